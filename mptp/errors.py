@@ -1,0 +1,37 @@
+"""Every failure that is not a fault of the program, with the exit code it stands for."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class MptpError(Exception):
+    """Base of the errors that mptp raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(MptpError):
+    """Bad input. The message names the file, the place and the cause."""
+
+    exit_code = 2
+
+
+class NoPlanError(MptpError):
+    """No plan exists on this roadmap. The message says what stands in the way."""
+
+    exit_code = 3
+
+
+class LimitError(MptpError):
+    """Time, memory or patience ran out before any acceptable plan was found."""
+
+    exit_code = 4
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The cause for a name that is not known, with the nearest known one or else a short list."""
+    choices = sorted(known)
+    cause = f"unknown {kind} {name[:60]!r}"
+    if near := get_close_matches(name[:60].lower(), choices, n=1):
+        return f"{cause}; did you mean {near[0]!r}?"
+    return f"{cause}; expected one of {', '.join(choices)}" if 0 < len(choices) <= 12 else cause

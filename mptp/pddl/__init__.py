@@ -1,0 +1,1 @@
+"""From PDDL text to a ground task, and back. Knows no robots."""

@@ -1,0 +1,180 @@
+"""Reads a domain file and a problem file. Requirement flags are ignored: what counts is what a file uses."""
+
+import logging
+from collections import defaultdict
+
+from mptp import limits
+from mptp.errors import unknown
+from mptp.files import PathLike, read_text
+from mptp.pddl import syntax
+from mptp.pddl.formulas import Scope, known_types, number, parameters, refusal, time_of, typed_names
+from mptp.pddl.syntax import Compare, Domain, Problem, Schema
+from mptp.pddl.tokens import Node, Source, parse
+
+log = logging.getLogger(__name__)
+
+_SECTIONS = {
+    "domain": [":requirements", ":types", ":constants", ":predicates", ":functions", ":action", ":durative-action"],
+    "problem": [":domain", ":requirements", ":objects", ":init", ":goal", ":metric", ":length"],
+}
+
+
+def read_domain(path: PathLike) -> Domain:
+    return parse_domain(Source(str(path), read_text(path, limits.PDDL_BYTES)))
+
+
+def read_problem(path: PathLike, domain: Domain) -> Problem:
+    return parse_problem(Source(str(path), read_text(path, limits.PDDL_BYTES)), domain)
+
+
+def parse_domain(source: Source) -> Domain:
+    root = parse(source)
+    name, sections = _sections(root, "domain")
+    domain = Domain(name, root)
+    for child, parents in (entry for section in sections[":types"] for entry in typed_names(section.items[1:])):
+        domain.types.setdefault(child.name("a type"), set()).update({p.word for p in parents} - {"object"})
+        for parent in parents:
+            domain.types.setdefault(parent.word, set())
+    for constant, kinds in (entry for section in sections[":constants"] for entry in typed_names(section.items[1:])):
+        domain.constants.setdefault(constant.name("a constant"), set()).update(known_types(kinds, domain))
+    for node in _entries(sections[":predicates"]):
+        _declare(node, "predicate", domain.predicates, domain)
+    for node, kinds in typed_names(_entries(sections[":functions"])):
+        if kinds and kinds[0].word not in ("number", "int", "integer", "float", "real"):
+            raise kinds[0].error("object fluents (functions whose value is an object) are not supported")
+        _declare(node, "function", domain.functions, domain)
+    names: set[str] = set()
+    for node in sorted(sections[":action"] + sections[":durative-action"], key=lambda each: each.offset):
+        schema = _schema(node, domain)
+        if schema.name in names:
+            raise node.error(f"the action {schema.name!r} is defined twice")
+        names.add(schema.name)
+        domain.schemas.append(schema)
+    return domain
+
+
+def parse_problem(source: Source, domain: Domain) -> Problem:
+    root = parse(source)
+    name, sections = _sections(root, "problem")
+    problem = Problem(name, root, {each: domain.ancestors(types) for each, types in domain.constants.items()})
+    for node in _entries(sections[":domain"]):
+        if node.word != domain.name:
+            log.warning(f"{node.place}: the problem is for domain {node.word!r}, but the domain is {domain.name!r}")
+    for node, kinds in (entry for section in sections[":objects"] for entry in typed_names(section.items[1:])):
+        types = domain.ancestors(set(known_types(kinds, domain)))
+        problem.objects.setdefault(node.name("an object"), set()).update(types)
+        problem.declarations.setdefault(node.word, node)
+    for borrowed, node in domain.borrowed.items():
+        if borrowed not in problem.objects:
+            raise node.error(unknown("object", borrowed, problem.objects))
+    scope = Scope(domain, problem)
+    _read_initial_state(_entries(sections[":init"]), scope, problem)
+    for once in (":goal", ":metric"):
+        if len(sections[once]) > 1:
+            raise sections[once][1].error(f"a problem has only one ({once} ...)")
+    if not sections[":goal"]:
+        raise root.error("the problem has no (:goal ...)")
+    problem.goal = scope.condition(sections[":goal"][0].operands(1)[0])
+    for node in sections[":metric"]:
+        direction, expression = node.operands(2)
+        if direction.word not in ("minimize", "maximize"):
+            raise refusal(direction, "direction", ["minimize", "maximize"])
+        problem.maximize = direction.word == "maximize"
+        problem.metric = Scope(domain, problem, in_metric=True).expression(expression)
+        problem.declarations[":metric"] = node
+    return problem
+
+
+def _sections(root: Node, kind: str) -> tuple[str, dict[str, list[Node]]]:
+    title = root.items[1] if len(root.items) > 1 else root
+    if title.head in _SECTIONS and title.head != kind:
+        raise title.error(f"this is a {title.head}, but a {kind} is expected here; give the domain first")
+    if title.head != kind:
+        raise title.expected(f"({kind} NAME)")
+    sections: dict[str, list[Node]] = defaultdict(list)
+    for node in root.items[2:]:
+        if not node.items:
+            raise node.expected("a section such as (:" + ("action" if kind == "domain" else "init") + " ...)")
+        if node.head not in _SECTIONS[kind]:
+            raise refusal(node.items[0], "section", _SECTIONS[kind])
+        sections[node.head].append(node)
+    return title.operands(1)[0].name(f"the {kind}'s name"), sections
+
+
+def _entries(sections: list[Node]) -> list[Node]:
+    return [item for section in sections for item in section.items[1:]]
+
+
+def _declare(node: Node, kind: str, table: dict[str, tuple[syntax.Parameter, ...]], domain: Domain) -> None:
+    items = (node,) if node.word and kind == "function" else node.listed(f"a {kind}")
+    name = (items[0] if items else node).name(f"a {kind}")
+    declared = parameters(items[1:], domain, distinct=False)
+    if len(table.setdefault(name, declared)) != len(declared):
+        raise node.error(f"the {kind} {name!r} is declared twice, with different numbers of arguments")
+
+
+def _schema(node: Node, domain: Domain) -> Schema:
+    durative = node.head == ":durative-action"
+    name = (node.items[1] if len(node.items) > 1 else node).name("the action's name")
+    test = ":condition" if durative else ":precondition"
+    keys = [":parameters", test, ":effect", *[":duration"] * durative]
+    parts: dict[str, Node] = {}
+    for index in range(2, len(node.items), 2):
+        key = node.items[index]
+        if key.word not in keys:
+            raise refusal(key, "part of an action", keys)
+        if key.word in parts:
+            raise key.error(f"{key.word} is given twice")
+        if index + 1 == len(node.items):
+            raise key.error(f"nothing follows {key.word}")
+        parts[key.word] = node.items[index + 1]
+    if durative and ":duration" not in parts:
+        raise node.error(f"the durative action {name!r} has no :duration")
+    nothing = Node(node.source, node.offset)
+    declared = parameters(parts.get(":parameters", nothing).listed("parameters"), domain)
+    scope = Scope(domain, durative=durative).within(declared)
+    schema = Schema(
+        name,
+        declared,
+        scope.condition(parts.get(test, nothing), needs_time=durative),
+        tuple(scope.effects(parts.get(":effect", nothing))),
+        tuple(_duration(parts[":duration"], Scope(domain).within(declared))) if durative else None,
+        node,
+    )
+    is_open = schema.duration is not None and all(limit.operator != "=" for limit in schema.duration)
+    if is_open and syntax.DURATION.name in syntax.fluents_read(schema):
+        raise parts[":duration"].error("duration inequalities are not supported where the action reads ?duration")
+    return schema
+
+
+def _duration(node: Node, scope: Scope) -> list[Compare]:
+    if not node.listed("a duration such as (= ?duration 10)") or node.head == "and":
+        return [limit for item in node.items[1:] for limit in _duration(item, scope)]
+    if time_of(node) == "at start":
+        return _duration(node.items[2], scope)
+    if node.head not in ("=", "<=", ">=") or node.operands(2)[0].word != "?duration":
+        raise node.expected("a duration such as (= ?duration 10)")
+    return [Compare(node.head, syntax.DURATION, scope.expression(node.items[2]))]
+
+
+def _read_initial_state(entries: list[Node], scope: Scope, problem: Problem) -> None:
+    denied = {}
+    for node in entries:
+        if node.head == "at" and len(node.items) == 3 and not node.items[2].word:
+            raise node.error("timed initial literals (at TIME ...) are not supported")
+        if node.head == "and":
+            _read_initial_state(list(node.items[1:]), scope, problem)
+        elif node.head == "not":
+            denied[scope.atom(node.operands(1)[0])] = node
+        elif node.head == "=":
+            target, amount = node.operands(2)
+            fluent, value = scope.fluent(target), number(amount)
+            if value is None:
+                raise amount.expected("a number")
+            if problem.values.setdefault(fluent, value) != value:
+                raise node.error(f"this fluent already has the value {problem.values[fluent]:g}")
+        else:
+            problem.facts[scope.atom(node)] = None
+    for atom, node in denied.items():
+        if atom in problem.facts:
+            raise node.error("this fact is given as both true and false")

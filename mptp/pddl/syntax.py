@@ -1,0 +1,167 @@
+"""A domain and a problem as written, before grounding. Equality ignores places."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mptp.pddl.tokens import Node
+
+
+class Parameter(NamedTuple):
+    name: str
+    types: tuple[str, ...]  # several for `either`
+
+
+@dataclass(frozen=True, slots=True)
+class Atom:
+    name: str  # "=" for the equality of objects
+    args: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Fluent:
+    name: str
+    args: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Arithmetic:
+    operator: str
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Compare:
+    operator: str
+    left: Expression
+    right: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Not:
+    body: Formula
+
+
+@dataclass(frozen=True, slots=True)
+class Junction:
+    operator: str  # "and" or "or"
+    parts: tuple[Formula, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Quantified:
+    operator: str  # "forall" or "exists"
+    parameters: tuple[Parameter, ...]
+    body: Formula
+
+
+@dataclass(frozen=True, slots=True)
+class Timed:
+    time: str  # "at start", "over all" or "at end"
+    body: Formula
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    operator: str
+    fluent: Fluent
+    value: Expression
+
+
+Expression = float | Fluent | Arithmetic
+Formula = Atom | Compare | Not | Junction | Quantified | Timed
+
+ALWAYS = Junction("and", ())
+DURATION = Fluent("?duration")
+TOTAL_TIME = Fluent("total-time")
+
+
+@dataclass(frozen=True, slots=True)
+class Effect:
+    """One change, with the `forall`, `when` and time that enclose it."""
+
+    change: Atom | Not | Update
+    parameters: tuple[Parameter, ...] = ()
+    conditions: tuple[Formula, ...] = ()
+    time: str = ""  # empty in an instantaneous action
+
+
+@dataclass(frozen=True, slots=True)
+class Schema:
+    name: str
+    parameters: tuple[Parameter, ...]
+    condition: Formula
+    effects: tuple[Effect, ...]
+    duration: tuple[Compare, ...] | None  # constraints on ?duration; None if instantaneous
+    node: Node = field(compare=False, repr=False)
+
+
+@dataclass
+class Domain:
+    name: str
+    node: Node = field(compare=False, repr=False)
+    types: dict[str, set[str]] = field(default_factory=lambda: {"object": set()})  # each type's parents
+    constants: dict[str, set[str]] = field(default_factory=dict)
+    predicates: dict[str, tuple[Parameter, ...]] = field(default_factory=dict)
+    functions: dict[str, tuple[Parameter, ...]] = field(default_factory=dict)
+    schemas: list[Schema] = field(default_factory=list)
+    # Names that actions use and leave for the problem to declare.
+    borrowed: dict[str, Node] = field(default_factory=dict, compare=False, repr=False)
+
+    def ancestors(self, types: set[str]) -> set[str]:
+        found, fresh = {"object"}, set(types)
+        while fresh:
+            found |= fresh
+            fresh = {parent for name in fresh for parent in self.types[name]} - found
+        return found
+
+
+@dataclass
+class Problem:
+    name: str
+    node: Node = field(compare=False, repr=False)
+    objects: dict[str, set[str]] = field(default_factory=dict)  # with the domain's constants and all inherited types
+    facts: dict[Atom, None] = field(default_factory=dict)  # a set that keeps its order
+    values: dict[Fluent, float] = field(default_factory=dict)
+    goal: Formula = ALWAYS
+    metric: Expression | None = None
+    maximize: bool = False
+    declarations: dict[str, Node] = field(default_factory=dict, compare=False, repr=False)
+
+
+def fluents_read(part: Schema | Effect | Formula | Expression | None) -> set[str]:
+    """Names of the functions whose values `part` reads."""
+    found: set[str] = set()
+    pending: list[object] = [part]
+    while pending:
+        match pending.pop():
+            case Fluent(name):
+                found.add(name)
+            case Arithmetic(_, parts) | Junction(_, parts):
+                pending += parts
+            case Compare(_, left, right):
+                pending += [left, right]
+            case Not(body) | Quantified(_, _, body) | Timed(_, body):
+                pending.append(body)
+            case Effect(change, _, conditions):
+                pending += [*conditions, change.value if isinstance(change, Update) else None]
+            case Schema(_, _, condition, effects, duration):
+                pending += [condition, *effects, *(limit.right for limit in duration or ())]
+    return found
+
+
+def required_atoms(formula: Formula, time: str = "at start") -> list[tuple[Atom, str]]:
+    """The atoms that must be true for `formula` to hold, each with its time."""
+    match formula:
+        case Atom(name) if name != "=":
+            return [(formula, time)]
+        case Timed(inner, body):
+            return required_atoms(body, inner)
+        case Junction("and", parts):
+            return [found for part in parts for found in required_atoms(part, time)]
+    return []
+
+
+def functions_written(domain: Domain) -> set[str]:
+    return {e.change.fluent.name for s in domain.schemas for e in s.effects if isinstance(e.change, Update)}

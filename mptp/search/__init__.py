@@ -1,0 +1,1 @@
+"""The attachment interface, the task search and its heuristics. Knows no robots."""

@@ -1,0 +1,48 @@
+"""What the task search asks of an attachment."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
+
+from mptp.pddl.task import Call
+
+S = TypeVar("S", bound=Hashable)
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome(Generic[S]):
+    """One way in which a call can end."""
+
+    values: Mapping[str, float]
+    """The indirect fluents, such as `{"external": 12.5}`. Finite and never negative."""
+    state: S
+    """The next attached state: immutable and hashable."""
+    motion: Any = None
+    """Whatever the attachment wants back with the finished plan."""
+
+
+class Attachment(Protocol[S]):
+    """Tells the search what an action costs and where it leads. Every method must be a pure function."""
+
+    def initial_state(self) -> S:
+        """The attached state before the first action."""
+
+    def lower_bound(self, call: Call, state: S | None) -> float:
+        """Never more than the cost of any outcome from `state`, or from any state if it is None. 0 always serves."""
+
+    def outcomes(self, call: Call, state: S) -> Iterable[Outcome[S]]:
+        """The ways in which the call can end; none if it is infeasible from this state."""
+
+
+@runtime_checkable
+class Placed(Protocol):
+    """What an attachment may add so that the search can bound whole tours and merge similar states."""
+
+    def destination(self, call: Call) -> int:
+        """The number of the place where every outcome ends. The initial state is at place 0."""
+
+    def bounds_between(self) -> list[list[float]]:
+        """The least cost of a call from each place to each place."""
+
+    def signature(self, state: Any) -> Hashable:
+        """Equal for states that the search may take to be the same."""

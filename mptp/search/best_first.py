@@ -1,0 +1,110 @@
+"""Best-first search, one step at a time, so that several can share the work on one task."""
+
+import heapq
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from itertools import count
+
+from mptp.pddl.logic import EPSILON
+from mptp.pddl.task import Action, State
+from mptp.search.space import Node, Space
+
+GREEDY = math.inf
+
+
+@dataclass
+class Incumbent:
+    """The best plan so far, by its last node."""
+
+    node: Node | None = None
+
+    def is_beaten_by(self, cost: float) -> bool:
+        return self.node is None or cost < self.node.cost - EPSILON * max(1.0, abs(self.node.cost))
+
+
+class BestFirst:
+    """Weighted A*, which is A* at weight 1. At weight GREEDY it heads for the fewest actions left.
+
+    If `lazy`, a call waits in the queue at its lower bound and is made only when it comes to the front.
+    """
+
+    def __init__(self, space: Space, incumbent: Incumbent, weight: float = 1.0, lazy: bool = True) -> None:
+        self._space, self._incumbent, self._weight, self._lazy = space, incumbent, weight, lazy
+        self._queue: list[tuple[float, float, int, float, Node, Action | list[Node]]] = []
+        self._kept: dict[Hashable, list[tuple[tuple[float, ...], list[Node]]]] = {}
+        self._order = count()
+        self.expansions = self.entries = 0
+        self._admit(space.root)
+
+    @property
+    def lower_bound(self) -> float:
+        """At weight 1, the least cost of any plan that is better than the incumbent."""
+        if not self._queue:
+            return math.inf
+        return -math.inf if self._space.oracle.can_fall else self._queue[0][3]
+
+    def step(self) -> bool:
+        """False once nothing is left that could beat the incumbent."""
+        while self._queue:
+            _, _, _, bound, node, work = heapq.heappop(self._queue)
+            if not self._is_promising(bound):
+                if self._weight == 1:
+                    self._queue.clear()
+            elif isinstance(work, Action):
+                self._follow(node, work)
+                return True
+            elif work:
+                self._expand(node)
+                return True
+        return False
+
+    def _is_promising(self, bound: float) -> bool:
+        return bound < math.inf and (self._space.oracle.can_fall or self._incumbent.is_beaten_by(bound))
+
+    def _expand(self, node: Node) -> None:
+        self.expansions += 1
+        for action in self._space.task.applicable(node.state):
+            if not (self._lazy and action.call):
+                self._follow(node, action)
+            elif foreseen := self._space.foresee(node, action):
+                self._enqueue(*foreseen, node, action)
+
+    def _follow(self, node: Node, action: Action) -> None:
+        for successor in self._space.successors(node, action):
+            self._admit(successor)
+
+    def _admit(self, node: Node) -> None:
+        if not self._is_promising(node.cost):
+            return
+        if self._space.task.is_goal(node.state) and self._incumbent.is_beaten_by(node.cost):
+            self._incumbent.node = node
+        key, burdens = self._space.identity(node)
+        rivals = self._kept.setdefault(key, [])
+        first = 1 if self._weight == GREEDY else 0  # a greedy search does not reopen for a lower cost
+        if any(_no_worse(theirs[first:], burdens[first:]) for theirs, _ in rivals):
+            return
+        for theirs, ticket in rivals:
+            if _no_worse(burdens, theirs):
+                ticket.clear()  # which voids its entry in the queue
+        ticket = [node]
+        rivals[:] = [*(rival for rival in rivals if rival[1]), (burdens, ticket)]
+        self._enqueue(self._space.projection.state(node.state), node.place, node.cost, node, ticket)
+
+    def _enqueue(self, state: State, place: int, cost: float, node: Node, work: Action | list[Node]) -> None:
+        self.entries += 1
+        to_go = self._space.heuristic.cost(state, place)
+        if to_go == math.inf or not self._is_promising(bound := cost + to_go):
+            return
+        if self._weight == GREEDY:
+            rank = self._space.heuristic.steps(state, place), bound
+        elif self._space.oracle.can_fall:
+            rank = node.depth, bound  # no order by cost is safe, so every state is visited
+        else:
+            rank = round(cost + self._weight * to_go, 9), to_go
+        # First in, first out among exact ties: last in could follow an endless chain of free actions.
+        heapq.heappush(self._queue, (*rank, next(self._order), bound, node, work))
+
+
+def _no_worse(these: tuple[float, ...], those: tuple[float, ...]) -> bool:
+    return all(this <= that + EPSILON for this, that in zip(these, those, strict=True))

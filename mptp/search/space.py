@@ -1,0 +1,97 @@
+"""The states that the task search walks: facts, numbers and the attached state together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from mptp import clock
+from mptp.pddl.task import Action, State, Task
+from mptp.search.attachment import Attachment, Outcome
+from mptp.search.oracle import Oracle
+from mptp.search.projection import Projection, irrecoverable, resources
+from mptp.search.table import tabulate
+
+
+class Heuristic(Protocol):
+    """Both take a projected state and the attachment's place."""
+
+    def cost(self, state: State, place: int) -> float:
+        """Admissible, unless the metric can fall. Infinite at a dead end."""
+
+    def steps(self, state: State, place: int) -> float:
+        """A guess at the number of actions left."""
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    state: State
+    attached: Any
+    place: int
+    cost: float
+    depth: int = 0
+    parent: Node | None = None
+    action: Action | None = None
+    answers: tuple[float, ...] = ()
+    outcome: Outcome[Any] | None = None
+    step_cost: float = 0.0
+
+    def lineage(self) -> list[Node]:
+        """The nodes from the first action's to this one."""
+        nodes, node = [], self
+        while node.parent is not None:
+            nodes.append(node)
+            node = node.parent
+        return nodes[::-1]
+
+
+class Space:
+    def __init__(self, task: Task, attachment: Attachment[Any] | None, budget: clock.Budget) -> None:
+        self.task = task
+        self.oracle = Oracle(task, attachment)
+        self.projection = Projection(task)
+        self.root = Node(task.initial, self.oracle.initial_state, 0, 0.0)
+        self._resources = [(v.slot, sign) for v, sign in resources(task, self.projection.hidden).items()]
+        self._irrecoverable = irrecoverable(task)
+        wants_table = attachment is not None and not self.oracle.can_fall
+        table = tabulate(self.projection.task, self.oracle, budget) if wants_table else None
+        self.heuristic: Heuristic = table or self._estimates()
+
+    def _estimates(self) -> Heuristic:
+        with clock.setup:  # small tasks with a user's attachment never load numba
+            from mptp.search.estimates import Estimates
+        return Estimates(self.projection.task, self.oracle)
+
+    def successors(self, node: Node, action: Action) -> Iterator[Node]:
+        answered = self.oracle.answers(action.call, node.attached) if action.call else [((), None)]
+        place = self.oracle.destination[action.index] if action.call else node.place
+        for answers, outcome in answered:
+            if not (applied := action.apply(node.state, answers)):
+                continue
+            state, cost = applied
+            if math.isfinite(cost) and all(test.holds(*state) for test in self._irrecoverable):
+                attached = outcome.state if outcome else node.attached
+                yield Node(
+                    state, attached, place, node.cost + cost, node.depth + 1, node, action, answers, outcome, cost
+                )
+
+    def foresee(self, node: Node, action: Action) -> tuple[State, int, float] | None:
+        """Without calling the attachment: the projected next state, its place, and the least cost of reaching it."""
+        applied = self.projection.task.actions[action.index].apply(self.projection.state(node.state))
+        floor = self.oracle.floor(action, node.place, node.attached)
+        if not applied or floor == math.inf:
+            return None
+        return applied[0], self.oracle.destination[action.index], node.cost + floor
+
+    def identity(self, node: Node) -> tuple[Hashable, tuple[float, ...]]:
+        """What must be equal for one node to replace another, and the amounts of which less is better."""
+        state, burdens = node.state, (node.cost,)  # type: State, tuple[float, ...]
+        if self._resources:
+            values = list(state.values)
+            for slot, sign in self._resources:
+                burdens += (-sign * values[slot],)
+                values[slot] = 0.0
+            state = State(state.facts, tuple(values))
+        return (state, node.place, self.oracle.signature(node.attached)), burdens

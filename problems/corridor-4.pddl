@@ -1,0 +1,10 @@
+(define (problem corridor-4)
+  (:domain corridor)
+  (:objects r1 r2 r3 r4 r5 r6 r7 r8 r9 r10 - room d1 d2 d3 d4 - door)
+  (:init
+    (robot_in r1)
+    (hasdoor r1 d1) (hasdoor r2 d1) (hasdoor r2 d2) (hasdoor r3 d2)
+    (hasdoor r3 d3) (hasdoor r4 d3) (hasdoor r4 d4) (hasdoor r5 d4)
+    (= (act-cost) 0))
+  (:goal (and (visited r2) (visited r3) (visited r5) (visited r8)))
+  (:metric minimize (act-cost)))

@@ -1,0 +1,11 @@
+(define (problem office-6)
+  (:domain office)
+  (:objects bot - robot s c1 c2 c3 c4 c5 c6 c7 c8 c9 lift - region)
+  (:init
+    (robot_in bot s) (is_lift lift)
+    (= (act-cost) 0) (= (goal-trace) 0)
+    (= (get s) 0) (= (get lift) 0) (= (get c1) 1) (= (get c2) 0) (= (get c3) 1)
+    (= (get c4) 1) (= (get c5) 0) (= (get c6) 1) (= (get c7) 1) (= (get c8) 0) (= (get c9) 1))
+  (:goal (and (collected c1) (collected c3) (collected c4) (collected c6) (collected c7) (collected c9)
+              (reached lift)))
+  (:metric minimize (act-cost)))
