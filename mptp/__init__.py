@@ -1,0 +1,48 @@
+"""Task and motion planning in belief space for mobile robots. docs/python.md describes every name here."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mptp.errors import InputError, LimitError, MptpError, NoPlanError
+
+if TYPE_CHECKING:
+    from mptp.api import simulate, solve
+    from mptp.motion.costs import Motion
+    from mptp.pddl.task import Call
+    from mptp.results import Plan, Report
+    from mptp.search.attachment import Attachment, Outcome
+
+__all__ = [
+    "Attachment",
+    "Call",
+    "InputError",
+    "LimitError",
+    "Motion",
+    "MptpError",
+    "NoPlanError",
+    "Outcome",
+    "Plan",
+    "Report",
+    "simulate",
+    "solve",
+]
+
+_HOMES = {
+    "Attachment": "search.attachment",
+    "Outcome": "search.attachment",
+    "Call": "pddl.task",
+    "Motion": "motion.costs",
+    "Plan": "results",
+    "Report": "results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that `import mptp` stays quick."""
+    if name not in __all__:
+        raise AttributeError(f"module 'mptp' has no attribute {name!r}")
+    return getattr(import_module(f"mptp.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

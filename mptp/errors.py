@@ -1,7 +1,17 @@
 """Every failure that is not a fault of the program, with the exit code it stands for."""
 
+import os
+import sys
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_NOT_THEIRS = (
+    os.path.dirname(__file__) + os.sep,
+    os.path.join(sys.prefix, "lib"),
+    os.path.dirname(os.__file__),
+    "<frozen",
+)
 
 
 class MptpError(Exception):
@@ -26,6 +36,17 @@ class LimitError(MptpError):
     """Time, memory or patience ran out before any acceptable plan was found."""
 
     exit_code = 4
+
+
+def raised_by_user(error: Exception, doing: str) -> InputError:
+    """For an exception in the user's own code, with the line that raised it."""
+    frames = [
+        frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(_NOT_THEIRS)
+    ]
+    place = f"{frames[-1].filename}:{frames[-1].lineno}: " if frames else ""
+    if isinstance(error, SyntaxError):
+        return InputError(f"{error.filename}:{error.lineno}:{error.offset}: {doing} failed: {error.msg}")
+    return InputError(f"{place}{doing} raised {error!r}")
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

@@ -5,6 +5,8 @@ import os
 import uuid
 from pathlib import Path
 
+import msgspec
+
 from mptp.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -44,6 +46,23 @@ def _decode(data: bytes, path: PathLike) -> str:
         if encoding is None:
             return data.decode("latin-1")
         raise InputError(f"{path}: byte {error.start} is not valid {encoding}; save the file as UTF-8") from None
+
+
+def check_picture(path: PathLike, gif: bool = False) -> None:
+    kinds = [".png", ".svg", ".pdf", *[".gif"] * gif]
+    if Path(path).suffix.lower() not in kinds:
+        raise InputError(f"{path}: cannot be written: a figure's name must end in {', '.join(kinds)}")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a folder: {_reason(error)}") from None
+
+
+def write_json(path: PathLike, content: object) -> None:
+    write_atomically(path, msgspec.json.encode(content) + b"\n")
 
 
 def check_writable(path: PathLike) -> None:

@@ -8,6 +8,7 @@ from mptp import limits
 from mptp.clock import Budget
 from mptp.search.best_first import GREEDY, BestFirst, Incumbent
 from mptp.search.space import Space
+from mptp.settings import Settings
 
 _SCOUT_WEIGHTS = (GREEDY, 2.0, 1.5, 1.2, 1.1, 1.05)
 _SCOUT_STEPS, _PROOF_STEPS = 300, 1500  # turns are counted in steps, not seconds, so that runs repeat
@@ -23,22 +24,21 @@ class Progress:
     cut_short: str = ""  # why; empty if the search ran to its end
 
 
-Watcher = Callable[[Progress], None]
+Watcher = Callable[[Progress, bool], None]  # told after every step, and whether the step ends a round
 
 
-def search(space: Space, strategy: str, budget: Budget, progress: Progress, watcher: Watcher | None = None) -> None:
+def search(space: Space, settings: Settings, budget: Budget, progress: Progress, watcher: Watcher) -> None:
     """Improve on `progress` until no better plan is left, or the budget or the memory is spent."""
-    proof = BestFirst(space, progress.incumbent, lazy=strategy != "eager")
+    proof = BestFirst(space, progress.incumbent, lazy=settings.strategy != "eager")
     searches = [proof]
-    steps = _anytime(space, progress.incumbent, searches) if strategy == "auto" else iter(proof.step, False)
+    steps = _anytime(space, progress.incumbent, searches) if settings.strategy == "auto" else iter(proof.step, False)
     entry_bytes = 900 + len(space.task.facts) // 6 + 16 * len(space.task.variables)
     earlier = progress.expansions
     for _ in steps:
         best = progress.incumbent.node.cost if progress.incumbent.node else math.inf
         progress.lower_bound = min(best, max(progress.lower_bound, proof.lower_bound))
         progress.expansions = earlier + sum(each.expansions for each in searches)
-        if watcher:
-            watcher(progress)
+        watcher(progress, False)
         if budget.spent:
             progress.cut_short = budget.cause
         elif entry_bytes * (sum(each.entries for each in searches) + 2 * space.oracle.calls) > limits.SEARCH_BYTES:

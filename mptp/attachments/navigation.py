@@ -1,0 +1,157 @@
+"""The attachment that answers `triggered` and `expanded` with motions in belief space."""
+
+import dataclasses
+import logging
+import math
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from functools import cached_property
+
+import msgspec
+import numpy as np
+
+from mptp.clock import Budget
+from mptp.compiled import Array
+from mptp.errors import unknown
+from mptp.motion.bounds import BestCases, best_cases, certain_cost, certain_costs
+from mptp.motion.costs import CostModel, Motion
+from mptp.motion.navigator import Navigator
+from mptp.motion.roadmap import Roadmap
+from mptp.motion.targets import Belief, Target, door_target, region_target
+from mptp.pddl.syntax import Problem
+from mptp.pddl.task import Action, Call, Task
+from mptp.search.attachment import Outcome
+from mptp.settings import BridgeNames
+from mptp.world.model import World
+
+log = logging.getLogger(__name__)
+
+_INSET = 0.25  # metres; a robot that aims for a region's very edge ends outside it every other time
+
+
+def placed_at_start(world: World, problem: Problem) -> World:
+    """A POPF-TIF project has no start of its own: the robot is in the region where the problem puts it."""
+    if not world.waypoints:
+        return world
+    mentions: dict[str, set[str]] = defaultdict(set)
+    for fact in problem.facts:
+        mentions[fact.name].update(world.regions.keys() & fact.args)
+    single = {name: min(regions) for name, regions in mentions.items() if len(regions) == 1}
+    likely = {region for name, region in single.items() if re.search(r"robot|(^|[-_])(at|in)([-_]|$)", name)}
+    starts = {single["robot_in"]} if "robot_in" in single else likely or set(single.values())
+    if len(starts) != 1:
+        raise problem.node.error("no fact such as (robot_in bot r0) names the one region in which the robot starts")
+    pose = world.waypoints.poses[world.waypoints.of_region[starts.pop()]]
+    return dataclasses.replace(world, robot=msgspec.structs.replace(world.robot, start=pose))
+
+
+def find_targets(
+    task: Task, problem: Problem, roadmap: Roadmap, names: BridgeNames, max_trace: float | None, cost: CostModel
+) -> dict[Call, Target]:
+    """A motion goes to its call's last object. An approach goes to the last object, a door, from the one before."""
+    world, targets = roadmap.world, dict[Call, Target]()
+    by_name: dict[tuple[str, ...], Target] = {}
+
+    def check(action: Action, name: str, kind: str, known: dict) -> None:
+        if name not in known:
+            place = problem.declarations.get(name, action.schema.node)
+            raise place.error(
+                f"{action} drives to {name!r}, but {world.path} has no {kind} for it: {unknown(kind, name, known)}"
+            )
+
+    for action in task.actions:
+        if (call := action.call) is None:
+            continue
+        count = 1 if call.fluent == names.motion else 2
+        if len(call.args) < count:
+            form = "?from ?to" if count == 1 else "?room ?door"
+            raise action.schema.node.error(f"({call.fluent}) must name where to go, as in ({call.fluent} {form})")
+        if (key := call.args[-count:]) not in by_name:
+            if count == 1:
+                check(action, key[0], "region", world.regions)
+                by_name[key] = region_target(
+                    roadmap, key[0], max_trace, cost.ends_at_point, _INSET * bool(cost.weights.risk)
+                )
+            else:
+                check(action, key[1], "door", world.doors)
+                by_name[key] = door_target(roadmap, key[0], key[1], cost.ends_at_point)
+                if key not in roadmap.approaches:
+                    place = world.place("doors", key[1])
+                    log.warning(f"{place}: {key[1]!r} is not a door of {key[0]!r}, so {action} is never possible")
+        targets[call] = by_name[key]
+    return targets
+
+
+class Navigation:
+    """Its state is a `Belief`. Where neither the cost nor the domain depends on the covariance, that is left out."""
+
+    def __init__(
+        self, navigator: Navigator, targets: dict[Call, Target], names: BridgeNames, reads_trace: bool, budget: Budget
+    ) -> None:
+        self.navigator, self.targets, self._names, self._budget = navigator, targets, names, budget
+        self.places = {target: place for place, target in enumerate(navigator.finder.targets, 1)}
+        self.tracks_belief = navigator.cost.reads_belief or reads_trace
+        self._least: dict[tuple[int, int, Target], float] = {}
+        self.evaluations = 0
+
+    def initial_state(self) -> Belief:
+        return self._kept(self.navigator.start)
+
+    def lower_bound(self, call: Call, state: Belief | None) -> float:
+        if state is None:
+            return self.navigator.cost.flat
+        key = state.node, state.door, self.targets[call]
+        if key not in self._least:
+            self._least[key] = certain_cost(self.navigator.finder, np.array(key[:1]), *key[1:])
+        return self._least[key]
+
+    def outcomes(self, call: Call, state: Belief) -> Iterator[Outcome[Belief]]:
+        target, cost = self.targets[call], self.navigator.cost
+        if cost.ends_at_point and not self.tracks_belief:  # the price is known without a path
+            if (price := self.lower_bound(call, state)) < math.inf:
+                yield Outcome({self._names.cost: price}, Belief(int(target.nodes[0]), target.door))
+            return
+        self.evaluations += 1
+        for motion, end in self.navigator.motions(state, target):
+            if (price := cost.price(motion)) < math.inf:
+                yield Outcome({self._names.cost: price, self._names.trace: motion.trace}, self._kept(end), motion)
+
+    def destination(self, call: Call) -> int:
+        return self.places[self.targets[call]]
+
+    def signature(self, state: Belief) -> Hashable:
+        return state.rounded(self.navigator.tolerance) if self.tracks_belief else state
+
+    def bounds_between(self) -> list[list[float]]:
+        bounds, cost = self.certain, self.navigator.cost
+        if self.best_cases is not None:
+            hoped = self.best_cases.costs + (bounds if cost.ends_at_point else 0.0)
+            is_exact = not self.navigator.tolerance or cost.function is not None
+            bounds = np.maximum(bounds, np.where(np.isinf(hoped), hoped, 0.0) if is_exact else hoped)
+        return np.column_stack([np.full(len(bounds), math.inf), bounds]).tolist()
+
+    @cached_property
+    def certain(self) -> Array:
+        """[place, target]: true lower bounds, infinite where there is no path."""
+        return certain_costs(self.navigator.finder, self.navigator.start, list(self.places), self._budget)
+
+    @cached_property
+    def best_cases(self) -> BestCases | None:
+        if not self.navigator.cost.reads_belief or not self.places:
+            return None
+        return best_cases(self.navigator.finder, self.navigator.start, list(self.places), self._budget)
+
+    def motions(self, steps: list[tuple[Call, Outcome[Belief]]]) -> list[Motion]:
+        """The motions of a plan, with the beliefs that the search did not need."""
+        if self.tracks_belief:
+            return [outcome.motion for _, outcome in steps]
+        belief, motions = self.navigator.start, []
+        for call, outcome in steps:
+            options = self.navigator.motions(belief, self.targets[call])
+            motion, belief = next(option for option in options if option[1].node == outcome.state.node)
+            motions.append(motion)
+        return motions
+
+    def _kept(self, belief: Belief) -> Belief:
+        return belief if self.tracks_belief else Belief(belief.node, belief.door)

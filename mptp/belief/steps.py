@@ -1,0 +1,104 @@
+"""What each step of a drive adds to the belief. All that depends only on the nominal pose is worked out beforehand."""
+
+import math
+from typing import NamedTuple
+
+from mptp.belief.ekf import Covariance, Model, Vector, cholesky, model_of, plus_outer, predict, sensor_rows, update
+from mptp.belief.landmarks import Landmarks, build_landmarks, first_in_range, next_seen
+from mptp.compiled import Array, inner, kernel
+from mptp.world.field import Field, away_from, build_field, nearest_capsule
+from mptp.world.model import World
+from mptp.world.scene import Scene, build_scene, door_capsules
+
+# A step's row: the Cholesky factor of its landmarks' summed information (6), then for the two walls that it is most
+# likely to hit, the direction to the wall divided by the gap to it (2 each).
+ROW = 10
+_CORRELATION_LENGTH = 0.7  # metres over which the position error stays much the same
+_NEGLIGIBLE = 1 / 25  # variance over squared gap: five deviations
+
+
+class Surroundings(NamedTuple):
+    scene: Scene
+    field: Field
+    doors: Array  # their capsules
+    landmarks: Landmarks
+    model: Model
+
+
+def build_surroundings(world: World) -> Surroundings:
+    scene = build_scene(world)
+    field, landmarks = build_field(world.floor), build_landmarks(world, scene)
+    return Surroundings(scene, field, door_capsules(world), landmarks, model_of(world))
+
+
+@kernel
+def describe(around: Surroundings, views: Array, door: int, rows: Array, seen: Array) -> None:
+    """Fill a row for each view (x, y, cos, sin, step length), with `door` open. Mark the landmarks in `seen`, if it has rows."""
+    scene, field, doors, landmarks, model = around
+    for k in range(len(views)):
+        x, y = views[k, 0], views[k, 1]
+        information, i = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), first_in_range(landmarks, model, x)
+        while True:
+            i = next_seen(scene, landmarks, model, (x, y, views[k, 2], views[k, 3]), door, i)
+            if i < 0:
+                break
+            by_range, by_bearing = sensor_rows(model, landmarks.spots[i, 0] - x, landmarks.spots[i, 1] - y)
+            information = plus_outer(plus_outer(information, by_range), by_bearing)
+            if len(seen):
+                seen[k, landmarks.numbers[i]] = True
+            i += 1
+        root = cholesky(information)
+        for column in range(6):
+            rows[k, column] = root[column]
+        # Within the step, the place of most danger is abreast of the nearest wall's nearest point.
+        cos, sin, half = views[k, 2], views[k, 3], views[k, 4] / 2
+        x, y = x - half * cos, y - half * sin
+        distance, away_x, away_y = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
+        abreast = min(max(-distance * (away_x * cos + away_y * sin), -half), half)
+        x, y = x + abreast * cos, y + abreast * sin
+        rows[k, 6], rows[k, 7], rows[k, 8], rows[k, 9] = _hazards(field, doors, door, x, y, model.radius)
+
+
+@inner
+def _hazards(field: Field, doors: Array, door: int, x: float, y: float, radius: float) -> tuple[float, ...]:
+    first = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
+    # The wall on the other side is the nearest one from a point further out.
+    beyond = nearest_capsule(field, x + 1.5 * first[0] * first[1], y + 1.5 * first[0] * first[2])
+    second = away_from(field.capsules, beyond, x, y)
+    if first[1] * second[1] + first[2] * second[2] > 0.5:
+        second = 1e300, 0.0, 0.0
+    for shut in range(len(doors)):
+        other = away_from(doors, shut, x, y)
+        if shut != door and other[0] < second[0]:
+            if first[1] * other[1] + first[2] * other[2] <= 0.5:
+                second = other
+            elif other[0] < first[0]:
+                first = other
+    near, far = 1 / max(first[0] - radius, 1e-6), 1 / max(second[0] - radius, 1e-6)
+    return first[1] * near, first[2] * near, second[1] * far, second[2] * far
+
+
+@inner
+def _crossing_chance(p: Covariance, x: float, y: float) -> float:
+    spread = p[0] * x * x + 2 * p[1] * x * y + p[3] * y * y
+    return 0.5 * math.erfc(math.sqrt(0.5 / spread)) if spread > _NEGLIGIBLE else 0.0
+
+
+@inner
+def advance(
+    p: Covariance, length: float, cos: float, sin: float, noise: Vector, rows: Array, k: int, with_hazard: bool
+) -> tuple[Covariance, float]:
+    """The covariance after the step of row k, and the step's hazard: its expected number of collisions.
+
+    The hazard reads the predicted covariance, since the robot is off its path before a landmark tells it so.
+    """
+    p, hazard = predict(p, length, cos, sin, noise), 0.0
+    if with_hazard:
+        chance = _crossing_chance(p, rows[k, 6], rows[k, 7]) + _crossing_chance(p, rows[k, 8], rows[k, 9])
+        hazard = chance * length / _CORRELATION_LENGTH
+    if rows[k, 0] > 0:
+        p = update(p, (rows[k, 0], rows[k, 1], rows[k, 2]))[0]
+        p = update(p, (0.0, rows[k, 3], rows[k, 4]))[0]
+        if rows[k, 5] > 1e-6 * rows[k, 3]:  # one landmark alone gives only two rows
+            p = update(p, (0.0, 0.0, rows[k, 5]))[0]
+    return p, hazard

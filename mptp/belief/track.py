@@ -1,0 +1,114 @@
+"""The belief along a given line of poses."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mptp.belief.ekf import Covariance, Model, cholesky, motion_noise, plus_outer, predict, sensor_rows, trace, wrapped
+from mptp.belief.steps import ROW, Surroundings, advance, describe
+from mptp.compiled import Array, kernel
+
+_SQUARE = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+_NO_MARKS = np.empty((0, 0), bool)
+
+
+class Track(NamedTuple):
+    """The steps of a drive, ready to be followed from any belief."""
+
+    positions: Array  # from where it starts
+    shapes: Array  # by step: length, heading, its cosine and sine
+    views: Array
+    rows: Array
+    door: int  # the open one
+
+
+@dataclass(frozen=True, eq=False)
+class Beliefs:
+    """Entry 0 is where the drive starts, and each later one is after a step."""
+
+    track: Track
+    heading: float  # at the start
+    triangles: Array  # the covariances' upper triangles
+    uncertainty: float
+    hazard: float
+    means: Array | None = None  # where the filter was linearised, if the observations were sampled
+
+    @property
+    def poses(self) -> Array:
+        return np.column_stack([self.track.positions, [self.heading, *self.track.shapes[:, 1]]])
+
+    @property
+    def covariances(self) -> Array:
+        return self.triangles[:, _SQUARE]
+
+
+def build_track(around: Surroundings, positions: Array, door: int) -> Track:
+    dx, dy = (positions[1:] - positions[:-1]).T
+    lengths = np.hypot(dx, dy)
+    shapes = np.column_stack([lengths, np.arctan2(dy, dx), dx / lengths, dy / lengths])
+    views, rows = np.column_stack([positions[1:], shapes[:, 2:], lengths]), np.empty((len(shapes), ROW))
+    describe(around, views, door, rows, _NO_MARKS)
+    return Track(positions, shapes, views, rows, door)
+
+
+def describe_views(around: Surroundings, views: Array, door: int, rows: Array) -> None:
+    describe(around, views, door, rows, _NO_MARKS)
+
+
+def landmarks_seen(around: Surroundings, track: Track) -> Array:
+    """[step, landmark]"""
+    seen = np.zeros((len(track.views), len(around.landmarks.spots)), bool)
+    describe(around, track.views, track.door, np.empty_like(track.rows), seen)
+    return seen
+
+
+def follow(model: Model, track: Track, heading: float, covariance: Covariance) -> Beliefs:
+    """With the expected observations."""
+    triangles = np.empty((len(track.positions), 6))
+    triangles[0] = covariance
+    return Beliefs(track, heading, triangles, *_follow(model, track.shapes, track.rows, heading, triangles))
+
+
+def follow_sampled(
+    around: Surroundings, track: Track, heading: float, covariance: Covariance, random: np.random.Generator
+) -> Beliefs:
+    """With noisy observations: they move the mean off the path, and the update is linearised there."""
+    model, rows = around.model, track.rows.copy()
+    spots = around.landmarks.spots[np.argsort(around.landmarks.numbers), :2]
+    means = Beliefs(track, heading, rows, 0.0, 0.0).poses
+    p, facing = covariance, heading
+    for k, seen in enumerate(landmarks_seen(around, track)):
+        length, turned_to, cos, sin = track.shapes[k].tolist()
+        noise, facing = motion_noise(model, wrapped(turned_to - facing), length), turned_to
+        if seen.any():
+            prior = np.array(predict(p, length, cos, sin, noise))[_SQUARE]
+            h = np.array([row for offset in spots[seen] - means[k + 1, :2] for row in sensor_rows(model, *offset)])
+            root = np.linalg.cholesky(h @ prior @ h.T + np.eye(len(h)))
+            means[k + 1] += prior @ h.T @ np.linalg.solve(root.T, random.standard_normal(len(h)))
+            information = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+            for row in (row for offset in spots[seen] - means[k + 1, :2] for row in sensor_rows(model, *offset)):
+                information = plus_outer(information, row)
+            rows[k, :6] = cholesky(information)
+        p = advance(p, length, cos, sin, noise, rows, k, False)[0]
+    followed = follow(model, track._replace(rows=rows), heading, covariance)
+    return Beliefs(track, heading, followed.triangles, followed.uncertainty, followed.hazard, means)
+
+
+@kernel
+def _follow(model: Model, shapes: Array, rows: Array, heading: float, out: Array) -> tuple[float, float]:
+    p, uncertainty, hazard = (out[0, 0], out[0, 1], out[0, 2], out[0, 3], out[0, 4], out[0, 5]), 0.0, 0.0
+    for k in range(len(shapes)):
+        length = shapes[k, 0]
+        noise, heading = motion_noise(model, wrapped(shapes[k, 1] - heading), length), shapes[k, 1]
+        p, chance = advance(p, length, shapes[k, 2], shapes[k, 3], noise, rows, k, True)
+        uncertainty, hazard = uncertainty + trace(p) * length, hazard + chance
+        for column in range(6):
+            out[k + 1, column] = p[column]
+    return uncertainty, hazard
+
+
+def risk_of(hazard: float) -> float:
+    """The chance of at least one collision."""
+    return -math.expm1(-hazard)

@@ -1,0 +1,40 @@
+"""The command line. Each command parses its flags, calls the package and prints."""
+
+import gc
+import os
+import sys
+
+import typer
+
+from mptp.cli import compare, example, show, simulate, solve
+from mptp.cli.console import reporting
+from mptp.errors import MptpError
+
+app = typer.Typer(
+    help="Task and motion planning in belief space for mobile robots. Start with `mptp example office`.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (solve.solve, simulate.simulate, compare.compare, example.example, show.show):
+    app.command()(command)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only cost memory on matrices this small
+    gc.set_threshold(200_000, 20, 50)  # imports and searches make many objects and few cycles
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with reporting():
+            app(prog_name="mptp")
+    except MptpError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        print("The machine's memory ran out. Lower the density, or split the task.", file=sys.stderr)
+        sys.exit(4)
+    finally:
+        gc.freeze()  # or the interpreter spends its last tenths of a second collecting numba

@@ -1,0 +1,49 @@
+"""The examples that ship with the package."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from mptp.errors import InputError, unknown
+from mptp.files import check_writable, make_folder, write_atomically
+
+_PACKAGE = Path(__file__).parent
+DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent  # in a wheel, or in a checkout
+
+
+class Example(NamedTuple):
+    summary: str
+    domain: str
+    problem: str
+    world: str
+
+    @property
+    def files(self) -> dict[str, Path]:
+        return {
+            "domain.pddl": DATA / "pddl_domains" / f"{self.domain}.pddl",
+            "problem.pddl": DATA / "problems" / f"{self.problem}.pddl",
+            "world.yaml": DATA / "worlds" / f"{self.world}.yaml",
+        }
+
+
+EXAMPLES = {
+    "office": Example("collect six documents from cubicles, then go to the lift", "office", "office-6", "office"),
+    "corridor": Example(
+        "visit five rooms; doors open only for a localised robot", "corridor", "corridor-5", "corridor"
+    ),
+    "two-ways": Example("a short dark passage, or a longer way past landmarks", "visits", "two-ways", "two-ways"),
+}
+
+
+def write_example(name: str, folder: Path) -> list[Path]:
+    """Never over a file that differs, which may hold the user's work."""
+    if name not in EXAMPLES:
+        raise InputError(unknown("example", name, EXAMPLES))
+    contents = {folder / target: source.read_bytes() for target, source in EXAMPLES[name].files.items()}
+    make_folder(folder)
+    for path, content in contents.items():
+        check_writable(path)
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path}: already exists and differs from the example; choose another folder")
+    for path, content in contents.items():
+        write_atomically(path, content)
+    return list(contents)

@@ -1,0 +1,113 @@
+"""One simulated robot: its true pose, its estimate, and the noise between them."""
+
+import math
+
+import numpy as np
+
+from mptp.belief.ekf import Covariance, Model, Vector, cholesky, motion_noise, predict, sensor_rows, update, wrapped
+from mptp.belief.landmarks import Landmarks, first_in_range, next_seen
+from mptp.compiled import Array, inner
+from mptp.world.scene import Scene
+
+_GOLDEN, _MIX_A, _MIX_B = (np.uint64(word) for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+
+
+def streams(seed: tuple[int, ...], trials: int) -> Array:
+    """A generator's state for each run, so that no run depends on which core makes it."""
+    return np.random.default_rng(seed).integers(2**64, size=(trials, 1), dtype=np.uint64)
+
+
+@inner
+def _uniform(stream: Array) -> float:
+    """SplitMix64, scaled to [-1, 1)."""
+    stream[0] += _GOLDEN
+    bits = (stream[0] ^ (stream[0] >> np.uint64(30))) * _MIX_A
+    bits = (bits ^ (bits >> np.uint64(27))) * _MIX_B
+    return np.int64(bits ^ (bits >> np.uint64(31))) * 2.0**-63
+
+
+@inner
+def _two_normals(stream: Array) -> tuple[float, float]:
+    while True:
+        a, b = _uniform(stream), _uniform(stream)
+        squared = a * a + b * b
+        if 0 < squared < 1:
+            scale = math.sqrt(-2 * math.log(squared) / squared)
+            return a * scale, b * scale
+
+
+@inner
+def _noise(stream: Array, variances: Vector) -> Vector:
+    a, b = _two_normals(stream)
+    return a * math.sqrt(variances[0]), b * math.sqrt(variances[1]), _two_normals(stream)[0] * math.sqrt(variances[2])
+
+
+@inner
+def drawn_around(stream: Array, pose: Vector, p: Covariance) -> Vector:
+    """For a diagonal covariance."""
+    x, y, heading = _noise(stream, (p[0], p[3], p[5]))
+    return pose[0] + x, pose[1] + y, pose[2] + heading
+
+
+@inner
+def move(
+    stream: Array, model: Model, true: Vector, estimate: Vector, p: Covariance, heading: float, length: float
+) -> tuple[Vector, Vector, Covariance]:
+    """Command a turn to the heading, as the estimate has it, and then a straight step."""
+    turn = wrapped(heading - estimate[2])
+    variances = motion_noise(model, turn, length)
+    first, along, second = _noise(stream, variances)
+    facing, cos, sin = true[2] + turn + first, math.cos(heading), math.sin(heading)
+    true = true[0] + (length + along) * math.cos(facing), true[1] + (length + along) * math.sin(facing), facing + second
+    return (
+        true,
+        (estimate[0] + length * cos, estimate[1] + length * sin, heading),
+        predict(p, length, cos, sin, variances),
+    )
+
+
+@inner
+def observe(
+    stream: Array,
+    scene: Scene,
+    landmarks: Landmarks,
+    model: Model,
+    door: int,
+    true: Vector,
+    prior: Vector,
+    p: Covariance,
+) -> tuple[Vector, Covariance]:
+    """Update on a noisy range and bearing of each landmark that the true pose sees, all linearised at the prior."""
+    view, shift = (true[0], true[1], math.cos(true[2]), math.sin(true[2])), (0.0, 0.0, 0.0)
+    i = first_in_range(landmarks, model, true[0])
+    while True:
+        i = next_seen(scene, landmarks, model, view, door, i)
+        if i < 0:
+            return (prior[0] + shift[0], prior[1] + shift[1], prior[2] + shift[2]), p
+        x, y = landmarks.spots[i, 0] - true[0], landmarks.spots[i, 1] - true[1]
+        dx, dy = landmarks.spots[i, 0] - prior[0], landmarks.spots[i, 1] - prior[1]
+        i += 1
+        if dx * dx + dy * dy < 1e-18:
+            continue
+        rows, noise = sensor_rows(model, dx, dy), _two_normals(stream)
+        farther = math.sqrt(x * x + y * y) - math.sqrt(dx * dx + dy * dy)
+        turned = math.atan2(dx * y - dy * x, dx * x + dy * y) - true[2] + prior[2] + noise[1] * model.bearing_std
+        surprises = farther / model.range_std + noise[0], wrapped(turned) / model.bearing_std
+        for k in range(2):
+            h = rows[k]
+            surprise = surprises[k] - h[0] * shift[0] - h[1] * shift[1] - h[2] * shift[2]
+            p, gain = update(p, h)
+            shift = shift[0] + gain[0] * surprise, shift[1] + gain[1] * surprise, shift[2] + gain[2] * surprise
+
+
+@inner
+def judge(true: Vector, estimate: Vector, p: Covariance) -> tuple[float, float, float, float]:
+    """The estimate's error, and its normalised square (NEES), which is NaN if the covariance is singular."""
+    x, y, heading = true[0] - estimate[0], true[1] - estimate[1], wrapped(true[2] - estimate[2])
+    root = cholesky(p)
+    if min(root[0], root[3], root[5]) < 1e-9:
+        return x, y, heading, math.nan
+    a = x / root[0]
+    b = (y - root[1] * a) / root[3]
+    c = (heading - root[2] * a - root[4] * b) / root[5]
+    return x, y, heading, a * a + b * b + c * c

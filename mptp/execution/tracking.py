@@ -1,0 +1,125 @@
+"""Monte Carlo runs of a robot that steers along the planned path from its estimate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mptp import progress
+from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, model_of, trace
+from mptp.belief.landmarks import Landmarks, build_landmarks
+from mptp.compiled import Array, inner, kernel, on_all_cores
+from mptp.execution import robot
+from mptp.execution.runs import COLUMNS, DOOR_BOUND, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
+from mptp.records import PlannedAction
+from mptp.world.model import World
+from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction
+
+
+class _Route(NamedTuple):
+    start: Vector
+    covariance: Covariance
+    steps: Array  # rows: where the step ends, its heading's cosine and sine, and how far it falls short of a full one
+    firsts: Array  # by action: its first step
+    doors: Array  # by action: the open one
+    bounds: Array  # by action: the trace at which its door stays shut
+
+
+class Tracker:
+    def __init__(self, world: World, actions: list[PlannedAction], with_unknown: bool) -> None:
+        self._world, self._actions = world, actions
+        scene = build_scene(world, with_unknown)
+        self._setting = scene, build_landmarks(world, scene), model_of(world), _route(world, actions)
+
+    def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
+        streams, rows = robot.streams(seed, trials), np.empty((trials, COLUMNS))
+        traces = np.full((min(trials, TRACED), len(self._setting[3].steps) + 1, 2), math.nan)
+
+        def batch(first: int) -> list[int]:
+            progress.show(f"Simulating: run {first:,} of {trials:,}")
+            part = slice(first, first + 250)
+            ends = np.full((len(rows[part]), len(self._actions), 2), math.nan)
+            _drive(*self._setting, streams[part], rows[part], ends, traces[part])
+            return [
+                in_region(self._world, a.region, a.trajectory[-1].pose, ends[:, i]).sum()
+                if a.region and a.trajectory
+                else 0
+                for i, a in enumerate(self._actions)
+            ]
+
+        arrivals = np.sum(on_all_cores(batch, range(0, trials, 250)), axis=0)
+        return Runs(rows, arrivals, [each[np.isfinite(each[:, 0])] for each in traces])
+
+
+def _route(world: World, actions: list[PlannedAction]) -> _Route:
+    moving = [action for action in actions if action.trajectory]
+    x, y, heading = moving[0].trajectory[0].pose if moving else world.robot.start
+    steps = [np.empty((0, 5))]
+    for action in moving:
+        poses = np.array([step.pose for step in action.trajectory])
+        shortfall = np.maximum(world.robot.step - np.hypot(*np.diff(poses[:, :2], axis=0).T), 0.0)
+        steps.append(np.column_stack([poses[1:, :2], np.cos(poses[1:, 2]), np.sin(poses[1:, 2]), shortfall]))
+    doors = [world.doors.get(action.door or "") for action in actions]
+    return _Route(
+        (float(x), float(y), float(heading)),
+        initial_covariance(world),
+        np.concatenate(steps),
+        np.cumsum([0, *(max(len(action.trajectory) - 1, 0) for action in actions)]),
+        np.array([world.door_number(action.open_door) for action in actions], np.int64),
+        np.array([door.max_trace if door and door.max_trace else math.inf for door in doors], float),
+    )
+
+
+@inner
+def _steer(steps: Array, k: int, estimate: Vector) -> tuple[float, float]:
+    """The heading and length that undo the known error. Aiming a full step ahead keeps a short one from swerving."""
+    dx, dy = steps[k, 0] - estimate[0], steps[k, 1] - estimate[1]
+    aim_x, aim_y = dx + steps[k, 4] * steps[k, 2], dy + steps[k, 4] * steps[k, 3]
+    if dx * steps[k, 2] + dy * steps[k, 3] <= 0:  # already past it: wait for the path to catch up
+        return math.atan2(steps[k, 3], steps[k, 2]), 0.0
+    return math.atan2(aim_y, aim_x), (dx * aim_x + dy * aim_y) / math.sqrt(aim_x * aim_x + aim_y * aim_y)
+
+
+@kernel
+def _drive(
+    scene: Scene,
+    landmarks: Landmarks,
+    model: Model,
+    route: _Route,
+    streams: Array,
+    rows: Array,
+    ends: Array,
+    traces: Array,
+) -> None:
+    for run in range(len(rows)):
+        stream, estimate, p = streams[run], route.start, route.covariance
+        true, distance, failed, cause = robot.drawn_around(stream, estimate, p), 0.0, -1, -1
+        # A start that is drawn beyond a wall is as lost as one that is drawn in it.
+        met = obstruction(scene, estimate[0], estimate[1], true[0], true[1], model.radius)
+        if run < len(traces):
+            traces[run, 0, 0], traces[run, 0, 1] = true[0], true[1]
+        for action in range(len(route.doors)):
+            door = route.doors[action]
+            for k in range(route.firsts[action], route.firsts[action + 1]):
+                if met == CLEAR:
+                    x, y = true[0], true[1]
+                    heading, length = _steer(route.steps, k, estimate)
+                    true, estimate, p = robot.move(stream, model, true, estimate, p, heading, length)
+                    distance += math.sqrt((true[0] - x) ** 2 + (true[1] - y) ** 2)
+                    met = obstruction(scene, x, y, true[0], true[1], model.radius)
+                if run < len(traces):
+                    traces[run, k + 1, 0], traces[run, k + 1, 1] = true[0], true[1]
+                if met != CLEAR and met != door:
+                    cause = OBSTACLE if met == SOLID else SHUT_DOOR
+                    break
+                met = CLEAR
+                estimate, p = robot.observe(stream, scene, landmarks, model, door, true, estimate, p)
+            if cause < 0 and trace(p) >= route.bounds[action]:
+                cause = DOOR_BOUND
+            if cause >= 0:
+                failed = action
+                break
+            ends[run, action, 0], ends[run, action, 1] = true[0], true[1]
+        row = (float(failed), float(cause), true[0], true[1], distance) + robot.judge(true, estimate, p)  # noqa: RUF005
+        for column in range(COLUMNS):
+            rows[run, column] = row[column]

@@ -1,0 +1,70 @@
+"""The roadmap as arrays, and shortest paths on it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+
+from mptp.compiled import Array, kernel
+from mptp.heap import Heap, new_heap, pop, push
+from mptp.world.scene import CLEAR
+
+
+class Graph(NamedTuple):
+    """Every link is an edge each way. The edges that leave node n are starts[n] to starts[n + 1]."""
+
+    starts: Array
+    heads: Array
+    doors: Array  # the door that must be open, or CLEAR
+    steps: Array
+    shapes: Array  # rows: length, heading, its cosine and sine
+
+    @property
+    def tails(self) -> Array:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+
+def build_graph(points: Array, links: Array, step: float) -> Graph:
+    """`links` has rows (node, node, door)."""
+    tails, heads, doors = np.concatenate([links, links[:, [1, 0, 2]]]).T
+    order = np.argsort(tails * len(points) + heads)
+    tails, heads, doors = tails[order], heads[order], doors[order]
+    dx, dy = (points[heads] - points[tails]).T
+    lengths = np.hypot(dx, dy)
+    shapes = np.column_stack([lengths, np.arctan2(dy, dx), dx / lengths, dy / lengths])
+    return Graph(np.searchsorted(tails, np.arange(len(points) + 1)), heads, doors, step_counts(lengths, step), shapes)
+
+
+def step_counts(lengths: Array, step: float) -> Array:
+    return np.maximum(np.ceil(lengths / step - 1e-10), 1).astype(np.int64)
+
+
+def components(count: int, links: Array) -> Array:
+    """A label for each node, equal where the links join them."""
+    matrix = coo_array((np.ones(len(links), bool), (links[:, 0], links[:, 1])), shape=(count, count))
+    return csgraph.connected_components(matrix, directed=False)[1]
+
+
+def shortest_paths(graph: Graph, weights: Array, nodes: Array, offsets: Array, door: int) -> tuple[Array, Array]:
+    """From every node, the least weight to one of `nodes` plus its offset, and the next node on the way or -1."""
+    costs, onward = np.full(len(graph.starts) - 1, math.inf), np.full(len(graph.starts) - 1, -1)
+    costs[nodes] = offsets
+    _dijkstra(graph, weights, door, costs, onward, new_heap(len(graph.heads) + len(nodes)))
+    return costs, onward
+
+
+@kernel
+def _dijkstra(graph: Graph, weights: Array, door: int, costs: Array, onward: Array, heap: Heap) -> None:
+    for node in range(len(costs)):
+        if costs[node] < math.inf:
+            push(heap, costs[node], node)
+    while heap.size[0]:
+        cost, node = pop(heap)
+        if cost > costs[node]:
+            continue
+        for edge in range(graph.starts[node], graph.starts[node + 1]):
+            head, through = graph.heads[edge], cost + weights[edge]
+            if through < costs[head] - 1e-12 and (graph.doors[edge] == CLEAR or graph.doors[edge] == door):
+                costs[head], onward[head] = through, node
+                push(heap, through, head)

@@ -1,0 +1,57 @@
+"""The motion search of Thomas et al. (2021), Algorithm 2: always take the best neighbour that is still unvisited."""
+
+import math
+
+import numpy as np
+
+from mptp.belief.ekf import Covariance, trace
+from mptp.compiled import Array, kernel
+from mptp.motion.terrain import Terrain, cross
+from mptp.settings import Weights
+from mptp.world.scene import CLEAR
+
+
+def search_greedily(
+    terrain: Terrain, weights: Weights, start: tuple[int, float, Covariance], distances: Array, is_end: Array
+) -> tuple[int, ...] | None:
+    """The nodes up to the first end. At a dead end, where the paper's search stops, this one backs up."""
+    graph, visited = terrain.graph, np.zeros(len(distances), bool)
+    prices = weights.control, weights.uncertainty, weights.risk
+    path: list[int] = []
+    choices = [[start]]
+    while choices:
+        if not choices[-1]:
+            choices.pop()
+            del path[-1:]
+            continue
+        node, heading, covariance = choices[-1].pop()
+        if visited[node]:
+            continue
+        visited[node] = True
+        path.append(node)
+        if is_end[node]:
+            return tuple(path)
+        edges = slice(*graph.starts[node : node + 2])
+        heads, offers = graph.heads[edges], np.empty((edges.stop - edges.start, 7))
+        _offer(terrain, prices, edges.start, heading, covariance, offers)
+        scores = np.where(visited[heads], math.inf, offers[:, 6] + weights.goal * distances[heads])
+        order = np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()][::-1]
+        options = heads[order].tolist(), graph.shapes[edges, 1][order].tolist(), map(tuple, offers[order, :6].tolist())
+        choices.append(list(zip(*options, strict=True)))
+    return None
+
+
+@kernel
+def _offer(
+    terrain: Terrain, prices: tuple[float, float, float], first: int, heading: float, p: Covariance, out: Array
+) -> None:
+    """For each edge from `first` on: the covariance at its end, and its price."""
+    graph = terrain.graph
+    for index in range(len(out)):
+        edge = first + index
+        q, _, hazard = cross(terrain, edge, heading, p, prices[2] > 0)
+        for column in range(6):
+            out[index, column] = q[column]
+        out[index, 6] = prices[0] * graph.shapes[edge, 0] + prices[1] * trace(q) + prices[2] * hazard
+        if graph.doors[edge] != CLEAR and graph.doors[edge] != terrain.door:
+            out[index, 6] = math.inf

@@ -1,0 +1,172 @@
+"""A probabilistic roadmap with PRM* connection (Karaman and Frazzoli, 2011), and the targets on it."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from mptp import limits
+from mptp.belief.steps import Surroundings, build_surroundings
+from mptp.compiled import Array, on_all_cores
+from mptp.motion import samples
+from mptp.motion.bridges import bridges
+from mptp.motion.graph import Graph, build_graph, components, shortest_paths
+from mptp.world.field import survey
+from mptp.world.model import Waypoints, World
+from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
+
+_ALL_PAIRS = 200  # up to this many waypoints without listed neighbours are all joined
+
+
+class Site(NamedTuple):
+    """Where a motion may end."""
+
+    nodes: Array  # the most central one first
+    point: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Roadmap:
+    world: World
+    around: Surroundings
+    points: Array
+    graph: Graph
+    start: int
+    regions: dict[str, Site]
+    approaches: dict[tuple[str, str], Site]  # by room and door
+    rooms: Array  # by node: a label that is equal where no door is in between
+
+    @property
+    def links(self) -> Array:
+        """Rows (node, node, door), each link once."""
+        edges = np.column_stack([self.graph.tails, self.graph.heads, self.graph.doors])
+        return edges[edges[:, 0] < edges[:, 1]]
+
+    @property
+    def cut_off(self) -> list[str]:
+        """The regions that cannot be reached even with every door open."""
+        parts = components(len(self.points), self.links)
+        return [name for name, site in self.regions.items() if parts[site.nodes[0]] != parts[self.start]]
+
+
+def build_roadmap(world: World, density: float, seed: int) -> Roadmap:
+    around = build_surroundings(world)
+    start = samples.standing_point(world, around.scene, ("robot", "start"), "the start", world.robot.start[:2])
+    spots = {name: samples.region_spots(world, around.scene, name) for name in world.regions}
+    if world.waypoints:
+        points, links = _given(world.waypoints, around.scene)
+    else:
+        points, links = _sampled(world, around, np.array([start]), spots, density, np.random.default_rng(seed))
+    steps = 2 * np.ceil(np.hypot(*(points[links[:, 0]] - points[links[:, 1]]).T) / world.robot.step).sum()
+    if steps > limits.ROADMAP_STEPS:
+        cause = f"the roadmap has {steps:,.0f} steps, more than the limit of {limits.ROADMAP_STEPS:,}"
+        raise world.error(("robot", "step"), f"{cause}; raise robot.step or lower the density")
+    graph = build_graph(points, links, world.robot.step)
+    first = int(np.hypot(*(points - start).T).argmin())
+    reachable = (parts := components(len(points), links)) == parts[first]
+    regions = {name: _region(world, name, points, spots[name], reachable) for name in world.regions}
+    rooms = components(len(points), links[links[:, 2] == CLEAR])
+    roadmap = Roadmap(world, around, points, graph, first, regions, {}, rooms)
+    for name in world.doors:
+        roadmap.approaches.update(_approaches(roadmap, name))
+    return roadmap
+
+
+def _sampled(
+    world: World,
+    around: Surroundings,
+    start: Array,
+    spots: dict[str, Array],
+    density: float,
+    random: np.random.Generator,
+) -> tuple[Array, Array]:
+    scene, reach = around.scene, world.robot.reach
+    scattered = samples.uniform(world, density, random)
+    distances, skeleton = survey(around.field, reach, reach + samples.SKELETON_WIDTH)
+    groups = [start, *(samples.region_samples(each, random) for each in spots.values())]
+    groups += [samples.door_samples(world, door) for door in world.doors.values()]
+    groups += [samples.thinned(skeleton[~world.floor.encloses(skeleton[:, :2])], density), scattered]
+    points = np.concatenate(groups)
+    points = _distinct(points[fits(world, scene, points, reach)])[0]
+    links = _links(scene, points, _nearest_pairs(points), reach)
+    parts = components(len(points), links[links[:, 2] == CLEAR])
+    if parts.max() == 0:
+        return points, links
+    added, pairs = list[Array](), list[tuple[int, int]]()
+    for first, *between, last in bridges(scene, around.field, distances, points, parts, reach):
+        numbers = range(len(points) + len(added), len(points) + len(added) + len(between))
+        pairs += pairwise([first, *numbers, last])
+        added += between
+    points, renumbered = _distinct(np.vstack([points, *added]))
+    bridging = _links(scene, points, renumbered[np.array(pairs, int).reshape(-1, 2)], reach)
+    return points, np.concatenate([links, bridging])
+
+
+def _given(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:
+    points, numbers = _distinct(np.array(waypoints.poses)[:, :2])
+    if waypoints.links:
+        pairs = numbers[np.array(waypoints.links)]
+    else:
+        pairs = np.column_stack(np.triu_indices(len(points))) if len(points) <= _ALL_PAIRS else _nearest_pairs(points)
+    return points, _links(scene, points, pairs, 0.0)
+
+
+def _distinct(points: Array) -> tuple[Array, Array]:
+    """The points without repeats, in their order, and each one's new number."""
+    _, firsts, groups = np.unique(np.round(points, 7) @ (1, 1j), return_index=True, return_inverse=True)
+    kept = np.sort(firsts)
+    return points[kept], np.searchsorted(kept, firsts[groups])
+
+
+def _nearest_pairs(points: Array) -> Array:
+    count = min(len(points), math.ceil(1.5 * math.e * math.log(len(points))) + 1)
+    neighbours = KDTree(points).query(points, range(1, count + 1))[1]
+    return np.column_stack([np.repeat(np.arange(len(points)), count), neighbours.ravel()])
+
+
+def _links(scene: Scene, points: Array, pairs: Array, reach: float) -> Array:
+    """The pairs that the robot can drive between, once each, as rows (node, node, door)."""
+    low, high = np.minimum(pairs[:, 0], pairs[:, 1]), np.maximum(pairs[:, 0], pairs[:, 1])
+    codes = np.sort((low * len(points) + high)[low != high])
+    pairs = np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], len(points)))
+    chunks = np.array_split(pairs, len(pairs) // 20_000 + 1)
+    met = np.concatenate(
+        on_all_cores(lambda part: obstructions(scene, points[part[:, 0]], points[part[:, 1]], reach), chunks)
+    )
+    return np.column_stack([pairs, met])[met != SOLID]
+
+
+def _region(world: World, name: str, points: Array, spots: Array, reachable: Array) -> Site:
+    region, centre = world.regions[name], spots[0]
+    if region.polygon is None:
+        return Site(np.hypot(*(points - centre).T).argmin(keepdims=True), centre)
+    nodes = np.flatnonzero(shapely.intersects_xy(shapely.Polygon(region.polygon), *points.T))
+    nodes = nodes[reachable[nodes]] if reachable[nodes].any() else nodes
+    nodes = nodes[np.argsort(np.hypot(*(points[nodes] - centre).T), kind="stable")]
+    return Site(nodes, np.array(region.point) if region.point else points[nodes[0]])
+
+
+def _approaches(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
+    world, points = roadmap.world, roadmap.points
+    door = world.doors[name]
+    middle, half, normal = samples.door_axes(door)
+    out, along = (points - middle) @ normal, (points - middle) @ half / (half @ half)
+    near = np.flatnonzero((abs(out) < samples.APPROACH) & (abs(along) <= 1))
+    near = near[obstructions(roadmap.around.scene, points[near], middle, 0.0) != SOLID]
+    near = near[np.argsort(np.hypot(*(points[near] - middle).T), kind="stable")]
+    fronts = {side: near[side * out[near] > 0] for side in (1, -1)}
+    sides = [1 if (roadmap.regions[room].point - middle) @ normal > 0 else -1 for room in door.between]
+    if sides[0] == sides[1]:  # a room may wrap round its door, so ask which side is the shorter drive
+        lengths = roadmap.graph.shapes[:, 0].copy()
+        for index, room in enumerate(door.between):
+            drives = shortest_paths(roadmap.graph, lengths, roadmap.regions[room].nodes[:1], np.zeros(1), CLEAR)[0]
+            if drives[fronts[-sides[index]]].min(initial=math.inf) < drives[fronts[sides[index]]].min(initial=math.inf):
+                sides[index] *= -1
+    if sides[0] == sides[1]:
+        rooms = " and ".join(map(repr, door.between))
+        raise world.error(("doors", name), f"the rooms {rooms} lie on the same side of their door {name!r}")
+    return {(room, name): Site(fronts[side], middle) for room, side in zip(door.between, sides, strict=True)}

@@ -1,0 +1,130 @@
+"""Draws a floor, and what a world puts on it."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, PathPatch, Polygon
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Affine2D
+
+from mptp.output.canvas import FAINT, INK, new_figure
+from mptp.world.floors import Array, Floor, GridFloor
+from mptp.world.model import World
+
+_REGION, _LANDMARK, _DOOR, _UNKNOWN = "#e3edf7", "#e69f00", "#00a087", "#b9a0d4"
+_MOST_NAMES = 60
+_MOST_PIXELS = 2500
+HALO = [withStroke(linewidth=2.2, foreground="white")]
+
+
+def extent(world: World) -> Array:
+    """The lowest and the highest corner of what is worth showing."""
+    if not world.waypoints:
+        return _corners(world.floor.frame.corners, 0.3)
+    return _corners(np.array([*(pose[:2] for pose in world.waypoints.poses), *world.landmarks.values()]), 1.0)
+
+
+def _corners(points: Array, margin: float) -> Array:
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def map_size(corners: Array, width: float = 8.5, height: float = 7.0) -> tuple[float, float]:
+    """In inches, within those given."""
+    across, up = corners[1] - corners[0]
+    scale = min(width / across, height / up)
+    return max(across * scale, 2.5), max(up * scale, 1.5)
+
+
+def floor_figure(floor: Floor, title: str) -> Figure:
+    corners = _corners(floor.frame.corners, 0.3)
+    width, height = map_size(corners, 11, 10)
+    axes = (figure := new_figure(width + 0.8, height + 0.9)).subplots()
+    _draw_floor(axes, floor, corners)
+    _add_grid(axes, title)
+    return figure
+
+
+def world_figure(world: World, title: str) -> Figure:
+    width, height = map_size(extent(world), 11, 10)
+    axes = (figure := new_figure(max(width + 0.8, 6), height + 1.2)).subplots()
+    draw_world(axes, world, with_unknown=True)
+    for name, position in list(world.landmarks.items()) if len(world.landmarks) <= _MOST_NAMES else ():
+        axes.annotate(name, position, (4, 4), textcoords="offset points", size=6.5, color="#8a5f00", path_effects=HALO)
+    _add_grid(axes, title)
+    add_legend(figure, axes)
+    return figure
+
+
+def _add_grid(axes: Axes, title: str) -> None:
+    axes.set_title(title)
+    axes.minorticks_on()
+    axes.grid(color="#4a90c2", alpha=0.3, linewidth=0.5)
+
+
+def add_legend(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=int(figure.get_figwidth() / 1.4))
+
+
+def draw_world(axes: Axes, world: World, with_unknown: bool = False, names: bool = True) -> None:
+    _draw_floor(axes, world.floor, extent(world))
+    if world.waypoints:
+        points = np.array(world.waypoints.poses)[:, :2]
+        axes.plot(*points.T, ".", color=FAINT, label="waypoint")
+        for link in world.waypoints.links:
+            axes.plot(*points[list(link)].T, color="#dddddd", linewidth=0.6, zorder=0.5)
+    text: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "path_effects": HALO, "zorder": 6}
+    for name, region in world.regions.items():
+        if region.polygon:
+            axes.add_patch(Polygon(region.polygon, facecolor=_REGION, edgecolor="#a9c3dd", alpha=0.8, label="region"))
+        x, y = region.point or shapely.Polygon(region.polygon).representative_point().coords[0]
+        if region.point:
+            axes.plot(x, y, "+", color="#35618f", markersize=5)
+        if names and len(world.regions) <= _MOST_NAMES:
+            axes.annotate(name, (x, y), (0, -12 if region.point else -3), color="#24476b", weight="bold", **text)
+    for name, door in world.doors.items():
+        axes.plot(*np.array(door.segment).T, color=_DOOR, linewidth=3, solid_capstyle="butt", label="door")
+        if names:
+            axes.annotate(name, door.segment[0], (-7, 4), color=_DOOR, size=8, **text)
+    for outline in world.unknown_obstacles if with_unknown else ():
+        axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor="#6d4c93", label="unknown obstacle"))
+    if world.landmarks:
+        spots = np.array(list(world.landmarks.values())).T
+        axes.plot(*spots, "*", color=_LANDMARK, markersize=9, mec=INK, mew=0.4, zorder=5, label="landmark")
+    if not world.waypoints:
+        x, y, _ = world.robot.start
+        axes.add_patch(Circle((x, y), world.robot.radius, facecolor="white", edgecolor=INK, zorder=5))
+        axes.plot(x, y, "o", color=INK, markersize=4, zorder=5, label="start")
+
+
+def fill(axes: Axes, shape: Any, **style: Any) -> None:
+    """Any shapely polygons, with their holes."""
+    for part in shapely.get_parts(shape):
+        if not part.is_empty:
+            rings = shapely.get_rings(shapely.geometry.polygon.orient(part))
+            axes.add_patch(PathPatch(Path.make_compound_path(*(Path(r.coords, closed=True) for r in rings)), **style))
+
+
+def _draw_floor(axes: Axes, floor: Floor, corners: Array) -> None:
+    if isinstance(floor, GridFloor):
+        shades = np.where(floor.occupancy == 100, np.uint8(45), np.where(floor.free, np.uint8(255), np.uint8(215)))
+        if (stride := max(shades.shape) // _MOST_PIXELS + 1) > 1:  # the darkest of each block, so thin walls stay
+            for axis in (0, 1):
+                shades = np.minimum.reduceat(shades, np.arange(0, shades.shape[axis], stride), axis)
+        whole = floor.whole
+        placed = Affine2D().rotate(whole.yaw).translate(whole.x, whole.y) + axes.transData
+        size = (0, whole.width, 0, whole.height)
+        axes.imshow(shades, "gray", vmin=0, vmax=255, origin="lower", extent=size, transform=placed, zorder=0)
+    else:
+        drawing = floor.drawing
+        for wall in map(shapely.LineString, drawing.walls):
+            fill(axes, wall.buffer(drawing.wall_thickness / 2 or 0.005), color=INK, linewidth=0.5, zorder=2)
+        for outline in drawing.obstacles:
+            axes.add_patch(Polygon(outline, facecolor="#6b6b6b", edgecolor=INK, linewidth=0.5, zorder=2))
+        axes.add_patch(Polygon(floor.frame.corners, fill=False, edgecolor=INK, linewidth=1.5))
+    axes.set(xlim=corners[:, 0], ylim=corners[:, 1], aspect="equal", xlabel="x (m)", ylabel="y (m)")

@@ -1,0 +1,1 @@
+"""From files to a plan: picks the attachment, runs the search and writes down the result."""

@@ -1,0 +1,56 @@
+"""Writes a search's best plan down as a record."""
+
+import time
+from collections.abc import Sequence
+
+import msgspec
+
+from mptp import records
+from mptp.planner.searching import Search
+from mptp.records import PlannedAction, PlanRecord, Statistics, Terms
+from mptp.search.space import Node
+
+_SEPARATION = 0.001  # PDDL 2.1 lets no action start at the very moment at which its condition comes true
+
+
+def planned_actions(search: Search, nodes: Sequence[Node]) -> list[PlannedAction]:
+    """Without their motions."""
+    task, actions, start = search.task, [], 0.0
+    is_timed = any(schema.duration is not None for schema in search.job.domain.schemas)
+    for node in nodes:
+        assert node.action is not None and node.parent is not None
+        facts, values = node.parent.state
+        duration = node.action.duration.value(facts, values + node.answers)
+        cost = -node.step_cost if task.maximize else node.step_cost
+        answers = {name: float(value) for name, value in node.outcome.values.items()} if node.outcome else {}
+        name, args = node.action.schema.name, list(node.action.args)
+        actions.append(PlannedAction(name, args, start, duration, cost + 0.0, Terms(), [], answers))
+        start = round(start + duration + _SEPARATION, 9) if is_timed else start + 1
+    return actions
+
+
+def plan_record(
+    search: Search, actions: list[PlannedAction], cost_function: str | None = None, risk: float = 0.0
+) -> PlanRecord:
+    job, state = search.job, search.state
+    cost = search.task.initial_metric + sum(action.cost for action in actions)
+    bound = None if search.task.maximize else search.metric(state.lower_bound)
+    seconds = job.seconds
+    seconds.load = max(time.perf_counter() - job.started - seconds.roadmap - seconds.search - seconds.risk, 0.0)
+    return PlanRecord(
+        format=records.FORMAT,
+        status="feasible" if state.cut_short else "optimal",
+        cost_function=cost_function,
+        cost=cost,
+        lower_bound=cost if not state.cut_short else bound and min(bound, cost),
+        length=sum((action.terms.control for action in actions), 0.0),
+        risk=risk,
+        actions=actions,
+        statistics=Statistics(state.expansions, search.calls, msgspec.structs.replace(seconds), rounds=search.rounds),
+        notes=[f"{state.cut_short}, so a better plan may exist."] if state.cut_short else [],
+        seed=job.settings.seed,
+        settings=job.settings,
+        attachments=job.names,
+        domain=job.domain.node.source.text,
+        problem=job.problem.node.source.text,
+    )

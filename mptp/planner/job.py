@@ -1,0 +1,78 @@
+"""Everything that one run of the planner is given."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from mptp import clock, limits, progress
+from mptp.attachments.bridge import resolved_names
+from mptp.errors import InputError
+from mptp.files import PathLike, read_text
+from mptp.pddl.reader import parse_domain, parse_problem
+from mptp.pddl.syntax import Domain, Problem
+from mptp.pddl.tokens import Source
+from mptp.records import Seconds
+from mptp.settings import BridgeNames, Settings, overridden
+
+if TYPE_CHECKING:
+    from mptp.motion.costs import CostFunction
+    from mptp.world.model import World
+
+
+@dataclass
+class Job:
+    domain: Domain
+    problem: Problem
+    world: World | None
+    settings: Settings
+    names: BridgeNames
+    cost_function: CostFunction | None = None
+    started: float = field(default_factory=time.perf_counter)
+    seconds: Seconds = field(default_factory=Seconds)
+
+    @contextmanager
+    def timing(self, stage: str, doing: str) -> Iterator[None]:
+        progress.show(doing, at_once=True)
+        start = clock.now()
+        try:
+            yield
+        finally:
+            setattr(self.seconds, stage, getattr(self.seconds, stage) + clock.now() - start)
+
+    def again(self, **options: Any) -> Job:
+        """The same files with other options and a fresh clock."""
+        settings = overridden(self.settings, options)
+        return replace(self, settings=settings, started=time.perf_counter(), seconds=Seconds())
+
+
+def read_source(path: PathLike) -> Source:
+    return Source(str(path), read_text(path, limits.PDDL_BYTES))
+
+
+def read_job(
+    domain: PathLike | Source, problem: PathLike | Source, world: PathLike | World | None, options: dict[str, Any]
+) -> Job:
+    started, options = time.perf_counter(), dict(options)
+    parsed = parse_domain(domain if isinstance(domain, Source) else read_source(domain))
+    posed = parse_problem(problem if isinstance(problem, Source) else read_source(problem), parsed)
+    function = options.pop("cost") if callable(options.get("cost")) else None
+    if world is None:
+        settings, names = Settings(), BridgeNames()
+    else:
+        from mptp.world.reader import as_world  # plain tasks load no geometry
+
+        world = as_world(world)
+        settings, names = world.planner, world.attachments
+    renamed = options.pop("attachments", None) or {}
+    if not isinstance(renamed, dict):
+        raise InputError(f"attachments: expected a dict such as {{'cost': 'dummy'}}, found {renamed!r}")
+    names = resolved_names(parsed, overridden(names, renamed))
+    if len(set(msgspec.structs.astuple(names))) < 4:
+        raise InputError(f"attachments: the four functions must have different names, not {names}")
+    return Job(parsed, posed, world, overridden(settings, options), names, function, started)

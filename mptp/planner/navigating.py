@@ -1,0 +1,114 @@
+"""Plans a task whose calls are motions on a roadmap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import msgspec
+import numpy as np
+
+from mptp.attachments.navigation import Navigation, find_targets, placed_at_start
+from mptp.belief.track import landmarks_seen
+from mptp.clock import Budget
+from mptp.motion.costs import CostModel, Motion, cost_model
+from mptp.motion.navigator import Navigator
+from mptp.motion.paths import Pathfinder
+from mptp.motion.roadmap import Roadmap, build_roadmap
+from mptp.motion.targets import Target
+from mptp.pddl.task import Task
+from mptp.planner.assembly import planned_actions
+from mptp.planner.blocked import no_route
+from mptp.planner.job import Job
+from mptp.planner.searching import Search
+from mptp.records import PlannedAction, Step, Terms
+from mptp.search.space import Node
+from mptp.world.scene import CLEAR
+
+_FINER = 0.1
+
+
+@dataclass
+class Tour:
+    search: Search
+    nodes: Sequence[Node]
+    actions: list[PlannedAction]
+    motions: list[Motion]
+
+
+def roadmap_for(job: Job) -> Roadmap:
+    assert job.world is not None
+    with job.timing("roadmap", "Building the roadmap"):
+        return build_roadmap(placed_at_start(job.world, job.problem), job.settings.density, job.settings.seed)
+
+
+def cost_for(job: Job) -> CostModel:
+    return cost_model(job.cost_function or job.settings.cost or "mptp-risk", job.settings.weights)
+
+
+def navigation_for(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: Budget) -> Navigation:
+    settings, reads_trace = job.settings, job.names.trace in task.answers_read
+    targets = find_targets(task, job.problem, roadmap, job.names, settings.max_trace, cost)
+    if reads_trace and cost.enforces_bounds:  # the domain has bounds of its own, which the navigator cannot see
+        settings = msgspec.structs.replace(settings, belief_tolerance=settings.belief_tolerance * _FINER)
+    greedy, sampled = settings.motion_search == "greedy", settings.observations == "sampled"
+    finder = Pathfinder(roadmap, cost, list(dict.fromkeys(targets.values())), greedy, reads_trace)
+    if cost.reads_belief:
+        with job.timing("roadmap", "Finding what each step sees"):
+            finder.terrain(CLEAR)
+    navigator = Navigator(finder, settings.belief_tolerance, settings.seed if sampled else None)
+    return Navigation(navigator, targets, job.names, reads_trace, budget)
+
+
+def plan_tour(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: Budget) -> Tour:
+    navigation = navigation_for(job, task, roadmap, cost, budget)
+    navigator = navigation.navigator
+    search = Search(job, task, budget, lambda: navigation.evaluations)
+    search.run(navigation)
+    # Where a bound was all but met, merging similar beliefs may have lost the one that meets it.
+    for finer in (navigator.tolerance * _FINER, 0.0):
+        if (
+            navigator.tolerance
+            and navigator.near_miss
+            and not search.state.cut_short
+            and (finer or not search.state.incumbent.node)
+        ):
+            navigator.tolerance, navigator.near_miss = finer, False
+            search.run(navigation)
+    if search.state.incumbent.node is None:
+        raise no_route(job, task, navigation)
+    nodes = search.state.incumbent.node.lineage()
+    steps = [(node.action.call, node.outcome) for node in nodes if node.action and node.action.call and node.outcome]
+    with job.timing("search", "Tracing the paths"):
+        motions, actions = navigation.motions(steps), planned_actions(search, nodes)
+        moving = [action for action, node in zip(actions, nodes, strict=True) if node.outcome]
+        for action, motion, (call, _) in zip(moving, motions, steps, strict=True):
+            describe_motion(action, motion, navigation.targets[call], roadmap)
+            action.values[job.names.trace] = motion.trace
+    return Tour(search, nodes, actions, motions)
+
+
+def repriced(tour: Tour, cost: CostModel) -> Tour | None:
+    """The same motions at another cost function's prices. None if the task then forbids the plan."""
+    task, names, motions = tour.search.task, tour.search.job.names, iter(tour.motions)
+    state, actions = task.initial, []
+    for node, action in zip(tour.nodes, tour.actions, strict=True):
+        assert node.action is not None
+        values = {**action.values, names.cost: cost.price(next(motions))} if node.outcome else {}
+        answers = tuple(values[answer.name] for answer in task.answers) if values else ()
+        if not node.action.condition.holds(*state) or not (applied := node.action.apply(state, answers)):
+            return None
+        state, price = applied
+        actions.append(msgspec.structs.replace(action, cost=-price if task.maximize else price, values=values))
+    return replace(tour, actions=actions) if task.is_goal(state) else None
+
+
+def describe_motion(action: PlannedAction, motion: Motion, target: Target, roadmap: Roadmap) -> None:
+    beliefs, world = motion._beliefs, roadmap.world
+    names = np.array(list(world.landmarks), object)
+    seen: list[list[str]] = [[], *(names[row].tolist() for row in landmarks_seen(roadmap.around, beliefs.track))]
+    means = [None] * len(seen) if beliefs.means is None else map(tuple, beliefs.means.tolist())
+    rows = zip(motion.poses.tolist(), motion.covariances.tolist(), seen, means, strict=True)
+    action.trajectory = [Step(tuple(pose), tuple(map(tuple, p)), marks, mean) for pose, p, marks, mean in rows]  # type: ignore[arg-type]
+    action.terms = Terms(motion.control, motion.goal, motion.uncertainty, motion.risk)
+    action.region, action.door = (target.name, None) if target.door == CLEAR else (None, target.name)
+    action.open_door = None if beliefs.track.door == CLEAR else list(world.doors)[beliefs.track.door]
+    action.max_trace, action.breaks_bound = target.max_trace, motion.trace > target.bound

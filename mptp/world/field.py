@@ -1,0 +1,116 @@
+"""The nearest wall from every point of a fine lattice, and the skeleton of the free space. Doors are left out.
+
+The field only proposes samples and prices risk. Whether something is free is always decided by the scene.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from mptp.compiled import Array, inner, kernel
+from mptp.world.floors import Floor, Frame, GridFloor
+from mptp.world.scene import offset_from_segment, ranks
+
+_SPACING = 0.05
+_MOST_POINTS = 6_000_000
+_OPPOSED = -0.2  # the cosine below which two walls count as lying on either side of a point
+
+
+class Field(NamedTuple):
+    capsules: Array
+    nearest: Array  # [row, column]: a capsule's number
+    x: float  # the lattice's first point, and the step from one column to the next
+    y: float
+    dx: float
+    dy: float
+
+    @property
+    def spacing(self) -> float:
+        return math.hypot(self.dx, self.dy)
+
+    def points(self, indices: Array) -> Array:
+        """The positions of lattice points, from their flat indices."""
+        row, column = np.divmod(indices, self.nearest.shape[1])
+        return np.column_stack([self.x + column * self.dx - row * self.dy, self.y + column * self.dy + row * self.dx])
+
+    def cells(self, points: Array) -> Array:
+        """The (row, column) of the lattice points nearest to these positions."""
+        local = (points - (self.x, self.y)) @ [[-self.dy, self.dx], [self.dx, self.dy]] / self.spacing**2
+        return np.clip(np.rint(local), 0, np.array(self.nearest.shape) - 1).astype(int)
+
+
+def build_field(floor: Floor) -> Field:
+    frame, capsules = floor.frame, floor.capsules
+    spacing = _spacing(floor, frame)
+    shape = round(frame.height / spacing) + 1, round(frame.width / spacing) + 1
+    step = spacing * math.cos(frame.yaw), spacing * math.sin(frame.yaw)
+    field = Field(capsules, np.full(shape, -1, np.int32), float(frame.x), float(frame.y), *step)
+    along = capsules[:, 2:4] - capsules[:, :2]
+    wanted = np.hypot(*along.T) / spacing
+    counts = np.ceil(wanted * min(1.0, _MOST_POINTS / wanted.sum())).astype(int) + 2
+    owners = np.repeat(np.arange(len(capsules)), counts)
+    marks = capsules[owners, :2] + along[owners] * (ranks(counts) / (counts[owners] - 1))[:, None]
+    field.nearest[tuple(field.cells(marks).T)] = owners
+    rows, columns = ndimage.distance_transform_edt(field.nearest < 0, return_distances=False, return_indices=True)
+    return field._replace(nearest=field.nearest[rows, columns])
+
+
+def _spacing(floor: Floor, frame: Frame) -> float:
+    """On a grid, the middle of every gap between cells lies on a lattice of half cells."""
+    coarsest = max(math.sqrt(frame.width * frame.height / _MOST_POINTS), (frame.width + frame.height) / 1e5)
+    if not isinstance(floor, GridFloor):
+        return max(_SPACING, coarsest)
+    half = floor.resolution / 2
+    if half > _SPACING and coarsest < _SPACING / 2:
+        return half / math.ceil(half / _SPACING)
+    return half * max(math.floor(0.8 * _SPACING / half), math.ceil(coarsest / half))
+
+
+def survey(field: Field, least: float, most: float) -> tuple[Array, Array]:
+    """Each lattice point's distance from the walls, and the skeleton's points as rows (x, y, distance).
+
+    The skeleton is kept where its distance from the walls lies between `least` and `most`.
+    """
+    distances, skeleton = np.empty(field.nearest.shape, np.float32), np.empty((field.nearest.size // 2 + 1, 3))
+    return distances, skeleton[: _survey(field, float(least), float(most), distances, skeleton)]
+
+
+@inner
+def away_from(capsules: Array, i: int, x: float, y: float) -> tuple[float, float, float]:
+    """The distance of a point from capsule i, and the unit vector that leads away from it."""
+    x0, y0 = capsules[i, 0], capsules[i, 1]
+    dx, dy = offset_from_segment(x - x0, y - y0, capsules[i, 2] - x0, capsules[i, 3] - y0)
+    distance = math.sqrt(dx * dx + dy * dy) + 1e-300
+    return distance - capsules[i, 4], dx / distance, dy / distance
+
+
+@inner
+def nearest_capsule(field: Field, x: float, y: float) -> int:
+    x, y, scale = x - field.x, y - field.y, 1 / (field.dx * field.dx + field.dy * field.dy)
+    row = min(max(int((y * field.dx - x * field.dy) * scale + 0.5), 0), field.nearest.shape[0] - 1)
+    column = min(max(int((x * field.dx + y * field.dy) * scale + 0.5), 0), field.nearest.shape[1] - 1)
+    return field.nearest[row, column]
+
+
+@kernel
+def _survey(field: Field, least: float, most: float, distances: Array, skeleton: Array) -> int:
+    found, nearest = 0, field.nearest
+    for row in range(nearest.shape[0]):
+        for column in range(nearest.shape[1]):
+            x, y = field.x + column * field.dx - row * field.dy, field.y + column * field.dy + row * field.dx
+            own = nearest[row, column]
+            distance, ux, uy = away_from(field.capsules, own, x, y)
+            distances[row, column] = distance
+            for other in (nearest[max(row - 1, 0), column], nearest[row, max(column - 1, 0)]):
+                if other == own or distance <= 0 or distance > most or found == len(skeleton):
+                    continue
+                opposite, vx, vy = away_from(field.capsules, other, x, y)
+                cosine = ux * vx + uy * vy
+                if cosine < _OPPOSED and distance + opposite > 2 * least:
+                    shift = (opposite - distance) / (2 - 2 * cosine)  # to where both walls are equally far
+                    skeleton[found, 0], skeleton[found, 1] = x + shift * (ux - vx), y + shift * (uy - vy)
+                    skeleton[found, 2] = (distance + opposite) / 2
+                    found += 1
+    return found

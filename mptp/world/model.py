@@ -1,0 +1,43 @@
+"""A world, whichever files it came from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from mptp.errors import InputError
+from mptp.settings import BridgeNames, Settings
+from mptp.world.floors import Floor
+from mptp.world.schema import Door, Point, Polygon, Region, Robot, Sensor
+
+
+@dataclass(frozen=True)
+class Waypoints:
+    """A roadmap that the user gives."""
+
+    poses: list[tuple[float, float, float]]
+    links: list[tuple[int, int]]  # empty if the file lists no neighbours
+    of_region: dict[str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """The names of regions and doors are in lower case, as those of PDDL objects are."""
+
+    path: str
+    place: Callable[..., str]  # file, line and column of the entry at some keys
+    floor: Floor
+    robot: Robot
+    regions: dict[str, Region]
+    sensor: Sensor = field(default_factory=Sensor)
+    landmarks: dict[str, Point] = field(default_factory=dict)
+    doors: dict[str, Door] = field(default_factory=dict)
+    unknown_obstacles: list[Polygon] = field(default_factory=list)
+    planner: Settings = field(default_factory=Settings)
+    attachments: BridgeNames = field(default_factory=BridgeNames)
+    waypoints: Waypoints | None = None
+
+    def error(self, keys: tuple[str, ...], cause: str) -> InputError:
+        return InputError(f"{self.place(*keys)}: {cause}")
+
+    def door_number(self, name: str | None) -> int:
+        """-1 for no door, or for one that this world does not have."""
+        return list(self.doors).index(name) if name in self.doors else -1

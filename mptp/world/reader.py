@@ -1,0 +1,119 @@
+"""Reads a world file, and checks what can be checked without a roadmap."""
+
+import os
+from pathlib import Path
+from typing import TypeVar
+
+import shapely
+from msgspec import Struct
+from msgspec.structs import replace
+
+from mptp.errors import unknown
+from mptp.files import PathLike
+from mptp.world.floors import DrawnFloor, Floor
+from mptp.world.model import World
+from mptp.world.rosmap import read_map
+from mptp.world.schema import FORMAT, Door, Polygon, WorldFile
+from mptp.world.waypoints import read_project
+from mptp.yamlfile import Document, Keys
+
+T = TypeVar("T")
+
+
+class _Versioned(Struct):
+    format: int = FORMAT
+
+
+def read_world(path: PathLike) -> World:
+    """From a world file, or from the folder of a POPF-TIF project."""
+    if os.path.isdir(path):
+        return read_project(Path(path))
+    document = Document(path)
+    if _is_bare_map(document):
+        raise document.error((), f"this is a ROS map, not a world; name it in a world file as `map: {Path(path).name}`")
+    if (version := document.read(_Versioned, ignore_unknown=True).format) != FORMAT:
+        raise document.error(("format",), f"this mptp reads world format {FORMAT}, not {version}")
+    spec = document.read(WorldFile)
+    regions, doors = _by_lower_case(document, "regions", spec.regions), _by_lower_case(document, "doors", spec.doors)
+    _check_shapes(document, spec)
+    spelling = {name.lower(): name for name in (*spec.doors, *spec.regions)}
+    return World(
+        str(path),
+        lambda *keys: document.place(*(spelling.get(key, key) if i == 1 else key for i, key in enumerate(keys))),
+        _floor(document, spec),
+        spec.robot,
+        regions,
+        spec.sensor,
+        spec.landmarks,
+        {name: _checked_door(document, spelling[name], door, set(regions)) for name, door in doors.items()},
+        spec.unknown_obstacles,
+        spec.planner,
+        spec.attachments,
+    )
+
+
+def as_world(world: PathLike | World) -> World:
+    return world if isinstance(world, World) else read_world(world)
+
+
+def read_world_or_map(path: PathLike) -> World | Floor:
+    if not os.path.isdir(path) and _is_bare_map(document := Document(path)):
+        return read_map(document)
+    return read_world(path)
+
+
+def _is_bare_map(document: Document) -> bool:
+    keys = document.keys()
+    return "image" in keys and "map" not in keys
+
+
+def _floor(document: Document, spec: WorldFile) -> Floor:
+    if isinstance(spec.map, str):
+        path = Path(document.path).parent / spec.map
+        if not os.path.isfile(path):
+            raise document.error(("map",), f"the map file {path} does not exist")
+        if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+            raise document.error(("map",), "name the map's YAML file here, not its image")
+        return read_map(Document(path), spec.unknown_is_free)
+    left, bottom, right, top = spec.map.bounds
+    if min(right - left, top - bottom) < 0.01:
+        raise document.error(("map", "bounds"), "bounds are x min, y min, x max, y max, and must enclose some area")
+    for index, outline in enumerate(spec.map.obstacles):
+        check_polygon(document, ("map", "obstacles", index), outline)
+    return DrawnFloor(spec.map)
+
+
+def _by_lower_case(document: Document, section: str, entries: dict[str, T]) -> dict[str, T]:
+    lowered: dict[str, T] = {}
+    for name, entry in entries.items():
+        if name.lower() in lowered:
+            raise document.error((section, name), f"duplicate name {name!r}; as in PDDL, letter case does not count")
+        lowered[name.lower()] = entry
+    return lowered
+
+
+def _check_shapes(document: Document, spec: WorldFile) -> None:
+    for name, region in spec.regions.items():
+        if region.polygon:
+            check_polygon(document, ("regions", name, "polygon"), region.polygon)
+        elif region.point is None:
+            raise document.error(("regions", name), f"the region {name!r} needs a point, a polygon or both")
+    for index, outline in enumerate(spec.unknown_obstacles):
+        check_polygon(document, ("unknown_obstacles", index), outline)
+
+
+def check_polygon(document: Document, keys: Keys, outline: Polygon) -> None:
+    if not shapely.Polygon(outline).is_valid:
+        raise document.error(keys, "this polygon crosses itself or has no area; list its corners in order")
+
+
+def _checked_door(document: Document, name: str, door: Door, regions: set[str]) -> Door:
+    first, second = (room.lower() for room in door.between)
+    for index, room in enumerate((first, second)):
+        if room not in regions:
+            raise document.error(("doors", name, "between", index), unknown("region", room, regions))
+    if first == second:
+        raise document.error(("doors", name, "between"), f"the door {name!r} must join two different regions")
+    if door.segment[0] == door.segment[1]:
+        raise document.error(("doors", name, "segment"), f"the door {name!r} has no width")
+    return replace(door, between=(first, second))

@@ -1,0 +1,6 @@
+(define (problem two-ways)
+  (:domain visits)
+  (:objects home lab - region)
+  (:init (robot_in home) (= (act-cost) 0))
+  (:goal (visited lab))
+  (:metric minimize (act-cost)))
