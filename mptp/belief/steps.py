@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from mptp.belief.ekf import Covariance, Model, Vector, cholesky, model_of, plus_outer, predict, sensor_rows, update
+from mptp.belief.ekf import Covariance, Model, Vector, cholesky, model_of, plus_outer, sensor_rows, update
 from mptp.belief.landmarks import Landmarks, build_landmarks, first_in_range, next_seen
 from mptp.compiled import Array, inner, kernel
 from mptp.world.field import Field, away_from, build_field, nearest_capsule
@@ -14,6 +14,8 @@ from mptp.world.scene import Scene, build_scene, door_capsules
 # likely to hit, the direction to the wall divided by the gap to it (2 each).
 ROW = 10
 _CORRELATION_LENGTH = 0.7  # metres over which the position error stays much the same
+_MEMORY = 2.0  # metres over which a sighting comes to be relied on
+NO_LAG = (0.0, 0.0, 0.0)
 _NEGLIGIBLE = 1 / 25  # variance over squared gap: five deviations
 
 
@@ -33,7 +35,7 @@ def build_surroundings(world: World) -> Surroundings:
 
 @kernel
 def describe(around: Surroundings, views: Array, door: int, rows: Array, seen: Array) -> None:
-    """Fill a row for each view (x, y, cos, sin, step length), with `door` open. Mark the landmarks in `seen`, if it has rows."""
+    """Fill a row for each view (x, y, cos, sin, step length), with `door` open, and `seen` too if it has rows."""
     scene, field, doors, landmarks, model = around
     for k in range(len(views)):
         x, y = views[k, 0], views[k, 1]
@@ -79,26 +81,32 @@ def _hazards(field: Field, doors: Array, door: int, x: float, y: float, radius: 
 
 
 @inner
-def _crossing_chance(p: Covariance, x: float, y: float) -> float:
-    spread = p[0] * x * x + 2 * p[1] * x * y + p[3] * y * y
+def _crossing_chance(p: Covariance, lag: Vector, x: float, y: float) -> float:
+    spread = (p[0] + lag[0]) * x * x + 2 * (p[1] + lag[1]) * x * y + (p[3] + lag[2]) * y * y
     return 0.5 * math.erfc(math.sqrt(0.5 / spread)) if spread > _NEGLIGIBLE else 0.0
 
 
 @inner
-def advance(
-    p: Covariance, length: float, cos: float, sin: float, noise: Vector, rows: Array, k: int, with_hazard: bool
-) -> tuple[Covariance, float]:
-    """The covariance after the step of row k, and the step's hazard: its expected number of collisions.
-
-    The hazard reads the predicted covariance, since the robot is off its path before a landmark tells it so.
-    """
-    p, hazard = predict(p, length, cos, sin, noise), 0.0
-    if with_hazard:
-        chance = _crossing_chance(p, rows[k, 6], rows[k, 7]) + _crossing_chance(p, rows[k, 8], rows[k, 9])
-        hazard = chance * length / _CORRELATION_LENGTH
+def corrected(p: Covariance, rows: Array, k: int) -> Covariance:
+    """After the updates of the step in row k."""
     if rows[k, 0] > 0:
         p = update(p, (rows[k, 0], rows[k, 1], rows[k, 2]))[0]
         p = update(p, (0.0, rows[k, 3], rows[k, 4]))[0]
         if rows[k, 5] > 1e-6 * rows[k, 3]:  # one landmark alone gives only two rows
             p = update(p, (0.0, 0.0, rows[k, 5]))[0]
-    return p, hazard
+    return p
+
+
+@inner
+def step_hazard(
+    prior: Covariance, p: Covariance, lag: Vector, length: float, rows: Array, k: int
+) -> tuple[float, Vector]:
+    """The expected number of collisions in the step of row k, and the next `lag`.
+
+    It reads the predicted covariance, since the robot is off its path before a landmark tells it so. `lag` adds back
+    what recent updates took off the position's covariance: a robot that has strayed may have missed those landmarks.
+    """
+    chance = _crossing_chance(prior, lag, rows[k, 6], rows[k, 7]) + _crossing_chance(prior, lag, rows[k, 8], rows[k, 9])
+    kept = _MEMORY / (_MEMORY + length)
+    lag = kept * (lag[0] + prior[0] - p[0]), kept * (lag[1] + prior[1] - p[1]), kept * (lag[2] + prior[3] - p[3])
+    return chance * length / _CORRELATION_LENGTH, lag

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.belief.ekf import Covariance, Model, cholesky, motion_noise, plus_outer, predict, sensor_rows, trace, wrapped
-from mptp.belief.steps import ROW, Surroundings, advance, describe
+from mptp.belief.steps import NO_LAG, ROW, Surroundings, corrected, describe, step_hazard
 from mptp.compiled import Array, kernel
 
 _SQUARE = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
@@ -82,8 +82,9 @@ def follow_sampled(
     for k, seen in enumerate(landmarks_seen(around, track)):
         length, turned_to, cos, sin = track.shapes[k].tolist()
         noise, facing = motion_noise(model, wrapped(turned_to - facing), length), turned_to
+        p = predict(p, length, cos, sin, noise)
         if seen.any():
-            prior = np.array(predict(p, length, cos, sin, noise))[_SQUARE]
+            prior = np.array(p)[_SQUARE]
             h = np.array([row for offset in spots[seen] - means[k + 1, :2] for row in sensor_rows(model, *offset)])
             root = np.linalg.cholesky(h @ prior @ h.T + np.eye(len(h)))
             means[k + 1] += prior @ h.T @ np.linalg.solve(root.T, random.standard_normal(len(h)))
@@ -91,18 +92,21 @@ def follow_sampled(
             for row in (row for offset in spots[seen] - means[k + 1, :2] for row in sensor_rows(model, *offset)):
                 information = plus_outer(information, row)
             rows[k, :6] = cholesky(information)
-        p = advance(p, length, cos, sin, noise, rows, k, False)[0]
+        p = corrected(p, rows, k)
     followed = follow(model, track._replace(rows=rows), heading, covariance)
     return Beliefs(track, heading, followed.triangles, followed.uncertainty, followed.hazard, means)
 
 
 @kernel
 def _follow(model: Model, shapes: Array, rows: Array, heading: float, out: Array) -> tuple[float, float]:
-    p, uncertainty, hazard = (out[0, 0], out[0, 1], out[0, 2], out[0, 3], out[0, 4], out[0, 5]), 0.0, 0.0
+    p, lag = (out[0, 0], out[0, 1], out[0, 2], out[0, 3], out[0, 4], out[0, 5]), NO_LAG
+    uncertainty = hazard = 0.0
     for k in range(len(shapes)):
         length = shapes[k, 0]
         noise, heading = motion_noise(model, wrapped(shapes[k, 1] - heading), length), shapes[k, 1]
-        p, chance = advance(p, length, shapes[k, 2], shapes[k, 3], noise, rows, k, True)
+        prior = predict(p, length, shapes[k, 2], shapes[k, 3], noise)
+        p = corrected(prior, rows, k)
+        chance, lag = step_hazard(prior, p, lag, length, rows, k)
         uncertainty, hazard = uncertainty + trace(p) * length, hazard + chance
         for column in range(6):
             out[k + 1, column] = p[column]

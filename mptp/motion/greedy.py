@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mptp.belief.ekf import Covariance, trace
+from mptp.belief.steps import NO_LAG
 from mptp.compiled import Array, kernel
 from mptp.motion.terrain import Terrain, cross
 from mptp.settings import Weights
@@ -49,9 +50,9 @@ def _offer(
     graph = terrain.graph
     for index in range(len(out)):
         edge = first + index
-        q, _, hazard = cross(terrain, edge, heading, p, prices[2] > 0)
+        q, _, _, hazard = cross(terrain, edge, heading, p, NO_LAG, prices[2])
         for column in range(6):
             out[index, column] = q[column]
-        out[index, 6] = prices[0] * graph.shapes[edge, 0] + prices[1] * trace(q) + prices[2] * hazard
+        out[index, 6] = prices[0] * graph.shapes[edge, 0] + prices[1] * trace(q) + hazard
         if graph.doors[edge] != CLEAR and graph.doors[edge] != terrain.door:
             out[index, 6] = math.inf

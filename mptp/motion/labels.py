@@ -11,7 +11,7 @@ from mptp.heap import Heap, new_heap, pop, push
 from mptp.motion.terrain import Terrain, cross
 from mptp.world.scene import CLEAR
 
-COST, LENGTH, HEADING, TRACE, _SPREAD, _COVARIANCE = range(6)
+COST, LENGTH, HEADING, TRACE, _SPREAD, _COVARIANCE, _COLUMNS = 0, 1, 2, 3, 4, 8, 14  # the lag is in 5 to 7
 _LEVER = 9.0  # m²: a heading error counts as the position error that it causes over 3 m
 _MOST_LABELS = 2_500_000
 _WORTH_RETURNING = 0.7  # a further outcome must have at most this share of the last one's trace
@@ -51,7 +51,7 @@ def search_labels(
     """From any of `nodes`. By node, `to_go` guides the search and `finish` is the cost of ending there."""
     capacity = min(40 * len(to_go) + 1000, _MOST_LABELS)
     while True:
-        labels = Labels(np.empty((capacity, _COVARIANCE + 6)), np.empty((capacity, 2), np.int64))
+        labels = Labels(np.empty((capacity, _COLUMNS)), np.empty((capacity, 2), np.int64))
         rivals, ends = np.full((len(to_go), 4), math.inf), np.empty(64, np.int64)
         start = nodes, float(heading), covariance
         count, found, least = _search(
@@ -96,7 +96,7 @@ def _search(
     count, found, least, limit, wanted = 0, 0, math.inf, math.inf, query.bound
     for index in range(len(nodes)):
         spread = p[0] + p[3] + _LEVER * p[5]
-        _store(labels, count, nodes[index], -count - 1, (0.0, 0.0, heading, trace(p), spread), p)
+        _store(labels, count, nodes[index], -count - 1, (0.0, 0.0, heading, trace(p), spread, 0.0, 0.0, 0.0), p)
         push(heap, to_go[nodes[index]], count)
         count += 1
     while heap.size[0] and found < len(ends):
@@ -117,15 +117,8 @@ def _search(
         if _beats(query, rivals[node, 0], rivals[node, 1], cost, spread):
             continue
         rivals[node, 0], rivals[node, 1] = cost, spread
-        c = _COVARIANCE
-        p = (
-            values[label, c],
-            values[label, c + 1],
-            values[label, c + 2],
-            values[label, c + 3],
-            values[label, c + 4],
-            values[label, c + 5],
-        )
+        row = values[label]
+        lag, p = (row[5], row[6], row[7]), (row[8], row[9], row[10], row[11], row[12], row[13])
         for edge in range(graph.starts[node], graph.starts[node + 1]):
             head, length = graph.heads[edge], graph.shapes[edge, 0]
             through = cost + query.control * length
@@ -133,8 +126,8 @@ def _search(
                 continue
             if through + to_go[head] >= limit or through >= rivals[head, 2] + query.worth * rivals[head, 3]:
                 continue
-            q, uncertainty, hazard = cross(terrain, edge, values[label, HEADING], p, query.risk > 0)
-            through += query.uncertainty * uncertainty + query.risk * hazard
+            q, later, uncertainty, hazard = cross(terrain, edge, values[label, HEADING], p, lag, query.risk)
+            through += query.uncertainty * uncertainty + hazard
             spread = q[0] + q[3] + _LEVER * q[5]
             if not spread < math.inf:
                 continue
@@ -148,7 +141,7 @@ def _search(
                 rivals[head, 2], rivals[head, 3] = through, spread
             if count == len(values):
                 return count, found, least
-            summary = through, values[label, LENGTH] + length, graph.shapes[edge, 1], trace(q), spread
+            summary = through, values[label, LENGTH] + length, graph.shapes[edge, 1], trace(q), spread, *later
             _store(labels, count, head, label, summary, q)
             push(heap, through + to_go[head], count)
             count += 1

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.belief.ekf import Covariance, Model, motion_noise, trace, wrapped
-from mptp.belief.steps import ROW, advance
+from mptp.belief.ekf import Covariance, Model, Vector, motion_noise, predict, trace, wrapped
+from mptp.belief.steps import ROW, corrected, step_hazard
 from mptp.belief.track import describe_views
 from mptp.compiled import Array, inner, on_all_cores
 from mptp.motion.graph import Graph
@@ -63,15 +63,19 @@ def _described(roadmap: Roadmap, edges: Array, door: int) -> tuple[Array, Array]
 
 @inner
 def cross(
-    terrain: Terrain, edge: int, heading: float, p: Covariance, with_hazard: bool
-) -> tuple[Covariance, float, float]:
-    """The covariance at the edge's end, and its uncertainty and hazard. A heading of NaN needs no turn."""
+    terrain: Terrain, edge: int, heading: float, p: Covariance, lag: Vector, risk_weight: float
+) -> tuple[Covariance, Vector, float, float]:
+    """The covariance and lag at the edge's end, its uncertainty, and its weighted hazard. A NaN heading needs no turn."""
     shapes, count, first = terrain.graph.shapes, terrain.graph.steps[edge], terrain.first_rows[edge]
     rows = terrain.rows if first >= 0 else terrain.door_rows
     first = first if first >= 0 else ~first
     length, turn = shapes[edge, 0] / count, 0.0 if math.isnan(heading) else wrapped(shapes[edge, 1] - heading)
     noise, traces, hazard = motion_noise(terrain.model, turn, length), 0.0, 0.0
     for k in range(first, first + count):
-        p, chance = advance(p, length, shapes[edge, 2], shapes[edge, 3], noise, rows, k, with_hazard)
-        noise, traces, hazard = motion_noise(terrain.model, 0.0, length), traces + trace(p), hazard + chance
-    return p, traces * length, hazard
+        prior = predict(p, length, shapes[edge, 2], shapes[edge, 3], noise)
+        p, noise = corrected(prior, rows, k), motion_noise(terrain.model, 0.0, length)
+        traces += trace(p)
+        if risk_weight > 0:
+            chance, lag = step_hazard(prior, p, lag, length, rows, k)
+            hazard += chance
+    return p, lag, traces * length, risk_weight * hazard
