@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from mptp.errors import LimitError
+from mptp.errors import NO_PLAN_YET, LimitError
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ now = setup.now
 
 @cache
 def announce_compiling() -> None:
-    log.info("Compiling kernels on first use. This takes some 15 s, once.")
+    log.info("Compiling kernels on first use. This takes up to 20 s, once.")
 
 
 class Budget:
@@ -61,7 +61,7 @@ class Budget:
 
     def check(self) -> None:
         if self.spent:
-            raise LimitError(f"{self.cause} before any plan was found.")
+            raise LimitError(f"{self.cause}{NO_PLAN_YET}")
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

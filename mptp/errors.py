@@ -12,6 +12,7 @@ _NOT_THEIRS = (
     os.path.dirname(os.__file__),
     "<frozen",
 )
+NO_PLAN_YET = " before any plan was found."
 
 
 class MptpError(Exception):

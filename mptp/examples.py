@@ -31,6 +31,8 @@ EXAMPLES = {
         "visit five rooms; doors open only for a localised robot", "corridor", "corridor-5", "corridor"
     ),
     "two-ways": Example("a short dark passage, or a longer way past landmarks", "visits", "two-ways", "two-ways"),
+    "delivery": Example("fetch items from any source for people in seven rooms", "delivery", "delivery", "delivery"),
+    "camping": Example("take a cooler before the hot dog", "camping", "camping", "camping"),
 }
 
 

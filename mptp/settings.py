@@ -16,7 +16,8 @@ NonNegative = Annotated[float, Meta(ge=0, le=1e9)]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 
 CostName = Literal["constant", "euclidean", "petlon", "sigma-euclidean", "mptp", "mptp-risk"]
-Strategy = Literal["auto", "astar", "eager"]
+Strategy = Literal["auto", "astar", "eager", "petlon-one", "petlon-all", "brute-force", "tour"]
+TaskPlannerName = Literal["builtin", "enhsp", "fast-downward", "clingo"]
 MotionSearch = Literal["labels", "greedy"]
 Observations = Literal["expected", "sampled"]
 
@@ -42,6 +43,14 @@ class Settings(Struct, frozen=True):
     strategy: Strategy = "auto"
     motion_search: MotionSearch = "labels"
     observations: Observations = "expected"
+    task_planner: TaskPlannerName = "builtin"
+    rounds: Annotated[int, Meta(ge=1, le=10**9)] | None = None
+    theta: NonNegative = 0.2
+
+    @property
+    def is_petlon(self) -> bool:
+        """Another task planner cannot call Python, so it always runs inside PETLON's loop."""
+        return self.strategy in ("petlon-one", "petlon-all", "brute-force") or self.task_planner != "builtin"
 
 
 class Trials(Struct, frozen=True):

@@ -14,7 +14,7 @@ import numpy as np
 from mptp.clock import Budget
 from mptp.compiled import Array
 from mptp.errors import unknown
-from mptp.motion.bounds import BestCases, best_cases, certain_cost, certain_costs
+from mptp.motion.bounds import BestCases, best_cases, between_places, certain_cost, estimated_cost
 from mptp.motion.costs import CostModel, Motion
 from mptp.motion.navigator import Navigator
 from mptp.motion.roadmap import Roadmap
@@ -71,11 +71,11 @@ def find_targets(
             if count == 1:
                 check(action, key[0], "region", world.regions)
                 by_name[key] = region_target(
-                    roadmap, key[0], max_trace, cost.ends_at_point, _INSET * bool(cost.weights.risk)
+                    roadmap, key[0], max_trace, cost.one_pose, _INSET * bool(cost.weights.risk)
                 )
             else:
                 check(action, key[1], "door", world.doors)
-                by_name[key] = door_target(roadmap, key[0], key[1], cost.ends_at_point)
+                by_name[key] = door_target(roadmap, key[0], key[1], cost.one_pose)
                 if key not in roadmap.approaches:
                     place = world.place("doors", key[1])
                     log.warning(f"{place}: {key[1]!r} is not a door of {key[0]!r}, so {action} is never possible")
@@ -87,8 +87,16 @@ class Navigation:
     """Its state is a `Belief`. Where neither the cost nor the domain depends on the covariance, that is left out."""
 
     def __init__(
-        self, navigator: Navigator, targets: dict[Call, Target], names: BridgeNames, reads_trace: bool, budget: Budget
+        self,
+        navigator: Navigator,
+        targets: dict[Call, Target],
+        names: BridgeNames,
+        reads_trace: bool,
+        budget: Budget,
+        estimates: bool = False,
     ) -> None:
+        """With `estimates`, as PETLON has it, no path is searched for the sake of a bound."""
+        self._bound = estimated_cost if estimates else certain_cost
         self.navigator, self.targets, self._names, self._budget = navigator, targets, names, budget
         self.places = {target: place for place, target in enumerate(navigator.finder.targets, 1)}
         self.tracks_belief = navigator.cost.reads_belief or reads_trace
@@ -103,13 +111,13 @@ class Navigation:
             return self.navigator.cost.flat
         key = state.node, state.door, self.targets[call]
         if key not in self._least:
-            self._least[key] = certain_cost(self.navigator.finder, np.array(key[:1]), *key[1:])
+            self._least[key] = self._bound(self.navigator.finder, np.array(key[:1]), *key[1:])
         return self._least[key]
 
     def outcomes(self, call: Call, state: Belief) -> Iterator[Outcome[Belief]]:
         target, cost = self.targets[call], self.navigator.cost
-        if cost.ends_at_point and not self.tracks_belief:  # the price is known without a path
-            if (price := self.lower_bound(call, state)) < math.inf:
+        if cost.ignores_length and not self.tracks_belief:  # the price is known without a path
+            if (price := certain_cost(self.navigator.finder, np.array([state.node]), state.door, target)) < math.inf:
                 yield Outcome({self._names.cost: price}, Belief(int(target.nodes[0]), target.door))
             return
         self.evaluations += 1
@@ -124,9 +132,14 @@ class Navigation:
         return state.rounded(self.navigator.tolerance) if self.tracks_belief else state
 
     def bounds_between(self) -> list[list[float]]:
-        bounds, cost = self.certain, self.navigator.cost
+        navigator, cost = self.navigator, self.navigator.cost
+        bounds = (
+            self.certain
+            if self._bound is certain_cost
+            else between_places(self._bound, navigator.finder, navigator.start, self._budget)
+        )
         if self.best_cases is not None:
-            hoped = self.best_cases.costs + (bounds if cost.ends_at_point else 0.0)
+            hoped = self.best_cases.costs + (bounds if cost.ignores_length else 0.0)
             is_exact = not self.navigator.tolerance or cost.function is not None
             bounds = np.maximum(bounds, np.where(np.isinf(hoped), hoped, 0.0) if is_exact else hoped)
         return np.column_stack([np.full(len(bounds), math.inf), bounds]).tolist()
@@ -134,7 +147,7 @@ class Navigation:
     @cached_property
     def certain(self) -> Array:
         """[place, target]: true lower bounds, infinite where there is no path."""
-        return certain_costs(self.navigator.finder, self.navigator.start, list(self.places), self._budget)
+        return between_places(certain_cost, self.navigator.finder, self.navigator.start, self._budget)
 
     @cached_property
     def best_cases(self) -> BestCases | None:

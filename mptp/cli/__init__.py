@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 
 import typer
@@ -27,6 +28,7 @@ def main() -> None:
     gc.set_threshold(200_000, 20, 50)  # imports and searches make many objects and few cycles
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that other planners' processes are ended too
     try:
         with reporting():
             app(prog_name="mptp")

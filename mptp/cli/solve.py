@@ -30,6 +30,14 @@ def solve(
         float | None, Option(metavar="X", help="Beliefs this similar count as one; 0 is exact.  [default: 0.2]")
     ] = None,
     strategy: Annotated[str | None, Option(metavar="NAME", help=f"{choices('strategy')}.  [default: auto]")] = None,
+    task_planner: Annotated[str | None, Option(metavar="NAME", help=f"For PETLON: {choices('task_planner')}.")] = None,
+    rounds: Annotated[int | None, Option(metavar="N", help="Stop PETLON after this many rounds.")] = None,
+    theta: Annotated[
+        float | None, Option(metavar="X", help="Repair a tour when a leg is this far off.  [default: 0.2]")
+    ] = None,
+    plain_pddl: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write the task as plain PDDL, with PETLON's last maintained costs.")
+    ] = None,
     motion_search: Annotated[str | None, Option(metavar="NAME", help="labels (the default) or greedy.")] = None,
     observations: Annotated[str | None, Option(metavar="NAME", help="expected (the default) or sampled.")] = None,
     weight: flags.Weight = None,
@@ -49,6 +57,10 @@ def solve(
         time_limit=time_limit,
         belief_tolerance=belief_tolerance,
         strategy=strategy,
+        task_planner=task_planner,
+        rounds=rounds,
+        theta=theta,
+        plain_pddl=plain_pddl,
         motion_search=motion_search,
         observations=observations,
         weights=flags.pairs("--weight", weight, float),

@@ -1,6 +1,7 @@
 """The least that a motion can cost between any two places."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ def certain_cost(finder: Pathfinder, nodes: Array, door: int, target: Target) ->
     cost, roadmap = finder.cost, finder.roadmap
     if not len(nodes) or not len(target.nodes):
         return math.inf
-    if cost.ends_at_point:
+    if cost.ignores_length:
         if door < 0 and roadmap.rooms[target.nodes[0]] not in roadmap.rooms[nodes]:
             return math.inf
         if door >= 0 and finder.tree(target, door)[0][nodes].min() == math.inf:
@@ -37,12 +38,27 @@ def certain_cost(finder: Pathfinder, nodes: Array, door: int, target: Target) ->
     return 0.0 if least < math.inf and (cost.function or not cost.weights.control) else least
 
 
-def certain_costs(finder: Pathfinder, start: Belief, targets: list[Target], budget: Budget) -> Array:
+def estimated_cost(finder: Pathfinder, nodes: Array, door: int, target: Target) -> float:
+    """A lower bound that searches no path, for a target with one node: the straight line, or the pivots' bound."""
+    cost, points = finder.cost, finder.roadmap.points
+    if not len(nodes) or not len(target.nodes):
+        return math.inf
+    line = math.dist(points[nodes[0]], points[target.nodes[0]])
+    gaps = abs(finder.pivot_distances[nodes[0]] - finder.pivot_distances[target.nodes[0]])
+    driven = max(line, float(gaps.max(initial=0.0)) - 1e-9)
+    return (
+        cost.flat + cost.straight * line + cost.weights.control * driven + cost.weights.goal * float(target.misses[0])
+    )
+
+
+def between_places(bound: Callable[..., float], finder: Pathfinder, start: Belief, budget: Budget) -> Array:
+    """[place, target]"""
+    targets = finder.targets
     places = [(np.array([start.node]), start.door), *((target.nodes, target.door) for target in targets)]
 
     def column(target: Target) -> list[float]:
         budget.check()
-        return [certain_cost(finder, nodes, door, target) for nodes, door in places]
+        return [bound(finder, nodes, door, target) for nodes, door in places]
 
     return np.array(on_all_cores(column, targets)).reshape(len(targets), len(places)).T
 

@@ -67,6 +67,7 @@ class CostModel:
     flat: float = 0.0  # for each motion
     straight: float = 0.0  # for each metre of the straight line from its start to its end
     function: CostFunction | None = None  # which replaces all the above, though the weights still choose the paths
+    one_pose: bool = False  # whether every motion to a region or a door ends at the same node
     enforces_doors: bool = False  # even if it ignores the bounds of regions
 
     @property
@@ -74,17 +75,19 @@ class CostModel:
         return self.enforces_bounds or self.weights.risk > 0
 
     @property
-    def ends_at_point(self) -> bool:
-        """Without a goal term, nothing would draw the robot into a region."""
+    def ignores_length(self) -> bool:
+        """Whether the price ignores the path's length. Then only `one_pose` draws the robot into a region."""
         return bool(self.flat or self.straight)
 
     @property
     def path_weights(self) -> Weights:
         """What the motion search minimises."""
         weights = self.weights
-        if self.ends_at_point and not self.enforces_bounds:
+        if self.ignores_length and not self.enforces_bounds:
             return replace(weights, control=1.0, goal=1.0)
-        return replace(weights, control=weights.control or _TIE_BREAK, goal=1.0 if self.ends_at_point else weights.goal)
+        return replace(
+            weights, control=weights.control or _TIE_BREAK, goal=1.0 if self.ignores_length else weights.goal
+        )
 
     def bound(self, target: Target) -> float:
         """The largest trace with which a motion may end there."""
@@ -113,10 +116,12 @@ def cost_model(cost: CostName | CostFunction, weights: Weights) -> CostModel:
     if callable(cost):
         return CostModel(getattr(cost, "__name__", "custom"), replace(weights, risk=0.0), True, function=cost)
     return {
-        "constant": CostModel(cost, nothing, False, flat=1.0),
-        "euclidean": CostModel(cost, nothing, False, straight=1.0),
+        "constant": CostModel(cost, nothing, False, flat=1.0, one_pose=True),
+        "euclidean": CostModel(cost, nothing, False, straight=1.0, one_pose=True),
         "petlon": CostModel(cost, replace(weights, uncertainty=0.0, risk=0.0), False),
-        "sigma-euclidean": CostModel(cost, replace(nothing, uncertainty=weights.uncertainty), True, straight=1.0),
+        "sigma-euclidean": CostModel(
+            cost, replace(nothing, uncertainty=weights.uncertainty), True, straight=1.0, one_pose=True
+        ),
         "mptp": CostModel(cost, replace(weights, risk=0.0), True),
         "mptp-risk": CostModel(cost, weights, True),
     }[cost]

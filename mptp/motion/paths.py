@@ -1,7 +1,7 @@
 """Proposes paths on a roadmap for a cost function, by whichever search that cost needs."""
 
 import math
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from mptp.world.scene import CLEAR
 Path = tuple[int, ...]
 
 _QUICK, _BOUNDED, _FINE = 0.8, 0.7, 0.93  # the ratios of the three passes of the label search
+PIVOTS = 6
 _PRICELESS = 1e9
 _WORTH_A_BRANCH = 0.1  # metres that another end in a region must save on some next motion
 CLOSE = 1.3  # a trace within this factor of its bound deserves the fine pass
@@ -50,6 +51,20 @@ class Pathfinder:
     def _tree(self, target: Target, door: int) -> tuple[Array, Array]:
         """By node, the least control and goal cost to the target, and the next node on that way."""
         return shortest_paths(self.roadmap.graph, self._lengths, target.nodes, self.weights.goal * target.misses, door)
+
+    @cached_property
+    def pivot_distances(self) -> Array:
+        """[node, pivot], with all doors open, from a few nodes far apart (Goldberg and Harrelson, 2005).
+
+        By the triangle inequality, no path between two nodes is shorter than the difference of their distances.
+        """
+        graph = self.roadmap.graph._replace(doors=np.full_like(self.roadmap.graph.doors, CLEAR))
+        pivot, columns = self.roadmap.start, []
+        for _ in range(PIVOTS + 1):
+            distances = shortest_paths(graph, graph.shapes[:, 0].copy(), np.array([pivot]), np.zeros(1), CLEAR)[0]
+            columns.append(np.where(np.isfinite(distances), distances, 0.0))
+            pivot = int(np.min(columns, axis=0).argmax())
+        return np.array(columns).T[:, 1:]
 
     def _spread(self, node: int, door: int) -> tuple[Array, Array]:
         return shortest_paths(self.roadmap.graph, self._lengths, np.array([node]), np.zeros(1), door)

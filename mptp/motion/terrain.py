@@ -65,7 +65,7 @@ def _described(roadmap: Roadmap, edges: Array, door: int) -> tuple[Array, Array]
 def cross(
     terrain: Terrain, edge: int, heading: float, p: Covariance, lag: Vector, risk_weight: float
 ) -> tuple[Covariance, Vector, float, float]:
-    """The covariance and lag at the edge's end, its uncertainty, and its weighted hazard. A NaN heading needs no turn."""
+    """The covariance and lag at the edge's end, its uncertainty and its weighted hazard. From heading NaN, no turn."""
     shapes, count, first = terrain.graph.shapes, terrain.graph.steps[edge], terrain.first_rows[edge]
     rows = terrain.rows if first >= 0 else terrain.door_rows
     first = first if first >= 0 else ~first

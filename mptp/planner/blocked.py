@@ -21,7 +21,7 @@ def no_route(job: Job, task: Task, navigation: Navigation) -> NoPlanError:
     if not is_possible_without([]):
         return no_plan(job, task)
     tried = navigation.navigator.least_traces if navigation.navigator.cost.enforces_bounds else {}
-    hopeful = _reached(np.array(navigation.bounds_between())[:, 1:])
+    hopeful = _reached(np.maximum(np.array(navigation.bounds_between())[:, 1:], navigation.certain))
     blocked = [t for t, place in navigation.places.items() if not hopeful[place] or tried.get(t, 0.0) > t.bound]
     needed = [target for target in blocked if not is_possible_without([target])]
     with_path = _reached(navigation.certain)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -13,7 +14,7 @@ import msgspec
 from mptp import clock, limits, progress
 from mptp.attachments.bridge import resolved_names
 from mptp.errors import InputError
-from mptp.files import PathLike, read_text
+from mptp.files import PathLike, check_writable, make_folder, read_text
 from mptp.pddl.reader import parse_domain, parse_problem
 from mptp.pddl.syntax import Domain, Problem
 from mptp.pddl.tokens import Source
@@ -33,6 +34,7 @@ class Job:
     settings: Settings
     names: BridgeNames
     cost_function: CostFunction | None = None
+    plain_pddl: Path | None = None  # a folder
     started: float = field(default_factory=time.perf_counter)
     seconds: Seconds = field(default_factory=Seconds)
 
@@ -62,6 +64,7 @@ def read_job(
     parsed = parse_domain(domain if isinstance(domain, Source) else read_source(domain))
     posed = parse_problem(problem if isinstance(problem, Source) else read_source(problem), parsed)
     function = options.pop("cost") if callable(options.get("cost")) else None
+    folder = Path(given) if (given := options.pop("plain_pddl", None)) else None
     if world is None:
         settings, names = Settings(), BridgeNames()
     else:
@@ -75,4 +78,14 @@ def read_job(
     names = resolved_names(parsed, overridden(names, renamed))
     if len(set(msgspec.structs.astuple(names))) < 4:
         raise InputError(f"attachments: the four functions must have different names, not {names}")
-    return Job(parsed, posed, world, overridden(settings, options), names, function, started)
+    settings = overridden(settings, options)
+    if settings.task_planner != "builtin" and settings.strategy in ("astar", "eager", "tour"):
+        raise InputError(
+            f"{settings.task_planner} cannot run {settings.strategy}; use petlon-one, petlon-all or brute-force"
+        )
+    if folder:
+        if not settings.is_petlon:
+            raise InputError("plain PDDL holds PETLON's costs; add --strategy petlon-one, petlon-all or brute-force")
+        make_folder(folder)
+        check_writable(folder / "plain-domain.pddl")
+    return Job(parsed, posed, world, settings, names, function, folder, started)

@@ -9,6 +9,7 @@ import numpy as np
 from mptp.attachments.navigation import Navigation, find_targets, placed_at_start
 from mptp.belief.track import landmarks_seen
 from mptp.clock import Budget
+from mptp.errors import InputError
 from mptp.motion.costs import CostModel, Motion, cost_model
 from mptp.motion.navigator import Navigator
 from mptp.motion.paths import Pathfinder
@@ -41,11 +42,25 @@ def roadmap_for(job: Job) -> Roadmap:
 
 
 def cost_for(job: Job) -> CostModel:
-    return cost_model(job.cost_function or job.settings.cost or "mptp-risk", job.settings.weights)
+    settings = job.settings
+    cost = cost_model(
+        job.cost_function or settings.cost or ("petlon" if settings.is_petlon else "mptp-risk"), settings.weights
+    )
+    if settings.is_petlon and (cost.reads_belief or settings.max_risk):
+        culprit = "max_risk" if settings.max_risk else f"the cost {cost.name}"
+        raise InputError(
+            f"PETLON needs motion costs that do not depend on history, and {culprit} depends on the belief that a "
+            "motion starts with. Use --cost petlon, or --strategy auto."
+        )
+    return replace(cost, one_pose=cost.one_pose or settings.is_petlon)
 
 
 def navigation_for(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: Budget) -> Navigation:
     settings, reads_trace = job.settings, job.names.trace in task.answers_read
+    if settings.is_petlon and reads_trace:
+        raise InputError(
+            f"PETLON cannot serve a task that reads ({job.names.trace}), which depends on history; use astar"
+        )
     targets = find_targets(task, job.problem, roadmap, job.names, settings.max_trace, cost)
     if reads_trace and cost.enforces_bounds:  # the domain has bounds of its own, which the navigator cannot see
         settings = msgspec.structs.replace(settings, belief_tolerance=settings.belief_tolerance * _FINER)
@@ -55,7 +70,7 @@ def navigation_for(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budg
         with job.timing("roadmap", "Finding what each step sees"):
             finder.terrain(CLEAR)
     navigator = Navigator(finder, settings.belief_tolerance, settings.seed if sampled else None)
-    return Navigation(navigator, targets, job.names, reads_trace, budget)
+    return Navigation(navigator, targets, job.names, reads_trace, budget, settings.is_petlon)
 
 
 def plan_tour(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: Budget) -> Tour:
@@ -69,13 +84,13 @@ def plan_tour(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: B
             navigator.tolerance
             and navigator.near_miss
             and not search.state.cut_short
-            and (finer or not search.state.incumbent.node)
+            and (finer or not search.state.best)
         ):
             navigator.tolerance, navigator.near_miss = finer, False
             search.run(navigation)
-    if search.state.incumbent.node is None:
+    if search.state.best is None:
         raise no_route(job, task, navigation)
-    nodes = search.state.incumbent.node.lineage()
+    nodes = search.state.best.lineage()
     steps = [(node.action.call, node.outcome) for node in nodes if node.action and node.action.call and node.outcome]
     with job.timing("search", "Tracing the paths"):
         motions, actions = navigation.motions(steps), planned_actions(search, nodes)

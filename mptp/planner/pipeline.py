@@ -31,8 +31,8 @@ def plan(job: Job, attachment: Attachment[Any] | None = None) -> PlanRecord:
     if job.world is None:
         bridging.check_needs_none(job.domain, job.problem, bridge)
         return _without_motion(job, ground_job(job, Bridge()), None, budget)
-    bridging.check_served(job.domain, job.problem, bridge)
     bridging.check_calls_move(job.domain, bridge)
+    bridging.check_served(job.domain, job.problem, bridge)
     if not bridging.calling_schemas(job.domain, bridge):
         log.warning(f"{job.domain.node.place}: no action raises ({job.names.motion} ...), so the robot never moves")
     return _with_navigation(job, ground_job(job, bridge), budget)
@@ -46,9 +46,9 @@ def ground_job(job: Job, bridge: Bridge) -> Task:
 def _without_motion(job: Job, task: Task, attachment: Attachment[Any] | None, budget: Budget) -> PlanRecord:
     search = Search(job, task, budget)
     search.run(attachment)
-    if search.state.incumbent.node is None:
+    if search.state.best is None:
         raise no_plan(job, task, attachment is not None)
-    return plan_record(search, planned_actions(search, search.state.incumbent.node.lineage()))
+    return plan_record(search, planned_actions(search, search.state.best.lineage()))
 
 
 def _with_navigation(job: Job, task: Task, budget: Budget) -> PlanRecord:

@@ -7,13 +7,15 @@ from typing import Any
 
 from mptp import clock, progress
 from mptp.clock import Budget
-from mptp.errors import LimitError
+from mptp.errors import NO_PLAN_YET, LimitError
 from mptp.pddl.task import Task
 from mptp.planner.job import Job
 from mptp.records import Round
 from mptp.search.attachment import Attachment
+from mptp.search.petlon import check_task, guessing, petlon
+from mptp.search.progress import Progress
 from mptp.search.space import Space
-from mptp.search.strategies import Progress, search
+from mptp.search.strategies import search
 
 
 @dataclass
@@ -27,37 +29,51 @@ class Search:
     state: Progress = field(default_factory=Progress)
     rounds: list[Round] = field(default_factory=list)
     _started: float = field(default_factory=clock.now)
-    _space: Space | None = None
+    space: Space | None = None
 
     def run(self, attachment: Attachment[Any] | None) -> None:
         """Raises LimitError if it is cut short with no plan."""
-        self.state.lower_bound, self.state.cut_short = -math.inf, ""
+        state, settings = self.state, self.job.settings
+        state.lower_bound, state.cut_short = -math.inf, ""
         try:
             with self.job.timing("search", "Searching"), self.budget.catching_interrupts():
-                self._space = Space(self.task, attachment, self.budget)
-                search(self._space, self.job.settings, self.budget, self.state, self._watch)
+                self.space = Space(self.task, attachment, self.budget)
+                if settings.is_petlon:
+                    self._run_petlon(self.space)
+                else:
+                    search(self.space, settings, state, self._watch)
         except LimitError as error:
-            if self.state.incumbent.node is None:
+            if state.best is None:
                 raise
-            self.state.cut_short = str(error).removesuffix(" before any plan was found.")
-        node = self.state.incumbent.node
-        if node is None and self.state.cut_short:
-            raise LimitError(f"{self.state.cut_short} before any plan was found.")
-        if node is not None and not self.state.cut_short:
-            self.state.lower_bound = node.cost
-        self._watch(self.state, False)
+            state.cut_short = str(error).removesuffix(NO_PLAN_YET)
+        if state.best is None and state.cut_short:
+            raise LimitError(f"{state.cut_short}{NO_PLAN_YET}")
+        if state.best is not None and not state.cut_short:
+            state.lower_bound = state.best.cost
+        self._watch(False)
+
+    def _run_petlon(self, space: Space) -> None:
+        with clock.setup:
+            from mptp.integrations.task_planners import external_planner, write_plain_pddl
+        guessed, settings = guessing(space), self.job.settings
+        check_task(space, settings.strategy)
+        try:
+            petlon(space, guessed, settings, self.state, self._watch, external_planner(settings.task_planner, guessed))
+        finally:
+            if self.job.plain_pddl:
+                write_plain_pddl(guessed, self.job.plain_pddl)
 
     @property
     def calls(self) -> int:
-        return self.count_calls() if self.count_calls else self._space.oracle.calls if self._space else 0
+        return self.count_calls() if self.count_calls else self.space.oracle.calls if self.space else 0
 
     def metric(self, cost: float) -> float | None:
         """The metric's value after actions of this total cost; None if that is not finite."""
         return self.task.initial_metric + (-cost if self.task.maximize else cost) if math.isfinite(cost) else None
 
-    def _watch(self, state: Progress, ends_round: bool) -> None:
-        best = self.metric(state.incumbent.node.cost) if state.incumbent.node else None
-        bound = self.metric(state.lower_bound)
+    def _watch(self, ends_round: bool) -> None:
+        state = self.state
+        best, bound = self.metric(state.best_cost), self.metric(state.lower_bound)
         last = self.rounds[-1] if self.rounds else Round(0.0, None, None, 0)
         rose = bound is not None and (last.lower_bound is None or abs(bound - last.lower_bound) > 0.005 * abs(bound))
         if ends_round or rose or best != last.best_cost or bound == best != last.lower_bound:

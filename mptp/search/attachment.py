@@ -39,7 +39,7 @@ class Placed(Protocol):
     """What an attachment may add so that the search can bound whole tours and merge similar states."""
 
     def destination(self, call: Call) -> int:
-        """The number of the place where every outcome ends. The initial state is at place 0."""
+        """The place where every outcome ends; calls to one place have the same outcomes. The start is place 0."""
 
     def bounds_between(self) -> list[list[float]]:
         """The least cost of a call from each place to each place."""

@@ -3,24 +3,14 @@
 import heapq
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
 from itertools import count
 
 from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, State
+from mptp.search.progress import Progress
 from mptp.search.space import Node, Space
 
 GREEDY = math.inf
-
-
-@dataclass
-class Incumbent:
-    """The best plan so far, by its last node."""
-
-    node: Node | None = None
-
-    def is_beaten_by(self, cost: float) -> bool:
-        return self.node is None or cost < self.node.cost - EPSILON * max(1.0, abs(self.node.cost))
 
 
 class BestFirst:
@@ -29,23 +19,23 @@ class BestFirst:
     If `lazy`, a call waits in the queue at its lower bound and is made only when it comes to the front.
     """
 
-    def __init__(self, space: Space, incumbent: Incumbent, weight: float = 1.0, lazy: bool = True) -> None:
-        self._space, self._incumbent, self._weight, self._lazy = space, incumbent, weight, lazy
+    def __init__(self, space: Space, progress: Progress, weight: float = 1.0, lazy: bool = True) -> None:
+        self._space, self._progress, self._weight, self._lazy = space, progress, weight, lazy
         self._queue: list[tuple[float, float, int, float, Node, Action | list[Node]]] = []
         self._kept: dict[Hashable, list[tuple[tuple[float, ...], list[Node]]]] = {}
         self._order = count()
-        self.expansions = self.entries = 0
+        self.entries = 0
         self._admit(space.root)
 
     @property
     def lower_bound(self) -> float:
-        """At weight 1, the least cost of any plan that is better than the incumbent."""
+        """At weight 1, the least cost of any plan that is better than the best so far."""
         if not self._queue:
             return math.inf
         return -math.inf if self._space.oracle.can_fall else self._queue[0][3]
 
     def step(self) -> bool:
-        """False once nothing is left that could beat the incumbent."""
+        """False once nothing is left that could beat the best so far."""
         while self._queue:
             _, _, _, bound, node, work = heapq.heappop(self._queue)
             if not self._is_promising(bound):
@@ -60,10 +50,10 @@ class BestFirst:
         return False
 
     def _is_promising(self, bound: float) -> bool:
-        return bound < math.inf and (self._space.oracle.can_fall or self._incumbent.is_beaten_by(bound))
+        return bound < math.inf and (self._space.oracle.can_fall or self._progress.is_beaten_by(bound))
 
     def _expand(self, node: Node) -> None:
-        self.expansions += 1
+        self._progress.expansions += 1
         for action in self._space.task.applicable(node.state):
             if not (self._lazy and action.call):
                 self._follow(node, action)
@@ -77,8 +67,8 @@ class BestFirst:
     def _admit(self, node: Node) -> None:
         if not self._is_promising(node.cost):
             return
-        if self._space.task.is_goal(node.state) and self._incumbent.is_beaten_by(node.cost):
-            self._incumbent.node = node
+        if self._space.is_goal(node):
+            self._progress.offer(node)
         key, burdens = self._space.identity(node)
         rivals = self._kept.setdefault(key, [])
         first = 1 if self._weight == GREEDY else 0  # a greedy search does not reopen for a lower cost
@@ -93,6 +83,8 @@ class BestFirst:
 
     def _enqueue(self, state: State, place: int, cost: float, node: Node, work: Action | list[Node]) -> None:
         self.entries += 1
+        if self.entries % 16 == 0:  # one expansion of a large task can take seconds
+            self._space.budget.check()
         to_go = self._space.heuristic.cost(state, place)
         if to_go == math.inf or not self._is_promising(bound := cost + to_go):
             return

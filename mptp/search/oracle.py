@@ -15,7 +15,7 @@ Answered = tuple[tuple[float, ...], Outcome[Any]]
 class Oracle:
     def __init__(self, task: Task, attachment: Attachment[Any] | None) -> None:
         self._task, self._attachment = task, attachment
-        self._cache: dict[tuple[Call, Hashable], list[Answered]] = {}
+        self._cache: dict[tuple[Call | int, Hashable], list[Answered]] = {}
         self._placed = attachment if isinstance(attachment, Placed) else None
         self.initial_state = attachment.initial_state() if attachment else None
         self.between = self._placed.bounds_between() if self._placed else [[0.0]]
@@ -54,14 +54,15 @@ class Oracle:
 
     def answers(self, call: Call, state: Hashable) -> list[Answered]:
         assert self._attachment is not None
+        key = self._placed.destination(call) if self._placed else call, state
         try:
-            known = self._cache.get((call, state))
+            known = self._cache.get(key)
         except TypeError:
             raise InputError(f"the attachment's state must be hashable, and {state!r} is not") from None
         if known is None:
             least = max(self._lower_bound(call, state), self._lower_bound(call, None))
             known = [(self._checked(call, each, least), each) for each in self._attachment.outcomes(call, state)]
-            self._cache[call, state] = known
+            self._cache[key] = known
         return known
 
     def _checked(self, call: Call, outcome: Outcome[Any], least: float) -> tuple[float, ...]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mptp.compiled import Array
 from mptp.pddl import logic
 from mptp.pddl.logic import bits
 from mptp.pddl.task import Action, State, Task
@@ -18,7 +17,7 @@ _MOST_PLACES = 600
 
 @dataclass
 class Routes:
-    legs: Array  # [from, to]: the least cost of one move, infinite if there is none
+    legs: np.ndarray  # [from, to]: the least cost of one move, infinite if there is none
     destination: list[int]  # by action: where it ends, or -1 if it does not move
     origins: list[set[int]]  # by action: where it can start
     residual: list[float]  # by action: the cost that `legs` leaves out
@@ -29,6 +28,15 @@ class Routes:
     def place(self, state: State, attached_place: int) -> int:
         """-1 if the traveller is nowhere."""
         return attached_place if self.members is None else self.members.get(state.facts & self.mask, -1)
+
+
+def shortest_legs(legs: np.ndarray, through: list[int] | None = None) -> np.ndarray:
+    """The least cost from each place to each, by any number of moves that stop only at the places `through`."""
+    shortest = legs.copy()
+    np.fill_diagonal(shortest, 0.0)
+    for middle in range(len(legs)) if through is None else through:
+        np.minimum(shortest, shortest[:, middle, None] + shortest[middle], out=shortest)
+    return shortest
 
 
 def position_groups(task: Task) -> list[int]:
@@ -73,8 +81,8 @@ def routes_of_facts(task: Task, floors: list[float], mask: int) -> Routes:
     return routes
 
 
-def routes_of_calls(task: Task, oracle: Oracle, groups: list[int]) -> Routes:
-    """The routes between the attachment's places. The facts are never trusted to say where the robot is."""
+def origins_of_calls(task: Task, oracle: Oracle, groups: list[int]) -> tuple[list[set[int]], set[int]]:
+    """By action, the attachment's places at which it can start; and those at which the goal can hold."""
     everywhere = set(range(len(oracle.between)))
     origins, ends = [everywhere] * len(task.actions), everywhere
     for mask in groups:
@@ -83,7 +91,13 @@ def routes_of_calls(task: Task, oracle: Oracle, groups: list[int]) -> Routes:
             known & places.get(a.condition.true & mask, known) for known, a in zip(origins, task.actions, strict=True)
         ]
         ends = ends & places.get(task.goal.true & mask, ends)
-    legs = np.full((len(everywhere), len(everywhere)), math.inf)
+    return origins, ends
+
+
+def routes_of_calls(task: Task, oracle: Oracle, groups: list[int]) -> Routes:
+    """The routes between the attachment's places. The facts are never trusted to say where the robot is."""
+    origins, ends = origins_of_calls(task, oracle, groups)
+    legs = np.full((len(oracle.between),) * 2, math.inf)
     for action in task.actions:
         index, place = action.index, oracle.destination[action.index]
         for origin in origins[index] if action.call else ():

@@ -7,7 +7,8 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from mptp import clock
+from mptp import clock, limits
+from mptp.errors import NO_PLAN_YET, LimitError
 from mptp.pddl.task import Action, State, Task
 from mptp.search.attachment import Attachment, Outcome
 from mptp.search.oracle import Oracle
@@ -49,7 +50,7 @@ class Node:
 
 class Space:
     def __init__(self, task: Task, attachment: Attachment[Any] | None, budget: clock.Budget) -> None:
-        self.task = task
+        self.task, self.budget = task, budget
         self.oracle = Oracle(task, attachment)
         self.projection = Projection(task)
         self.root = Node(task.initial, self.oracle.initial_state, 0, 0.0)
@@ -63,6 +64,15 @@ class Space:
         with clock.setup:  # small tasks with a user's attachment never load numba
             from mptp.search.estimates import Estimates
         return Estimates(self.projection.task, self.oracle)
+
+    def is_goal(self, node: Node) -> bool:
+        return self.task.is_goal(node.state)
+
+    def check_limits(self, entries: int) -> None:
+        self.budget.check()
+        entry_bytes = 900 + len(self.task.facts) // 6 + 16 * len(self.task.variables)
+        if entry_bytes * (entries + 10 * self.oracle.calls) > limits.SEARCH_BYTES:
+            raise LimitError(f"The search's memory limit of {limits.SEARCH_BYTES / 1e9:g} GB was reached{NO_PLAN_YET}")
 
     def successors(self, node: Node, action: Action) -> Iterator[Node]:
         answered = self.oracle.answers(action.call, node.attached) if action.call else [((), None)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mptp.compiled import Array, inner, kernel
 from mptp.search.relaxation import Graph
-from mptp.search.routes import Routes
+from mptp.search.routes import Routes, shortest_legs
 
 _FIRST_ROUNDS, _LATER_ROUNDS = 600, 40
 
@@ -19,10 +19,7 @@ class TourBound:
         self._graph = graph
         self._destination = np.full(len(graph.needs.starts) - 1, -1)
         self._destination[: len(routes.destination)] = routes.destination
-        shortest = routes.legs.copy()
-        np.fill_diagonal(shortest, 0.0)
-        for middle in range(count):
-            np.minimum(shortest, shortest[:, middle, None] + shortest[middle], out=shortest)
+        shortest = shortest_legs(routes.legs)
         ends = sorted(routes.ends)
         self._only_end = ends[0] if len(ends) == 1 else -1
         self._to_end = shortest[:, ends].min(axis=1, initial=math.inf)

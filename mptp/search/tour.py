@@ -1,0 +1,143 @@
+"""Tours that are ordered on estimates and repaired as their legs are refined (Zhang and Shah, 2016, Algorithm 1)."""
+
+import math
+from copy import copy
+
+import numpy as np
+
+from mptp.errors import InputError, LimitError
+from mptp.pddl.task import State
+from mptp.search.best_first import BestFirst
+from mptp.search.errands import Errands, find_errands
+from mptp.search.progress import Progress, Watcher
+from mptp.search.reordering import nearest_neighbour, two_opt, with_restarts
+from mptp.search.space import Node, Space
+from mptp.settings import Settings
+
+_LEG_STEPS = 2000
+_RESTARTS = 3
+_KICKS_A_STOP = 100
+
+
+def plan_tour(space: Space, settings: Settings, progress: Progress, watch: Watcher) -> None:
+    errands = find_errands(space.projection.task, space.oracle)
+    if settings.strategy == "tour" and errands is None:
+        raise InputError(
+            "this task is not a tour: it has no two fixed places that every plan must visit (a goal such as "
+            "'any three of these' names none); use --strategy auto"
+        )
+    if errands is None or (settings.strategy != "tour" and len(errands.facts) < 8):
+        return
+    refiner, random = Refiner(space, errands, progress), np.random.default_rng(settings.seed)
+    order, tried = nearest_neighbour(errands.costs, errands.orderings), []
+    for _ in range(_RESTARTS):
+        order = with_restarts(errands.costs, errands.orderings, order, random, _KICKS_A_STOP * len(order))
+        if order in tried:
+            break
+        tried.append(order)
+        order = refiner.refine(order, settings.theta)
+        tried.append(order)
+        watch(True)
+        if progress.best is None:
+            break
+    if settings.strategy == "tour" and progress.best is None and progress.lower_bound < math.inf:
+        raise LimitError("No order of the stops that was tried could be carried out. Try --strategy auto.")
+
+
+class _Towards:
+    """Guides the search for one leg. Not admissible: it shuns the other errands' places if it can."""
+
+    def __init__(self, errands: Errands, origin: int, ends: list[int], roams: bool) -> None:
+        direct = errands.direct[:, ends].min(axis=1)
+        if roams or direct[origin] == math.inf:
+            direct = errands.distances[:, ends].min(axis=1)
+        else:
+            direct[list(set(errands.places[1:-1]) - {origin, *ends})] = math.inf
+        self._routes, self._to_go = errands.routes, [*direct.tolist(), 0.0]  # the last is for being nowhere
+
+    def cost(self, state: State, place: int) -> float:
+        return self._to_go[self._routes.place(state, place)]
+
+    steps = cost
+
+
+class Refiner:
+    """Carries an order of stops out in the task itself, so every plan that it offers is valid."""
+
+    def __init__(self, space: Space, errands: Errands, progress: Progress) -> None:
+        self._space, self._errands, self._progress = space, errands, progress
+        self._legs: dict[tuple[Node, int, bool], Node | None] = {}
+        self._refined: set[tuple[int, int]] = set()
+
+    def refine(self, order: list[int], theta: float, repairs: bool = True) -> list[int]:
+        """The order as repaired. Without `repairs` it is top-down planning, which fails where a leg does."""
+        errands, nodes = self._errands, [self._space.root]
+        while len(nodes) < len(order):
+            index = len(nodes)
+            node = self._leg(nodes[-1], order[index])
+            if node is None:
+                postponed = self._postponed(order, index, nodes[-1]) if repairs else None
+                if postponed is None:
+                    return order
+                order, node = postponed
+            leg = order[index - 1], order[index]
+            # A stop's own work costs the same from everywhere, so the estimates leave it out.
+            actual = node.cost - nodes[-1].cost - self._work(nodes[-1], node)
+            nodes.append(node)
+            if repairs and leg not in self._refined and node is not nodes[-2]:
+                self._refined.add(leg)
+                along = errands.costs[order[:-1], order[1:]]
+                surprise, errands.costs[leg] = abs(actual - errands.costs[leg]), actual
+                if surprise > theta * along[np.isfinite(along)].sum() / len(along):
+                    repaired = two_opt(errands.costs, errands.orderings, order, list(leg), shifts=True)
+                    del nodes[next((i for i, stop in enumerate(order) if stop != repaired[i]), len(order)) :]
+                    order = repaired
+        self._progress.offer(nodes[-1])
+        return order
+
+    def _postponed(self, order: list[int], index: int, node: Node) -> tuple[list[int], Node] | None:
+        """Put first the next stop that can be done now. What was blocked may be free after it."""
+        errands, waiting = self._errands, order[index:-1]
+        for roams in (False, True):
+            for offset, stop in enumerate(waiting or order[-1:]):
+                is_ready = not any(later == stop and earlier in waiting for earlier, later in errands.orderings)
+                if is_ready and (reached := self._leg(node, stop, roams)):
+                    errands.orderings += [
+                        (stop, blocked) for blocked in waiting[:offset] if (node, blocked, False) in self._legs
+                    ]
+                    return [*order[:index], stop, *(each for each in order[index:] if each != stop)], reached
+        return None
+
+    def _work(self, first: Node, last: Node) -> float:
+        total, residual = 0.0, self._errands.routes.residual
+        while last is not first and last.action and last.parent:
+            total, last = total + residual[last.action.index], last.parent
+        return total
+
+    def _leg(self, node: Node, stop: int, roams: bool = False) -> Node | None:
+        if (node, stop, roams) not in self._legs:
+            self._legs[node, stop, roams] = self._search_leg(node, stop, roams)
+        return self._legs[node, stop, roams]
+
+    def _search_leg(self, node: Node, stop: int, roams: bool) -> Node | None:
+        errands, fact = self._errands, self._errands.facts[stop]
+        leg, ends = copy(self._space), [errands.places[stop]] if fact else sorted(errands.routes.ends)
+        if fact and (
+            node.state.facts & fact
+            or (not fact & leg.task.goal.true and any(n.state.facts & fact for n in node.lineage()))
+        ):
+            return node
+        if not ends:
+            return None
+        leg.root = node
+        if fact:
+            leg.is_goal = lambda each: bool(each.state.facts & fact)  # type: ignore[method-assign, assignment]
+        if fact or not roams:
+            leg.heuristic = _Towards(errands, errands.routes.place(node.state, node.place), ends, roams)
+        found = Progress()
+        search = BestFirst(leg, found)
+        for _ in range(_LEG_STEPS):
+            if found.best or not search.step():
+                break
+        self._progress.expansions += found.expansions
+        return found.best
