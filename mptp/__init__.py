@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mptp.errors import InputError, LimitError, MptpError, NoPlanError
 
 if TYPE_CHECKING:
-    from mptp.api import simulate, solve
+    from mptp.api import register_engine, roadmap, simulate, solve, sweep, validate
     from mptp.motion.costs import Motion
     from mptp.pddl.task import Call
     from mptp.results import Plan, Report
@@ -23,8 +23,12 @@ __all__ = [
     "Outcome",
     "Plan",
     "Report",
+    "register_engine",
+    "roadmap",
     "simulate",
     "solve",
+    "sweep",
+    "validate",
 ]
 
 _HOMES = {

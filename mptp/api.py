@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import msgspec
+
 from mptp.files import PathLike
+from mptp.integrations.extras import needing
 from mptp.results import Plan, Report
 from mptp.settings import Trials, overridden
 
 if TYPE_CHECKING:
+    import networkx
+
     from mptp.search.attachment import Attachment
 
 
@@ -48,3 +54,39 @@ def simulate(
     from mptp.world.reader import read_world
 
     return run_trials(plan if isinstance(plan, Plan) else Plan.load(plan), read_world(world), options)
+
+
+def validate(domain: PathLike, problem: PathLike, plan: Plan | PathLike, world: PathLike | None = None) -> None:
+    """Check a plan without the search. Raises `NoPlanError`, which names the first step that fails."""
+    from mptp.validation.verdict import check_plan
+
+    check_plan(domain, problem, plan if isinstance(plan, Plan) else Plan.load(plan), world)
+
+
+def sweep(
+    study: PathLike, out: PathLike, *, workers: int | None = None, scheduler: str | None = None
+) -> list[dict[str, Any]]:
+    """Make the runs of a study that the folder `out` still lacks. Returns the rows of its results.csv."""
+    from mptp.studies.sweeping import run_study
+
+    return [msgspec.structs.asdict(row) for row in run_study(study, Path(out), workers, scheduler)]
+
+
+def roadmap(world: PathLike, *, density: float | None = None, seed: int | None = None) -> networkx.Graph:
+    """The roadmap that `solve` would use. Nodes have `pos` and `regions`; edges have `weight` (metres) and `door`."""
+    from mptp.motion.roadmap import build_roadmap
+    from mptp.output.exports import roadmap_graph
+    from mptp.world.reader import read_world
+
+    loaded = read_world(world)
+    settings = overridden(loaded.planner, {"density": density, "seed": seed})
+    return roadmap_graph(build_roadmap(loaded, settings.density, settings.seed))
+
+
+def register_engine(environment: Any = None) -> None:
+    """Make `OneshotPlanner(name="mptp", params={"world": ...})` available in unified-planning."""
+    with needing("up"):
+        from unified_planning.environment import get_environment
+    factory = get_environment(environment).factory
+    if "mptp" not in factory.engines:
+        factory.add_engine("mptp", "mptp.up_engine", "MptpEngine")

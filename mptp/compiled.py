@@ -60,10 +60,14 @@ def _cache_folder() -> str:
     return ""
 
 
+def core_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, numba.config.NUMBA_NUM_THREADS)
+
+
 def on_all_cores(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """`work` for each item, in order. Threads suffice because kernels release the interpreter's lock."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores, numba.config.NUMBA_NUM_THREADS))
+    pool = ThreadPoolExecutor(core_count())
     try:
         return list(pool.map(work, items))
     finally:

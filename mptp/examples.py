@@ -15,6 +15,7 @@ class Example(NamedTuple):
     domain: str
     problem: str
     world: str
+    has_study: bool = False
 
     @property
     def files(self) -> dict[str, Path]:
@@ -22,6 +23,7 @@ class Example(NamedTuple):
             "domain.pddl": DATA / "pddl_domains" / f"{self.domain}.pddl",
             "problem.pddl": DATA / "problems" / f"{self.problem}.pddl",
             "world.yaml": DATA / "worlds" / f"{self.world}.yaml",
+            **({"study.yaml": DATA / "worlds" / f"{self.world}.study.yaml"} if self.has_study else {}),
         }
 
 
@@ -33,6 +35,15 @@ EXAMPLES = {
     "two-ways": Example("a short dark passage, or a longer way past landmarks", "visits", "two-ways", "two-ways"),
     "delivery": Example("fetch items from any source for people in seven rooms", "delivery", "delivery", "delivery"),
     "camping": Example("take a cooler before the hot dog", "camping", "camping", "camping"),
+    "pick-and-place": Example(
+        "sort cubes from a table into baskets, with an arm", "pick-and-place", "pick-and-place", "pick-and-place"
+    ),
+    "doorways": Example("push crates out of three doorways", "bodies", "doorways", "doorways"),
+    "platforms": Example("push a box to a stage, and jump up by way of it", "bodies", "platforms", "platforms"),
+    "hallway": Example(
+        "unknown obstacles close a hallway; simulate with --controller reactive", "corridor", "hallway", "hallway"
+    ),
+    "study": Example("24 runs of two-ways, for `mptp sweep`", "visits", "two-ways", "two-ways", has_study=True),
 }
 
 

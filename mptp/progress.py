@@ -16,3 +16,8 @@ def show(line: str, at_once: bool = False) -> None:
     if at_once or is_due():
         _last = time.monotonic()
         log.debug(line)
+
+
+def show_bar(label: str, done: int, total: int) -> None:
+    filled = 30 * done // total
+    show(f"{label} {'━' * filled}{'·' * (30 - filled)} {done:,} of {total:,}", at_once=True)

@@ -89,6 +89,7 @@ class PlanRecord(Struct):
     notes: list[str] = []
     seed: int = 0
     settings: Settings = Settings()
+    options: dict[str, Any] = {}  # the settings that were given in place of the world file's
     attachments: BridgeNames = BridgeNames()
     domain: str = ""
     problem: str = ""

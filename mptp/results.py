@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from mptp import limits, records
-from mptp.errors import InputError
+from mptp.errors import InputError, unknown
 from mptp.files import PathLike, read_text, write_atomically, write_json
 from mptp.output.text import plan_text, report_text
 from mptp.records import PlannedAction, PlanRecord, ReportRecord
@@ -54,6 +54,18 @@ class Plan(PlanRecord, dict=True):
 
     def save(self, path: PathLike) -> None:
         write_json(path, self)
+
+    def export(self, path: PathLike, format: str) -> None:
+        """Write the route as `nav2` poses (YAML, or JSON if the name ends in .json) or as a `csv` of its steps."""
+        from mptp.output.exports import nav2_route, steps_csv
+
+        if format not in ("nav2", "csv"):
+            raise InputError(unknown("format", format, ("nav2", "csv")))
+        if not any(action.trajectory for action in self.actions):
+            raise InputError("this plan has no route to export: none of its actions moves the robot")
+        write_atomically(
+            path, steps_csv(self) if format == "csv" else nav2_route(self, Path(path).suffix.lower() == ".json")
+        )
 
     def plot(self, path: PathLike, world: PathLike | None = None) -> None:
         """Write the figure as PNG, SVG or PDF. A plan that was loaded from a file needs its world."""

@@ -18,6 +18,7 @@ Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 CostName = Literal["constant", "euclidean", "petlon", "sigma-euclidean", "mptp", "mptp-risk"]
 Strategy = Literal["auto", "astar", "eager", "petlon-one", "petlon-all", "brute-force", "tour"]
 TaskPlannerName = Literal["builtin", "enhsp", "fast-downward", "clingo"]
+Controller = Literal["tracking", "reactive"]
 MotionSearch = Literal["labels", "greedy"]
 Observations = Literal["expected", "sampled"]
 
@@ -46,6 +47,7 @@ class Settings(Struct, frozen=True):
     task_planner: TaskPlannerName = "builtin"
     rounds: Annotated[int, Meta(ge=1, le=10**9)] | None = None
     theta: NonNegative = 0.2
+    contract: Literal["components", "lines"] = "components"
 
     @property
     def is_petlon(self) -> bool:
@@ -58,7 +60,7 @@ class Trials(Struct, frozen=True):
 
     trials: Annotated[int, Meta(ge=1, le=limits.TRIALS)] = 1000
     seed: Seed = 0
-    controller: Literal["tracking"] = "tracking"
+    controller: Controller = "tracking"
     speed: Annotated[float, Meta(ge=0.001, le=1000)] = 0.5
 
 

@@ -1,19 +1,37 @@
 """Runs a plan with the chosen controller."""
 
+import logging
+
 import numpy as np
+from msgspec.structs import replace
 
 from mptp.errors import InputError
-from mptp.execution.runs import summarise
+from mptp.execution.runs import Controller, summarise
 from mptp.execution.tracking import Tracker
 from mptp.records import PlanRecord
 from mptp.results import Report
 from mptp.settings import Trials
 from mptp.world.model import World
 
+log = logging.getLogger(__name__)
+
 
 def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
     _check_fit(plan, world)
-    runs = Tracker(world, plan.actions, with_unknown=True).run(options.trials, (options.seed, 0))
+    controller: Controller
+    if options.controller == "tracking" and plan.cost_function == "contracts":
+        log.warning("a plan among bodies has jumps and loads that only the reactive controller drives; using that")
+        options = replace(options, controller="reactive")
+    if options.controller == "reactive":
+        from mptp.execution.reactive import Reactor
+        from mptp.planner.replanning import Replanner
+
+        controller = Reactor(world, plan.actions, options.speed, Replanner(plan, world))
+    else:
+        if world.moving_obstacles:
+            log.warning(f"{world.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")
+        controller = Tracker(world.cluttered(world.unknown_obstacles), plan.actions)
+    runs = controller.run(options.trials, (options.seed, 0))
     summary = summarise(runs, plan.actions, options.seed, options.controller, options.speed)
     return Report._of(summary, runs, plan.actions, world)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import yaml
+from msgspec import Struct
 from msgspec import inspect as schema
 
 from mptp import limits
@@ -23,6 +24,10 @@ _SHAPES: dict[type, tuple[type, ...]] = {
     yaml.MappingNode: (schema.StructType, schema.DictType),
     yaml.SequenceNode: (schema.ListType, schema.TupleType),
 }
+
+
+class _Versioned(Struct):
+    format: int | None = None
 
 
 class Document:
@@ -51,22 +56,34 @@ class Document:
             raise InputError(f"{self._at(roots[1])}: a second YAML document begins here; a file holds only one")
         return roots[0]
 
-    def keys(self) -> set[str]:
-        return set(self._entries(self._root)) if isinstance(self._root, yaml.MappingNode) else set()
+    def given(self, *keys: str | int) -> set[str]:
+        """The keys of the mapping at `keys`, or of the nearest one around it."""
+        node = self._at_keys(keys)
+        return set(self._entries(node)) if isinstance(node, yaml.MappingNode) else set()
 
     def read(self, kind: type[T], ignore_unknown: bool = False) -> T:
         self._ignore_unknown = ignore_unknown
         return self._convert(self._root, schema.type_info(kind), ())
 
+    def check_format(self, kind: str, known: int) -> None:
+        """Before all else, since a later format's new keys would only puzzle."""
+        if (version := self.read(_Versioned, ignore_unknown=True).format) not in (None, known):
+            raise self.error(("format",), f"this mptp reads {kind} format {known}, not {version}")
+
     def place(self, *keys: str | int) -> str:
         """File, line and column of the value at `keys`, or of the nearest one around it."""
+        return self._at(self._at_keys(keys))
+
+    def _at_keys(self, keys: Keys) -> yaml.Node:
         node = self._root
         for key in keys:
-            if isinstance(node, yaml.MappingNode) and key in (entries := self._entries(node)):
-                node = entries[str(key)][1]
+            if isinstance(node, yaml.MappingNode):
+                entries = self._entries(node)
+                entries = {name.lower(): entry for name, entry in entries.items()} | entries
+                node = entries.get(str(key), (node, node))[1]
             elif isinstance(node, yaml.SequenceNode) and isinstance(key, int):
                 node = node.value[key]
-        return self._at(node)
+        return node
 
     def error(self, keys: Keys, cause: str) -> InputError:
         return InputError(f"{self.place(*keys)}: {cause}")

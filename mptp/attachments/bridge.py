@@ -8,6 +8,7 @@ from mptp.pddl.syntax import Atom, Domain, Not, Problem, Schema, Update
 from mptp.pddl.task import Bridge
 from mptp.settings import BridgeNames
 
+CONTRACT_TRIGGERS = ("walking", "jumping", "grasping", "pushing", "releasing")
 _OTHER_COST_NAME = "dummy"  # what POPF-TIF's own template calls the answer
 
 

@@ -39,7 +39,7 @@ def model_of(world: World) -> Model:
 
 def initial_covariance(world: World) -> Covariance:
     x, y, heading = map(float, world.robot.start_std)
-    return x * x, 0.0, 0.0, y * y, 0.0, heading * heading
+    return world.start_covariance or (x * x, 0.0, 0.0, y * y, 0.0, heading * heading)
 
 
 @inner

@@ -1,12 +1,12 @@
 """The belief along a given line of poses."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mptp.belief.ekf import Covariance, Model, cholesky, motion_noise, plus_outer, predict, sensor_rows, trace, wrapped
+from mptp.belief.ekf import Covariance, Model, cholesky, motion_noise, predict, sensor_rows, trace, wrapped
 from mptp.belief.steps import NO_LAG, ROW, Surroundings, corrected, describe, step_hazard
 from mptp.compiled import Array, kernel
 
@@ -75,26 +75,40 @@ def follow_sampled(
     around: Surroundings, track: Track, heading: float, covariance: Covariance, random: np.random.Generator
 ) -> Beliefs:
     """With noisy observations: they move the mean off the path, and the update is linearised there."""
-    model, rows = around.model, track.rows.copy()
-    spots = around.landmarks.spots[np.argsort(around.landmarks.numbers), :2]
-    means = Beliefs(track, heading, rows, 0.0, 0.0).poses
-    p, facing = covariance, heading
-    for k, seen in enumerate(landmarks_seen(around, track)):
+    model, rows, p, facing = around.model, track.rows.copy(), covariance, heading
+    means = np.column_stack([track.positions, [heading, *track.shapes[:, 1]]])
+    for k, spots in enumerate(_spots_seen(around, track)):
         length, turned_to, cos, sin = track.shapes[k].tolist()
-        noise, facing = motion_noise(model, wrapped(turned_to - facing), length), turned_to
-        p = predict(p, length, cos, sin, noise)
-        if seen.any():
-            prior = np.array(p)[_SQUARE]
-            h = np.array([row for offset in spots[seen] - means[k + 1, :2] for row in sensor_rows(model, *offset)])
+        p, facing = predict(p, length, cos, sin, motion_noise(model, wrapped(turned_to - facing), length)), turned_to
+        if len(spots):
+            prior, h = np.array(p)[_SQUARE], _jacobian(model, spots, means[k + 1])
             root = np.linalg.cholesky(h @ prior @ h.T + np.eye(len(h)))
             means[k + 1] += prior @ h.T @ np.linalg.solve(root.T, random.standard_normal(len(h)))
-            information = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-            for row in (row for offset in spots[seen] - means[k + 1, :2] for row in sensor_rows(model, *offset)):
-                information = plus_outer(information, row)
-            rows[k, :6] = cholesky(information)
+            rows[k, :6] = _information_root(model, spots, means[k + 1])
         p = corrected(p, rows, k)
-    followed = follow(model, track._replace(rows=rows), heading, covariance)
-    return Beliefs(track, heading, followed.triangles, followed.uncertainty, followed.hazard, means)
+    return replace(follow(model, track._replace(rows=rows), heading, covariance), means=means)
+
+
+def linearised_at(around: Surroundings, track: Track, means: Array) -> Track:
+    """`means` has a row for each step."""
+    rows = track.rows.copy()
+    for k, spots in enumerate(_spots_seen(around, track)):
+        rows[k, :6] = _information_root(around.model, spots, means[k])
+    return track._replace(rows=rows)
+
+
+def _spots_seen(around: Surroundings, track: Track) -> list[Array]:
+    spots = around.landmarks.spots[np.argsort(around.landmarks.numbers), :2]
+    return [spots[seen] for seen in landmarks_seen(around, track)]
+
+
+def _jacobian(model: Model, spots: Array, mean: Array) -> Array:
+    return np.array([row for offset in spots - mean[:2] for row in sensor_rows(model, *offset)]).reshape(-1, 3)
+
+
+def _information_root(model: Model, spots: Array, mean: Array) -> Covariance:
+    h = _jacobian(model, spots, mean)
+    return cholesky(tuple((h.T @ h)[np.triu_indices(3)].tolist()))
 
 
 @kernel

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from mptp.cli import compare, example, show, simulate, solve
+from mptp.cli import compare, example, export, show, simulate, solve, sweep, validate
 from mptp.cli.console import reporting
 from mptp.errors import MptpError
 
@@ -19,7 +19,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, simulate.simulate, compare.compare, example.example, show.show):
+for command in (
+    solve.solve,
+    simulate.simulate,
+    compare.compare,
+    example.example,
+    show.show,
+    validate.validate,
+    export.export,
+    sweep.sweep,
+):
     app.command()(command)
 
 

@@ -35,6 +35,9 @@ def solve(
     theta: Annotated[
         float | None, Option(metavar="X", help="Repair a tour when a leg is this far off.  [default: 0.2]")
     ] = None,
+    contract: Annotated[
+        str | None, Option(metavar="NAME", help="Among bodies, what a move needs: components (the default) or lines.")
+    ] = None,
     plain_pddl: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write the task as plain PDDL, with PETLON's last maintained costs.")
     ] = None,
@@ -60,6 +63,7 @@ def solve(
         task_planner=task_planner,
         rounds=rounds,
         theta=theta,
+        contract=contract,
         plain_pddl=plain_pddl,
         motion_search=motion_search,
         observations=observations,

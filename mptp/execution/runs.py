@@ -1,7 +1,8 @@
 """What any controller's runs leave behind, and the report on them."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import shapely
@@ -27,11 +28,14 @@ class Runs:
     traces: list[Array]  # the true positions of the first runs
     replans: int = 0
     ticks: float = 0.0  # seconds from one position of a trace to the next, if they are evenly spaced
-    sights: list[Array] = field(default_factory=list)
 
     @property
     def failed(self) -> Array:
         return self.rows[:, ACTION] >= 0
+
+
+class Controller(Protocol):
+    def run(self, trials: int, seed: tuple[int, ...]) -> Runs: ...
 
 
 def in_region(world: World, name: str | None, planned_end: tuple[float, ...], positions: Array) -> Array:

@@ -26,9 +26,9 @@ class _Route(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, world: World, actions: list[PlannedAction], with_unknown: bool) -> None:
+    def __init__(self, world: World, actions: list[PlannedAction]) -> None:
         self._world, self._actions = world, actions
-        scene = build_scene(world, with_unknown)
+        scene = build_scene(world)
         self._setting = scene, build_landmarks(world, scene), model_of(world), _route(world, actions)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Runs:

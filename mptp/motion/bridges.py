@@ -3,6 +3,7 @@
 import numpy as np
 
 from mptp.compiled import Array, kernel
+from mptp.motion.graph import trail
 from mptp.world.field import Field
 from mptp.world.scene import CLEAR, Scene, obstructions
 
@@ -29,8 +30,8 @@ def bridges(scene: Scene, field: Field, distances: Array, points: Array, parts: 
         tries[pair] = tries.get(pair, 0) + 1
         if tries[pair] > _TRIES or joined[parts[first]] == joined[parts[last]]:
             continue
-        trail = field.points(np.array(_trail(parents, cell)[::-1] + _trail(parents, other)))
-        if (between := _pulled_tight(scene, np.vstack([points[first], trail, points[last]]), reach)) is not None:
+        way = field.points(np.array(trail(parents, cell)[::-1] + trail(parents, other)))
+        if (between := _pulled_tight(scene, np.vstack([points[first], way, points[last]]), reach)) is not None:
             joined[joined == joined[parts[first]]] = joined[parts[last]]
             chains.append([first, *between, last])
     return chains
@@ -45,24 +46,17 @@ def _shut_doors(scene: Scene, field: Field, distances: Array, reach: float) -> N
         distances.ravel()[cells[obstructions(scene, spots, spots, reach + field.spacing / 2) != CLEAR]] = 0.0
 
 
-def _trail(parents: Array, cell: int) -> list[int]:
-    trail = [cell]
-    while parents[trail[-1]] >= 0:
-        trail.append(int(parents[trail[-1]]))
-    return trail
-
-
-def _pulled_tight(scene: Scene, trail: Array, reach: float) -> list[Array] | None:
-    """The corners of the trail that cannot be cut. None if the scene does not let the robot follow it."""
+def _pulled_tight(scene: Scene, way: Array, reach: float) -> list[Array] | None:
+    """The corners of the way that cannot be cut. None if the scene does not let the robot follow it."""
     corners, at = list[Array](), 0
     while True:
-        clear = np.flatnonzero(obstructions(scene, trail[at], trail[at + 1 :], reach) == CLEAR)
+        clear = np.flatnonzero(obstructions(scene, way[at], way[at + 1 :], reach) == CLEAR)
         if not len(clear):
             return None
         at += 1 + int(clear[-1])
-        if at == len(trail) - 1:
+        if at == len(way) - 1:
             return corners
-        corners.append(trail[at])
+        corners.append(way[at])
 
 
 @kernel

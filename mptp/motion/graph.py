@@ -8,7 +8,7 @@ from scipy.sparse import coo_array, csgraph
 
 from mptp.compiled import Array, kernel
 from mptp.heap import Heap, new_heap, pop, push
-from mptp.world.scene import CLEAR
+from mptp.world.scene import CLEAR, ranks
 
 
 class Graph(NamedTuple):
@@ -38,6 +38,23 @@ def build_graph(points: Array, links: Array, step: float) -> Graph:
 
 def step_counts(lengths: Array, step: float) -> Array:
     return np.maximum(np.ceil(lengths / step - 1e-10), 1).astype(np.int64)
+
+
+def in_steps(corners: Array, step: float) -> Array:
+    """The positions along a line of corners, each stretch in equal steps no longer than `step`."""
+    along = corners[1:] - corners[:-1]
+    lengths = np.hypot(*along.T)
+    counts = step_counts(lengths, step) * (lengths > 1e-9)
+    edges = np.repeat(np.arange(len(counts)), counts)
+    return np.concatenate([corners[edges] + along[edges] * (ranks(counts) / counts[edges])[:, None], corners[-1:]])
+
+
+def trail(onward: Array, node: int) -> tuple[int, ...]:
+    """The nodes from this one to the end of its shortest path."""
+    path = [node]
+    while (node := int(onward[node])) >= 0:
+        path.append(node)
+    return tuple(path)
 
 
 def components(count: int, links: Array) -> Array:

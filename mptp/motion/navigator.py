@@ -9,10 +9,10 @@ import numpy as np
 from mptp.belief.ekf import initial_covariance
 from mptp.belief.track import Track, build_track, follow, follow_sampled
 from mptp.motion.costs import Motion
-from mptp.motion.graph import step_counts
+from mptp.motion.graph import in_steps
 from mptp.motion.paths import Path, Pathfinder
 from mptp.motion.targets import Belief, Target
-from mptp.world.scene import CLEAR, ranks
+from mptp.world.scene import CLEAR
 
 
 class Navigator:
@@ -21,7 +21,12 @@ class Navigator:
         self.finder, self.roadmap, self.cost = finder, finder.roadmap, finder.cost
         self.tolerance, self._seed = tolerance, observation_seed
         world = self.roadmap.world
-        self.start = Belief(self.roadmap.start, CLEAR, float(world.robot.start[2]), initial_covariance(world))
+        self.start = Belief(
+            self.roadmap.start,
+            world.door_number(world.start_door),
+            float(world.robot.start[2]),
+            initial_covariance(world),
+        )
         self.searches = 0
         self.least_traces: dict[Target, float] = {}  # for each target that was tried
         self.near_miss = False  # whether rounding may have decided if a bound was met
@@ -50,12 +55,8 @@ class Navigator:
 
     def _build_track(self, path: Path, door: int) -> tuple[Track, float]:
         corners = self.roadmap.points[list(path)]
-        along = corners[1:] - corners[:-1]
-        lengths = np.hypot(*along.T)
-        counts = step_counts(lengths, self.roadmap.world.robot.step)
-        edges = np.repeat(np.arange(len(counts)), counts)
-        steps = corners[edges] + along[edges] * (ranks(counts) / counts[edges])[:, None]
-        return build_track(self.roadmap.around, np.concatenate([steps, corners[-1:]]), door), float(lengths.sum())
+        track = build_track(self.roadmap.around, in_steps(corners, self.roadmap.world.robot.step), door)
+        return track, float(track.shapes[:, 0].sum())
 
     def _drive(self, belief: Belief, path: Path, target: Target) -> tuple[Motion, Belief]:
         around, (track, length) = self.roadmap.around, self._track(path, belief.door)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mptp.compiled import Array
 from mptp.motion.costs import CostModel
-from mptp.motion.graph import shortest_paths
+from mptp.motion.graph import shortest_paths, trail
 from mptp.motion.greedy import search_greedily
 from mptp.motion.labels import COST, TRACE, Found, Query, search_labels
 from mptp.motion.roadmap import Roadmap
@@ -97,10 +97,10 @@ class Pathfinder:
         if self.cost.reads_belief:
             return self._label_paths(belief, target, to_go)
         if len(target.nodes) == 1:
-            return Proposal([_trail(onward, belief.node)])
+            return Proposal([trail(onward, belief.node)])
         costs, back = self._tree_from(belief.node, belief.door)
         ends = self._useful_ends(target, costs[target.nodes] + self.weights.goal * target.misses)
-        return Proposal([_trail(back, int(node))[::-1] for node in target.nodes[ends]])
+        return Proposal([trail(back, int(node))[::-1] for node in target.nodes[ends]])
 
     def _greedy_paths(self, belief: Belief, target: Target) -> list[Path]:
         distances = np.hypot(*(self.roadmap.points - target.point).T)
@@ -138,10 +138,3 @@ class Pathfinder:
             nodes[arrived] == target.nodes[:, None], values[arrived, COST] + finish[nodes[arrived]], math.inf
         )
         return arrived[totals.argmin(axis=1)[self._useful_ends(target, totals.min(axis=1))]].tolist()
-
-
-def _trail(onward: Array, node: int) -> Path:
-    path = [node]
-    while (node := int(onward[node])) >= 0:
-        path.append(node)
-    return tuple(path)

@@ -1,6 +1,7 @@
 """A probabilistic roadmap with PRM* connection (Karaman and Frazzoli, 2011), and the targets on it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from mptp.motion.graph import Graph, build_graph, components, shortest_paths
 from mptp.world.field import survey
 from mptp.world.model import Waypoints, World
 from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
+from mptp.world.schema import Point
 
 _ALL_PAIRS = 200  # up to this many waypoints without listed neighbours are all joined
 
@@ -53,14 +55,14 @@ class Roadmap:
         return [name for name, site in self.regions.items() if parts[site.nodes[0]] != parts[self.start]]
 
 
-def build_roadmap(world: World, density: float, seed: int) -> Roadmap:
+def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point] = ()) -> Roadmap:
     around = build_surroundings(world)
     start = samples.standing_point(world, around.scene, ("robot", "start"), "the start", world.robot.start[:2])
     spots = {name: samples.region_spots(world, around.scene, name) for name in world.regions}
     if world.waypoints:
         points, links = _given(world.waypoints, around.scene)
     else:
-        points, links = _sampled(world, around, np.array([start]), spots, density, np.random.default_rng(seed))
+        points, links = _sampled(world, around, np.array([start, *extra]), spots, density, np.random.default_rng(seed))
     steps = 2 * np.ceil(np.hypot(*(points[links[:, 0]] - points[links[:, 1]]).T) / world.robot.step).sum()
     if steps > limits.ROADMAP_STEPS:
         cause = f"the roadmap has {steps:,.0f} steps, more than the limit of {limits.ROADMAP_STEPS:,}"
@@ -79,7 +81,7 @@ def build_roadmap(world: World, density: float, seed: int) -> Roadmap:
 def _sampled(
     world: World,
     around: Surroundings,
-    start: Array,
+    given: Array,
     spots: dict[str, Array],
     density: float,
     random: np.random.Generator,
@@ -87,7 +89,7 @@ def _sampled(
     scene, reach = around.scene, world.robot.reach
     scattered = samples.uniform(world, density, random)
     distances, skeleton = survey(around.field, reach, reach + samples.SKELETON_WIDTH)
-    groups = [start, *(samples.region_samples(each, random) for each in spots.values())]
+    groups = [given, *(samples.region_samples(each, random) for each in spots.values())]
     groups += [samples.door_samples(world, door) for door in world.doors.values()]
     groups += [samples.thinned(skeleton[~world.floor.encloses(skeleton[:, :2])], density), scattered]
     points = np.concatenate(groups)

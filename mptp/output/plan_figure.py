@@ -4,12 +4,14 @@ import math
 from itertools import cycle
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Ellipse
+from matplotlib.patches import Ellipse, Polygon
+from matplotlib.transforms import Affine2D
 
 from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, new_figure
-from mptp.output.world_figure import add_legend, draw_world, extent, map_size
+from mptp.output.world_figure import MOVABLE, add_legend, draw_world, extent, map_size
 from mptp.records import PlannedAction, PlanRecord
 from mptp.world.floors import Array
 from mptp.world.model import World
@@ -24,6 +26,7 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
     top, bottom = figure.subplots(2, height_ratios=(height, 1.4))
     draw_world(top, world)
     draw_legs(top, plan.actions, float(np.ptp(extent(world), axis=0).max()) / 25)
+    draw_details(top, plan.actions, world)
     _draw_traces(bottom, plan.actions)
     top.set_title(
         f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m, risk {plan.risk:.1%}"
@@ -57,6 +60,39 @@ def draw_legs(axes: Axes, actions: list[PlannedAction], ellipse_spacing: float, 
     axes.plot([], [], "o", mfc="#0072b233", mec=COLOURS[0], markersize=9, label="95% position ellipse")
 
 
+def draw_details(axes: Axes, actions: list[PlannedAction], world: World) -> None:
+    """The arm at each pick and place, the jumps, and where bodies were left."""
+    placements = {}
+    for action in actions:
+        details = action.details
+        for step in details.get("primitives", ()):
+            if step["grasp"] is not None:
+                axes.plot(*zip(step["base"], step["gripper"], strict=True), color=INK, lw=0.8, zorder=4, label="arm")
+        if "points" in details:
+            placements = details["placements"]
+            if (
+                not details["held"]
+                and math.dist(details["points"][-1], details["robot"]) > 1e-6
+                and details["points"][1:]
+            ):
+                arrow = {"arrowstyle": "->", "connectionstyle": "arc3,rad=-0.5", "color": ALARM}
+                axes.annotate("", details["robot"], details["points"][-1], arrowprops=arrow, zorder=8)
+                axes.plot([], [], color=ALARM, linewidth=1, label="jump")
+    for name, (x, y, turn) in placements.items():
+        if name in world.bodies:
+            drawn = shapely.Polygon(world.bodies[name].polygon)
+            centre = shapely.minimum_bounding_circle(drawn).centroid
+            if turn or math.dist((x, y), centre.coords[0]) > 1e-6:
+                corners = (
+                    Affine2D()
+                    .translate(-centre.x, -centre.y)
+                    .rotate(turn)
+                    .translate(x, y)
+                    .transform(drawn.exterior.coords)
+                )
+                axes.add_patch(Polygon(corners, fc=f"{MOVABLE}80", ec=INK, ls="--", lw=0.8, label="left here"))
+
+
 def _ellipse(centre: Array, covariance: Array, colour: str) -> Ellipse:
     variances, directions = np.linalg.eigh(covariance)
     width, height = 2 * _SCALE_95 * np.sqrt(np.maximum(variances, 0))
@@ -85,7 +121,8 @@ def _draw_traces(axes: Axes, actions: list[PlannedAction]) -> None:
         for level in {bound for _, bound in bounds}:
             axes.axhline(level, color=ALARM, linewidth=0.6, linestyle="--")
         axes.legend(loc="best", fontsize=8, labelcolor=INK)
-    if all(step.trace > 0 for leg in legs for step in leg.trajectory):
+    shown = [step.trace for leg in legs for step in leg.trajectory] + [bound for _, bound in bounds]
+    if shown and 0 < 20 * min(shown) < max(shown):
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("")

@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from PIL import Image
 
 from mptp.execution.runs import Runs, X, Y
 from mptp.output.canvas import ALARM, COLOURS, INK, new_figure, style
-from mptp.output.plan_figure import positions
+from mptp.output.plan_figure import draw_details, positions
 from mptp.output.world_figure import add_legend, draw_world, extent, map_size
 from mptp.records import PlannedAction, ReportRecord
 from mptp.world.model import World
@@ -45,6 +46,7 @@ def _backdrop(report: ReportRecord, actions: list[PlannedAction], world: World) 
     axes = (figure := new_figure(max(width + 0.8, 6), height + 1.3)).subplots()
     draw_world(axes, world, with_unknown=True)
     draw_planned(axes, actions)
+    draw_details(axes, actions, world)
     low, high = report.interval
     axes.set_title(f"{report.success_rate:.1%} of {report.trials:,} runs succeed ({low:.1%} to {high:.1%})")
     return figure, axes
@@ -64,6 +66,9 @@ def runs_animation(report: ReportRecord, runs: Runs, actions: list[PlannedAction
         )
         axes.add_collection(trails, autolim=False)
         axes.add_collection(discs, autolim=False)
+        movers = [
+            axes.add_patch(Circle((0, 0), m.radius, color="#6d4c93", animated=True)) for m in world.moving_obstacles
+        ]
         canvas, frames = figure.canvas, []
         canvas.draw()
         background = canvas.copy_from_bbox(figure.bbox)  # type: ignore[attr-defined]
@@ -74,7 +79,9 @@ def runs_animation(report: ReportRecord, runs: Runs, actions: list[PlannedAction
             discs.set_offsets([trace[:shown][-1] for trace in traces])
             ended = [failed and len(trace) <= shown for trace, failed in zip(traces, runs.failed, strict=False)]
             discs.set_color([ALARM if lost else COLOURS[0] for lost in ended])
-            for artist in (trails, discs):
+            for disc, mover in zip(movers, world.moving_obstacles, strict=True):
+                disc.set(center=mover.position((shown - 1) * runs.ticks), visible=runs.ticks > 0)
+            for artist in (trails, discs, *movers):
                 axes.draw_artist(artist)
             pixels = np.asarray(canvas.buffer_rgba())[..., :3]  # type: ignore[attr-defined]
             frames.append(Image.fromarray(pixels).quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE))

@@ -6,16 +6,19 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, PathPatch, Polygon
+from matplotlib.patches import Circle, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from mptp.output.canvas import FAINT, INK, new_figure
-from mptp.world.floors import Array, Floor, GridFloor
+from mptp.world.floors import Array, DrawnFloor, Floor, GridFloor
 from mptp.world.model import World
+from mptp.world.schema import Manipulation
 
 _REGION, _LANDMARK, _DOOR, _UNKNOWN = "#e3edf7", "#e69f00", "#00a087", "#b9a0d4"
+MOVABLE = "#e8c89a"
+_OBJECT_COLOURS = {"red": "#d62728", "blue": "#1f5fd0", "green": "#2ca02c"}
 _MOST_NAMES = 60
 _MOST_PIXELS = 2500
 HALO = [withStroke(linewidth=2.2, foreground="white")]
@@ -93,6 +96,17 @@ def draw_world(axes: Axes, world: World, with_unknown: bool = False, names: bool
             axes.annotate(name, door.segment[0], (-7, 4), color=_DOOR, size=8, **text)
     for outline in world.unknown_obstacles if with_unknown else ():
         axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor="#6d4c93", label="unknown obstacle"))
+    for mover in world.moving_obstacles if with_unknown else ():
+        axes.plot(*np.array(mover.route).T, ":", color="#6d4c93", label="moving obstacle's route")
+    for name, body in world.bodies.items():
+        kind, colour = ("movable body", MOVABLE) if body.movable else ("fixed body", "#c9c9c9")
+        axes.add_patch(Polygon(body.polygon, facecolor=colour, edgecolor=INK, linewidth=0.6, label=kind, zorder=0.9))
+        middle = shapely.Polygon(body.polygon).centroid.coords[0]
+        axes.annotate(
+            f"{name}, {body.height:g} m", (middle[0], max(y for _, y in body.polygon)), (0, 2), size=6.5, **text
+        )
+    if world.manipulation:
+        _draw_tabletop(axes, world.manipulation)
     if world.landmarks:
         spots = np.array(list(world.landmarks.values())).T
         axes.plot(*spots, "*", color=_LANDMARK, markersize=9, mec=INK, mew=0.4, zorder=5, label="landmark")
@@ -100,6 +114,22 @@ def draw_world(axes: Axes, world: World, with_unknown: bool = False, names: bool
         x, y, _ = world.robot.start
         axes.add_patch(Circle((x, y), world.robot.radius, facecolor="white", edgecolor=INK, zorder=5))
         axes.plot(x, y, "o", color=INK, markersize=4, zorder=5, label="start")
+
+
+def object_colour(name: str) -> str:
+    """A name that starts with a colour's is drawn in it."""
+    return next((code for colour, code in _OBJECT_COLOURS.items() if name.startswith(colour)), "#e6c200")
+
+
+def _draw_tabletop(axes: Axes, spec: Manipulation) -> None:
+    for outline in spec.blocks:
+        axes.add_patch(Polygon(outline, color=INK, zorder=2.2, label="block"))
+    for name, (x, y) in spec.cubes.items():
+        size = spec.cube_size
+        axes.add_patch(Rectangle((x - size / 2, y - size / 2), size, size, color=object_colour(name), zorder=5))
+    for name, spot in spec.baskets.items():
+        axes.plot(*spot, "s", mfc="white", mec=object_colour(name), mew=2, markersize=10, zorder=2.3)
+        axes.annotate(name, spot, (0, 18), textcoords="offset points", ha="center", size=8, path_effects=HALO, zorder=6)
 
 
 def fill(axes: Axes, shape: Any, **style: Any) -> None:
@@ -120,11 +150,11 @@ def _draw_floor(axes: Axes, floor: Floor, corners: Array) -> None:
         placed = Affine2D().rotate(whole.yaw).translate(whole.x, whole.y) + axes.transData
         size = (0, whole.width, 0, whole.height)
         axes.imshow(shades, "gray", vmin=0, vmax=255, origin="lower", extent=size, transform=placed, zorder=0)
-    else:
+    elif isinstance(floor, DrawnFloor):
         drawing = floor.drawing
         for wall in map(shapely.LineString, drawing.walls):
             fill(axes, wall.buffer(drawing.wall_thickness / 2 or 0.005), color=INK, linewidth=0.5, zorder=2)
         for outline in drawing.obstacles:
-            axes.add_patch(Polygon(outline, facecolor="#6b6b6b", edgecolor=INK, linewidth=0.5, zorder=2))
+            axes.add_patch(Polygon(outline, facecolor="#b5b5b5", edgecolor=INK, linewidth=0.5, zorder=2))
         axes.add_patch(Polygon(floor.frame.corners, fill=False, edgecolor=INK, linewidth=1.5))
     axes.set(xlim=corners[:, 0], ylim=corners[:, 1], aspect="equal", xlabel="x (m)", ylabel="y (m)")

@@ -50,6 +50,7 @@ def plan_record(
         notes=[f"{state.cut_short}, so a better plan may exist."] if state.cut_short else [],
         seed=job.settings.seed,
         settings=job.settings,
+        options=job.options,
         attachments=job.names,
         domain=job.domain.node.source.text,
         problem=job.problem.node.source.text,

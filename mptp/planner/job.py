@@ -35,6 +35,7 @@ class Job:
     names: BridgeNames
     cost_function: CostFunction | None = None
     plain_pddl: Path | None = None  # a folder
+    options: dict[str, Any] = field(default_factory=dict)
     started: float = field(default_factory=time.perf_counter)
     seconds: Seconds = field(default_factory=Seconds)
 
@@ -50,7 +51,15 @@ class Job:
     def again(self, **options: Any) -> Job:
         """The same files with other options and a fresh clock."""
         settings = overridden(self.settings, options)
-        return replace(self, settings=settings, started=time.perf_counter(), seconds=Seconds())
+        return replace(
+            self, settings=settings, options=self.options | options, started=time.perf_counter(), seconds=Seconds()
+        )
+
+
+def given_options(settings: Settings, options: dict[str, Any]) -> dict[str, Any]:
+    checked = msgspec.to_builtins(settings)
+    given = {key: value for key, value in options.items() if value is not None and value != {}}
+    return {k: {term: checked[k][term] for term in v} if isinstance(v, dict) else checked[k] for k, v in given.items()}
 
 
 def read_source(path: PathLike) -> Source:
@@ -88,4 +97,4 @@ def read_job(
             raise InputError("plain PDDL holds PETLON's costs; add --strategy petlon-one, petlon-all or brute-force")
         make_folder(folder)
         check_writable(folder / "plain-domain.pddl")
-    return Job(parsed, posed, world, settings, names, function, folder, started)
+    return Job(parsed, posed, world, settings, names, function, folder, given_options(settings, options), started)

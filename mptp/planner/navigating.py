@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import msgspec
-import numpy as np
 
 from mptp.attachments.navigation import Navigation, find_targets, placed_at_start
-from mptp.belief.track import landmarks_seen
 from mptp.clock import Budget
 from mptp.errors import InputError
 from mptp.motion.costs import CostModel, Motion, cost_model
@@ -18,9 +16,10 @@ from mptp.motion.targets import Target
 from mptp.pddl.task import Task
 from mptp.planner.assembly import planned_actions
 from mptp.planner.blocked import no_route
+from mptp.planner.drives import record_drive
 from mptp.planner.job import Job
 from mptp.planner.searching import Search
-from mptp.records import PlannedAction, Step, Terms
+from mptp.records import PlannedAction
 from mptp.search.space import Node
 from mptp.world.scene import CLEAR
 
@@ -118,12 +117,7 @@ def repriced(tour: Tour, cost: CostModel) -> Tour | None:
 
 def describe_motion(action: PlannedAction, motion: Motion, target: Target, roadmap: Roadmap) -> None:
     beliefs, world = motion._beliefs, roadmap.world
-    names = np.array(list(world.landmarks), object)
-    seen: list[list[str]] = [[], *(names[row].tolist() for row in landmarks_seen(roadmap.around, beliefs.track))]
-    means = [None] * len(seen) if beliefs.means is None else map(tuple, beliefs.means.tolist())
-    rows = zip(motion.poses.tolist(), motion.covariances.tolist(), seen, means, strict=True)
-    action.trajectory = [Step(tuple(pose), tuple(map(tuple, p)), marks, mean) for pose, p, marks, mean in rows]  # type: ignore[arg-type]
-    action.terms = Terms(motion.control, motion.goal, motion.uncertainty, motion.risk)
+    record_drive(action, beliefs, world, roadmap.around, motion.goal)
     action.region, action.door = (target.name, None) if target.door == CLEAR else (None, target.name)
     action.open_door = None if beliefs.track.door == CLEAR else list(world.doors)[beliefs.track.door]
     action.max_trace, action.breaks_bound = target.max_trace, motion.trace > target.bound

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def plan(job: Job, attachment: Attachment[Any] | None = None) -> PlanRecord:
-    budget, bridge = Budget(job.settings.time_limit), bridging.bridge_of(job.names, attachment)
+    budget, bridge = Budget(job.settings.time_limit), bridge_for(job, attachment)
     if attachment is not None:
         if job.world is not None:
             raise InputError("give either a world or an attachment, not both")
@@ -34,8 +34,24 @@ def plan(job: Job, attachment: Attachment[Any] | None = None) -> PlanRecord:
     bridging.check_calls_move(job.domain, bridge)
     bridging.check_served(job.domain, job.problem, bridge)
     if not bridging.calling_schemas(job.domain, bridge):
-        log.warning(f"{job.domain.node.place}: no action raises ({job.names.motion} ...), so the robot never moves")
-    return _with_navigation(job, ground_job(job, bridge), budget)
+        log.warning(f"{job.domain.node.place}: no action raises ({bridge.triggers[0]} ...), so the robot never moves")
+    task = ground_job(job, bridge)
+    if not (job.world.bodies or job.world.manipulation):
+        return _with_navigation(job, task, budget)
+    if job.settings.cost or job.cost_function or job.settings.max_risk:
+        raise InputError(
+            f"{job.world.path}: bodies and cubes have costs of their own, so cost and max_risk do not apply"
+        )
+    with clock.setup:
+        from mptp.planner.deliberating import plan_among_bodies
+        from mptp.planner.manipulating import plan_manipulation
+    return (plan_among_bodies if job.world.bodies else plan_manipulation)(job, task, budget)
+
+
+def bridge_for(job: Job, attachment: Attachment[Any] | None = None) -> Bridge:
+    if job.world and job.world.bodies:
+        return Bridge(bridging.CONTRACT_TRIGGERS, (job.names.cost,))
+    return bridging.bridge_of(job.names, attachment)
 
 
 def ground_job(job: Job, bridge: Bridge) -> Task:
@@ -53,13 +69,16 @@ def _without_motion(job: Job, task: Task, attachment: Attachment[Any] | None, bu
 
 def _with_navigation(job: Job, task: Task, budget: Budget) -> PlanRecord:
     with clock.setup:
+        from mptp.execution.tracking import Tracker
         from mptp.planner import navigating, risk
     roadmap, cost = navigating.roadmap_for(job), navigating.cost_for(job)
     if job.cost_function is None:
         job.settings = msgspec.structs.replace(job.settings, cost=cost.name)
     first = navigating.plan_tour(job, task, roadmap, cost, budget)
     if job.settings.max_risk is None:
-        record = plan_record(first.search, first.actions, cost.name, risk.estimate_risk(first, roadmap))
+        record = plan_record(
+            first.search, first.actions, cost.name, risk.estimate_risk(job, Tracker(roadmap.world, first.actions))
+        )
     else:
         tour, chance, note = risk.within_risk(first, roadmap, cost, job.settings.max_risk)
         if tour is not first:

@@ -9,10 +9,11 @@ import numpy as np
 
 from mptp import limits
 from mptp.errors import InputError, LimitError, NoPlanError
-from mptp.execution.runs import ACTION, Runs, X, Y, failures, upper_limit
+from mptp.execution.runs import ACTION, Controller, Runs, X, Y, failures, upper_limit
 from mptp.execution.tracking import Tracker
 from mptp.motion.costs import CostModel
 from mptp.motion.roadmap import Roadmap
+from mptp.planner.job import Job
 from mptp.planner.navigating import Tour, plan_tour, repriced
 
 _ESTIMATING, _CHOOSING, _CHECKING = 1, 2, 3  # streams of runs; `simulate` has stream 0
@@ -25,13 +26,14 @@ _DOUBTS = (0.03, 0.015, 0.005)  # for each plan that is checked; together 5%
 def _simulate(tour: Tour, roadmap: Roadmap, trials: int, *stream: int) -> Runs:
     job = tour.search.job
     with job.timing("risk", "Estimating the risk"):
-        return Tracker(roadmap.world, tour.actions, with_unknown=False).run(trials, (job.settings.seed, *stream))
+        return Tracker(roadmap.world, tour.actions).run(trials, (job.settings.seed, *stream))
 
 
-def estimate_risk(tour: Tour, roadmap: Roadmap) -> float:
-    failed = _simulate(tour, roadmap, 1000, _ESTIMATING).failed
-    if (more := math.ceil(failed.var() / _PRECISION**2) - len(failed)) > 0:
-        failed = np.concatenate([failed, _simulate(tour, roadmap, more, _ESTIMATING, 1).failed])
+def estimate_risk(job: Job, controller: Controller, fewest: int = 1000) -> float:
+    with job.timing("risk", "Estimating the risk"):
+        failed = controller.run(fewest, (job.settings.seed, _ESTIMATING)).failed
+        if (more := math.ceil(failed.var() / _PRECISION**2) - len(failed)) > 0:
+            failed = np.concatenate([failed, controller.run(more, (job.settings.seed, _ESTIMATING, 1)).failed])
     return float(failed.mean())
 
 

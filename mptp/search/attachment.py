@@ -36,13 +36,13 @@ class Attachment(Protocol[S]):
 
 @runtime_checkable
 class Placed(Protocol):
-    """What an attachment may add so that the search can bound whole tours and merge similar states."""
+    """What an attachment may add so that the search can bound whole tours.
+
+    Any attachment may also have `signature(state)`, equal for states that the search may take to be the same.
+    """
 
     def destination(self, call: Call) -> int:
         """The place where every outcome ends; calls to one place have the same outcomes. The start is place 0."""
 
     def bounds_between(self) -> list[list[float]]:
         """The least cost of a call from each place to each place."""
-
-    def signature(self, state: Any) -> Hashable:
-        """Equal for states that the search may take to be the same."""

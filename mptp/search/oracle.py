@@ -17,6 +17,7 @@ class Oracle:
         self._task, self._attachment = task, attachment
         self._cache: dict[tuple[Call | int, Hashable], list[Answered]] = {}
         self._placed = attachment if isinstance(attachment, Placed) else None
+        self._signature = getattr(attachment, "signature", None)
         self.initial_state = attachment.initial_state() if attachment else None
         self.between = self._placed.bounds_between() if self._placed else [[0.0]]
         # By action, a cost is at least base + slope × the attachment's cost.
@@ -36,7 +37,7 @@ class Oracle:
         return self._placed.destination(action.call) if self._placed else 0
 
     def signature(self, state: Hashable) -> Hashable:
-        return self._placed.signature(state) if self._placed else state
+        return self._signature(state) if self._signature else state
 
     def floor(self, action: Action, place: int, state: Hashable = None) -> float:
         """The least that the action costs from this place and, if given, from this attached state."""

@@ -1,4 +1,4 @@
-"""The two kinds of map, drawn and gridded. Both give their obstacles' outlines as capsules.
+"""The kinds of map. Each gives its obstacles' outlines as capsules.
 
 A capsule is a row (x0, y0, x1, y1, radius): all points within the radius of a segment.
 """
@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from mptp.world.schema import Drawing, Point
+from mptp.world.schema import Drawing, Point, Polygon
 
 Array = NDArray[Any]
 UNKNOWN = -1
@@ -131,4 +131,28 @@ class GridFloor:
         return ~inside
 
 
-Floor = DrawnFloor | GridFloor
+@dataclass(frozen=True, eq=False)
+class ClutteredFloor:
+    """A floor with more obstacles on it."""
+
+    floor: "Floor"
+    outlines: list[Polygon]
+
+    @property
+    def frame(self) -> Frame:
+        return self.floor.frame
+
+    @property
+    def door_thickness(self) -> float:
+        return self.floor.door_thickness
+
+    @cached_property
+    def capsules(self) -> Array:
+        return np.concatenate([self.floor.capsules, capsules_along(self.outlines, closed=True)])
+
+    def encloses(self, points: Array) -> Array:
+        clutter = shapely.union_all([shapely.Polygon(outline) for outline in self.outlines])
+        return self.floor.encloses(points) | shapely.contains_xy(clutter, points[:, 0], points[:, 1])
+
+
+Floor = DrawnFloor | GridFloor | ClutteredFloor

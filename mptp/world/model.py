@@ -1,12 +1,12 @@
 """A world, whichever files it came from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from mptp.errors import InputError
 from mptp.settings import BridgeNames, Settings
-from mptp.world.floors import Floor
-from mptp.world.schema import Door, Point, Polygon, Region, Robot, Sensor
+from mptp.world.floors import ClutteredFloor, Floor
+from mptp.world.schema import Body, Door, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Waypoints:
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """The names of regions and doors are in lower case, as those of PDDL objects are."""
+    """The names of regions, doors, bodies, cubes and baskets are in lower case, as those of PDDL objects are."""
 
     path: str
     place: Callable[..., str]  # file, line and column of the entry at some keys
@@ -33,7 +33,16 @@ class World:
     unknown_obstacles: list[Polygon] = field(default_factory=list)
     planner: Settings = field(default_factory=Settings)
     attachments: BridgeNames = field(default_factory=BridgeNames)
+    moving_obstacles: list[Mover] = field(default_factory=list)
+    bodies: dict[str, Body] = field(default_factory=dict)
+    manipulation: Manipulation | None = None
     waypoints: Waypoints | None = None
+    # For planning again in the middle of a run:
+    start_covariance: tuple[float, float, float, float, float, float] | None = None
+    start_door: str | None = None
+
+    def cluttered(self, outlines: list[Polygon]) -> "World":
+        return replace(self, floor=ClutteredFloor(self.floor, outlines)) if outlines else self
 
     def error(self, keys: tuple[str, ...], cause: str) -> InputError:
         return InputError(f"{self.place(*keys)}: {cause}")

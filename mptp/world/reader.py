@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TypeVar
 
 import shapely
-from msgspec import Struct
 from msgspec.structs import replace
 
 from mptp.errors import unknown
@@ -13,15 +12,11 @@ from mptp.files import PathLike
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.model import World
 from mptp.world.rosmap import read_map
-from mptp.world.schema import FORMAT, Door, Polygon, WorldFile
+from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, WorldFile
 from mptp.world.waypoints import read_project
 from mptp.yamlfile import Document, Keys
 
 T = TypeVar("T")
-
-
-class _Versioned(Struct):
-    format: int = FORMAT
 
 
 def read_world(path: PathLike) -> World:
@@ -31,24 +26,28 @@ def read_world(path: PathLike) -> World:
     document = Document(path)
     if _is_bare_map(document):
         raise document.error((), f"this is a ROS map, not a world; name it in a world file as `map: {Path(path).name}`")
-    if (version := document.read(_Versioned, ignore_unknown=True).format) != FORMAT:
-        raise document.error(("format",), f"this mptp reads world format {FORMAT}, not {version}")
+    document.check_format("world", FORMAT)
     spec = document.read(WorldFile)
-    regions, doors = _by_lower_case(document, "regions", spec.regions), _by_lower_case(document, "doors", spec.doors)
+    regions, doors = (
+        _by_lower_case(document, ("regions",), spec.regions),
+        _by_lower_case(document, ("doors",), spec.doors),
+    )
     _check_shapes(document, spec)
-    spelling = {name.lower(): name for name in (*spec.doors, *spec.regions)}
     return World(
         str(path),
-        lambda *keys: document.place(*(spelling.get(key, key) if i == 1 else key for i, key in enumerate(keys))),
+        document.place,
         _floor(document, spec),
         spec.robot,
         regions,
         spec.sensor,
         spec.landmarks,
-        {name: _checked_door(document, spelling[name], door, set(regions)) for name, door in doors.items()},
+        {name: _checked_door(document, name, door, set(regions)) for name, door in doors.items()},
         spec.unknown_obstacles,
         spec.planner,
         spec.attachments,
+        spec.moving_obstacles,
+        _checked_bodies(document, spec),
+        spec.manipulation and _checked_manipulation(document, spec.manipulation),
     )
 
 
@@ -63,7 +62,7 @@ def read_world_or_map(path: PathLike) -> World | Floor:
 
 
 def _is_bare_map(document: Document) -> bool:
-    keys = document.keys()
+    keys = document.given()
     return "image" in keys and "map" not in keys
 
 
@@ -79,15 +78,15 @@ def _floor(document: Document, spec: WorldFile) -> Floor:
     if min(right - left, top - bottom) < 0.01:
         raise document.error(("map", "bounds"), "bounds are x min, y min, x max, y max, and must enclose some area")
     for index, outline in enumerate(spec.map.obstacles):
-        check_polygon(document, ("map", "obstacles", index), outline)
+        _check_polygon(document, ("map", "obstacles", index), outline)
     return DrawnFloor(spec.map)
 
 
-def _by_lower_case(document: Document, section: str, entries: dict[str, T]) -> dict[str, T]:
+def _by_lower_case(document: Document, section: Keys, entries: dict[str, T]) -> dict[str, T]:
     lowered: dict[str, T] = {}
     for name, entry in entries.items():
         if name.lower() in lowered:
-            raise document.error((section, name), f"duplicate name {name!r}; as in PDDL, letter case does not count")
+            raise document.error((*section, name), f"duplicate name {name!r}; as in PDDL, letter case does not count")
         lowered[name.lower()] = entry
     return lowered
 
@@ -95,14 +94,14 @@ def _by_lower_case(document: Document, section: str, entries: dict[str, T]) -> d
 def _check_shapes(document: Document, spec: WorldFile) -> None:
     for name, region in spec.regions.items():
         if region.polygon:
-            check_polygon(document, ("regions", name, "polygon"), region.polygon)
+            _check_polygon(document, ("regions", name, "polygon"), region.polygon)
         elif region.point is None:
             raise document.error(("regions", name), f"the region {name!r} needs a point, a polygon or both")
     for index, outline in enumerate(spec.unknown_obstacles):
-        check_polygon(document, ("unknown_obstacles", index), outline)
+        _check_polygon(document, ("unknown_obstacles", index), outline)
 
 
-def check_polygon(document: Document, keys: Keys, outline: Polygon) -> None:
+def _check_polygon(document: Document, keys: Keys, outline: Polygon) -> None:
     if not shapely.Polygon(outline).is_valid:
         raise document.error(keys, "this polygon crosses itself or has no area; list its corners in order")
 
@@ -117,3 +116,30 @@ def _checked_door(document: Document, name: str, door: Door, regions: set[str]) 
     if door.segment[0] == door.segment[1]:
         raise document.error(("doors", name, "segment"), f"the door {name!r} has no width")
     return replace(door, between=(first, second))
+
+
+def _checked_bodies(document: Document, spec: WorldFile) -> dict[str, Body]:
+    bodies = {
+        name: replace(b, on=b.on.lower()) for name, b in _by_lower_case(document, ("bodies",), spec.bodies).items()
+    }
+    for section in ("doors", "manipulation") if bodies else ():
+        if getattr(spec, section):
+            raise document.error((section,), f"a world with bodies cannot have {section} too")
+    for name, body in bodies.items():
+        _check_polygon(document, ("bodies", name, "polygon"), body.polygon)
+        bases = {GROUND} | {other for other, base in bodies.items() if not base.movable and base.on == GROUND} - {name}
+        if name == GROUND or name in map(str.lower, spec.regions):
+            raise document.error(("bodies", name), f"the name {name!r} is taken by the floor or a region")
+        if body.on not in bases:
+            cause = f"a body stands on the ground or on a fixed body on it: {unknown('base', body.on, bases)}"
+            raise document.error(("bodies", name, "on"), cause)
+    return bodies
+
+
+def _checked_manipulation(document: Document, spec: Manipulation) -> Manipulation:
+    for index, outline in enumerate(spec.blocks):
+        _check_polygon(document, ("manipulation", "blocks", index), outline)
+    cubes, baskets = (
+        _by_lower_case(document, ("manipulation", key), getattr(spec, key)) for key in ("cubes", "baskets")
+    )
+    return replace(spec, cubes=cubes, baskets=baskets)

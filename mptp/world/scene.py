@@ -28,9 +28,8 @@ class Scene(NamedTuple):
     overhang: float  # how far a piece may extend from its middle
 
 
-def build_scene(world: World, with_unknown: bool = False) -> Scene:
-    solids = [world.floor.capsules, capsules_along(world.unknown_obstacles if with_unknown else [], closed=True)]
-    capsules = np.concatenate([*solids, door_capsules(world)])
+def build_scene(world: World) -> Scene:
+    capsules = np.concatenate([world.floor.capsules, door_capsules(world)])
     kinds = np.concatenate([np.full(len(capsules) - len(world.doors), SOLID), np.arange(len(world.doors))])
     corners = np.concatenate([capsules[:, :2], capsules[:, 2:4], world.floor.frame.corners])
     low, extent = corners.min(axis=0), np.ptp(corners, axis=0)

@@ -1,0 +1,82 @@
+"""A plan's route for Nav2, a roadmap for networkx, and tables as CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import yaml
+
+from mptp.records import PlannedAction, PlanRecord, Pose, Step
+
+if TYPE_CHECKING:
+    import networkx
+
+    from mptp.motion.roadmap import Roadmap
+
+_STEP_COLUMNS = "action,name,args,step,x,y,heading,trace,xx,xy,xh,yy,yh,hh,landmarks"
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    writer = csv.writer(buffer := io.StringIO())
+    for row in (header, *rows):
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ")[:1] in tuple("=+-@\t\r") else cell for cell in row
+        )
+    return buffer.getvalue().encode()
+
+
+def steps_csv(plan: PlanRecord) -> bytes:
+    rows = (
+        (number, action.name, " ".join(action.args), k, *step.pose, step.trace, *_upper(step), " ".join(step.landmarks))
+        for number, action in enumerate(plan.actions, 1)
+        for k, step in enumerate(action.trajectory)
+    )
+    return csv_bytes(_STEP_COLUMNS.split(","), rows)
+
+
+def _upper(step: Step) -> list[float]:
+    return [step.covariance[row][column] for row in range(3) for column in range(row, 3)]
+
+
+def nav2_route(plan: PlanRecord, as_json: bool) -> bytes:
+    """Each action's `poses` are geometry_msgs/PoseStamped, as the goal of nav2_msgs/FollowWaypoints takes them."""
+    actions = [{"name": a.name, "args": list(a.args), "poses": list(map(_stamped, _corners(a)))} for a in plan.actions]
+    route = {"format": 1, "frame_id": "map", "actions": actions}
+    return (
+        msgspec.json.encode(route)
+        if as_json
+        else yaml.safe_dump(route, sort_keys=False, default_flow_style=None).encode()
+    )
+
+
+def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:
+    import networkx
+
+    graph, points, doors = networkx.Graph(start=roadmap.start), roadmap.points.tolist(), [*roadmap.world.doors, None]
+    graph.add_nodes_from((node, {"pos": tuple(point), "regions": []}) for node, point in enumerate(points))
+    for name, site in roadmap.regions.items():
+        for node in site.nodes.tolist():
+            graph.nodes[node]["regions"].append(name)
+    for a, b, door in roadmap.links.tolist():
+        graph.add_edge(a, b, weight=math.dist(points[a], points[b]), door=doors[door])
+    return graph
+
+
+def _corners(action: PlannedAction) -> list[Pose]:
+    """Where the path turns, and its end. A waypoint follower would stop at every step between."""
+    poses = [step.pose for step in action.trajectory]
+    turns = [pose for pose, onward in pairwise(poses[1:]) if abs(pose[2] - onward[2]) > 1e-6]
+    return turns + poses[-1:]
+
+
+def _stamped(pose: Pose) -> dict[str, Any]:
+    x, y, heading = map(float, pose)
+    orientation = {"x": 0.0, "y": 0.0, "z": math.sin(heading / 2), "w": math.cos(heading / 2)}
+    return {"header": {"frame_id": "map"}, "pose": {"position": {"x": x, "y": y, "z": 0.0}, "orientation": orientation}}

@@ -1,0 +1,37 @@
+"""Puts the checks of the actions and of the motions together."""
+
+import msgspec
+
+from mptp.attachments import bridge as bridging
+from mptp.errors import InputError, NoPlanError
+from mptp.files import PathLike
+from mptp.integrations.extras import needing
+from mptp.pddl.task import Bridge
+from mptp.planner.job import read_job
+from mptp.planner.pipeline import bridge_for
+from mptp.records import PlanRecord
+
+
+def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: PathLike | None) -> None:
+    """The world file's settings count, but for those that were overridden when the plan was made."""
+    job = read_job(domain, problem, world, plan.options | {"attachments": msgspec.to_builtins(plan.attachments)})
+    with needing("up"):
+        from mptp.validation import actions
+    has_answers = any(action.values for action in plan.actions)
+    if job.world is None and any(action.trajectory for action in plan.actions):
+        raise InputError("this plan has paths; give the world to check them in with --world")
+    if job.world is None and not has_answers:
+        bridging.check_needs_none(job.domain, job.problem, bridge_for(job))
+    faults = [
+        actions.first_fault(job.domain, job.problem, bridge_for(job) if job.world or has_answers else Bridge(), plan)
+    ]
+    if job.world is not None:
+        from mptp.attachments.navigation import placed_at_start
+        from mptp.validation import motions
+
+        faults.append(motions.first_fault(plan, placed_at_start(job.world, job.problem), job.settings))
+    if fault := min(filter(None, faults), key=lambda each: each.step, default=None):
+        where = (
+            f"at step {fault.step + 1}, {plan.actions[fault.step]}" if fault.step < len(plan.actions) else "as a whole"
+        )
+        raise NoPlanError(f"The plan is invalid {where}: {fault.cause}.")

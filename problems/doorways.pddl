@@ -1,0 +1,6 @@
+(define (problem doorways)
+  (:domain bodies)
+  (:objects goal - region crate1 crate2 crate3 spare - movable)
+  (:init (on ground) (hands_free) (= (act-cost) 0))
+  (:goal (robot_in goal))
+  (:metric minimize (act-cost)))

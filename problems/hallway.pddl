@@ -1,0 +1,6 @@
+(define (problem hallway)
+  (:domain corridor)
+  (:objects lobby lab annex - room side_door - door)
+  (:init (robot_in lobby) (hasdoor lobby side_door) (hasdoor annex side_door) (= (act-cost) 0))
+  (:goal (visited lab))
+  (:metric minimize (act-cost)))

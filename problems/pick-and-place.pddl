@@ -1,0 +1,12 @@
+(define (problem pick-and-place)
+  (:domain pick-and-place)
+  (:objects red1 red2 red3 red4 red5 blue1 blue2 blue3 blue4 blue5 - cube red_basket blue_basket - basket)
+  (:init
+    (belongs red1 red_basket) (belongs blue1 blue_basket)
+    (belongs red2 red_basket) (belongs blue2 blue_basket)
+    (belongs red3 red_basket) (belongs blue3 blue_basket)
+    (belongs red4 red_basket) (belongs blue4 blue_basket)
+    (belongs red5 red_basket) (belongs blue5 blue_basket)
+    (= (act-cost) 0))
+  (:goal (forall (?c - cube) (sorted ?c)))
+  (:metric minimize (act-cost)))

@@ -1,0 +1,6 @@
+(define (problem platforms)
+  (:domain bodies)
+  (:objects goal - region stage - surface box - movable)
+  (:init (on ground) (hands_free) (= (act-cost) 0))
+  (:goal (robot_in goal))
+  (:metric minimize (act-cost)))
