@@ -1,4 +1,4 @@
-"""Random pick-and-place problems."""
+"""Random pick-and-place problems, and the top-down baselines for them."""
 
 import math
 from pathlib import Path
@@ -7,6 +7,16 @@ import numpy as np
 import shapely
 
 from benchmarks.problems import ROOT, Files, problem_text, write
+from mptp.attachments.pick_and_place import PickAndPlace
+from mptp.clock import Budget
+from mptp.planner.job import read_job
+from mptp.planner.manipulating import base_roadmap
+from mptp.planner.pipeline import bridge_for, ground_job
+from mptp.search.errands import find_errands
+from mptp.search.progress import Progress
+from mptp.search.reordering import nearest_neighbour, two_opt
+from mptp.search.space import Space
+from mptp.search.tour import Refiner
 
 TABLE = [[2, 2.5], [6, 2.5], [6, 3.5], [2, 3.5]]
 BLOCKS = [[[2.6, 2.55], [3.8, 2.55], [3.8, 2.7], [2.6, 2.7]], [[4.2, 3.3], [5.4, 3.3], [5.4, 3.45], [4.2, 3.45]]]
@@ -19,7 +29,7 @@ def tabletop_world(cubes: int, blocks: int, seed: int) -> dict:
     fixed = shapely.union_all([shapely.Polygon(block) for block in BLOCKS[:blocks]])
     while len(spots) < cubes:
         spot = random.uniform((2.06, 2.56), (5.94, 3.44)).round(3).tolist()
-        if fixed.distance(shapely.Point(spot)) > 0.2 and all(math.dist(spot, other) > 0.15 for other in spots):
+        if not fixed.dwithin(shapely.Point(spot), 0.2) and all(math.dist(spot, other) > 0.15 for other in spots):
             spots.append(spot)
     stands = [shapely.box(x - 0.2, y - 0.2, x + 0.2, y + 0.2).exterior.coords[:-1] for x, y in BASKETS.values()]
     return {
@@ -50,3 +60,14 @@ def tabletop(folder: Path, world: dict) -> Files:
     objects = f"{' '.join(cubes)} - cube {' '.join(BASKETS)} - basket"
     problem = problem_text("pick-and-place", objects, facts, [f"(sorted {cube})" for cube in cubes])
     return write(folder, ROOT / "pddl_domains/pick-and-place.pddl", problem, world)
+
+
+def top_down_cost(files: Files, near_object: bool = False, seed: int = 0) -> float:
+    """The paper's TD, or TD-H with `near_object`: one order from the estimates, refined with no feedback."""
+    job, budget, progress = read_job(*files, {"seed": seed}), Budget(600), Progress()
+    task = ground_job(job, bridge_for(job))
+    space = Space(task, PickAndPlace(task, base_roadmap(job), job.names.cost, near_object), budget)
+    errands = find_errands(space.projection.task, space.oracle)
+    order = nearest_neighbour(errands.costs, [])
+    Refiner(space, errands, progress).refine(two_opt(errands.costs, [], order, order), math.inf, repairs=False)
+    return progress.best_cost

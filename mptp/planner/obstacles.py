@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from mptp.errors import NoPlanError
 from mptp.pddl import syntax
-from mptp.pddl.logic import AnyOf, Condition
+from mptp.pddl.logic import FALSE, AnyOf, Condition
 from mptp.pddl.task import Action, Task
 from mptp.pddl.writer import write
 from mptp.planner.job import Job
@@ -27,7 +27,8 @@ def may_hold(condition: Condition, facts: int) -> bool:
 
 def no_plan(job: Job, task: Task, has_attachment: bool = False) -> NoPlanError:
     """For a task in whose way no motion stands."""
-    facts = reachable_facts(task, task.actions)
+    # Against a goal that is plainly false the grounder keeps no action, but it numbers only facts that can change.
+    facts = -1 if task.goal == FALSE else reachable_facts(task, task.actions)
     possible = {atom for number, atom in enumerate(task.facts) if facts >> number & 1} | set(job.problem.facts)
     never = [write(atom) for atom, _ in syntax.required_atoms(job.problem.goal) if atom not in possible]
     if never and not may_hold(task.goal, facts):

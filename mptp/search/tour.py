@@ -16,6 +16,7 @@ from mptp.settings import Settings
 
 _LEG_STEPS = 2000
 _RESTARTS = 3
+_SETBACKS = 30
 _KICKS_A_STOP = 100
 
 
@@ -71,16 +72,18 @@ class Refiner:
 
     def refine(self, order: list[int], theta: float, repairs: bool = True) -> list[int]:
         """The order as repaired. Without `repairs` it is top-down planning, which fails where a leg does."""
-        errands, nodes = self._errands, [self._space.root]
+        errands, nodes, setbacks = self._errands, [self._space.root], 0
         while len(nodes) < len(order):
-            index = len(nodes)
-            node = self._leg(nodes[-1], order[index])
-            if node is None:
-                postponed = self._postponed(order, index, nodes[-1]) if repairs else None
-                if postponed is None:
-                    return order
+            index, node = len(nodes), self._leg(nodes[-1], order[len(nodes)])
+            if node is None and repairs and (postponed := self._postponed(order, index, nodes[-1])):
                 order, node = postponed
             leg = order[index - 1], order[index]
+            if node is None:  # a dead end: forbid the leg, and see if another order is left
+                errands.costs[leg], setbacks = math.inf, setbacks + 1
+                if not repairs or setbacks > _SETBACKS or (repaired := self._repaired(order, leg, nodes)) == order:
+                    return order
+                order = repaired
+                continue
             # A stop's own work costs the same from everywhere, so the estimates leave it out.
             actual = node.cost - nodes[-1].cost - self._work(nodes[-1], node)
             nodes.append(node)
@@ -89,11 +92,15 @@ class Refiner:
                 along = errands.costs[order[:-1], order[1:]]
                 surprise, errands.costs[leg] = abs(actual - errands.costs[leg]), actual
                 if surprise > theta * along[np.isfinite(along)].sum() / len(along):
-                    repaired = two_opt(errands.costs, errands.orderings, order, list(leg), shifts=True)
-                    del nodes[next((i for i, stop in enumerate(order) if stop != repaired[i]), len(order)) :]
-                    order = repaired
+                    order = self._repaired(order, leg, nodes)
         self._progress.offer(nodes[-1])
         return order
+
+    def _repaired(self, order: list[int], leg: tuple[int, int], nodes: list[Node]) -> list[int]:
+        """A better order after this leg's cost changed. `nodes` is cut back to where the two orders part."""
+        repaired = two_opt(self._errands.costs, self._errands.orderings, order, list(leg), shifts=True)
+        del nodes[next((i for i, stop in enumerate(order) if stop != repaired[i]), len(order)) :]
+        return repaired
 
     def _postponed(self, order: list[int], index: int, node: Node) -> tuple[list[int], Node] | None:
         """Put first the next stop that can be done now. What was blocked may be free after it."""

@@ -1,0 +1,6 @@
+(define (problem floors)
+  (:domain visits)
+  (:objects home lab archive roof - region)
+  (:init (robot_in home) (= (act-cost) 0))
+  (:goal (and (visited lab) (visited archive) (visited roof)))
+  (:metric minimize (act-cost)))

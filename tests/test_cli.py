@@ -1,0 +1,92 @@
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from PIL import Image
+
+from benchmarks.problems import ROOT, example
+from mptp.examples import EXAMPLES
+from tests.support import run
+
+DOMAIN, PROBLEM, WORLD = example("visits", "two-ways", "two-ways")
+SOLVE = "solve", DOMAIN, PROBLEM, "--world", WORLD
+
+
+def test_solve_prints_the_competition_s_format_and_writes_the_same_file_for_the_same_seed(tmp_path):
+    office = example("office", "office-2")
+    results = [run("solve", *office[:2], "--world", office[2], "--out", tmp_path / name, "--seed", 3) for name in "ab"]
+    lines = [line for line in results[0].stdout.splitlines() if not line.startswith(";")]
+    assert len(lines) == 5 and all(re.fullmatch(r"\d+\.\d{3}: \([\w ]+\) \[\d+\.\d{3}\]", line) for line in lines)
+    first, second = (json.loads((tmp_path / name).read_text()) for name in "ab")
+    assert first | {"statistics": 0} == second | {"statistics": 0}
+    assert first["cost"] == pytest.approx(sum(action["cost"] for action in first["actions"]))
+    assert set(first["statistics"]["seconds"]) == {"load", "roadmap", "search", "risk"}
+
+
+@pytest.mark.parametrize(
+    ("args", "code", "message"),
+    [
+        (("solve", PROBLEM, DOMAIN), 2, "give the domain first"),
+        (("solve", DOMAIN, "nowhere.pddl"), 2, "nowhere.pddl: cannot be read"),
+        (("solve", DOMAIN, "nowhere.pddl", "--out", "/no/such/folder.json"), 2, "folder.json: cannot be written"),
+        ((*SOLVE, "--plot", "plan.doc"), 2, "must end in .png"),
+        ((*SOLVE, "--out", DOMAIN), 2, "will not be overwritten"),
+        ((*SOLVE, "--cost", "petlom"), 2, "did you mean 'petlon'"),
+        ((*SOLVE, "--density", "nan"), 2, "density: expected a number"),
+        ((*SOLVE, "--weight", "risc=3"), 2, "did you mean 'risk'"),
+        ((*SOLVE, "--cost", f"{ROOT}/examples/own_cost.py:worst"), 2, "unknown function 'worst'"),
+        ((*SOLVE, "--max-trace", "0.0001"), 3, "No plan: lab is reached with"),
+        ((*SOLVE, "--time-limit", "0.000001"), 4, "time limit"),
+        (("simulate", DOMAIN, "--world", WORLD), 2, "not a result file"),
+        (("example", "ofice"), 2, "did you mean 'office'"),
+    ],
+)
+def test_failures_have_their_exit_code_and_no_traceback(args, code, message, tmp_path):
+    result = run(*args, cwd=tmp_path)
+    assert (result.returncode, result.stdout) == (code, "")
+    assert message in result.stderr and "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_example_solves_and_draws(name, tmp_path):
+    assert run("example", name, ".", cwd=tmp_path).returncode == 0
+    result = run("solve", "domain.pddl", "problem.pddl", "--world", "world.yaml", "--plot", "plan.png", cwd=tmp_path)
+    assert result.returncode == 0 and "warning" not in result.stderr.lower(), result.stderr
+    assert Image.open(tmp_path / "plan.png").width > 600
+
+
+def test_an_example_never_overwrites_changed_files(tmp_path):
+    (tmp_path / "world.yaml").write_text("mine")
+    assert run("example", "office", tmp_path).returncode == 2
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, mptp.cli; print({'numba', 'scipy', 'matplotlib', 'numpy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_a_terminal_sees_progress():
+    reader, terminal = os.openpty()
+    command = [sys.executable, "-m", "mptp", *map(str, SOLVE)]
+    subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}, check=True)
+    assert re.search(b"Grounding|Building|Searching|Estimating|Simulating", os.read(reader, 100_000))
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
+    pip = [sys.executable, "-m", "pip", "-q"]
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
+    elif not (ROOT / ".git").exists():
+        pytest.skip("not a git checkout")
+    package = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}"
+    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", package], check=True)
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    where = subprocess.check_output([sys.executable, "-c", "import mptp; print(mptp.__file__)"], text=True, **options)
+    assert where.startswith(str(tmp_path)) and (tmp_path / "site/mptp/py.typed").exists()
+    assert run("example", "two-ways", ".", **options).returncode == 0
+    assert "(goto home lab)" in run("solve", "domain.pddl", "problem.pddl", "--world", "world.yaml", **options).stdout

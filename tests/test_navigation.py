@@ -1,0 +1,157 @@
+import math
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mptp
+from benchmarks.problems import ROOT, example, problem_text, visits, write
+from examples.own_cost import worst_moment
+from mptp.world.reader import read_world
+from mptp.world.scene import CLEAR, build_scene, obstructions
+from tests.support import box, check_motions, distance_to_solids, open_world, positions, route
+
+CORRIDOR = ROOT / "pddl_domains/corridor.pddl"
+
+
+def door_task(folder, bound, rooms=((2, 2), (10, 2)), wall_top=6.5):
+    walls = {"walls": [[[6, 0], [6, 1.4]], [[6, 2.6], [6, wall_top]]]}
+    door = {"between": ["r0", "r1"], "segment": [[6, 1.4], [6, 2.6]], "max_trace": bound}
+    facts = ["(robot_in r0) (hasdoor r0 d) (hasdoor r1 d)"]
+    problem = problem_text("corridor", "r0 r1 - room d - door", facts, ["(visited r1)", "(visited r0)"])
+    return write(folder, CORRIDOR, problem, open_world(rooms, map=walls, doors={"d": door}))
+
+
+def test_a_bound_forces_a_detour_past_a_landmark(tmp_path):
+    files = visits(tmp_path, open_world([(1, 1), (19, 1)], (20, 10), landmarks={"l": [17, 7]}))
+    loose, tight = (
+        mptp.solve(*files, cost="mptp", max_trace=bound, weights={"uncertainty": 0.01}) for bound in (10, 0.5)
+    )
+    assert loose.length < 18.3 and loose.actions[0].trajectory[-1].trace > 0.5
+    assert tight.actions[0].trajectory[-1].trace <= 0.5 and any(step.landmarks for step in tight.actions[0].trajectory)
+    assert mptp.solve(*files, cost="petlon", max_trace=0.5).actions[0].breaks_bound
+
+
+def test_a_bound_changes_the_order_of_actions(tmp_path):
+    world = open_world([(8, 2), (5, 2), (14, 2)], (20, 4), planner={"cost": "mptp", "weights": {"uncertainty": 0.01}})
+    assert route(mptp.solve(*visits(tmp_path, world))) == ["r1", "r2"]
+    world["regions"]["r2"]["max_trace"] = 0.15
+    assert route(mptp.solve(*visits(tmp_path, world))) == ["r2", "r1"]
+
+
+def test_a_door_opens_under_a_loose_bound_for_one_motion_and_not_under_a_tight_one(tmp_path):
+    plan = mptp.solve(*(files := door_task(tmp_path, 5)), cost="mptp", weights={"uncertainty": 0.01})
+    assert route(plan) == ["d", "r1", "d", "r0"]
+    assert 4.5 <= plan.actions[0].trajectory[-1].pose[0] < 6 < plan.actions[2].trajectory[-1].pose[0] <= 7.5
+    check_motions(plan, files[2])
+    plan = mptp.solve(*(files := door_task(tmp_path, 0.001)), cost="mptp")
+    assert route(plan) == ["r1", "r0"] and positions(plan)[:, 1].max() > 6.5
+
+
+def test_no_plan_names_the_door_whose_bound_is_missed(tmp_path):
+    with pytest.raises(mptp.NoPlanError, match=r"the door d is reached with a covariance trace of 0\.0\d+ at best"):
+        mptp.solve(*door_task(tmp_path, 0.001, wall_top=8))
+
+
+def test_rooms_on_one_side_of_their_door_are_refused(tmp_path):
+    with pytest.raises(mptp.InputError, match=r"world.yaml:\d+:\d+: the rooms 'r0' and 'r1' lie on the same side"):
+        mptp.solve(*door_task(tmp_path, 5, rooms=((2, 2), (4, 4))))
+
+
+def test_no_plan_gives_the_best_trace_against_its_bound(tmp_path):
+    files = visits(tmp_path, open_world([(1, 1), (3, 1), (11, 1)]))
+    with pytest.raises(mptp.NoPlanError, match=r"^No plan: r2 is reached with a .* at best, above max_trace = 0.1\."):
+        mptp.solve(*files, max_trace=0.1)
+
+
+@pytest.mark.parametrize(
+    "options", [{"cost": "euclidean"}, {"cost": "mptp"}, {"strategy": "petlon-one"}, {"strategy": "tour"}]
+)
+def test_no_plan_names_the_region_that_is_walled_in(options, tmp_path):
+    files = visits(tmp_path, open_world([(1, 1), (3, 1), (11, 1)], map={"walls": [[[9, 0], [9, 8]]]}))
+    with pytest.raises(mptp.NoPlanError, match=r"^No plan: r2 cannot be reached"):
+        mptp.solve(*files, **options)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_winding_slot_barely_wider_than_the_robot_is_found_at_low_density(seed, tmp_path):
+    left = [[4, 0], [8, 0], [8, 5], [6.25, 5], [6.25, 2], [4, 2]]
+    right = [[4, 2.5], [5.75, 2.5], [5.75, 5.5], [8, 5.5], [8, 8], [4, 8]]
+    files = visits(tmp_path, open_world([(1, 7), (11, 1)], map={"obstacles": [left, right]}))
+    check_motions(mptp.solve(*files, cost="petlon", density=0.2, seed=seed), files[2])
+
+
+def test_the_greedy_search_backs_out_of_a_dead_end(tmp_path):
+    files = visits(tmp_path, open_world([(4, 4), (10, 4)], map={"walls": [[[3, 2], [7, 2], [7, 6], [3, 6]]]}))
+    greedy = mptp.solve(*files, cost="mptp", motion_search="greedy")
+    check_motions(greedy, files[2])
+    assert greedy.cost > mptp.solve(*files, cost="mptp").cost
+
+
+def test_each_cost_is_its_formula(tmp_path):
+    world = open_world([(1, 1), (10, 5)], map={"walls": [[[6, 0], [6, 6]]]})
+    world["regions"]["r1"]["polygon"] = box(9, 4, 11, 7)
+    files, weights = visits(tmp_path, world), {"control": 2, "goal": 1.5, "uncertainty": 3, "risk": 40}
+    formulas = {
+        "constant": lambda t: 1,
+        "euclidean": lambda t: math.hypot(9, 4),
+        "sigma-euclidean": lambda t: math.hypot(9, 4) + 3 * t.uncertainty,
+        "petlon": lambda t: 2 * t.control + 1.5 * t.goal,
+        "mptp": lambda t: 2 * t.control + 1.5 * t.goal + 3 * t.uncertainty,
+        "mptp-risk": lambda t: 2 * t.control + 1.5 * t.goal + 3 * t.uncertainty + 40 * t.risk,
+    }
+    for cost, formula in formulas.items():
+        [action] = mptp.solve(*files, cost=cost, weights=weights).actions
+        assert action.cost == pytest.approx(formula(action.terms))
+        assert action.terms.goal == pytest.approx(math.dist(action.trajectory[-1].pose[:2], (10, 5)))
+
+
+def test_a_users_cost_function_prices_the_motions():
+    [action] = mptp.solve(*example("visits", "two-ways", "two-ways"), cost=worst_moment).actions
+    worst = max(step.covariance[0][0] + step.covariance[1][1] for step in action.trajectory)
+    assert action.cost == pytest.approx(action.terms.control + 50 * worst)
+
+
+@pytest.mark.parametrize(
+    ("function", "message"), [(lambda m: -1, "returned -1"), (lambda m: 1 / 0, r"py:\d+: .*ZeroDivision")]
+)
+def test_a_faulty_cost_function_is_bad_input(function, message):
+    with pytest.raises(mptp.InputError, match=message):
+        mptp.solve(*example("visits", "two-ways", "two-ways"), cost=function)
+
+
+def test_the_bridge_takes_other_names(tmp_path):
+    files = visits(tmp_path, open_world([(1, 1), (5, 4)]))
+    files[0].write_text(files[0].read_text().replace("triggered", "drive").replace("external", "fare"))
+    assert mptp.solve(*files, cost="euclidean", attachments={"motion": "drive", "cost": "fare"}).cost == 5
+    with pytest.raises(mptp.InputError, match="--attachment cost=fare"):
+        mptp.solve(*files, attachments={"motion": "drive"})
+
+
+def test_a_target_without_a_region_is_named(tmp_path):
+    files = visits(tmp_path, open_world([(1, 1), (5, 4)]))
+    files[1].write_text(files[1].read_text().replace("r1", "r11"))
+    with pytest.raises(mptp.InputError, match=r"problem.pddl:1:\d+: .*unknown region 'r11'; did you mean 'r1'"):
+        mptp.solve(*files)
+
+
+@pytest.fixture(scope="module")
+def cluttered(tmp_path_factory):
+    random = np.random.default_rng(0)
+    world = open_world([(1, 1)], map={"walls": random.uniform(0, (12, 8), (6, 2, 2)).tolist(), "wall_thickness": 0.3})
+    return world, build_scene(read_world(visits(tmp_path_factory.mktemp("scene"), world)[2]))
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.0, 0.2, 0.9]))
+def test_sweeps_agree_with_shapely(cluttered, seed, radius):
+    world, scene = cluttered
+    random = np.random.default_rng(seed)
+    starts = random.uniform(0, (12, 8), (20, 2))
+    ends = starts + random.normal(size=(20, 2)) * random.integers(0, 3, (20, 2))
+    shapes = [
+        shapely.LineString([a, b]) if (a != b).any() else shapely.Point(a) for a, b in zip(starts, ends, strict=True)
+    ]
+    expected = [distance_to_solids(world, shape) > radius for shape in shapes]
+    assert (obstructions(scene, starts, ends, radius) == CLEAR).tolist() == expected
