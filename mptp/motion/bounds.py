@@ -10,10 +10,12 @@ from mptp.clock import Budget
 from mptp.compiled import Array, on_all_cores
 from mptp.motion.labels import COST, LENGTH, TRACE, Query, search_labels
 from mptp.motion.paths import CLOSE, Pathfinder
-from mptp.motion.targets import CERTAIN, Belief, Target
+from mptp.motion.targets import Belief, Target
 
 _TRUSTED = 0.9  # the share of a best case's belief cost that is counted, since the label search is not exact
 _CLEAR_MISS = 1.05
+_REFINEMENTS, _MOST_REFINED = 3, 40  # passes; and places, beyond which no plan is proved anyway
+_WORTH_REFINING = 0.015  # the share of a leg's cost that the belief on leaving must be worth
 
 
 class BestCases(NamedTuple):
@@ -63,38 +65,74 @@ def between_places(bound: Callable[..., float], finder: Pathfinder, start: Belie
     return np.array(on_all_cores(column, targets)).reshape(len(targets), len(places)).T
 
 
+class _Arrivals(NamedTuple):
+    """By target, from one place."""
+
+    costs: Array  # the least within the bound
+    least_traces: Array
+    cheapest_traces: Array
+    beliefs: list[Array]  # of the arrivals that a motion might choose, as starts for a label search
+
+
 def best_cases(finder: Pathfinder, start: Belief, targets: list[Target], budget: Budget) -> BestCases:
-    """Each place is left from its best node, at its best heading, with no uncertainty.
+    """At first each place is left from its best node, at its best heading, with no uncertainty.
 
     The filter is monotone, so no real motion is cheaper or better localised, up to the label search's own error.
+    Where places are dark that is far too hopeful, so they are then left with the beliefs of those best arrivals.
     """
-    origins = [(np.array([start.node]), start)]
-    origins += [(target.nodes, Belief(-1, target.door, math.nan, CERTAIN)) for target in targets]
-    for door in {belief.door for _, belief in origins}:
+    doors = [start.door, *(target.door for target in targets)]
+    starts = [np.array([Belief(node, 0, math.nan).as_start for node in each.nodes]).reshape(-1, 8) for each in targets]
+    for door in set(doors):
         finder.terrain(door)
 
-    def row(origin: tuple[Array, Belief]) -> Array:
+    def from_place(place: int) -> tuple[_Arrivals, Array]:
         budget.check()
-        costs, traces, cheapest = _arrivals(finder, finder.quick, *origin, targets)
-        bounds = np.array([finder.cost.bound(target) for target in targets])
-        over = np.isfinite(cheapest) & (cheapest > _CLEAR_MISS * bounds)
-        for fine in (False, True):
-            if (over & (traces < CLOSE * bounds if fine else True)).any():
-                thorough, traces, _ = _arrivals(finder, finder.thorough(math.inf, fine), *origin, targets)
-                costs[over] = thorough[over]
-                over &= np.isinf(costs)
-        return np.array([costs, np.where(over, traces, math.nan)])
+        return _within_bounds(finder, starts[place - 1] if place else np.array([start.as_start]), doors[place])
 
-    return BestCases(*np.stack(on_all_cores(row, origins), axis=1))
+    rows = on_all_cores(from_place, range(len(doors)))
+    costs, traces = np.array([row.costs for row, _ in rows]), np.array([missed for _, missed in rows])
+    for _ in range(_REFINEMENTS if len(targets) <= _MOST_REFINED else 0):
+        starts = [
+            np.concatenate([row.beliefs[t] for place, (row, _) in enumerate(rows) if place != t + 1])
+            for t in range(len(targets))
+        ]
+        spreads = [np.median(each[:, [2, 5, 7]].sum(axis=1)) for each in starts if len(each)]
+        if not spreads or finder.quick.worth * np.mean(spreads) < _WORTH_REFINING * _typical(costs):
+            break
+        rows, before = on_all_cores(from_place, range(len(doors))), _typical(costs)
+        refined = np.array([row.costs for row, _ in rows])
+        costs = np.maximum(costs, np.where(np.isfinite(refined), refined, 0.0))  # only pass one may rule a leg out
+        if _typical(costs) < 1.02 * before:
+            break
+    return BestCases(costs, traces)
 
 
-def _arrivals(finder: Pathfinder, query: Query, nodes: Array, belief: Belief, targets: list[Target]) -> Array:
-    """By target: the least cost within its bound, the least trace, and the trace of the cheapest arrival."""
-    count, cost = len(finder.roadmap.points), finder.cost
-    nowhere = np.zeros(count), np.full(count, math.inf)
-    labels = search_labels(
-        finder.terrain(belief.door), query, nodes, belief.heading, belief.covariance, *nowhere
-    ).labels
+def _typical(costs: Array) -> float:
+    return float(np.mean(costs[np.isfinite(costs)])) if np.isfinite(costs).any() else 0.0
+
+
+def _within_bounds(finder: Pathfinder, starts: Array, door: int) -> tuple[_Arrivals, Array]:
+    """Searches harder where the cheapest arrival misses its bound. Also gives the traces that still miss it."""
+    found, bounds = (
+        _arrivals(finder, finder.quick, starts, door),
+        np.array([finder.cost.bound(t) for t in finder.targets]),
+    )
+    over, traces = (
+        np.isfinite(found.cheapest_traces) & (found.cheapest_traces > _CLEAR_MISS * bounds),
+        found.least_traces,
+    )
+    for fine in (False, True):
+        if (over & (traces < CLOSE * bounds if fine else True)).any():
+            thorough = _arrivals(finder, finder.thorough(math.inf, fine), starts, door)
+            for index in np.flatnonzero(over):
+                found.costs[index], found.beliefs[index] = thorough.costs[index], thorough.beliefs[index]
+            over, traces = over & np.isinf(found.costs), thorough.least_traces
+    return found, np.where(over, traces, math.nan)
+
+
+def _arrivals(finder: Pathfinder, query: Query, starts: Array, door: int) -> _Arrivals:
+    count, cost, targets = len(finder.roadmap.points), finder.cost, finder.targets
+    labels = search_labels(finder.terrain(door), query, starts, np.zeros(count), np.full(count, math.inf)).labels
     wanted = np.zeros(count, bool)
     wanted[np.concatenate([target.nodes for target in targets])] = True
     arrived = np.flatnonzero(wanted[labels.links[:, 0]])
@@ -103,12 +141,15 @@ def _arrivals(finder: Pathfinder, query: Query, nodes: Array, belief: Belief, ta
     # The search adds hazards up, but a motion's risk never passes 1.
     believed = np.minimum(believed, query.risk * -np.expm1(-believed / query.risk)) if query.risk else believed
     prices = cost.weights.control * values[:, LENGTH] + _TRUSTED * believed
-    result, finish = np.full((3, len(targets)), math.inf), np.empty(count)
+    result, finish, beliefs = np.full((3, len(targets)), math.inf), np.empty(count), []
     for index, target in enumerate(targets):
         finish[at] = math.inf
         finish[target.nodes] = cost.weights.goal * target.misses
-        if (own := np.isfinite(finish[at])).any():
+        if len(own := np.flatnonzero(np.isfinite(finish[at]))):
             totals, traces = prices[own] + finish[at[own]], values[own, TRACE]
             within = traces <= _CLEAR_MISS * cost.bound(target)
             result[:, index] = totals.min(initial=math.inf, where=within), traces.min(), traces[totals.argmin()]
-    return result
+            slack = 2 * query.control + finder.quick.worth * traces[totals.argmin()]
+            own = own[within & (totals <= result[0, index] + slack)]
+        beliefs.append(labels.as_starts(arrived[own]))
+    return _Arrivals(result[0], result[1], result[2], beliefs)

@@ -31,6 +31,9 @@ class Labels(NamedTuple):
     values: Array  # rows as COST to _COVARIANCE say
     links: Array  # rows: node, parent label
 
+    def as_starts(self, labels: Array) -> Array:
+        return np.column_stack([self.links[labels, 0], self.values[labels, HEADING], self.values[labels, _COVARIANCE:]])
+
     def path(self, label: int) -> tuple[int, ...]:
         nodes = []
         while label >= 0:
@@ -45,17 +48,17 @@ class Found(NamedTuple):
     least_trace: float  # at any end, within the bound or not
 
 
-def search_labels(
-    terrain: Terrain, query: Query, nodes: Array, heading: float, covariance: Covariance, to_go: Array, finish: Array
-) -> Found:
-    """From any of `nodes`. By node, `to_go` guides the search and `finish` is the cost of ending there."""
-    capacity = min(40 * len(to_go) + 1000, _MOST_LABELS)
+def search_labels(terrain: Terrain, query: Query, starts: Array, to_go: Array, finish: Array) -> Found:
+    """From any row (node, heading, covariance) of `starts`.
+
+    By node, `to_go` guides the search and `finish` is the cost of ending there.
+    """
+    capacity = min(40 * len(to_go) + len(starts) + 1000, _MOST_LABELS)
     while True:
         labels = Labels(np.empty((capacity, _COLUMNS)), np.empty((capacity, 2), np.int64))
         rivals, ends = np.full((len(to_go), 4), math.inf), np.empty(64, np.int64)
-        start = nodes, float(heading), covariance
         count, found, least = _search(
-            terrain, query, start, to_go, finish, labels, new_heap(2 * capacity), rivals, ends
+            terrain, query, starts, to_go, finish, labels, new_heap(2 * capacity), rivals, ends
         )
         if count < capacity:
             return Found(Labels(labels.values[:count], labels.links[:count]), ends[:found].tolist(), least)
@@ -84,7 +87,7 @@ def _store(labels: Labels, label: int, node: int, parent: int, head: tuple[float
 def _search(
     terrain: Terrain,
     query: Query,
-    start: tuple[Array, float, Covariance],
+    starts: Array,
     to_go: Array,
     finish: Array,
     labels: Labels,
@@ -92,12 +95,14 @@ def _search(
     rivals: Array,  # by node: cost and spread of the last label expanded, and of the best one offered
     ends: Array,
 ) -> tuple[int, int, float]:
-    graph, values, (nodes, heading, p) = terrain.graph, labels.values, start
+    graph, values = terrain.graph, labels.values
     count, found, least, limit, wanted = 0, 0, math.inf, math.inf, query.bound
-    for index in range(len(nodes)):
+    for index in range(len(starts)):
+        row = starts[index]
+        node, p = int(row[0]), (row[2], row[3], row[4], row[5], row[6], row[7])
         spread = p[0] + p[3] + _LEVER * p[5]
-        _store(labels, count, nodes[index], -count - 1, (0.0, 0.0, heading, trace(p), spread, 0.0, 0.0, 0.0), p)
-        push(heap, to_go[nodes[index]], count)
+        _store(labels, count, node, -count - 1, (0.0, 0.0, row[1], trace(p), spread, 0.0, 0.0, 0.0), p)
+        push(heap, to_go[node], count)
         count += 1
     while heap.size[0] and found < len(ends):
         key, label = pop(heap)

@@ -40,7 +40,7 @@ class Pathfinder:
         self.weights = weights = cost.path_weights
         self._lengths = weights.control * roadmap.graph.shapes[:, 0]
         # What a unit of spread will cost further on: it lasts some metres, and makes passages risky.
-        worth = 3 * weights.uncertainty + 0.02 * weights.risk
+        worth = 3 * weights.uncertainty + 0.03 * weights.risk
         self.quick = Query(weights.control, weights.uncertainty, weights.risk, _QUICK, worth, math.inf, worth)
         self.terrain, self.tree = cache(self._terrain), cache(self._tree)
         self._tree_from, self._onward = lru_cache(64)(self._spread), cache(self._onward_costs)
@@ -111,14 +111,12 @@ class Pathfinder:
         return [path] if path else []
 
     def _label_paths(self, belief: Belief, target: Target, to_go: Array) -> Proposal:
-        finish, start = np.full(len(to_go), math.inf), np.array([belief.node])
+        finish, start = np.full(len(to_go), math.inf), np.array([belief.as_start])
         finish[target.nodes] = self.weights.goal * target.misses
         bound = self.cost.bound(target)
 
         def run(query: Query) -> Found:
-            return search_labels(
-                self.terrain(belief.door), query, start, belief.heading, belief.covariance, to_go, finish
-            )
+            return search_labels(self.terrain(belief.door), query, start, to_go, finish)
 
         found = run(self.thorough(bound, False)._replace(patience=_PRICELESS) if self._whole_front else self.quick)
         traces = found.labels.values[:, TRACE]

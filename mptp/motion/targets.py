@@ -21,6 +21,10 @@ class Belief(NamedTuple):
     heading: float = 0.0
     covariance: Covariance = CERTAIN
 
+    @property
+    def as_start(self) -> tuple[float, ...]:
+        return float(self.node), self.heading, *self.covariance
+
     def rounded(self, tolerance: float) -> "Belief":
         """The belief that stands for all whose variances differ by less than about this share."""
         if not tolerance:

@@ -62,7 +62,8 @@ class BestFirst:
 
     def _follow(self, node: Node, action: Action) -> None:
         for successor in self._space.successors(node, action):
-            self._admit(successor)
+            if successor.step_cost < 0 or (successor.state, successor.attached) != (node.state, node.attached):
+                self._admit(successor)
 
     def _admit(self, node: Node) -> None:
         if not self._is_promising(node.cost):

@@ -1,0 +1,61 @@
+"""Rewrites docs/benchmarks.md and its figures. With words as arguments, only the sections whose titles hold one."""
+
+import platform
+import re
+import sys
+import time
+
+from benchmarks import belief_space, deliveries, obstacles, speed, tours
+from benchmarks.problems import ROOT
+from mptp.compiled import core_count
+from mptp.files import write_atomically
+
+SECTIONS = {
+    "Speed targets": speed.targets,
+    "Optimal planners": speed.peers,
+    "Public PDDL problems": speed.public_pddl,
+    "Belief tolerance": belief_space.tolerance,
+    "Survival": belief_space.survival,
+    "Cost functions": belief_space.comparisons,
+    "MPTP: documents and density": belief_space.table_one,
+    "MPTP: rooms, doors, objects and time": belief_space.growth,
+    "Scaling": belief_space.scaling,
+    "PETLON: motion evaluations": deliveries.evaluations,
+    "PETLON: length against time": deliveries.quality,
+    "PETLON: deliveries and clutter": deliveries.harder,
+    "PETLON: a real floor": deliveries.real_floor,
+    "Long tours": tours.long_tours,
+    "Pick and place": tours.pick_and_place,
+    "Contracts: known obstacles": obstacles.known_obstacles,
+    "Contracts: doorways": obstacles.doorways,
+    "Reactive control: unknown obstacles": obstacles.unknown_obstacles,
+}
+PAGE = ROOT / "docs/benchmarks.md"
+PREFACE = f"""# Benchmarks
+
+`make bench` writes this page. It was measured on {core_count()} cores ({platform.machine()}) under Python {platform.python_version()}.
+"Planning" is grounding, roadmap and search, with the kernels compiled. `python -m benchmarks WORD` rewrites only the
+sections whose titles hold the word.
+
+Some sections read public data, which is not in this repository, from the folder that `MPTP_DATA` names:
+`maps/willow_full` (Willow Garage's ROS map), `maps/gdc_3ne` (UT Austin's Building-Wide Intelligence project), `tsplib`
+and `pddl`. The last two list their known optima in `optima.tsv` and `expected.tsv`.
+"""
+
+
+def main(words: list[str]) -> None:
+    PAGE.with_name("figures").mkdir(exist_ok=True)
+    texts = (
+        dict(re.findall(r"^## (.+)\n\n((?:(?!^## ).*\n)*)", PAGE.read_text(), re.MULTILINE)) if PAGE.exists() else {}
+    )
+    for title, section in SECTIONS.items():
+        if not words or any(word.lower() in title.lower() for word in words):
+            start = time.perf_counter()
+            texts[title] = section()
+            print(f"{title} ({time.perf_counter() - start:.0f} s)\n{texts[title]}\n", flush=True)
+            page = [PREFACE, *(f"## {each}\n\n{texts[each].strip()}\n" for each in SECTIONS if each in texts)]
+            write_atomically(PAGE, "\n".join(page).encode())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,125 @@
+"""The speed targets, beside the plain implementation and the optimal planners."""
+
+import csv
+import re
+import statistics
+import time
+import timeit
+
+import numba
+import numpy as np
+from up_enhsp.enhsp_planner import ENHSPOptEngine
+from up_fast_downward import FastDownwardOptimalPDDLPlanner
+
+import mptp
+from benchmarks import problems
+from benchmarks.baseline import Baseline
+from benchmarks.harness import NO_DATA, Row, folder, pick, process, solving, study, table
+from benchmarks.problems import DATA, WILLOW, example, matrix_tour, random_distances, read_yaml
+from mptp.motion.roadmap import build_roadmap
+from mptp.motion.terrain import Terrain, build_terrain, cross
+from mptp.world.reader import read_world
+
+OFFICE = example("office", "office-6")
+
+
+def _proved(rows: list[Row], **where: object) -> str:
+    seconds, statuses = pick(rows, "seconds", **where), pick(rows, "status", **where)
+    return f"{statistics.median(seconds):.2f} s, at most {max(seconds):.2f} s; {statuses.count('optimal')} of {len(statuses)} proved"
+
+
+@numba.njit(error_model="numpy", _nrt=False)
+def _cross_all(terrain: Terrain) -> float:
+    total = 0.0
+    for edge in range(len(terrain.graph.heads)):
+        total += cross(terrain, edge, 0.0, (0.01, 0.0, 0.0, 0.01, 0.0, 0.001), (0.0, 0.0, 0.0), 0.0)[2]
+    return total
+
+
+def _step_nanoseconds() -> float:
+    terrain = build_terrain(build_roadmap(read_world(OFFICE[2]), 2, 0))
+    return 1e9 * min(timeit.repeat(lambda: _cross_all(terrain), number=1, repeat=10)) / len(terrain.rows)
+
+
+def targets() -> str:
+    cold = solving(OFFICE, XDG_CACHE_HOME=str(folder()))
+    solving(OFFICE, "--out", saved := folder() / "plan.json")
+    tasks = {"six": OFFICE, "nine": example("office", "office-9"), "corridor": example("corridor", "corridor-9")}
+    rows = study(tasks, costs=["mptp"], seeds=5)
+    stops = study({seed: matrix_tour(folder(), random_distances(25, seed), closed=False) for seed in range(5)})
+    willow = NO_DATA
+    if WILLOW.exists():
+        tasks = {seed: problems.any_objects(folder(), problems.map_world(WILLOW, 10, seed), 4) for seed in range(5)}
+        willow = _proved(study(tasks, costs=["petlon"]))
+    whole = sorted(solving(OFFICE) for _ in range(5))[2]
+    plain, start = Baseline(mptp.roadmap(OFFICE[2]), read_yaml(OFFICE[2])), time.perf_counter()
+    plain_cost = plain.plan(frozenset(["c1", "c3", "c4", "c6", "c7", "c9"]))
+    plain_seconds, ours = time.perf_counter() - start, rows[0]
+    mptp.simulate(saved, OFFICE[2], 10)
+    runs = timeit.timeit(lambda: mptp.simulate(saved, OFFICE[2], 10_000), number=1)
+    lines = [
+        ("office, 6 documents, `mptp`", "0.4 s", _proved(rows, problem="six"), "46.15 s"),
+        ("the same, against the plain baseline", "100×", f"{plain_seconds / ours['seconds']:.0f}×", ""),
+        ("office, 9 documents, `mptp`", "2 s", _proved(rows, problem="nine"), "not tried"),
+        ("corridor, 9 rooms, with doors, `mptp`", "3 s", _proved(rows, problem="corridor"), "under 180 s"),
+        ("Willow Garage, any 4 of 9 objects, `petlon`", "1 s", willow, "25 s"),
+        ("25 random stops, distance cost", "10 s", _proved(stops), ""),
+        ("one EKF step, over all of the office's edges", "60 ns", f"{_step_nanoseconds():.0f} ns", ""),
+        (
+            "`mptp solve` on the office, whole process",
+            "2.5 s, 500 MB",
+            f"{whole.seconds:.1f} s, {whole.megabytes:.0f} MB",
+            "",
+        ),
+        ("the same on a first run, which compiles", "20 s", f"{cold.seconds:.1f} s, {cold.megabytes:.0f} MB", ""),
+        ("`mptp --help`", "0.3 s", f"{sorted(process('--help') for _ in range(5))[2].seconds:.2f} s", ""),
+        ("10,000 simulated runs of the office plan", "3 s", f"{runs:.1f} s", ""),
+    ]
+    return f"""Times are medians over five seeds or repeats.
+
+{table(("work", "target", "measured", "the MPTP paper, on its own machine"), lines)}
+
+The plain baseline (`benchmarks/baseline.py`) is the paper's Algorithms 1 and 2 on networkx and filterpy, on the same
+roadmap. It took {plain_seconds:.0f} s and {plain.calls} motion searches for a plan of cost {plain_cost:.1f}. mptp took
+{ours["seconds"]:.2f} s and {ours["motion_calls"]} for {ours["cost"]:.1f}, and built the roadmap too."""
+
+
+def peers() -> str:
+    engines = {
+        "Fast Downward, A* with LM-cut": (FastDownwardOptimalPDDLPlanner(), (16, 20)),
+        "ENHSP, optimal": (ENHSPOptEngine(), (10,)),
+    }
+    lines = []
+    for name, (engine, sizes) in engines.items():
+        for size in sizes:
+            pairs = []
+            for seed in range(3):
+                files, plan = (
+                    matrix_tour(folder(), distances := random_distances(size, seed), closed=False),
+                    folder() / "plan",
+                )
+                theirs, ours = process(program=engine._get_cmd(*map(str, (*files, plan)))), solving(files)
+                cost = sum(distances[int(a), int(b)] for a, b in re.findall(r"move s(\d+) s(\d+)", plan.read_text()))
+                pairs.append((theirs.seconds, ours.seconds, f"cost {cost:.3f}, optimal" in ours.output))
+            theirs, ours, same = zip(*pairs, strict=True)
+            times = [", ".join(f"{each:.1f}" for each in seconds) + " s" for seconds in (theirs, ours)]
+            lines.append((name, size, *times, f"{sum(theirs) / sum(ours):.1f}×", f"{sum(same)} of 3"))
+    return f"""Whole processes on the same PDDL files: random stops, three seeds, the distances given as fluents. Most of mptp's
+time here is starting Python and numba.
+
+{table(("peer", "stops", "the peer", "mptp", "ratio of the sums", "same cost"), lines)}"""
+
+
+def public_pddl() -> str:
+    if not (DATA / "pddl/expected.tsv").exists():
+        return NO_DATA
+    listed = list(csv.reader((DATA / "pddl/expected.tsv").read_text().splitlines(), delimiter="\t"))[1:]
+    known = {row[2]: row for row in listed if row[3]}
+    rows = study({name: (DATA / "pddl" / row[1], DATA / "pddl" / name) for name, row in known.items()})
+    proved = [row for row in rows if row["status"] == "optimal"]
+    wrong = sum(not np.isclose(row["cost"], float(known[row["problem"]][3])) for row in proved)
+    slowest = ", ".join(
+        f"`{row['problem']}` {row['seconds']:.1f} s" for row in sorted(proved, key=lambda row: -row["seconds"])[:3]
+    )
+    return f"""Of {len(rows)} competition, ROSPlan and PlanSys2 problems with a known optimum, {len(proved)} are proved within 60 s, and
+{wrong} of those at another cost than the known one. The slowest: {slowest}."""
