@@ -49,7 +49,7 @@ def main(words: list[str]) -> None:
         dict(re.findall(r"^## (.+)\n\n((?:(?!^## ).*\n)*)", PAGE.read_text(), re.MULTILINE)) if PAGE.exists() else {}
     )
     for title, section in SECTIONS.items():
-        if not words or any(word.lower() in title.lower() for word in words):
+        if not words or any(re.search(rf"\b{re.escape(word)}", title, re.IGNORECASE) for word in words):
             start = time.perf_counter()
             texts[title] = section()
             print(f"{title} ({time.perf_counter() - start:.0f} s)\n{texts[title]}\n", flush=True)

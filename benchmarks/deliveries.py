@@ -123,7 +123,8 @@ def _cluttered(count: int, seed: int) -> dict:
     places = shapely.MultiPoint([region["point"] for region in world["regions"].values()])
     while len(boxes) < count:
         x, y = random.uniform((0, 0), (27.6, 14.6))
-        boxes += [outline(box)] * bool((box := shapely.box(x, y, x + 0.4, y + 0.4)).distance(places) > 0.25)
+        if (box := shapely.box(x, y, x + 0.4, y + 0.4)).distance(places) > 0.25:
+            boxes.append(outline(box))
     return world | {"map": world["map"] | {"obstacles": boxes}, "robot": world["robot"] | {"clearance": 0}}
 
 

@@ -15,7 +15,7 @@ class Example(NamedTuple):
     domain: str
     problem: str
     world: str
-    has_study: bool = False
+    extras: tuple[str, ...] = ()  # more files from the worlds' folder
 
     @property
     def files(self) -> dict[str, Path]:
@@ -23,7 +23,7 @@ class Example(NamedTuple):
             "domain.pddl": DATA / "pddl_domains" / f"{self.domain}.pddl",
             "problem.pddl": DATA / "problems" / f"{self.problem}.pddl",
             "world.yaml": DATA / "worlds" / f"{self.world}.yaml",
-            **({"study.yaml": DATA / "worlds" / f"{self.world}.study.yaml"} if self.has_study else {}),
+            **{name: DATA / "worlds" / name for name in self.extras},
         }
 
 
@@ -43,7 +43,8 @@ EXAMPLES = {
     "hallway": Example(
         "unknown obstacles close a hallway; simulate with --controller reactive", "corridor", "hallway", "hallway"
     ),
-    "study": Example("24 runs of two-ways, for `mptp sweep`", "visits", "two-ways", "two-ways", has_study=True),
+    "ros-map": Example("two rooms on a ROS map", "visits", "ros-map", "ros-map", ("floor.yaml", "floor.png")),
+    "study": Example("24 runs of two-ways, for `mptp sweep`", "visits", "two-ways", "two-ways", ("study.yaml",)),
 }
 
 

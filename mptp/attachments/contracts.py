@@ -1,4 +1,4 @@
-"""Answers moves, jumps and pushes from the free space's connected components (Vasilopoulos et al., 2022)."""
+"""Answers moves, jumps and pushes from the free space's connected components, with no path search."""
 
 import math
 import zlib

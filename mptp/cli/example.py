@@ -22,5 +22,5 @@ def example(
         f"./{path}" if str(path).startswith("-") else str(path) for path in write_example(name, folder or Path(name))
     ]
     command = ["mptp", "solve", *paths[:2], "--world", paths[2], "--plot", "plan.png"]
-    command = ["mptp", "sweep", paths[3], "--out", "results"] if paths[3:] else command
+    command = ["mptp", "sweep", paths[3], "--out", "results"] if name == "study" else command
     say(f"Wrote {', '.join(paths)}. Try:\n{shlex.join(command)}")

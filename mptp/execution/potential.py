@@ -13,6 +13,7 @@ from mptp.world.scene import offset_from_segment, split
 SPACING = 0.04
 _MOST_POINTS = 3_000_000
 _COMFORT = 0.6  # metres from the robot's edge within which an obstacle makes driving dearer
+_TIGHT, _SQUEEZING = 0.15, 50.0  # within this many metres noise matters, and a long way round is better
 _CROWDING, _STRAYING = 8.0, 1.5  # what a metre costs extra against an obstacle, and far from the planned path
 
 
@@ -65,6 +66,7 @@ def build_potential(
     """To the cheapest of `cells`. `straying` is the distance from the planned path, up to 1."""
     values, onward = np.full(len(room), math.inf), np.full(len(room), -1, np.int32)
     prices = 1 + _CROWDING * np.clip(1 - (room - radius) / _COMFORT, 0, 1) ** 2 + _STRAYING * straying
+    prices += _SQUEEZING * np.clip(1 - (room - radius) / _TIGHT, 0, 1) ** 2
     np.minimum.at(values, cells, offsets)
     potential = Potential(lattice, room, values, onward)
     _spread(potential, prices.astype(np.float32), float(radius), new_heap(len(room) + len(cells)))

@@ -15,7 +15,9 @@ ARRIVED, SENSED = -1, -2  # else the loop ends with the cause of a failure
 # A run's vector: the true pose, the estimate, the covariance, the time, metres since the last sighting, trace points.
 TRUE, ESTIMATE, COVARIANCE, TIME, BLIND, POINTS, SIZE = 0, 3, 6, 12, 13, 14, 15
 _FORESIGHT, _BERTH = 3.0, 0.2  # seconds and metres by which moving obstacles are avoided
-_SWERVES = 12  # headings on each side of the wanted one
+_THREAT = 50.0  # for each metre of that berth that is lost, where a step's progress is worth 1
+_DANGERS = ((12.0, 0.0), (8.0, 0.15), (5.0, 0.4), (3.0, 1.0), (1.5, 3.0), (0.0, 6.0))  # by deviations of room
+_SWERVES = 16  # headings in a half turn
 
 
 class Setting(NamedTuple):
@@ -48,29 +50,42 @@ def _mover_gap(setting: Setting, time: float, x: float, y: float, foresight: flo
 
 
 @inner
+def _danger(setting: Setting, true: Vector, turn: float, length: float) -> float:
+    """What the range sensor, which is fixed to the true pose, makes of a step. Infinite if it would hit for sure."""
+    model, cos, sin = setting.model, math.cos(true[2] + turn), math.sin(true[2] + turn)
+    noise = motion_noise(model, wrapped(turn), length)
+    along = math.sqrt(noise[1])
+    across = math.sqrt(noise[0]) * length + along / 5  # with some room for the step after it
+    for deviations, danger in _DANGERS:
+        # The margin starts a little way on, so that a robot that is too near already can leave.
+        first, last = length / 2 if deviations else 0.0, length + min(deviations, 3.0) * along
+        x, y, radius = true[0] + last * cos, true[1] + last * sin, model.radius + deviations * across
+        met = obstruction(setting.scene, true[0] + first * cos, true[1] + first * sin, x, y, radius)
+        if met == CLEAR or met == setting.door:
+            met = obstruction(setting.scene, true[0], true[1], x, y, model.radius)
+        if met == CLEAR or met == setting.door:
+            return danger
+    return math.inf
+
+
+@inner
 def _vetted(setting: Setting, time: float, true: Vector, turn: float, length: float) -> tuple[float, float]:
-    """The turn and length nearest to those wanted that the sensor, which is fixed to the true pose, finds free."""
-    model, best, best_gap = setting.model, (0.0, 0.0), _mover_gap(setting, time, true[0], true[1], _FORESIGHT)
-    is_threatened = best_gap < _BERTH
-    for caution in (3.0, 1.5, 0.0):
-        for option in range(2 * _SWERVES if is_threatened else _SWERVES + 1):
-            swerve = (option + 1) // 2 * (1 if option % 2 else -1) * math.pi / _SWERVES
-            reach = setting.stride if is_threatened else length * max(math.cos(swerve), 0.3)
-            noise = motion_noise(model, wrapped(turn + swerve), reach)
-            margin, heading = caution * math.sqrt(noise[1] + noise[0] * reach * reach), true[2] + turn + swerve
-            x, y = true[0] + reach * math.cos(heading), true[1] + reach * math.sin(heading)
-            met = obstruction(setting.scene, x, y, x, y, model.radius + margin)
-            if met == CLEAR or met == setting.door:
-                met = obstruction(setting.scene, true[0], true[1], x, y, model.radius)
-            if met != CLEAR and met != setting.door:
-                continue
-            gap = _mover_gap(setting, time, x, y, _FORESIGHT)
-            if gap >= _BERTH:
-                return turn + swerve, reach
-            if not is_threatened and option == 0:
-                return 0.0, 0.0  # wait for it to pass
-            if is_threatened and gap > best_gap:
-                best, best_gap = (turn + swerve, reach), gap
+    """The best trade of progress against danger, near the turn and length that are wanted. It may be to wait."""
+    gap = _mover_gap(setting, time, true[0], true[1], _FORESIGHT)
+    is_threatened = gap < _BERTH
+    best, best_score = (0.0, 0.0), -_THREAT * (_BERTH - gap) if is_threatened else -math.inf
+    for option in range(4 * _SWERVES if is_threatened else 2 * _SWERVES + 2):
+        swerve = (option // 2 + 1) // 2 * (1 if option // 2 % 2 else -1) * math.pi / _SWERVES
+        reach = (setting.stride if is_threatened else length) * (0.4 if option % 2 else 1.0)
+        x, y = true[0] + reach * math.cos(true[2] + turn + swerve), true[1] + reach * math.sin(true[2] + turn + swerve)
+        threat = _THREAT * max(_BERTH - _mover_gap(setting, time, x, y, _FORESIGHT), 0.0)
+        if option == 0 and threat > 0 and not is_threatened:
+            return 0.0, 0.0  # wait for it to pass
+        score = math.cos(swerve) - 0.2 * (option % 2) - threat
+        if score > best_score:
+            score -= _danger(setting, true, turn + swerve, reach)
+        if score > best_score:
+            best, best_score = (turn + swerve, reach), score
     return best
 
 
@@ -131,7 +146,7 @@ def drive(setting: Setting, potential: Potential, stream: Array, run: Array, tra
         if run[BLIND] >= model.step:  # as often as the planner assumes
             run[BLIND] -= model.step
             estimate, p = robot.observe(stream, scene, setting.landmarks, model, setting.door, true, estimate, p)
-        if is_last and reach > 0:
+        if is_last and reach > length / 2:
             event = ARRIVED
             break
     state = true + estimate + p

@@ -1,0 +1,6 @@
+(define (problem round)
+  (:domain visits)
+  (:objects dock kitchen office - region)
+  (:init (robot_in dock) (= (act-cost) 0))
+  (:goal (and (visited kitchen) (visited office) (robot_in dock)))
+  (:metric minimize (act-cost)))
