@@ -85,7 +85,7 @@ def evaluations() -> str:
     )
     return f"""Motion evaluations for two deliveries, as means over five starts. The target is 5% of brute force. The paper has 9 to
 14 for OptOne and 16 to 26 for OptAll. It counts a pair of places once, where mptp counts each direction. Its first
-estimate is the straight line; mptp's also uses distances from six pivots, which cost seven sweeps of the roadmap
+estimate is the straight line; mptp's also uses distances from ten pivots, which cost eleven sweeps of the roadmap
 that are not counted here. Nor is the one sweep for each region from which `astar` takes its bounds.
 
 {table(header, cells)}

@@ -21,7 +21,7 @@ _MARKS = (
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
-    """The file's text with Unix line ends: UTF-8, -16 or -32, else Latin-1."""
+    """The file's text with Unix line ends: UTF-8, -16 or -32, else Latin-1 as Windows extends it."""
     try:
         with open(path, "rb") as file:
             data = file.read(max_bytes + 1)
@@ -44,7 +44,7 @@ def _decode(data: bytes, path: PathLike) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding is None:
-            return data.decode("latin-1")
+            return data.decode("cp1252", errors="replace")
         raise InputError(f"{path}: byte {error.start} is not valid {encoding}; save the file as UTF-8") from None
 
 

@@ -1,8 +1,8 @@
 """What a result file and a simulation report hold. docs/files.md describes each field."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypedDict
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from mptp import limits
 from mptp.settings import BridgeNames, Settings
@@ -10,6 +10,7 @@ from mptp.settings import BridgeNames, Settings
 FORMAT = 1
 
 Bounded = Annotated[float, Meta(ge=-10 * limits.COORDINATE, le=10 * limits.COORDINATE)]
+Point = tuple[Bounded, Bounded]
 Pose = tuple[Bounded, Bounded, Bounded]
 Row = tuple[float, float, float]
 
@@ -32,6 +33,32 @@ class Terms(Struct):
     risk: float = 0.0
 
 
+class Primitive(TypedDict):
+    name: str
+    cost: float
+    base: Point
+    gripper: Point | None
+    grasp: float | None
+
+
+# Either the primitives of a pick and place, or all the rest, for an action among bodies.
+Details = TypedDict(
+    "Details",
+    {
+        "primitives": list[Primitive],
+        "radius": Annotated[float, Meta(ge=0, le=1000)],
+        "from": Point,
+        "points": Annotated[list[Point], Meta(min_length=1)],
+        "outlines": list[Annotated[list[Point], Meta(min_length=3)]],
+        "robot": Point,
+        "surface": str,
+        "held": str | None,
+        "placements": dict[str, Row],
+    },
+    total=False,
+)
+
+
 class PlannedAction(Struct):
     name: str
     args: list[str]
@@ -46,7 +73,11 @@ class PlannedAction(Struct):
     open_door: str | None = None
     max_trace: float | None = None
     breaks_bound: bool = False
-    details: dict[str, Any] = {}  # from attachments other than navigation
+    details: Details = field(default_factory=lambda: Details())
+
+    def __post_init__(self) -> None:
+        if self.details and set(self.details) not in ({"primitives"}, Details.__optional_keys__ - {"primitives"}):
+            raise ValueError("`details` lacks some of its fields")
 
     def __str__(self) -> str:
         return f"({' '.join((self.name, *self.args))})"

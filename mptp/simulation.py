@@ -1,6 +1,7 @@
 """Runs a plan with the chosen controller."""
 
 import logging
+import math
 
 import numpy as np
 from msgspec.structs import replace
@@ -43,3 +44,8 @@ def _check_fit(plan: PlanRecord, world: World) -> None:
     if poses and world.floor.encloses(np.array(poses)[:1, :2])[0]:
         cause = f"the plan starts at ({poses[0][0]:g}, {poses[0][1]:g}), which is in an obstacle or off this map"
         raise world.error(("map",), cause)
+    if poses and not world.waypoints and math.dist(poses[0][:2], world.robot.start[:2]) > 1e-6:
+        log.warning(f"{world.place('robot', 'start')}: the runs start where the plan does, at {poses[0][:2]}, not here")
+    names = {name for action in plan.actions for name in (action.region, action.door) if name}
+    if missing := sorted(names - world.regions.keys() - world.doors.keys()):
+        log.warning(f"{world.path}: it lacks the plan's {', '.join(missing)}; the planned ends stand in for them")

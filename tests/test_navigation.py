@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mptp
-from benchmarks.problems import ROOT, example, problem_text, visits, write
+from benchmarks.problems import ROOT, example, problem_text, read_yaml, visits, write
 from examples.own_cost import worst_moment
 from mptp.world.reader import read_world
 from mptp.world.scene import CLEAR, build_scene, obstructions
@@ -155,3 +155,35 @@ def test_sweeps_agree_with_shapely(cluttered, seed, radius):
     ]
     expected = [distance_to_solids(world, shape) > radius for shape in shapes]
     assert (obstructions(scene, starts, ends, radius) == CLEAR).tolist() == expected
+
+
+def test_a_bound_in_the_domain_is_met_whenever_the_same_max_trace_is(tmp_path):
+    files = visits(tmp_path, open_world([(1, 1), (19, 1)], (20, 10), landmarks={"l": [17, 7]}))
+    by_flag = mptp.solve(*files, cost="mptp", max_trace=0.2)
+    files[0].write_text(
+        files[0]
+        .read_text()
+        .replace("(external))\n", "(external) (bound))\n")
+        .replace("(robot_in ?from)\n", "(and (robot_in ?from) (< (bound) 0.2))\n")
+    )
+    assert mptp.solve(*files, cost="mptp").cost == pytest.approx(by_flag.cost, rel=0.02)
+    files[0].write_text(files[0].read_text().replace("0.2", "0.002"))
+    with pytest.raises(mptp.NoPlanError, match="r1 is reached with a covariance trace"):
+        mptp.solve(*files, cost="mptp")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_without_noise_length_and_belief_costs_agree_through_doors_and_wide_rooms(seed, tmp_path):
+    files = door_task(tmp_path, 5, wall_top=8)
+    world = read_yaml(files[2]) | {"regions": {"r0": {"polygon": box(0, 0, 6, 8)}, "r1": {"polygon": box(6, 0, 12, 8)}}}
+    world["robot"] |= {"start_std": [0, 0, 0], "alphas": [0, 0, 0, 0]}
+    by_length, by_belief = (
+        mptp.solve(*write(tmp_path, *files[:2], world), cost=cost, seed=seed) for cost in ("petlon", "mptp")
+    )
+    assert route(by_length) == route(by_belief) == ["d", "r1", "d", "r0"]
+    assert by_length.cost == pytest.approx(by_belief.cost, rel=0.03)
+
+
+def test_a_problem_that_starts_elsewhere_draws_a_warning(tmp_path, caplog):
+    mptp.solve(*visits(tmp_path, open_world([(1, 1), (9, 1)]), start="r1"))
+    assert "the problem puts the robot in 'r1', 8.0 m from here" in caplog.text

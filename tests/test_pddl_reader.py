@@ -56,6 +56,7 @@ def test_other_spellings_read_the_same(respell):
         lambda text: text.encode("utf-16"),
         lambda text: text.encode("utf-16-be"),
         lambda text: text.encode("latin-1"),
+        lambda text: ("; “quoted”\n" + text).encode("cp1252"),
         lambda text: text.replace("\n", "\r\n").encode(),
     ],
 )

@@ -125,3 +125,8 @@ def test_a_max_risk_out_of_reach_says_how_low_it_got_and_where(tmp_path):
     files = visits(tmp_path, open_world([(1, 0.6), (11, 0.6)], (12, 1.2)))
     with pytest.raises(mptp.LimitError, match=r"least risk reached is \d+\.\d+%.*action 1, \(goto r0 r1\).*near \("):
         mptp.solve(*files, max_risk=0.05)
+
+
+def test_a_world_that_does_not_fit_the_plan_draws_warnings(tmp_path, caplog):
+    mptp.simulate(mptp.solve(*TWO_WAYS), visits(tmp_path, open_world([(5, 5)], (22, 12)))[2], 10)
+    assert "the runs start where the plan does" in caplog.text and "lacks the plan's lab" in caplog.text

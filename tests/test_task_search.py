@@ -202,3 +202,21 @@ def test_public_problems_get_their_published_optima(public_data):
         except mptp.LimitError:
             continue
         assert plan.status == "feasible" or plan.cost == pytest.approx(float(optimum)), problem
+
+
+def test_a_first_plan_is_found_where_meeting_a_goal_uses_parts_up(tmp_path):
+    domain = """(define (domain d) (:types part car zone kind) (:constants shop - zone a b c - kind)
+      (:predicates (robot ?z - zone) (in ?p - part ?z - zone) (fresh ?p - part ?k - kind) (built ?c - car))
+      (:action move :parameters (?a ?b - zone) :precondition (robot ?a) :effect (and (not (robot ?a)) (robot ?b)))
+      (:action carry :parameters (?p - part ?a ?b - zone) :precondition (and (robot ?a) (in ?p ?a))
+        :effect (and (not (robot ?a)) (not (in ?p ?a)) (robot ?b) (in ?p ?b)))
+      (:action build :parameters (?x ?y ?z - part ?c - car)
+        :precondition (and (robot shop) (in ?x shop) (in ?y shop) (in ?z shop) (fresh ?x a) (fresh ?y b) (fresh ?z c))
+        :effect (and (built ?c) (not (fresh ?x a)) (not (fresh ?y b)) (not (fresh ?z c)))))"""
+    parts = [kind + number for kind in "abc" for number in "123"]
+    init = " ".join(f"(in {part} z{part[0]}) (fresh {part} {part[0]})" for part in parts)
+    problem = f"""(define (problem p) (:domain d) (:objects {" ".join(parts)} - part x y z - car za zb zc - zone)
+      (:init (robot shop) {init}) (:goal (and (built x) (built y) (built z))))"""
+    plan = mptp.solve(*(files := write(tmp_path, domain, problem)), time_limit=2)
+    mptp.validate(*files, plan)
+    assert plan.lower_bound <= 21 <= plan.cost  # each part is fetched in two steps

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Hashable, Iterator
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,6 +14,7 @@ from mptp.clock import Budget
 from mptp.errors import unknown
 from mptp.motion.free_space import MARGIN, Bodies, Component, Sightlines, Stage, scattered
 from mptp.pddl.task import Call, Task
+from mptp.records import Details
 from mptp.search.attachment import Outcome
 from mptp.settings import Settings
 from mptp.world.schema import GROUND, Point
@@ -194,7 +195,7 @@ class Contracts:
             return coarse
         return (coarse, *moved) if self._level < 4 else (coarse, np.round(state.stage.placements)[:, :2].tobytes())
 
-    def describe(self, leg: Leg, after: Stance) -> dict[str, Any]:
+    def describe(self, leg: Leg, after: Stance) -> Details:
         """All that a controller needs to drive the action, and the state that it ends in."""
         bodies, stage = self.bodies, leg.before.stage
         barriers = [*bodies.standing(stage), *[stage.surface] * (stage.surface != GROUND)]
@@ -206,5 +207,7 @@ class Contracts:
             "robot": after.robot,
             "surface": after.stage.surface,
             "held": after.stage.held,
-            "placements": dict(zip(bodies.names, after.stage.placements, strict=True)),
+            "placements": {
+                name: (x, y, turn) for name, (x, y, turn) in zip(bodies.names, after.stage.placements, strict=True)
+            },
         }

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import msgspec
 import numpy as np
+import shapely
 
 from mptp.clock import Budget
 from mptp.compiled import Array
@@ -19,6 +20,7 @@ from mptp.motion.costs import CostModel, Motion
 from mptp.motion.navigator import Navigator
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target, door_target, region_target
+from mptp.pddl.logic import Positive
 from mptp.pddl.syntax import Problem
 from mptp.pddl.task import Action, Call, Task
 from mptp.search.attachment import Outcome
@@ -27,12 +29,25 @@ from mptp.world.model import World
 
 log = logging.getLogger(__name__)
 
+_ELSEWHERE = 2.0  # metres
 _INSET = 0.25  # metres; a robot that aims for a region's very edge ends outside it every other time
+
+
+def _warn_if_elsewhere(world: World, problem: Problem) -> None:
+    facts = [fact for fact in problem.facts if re.fullmatch(r"(robot[-_]?)?(at|in)([-_]robot)?", fact.name)]
+    names = {arg for fact in facts for arg in fact.args if arg in world.regions}
+    for name in names if len(names) == 1 and all(len(fact.args) == 1 or "robot" in fact.name for fact in facts) else ():
+        region = world.regions[name]
+        shape = shapely.Polygon(region.polygon) if region.polygon else shapely.Point(region.point)
+        if (gap := shape.distance(shapely.Point(world.robot.start[:2]))) > _ELSEWHERE:
+            place = world.place("robot", "start")
+            log.warning(f"{place}: the problem puts the robot in {name!r}, {gap:.1f} m from here, where motions start")
 
 
 def placed_at_start(world: World, problem: Problem) -> World:
     """A POPF-TIF project has no start of its own: the robot is in the region where the problem puts it."""
     if not world.waypoints:
+        _warn_if_elsewhere(world, problem)
         return world
     mentions: dict[str, set[str]] = defaultdict(set)
     for fact in problem.facts:
@@ -80,7 +95,20 @@ def find_targets(
                     place = world.place("doors", key[1])
                     log.warning(f"{place}: {key[1]!r} is not a door of {key[0]!r}, so {action} is never possible")
         targets[call] = by_name[key]
-    return targets
+    return _with_domain_bounds(task, targets) if cost.enforces_bounds else targets
+
+
+def _with_domain_bounds(task: Task, targets: dict[Call, Target]) -> dict[Call, Target]:
+    """Where every action to a target has a condition such as (< (bound) 0.5), its motions may as well aim for that."""
+    loosest: dict[Target, float] = defaultdict(float)
+    for action in task.actions:
+        amounts = [test.amount for test in action.answer_condition.tests if isinstance(test, Positive)]
+        alone = [(a.constant, a.terms[0][1]) for a in amounts if len(a.terms) == 1 and a.terms[0][0] is task.answers[1]]
+        if action.call:
+            limit = min((-constant / factor for constant, factor in alone if factor < 0), default=math.inf)
+            loosest[targets[action.call]] = max(loosest[targets[action.call]], limit)
+    bounded = {t: dataclasses.replace(t, max_trace=limit) for t, limit in loosest.items() if 0 < limit < t.bound}
+    return {call: bounded.get(target, target) for call, target in targets.items()}
 
 
 class Navigation:

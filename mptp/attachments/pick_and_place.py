@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from mptp import records
 from mptp.compiled import Array
 from mptp.errors import unknown
 from mptp.motion.arm import GRASPS, Arm
@@ -147,9 +148,9 @@ class PickAndPlace:
         graph = self._roadmap.graph
         return shortest_paths(graph, graph.shapes[:, 0].copy(), np.array([node]), np.zeros(1), CLEAR)
 
-    def describe(self, steps: list[Primitive]) -> tuple[Array, dict[str, Any]]:
+    def describe(self, steps: list[Primitive]) -> tuple[Array, records.Details]:
         """The base's line of corners, and the primitives for the result file."""
-        primitives = [
+        primitives: list[records.Primitive] = [
             {
                 "name": step.name,
                 "cost": step.cost,

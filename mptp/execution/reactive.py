@@ -164,7 +164,7 @@ class Reactor:
                     each["base"] for each in details.get("primitives", ()) if each["name"].startswith("move_base")
                 ]
                 targets = targets or [step.pose[:2] for step in action.trajectory[-1:]]
-            outlines = tuple(tuple(map(tuple, outline)) for outline in details.get("outlines", ()))
+            outlines = tuple(map(tuple, details.get("outlines", ())))
             self._legs[id(action)] = [
                 _Leg(action, (float(x), float(y)), radius, outlines, action.terms.control) for x, y in targets
             ]

@@ -9,7 +9,7 @@ import numpy as np
 from mptp.clock import Budget
 from mptp.compiled import Array, on_all_cores
 from mptp.motion.labels import COST, LENGTH, TRACE, Query, search_labels
-from mptp.motion.paths import CLOSE, Pathfinder
+from mptp.motion.paths import CLOSE, Pathfinder, is_risky
 from mptp.motion.targets import Belief, Target
 
 _TRUSTED = 0.9  # the share of a best case's belief cost that is counted, since the label search is not exact
@@ -71,6 +71,7 @@ class _Arrivals(NamedTuple):
     costs: Array  # the least within the bound
     least_traces: Array
     cheapest_traces: Array
+    risky: Array
     beliefs: list[Array]  # of the arrivals that a motion might choose, as starts for a label search
 
 
@@ -112,7 +113,7 @@ def _typical(costs: Array) -> float:
 
 
 def _within_bounds(finder: Pathfinder, starts: Array, door: int) -> tuple[_Arrivals, Array]:
-    """Searches harder where the cheapest arrival misses its bound. Also gives the traces that still miss it."""
+    """Searches harder where the cheapest arrival is risky or misses its bound. Also gives the traces that still do."""
     found, bounds = (
         _arrivals(finder, finder.quick, starts, door),
         np.array([finder.cost.bound(t) for t in finder.targets]),
@@ -122,9 +123,9 @@ def _within_bounds(finder: Pathfinder, starts: Array, door: int) -> tuple[_Arriv
         found.least_traces,
     )
     for fine in (False, True):
-        if (over & (traces < CLOSE * bounds if fine else True)).any():
+        if (over & (traces < CLOSE * bounds) if fine else over | found.risky).any():
             thorough = _arrivals(finder, finder.thorough(math.inf, fine), starts, door)
-            for index in np.flatnonzero(over):
+            for index in np.flatnonzero(over | (thorough.costs < found.costs)):
                 found.costs[index], found.beliefs[index] = thorough.costs[index], thorough.beliefs[index]
             over, traces = over & np.isinf(found.costs), thorough.least_traces
     return found, np.where(over, traces, math.nan)
@@ -142,6 +143,7 @@ def _arrivals(finder: Pathfinder, query: Query, starts: Array, door: int) -> _Ar
     believed = np.minimum(believed, query.risk * -np.expm1(-believed / query.risk)) if query.risk else believed
     prices = cost.weights.control * values[:, LENGTH] + _TRUSTED * believed
     result, finish, beliefs = np.full((3, len(targets)), math.inf), np.empty(count), []
+    risky = np.zeros(len(targets), bool)
     for index, target in enumerate(targets):
         finish[at] = math.inf
         finish[target.nodes] = cost.weights.goal * target.misses
@@ -149,7 +151,8 @@ def _arrivals(finder: Pathfinder, query: Query, starts: Array, door: int) -> _Ar
             totals, traces = prices[own] + finish[at[own]], values[own, TRACE]
             within = traces <= _CLEAR_MISS * cost.bound(target)
             result[:, index] = totals.min(initial=math.inf, where=within), traces.min(), traces[totals.argmin()]
+            risky[index] = is_risky(query, *values[own[totals.argmin()], [COST, LENGTH]])
             slack = 2 * query.control + finder.quick.worth * traces[totals.argmin()]
             own = own[within & (totals <= result[0, index] + slack)]
         beliefs.append(labels.as_starts(arrived[own]))
-    return _Arrivals(result[0], result[1], result[2], beliefs)
+    return _Arrivals(result[0], result[1], result[2], risky, beliefs)

@@ -13,6 +13,7 @@ from mptp.world.scene import CLEAR
 
 COST, LENGTH, HEADING, TRACE, _SPREAD, _COVARIANCE, _COLUMNS = 0, 1, 2, 3, 4, 8, 14  # the lag is in 5 to 7
 _LEVER = 9.0  # m²: a heading error counts as the position error that it causes over 3 m
+_NEAR_TIE = 0.5  # metres; ends all over a region cost much the same, and the next motion decides between them
 _MOST_LABELS = 2_500_000
 _WORTH_RETURNING = 0.7  # a further outcome must have at most this share of the last one's trace
 
@@ -46,6 +47,10 @@ class Found(NamedTuple):
     labels: Labels
     ends: list[int]  # labels that end the motion within its bound: cheapest first, each better localised
     least_trace: float  # at any end, within the bound or not
+
+    def cost(self, finish: Array) -> float:
+        ends = self.ends[:1]
+        return float((self.labels.values[ends, COST] + finish[self.labels.links[ends, 0]]).min(initial=math.inf))
 
 
 def search_labels(terrain: Terrain, query: Query, starts: Array, to_go: Array, finish: Array) -> Found:
@@ -110,7 +115,7 @@ def _search(
             break
         if label < 0:
             if values[~label, TRACE] <= wanted:
-                limit = min(limit, key + query.patience * values[~label, TRACE])
+                limit = min(limit, key + _NEAR_TIE * query.control + query.patience * values[~label, TRACE])
                 ends[found], wanted = ~label, _WORTH_RETURNING * values[~label, TRACE] - 1e-300
                 found += 1
             continue

@@ -10,7 +10,7 @@ from mptp.compiled import Array
 from mptp.motion.costs import CostModel
 from mptp.motion.graph import shortest_paths, trail
 from mptp.motion.greedy import search_greedily
-from mptp.motion.labels import COST, TRACE, Found, Query, search_labels
+from mptp.motion.labels import COST, LENGTH, TRACE, Found, Query, search_labels
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.motion.terrain import Terrain, build_terrain, with_door_open
@@ -19,10 +19,15 @@ from mptp.world.scene import CLEAR
 Path = tuple[int, ...]
 
 _QUICK, _BOUNDED, _FINE = 0.8, 0.7, 0.93  # the ratios of the three passes of the label search
-PIVOTS = 6
+PIVOTS = 10
 _PRICELESS = 1e9
 _WORTH_A_BRANCH = 0.1  # metres that another end in a region must save on some next motion
 CLOSE = 1.3  # a trace within this factor of its bound deserves the fine pass
+
+
+def is_risky(query: Query, cost: Array, length: Array) -> Array:
+    """Whether so much of a path's cost is belief that a detour dearer than the quick pass tries may well pay."""
+    return (query.risk > 0) & (cost > 1.3 * query.control * length + 0.004 * query.risk)
 
 
 class Proposal(NamedTuple):
@@ -41,7 +46,7 @@ class Pathfinder:
         self._lengths = weights.control * roadmap.graph.shapes[:, 0]
         # What a unit of spread will cost further on: it lasts some metres, and makes passages risky.
         worth = 3 * weights.uncertainty + 0.03 * weights.risk
-        self.quick = Query(weights.control, weights.uncertainty, weights.risk, _QUICK, worth, math.inf, worth)
+        self.quick = Query(weights.control, weights.uncertainty, weights.risk, _QUICK, worth, math.inf, 3 * worth)
         self.terrain, self.tree = cache(self._terrain), cache(self._tree)
         self._tree_from, self._onward = lru_cache(64)(self._spread), cache(self._onward_costs)
 
@@ -71,7 +76,13 @@ class Pathfinder:
 
     def _onward_costs(self, target: Target) -> Array:
         """[next target, node of this one], with a first row of zeros for stopping."""
-        rows = [self.tree(other, target.door)[0][target.nodes] for other in self.targets if other is not target]
+        # A door is approached in order to pass it, so what counts is the way to its very front.
+        others = [other for other in self.targets if other is not target and len(other.nodes)]
+        trees = (
+            self.tree(o, target.door) if o.door == CLEAR else self._tree_from(int(o.nodes[0]), target.door)
+            for o in others
+        )
+        rows = [costs[target.nodes] for costs, _ in trees]
         return np.array([np.zeros(len(target.nodes)), *rows])
 
     def _useful_ends(self, target: Target, costs: Array) -> list[int]:
@@ -122,9 +133,15 @@ class Pathfinder:
         traces = found.labels.values[:, TRACE]
         if not self._whole_front and not (found.ends and traces[found.ends[0]] <= bound):
             found = run(self.thorough(bound, False))
+        elif not self._whole_front and is_risky(self.quick, *found.labels.values[found.ends[0], [COST, LENGTH]]):
+            again = run(self.thorough(bound, False))
+            found = min((found, again), key=lambda each: each.cost(finish))
         if not found.ends and found.least_trace < CLOSE * bound:
             found = run(self.thorough(bound, True))
         ends = found.ends if self._whole_front else found.ends[:1] + found.ends[1:][-1:]
+        if ends and self._whole_front:
+            arrived = np.flatnonzero(np.isfinite(finish[found.labels.links[:, 0]]))
+            ends = list(dict.fromkeys([*ends, int(arrived[found.labels.values[arrived, TRACE].argmin()])]))
         if ends and len(target.nodes) > 1:
             ends += [label for label in self._other_ends(found, target, finish, bound) if label not in ends]
         return Proposal([found.labels.path(label) for label in ends], found.least_trace)

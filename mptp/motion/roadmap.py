@@ -156,6 +156,8 @@ def _approaches(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
     world, points = roadmap.world, roadmap.points
     door = world.doors[name]
     middle, half, normal = samples.door_axes(door)
+    if world.floor.encloses(middle + np.outer((-1, 0, 1), normal) * world.robot.reach).all():
+        raise world.error(("doors", name), f"the door {name!r} lies in an obstacle or off the map")
     out, along = (points - middle) @ normal, (points - middle) @ half / (half @ half)
     near = np.flatnonzero((abs(out) < samples.APPROACH) & (abs(along) <= 1))
     near = near[obstructions(roadmap.around.scene, points[near], middle, 0.0) != SOLID]

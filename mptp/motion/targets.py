@@ -27,7 +27,7 @@ class Belief(NamedTuple):
 
     def rounded(self, tolerance: float) -> "Belief":
         """The belief that stands for all whose variances differ by less than about this share."""
-        if not tolerance:
+        if tolerance < 1e-9:
             return self
         p, grain = self.covariance, math.log1p(tolerance)
         x, y, t = (math.sqrt(max(p[index], 1e-18)) for index in (0, 3, 5))

@@ -66,7 +66,7 @@ def draw_details(axes: Axes, actions: list[PlannedAction], world: World) -> None
     for action in actions:
         details = action.details
         for step in details.get("primitives", ()):
-            if step["grasp"] is not None:
+            if step["grasp"] is not None and step["gripper"]:
                 axes.plot(*zip(step["base"], step["gripper"], strict=True), color=INK, lw=0.8, zorder=4, label="arm")
         if "points" in details:
             placements = details["placements"]

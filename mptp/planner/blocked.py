@@ -45,6 +45,8 @@ def _reached(costs: np.ndarray) -> np.ndarray:
 def _cause(navigation: Navigation, target: Target, with_path: np.ndarray, hopeful: np.ndarray) -> str:
     navigator, place = navigation.navigator, navigation.places[target]
     roadmap, name = navigator.roadmap, target.name if target.door == CLEAR else f"the door {target.name}"
+    if not len(target.nodes):
+        return f"{name} has no place to stand in front of it on the side of the room that the task names."
     if not with_path[place]:
         if roadmap.world.waypoints:
             return f"{name} cannot be reached: no chain of neighbouring waypoints leads there."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ import msgspec
 
 from mptp import clock, limits, progress
 from mptp.attachments.bridge import resolved_names
-from mptp.errors import InputError
+from mptp.errors import InputError, unknown
 from mptp.files import PathLike, check_writable, make_folder, read_text
 from mptp.pddl.reader import parse_domain, parse_problem
 from mptp.pddl.syntax import Domain, Problem
@@ -24,6 +25,8 @@ from mptp.settings import BridgeNames, Settings, overridden
 if TYPE_CHECKING:
     from mptp.motion.costs import CostFunction
     from mptp.world.model import World
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -85,8 +88,13 @@ def read_job(
     if not isinstance(renamed, dict):
         raise InputError(f"attachments: expected a dict such as {{'cost': 'dummy'}}, found {renamed!r}")
     names = resolved_names(parsed, overridden(names, renamed))
+    for role, name in msgspec.structs.asdict(names).items():
+        if name not in parsed.functions and name != getattr(BridgeNames(), role):
+            log.warning(f"{parsed.node.place}: attachments: {role}: {unknown('function', name, parsed.functions)}")
     if len(set(msgspec.structs.astuple(names))) < 4:
-        raise InputError(f"attachments: the four functions must have different names, not {names}")
+        raise InputError(
+            f"attachments: the four names must differ, and are {', '.join(msgspec.structs.astuple(names))}"
+        )
     settings = overridden(settings, options)
     if settings.task_planner != "builtin" and settings.strategy in ("astar", "eager", "tour"):
         raise InputError(

@@ -39,6 +39,14 @@ def no_plan(job: Job, task: Task, has_attachment: bool = False) -> NoPlanError:
         causes.append(f"Actions that read {', '.join(task.undefined[:3])} never apply, as the problem gives no value.")
     if has_attachment:
         causes.append("A call to which the attachment gives no outcome counts as impossible.")
-    if any(schema.duration is not None for schema in job.domain.schemas):
+    if task.answers_kept:
+        causes.append(
+            f"The task's conditions on ({min(task.answers_kept)}) may be too tight for the motions there are."
+        )
+    starts = [e.change for schema in job.domain.schemas for e in schema.effects if e.time == "at start"]
+    # Only what an action provides at its start can make another action need to run during it.
+    if any(isinstance(c, syntax.Atom) or (isinstance(c, syntax.Update) and not task.answers) for c in starts):
         causes.append("The task has no sequential plan; one that needs overlapping actions is beyond mptp.")
+    elif any(schema.duration is not None for schema in job.domain.schemas):
+        causes.append("So there is no sequential plan.")
     return NoPlanError(" ".join(causes))

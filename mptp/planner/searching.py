@@ -48,6 +48,8 @@ class Search:
             state.cut_short = str(error).removesuffix(NO_PLAN_YET)
         if state.best is None and state.cut_short:
             raise LimitError(f"{state.cut_short}{NO_PLAN_YET}")
+        if state.best is not None and self.space:
+            state.best = self.space.without_idle_steps(state.best)
         if state.best is not None and not state.cut_short:
             state.lower_bound = state.best.cost
         self._watch(False)

@@ -9,8 +9,10 @@ from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, State
 from mptp.search.progress import Progress
 from mptp.search.space import Node, Space
+from mptp.search.table import Table
 
 GREEDY = math.inf
+_GOAL_STEPS = 10
 
 
 class BestFirst:
@@ -86,11 +88,16 @@ class BestFirst:
         self.entries += 1
         if self.entries % 16 == 0:  # one expansion of a large task can take seconds
             self._space.budget.check()
-        to_go = self._space.heuristic.cost(state, place)
+        heuristic = self._space.heuristic
+        # Until there is a plan to beat, a greedy search has no use for the dear admissible estimate.
+        steps = heuristic.steps(state, place) if self._weight == GREEDY else 0.0
+        is_hurried = self._weight == GREEDY and self._progress.best is None and not isinstance(heuristic, Table)
+        to_go = (0.0 if steps < math.inf else steps) if is_hurried else heuristic.cost(state, place)
         if to_go == math.inf or not self._is_promising(bound := cost + to_go):
             return
         if self._weight == GREEDY:
-            rank = self._space.heuristic.steps(state, place), bound
+            # Meeting a goal can use up what the relaxation counted on twice, which must not look like a step back.
+            rank = steps + _GOAL_STEPS * (self._space.task.goal.true & ~state.facts).bit_count(), bound
         elif self._space.oracle.can_fall:
             rank = node.depth, bound  # no order by cost is safe, so every state is visited
         else:

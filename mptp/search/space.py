@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from mptp import clock, limits
 from mptp.errors import NO_PLAN_YET, LimitError
+from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, State, Task
 from mptp.search.attachment import Attachment, Outcome
 from mptp.search.oracle import Oracle
@@ -86,6 +87,22 @@ class Space:
                 yield Node(
                     state, attached, place, node.cost + cost, node.depth + 1, node, action, answers, outcome, cost
                 )
+
+    def without_idle_steps(self, last: Node) -> Node:
+        """The same plan without calls that change no fact and save nothing, which ties and tours can let in."""
+        nodes = last.lineage()
+        for index in reversed(range(len(nodes))):
+            node = nodes[index].parent
+            if node is None or nodes[index].outcome is None or nodes[index].state != node.state:
+                continue
+            for old in nodes[index + 1 :]:
+                applies = node and old.action and old.action.condition.holds(*node.state)
+                options = list(self.successors(node, old.action)) if applies else []  # type: ignore[arg-type]
+                options = [each for each in options if each.attached == old.attached] or options
+                node = min(options, key=lambda each: each.cost, default=None)
+            if node and self.is_goal(node) and node.cost <= last.cost + EPSILON:
+                nodes, last = node.lineage(), node
+        return last
 
     def foresee(self, node: Node, action: Action) -> tuple[State, int, float] | None:
         """Without calling the attachment: the projected next state, its place, and the least cost of reaching it."""

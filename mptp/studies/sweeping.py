@@ -57,6 +57,9 @@ def run_study(path: PathLike, folder: Path, workers: int | None, scheduler: str 
                     next_table = now + 20 * (time.monotonic() - now)
     finally:
         done = write_table()
+    for status in ("error", "limit", "no plan"):
+        if messages := [row.message for row in done if row.status == status]:
+            log.warning(f"{len(messages):,} of {len(done):,} runs ended with {status!r}. The first: {messages[0]}")
     groups = summary.summarise(done)
     write_atomically(folder / "summary.csv", summary.summary_csv(groups))
     save_figure(lambda: summary.summary_figure(groups), folder / "summary.png")

@@ -144,11 +144,11 @@ class _Drive:
         )
         cube = next((name for name in action.args if name in self._cubes), None)
         goals = [cubes.get(cube or ""), *(spot for name, spot in arm.spec.baskets.items() if name in action.args)]
-        if [tuple(step["gripper"]) for step in reaches] != goals:
+        if [step["gripper"] for step in reaches] != goals:
             yield "its gripper does not go to its cube and then to its basket"
         self._cubes.pop(cube or "", None)
         for step in reaches:
-            blockers = arm.blockers(tuple(step["base"]), tuple(step["gripper"]), step["grasp"])
+            blockers = arm.blockers(step["base"], step["gripper"], step["grasp"])
             if blockers is None or any(
                 blockers >> number & 1 for number, name in enumerate(cubes) if name in self._cubes
             ):

@@ -10,11 +10,18 @@ from mptp.pddl.task import Bridge
 from mptp.planner.job import read_job
 from mptp.planner.pipeline import bridge_for
 from mptp.records import PlanRecord
+from mptp.settings import Settings
 
 
 def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: PathLike | None) -> None:
     """The world file's settings count, but for those that were overridden when the plan was made."""
-    job = read_job(domain, problem, world, plan.options | {"attachments": msgspec.to_builtins(plan.attachments)})
+    job = read_job(
+        domain,
+        problem,
+        world,
+        {k: v for k, v in plan.options.items() if k in Settings.__struct_fields__}
+        | {"attachments": msgspec.to_builtins(plan.attachments)},
+    )
     with needing("up"):
         from mptp.validation import actions
     has_answers = any(action.values for action in plan.actions)
