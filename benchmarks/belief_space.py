@@ -32,7 +32,8 @@ def darkened(files: Files, every: int) -> Files:
 
 def tolerance() -> str:
     tasks = {"office, 6 documents": OFFICE, "corridor, 5 rooms": example("corridor", "corridor-5")}
-    tasks |= {"office, 4 documents, a third of the landmarks": darkened(example("office", "office-4"), 3)}
+    tasks |= {"office, 4 documents, half the landmarks": darkened(example("office", "office-4"), 2)}
+    tasks |= {"corridor, 3 rooms, a third of the landmarks": darkened(example("corridor", "corridor-3"), 3)}
     rounded, exact = (
         study(tasks, costs=["mptp", "mptp-risk"], seeds=5, planner={"belief_tolerance": x, "time_limit": 10})
         for x in (0.2, 0)
@@ -134,7 +135,8 @@ def table_one() -> str:
     ]
     return f"""The paper's Table 1 with its bound of 1, as means over five seeds; {len(pick(rows, "cost"))} of {len(rows)} runs found a plan. Our office
 is not the paper's, so the costs cannot be compared. The paper's costs rise with density (83.84 to 92.32 for two
-documents). Here a denser roadmap offers shorter paths, and uncertainty is summed by the metre, not by the node.
+documents). Here uncertainty is summed by the metre, not by the node, so costs fall with density, but for chance
+between densities this close; [Scaling](#scaling) goes further.
 
 {table(("cost", "density", "2 documents", "4", "6", "the paper's times, on its own machine"), cells)}"""
 

@@ -5,7 +5,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,18 +58,22 @@ class Process(NamedTuple):
     output: str
 
 
+# A child's peak memory starts at that of the process that forks it, so a small one does the forking.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.call(sys.argv[1:], stderr=subprocess.STDOUT)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024, file=sys.stderr)
+sys.exit(code)
+"""
+
+
 def process(*args: object, program: Sequence[str] = (sys.executable, "-m", "mptp"), **environment: str) -> Process:
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        child = subprocess.Popen(
-            [*program, *map(str, args)], stdout=output, stderr=output, cwd=folder(), env=os.environ | environment
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds, child.returncode = time.perf_counter() - start, status
-        output.seek(0)
-        if status:
-            raise RuntimeError(output.read())
-        return Process(seconds, usage.ru_maxrss / 1024, output.read())
+    command = [sys.executable, "-c", _LAUNCHER, *program, *map(str, args)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=folder(), env=os.environ | environment)
+    if done.returncode:
+        raise RuntimeError(done.stdout)
+    return Process(*map(float, done.stderr.split()), done.stdout)
 
 
 def solving(files: Files, *flags: object, **environment: str) -> Process:

@@ -5,6 +5,7 @@ import re
 import statistics
 import time
 import timeit
+from itertools import product
 
 import numba
 import numpy as np
@@ -91,11 +92,11 @@ def peers() -> str:
     }
     lines = []
     for name, (engine, sizes) in engines.items():
-        for size in sizes:
+        for size, (kind, closed) in product(sizes, {"ends anywhere": False, "returns to the start": True}.items()):
             pairs = []
             for seed in range(3):
                 files, plan = (
-                    matrix_tour(folder(), distances := random_distances(size, seed), closed=False),
+                    matrix_tour(folder(), distances := random_distances(size, seed), closed),
                     folder() / "plan",
                 )
                 theirs, ours = process(program=engine._get_cmd(*map(str, (*files, plan)))), solving(files)
@@ -103,11 +104,12 @@ def peers() -> str:
                 pairs.append((theirs.seconds, ours.seconds, f"cost {cost:.3f}, optimal" in ours.output))
             theirs, ours, same = zip(*pairs, strict=True)
             times = [", ".join(f"{each:.1f}" for each in seconds) + " s" for seconds in (theirs, ours)]
-            lines.append((name, size, *times, f"{sum(theirs) / sum(ours):.1f}×", f"{sum(same)} of 3"))
-    return f"""Whole processes on the same PDDL files: random stops, three seeds, the distances given as fluents. Most of mptp's
-time here is starting Python and numba.
+            lines.append((name, size, kind, *times, f"{sum(theirs) / sum(ours):.1f}×", f"{sum(same)} of 3"))
+    return f"""Whole processes on the same PDDL files: random stops, three seeds, the distances given as fluents. The target is
+twice Fast Downward's speed at 20 stops. Most of mptp's time here is starting Python and numba, so it loses wherever a
+peer needs less than about a second.
 
-{table(("peer", "stops", "the peer", "mptp", "ratio of the sums", "same cost"), lines)}"""
+{table(("peer", "stops", "tour", "the peer", "mptp", "ratio of the sums", "same cost"), lines)}"""
 
 
 def public_pddl() -> str:
