@@ -177,9 +177,7 @@ def growth() -> str:
         rows = study(tasks, costs=["petlon"])
         seconds = [mean(rows, "seconds", problem=lambda key, n=n: key[0] == n) for n in range(1, 7)]
         panels.append(lines("objects of nine, Willow Garage", "planning (s)", range(1, 7), {"": seconds}))
-    rounds = mptp.solve(
-        *darkened(example("office", "office-9"), 3), cost="mptp", belief_tolerance=0, time_limit=10
-    ).statistics.rounds
+    rounds = mptp.solve(*darkened(CORRIDOR, 4), cost="mptp").statistics.rounds
 
     def anytime(axes: Axes) -> None:
         for field in ("lower_bound", "best_cost"):
@@ -194,7 +192,7 @@ its own machine. On the Willow Garage map the objects lie at random, since the p
 {figure("growth", "Planning time against rooms, doors and objects", *panels)}
 
 The paper's anytime curve is for three objects on that map, which is proved here too quickly to show one. This one is
-for nine documents with a third of the landmarks and a belief tolerance of 0, stopped at 10 s.
+for the corridor's nine rooms with a quarter of the landmarks.
 
 {figure("anytime", "Best cost and lower bound against time", anytime)}"""
 

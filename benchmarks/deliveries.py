@@ -71,7 +71,7 @@ def evaluations() -> str:
         shares = [f"{each:.1f} ({each / calls[2]:.1%})" for each in (calls[0], calls[1], plain)]
         cells.append((scale, f"{calls[2]:,.0f}", *shares, f"{calls[3]:.1f}", paper))
     save_figure(
-        lambda: rounds_figure(mptp.solve(*example("office", "office-6"), strategy="petlon-one")),
+        lambda: rounds_figure(mptp.solve(*example("corridor", "corridor-7"), strategy="petlon-one")),
         ROOT / "docs/figures/rounds.png",
     )
     header = (
@@ -90,7 +90,7 @@ that are not counted here. Nor is the one sweep for each region from which `asta
 
 {table(header, cells)}
 
-![Bound and best cost by round, on the office](figures/rounds.png)"""
+![Bound and best cost by round, on the corridor](figures/rounds.png)"""
 
 
 def quality() -> str:
@@ -108,6 +108,8 @@ def quality() -> str:
         for (name, point), marker in zip(points.items(), "sDo^v<>px", strict=True):
             axes.plot(*point, marker, label=name.replace("`", ""), alpha=0.8)
         axes.set(xlabel="planning (s)", ylabel="plan length (m)", xscale="log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
         axes.legend(fontsize=6.5)
 
     return f"""Two deliveries, means over five starts. Here a motion evaluation is a lookup in a shortest-path tree, so unlike in the

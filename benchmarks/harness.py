@@ -96,15 +96,11 @@ def figure(name: str, caption: str, *panels: Callable[[Axes], None]) -> str:
     return f"![{caption}](figures/{name}.png)"
 
 
-def lines(
-    x: str, y: str, xs: Sequence[float], series: dict[str, Sequence[float]], log: bool = False
-) -> Callable[[Axes], None]:
+def lines(x: str, y: str, xs: Sequence[float], series: dict[str, Sequence[float]]) -> Callable[[Axes], None]:
     def panel(axes: Axes) -> None:
         for label, values in series.items():
             axes.plot(xs, values, "o-", label=label, markersize=4)
-        axes.set(xlabel=x, ylabel=y, xticks=xs, yscale="log" if log else "linear")
-        if not log:
-            axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+        axes.set(xlabel=x, ylabel=y, xticks=xs, ylim=(0, 1.08 * axes.get_ylim()[1]))
         if len(series) > 1:
             axes.legend(fontsize=7)
 

@@ -90,3 +90,10 @@ def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     assert where.startswith(str(tmp_path)) and (tmp_path / "site/mptp/py.typed").exists()
     assert run("example", "two-ways", ".", **options).returncode == 0
     assert "(goto home lab)" in run("solve", "domain.pddl", "problem.pddl", "--world", "world.yaml", **options).stdout
+
+
+def test_a_closed_pipe_does_not_lose_the_figure(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([sys.executable, "-m", "mptp", *SOLVE, "--plot", tmp_path / "plan.png"], stdout=writer, check=True)
+    assert Image.open(tmp_path / "plan.png").width > 600

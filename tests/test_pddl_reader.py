@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from mptp import limits
 from mptp.errors import InputError
 from mptp.pddl.grounder import ground
-from mptp.pddl.reader import parse_domain, parse_problem, read_domain
+from mptp.pddl.reader import parse_domain, parse_problem, read_source
 from mptp.pddl.tokens import Source
 from mptp.pddl.writer import write_domain, write_problem
 
@@ -62,7 +62,7 @@ def test_other_spellings_read_the_same(respell):
 )
 def test_other_encodings_read_the_same(encode, tmp_path):
     (tmp_path / "domain.pddl").write_bytes(encode("; café\n" + DOMAIN))
-    assert read_domain(tmp_path / "domain.pddl") == read()[0]
+    assert parse_domain(read_source(tmp_path / "domain.pddl")) == read()[0]
 
 
 def test_an_object_may_share_its_name_with_a_type():

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from mptp.attachments.bridge import CONTRACT_TRIGGERS
 from mptp.clock import Budget
 from mptp.errors import unknown
 from mptp.motion.free_space import MARGIN, Bodies, Component, Sightlines, Stage, scattered
@@ -70,7 +71,8 @@ class Contracts:
 
     def outcomes(self, call: Call, state: Stance) -> Iterator[Outcome[Stance]]:
         if (state.stage.held == call.args[-1]) if call.fluent in ("pushing", "releasing") else not state.stage.held:
-            for after, way in getattr(self, f"_{call.fluent}")(state, call.args[-1]):
+            answers = self._walking, self._jumping, self._grasping, self._pushing, self._releasing
+            for after, way in answers[CONTRACT_TRIGGERS.index(call.fluent)](state, call.args[-1]):
                 self._budget.check()
                 points = [self.centre(state), *way]
                 length = sum(math.dist(*pair) for pair in pairwise(points))

@@ -1,6 +1,7 @@
 """Standard error: warnings always, and a line of progress on a terminal."""
 
 import logging
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,4 +60,7 @@ def reporting() -> Iterator[None]:
 def say(text: object) -> None:
     """A command's result, on standard output."""
     _handler.clear()
-    print(text, flush=True)
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # as after `| head`; the files that were asked for are still wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -19,12 +19,8 @@ _SECTIONS = {
 }
 
 
-def read_domain(path: PathLike) -> Domain:
-    return parse_domain(Source(str(path), read_text(path, limits.PDDL_BYTES)))
-
-
-def read_problem(path: PathLike, domain: Domain) -> Problem:
-    return parse_problem(Source(str(path), read_text(path, limits.PDDL_BYTES)), domain)
+def read_source(path: PathLike) -> Source:
+    return Source(str(path), read_text(path, limits.PDDL_BYTES))
 
 
 def parse_domain(source: Source) -> Domain:

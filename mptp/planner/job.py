@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from mptp import clock, limits, progress
+from mptp import clock, progress
 from mptp.attachments.bridge import resolved_names
 from mptp.errors import InputError, unknown
-from mptp.files import PathLike, check_writable, make_folder, read_text
-from mptp.pddl.reader import parse_domain, parse_problem
+from mptp.files import PathLike, check_writable, make_folder
+from mptp.pddl.reader import parse_domain, parse_problem, read_source
 from mptp.pddl.syntax import Domain, Problem
 from mptp.pddl.tokens import Source
 from mptp.records import Seconds
@@ -63,10 +63,6 @@ def given_options(settings: Settings, options: dict[str, Any]) -> dict[str, Any]
     checked = msgspec.to_builtins(settings)
     given = {key: value for key, value in options.items() if value is not None and value != {}}
     return {k: {term: checked[k][term] for term in v} if isinstance(v, dict) else checked[k] for k, v in given.items()}
-
-
-def read_source(path: PathLike) -> Source:
-    return Source(str(path), read_text(path, limits.PDDL_BYTES))
 
 
 def read_job(

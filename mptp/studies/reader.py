@@ -15,8 +15,8 @@ from msgspec import Meta, Struct
 from mptp import limits
 from mptp.errors import InputError
 from mptp.files import PathLike
+from mptp.pddl.reader import read_source
 from mptp.pddl.tokens import Source
-from mptp.planner.job import read_source
 from mptp.settings import Controller, CostName, Positive, Seed, Settings, Strategy
 from mptp.world.model import World
 from mptp.world.reader import read_world
