@@ -99,7 +99,7 @@ def pick_and_place() -> str:
     )
     return f"""Twenty seeds at each of 10 to 50 cubes. TD orders the cubes once, on estimates; TD-H also puts the base as near to
 each cube as it can. Savings are over the problems that all three solve. The table, the arm and the baskets are ours,
-not the paper's, and here cubes block one another.
+not the paper's, and here cubes block one another, so any match with its figures is chance.
 
 {table(header, cells)}
 

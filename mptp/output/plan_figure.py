@@ -141,6 +141,6 @@ def rounds_figure(plan: PlanRecord) -> Figure:
     by_round.set(xlabel="round", ylabel="cost")
     by_round.locator_params(axis="x", integer=True)
     by_time.set(xlabel="search time (s)")
-    by_time.legend()
+    by_time.legend(loc="center")
     figure.suptitle(f"{plan.settings.strategy}: cost {plan.cost:.1f} ({plan.status})")
     return figure

@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import warnings
 from collections import Counter, deque
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -22,6 +23,7 @@ _ATTEMPTS = 3
 
 def on_processes(runs: list[Run], inputs: dict[str, Inputs], workers: int) -> Rows:
     """Each worker is a pool of its own, so that its death costs no other run anything."""
+    warnings.filterwarnings("ignore", "A worker was restarted", module="loky")  # it does so between runs, harmlessly
     waiting, deaths, busy = deque(runs), Counter[str](), dict[Future, tuple[Run, Any]]()
     idle = [_new_worker() for _ in range(min(workers, len(runs)))]
     try:
