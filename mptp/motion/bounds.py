@@ -122,8 +122,9 @@ def _within_bounds(finder: Pathfinder, starts: Array, door: int) -> tuple[_Arriv
         np.isfinite(found.cheapest_traces) & (found.cheapest_traces > _CLEAR_MISS * bounds),
         found.least_traces,
     )
+    risky = found.risky & (len(finder.targets) <= _MOST_REFINED)
     for fine in (False, True):
-        if (over & (traces < CLOSE * bounds) if fine else over | found.risky).any():
+        if (over & (traces < CLOSE * bounds) if fine else over | risky).any():
             thorough = _arrivals(finder, finder.thorough(math.inf, fine), starts, door)
             for index in np.flatnonzero(over | (thorough.costs < found.costs)):
                 found.costs[index], found.beliefs[index] = thorough.costs[index], thorough.beliefs[index]
