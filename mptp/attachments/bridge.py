@@ -68,7 +68,7 @@ def check_served(domain: Domain, problem: Problem, bridge: Bridge) -> None:
 def check_calls_move(domain: Domain, bridge: Bridge) -> None:
     """A motion call moves the robot. Refuse a domain that uses it to ask for a price and moves in another action."""
     callers = calling_schemas(domain, Bridge(bridge.triggers[:1]))
-    others = [schema for schema in domain.schemas if schema not in calling_schemas(domain, bridge)]
+    others = [schema for schema in domain.schemas if not _raised(schema, bridge)]
     moved_by_callers = {name for schema in callers for name in _moved(schema)}
     for schema in callers:
         required = {atom.name for atom, _ in syntax.required_atoms(schema.condition)} - moved_by_callers

@@ -96,7 +96,7 @@ class Contracts:
 
     def _walking(self, state: Stance, name: str) -> Iterator[tuple[Stance, list[Point]]]:
         region, reach = self._world.regions[name], self._reach(state)
-        shape = shapely.Polygon(region.polygon) if region.polygon else shapely.Point(region.point)
+        shape = region.shape
         point = region.point or shape.representative_point().coords[0]
         if self.bodies.under(point) != state.stage.surface:
             return

@@ -37,9 +37,7 @@ def _warn_if_elsewhere(world: World, problem: Problem) -> None:
     facts = [fact for fact in problem.facts if re.fullmatch(r"(robot[-_]?)?(at|in)([-_]robot)?", fact.name)]
     names = {arg for fact in facts for arg in fact.args if arg in world.regions}
     for name in names if len(names) == 1 and all(len(fact.args) == 1 or "robot" in fact.name for fact in facts) else ():
-        region = world.regions[name]
-        shape = shapely.Polygon(region.polygon) if region.polygon else shapely.Point(region.point)
-        if (gap := shape.distance(shapely.Point(world.robot.start[:2]))) > _ELSEWHERE:
+        if (gap := world.regions[name].shape.distance(shapely.Point(world.robot.start[:2]))) > _ELSEWHERE:
             place = world.place("robot", "start")
             log.warning(f"{place}: the problem puts the robot in {name!r}, {gap:.1f} m from here, where motions start")
 
@@ -181,7 +179,7 @@ class Navigation:
     def best_cases(self) -> BestCases | None:
         if not self.navigator.cost.reads_belief or not self.places:
             return None
-        return best_cases(self.navigator.finder, self.navigator.start, list(self.places), self._budget)
+        return best_cases(self.navigator.finder, self.navigator.start, self._budget)
 
     def motions(self, steps: list[tuple[Call, Outcome[Belief]]]) -> list[Motion]:
         """The motions of a plan, with the beliefs that the search did not need."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,10 @@ from mptp import records
 from mptp.compiled import Array
 from mptp.errors import unknown
 from mptp.motion.arm import GRASPS, Arm
-from mptp.motion.graph import shortest_paths, trail
+from mptp.motion.graph import drives_from, trail
 from mptp.motion.roadmap import Roadmap
 from mptp.pddl.task import Call, Task
 from mptp.search.attachment import Outcome
-from mptp.world.scene import CLEAR
 from mptp.world.schema import Point
 
 NETWORK = {
@@ -58,7 +57,7 @@ class PickAndPlace:
         self._points: list[Point] = list(map(tuple, roadmap.points.tolist()))
         self._bits = {name: 1 << number for number, name in enumerate(spec.cubes)}
         self._places: dict[tuple[str, ...], int] = {}
-        self._tree = cache(self._paths_from)
+        self._tree = cache(partial(drives_from, roadmap.graph))
         self.out_of_reach: dict[str, bool] = {}  # for each cube that was tried: whether it always failed
         for action in task.actions:
             if action.call:
@@ -143,10 +142,6 @@ class PickAndPlace:
         else:
             taken = self._bits[cube] if name == "close_gripper" else 0
             yield Primitive(name, state._replace(cubes=state.cubes & ~taken), GRIPPER_COST)
-
-    def _paths_from(self, node: int) -> tuple[Array, Array]:
-        graph = self._roadmap.graph
-        return shortest_paths(graph, graph.shapes[:, 0].copy(), np.array([node]), np.zeros(1), CLEAR)
 
     def describe(self, steps: list[Primitive]) -> tuple[Array, records.Details]:
         """The base's line of corners, and the primitives for the result file."""

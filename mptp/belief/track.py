@@ -44,12 +44,17 @@ class Beliefs:
         return self.triangles[:, _SQUARE]
 
 
-def build_track(around: Surroundings, positions: Array, door: int) -> Track:
-    dx, dy = (positions[1:] - positions[:-1]).T
+def shapes_of(offsets: Array) -> Array:
+    """For each straight drive: length, heading, its cosine and sine."""
+    dx, dy = offsets.T
     lengths = np.hypot(dx, dy)
-    shapes = np.column_stack([lengths, np.arctan2(dy, dx), dx / lengths, dy / lengths])
-    views, rows = np.column_stack([positions[1:], shapes[:, 2:], lengths]), np.empty((len(shapes), ROW))
-    describe(around, views, door, rows, _NO_MARKS)
+    return np.column_stack([lengths, np.arctan2(dy, dx), dx / lengths, dy / lengths])
+
+
+def build_track(around: Surroundings, positions: Array, door: int) -> Track:
+    shapes = shapes_of(positions[1:] - positions[:-1])
+    views, rows = np.column_stack([positions[1:], shapes[:, 2:], shapes[:, 0]]), np.empty((len(shapes), ROW))
+    describe_views(around, views, door, rows)
     return Track(positions, shapes, views, rows, door)
 
 

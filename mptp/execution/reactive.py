@@ -48,7 +48,6 @@ class _Leg:
     target: Point
     radius: float
     outlines: tuple[tuple[Point, ...], ...]  # of the bodies that stand in its way
-    length: float
 
 
 class Reactor:
@@ -142,7 +141,7 @@ class Reactor:
                     run[ESTIMATE : ESTIMATE + 2] - 0.2, run[ESTIMATE : ESTIMATE + 2] + 0.2
                 )
                 way = potential.values[start].min() % _ELSEWHERE if np.isfinite(potential.values[start]).any() else 0.0
-                deadline = run[TIME] + (3 * max(way, leg.length) + 30) / self._speed
+                deadline = run[TIME] + (3 * max(way, action.terms.control) + 30) / self._speed
                 event, found = unicycle.drive(
                     self._setting(leg, knowing)._replace(deadline=deadline), potential, stream, run, points
                 )
@@ -165,9 +164,7 @@ class Reactor:
                 ]
                 targets = targets or [step.pose[:2] for step in action.trajectory[-1:]]
             outlines = tuple(map(tuple, details.get("outlines", ())))
-            self._legs[id(action)] = [
-                _Leg(action, (float(x), float(y)), radius, outlines, action.terms.control) for x, y in targets
-            ]
+            self._legs[id(action)] = [_Leg(action, (float(x), float(y)), radius, outlines) for x, y in targets]
         return self._legs[id(action)]
 
     def _build_floor_room(self, radius: float) -> Array:

@@ -1,1 +1,1 @@
-"""Other people's programs: task planners, unified-planning and Dask. Each is an optional extra."""
+"""Other people's task planners, each an optional extra."""

@@ -23,7 +23,7 @@ _OUT_OF_MEMORY = (20, 22, 24)
 
 def whole_costs(strips: Strips, guessed: Space) -> tuple[dict[int, int], float]:
     """Costs by operator, rounded down to a power of ten at which the dearest has six digits; and that unit."""
-    costs = {number: cost for number, _, cost in strips.costs(guessed)}
+    costs = strips.costs(guessed)
     unit = 10.0 ** (math.floor(math.log10(max(costs.values(), default=0.0) or 1.0)) - 5)
     return {number: math.floor(cost / unit + 1e-6) for number, cost in costs.items()}, unit
 
@@ -77,10 +77,7 @@ class PddlPlanner:
     def best(self, guessed: Space) -> list[Action] | None:
         costs: dict[int, float] | dict[int, int]
         if self._name == "enhsp":
-            costs, unit = (
-                {number: cost for number, _, cost in self._strips.costs(guessed)},
-                1 - 1e-5,
-            )  # it adds in floats
+            costs, unit = self._strips.costs(guessed), 1 - 1e-5  # it adds in floats
         else:
             costs, unit = whole_costs(self._strips, guessed)
         with tempfile.TemporaryDirectory(prefix="mptp-") as folder:

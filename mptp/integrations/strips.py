@@ -43,16 +43,17 @@ class Strips:
     initial: int
     goal: int
 
-    def costs(self, guessed: Space) -> Iterator[tuple[int, Operator, float]]:
-        """The operators that are not known to be infeasible, numbered, with their maintained costs."""
-        oracle = guessed.oracle
+    def costs(self, guessed: Space) -> dict[int, float]:
+        """The maintained costs by operator, without those that are known to be infeasible."""
+        oracle, costs = guessed.oracle, {}
         for number, operator in enumerate(self.operators):
             action, cost = operator.action, operator.base
             if action and action.call:
                 leg = oracle.between[operator.origin][oracle.destination[action.index]]
                 cost = cost + oracle.slope[action.index] * leg if leg < math.inf else leg
             if cost < math.inf:
-                yield number, operator, max(cost, 0.0)
+                costs[number] = max(cost, 0.0)
+        return costs
 
     def plan(self, numbers: list[int]) -> list[Action]:
         return [action for number in numbers if (action := self.operators[number].action)]

@@ -24,6 +24,6 @@ def external_planner(name: str, guessed: Space) -> TaskPlanner | None:
 
 def write_plain_pddl(guessed: Space, folder: Path) -> None:
     strips = compile_strips(guessed)
-    texts = plain_pddl(strips, {number: cost for number, _, cost in strips.costs(guessed)})
+    texts = plain_pddl(strips, strips.costs(guessed))
     for name, text in zip(("plain-domain.pddl", "plain-problem.pddl"), texts, strict=True):
         write_atomically(folder / name, text.encode())

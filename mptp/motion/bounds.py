@@ -75,12 +75,13 @@ class _Arrivals(NamedTuple):
     beliefs: list[Array]  # of the arrivals that a motion might choose, as starts for a label search
 
 
-def best_cases(finder: Pathfinder, start: Belief, targets: list[Target], budget: Budget) -> BestCases:
+def best_cases(finder: Pathfinder, start: Belief, budget: Budget) -> BestCases:
     """At first each place is left from its best node, at its best heading, with no uncertainty.
 
     The filter is monotone, so no real motion is cheaper or better localised, up to the label search's own error.
     Where places are dark that is far too hopeful, so they are then left with the beliefs of those best arrivals.
     """
+    targets = finder.targets
     doors = [start.door, *(target.door for target in targets)]
     starts = [np.array([Belief(node, 0, math.nan).as_start for node in each.nodes]).reshape(-1, 8) for each in targets]
     for door in set(doors):

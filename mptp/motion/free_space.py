@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from scipy.sparse import coo_array, csgraph
-from scipy.spatial import KDTree
 from shapely import affinity
 
 from mptp.compiled import Array
-from mptp.motion.graph import trail
+from mptp.motion.graph import nearest_pairs, trail
 from mptp.world.model import World
 from mptp.world.schema import GROUND, Point
 
@@ -127,8 +126,7 @@ class Sightlines(Component):
         self._roomy = area.buffer(MARGIN / 2).union(shapely.Point(origin).buffer(MARGIN))
         shapely.prepare(self._roomy)
         self._points = points = np.vstack([origin, samples[shapely.contains_xy(area, *samples.T)]])
-        nearest = KDTree(points).query(points, range(1, min(len(points), _NEIGHBOURS) + 1))[1]
-        pairs = np.column_stack([np.repeat(np.arange(len(points)), nearest.shape[1]), nearest.ravel()])
+        pairs = nearest_pairs(points, _NEIGHBOURS)
         pairs = pairs[shapely.covers(self._roomy, shapely.linestrings(points[pairs]))]
         lengths = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
         graph = coo_array((lengths, pairs.T.astype(np.int32)), shape=(len(points),) * 2)

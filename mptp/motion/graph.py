@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csgraph
+from scipy.spatial import KDTree
 
+from mptp.belief.track import shapes_of
 from mptp.compiled import Array, kernel
 from mptp.heap import Heap, new_heap, pop, push
 from mptp.world.scene import CLEAR, ranks
@@ -30,10 +32,10 @@ def build_graph(points: Array, links: Array, step: float) -> Graph:
     tails, heads, doors = np.concatenate([links, links[:, [1, 0, 2]]]).T
     order = np.argsort(tails * len(points) + heads)
     tails, heads, doors = tails[order], heads[order], doors[order]
-    dx, dy = (points[heads] - points[tails]).T
-    lengths = np.hypot(dx, dy)
-    shapes = np.column_stack([lengths, np.arctan2(dy, dx), dx / lengths, dy / lengths])
-    return Graph(np.searchsorted(tails, np.arange(len(points) + 1)), heads, doors, step_counts(lengths, step), shapes)
+    shapes = shapes_of(points[heads] - points[tails])
+    return Graph(
+        np.searchsorted(tails, np.arange(len(points) + 1)), heads, doors, step_counts(shapes[:, 0], step), shapes
+    )
 
 
 def step_counts(lengths: Array, step: float) -> Array:
@@ -57,6 +59,12 @@ def trail(onward: Array, node: int) -> tuple[int, ...]:
     return tuple(path)
 
 
+def nearest_pairs(points: Array, count: int) -> Array:
+    """Rows (point, neighbour) for each point's nearest, itself among them."""
+    neighbours = KDTree(points).query(points, range(1, min(len(points), count) + 1))[1]
+    return np.column_stack([np.repeat(np.arange(len(points)), neighbours.shape[1]), neighbours.ravel()])
+
+
 def components(count: int, links: Array) -> Array:
     """A label for each node, equal where the links join them."""
     matrix = coo_array((np.ones(len(links), bool), (links[:, 0], links[:, 1])), shape=(count, count))
@@ -69,6 +77,11 @@ def shortest_paths(graph: Graph, weights: Array, nodes: Array, offsets: Array, d
     costs[nodes] = offsets
     _dijkstra(graph, weights, door, costs, onward, new_heap(len(graph.heads) + len(nodes)))
     return costs, onward
+
+
+def drives_from(graph: Graph, node: int) -> tuple[Array, Array]:
+    """`shortest_paths` by length to one node, through no door."""
+    return shortest_paths(graph, graph.shapes[:, 0].copy(), np.array([node]), np.zeros(1), CLEAR)
 
 
 @kernel

@@ -27,10 +27,9 @@ class Navigator:
             float(world.robot.start[2]),
             initial_covariance(world),
         )
-        self.searches = 0
         self.least_traces: dict[Target, float] = {}  # for each target that was tried
         self.near_miss = False  # whether rounding may have decided if a bound was met
-        self._propose, self._track = lru_cache(100_000)(self._search), lru_cache(4000)(self._build_track)
+        self._propose, self._track = lru_cache(100_000)(finder.propose), lru_cache(4000)(self._build_track)
 
     def motions(self, belief: Belief, target: Target) -> list[tuple[Motion, Belief]]:
         """Each with the belief at its end. Those that break an enforced bound are left out."""
@@ -48,10 +47,6 @@ class Navigator:
         self.least_traces[target] = min(least, self.least_traces.get(target, math.inf))
         self.near_miss |= not within and least < doubt
         return within
-
-    def _search(self, belief: Belief, target: Target) -> tuple[list[Path], float]:
-        self.searches += 1
-        return self.finder.propose(belief, target)
 
     def _build_track(self, path: Path, door: int) -> tuple[Track, float]:
         corners = self.roadmap.points[list(path)]

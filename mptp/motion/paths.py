@@ -8,7 +8,7 @@ import numpy as np
 
 from mptp.compiled import Array
 from mptp.motion.costs import CostModel
-from mptp.motion.graph import shortest_paths, trail
+from mptp.motion.graph import drives_from, shortest_paths, trail
 from mptp.motion.greedy import search_greedily
 from mptp.motion.labels import COST, LENGTH, TRACE, Found, Query, search_labels
 from mptp.motion.roadmap import Roadmap
@@ -66,7 +66,7 @@ class Pathfinder:
         graph = self.roadmap.graph._replace(doors=np.full_like(self.roadmap.graph.doors, CLEAR))
         pivot, columns = self.roadmap.start, []
         for _ in range(PIVOTS + 1):
-            distances = shortest_paths(graph, graph.shapes[:, 0].copy(), np.array([pivot]), np.zeros(1), CLEAR)[0]
+            distances = drives_from(graph, pivot)[0]
             columns.append(np.where(np.isfinite(distances), distances, 0.0))
             pivot = int(np.min(columns, axis=0).argmax())
         return np.array(columns).T[:, 1:]

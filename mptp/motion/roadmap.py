@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from mptp import limits
 from mptp.belief.steps import Surroundings, build_surroundings
 from mptp.compiled import Array, on_all_cores
 from mptp.motion import samples
 from mptp.motion.bridges import bridges
-from mptp.motion.graph import Graph, build_graph, components, shortest_paths
+from mptp.motion.graph import Graph, build_graph, components, drives_from, nearest_pairs
 from mptp.world.field import survey
 from mptp.world.model import Waypoints, World
 from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
@@ -94,7 +93,7 @@ def _sampled(
     groups += [samples.thinned(skeleton[~world.floor.encloses(skeleton[:, :2])], density), scattered]
     points = np.concatenate(groups)
     points = _distinct(points[fits(world, scene, points, reach)])[0]
-    links = _links(scene, points, _nearest_pairs(points), reach)
+    links = _links(scene, points, _prm_pairs(points), reach)
     parts = components(len(points), links[links[:, 2] == CLEAR])
     if parts.max() == 0:
         return points, links
@@ -113,7 +112,7 @@ def _given(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:
     if waypoints.links:
         pairs = numbers[np.array(waypoints.links)]
     else:
-        pairs = np.column_stack(np.triu_indices(len(points))) if len(points) <= _ALL_PAIRS else _nearest_pairs(points)
+        pairs = np.column_stack(np.triu_indices(len(points))) if len(points) <= _ALL_PAIRS else _prm_pairs(points)
     return points, _links(scene, points, pairs, 0.0)
 
 
@@ -124,10 +123,8 @@ def _distinct(points: Array) -> tuple[Array, Array]:
     return points[kept], np.searchsorted(kept, firsts[groups])
 
 
-def _nearest_pairs(points: Array) -> Array:
-    count = min(len(points), math.ceil(1.5 * math.e * math.log(len(points))) + 1)
-    neighbours = KDTree(points).query(points, range(1, count + 1))[1]
-    return np.column_stack([np.repeat(np.arange(len(points)), count), neighbours.ravel()])
+def _prm_pairs(points: Array) -> Array:
+    return nearest_pairs(points, math.ceil(1.5 * math.e * math.log(len(points))) + 1)
 
 
 def _links(scene: Scene, points: Array, pairs: Array, reach: float) -> Array:
@@ -165,9 +162,8 @@ def _approaches(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
     fronts = {side: near[side * out[near] > 0] for side in (1, -1)}
     sides = [1 if (roadmap.regions[room].point - middle) @ normal > 0 else -1 for room in door.between]
     if sides[0] == sides[1]:  # a room may wrap round its door, so ask which side is the shorter drive
-        lengths = roadmap.graph.shapes[:, 0].copy()
         for index, room in enumerate(door.between):
-            drives = shortest_paths(roadmap.graph, lengths, roadmap.regions[room].nodes[:1], np.zeros(1), CLEAR)[0]
+            drives = drives_from(roadmap.graph, roadmap.regions[room].nodes[0])[0]
             if drives[fronts[-sides[index]]].min(initial=math.inf) < drives[fronts[sides[index]]].min(initial=math.inf):
                 sides[index] *= -1
     if sides[0] == sides[1]:

@@ -43,7 +43,7 @@ def _distances(action: PlannedAction) -> Array:
     return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(positions(action), axis=0).T))])
 
 
-def draw_legs(axes: Axes, actions: list[PlannedAction], ellipse_spacing: float, numbered: bool = True) -> None:
+def draw_legs(axes: Axes, actions: list[PlannedAction], ellipse_spacing: float) -> None:
     legs = [action for action in actions if action.trajectory]
     for number, (leg, colour) in enumerate(zip(legs, cycle(COLOURS)), 1):
         points, distances = positions(leg), _distances(leg)
@@ -51,7 +51,7 @@ def draw_legs(axes: Axes, actions: list[PlannedAction], ellipse_spacing: float, 
         axes.plot(*points[-1], "o", color=colour, markersize=3.5, zorder=4)
         for index in np.unique((distances[-1] - distances) // ellipse_spacing, return_index=True)[1]:
             axes.add_patch(_ellipse(points[index], np.array(leg.trajectory[index].covariance)[:2, :2], colour))
-        if numbered and len(legs) <= _MOST_NUMBERS:
+        if len(legs) <= _MOST_NUMBERS:
             x, y = (float(np.interp(0.55 * distances[-1], distances, column)) for column in points.T)
             badge = {"boxstyle": "circle,pad=0.2", "facecolor": colour, "edgecolor": "white", "linewidth": 0.6}
             axes.text(

@@ -74,7 +74,7 @@ def add_legend(figure: Figure, axes: Axes) -> None:
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=int(figure.get_figwidth() / 1.4))
 
 
-def draw_world(axes: Axes, world: World, with_unknown: bool = False, names: bool = True) -> None:
+def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
     _draw_floor(axes, world.floor, extent(world))
     if world.waypoints:
         points = np.array(world.waypoints.poses)[:, :2]
@@ -88,12 +88,11 @@ def draw_world(axes: Axes, world: World, with_unknown: bool = False, names: bool
         x, y = region.point or shapely.Polygon(region.polygon).representative_point().coords[0]
         if region.point:
             axes.plot(x, y, "+", color="#35618f", markersize=5)
-        if names and len(world.regions) <= _MOST_NAMES:
+        if len(world.regions) <= _MOST_NAMES:
             axes.annotate(name, (x, y), (0, -12 if region.point else -3), color="#24476b", weight="bold", **text)
     for name, door in world.doors.items():
         axes.plot(*np.array(door.segment).T, color=_DOOR, linewidth=3, solid_capstyle="butt", label="door")
-        if names:
-            axes.annotate(name, door.segment[0], (-7, 4), color=_DOOR, size=8, **text)
+        axes.annotate(name, door.segment[0], (-7, 4), color=_DOOR, size=8, **text)
     for outline in world.unknown_obstacles if with_unknown else ():
         axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor="#6d4c93", label="unknown obstacle"))
     for mover in world.moving_obstacles if with_unknown else ():

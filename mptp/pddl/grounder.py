@@ -15,7 +15,7 @@ NO_BRIDGE = Bridge()
 def ground(domain: Domain, problem: Problem, bridge: Bridge = NO_BRIDGE) -> Task:
     """With no metric the cost is total-time, which counts the steps where no action is durative."""
     vocabulary = Vocabulary(domain, problem, bridge)
-    step_time = 0.0 if any(schema.duration is not None for schema in domain.schemas) else 1.0
+    step_time = 0.0 if domain.is_timed else 1.0
     metric = syntax.TOTAL_TIME if problem.metric is None else problem.metric
     try:
         composer = Composer(vocabulary, bridge.triggers, metric, step_time)

@@ -109,6 +109,10 @@ class Domain:
     # Names that actions use and leave for the problem to declare.
     borrowed: dict[str, Node] = field(default_factory=dict, compare=False, repr=False)
 
+    @property
+    def is_timed(self) -> bool:
+        return any(schema.duration is not None for schema in self.schemas)
+
     def ancestors(self, types: set[str]) -> set[str]:
         found, fresh = {"object"}, set(types)
         while fresh:

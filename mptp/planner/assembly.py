@@ -16,7 +16,7 @@ _SEPARATION = 0.001  # PDDL 2.1 lets no action start at the very moment at which
 def planned_actions(search: Search, nodes: Sequence[Node]) -> list[PlannedAction]:
     """Without their motions."""
     task, actions, start = search.task, [], 0.0
-    is_timed = any(schema.duration is not None for schema in search.job.domain.schemas)
+    is_timed = search.job.domain.is_timed
     for node in nodes:
         assert node.action is not None and node.parent is not None
         facts, values = node.parent.state

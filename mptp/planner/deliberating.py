@@ -75,14 +75,9 @@ def plan_among_bodies(job: Job, task: Task, budget: Budget) -> PlanRecord:
         (a, np.vstack([a.details["from"], a.details["points"][0], path, a.details["robot"]])) for a, path in driven
     ]
     record_lines(lines, world, build_surroundings(world))
+    assert search.space is not None
     # States were merged and placements sampled, so the search's own bound proves nothing.
-    search.state.cut_short, search.state.lower_bound = "Placements are sampled", _least_cost(search)
+    search.state.cut_short, search.state.lower_bound = "Placements are sampled", search.space.to_go(search.space.root)
     record = plan_record(search, actions, "contracts", estimate_risk(job, Reactor(world, actions), 300))
     record.statistics.samples = samples
     return record
-
-
-def _least_cost(search: Search) -> float:
-    space = search.space
-    assert space is not None
-    return space.heuristic.cost(space.projection.state(space.root.state), 0)

@@ -61,7 +61,7 @@ def navigation_for(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budg
             f"PETLON cannot serve a task that reads ({job.names.trace}), which depends on history; use astar"
         )
     targets = find_targets(task, job.problem, roadmap, job.names, settings.max_trace, cost)
-    if reads_trace and cost.enforces_bounds:  # the domain has bounds of its own, which the navigator cannot see
+    if reads_trace and cost.enforces_bounds:  # the navigator cannot tell a near miss of every such condition
         settings = msgspec.structs.replace(settings, belief_tolerance=settings.belief_tolerance * _FINER)
     greedy, sampled = settings.motion_search == "greedy", settings.observations == "sampled"
     finder = Pathfinder(roadmap, cost, list(dict.fromkeys(targets.values())), greedy, reads_trace)

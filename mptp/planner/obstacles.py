@@ -47,6 +47,6 @@ def no_plan(job: Job, task: Task, has_attachment: bool = False) -> NoPlanError:
     # Only what an action provides at its start can make another action need to run during it.
     if any(isinstance(c, syntax.Atom) or (isinstance(c, syntax.Update) and not task.answers) for c in starts):
         causes.append("The task has no sequential plan; one that needs overlapping actions is beyond mptp.")
-    elif any(schema.duration is not None for schema in job.domain.schemas):
+    elif job.domain.is_timed:
         causes.append("So there is no sequential plan.")
     return NoPlanError(" ".join(causes))

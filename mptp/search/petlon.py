@@ -97,9 +97,7 @@ def petlon(
     assert isinstance(ledger, Ledger)
     if settings.strategy == "brute-force":
         ledger.evaluate_all(space)
-    progress.raise_bound(
-        space.heuristic.cost(space.projection.state(space.root.state), 0) if not ledger.can_fall else -math.inf
-    )
+    progress.raise_bound(space.to_go(space.root) if not ledger.can_fall else -math.inf)
     for number in count(1):
         plan = planner.best(guessed) if planner else None
         cost = _cost(guessed, plan) if plan is not None else math.inf
@@ -208,7 +206,7 @@ def _plans_below(guessed: Space, progress: Progress) -> Iterator[list[Action]]:
             continue
         for action in guessed.task.applicable(node.state):
             for child in guessed.successors(node, action):
-                bound = child.cost + guessed.heuristic.cost(guessed.projection.state(child.state), child.place)
+                bound = child.cost + guessed.to_go(child)
                 is_new = action.call and (node.place, child.place) not in ledger.evaluated
                 if progress.is_beaten_by(bound) and not (
                     action.call and child.state == node.state and child.place == node.place

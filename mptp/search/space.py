@@ -69,6 +69,9 @@ class Space:
     def is_goal(self, node: Node) -> bool:
         return self.task.is_goal(node.state)
 
+    def to_go(self, node: Node) -> float:
+        return self.heuristic.cost(self.projection.state(node.state), node.place)
+
     def check_limits(self, entries: int) -> None:
         self.budget.check()
         entry_bytes = 900 + len(self.task.facts) // 6 + 16 * len(self.task.variables)

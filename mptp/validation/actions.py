@@ -58,7 +58,7 @@ class _Steps:
         self._problem, self._bridge, self._environment = problem, bridge, Environment()
         self._up, self._make = UpProblem("plan", self._environment), self._environment.expression_manager
         self._starts_at_zero = {*syntax.functions_written(domain), *bridge.answers, syntax.TOTAL_TIME.name}
-        self._is_timed = any(schema.duration is not None for schema in domain.schemas)
+        self._is_timed = domain.is_timed
         self._fluents: dict[Atom | Fluent, Any] = {}
         self._faults: dict[Any, Fault] = {}
         self._constants: dict[str, float] = {}

@@ -112,8 +112,7 @@ class _Drive:
         if door := world.doors.get(action.door or ""):
             is_there, bound = end.distance(shapely.LineString(door.segment)) <= APPROACH + _SLACK, door.max_trace
         elif region := world.regions.get(action.region or ""):
-            shape = shapely.Polygon(region.polygon) if region.polygon else shapely.Point(region.point)
-            is_there, bound = shape.distance(end) <= _SLACK, region.max_trace or self._settings.max_trace
+            is_there, bound = region.shape.distance(end) <= _SLACK, region.max_trace or self._settings.max_trace
             centre = region.point or region_spots(world, self._around.scene, action.region or "")[0]
             miss = end.distance(shapely.Point(centre))
         else:

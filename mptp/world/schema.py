@@ -4,6 +4,7 @@ import math
 from itertools import accumulate, pairwise
 from typing import Annotated
 
+import shapely
 from msgspec import Meta, Struct
 
 from mptp import limits
@@ -54,6 +55,10 @@ class Region(Struct, frozen=True):
     point: Point | None = None
     polygon: Polygon | None = None
     max_trace: Positive | None = None
+
+    @property
+    def shape(self) -> shapely.Geometry:
+        return shapely.Polygon(self.polygon) if self.polygon else shapely.Point(self.point)
 
 
 class Door(Struct, frozen=True):
