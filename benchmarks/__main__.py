@@ -7,11 +7,12 @@ import time
 
 from benchmarks import belief_space, deliveries, obstacles, speed, tours
 from benchmarks.problems import ROOT
-from mptp.compiled import core_count
-from mptp.files import write_atomically
+from mptp.base.compiled import core_count
+from mptp.base.files import write_atomically
 
 SECTIONS = {
     "Speed targets": speed.targets,
+    "Start-up": speed.start_up,
     "Optimal planners": speed.peers,
     "Public PDDL problems": speed.public_pddl,
     "Belief tolerance": belief_space.tolerance,

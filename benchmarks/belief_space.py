@@ -12,7 +12,7 @@ import mptp
 from benchmarks import problems
 from benchmarks.harness import figure, folder, lines, mean, pick, process, solving, study, table
 from benchmarks.problems import ROOT, WILLOW, Files, example, read_yaml, write
-from mptp.settings import COST_NAMES
+from mptp.base.settings import COST_NAMES
 
 OFFICE, CORRIDOR = example("office", "office-6"), example("corridor", "corridor-9")
 TABLE_1 = {

@@ -3,6 +3,7 @@
 import csv
 import re
 import statistics
+import sys
 import time
 import timeit
 from itertools import product
@@ -85,6 +86,37 @@ roadmap. It took {plain_seconds:.0f} s and {plain.calls} motion searches for a p
 {ours["seconds"]:.2f} s and {ours["motion_calls"]} for {ours["cost"]:.1f}, and built the roadmap too."""
 
 
+_FLOOR = """
+import gc; gc.disable()
+import os, numba
+@numba.njit(cache=True)
+def successor(number): return number + 1
+successor(1)
+os._exit(0)
+"""
+
+
+def start_up() -> str:
+    (script := folder() / "floor.py").write_text(_FLOOR)
+    trivial, two_ways = (
+        matrix_tour(folder(), random_distances(2, 0), closed=False),
+        example("visits", "two-ways", "two-ways"),
+    )
+    works = {
+        ("the floor", ""): lambda: process(program=(sys.executable, script)),
+        ("two stops, with no world", "1.25×"): lambda: solving(trivial),
+        ("`two-ways` under `euclidean`", "1.5×"): lambda: solving(two_ways, "--cost", "euclidean"),
+    }
+    medians = np.median([[work().seconds for work in works.values()] for _ in range(12)][1:], axis=0)
+    cells = [
+        (name, f"{s:.2f} s", f"{s / medians[0]:.2f}×", most) for (name, most), s in zip(works, medians, strict=True)
+    ]
+    return f"""Whole processes, in turns, as medians of eleven. The floor is a script that imports numba, calls one cached kernel with
+the garbage collector off, and leaves by `os._exit`.
+
+{table(("work", "time", "against the floor", "target"), cells)}"""
+
+
 def peers() -> str:
     engines = {
         "Fast Downward, A* with LM-cut": (FastDownwardOptimalPDDLPlanner(), (16, 20)),
@@ -104,12 +136,13 @@ def peers() -> str:
                 pairs.append((theirs.seconds, ours.seconds, f"cost {cost:.3f}, optimal" in ours.output))
             theirs, ours, same = zip(*pairs, strict=True)
             times = [", ".join(f"{each:.1f}" for each in seconds) + " s" for seconds in (theirs, ours)]
-            lines.append((name, size, kind, *times, f"{sum(theirs) / sum(ours):.1f}×", f"{sum(same)} of 3"))
+            ratios = ", ".join(f"{peer / own:.1f}×" for peer, own in zip(theirs, ours, strict=True))
+            lines.append((name, size, kind, *times, ratios, f"{sum(same)} of 3"))
     return f"""Whole processes on the same PDDL files: random stops, three seeds, the distances given as fluents. The target is
-twice Fast Downward's speed at 20 stops. Most of mptp's time here is starting Python and numba, so it loses wherever a
-peer needs less than about a second.
+twice Fast Downward's speed at 20 stops, wherever that needs 2 s or more. Most of mptp's time here is
+[starting up](#start-up), so it loses wherever a peer needs less than that.
 
-{table(("peer", "stops", "tour", "the peer", "mptp", "ratio of the sums", "same cost"), lines)}"""
+{table(("peer", "stops", "tour", "the peer", "mptp", "ratios", "same cost"), lines)}"""
 
 
 def public_pddl() -> str:

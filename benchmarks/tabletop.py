@@ -7,16 +7,15 @@ import numpy as np
 import shapely
 
 from benchmarks.problems import ROOT, Files, problem_text, write
-from mptp.attachments.pick_and_place import PickAndPlace
-from mptp.clock import Budget
-from mptp.planner.job import read_job
-from mptp.planner.manipulating import base_roadmap
-from mptp.planner.pipeline import bridge_for, ground_job
+from mptp.base.clock import Budget
+from mptp.planner.job import bridge_for, ground_job, read_job
+from mptp.search.best_so_far import Progress
 from mptp.search.errands import find_errands
-from mptp.search.progress import Progress
 from mptp.search.reordering import nearest_neighbour, two_opt
 from mptp.search.space import Space
 from mptp.search.tour import Refiner
+from mptp.systems.tabletop.attachment import PickAndPlace
+from mptp.systems.tabletop.planning import base_roadmap
 
 TABLE = [[2, 2.5], [6, 2.5], [6, 3.5], [2, 3.5]]
 BLOCKS = [[[2.6, 2.55], [3.8, 2.55], [3.8, 2.7], [2.6, 2.7]], [[4.2, 3.3], [5.4, 3.3], [5.4, 3.45], [4.2, 3.45]]]

@@ -3,13 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mptp.errors import InputError, LimitError, MptpError, NoPlanError
+from mptp.base.errors import InputError, LimitError, MptpError, NoPlanError
 
 if TYPE_CHECKING:
     from mptp.api import register_engine, roadmap, simulate, solve, sweep, validate
     from mptp.motion.costs import Motion
+    from mptp.output.results import Plan, Report
     from mptp.pddl.task import Call
-    from mptp.results import Plan, Report
     from mptp.search.attachment import Attachment, Outcome
 
 __all__ = [
@@ -36,8 +36,8 @@ _HOMES = {
     "Outcome": "search.attachment",
     "Call": "pddl.task",
     "Motion": "motion.costs",
-    "Plan": "results",
-    "Report": "results",
+    "Plan": "output.results",
+    "Report": "output.results",
 }
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from mptp.files import PathLike
-from mptp.integrations.extras import needing
-from mptp.results import Plan, Report
-from mptp.settings import Trials, overridden
+from mptp.base.extras import needing
+from mptp.base.files import PathLike
+from mptp.base.settings import Trials, overridden
+from mptp.output.results import Plan, Report
 
 if TYPE_CHECKING:
     import networkx
@@ -32,8 +32,8 @@ def solve(
     of a `Motion`, and `attachments` a dict that renames the bridge's functions.
     Raises `InputError`, `NoPlanError` or `LimitError`.
     """
+    from mptp.pipeline import plan
     from mptp.planner.job import read_job
-    from mptp.planner.pipeline import plan
 
     job = read_job(domain, problem, world, options)
     return Plan._of(plan(job, attachment), job.world)
@@ -50,7 +50,7 @@ def simulate(
 ) -> Report:
     """Drive a plan many times under noise, in the world that it was made for or in another. `speed` is in m/s."""
     options = overridden(Trials(), {"trials": trials, "seed": seed, "controller": controller, "speed": speed})
-    from mptp.simulation import run_trials
+    from mptp.analysis.simulation import run_trials
     from mptp.world.reader import read_world
 
     return run_trials(plan if isinstance(plan, Plan) else Plan.load(plan), read_world(world), options)
@@ -58,7 +58,7 @@ def simulate(
 
 def validate(domain: PathLike, problem: PathLike, plan: Plan | PathLike, world: PathLike | None = None) -> None:
     """Check a plan without the search. Raises `NoPlanError`, which names the first step that fails."""
-    from mptp.validation.verdict import check_plan
+    from mptp.analysis.validation.verdict import check_plan
 
     check_plan(domain, problem, plan if isinstance(plan, Plan) else Plan.load(plan), world)
 
@@ -67,7 +67,7 @@ def sweep(
     study: PathLike, out: PathLike, *, workers: int | None = None, scheduler: str | None = None
 ) -> list[dict[str, Any]]:
     """Make the runs of a study that the folder `out` still lacks. Returns the rows of its results.csv."""
-    from mptp.studies.sweeping import run_study
+    from mptp.analysis.studies.sweeping import run_study
 
     return [msgspec.structs.asdict(row) for row in run_study(study, Path(out), workers, scheduler)]
 
@@ -89,4 +89,4 @@ def register_engine(environment: Any = None) -> None:
         from unified_planning.environment import get_environment
     factory = get_environment(environment).factory
     if "mptp" not in factory.engines:
-        factory.add_engine("mptp", "mptp.up_engine", "MptpEngine")
+        factory.add_engine("mptp", "mptp.interop.up_engine", "MptpEngine")

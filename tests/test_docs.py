@@ -10,7 +10,7 @@ import pytest
 
 import mptp
 from benchmarks.problems import ROOT
-from mptp.settings import Settings
+from mptp.base.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:Save this as `(\S+)`(?:(?!```).)*)?```(\w+)\n(.*?)```", re.DOTALL)

@@ -1,6 +1,7 @@
 """Files in each released format. They are never regenerated: later versions must open them as they are."""
 
 import json
+import shutil
 from pathlib import Path
 
 import msgspec
@@ -19,3 +20,11 @@ def test_a_format_1_plan_and_world_open_whole():
 
 def test_a_format_1_study_runs(tmp_path):
     assert [row["cost"] for row in mptp.sweep(SAVED / "study.yaml", tmp_path, workers=1)] == [2]
+
+
+def test_a_study_that_the_first_release_saved_is_taken_up_and_not_run_again(tmp_path):
+    folder = shutil.copytree(SAVED.with_name("saved-study"), tmp_path / "study")
+    saved = {path: json.loads(path.read_text()) for path in folder.glob("runs/*.json")}
+    rows = mptp.sweep(folder / "study.yaml", folder, workers=1)
+    assert rows == sorted(saved.values(), key=lambda row: row["cost_function"])  # even to their seconds
+    assert set(folder.glob("runs/*.json")) == set(saved)

@@ -6,7 +6,7 @@ A covariance is the tuple of its upper triangle: (xx, xy, xθ, yy, yθ, θθ).
 import math
 from typing import NamedTuple
 
-from mptp.compiled import inner
+from mptp.base.compiled import Array, inner
 from mptp.world.model import World
 
 Covariance = tuple[float, float, float, float, float, float]
@@ -40,6 +40,16 @@ def model_of(world: World) -> Model:
 def initial_covariance(world: World) -> Covariance:
     x, y, heading = map(float, world.robot.start_std)
     return world.start_covariance or (x * x, 0.0, 0.0, y * y, 0.0, heading * heading)
+
+
+@inner
+def vector_at(row: Array, first: int) -> Vector:
+    return row[first], row[first + 1], row[first + 2]
+
+
+@inner
+def covariance_at(row: Array, first: int) -> Covariance:
+    return row[first], row[first + 1], row[first + 2], row[first + 3], row[first + 4], row[first + 5]
 
 
 @inner

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mptp.base.compiled import Array, inner
 from mptp.belief.ekf import Model
-from mptp.compiled import Array, inner
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, Scene, fits, obstruction
 
 log = logging.getLogger(__name__)
 
+SPOT_X, SPOT_Y, _OPEN_X, _OPEN_Y = range(4)
 _DEEPEST = 0.5  # metres inside a wall, beyond which a landmark is not on its face
 _DIRECTIONS = np.array([(math.cos(angle), math.sin(angle)) for angle in np.arange(32) * math.pi / 16])
 
@@ -28,7 +29,7 @@ def build_landmarks(world: World, scene: Scene) -> Landmarks:
     positions = np.array(list(world.landmarks.values()), float).reshape(-1, 2)
     spots, names = np.column_stack([positions, positions]), list(world.landmarks)
     for number in np.flatnonzero(~fits(world, scene, positions, 0.0)):
-        spots[number, 2:] = _open_side(world, scene, names[number])
+        spots[number, _OPEN_X:] = _open_side(world, scene, names[number])
     order = np.argsort(positions[:, 0], kind="stable")
     return Landmarks(spots[order], order)
 
@@ -55,7 +56,7 @@ def first_in_range(landmarks: Landmarks, model: Model, x: float) -> int:
     low, high = 0, len(landmarks.spots)
     while low < high:
         middle = (low + high) >> 1
-        low, high = (middle + 1, high) if landmarks.spots[middle, 0] < x - model.range else (low, middle)
+        low, high = (middle + 1, high) if landmarks.spots[middle, SPOT_X] < x - model.range else (low, middle)
     return low
 
 
@@ -70,14 +71,14 @@ def next_seen(
     x, y, cos, sin = view
     spots = landmarks.spots
     for i in range(first, len(spots)):
-        dx, dy = spots[i, 0] - x, spots[i, 1] - y
+        dx, dy = spots[i, SPOT_X] - x, spots[i, SPOT_Y] - y
         if dx > model.range:
             break
         squared = dx * dx + dy * dy
         if 1e-18 < squared <= model.range * model.range and dx * cos + dy * sin >= model.view_cosine * math.sqrt(
             squared
         ):
-            met = obstruction(scene, x, y, spots[i, 2], spots[i, 3], 0.0)
+            met = obstruction(scene, x, y, spots[i, _OPEN_X], spots[i, _OPEN_Y], 0.0)
             if met == CLEAR or met == door:  # noqa: SIM109
                 return i
     return -1

@@ -3,16 +3,16 @@
 import math
 from typing import NamedTuple
 
+from mptp.base.compiled import Array, inner, kernel
 from mptp.belief.ekf import Covariance, Model, Vector, cholesky, model_of, plus_outer, sensor_rows, update
-from mptp.belief.landmarks import Landmarks, build_landmarks, first_in_range, next_seen
-from mptp.compiled import Array, inner, kernel
+from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, build_landmarks, first_in_range, next_seen
 from mptp.world.field import Field, away_from, build_field, nearest_capsule
 from mptp.world.model import World
 from mptp.world.scene import Scene, build_scene, door_capsules
 
 # A step's row: the Cholesky factor of its landmarks' summed information (6), then for the two walls that it is most
 # likely to hit, the direction to the wall divided by the gap to it (2 each).
-ROW = 10
+_XX, _XY, _XT, _YY, _YT, _TT, _NEAR_X, _NEAR_Y, _FAR_X, _FAR_Y, ROW = range(11)
 _CORRELATION_LENGTH = 0.7  # metres over which the position error stays much the same
 _MEMORY = 2.0  # metres over which a sighting comes to be relied on
 NO_LAG = (0.0, 0.0, 0.0)
@@ -38,13 +38,13 @@ def describe(around: Surroundings, views: Array, door: int, rows: Array, seen: A
     """Fill a row for each view (x, y, cos, sin, step length), with `door` open, and `seen` too if it has rows."""
     scene, field, doors, landmarks, model = around
     for k in range(len(views)):
-        x, y = views[k, 0], views[k, 1]
+        x, y, cos, sin, length = views[k]
         information, i = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), first_in_range(landmarks, model, x)
         while True:
-            i = next_seen(scene, landmarks, model, (x, y, views[k, 2], views[k, 3]), door, i)
+            i = next_seen(scene, landmarks, model, (x, y, cos, sin), door, i)
             if i < 0:
                 break
-            by_range, by_bearing = sensor_rows(model, landmarks.spots[i, 0] - x, landmarks.spots[i, 1] - y)
+            by_range, by_bearing = sensor_rows(model, landmarks.spots[i, SPOT_X] - x, landmarks.spots[i, SPOT_Y] - y)
             information = plus_outer(plus_outer(information, by_range), by_bearing)
             if len(seen):
                 seen[k, landmarks.numbers[i]] = True
@@ -53,12 +53,14 @@ def describe(around: Surroundings, views: Array, door: int, rows: Array, seen: A
         for column in range(6):
             rows[k, column] = root[column]
         # Within the step, the place of most danger is abreast of the nearest wall's nearest point.
-        cos, sin, half = views[k, 2], views[k, 3], views[k, 4] / 2
+        half = length / 2
         x, y = x - half * cos, y - half * sin
         distance, away_x, away_y = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
         abreast = min(max(-distance * (away_x * cos + away_y * sin), -half), half)
         x, y = x + abreast * cos, y + abreast * sin
-        rows[k, 6], rows[k, 7], rows[k, 8], rows[k, 9] = _hazards(field, doors, door, x, y, model.radius)
+        rows[k, _NEAR_X], rows[k, _NEAR_Y], rows[k, _FAR_X], rows[k, _FAR_Y] = _hazards(
+            field, doors, door, x, y, model.radius
+        )
 
 
 @inner
@@ -89,11 +91,11 @@ def _crossing_chance(p: Covariance, lag: Vector, x: float, y: float) -> float:
 @inner
 def corrected(p: Covariance, rows: Array, k: int) -> Covariance:
     """After the updates of the step in row k."""
-    if rows[k, 0] > 0:
-        p = update(p, (rows[k, 0], rows[k, 1], rows[k, 2]))[0]
-        p = update(p, (0.0, rows[k, 3], rows[k, 4]))[0]
-        if rows[k, 5] > 1e-6 * rows[k, 3]:  # one landmark alone gives only two rows
-            p = update(p, (0.0, 0.0, rows[k, 5]))[0]
+    if rows[k, _XX] > 0:
+        p = update(p, (rows[k, _XX], rows[k, _XY], rows[k, _XT]))[0]
+        p = update(p, (0.0, rows[k, _YY], rows[k, _YT]))[0]
+        if rows[k, _TT] > 1e-6 * rows[k, _YY]:  # one landmark alone gives only two rows
+            p = update(p, (0.0, 0.0, rows[k, _TT]))[0]
     return p
 
 
@@ -106,7 +108,9 @@ def step_hazard(
     It reads the predicted covariance, since the robot is off its path before a landmark tells it so. `lag` adds back
     what recent updates took off the position's covariance: a robot that has strayed may have missed those landmarks.
     """
-    chance = _crossing_chance(prior, lag, rows[k, 6], rows[k, 7]) + _crossing_chance(prior, lag, rows[k, 8], rows[k, 9])
+    chance = _crossing_chance(prior, lag, rows[k, _NEAR_X], rows[k, _NEAR_Y]) + _crossing_chance(
+        prior, lag, rows[k, _FAR_X], rows[k, _FAR_Y]
+    )
     kept = _MEMORY / (_MEMORY + length)
     lag = kept * (lag[0] + prior[0] - p[0]), kept * (lag[1] + prior[1] - p[1]), kept * (lag[2] + prior[3] - p[3])
     return chance * length / _CORRELATION_LENGTH, lag

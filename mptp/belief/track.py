@@ -6,10 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.belief.ekf import Covariance, Model, cholesky, motion_noise, predict, sensor_rows, trace, wrapped
+from mptp.base.compiled import Array, kernel
+from mptp.belief.ekf import (
+    Covariance,
+    Model,
+    cholesky,
+    covariance_at,
+    motion_noise,
+    predict,
+    sensor_rows,
+    trace,
+    wrapped,
+)
 from mptp.belief.steps import NO_LAG, ROW, Surroundings, corrected, describe, step_hazard
-from mptp.compiled import Array, kernel
 
+LENGTH, HEADING, COS, SIN = range(4)  # the columns of a straight drive's shape
+DIRECTION = slice(COS, SIN + 1)
 _SQUARE = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 _NO_MARKS = np.empty((0, 0), bool)
 
@@ -18,7 +30,7 @@ class Track(NamedTuple):
     """The steps of a drive, ready to be followed from any belief."""
 
     positions: Array  # from where it starts
-    shapes: Array  # by step: length, heading, its cosine and sine
+    shapes: Array  # by step
     views: Array
     rows: Array
     door: int  # the open one
@@ -37,7 +49,7 @@ class Beliefs:
 
     @property
     def poses(self) -> Array:
-        return np.column_stack([self.track.positions, [self.heading, *self.track.shapes[:, 1]]])
+        return np.column_stack([self.track.positions, [self.heading, *self.track.shapes[:, HEADING]]])
 
     @property
     def covariances(self) -> Array:
@@ -53,7 +65,10 @@ def shapes_of(offsets: Array) -> Array:
 
 def build_track(around: Surroundings, positions: Array, door: int) -> Track:
     shapes = shapes_of(positions[1:] - positions[:-1])
-    views, rows = np.column_stack([positions[1:], shapes[:, 2:], shapes[:, 0]]), np.empty((len(shapes), ROW))
+    views, rows = (
+        np.column_stack([positions[1:], shapes[:, DIRECTION], shapes[:, LENGTH]]),
+        np.empty((len(shapes), ROW)),
+    )
     describe_views(around, views, door, rows)
     return Track(positions, shapes, views, rows, door)
 
@@ -81,7 +96,7 @@ def follow_sampled(
 ) -> Beliefs:
     """With noisy observations: they move the mean off the path, and the update is linearised there."""
     model, rows, p, facing = around.model, track.rows.copy(), covariance, heading
-    means = np.column_stack([track.positions, [heading, *track.shapes[:, 1]]])
+    means = np.column_stack([track.positions, [heading, *track.shapes[:, HEADING]]])
     for k, spots in enumerate(_spots_seen(around, track)):
         length, turned_to, cos, sin = track.shapes[k].tolist()
         p, facing = predict(p, length, cos, sin, motion_noise(model, wrapped(turned_to - facing), length)), turned_to
@@ -118,12 +133,12 @@ def _information_root(model: Model, spots: Array, mean: Array) -> Covariance:
 
 @kernel
 def _follow(model: Model, shapes: Array, rows: Array, heading: float, out: Array) -> tuple[float, float]:
-    p, lag = (out[0, 0], out[0, 1], out[0, 2], out[0, 3], out[0, 4], out[0, 5]), NO_LAG
+    p, lag = covariance_at(out[0], 0), NO_LAG
     uncertainty = hazard = 0.0
     for k in range(len(shapes)):
-        length = shapes[k, 0]
-        noise, heading = motion_noise(model, wrapped(shapes[k, 1] - heading), length), shapes[k, 1]
-        prior = predict(p, length, shapes[k, 2], shapes[k, 3], noise)
+        length = shapes[k, LENGTH]
+        noise, heading = motion_noise(model, wrapped(shapes[k, HEADING] - heading), length), shapes[k, HEADING]
+        prior = predict(p, length, shapes[k, COS], shapes[k, SIN], noise)
         p = corrected(prior, rows, k)
         chance, lag = step_hazard(prior, p, lag, length, rows, k)
         uncertainty, hazard = uncertainty + trace(p) * length, hazard + chance

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from mptp import progress
+from mptp.base import progress
 
 if TYPE_CHECKING:
     from rich.status import Status

@@ -1,20 +1,21 @@
 import shlex
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument
+import click
 
+from mptp.cli import flags
 from mptp.cli.console import say
-from mptp.examples import EXAMPLES, write_example
+from mptp.cli.example_files import EXAMPLES, write_example
 
 
-def example(
-    name: Annotated[str | None, Argument(help="Leave it out to list the examples.")] = None,
-    folder: Annotated[
-        Path | None, Argument(help="Where to write.  [default: a folder named after the example]")
-    ] = None,
-) -> None:
-    """Write an example's domain.pddl, problem.pddl and world.yaml."""
+@click.command()
+@click.argument("name", required=False)
+@click.argument("folder", required=False, type=flags.PATH)
+def example(name: str | None, folder: Path | None) -> None:
+    """Write an example's domain.pddl, problem.pddl and world.yaml.
+
+    Without NAME it lists the examples. FOLDER defaults to one named after the example.
+    """
     if name is None:
         say("\n".join(f"{each:<15} {entry.summary}" for each, entry in EXAMPLES.items()))
         return

@@ -3,39 +3,55 @@
 import os
 import runpy
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+import click
 
-from mptp.errors import InputError, raised_by_user, unknown
-from mptp.files import check_picture, check_writable
+from mptp.base.errors import InputError, raised_by_user, unknown
+from mptp.base.files import check_picture, check_writable
+from mptp.cli import leaving
 
-Domain = Annotated[Path, Argument(help="The PDDL domain.")]
-Problem = Annotated[Path, Argument(help="The PDDL problem.")]
-PlanFile = Annotated[Path, Argument(metavar="PLAN.json", help="A result file of `mptp solve --out`.")]
-_WORLD = Option(metavar="WORLD", help="A world file, or the folder of a POPF-TIF project.")
-World = Annotated[Path, _WORLD]
-OptionalWorld = Annotated[Path | None, _WORLD]
-Out = Annotated[Path | None, Option(metavar="FILE", help="Write the result as JSON.")]
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Write a figure: .png, .svg or .pdf.")]
-Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same result.  [default: 0]")]
-Trials = Annotated[int, Option(metavar="N", help="How many runs to simulate.")]
-Density = Annotated[float | None, Option(metavar="D", help="Samples per square metre of free space.  [default: 2]")]
-MaxTrace = Annotated[float | None, Option(metavar="T", help="The largest covariance trace on arrival in a region.")]
-TimeLimit = Annotated[float | None, Option(metavar="S", help="Then return the best plan so far.  [default: 60]")]
-Weight = Annotated[
-    list[str] | None,
-    Option(metavar="TERM=W", help="The weight of control, goal, uncertainty or risk. May be repeated."),
-]
-Renaming = Annotated[
-    list[str] | None,
-    Option(metavar="ROLE=NAME", help="The domain's name for motion, door, cost or trace, as in cost=actcost."),
-]
+PATH = click.Path(path_type=Path, readable=False)  # our own readers say what is wrong with a file
 
 
-def pairs(flag: str, entries: list[str] | None, kind: type = str) -> dict[str, Any]:
+def option(flag: str, metavar: str, kind: Any, text: str, **more: Any) -> Any:
+    return click.option(flag, metavar=metavar, type=kind, help=text, show_default="default" in more, **more)
+
+
+domain, problem = click.argument("domain", type=PATH), click.argument("problem", type=PATH)
+plan = click.argument("plan", metavar="PLAN.json", type=PATH)
+_WORLD = "--world", "WORLD", PATH, "A world file, or the folder of a POPF-TIF project."
+world, optional_world = option(*_WORLD, required=True), option(*_WORLD)
+out = option("--out", "FILE", PATH, "Write the result as JSON.")
+plot = option("--plot", "FILE", PATH, "Write a figure: .png, .svg or .pdf.")
+seed = option("--seed", "N", int, "The same seed gives the same result.  [default: 0]")
+trials = option("--trials", "N", int, "How many runs to simulate.", default=1000)
+density = option("--density", "D", float, "Samples per square metre of free space.  [default: 2]")
+max_trace = option("--max-trace", "T", float, "The largest covariance trace on arrival in a region.")
+time_limit = option("--time-limit", "S", float, "Then return the best plan so far.  [default: 60]")
+weight = option(
+    "--weight", "TERM=W", str, "The weight of control, goal, uncertainty or risk. May be repeated.", multiple=True
+)
+attachment = option(
+    "--attachment",
+    "ROLE=NAME",
+    str,
+    "The domain's name for motion, door, cost or trace, as in cost=actcost.",
+    multiple=True,
+)
+
+
+def planner_options(flags: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `mptp.solve` that these flags stand for."""
+    options = {key: value for key, value in flags.items() if key not in ("weight", "attachment")}
+    options["weights"] = _pairs("--weight", flags["weight"], float)
+    options["attachments"] = _pairs("--attachment", flags["attachment"])
+    return options | {"cost": _cost(flags.get("cost"))}
+
+
+def _pairs(flag: str, entries: tuple[str, ...], kind: type = str) -> dict[str, Any]:
     found = {}
-    for entry in entries or ():
+    for entry in entries:
         try:
             key, value = entry.split("=")
             found[key] = kind(value)
@@ -45,7 +61,7 @@ def pairs(flag: str, entries: list[str] | None, kind: type = str) -> dict[str, A
     return found
 
 
-def cost_option(cost: str | None) -> Any:
+def _cost(cost: str | None) -> Any:
     """A cost's name, or the function that FILE.py:FUNCTION names."""
     path, _, name = (cost or "").rpartition(":")
     if not path:
@@ -54,6 +70,7 @@ def cost_option(cost: str | None) -> Any:
         return cost
     if not os.path.isfile(path):
         raise InputError(f"{path}: cannot be read: no such file")
+    leaving.tidily()
     try:
         functions = {key: value for key, value in runpy.run_path(path).items() if callable(value)}
     except Exception as error:

@@ -1,17 +1,19 @@
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument
+import click
 
 from mptp.cli import flags
 from mptp.cli.console import say
 
 
-def show(
-    world: Annotated[Path, Argument(help="A world file, a ROS map's YAML file, or a POPF-TIF project's folder.")],
-    plot: flags.Plot = None,
-) -> None:
-    """Check and draw a world or a bare ROS map, with axes in metres."""
+@click.command()
+@click.argument("world", type=flags.PATH)
+@flags.plot
+def show(world: Path, plot: Path | None) -> None:
+    """Check and draw a world or a bare ROS map, with axes in metres.
+
+    WORLD is a world file, a ROS map's YAML file, or a POPF-TIF project's folder.
+    """
     flags.check_outputs([world], [], [plot])
     from mptp.output.text import floor_text, world_text
     from mptp.world.reader import read_world_or_map

@@ -1,28 +1,26 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Option
+import click
 
 import mptp
 from mptp.cli import flags
 from mptp.cli.console import say
 
 
-def simulate(
-    plan: flags.PlanFile,
-    world: flags.World,
-    trials: flags.Trials = 1000,
-    seed: flags.Seed = None,
-    out: flags.Out = None,
-    plot: Annotated[
-        Path | None, Option(metavar="FILE", help="A figure (.png, .svg, .pdf) or an animation (.gif).")
-    ] = None,
-    controller: Annotated[str, Option(metavar="NAME", help="tracking or reactive.")] = "tracking",
-    speed: Annotated[float, Option(metavar="V", help="In metres a second.")] = 0.5,
-) -> None:
+@click.command()
+@flags.plan
+@flags.world
+@flags.trials
+@flags.seed
+@flags.out
+@flags.option("--plot", "FILE", flags.PATH, "A figure (.png, .svg, .pdf) or an animation (.gif).")
+@flags.option("--controller", "NAME", str, "tracking or reactive.", default="tracking")
+@flags.option("--speed", "V", float, "In metres a second.", default=0.5)
+def simulate(plan: Path, world: Path, seed: int | None, out: Path | None, plot: Path | None, **options: Any) -> None:
     """Drive a plan many times under noise, and report how it fares."""
     flags.check_outputs([plan, world], [out], [plot], gif=True)
-    report = mptp.simulate(plan, world, trials, seed=seed or 0, controller=controller, speed=speed)
+    report = mptp.simulate(plan, world, seed=seed or 0, **options)
     if out:
         report.save(out)
     say(report)

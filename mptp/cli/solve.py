@@ -1,75 +1,51 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Option
+import click
 
 import mptp
+from mptp.base.settings import choices
 from mptp.cli import flags
 from mptp.cli.console import say
-from mptp.settings import choices
+from mptp.cli.flags import PATH, option
 
 
+@click.command()
+@flags.domain
+@flags.problem
+@flags.optional_world
+@option("--cost", "NAME", str, f"{choices('cost')}, or FILE.py:FUNCTION.  [default: mptp-risk]")
+@flags.out
+@flags.plot
+@option("--plot-rounds", "FILE", PATH, "Plot the bound and the best cost by round.")
+@flags.seed
+@flags.density
+@flags.max_trace
+@option("--max-risk", "P", float, "The largest chance of failure, as in 0.01.")
+@flags.time_limit
+@option("--belief-tolerance", "X", float, "Beliefs this similar count as one; 0 is exact.  [default: 0.2]")
+@option("--strategy", "NAME", str, f"{choices('strategy')}.  [default: auto]")
+@option("--task-planner", "NAME", str, f"For PETLON: {choices('task_planner')}.")
+@option("--rounds", "N", int, "Stop PETLON after this many rounds.")
+@option("--theta", "X", float, "Repair a tour when a leg is this far off.  [default: 0.2]")
+@option("--contract", "NAME", str, "Among bodies, what a move needs: components (the default) or lines.")
+@option("--plain-pddl", "FOLDER", PATH, "Write the task as plain PDDL, with PETLON's last maintained costs.")
+@option("--motion-search", "NAME", str, "labels (the default) or greedy.")
+@option("--observations", "NAME", str, "expected (the default) or sampled.")
+@flags.weight
+@flags.attachment
 def solve(
-    domain: flags.Domain,
-    problem: flags.Problem,
-    world: flags.OptionalWorld = None,
-    cost: Annotated[
-        str | None, Option(metavar="NAME", help=f"{choices('cost')}, or FILE.py:FUNCTION.  [default: mptp-risk]")
-    ] = None,
-    out: flags.Out = None,
-    plot: flags.Plot = None,
-    plot_rounds: Annotated[
-        Path | None, Option(metavar="FILE", help="Plot the bound and the best cost by round.")
-    ] = None,
-    seed: flags.Seed = None,
-    density: flags.Density = None,
-    max_trace: flags.MaxTrace = None,
-    max_risk: Annotated[float | None, Option(metavar="P", help="The largest chance of failure, as in 0.01.")] = None,
-    time_limit: flags.TimeLimit = None,
-    belief_tolerance: Annotated[
-        float | None, Option(metavar="X", help="Beliefs this similar count as one; 0 is exact.  [default: 0.2]")
-    ] = None,
-    strategy: Annotated[str | None, Option(metavar="NAME", help=f"{choices('strategy')}.  [default: auto]")] = None,
-    task_planner: Annotated[str | None, Option(metavar="NAME", help=f"For PETLON: {choices('task_planner')}.")] = None,
-    rounds: Annotated[int | None, Option(metavar="N", help="Stop PETLON after this many rounds.")] = None,
-    theta: Annotated[
-        float | None, Option(metavar="X", help="Repair a tour when a leg is this far off.  [default: 0.2]")
-    ] = None,
-    contract: Annotated[
-        str | None, Option(metavar="NAME", help="Among bodies, what a move needs: components (the default) or lines.")
-    ] = None,
-    plain_pddl: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Write the task as plain PDDL, with PETLON's last maintained costs.")
-    ] = None,
-    motion_search: Annotated[str | None, Option(metavar="NAME", help="labels (the default) or greedy.")] = None,
-    observations: Annotated[str | None, Option(metavar="NAME", help="expected (the default) or sampled.")] = None,
-    weight: flags.Weight = None,
-    attachment: flags.Renaming = None,
+    domain: Path,
+    problem: Path,
+    world: Path | None,
+    out: Path | None,
+    plot: Path | None,
+    plot_rounds: Path | None,
+    **options: Any,
 ) -> None:
     """Find the best plan and print it. Flags override the world file's `planner` section."""
     flags.check_outputs([domain, problem, world], [out], [plot, plot_rounds])
-    plan = mptp.solve(
-        domain,
-        problem,
-        world,
-        cost=flags.cost_option(cost),
-        seed=seed,
-        density=density,
-        max_trace=max_trace,
-        max_risk=max_risk,
-        time_limit=time_limit,
-        belief_tolerance=belief_tolerance,
-        strategy=strategy,
-        task_planner=task_planner,
-        rounds=rounds,
-        theta=theta,
-        contract=contract,
-        plain_pddl=plain_pddl,
-        motion_search=motion_search,
-        observations=observations,
-        weights=flags.pairs("--weight", weight, float),
-        attachments=flags.pairs("--attachment", attachment),
-    )
+    plan = mptp.solve(domain, problem, world, **flags.planner_options(options))
     if out:
         plan.save(out)
     say(plan)

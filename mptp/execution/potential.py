@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.compiled import Array, inner, kernel
-from mptp.heap import Heap, new_heap, pop, push
-from mptp.world.floors import Frame
+from mptp.base.compiled import Array, inner, kernel
+from mptp.base.heap import Heap, new_heap, pop, push
+from mptp.world.field import keeps_clear
+from mptp.world.floors import RADIUS, X0, X1, Y0, Y1, Frame
 from mptp.world.scene import offset_from_segment, split
 
-SPACING = 0.04
-_MOST_POINTS = 3_000_000
+SPACING = 0.04  # metres; fine enough to thread a gap 10 cm wider than the robot
+_MOST_POINTS = 3_000_000  # which keeps one function near 50 MB
 _COMFORT = 0.6  # metres from the robot's edge within which an obstacle makes driving dearer
 _TIGHT, _SQUEEZING = 0.15, 50.0  # within this many metres noise matters, and a long way round is better
 _CROWDING, _STRAYING = 8.0, 1.5  # what a metre costs extra against an obstacle, and far from the planned path
@@ -73,23 +74,16 @@ def build_potential(
     return potential
 
 
-@inner
-def is_safe(room: float, other_room: float, squared_length: float, radius: float) -> bool:
-    """Whether the whole chord between two points with this much room keeps the radius from every obstacle."""
-    least = min(room, other_room)
-    return least > 0 and least * least - squared_length / 4 > (radius + 1e-6) * (radius + 1e-6)
-
-
 @kernel
 def _lower(lattice: Lattice, capsules: Array, cap: float, room: Array) -> None:
     x0, y0, spacing, rows, columns = lattice
     for i in range(len(capsules)):
         ax, ay, bx, by, reach = (
-            capsules[i, 0] - x0,
-            capsules[i, 1] - y0,
-            capsules[i, 2] - x0,
-            capsules[i, 3] - y0,
-            cap + capsules[i, 4],
+            capsules[i, X0] - x0,
+            capsules[i, Y0] - y0,
+            capsules[i, X1] - x0,
+            capsules[i, Y1] - y0,
+            cap + capsules[i, RADIUS],
         )
         for row in range(
             max(int((min(ay, by) - reach) / spacing), 0), min(int((max(ay, by) + reach) / spacing) + 2, rows)
@@ -99,7 +93,7 @@ def _lower(lattice: Lattice, capsules: Array, cap: float, room: Array) -> None:
             ):
                 dx, dy = offset_from_segment(column * spacing - ax, row * spacing - ay, bx - ax, by - ay)
                 cell = row * columns + column
-                room[cell] = min(room[cell], math.sqrt(dx * dx + dy * dy) - capsules[i, 4])
+                room[cell] = min(room[cell], math.sqrt(dx * dx + dy * dy) - capsules[i, RADIUS])
 
 
 @kernel
@@ -120,7 +114,9 @@ def _spread(potential: Potential, prices: Array, radius: float, heap: Heap) -> N
                 if squared == 4 or squared == 8 or values[other] <= value:
                     continue
                 through = value + spacing * math.sqrt(squared) * (prices[cell] + prices[other]) / 2
-                if through < values[other] and is_safe(room[cell], room[other], squared * spacing * spacing, radius):
+                if through < values[other] and keeps_clear(
+                    room[cell], room[other], squared * spacing * spacing, radius
+                ):
                     if heap.size[0] < len(heap.keys):
                         push(heap, through, other)
                     values[other], onward[other] = through, cell
@@ -149,7 +145,7 @@ def downhill(
         ahead = onward[cell]
         squared = (x0 + ahead % columns * spacing - x) ** 2 + (y0 + ahead // columns * spacing - y) ** 2
         # From a cell, the next one is always safe. Further ones are taken while the straight line to them is.
-        if not is_on_cell and (squared > stride * stride or not is_safe(own, room[ahead], squared, radius)):
+        if not is_on_cell and (squared > stride * stride or not keeps_clear(own, room[ahead], squared, radius)):
             break
         cell, is_on_cell = ahead, False
     return x0 + cell % columns * spacing, y0 + cell // columns * spacing, int(onward[cell] < 0)

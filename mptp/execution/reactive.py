@@ -9,23 +9,23 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from mptp import progress
+from mptp.base import progress
+from mptp.base.compiled import Array
+from mptp.base.records import PlannedAction
 from mptp.belief.ekf import Covariance, Vector, initial_covariance, model_of, trace
 from mptp.belief.landmarks import build_landmarks
-from mptp.compiled import Array
 from mptp.execution import potential as potentials
 from mptp.execution import robot, unicycle
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, NO_WAY, TRACED, Runs, in_region
 from mptp.execution.unicycle import ARRIVED, COVARIANCE, ESTIMATE, POINTS, SENSED, TIME, Setting
-from mptp.records import PlannedAction
 from mptp.world.floors import capsules_along
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, build_scene, door_capsules, obstructions
 from mptp.world.schema import Point
 
-_STRIDE = 0.25
-_TRACE_POINTS = 200_000
-_CACHE_BYTES = 500_000_000
+_STRIDE = 0.25  # metres between two looks at the range sensor: about the robot's radius
+_TRACE_POINTS = 200_000  # 50 km of strides
+_CACHE_BYTES = 500_000_000  # of navigation functions, which later runs use again
 _ELSEWHERE = 1000.0  # the price of stopping in the region but not at the planned end
 
 

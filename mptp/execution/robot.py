@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from mptp.base.compiled import Array, inner
 from mptp.belief.ekf import Covariance, Model, Vector, cholesky, motion_noise, predict, sensor_rows, update, wrapped
-from mptp.belief.landmarks import Landmarks, first_in_range, next_seen
-from mptp.compiled import Array, inner
+from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, first_in_range, next_seen
 from mptp.world.scene import Scene
 
 _GOLDEN, _MIX_A, _MIX_B = (np.uint64(word) for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
@@ -84,8 +84,8 @@ def observe(
         i = next_seen(scene, landmarks, model, view, door, i)
         if i < 0:
             return (prior[0] + shift[0], prior[1] + shift[1], prior[2] + shift[2]), p
-        x, y = landmarks.spots[i, 0] - true[0], landmarks.spots[i, 1] - true[1]
-        dx, dy = landmarks.spots[i, 0] - prior[0], landmarks.spots[i, 1] - prior[1]
+        x, y = landmarks.spots[i, SPOT_X] - true[0], landmarks.spots[i, SPOT_Y] - true[1]
+        dx, dy = landmarks.spots[i, SPOT_X] - prior[0], landmarks.spots[i, SPOT_Y] - prior[1]
         i += 1
         if dx * dx + dy * dy < 1e-18:
             continue

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import scipy  # which loads `special` only when it is used
 import shapely
-from scipy import special
 
-from mptp import records
-from mptp.compiled import Array
-from mptp.records import Arrival, Consistency, Failure, PlannedAction, ReportRecord, Spread
+from mptp.base import records
+from mptp.base.compiled import Array
+from mptp.base.records import Arrival, Consistency, Failure, PlannedAction, ReportRecord, Spread
 from mptp.world.model import World
 
 # The columns of a run's row. ACTION is the one that failed, or -1; X and Y are where the run ended.
@@ -18,7 +18,7 @@ ACTION, CAUSE, X, Y, DISTANCE, ERROR, NEES, COLUMNS = 0, 1, 2, 3, 4, 5, 8, 9
 OBSTACLE, SHUT_DOOR, DOOR_BOUND, NO_WAY, STALLED, MOVER = range(6)
 CAUSES = ("hit an obstacle", "hit a shut door", "door bound not met", "no way left", "stalled", "hit a moving obstacle")
 NEAR_POINT = 0.5  # metres within which a region that is only a point counts as reached
-TRACED = 150
+TRACED = 150  # runs whose paths are kept; a figure with more is one blot
 
 
 @dataclass
@@ -47,7 +47,7 @@ def in_region(world: World, name: str | None, planned_end: tuple[float, ...], po
 
 def upper_limit(events: int, trials: int, doubt: float) -> float:
     """Clopper and Pearson's exact one-sided limit on a rate."""
-    return 1.0 if events == trials else float(special.betaincinv(events + 1, trials - events, 1 - doubt))
+    return 1.0 if events == trials else float(scipy.special.betaincinv(events + 1, trials - events, 1 - doubt))
 
 
 def failures(runs: Runs, actions: list[PlannedAction]) -> list[Failure]:
@@ -60,7 +60,7 @@ def failures(runs: Runs, actions: list[PlannedAction]) -> list[Failure]:
 def summarise(runs: Runs, actions: list[PlannedAction], seed: int, controller: str, speed: float) -> ReportRecord:
     trials, good = len(runs.rows), runs.rows[~runs.failed]
     errors, nees = good[:, ERROR : ERROR + 3], good[np.isfinite(good[:, NEES]), NEES]
-    band = special.chdtri(3 * max(len(nees), 1), [0.975, 0.025]) / max(len(nees), 1)
+    band = scipy.special.chdtri(3 * max(len(nees), 1), [0.975, 0.025]) / max(len(nees), 1)
     return ReportRecord(
         format=records.FORMAT,
         trials=trials,

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp import progress
+from mptp.base import progress
+from mptp.base.compiled import Array, inner, kernel, on_all_cores
+from mptp.base.records import PlannedAction
 from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, model_of, trace
 from mptp.belief.landmarks import Landmarks, build_landmarks
-from mptp.compiled import Array, inner, kernel, on_all_cores
 from mptp.execution import robot
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
-from mptp.records import PlannedAction
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction
+
+_X, _Y, _COS, _SIN, _SHORTFALL = range(5)  # a step's columns
+_RUNS_AT_ONCE = 250  # a thread's share
 
 
 class _Route(NamedTuple):
@@ -37,7 +40,7 @@ class Tracker:
 
         def batch(first: int) -> list[int]:
             progress.show(f"Simulating: run {first:,} of {trials:,}")
-            part = slice(first, first + 250)
+            part = slice(first, first + _RUNS_AT_ONCE)
             ends = np.full((len(rows[part]), len(self._actions), 2), math.nan)
             _drive(*self._setting, streams[part], rows[part], ends, traces[part])
             return [
@@ -47,7 +50,7 @@ class Tracker:
                 for i, a in enumerate(self._actions)
             ]
 
-        arrivals = np.sum(on_all_cores(batch, range(0, trials, 250)), axis=0)
+        arrivals = np.sum(on_all_cores(batch, range(0, trials, _RUNS_AT_ONCE)), axis=0)
         return Runs(rows, arrivals, [each[np.isfinite(each[:, 0])] for each in traces])
 
 
@@ -73,10 +76,10 @@ def _route(world: World, actions: list[PlannedAction]) -> _Route:
 @inner
 def _steer(steps: Array, k: int, estimate: Vector) -> tuple[float, float]:
     """The heading and length that undo the known error. Aiming a full step ahead keeps a short one from swerving."""
-    dx, dy = steps[k, 0] - estimate[0], steps[k, 1] - estimate[1]
-    aim_x, aim_y = dx + steps[k, 4] * steps[k, 2], dy + steps[k, 4] * steps[k, 3]
-    if dx * steps[k, 2] + dy * steps[k, 3] <= 0:  # already past it: wait for the path to catch up
-        return math.atan2(steps[k, 3], steps[k, 2]), 0.0
+    dx, dy = steps[k, _X] - estimate[0], steps[k, _Y] - estimate[1]
+    aim_x, aim_y = dx + steps[k, _SHORTFALL] * steps[k, _COS], dy + steps[k, _SHORTFALL] * steps[k, _SIN]
+    if dx * steps[k, _COS] + dy * steps[k, _SIN] <= 0:  # already past it: wait for the path to catch up
+        return math.atan2(steps[k, _SIN], steps[k, _COS]), 0.0
     return math.atan2(aim_y, aim_x), (dx * aim_x + dy * aim_y) / math.sqrt(aim_x * aim_x + aim_y * aim_y)
 
 

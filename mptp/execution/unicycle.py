@@ -3,17 +3,20 @@
 import math
 from typing import NamedTuple
 
-from mptp.belief.ekf import Model, Vector, motion_noise, wrapped
+from mptp.base.compiled import Array, inner, kernel
+from mptp.belief.ekf import Model, Vector, covariance_at, motion_noise, vector_at, wrapped
 from mptp.belief.landmarks import Landmarks
-from mptp.compiled import Array, inner, kernel
 from mptp.execution import robot
 from mptp.execution.potential import Potential, downhill
 from mptp.execution.runs import MOVER, NO_WAY, OBSTACLE, SHUT_DOOR, STALLED
+from mptp.world.floors import X0, X1, Y0, Y1
 from mptp.world.scene import CLEAR, SOLID, Scene, obstruction, offset_from_segment
 
 ARRIVED, SENSED = -1, -2  # else the loop ends with the cause of a failure
 # A run's vector: the true pose, the estimate, the covariance, the time, metres since the last sighting, trace points.
 TRUE, ESTIMATE, COVARIANCE, TIME, BLIND, POINTS, SIZE = 0, 3, 6, 12, 13, 14, 15
+_OBSTACLE = 4  # in a hidden edge, after its ends
+_FROM, _UNTIL, _PERIOD, _RADIUS = range(4, 8)  # in a moving obstacle's stretch, after its ends
 _FORESIGHT, _BERTH = 3.0, 0.2  # seconds and metres by which moving obstacles are avoided
 _THREAT = 50.0  # for each metre of that berth that is lost, where a step's progress is worth 1
 _DANGERS = ((12.0, 0.0), (8.0, 0.15), (5.0, 0.4), (3.0, 1.0), (1.5, 3.0), (0.0, 6.0))  # by deviations of room
@@ -39,13 +42,13 @@ def _mover_gap(setting: Setting, time: float, x: float, y: float, foresight: flo
     """From the robot's edge to the nearest sensed moving obstacle, now or as it goes on at its present velocity."""
     routes, least = setting.routes, math.inf
     for i in range(len(routes)):
-        phase, start, end = time % routes[i, 6], routes[i, 4], routes[i, 5]
+        phase, start, end = time % routes[i, _PERIOD], routes[i, _FROM], routes[i, _UNTIL]
         if start <= phase < end:
-            vx, vy = (routes[i, 2] - routes[i, 0]) / (end - start), (routes[i, 3] - routes[i, 1]) / (end - start)
-            dx, dy = x - routes[i, 0] - vx * (phase - start), y - routes[i, 1] - vy * (phase - start)
-            if math.hypot(dx, dy) - routes[i, 7] <= setting.sensing:
+            vx, vy = (routes[i, X1] - routes[i, X0]) / (end - start), (routes[i, Y1] - routes[i, Y0]) / (end - start)
+            dx, dy = x - routes[i, X0] - vx * (phase - start), y - routes[i, Y0] - vy * (phase - start)
+            if math.hypot(dx, dy) - routes[i, _RADIUS] <= setting.sensing:
                 dx, dy = offset_from_segment(dx, dy, vx * foresight, vy * foresight)
-                least = min(least, math.hypot(dx, dy) - routes[i, 7] - setting.model.radius)
+                least = min(least, math.hypot(dx, dy) - routes[i, _RADIUS] - setting.model.radius)
     return least
 
 
@@ -93,10 +96,10 @@ def _vetted(setting: Setting, time: float, true: Vector, turn: float, length: fl
 def _sensed(setting: Setting, true: Vector) -> int:
     edges = setting.hidden
     for i in range(len(edges)):
-        x, y = edges[i, 0], edges[i, 1]
-        dx, dy = offset_from_segment(true[0] - x, true[1] - y, edges[i, 2] - x, edges[i, 3] - y)
+        x, y = edges[i, X0], edges[i, Y0]
+        dx, dy = offset_from_segment(true[0] - x, true[1] - y, edges[i, X1] - x, edges[i, Y1] - y)
         if dx * dx + dy * dy <= setting.sensing * setting.sensing:
-            return int(edges[i, 4])
+            return int(edges[i, _OBSTACLE])
     return -1
 
 
@@ -104,8 +107,8 @@ def _sensed(setting: Setting, true: Vector) -> int:
 def drive(setting: Setting, potential: Potential, stream: Array, run: Array, trace: Array) -> tuple[int, int]:
     """Until the robot arrives, fails, or senses an obstacle, whose number is then returned too."""
     scene, model, spacing = setting.scene, setting.model, potential.lattice.spacing
-    true, estimate = (run[0], run[1], run[2]), (run[3], run[4], run[5])
-    p, event, found = (run[6], run[7], run[8], run[9], run[10], run[11]), STALLED, -1
+    true, estimate, p = vector_at(run, TRUE), vector_at(run, ESTIMATE), covariance_at(run, COVARIANCE)
+    event, found = STALLED, -1
     while run[TIME] < setting.deadline:
         found = _sensed(setting, true)
         doubt = math.sqrt(max(p[0] + p[3], 0.0))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.clock import Budget
-from mptp.compiled import Array, on_all_cores
+from mptp.base.clock import Budget
+from mptp.base.compiled import Array, on_all_cores
 from mptp.motion.labels import COST, LENGTH, TRACE, Query, search_labels
 from mptp.motion.paths import CLOSE, Pathfinder, is_risky
 from mptp.motion.targets import Belief, Target

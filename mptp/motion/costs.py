@@ -7,12 +7,12 @@ from numbers import Real
 
 from msgspec.structs import replace
 
+from mptp.base.compiled import Array
+from mptp.base.errors import InputError, raised_by_user
+from mptp.base.settings import CostName, Weights
 from mptp.belief.ekf import trace
 from mptp.belief.track import Beliefs, risk_of
-from mptp.compiled import Array
-from mptp.errors import InputError, raised_by_user
 from mptp.motion.targets import Target
-from mptp.settings import CostName, Weights
 from mptp.world.scene import CLEAR
 
 _TIE_BREAK = 1e-3  # the price of a metre where length is free, so that paths do not wander

@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
-from scipy.spatial import KDTree
 
-from mptp.belief.track import shapes_of
-from mptp.compiled import Array, kernel
-from mptp.heap import Heap, new_heap, pop, push
+from mptp.base.compiled import Array, kernel
+from mptp.base.heap import Heap, new_heap, pop, push
+from mptp.belief.track import LENGTH, shapes_of
 from mptp.world.scene import CLEAR, ranks
+
+TAIL, HEAD, DOOR = range(3)  # a link's columns
 
 
 class Graph(NamedTuple):
@@ -20,7 +20,7 @@ class Graph(NamedTuple):
     heads: Array
     doors: Array  # the door that must be open, or CLEAR
     steps: Array
-    shapes: Array  # rows: length, heading, its cosine and sine
+    shapes: Array
 
     @property
     def tails(self) -> Array:
@@ -29,12 +29,12 @@ class Graph(NamedTuple):
 
 def build_graph(points: Array, links: Array, step: float) -> Graph:
     """`links` has rows (node, node, door)."""
-    tails, heads, doors = np.concatenate([links, links[:, [1, 0, 2]]]).T
+    tails, heads, doors = np.concatenate([links, links[:, [HEAD, TAIL, DOOR]]]).T
     order = np.argsort(tails * len(points) + heads)
     tails, heads, doors = tails[order], heads[order], doors[order]
     shapes = shapes_of(points[heads] - points[tails])
     return Graph(
-        np.searchsorted(tails, np.arange(len(points) + 1)), heads, doors, step_counts(shapes[:, 0], step), shapes
+        np.searchsorted(tails, np.arange(len(points) + 1)), heads, doors, step_counts(shapes[:, LENGTH], step), shapes
     )
 
 
@@ -59,18 +59,6 @@ def trail(onward: Array, node: int) -> tuple[int, ...]:
     return tuple(path)
 
 
-def nearest_pairs(points: Array, count: int) -> Array:
-    """Rows (point, neighbour) for each point's nearest, itself among them."""
-    neighbours = KDTree(points).query(points, range(1, min(len(points), count) + 1))[1]
-    return np.column_stack([np.repeat(np.arange(len(points)), neighbours.shape[1]), neighbours.ravel()])
-
-
-def components(count: int, links: Array) -> Array:
-    """A label for each node, equal where the links join them."""
-    matrix = coo_array((np.ones(len(links), bool), (links[:, 0], links[:, 1])), shape=(count, count))
-    return csgraph.connected_components(matrix, directed=False)[1]
-
-
 def shortest_paths(graph: Graph, weights: Array, nodes: Array, offsets: Array, door: int) -> tuple[Array, Array]:
     """From every node, the least weight to one of `nodes` plus its offset, and the next node on the way or -1."""
     costs, onward = np.full(len(graph.starts) - 1, math.inf), np.full(len(graph.starts) - 1, -1)
@@ -81,7 +69,7 @@ def shortest_paths(graph: Graph, weights: Array, nodes: Array, offsets: Array, d
 
 def drives_from(graph: Graph, node: int) -> tuple[Array, Array]:
     """`shortest_paths` by length to one node, through no door."""
-    return shortest_paths(graph, graph.shapes[:, 0].copy(), np.array([node]), np.zeros(1), CLEAR)
+    return shortest_paths(graph, graph.shapes[:, LENGTH].copy(), np.array([node]), np.zeros(1), CLEAR)
 
 
 @kernel

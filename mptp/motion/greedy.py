@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from mptp.base.compiled import Array, kernel
+from mptp.base.settings import Weights
 from mptp.belief.ekf import Covariance, trace
 from mptp.belief.steps import NO_LAG
-from mptp.compiled import Array, kernel
+from mptp.belief.track import HEADING, LENGTH
 from mptp.motion.terrain import Terrain, cross
-from mptp.settings import Weights
 from mptp.world.scene import CLEAR
 
 
@@ -37,7 +38,11 @@ def search_greedily(
         _offer(terrain, prices, edges.start, heading, covariance, offers)
         scores = np.where(visited[heads], math.inf, offers[:, 6] + weights.goal * distances[heads])
         order = np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()][::-1]
-        options = heads[order].tolist(), graph.shapes[edges, 1][order].tolist(), map(tuple, offers[order, :6].tolist())
+        options = (
+            heads[order].tolist(),
+            graph.shapes[edges, HEADING][order].tolist(),
+            map(tuple, offers[order, :6].tolist()),
+        )
         choices.append(list(zip(*options, strict=True)))
     return None
 
@@ -53,6 +58,6 @@ def _offer(
         q, _, _, hazard = cross(terrain, edge, heading, p, NO_LAG, prices[2])
         for column in range(6):
             out[index, column] = q[column]
-        out[index, 6] = prices[0] * graph.shapes[edge, 0] + prices[1] * trace(q) + hazard
+        out[index, 6] = prices[0] * graph.shapes[edge, LENGTH] + prices[1] * trace(q) + hazard
         if graph.doors[edge] != CLEAR and graph.doors[edge] != terrain.door:
             out[index, 6] = math.inf

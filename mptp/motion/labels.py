@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mptp.base.compiled import Array, inner, kernel
+from mptp.base.heap import Heap, new_heap, pop, push
 from mptp.belief.ekf import Covariance, trace
-from mptp.compiled import Array, inner, kernel
-from mptp.heap import Heap, new_heap, pop, push
 from mptp.motion.terrain import Terrain, cross
 from mptp.world.scene import CLEAR
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from mptp.belief.ekf import initial_covariance
-from mptp.belief.track import Track, build_track, follow, follow_sampled
+from mptp.belief.track import HEADING, LENGTH, Track, build_track, follow, follow_sampled
 from mptp.motion.costs import Motion
 from mptp.motion.graph import in_steps
 from mptp.motion.paths import Path, Pathfinder
@@ -51,7 +51,7 @@ class Navigator:
     def _build_track(self, path: Path, door: int) -> tuple[Track, float]:
         corners = self.roadmap.points[list(path)]
         track = build_track(self.roadmap.around, in_steps(corners, self.roadmap.world.robot.step), door)
-        return track, float(track.shapes[:, 0].sum())
+        return track, float(track.shapes[:, LENGTH].sum())
 
     def _drive(self, belief: Belief, path: Path, target: Target) -> tuple[Motion, Belief]:
         around, (track, length) = self.roadmap.around, self._track(path, belief.door)
@@ -61,6 +61,6 @@ class Navigator:
             random = np.random.default_rng([self._seed, belief.node, zlib.crc32(target.name.encode())])
             beliefs = follow_sampled(around, track, belief.heading, belief.covariance, random)
         miss = 0.0 if target.door != CLEAR else math.dist(track.positions[-1], target.point)
-        heading = float(track.shapes[-1, 1]) if len(path) > 1 else belief.heading
+        heading = float(track.shapes[-1, HEADING]) if len(path) > 1 else belief.heading
         end = Belief(path[-1], target.door, heading, tuple(beliefs.triangles[-1].tolist()))
         return Motion(target.name, length, miss, beliefs), end

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.compiled import Array
+from mptp.base.compiled import Array
 from mptp.motion.costs import CostModel
 from mptp.motion.graph import drives_from, shortest_paths, trail
 from mptp.motion.greedy import search_greedily

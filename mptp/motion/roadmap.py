@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from mptp import limits
+from mptp.base import limits
+from mptp.base.compiled import Array, on_all_cores
 from mptp.belief.steps import Surroundings, build_surroundings
-from mptp.compiled import Array, on_all_cores
 from mptp.motion import samples
-from mptp.motion.bridges import bridges
-from mptp.motion.graph import Graph, build_graph, components, drives_from, nearest_pairs
+from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, build_graph, drives_from
+from mptp.motion.joining import joining_chains
+from mptp.motion.neighbours import components, nearest_pairs
 from mptp.world.field import survey
 from mptp.world.model import Waypoints, World
 from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
@@ -45,7 +46,7 @@ class Roadmap:
     def links(self) -> Array:
         """Rows (node, node, door), each link once."""
         edges = np.column_stack([self.graph.tails, self.graph.heads, self.graph.doors])
-        return edges[edges[:, 0] < edges[:, 1]]
+        return edges[edges[:, TAIL] < edges[:, HEAD]]
 
     @property
     def cut_off(self) -> list[str]:
@@ -62,7 +63,7 @@ def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point
         points, links = _given(world.waypoints, around.scene)
     else:
         points, links = _sampled(world, around, np.array([start, *extra]), spots, density, np.random.default_rng(seed))
-    steps = 2 * np.ceil(np.hypot(*(points[links[:, 0]] - points[links[:, 1]]).T) / world.robot.step).sum()
+    steps = 2 * np.ceil(np.hypot(*(points[links[:, TAIL]] - points[links[:, HEAD]]).T) / world.robot.step).sum()
     if steps > limits.ROADMAP_STEPS:
         cause = f"the roadmap has {steps:,.0f} steps, more than the limit of {limits.ROADMAP_STEPS:,}"
         raise world.error(("robot", "step"), f"{cause}; raise robot.step or lower the density")
@@ -70,7 +71,7 @@ def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point
     first = int(np.hypot(*(points - start).T).argmin())
     reachable = (parts := components(len(points), links)) == parts[first]
     regions = {name: _region(world, name, points, spots[name], reachable) for name in world.regions}
-    rooms = components(len(points), links[links[:, 2] == CLEAR])
+    rooms = components(len(points), links[links[:, DOOR] == CLEAR])
     roadmap = Roadmap(world, around, points, graph, first, regions, {}, rooms)
     for name in world.doors:
         roadmap.approaches.update(_approaches(roadmap, name))
@@ -94,17 +95,17 @@ def _sampled(
     points = np.concatenate(groups)
     points = _distinct(points[fits(world, scene, points, reach)])[0]
     links = _links(scene, points, _prm_pairs(points), reach)
-    parts = components(len(points), links[links[:, 2] == CLEAR])
+    parts = components(len(points), links[links[:, DOOR] == CLEAR])
     if parts.max() == 0:
         return points, links
     added, pairs = list[Array](), list[tuple[int, int]]()
-    for first, *between, last in bridges(scene, around.field, distances, points, parts, reach):
+    for first, *between, last in joining_chains(scene, around.field, distances, points, parts, reach):
         numbers = range(len(points) + len(added), len(points) + len(added) + len(between))
         pairs += pairwise([first, *numbers, last])
         added += between
     points, renumbered = _distinct(np.vstack([points, *added]))
-    bridging = _links(scene, points, renumbered[np.array(pairs, int).reshape(-1, 2)], reach)
-    return points, np.concatenate([links, bridging])
+    joining = _links(scene, points, renumbered[np.array(pairs, int).reshape(-1, 2)], reach)
+    return points, np.concatenate([links, joining])
 
 
 def _given(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:

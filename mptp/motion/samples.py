@@ -5,9 +5,10 @@ import math
 import numpy as np
 import shapely
 
-from mptp import limits
-from mptp.compiled import Array
-from mptp.errors import InputError
+from mptp.base import limits
+from mptp.base.compiled import Array
+from mptp.base.errors import InputError
+from mptp.world.field import ROOM
 from mptp.world.floors import GridFloor
 from mptp.world.model import World
 from mptp.world.scene import Scene, fits
@@ -15,7 +16,7 @@ from mptp.world.schema import Door, Point
 
 APPROACH = 1.5  # metres from a door within which an approach ends
 SKELETON_WIDTH = 1.5  # further from the walls than this, uniform samples serve
-_PER_REGION = 8
+_PER_REGION = 8  # samples; enough for a choice of ends, and few enough for hundreds of regions
 
 
 def uniform(world: World, density: float, random: np.random.Generator) -> Array:
@@ -35,7 +36,7 @@ def uniform(world: World, density: float, random: np.random.Generator) -> Array:
 
 def thinned(skeleton: Array, density: float) -> Array:
     """The narrowest point of the skeleton in each square of a grid."""
-    points = skeleton[np.argsort(skeleton[:, 2], kind="stable"), :2]
+    points = skeleton[np.argsort(skeleton[:, ROOM], kind="stable"), :2]
     squares = np.floor(points / min(1.4 / math.sqrt(density), 1.0)).astype(np.int64)
     return points[np.unique(squares[:, 0] * 2**32 + squares[:, 1], return_index=True)[1]]
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from mptp.base.compiled import Array
 from mptp.belief.ekf import Covariance, cholesky, plus_outer
-from mptp.compiled import Array
 from mptp.motion.roadmap import Roadmap
 from mptp.world.scene import CLEAR
 

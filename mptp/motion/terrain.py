@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mptp.base.compiled import Array, inner, on_all_cores
 from mptp.belief.ekf import Covariance, Model, Vector, motion_noise, predict, trace, wrapped
 from mptp.belief.steps import ROW, corrected, step_hazard
-from mptp.belief.track import describe_views
-from mptp.compiled import Array, inner, on_all_cores
+from mptp.belief.track import COS, DIRECTION, HEADING, LENGTH, SIN, describe_views
 from mptp.motion.graph import Graph
 from mptp.motion.roadmap import Roadmap
+from mptp.world.floors import ENDS
 from mptp.world.scene import CLEAR, ranks
 
-_EDGES_AT_ONCE = 8000
-_HAZARD_RANGE = 3.0
+_EDGES_AT_ONCE = 8000  # a thread's share
+_HAZARD_RANGE = 3.0  # metres from a door beyond which it is no danger, open or shut
 
 
 class Terrain(NamedTuple):
@@ -33,10 +34,10 @@ def build_terrain(roadmap: Roadmap) -> Terrain:
 
 
 def with_door_open(roadmap: Roadmap, shut: Terrain, door: int) -> Terrain:
-    graph, ends = roadmap.graph, roadmap.around.doors[door, :4].reshape(2, 2)
+    graph, ends = roadmap.graph, roadmap.around.doors[door, ENDS].reshape(2, 2)
     influence = max(shut.model.range, _HAZARD_RANGE) + math.dist(*ends) / 2
     distances = np.hypot(*(roadmap.points - ends.mean(axis=0)).T)
-    edges = np.flatnonzero(distances[graph.heads] + distances[graph.tails] - graph.shapes[:, 0] < 2 * influence)
+    edges = np.flatnonzero(distances[graph.heads] + distances[graph.tails] - graph.shapes[:, LENGTH] < 2 * influence)
     first_rows, (firsts, door_rows) = shut.first_rows.copy(), _described(roadmap, edges, door)
     first_rows[edges] = ~firsts
     return shut._replace(door=door, first_rows=first_rows, door_rows=door_rows)
@@ -50,11 +51,10 @@ def _described(roadmap: Roadmap, edges: Array, door: int) -> tuple[Array, Array]
     def describe_from(first: int) -> None:
         part = edges[first : first + _EDGES_AT_ONCE]
         counts, shapes = graph.steps[part], graph.shapes[part]
-        views = np.repeat(
-            np.column_stack([roadmap.points[graph.heads[part]], shapes[:, 2:], shapes[:, 0] / counts]), counts, axis=0
-        )
-        short_of_end = views[:, 4] * (np.repeat(counts - 1, counts) - ranks(counts))
-        views[:, :2] -= short_of_end[:, None] * views[:, 2:4]
+        lengths, directions = np.repeat(shapes[:, LENGTH] / counts, counts), np.repeat(shapes[:, DIRECTION], counts, 0)
+        short_of_end = lengths * (np.repeat(counts - 1, counts) - ranks(counts))
+        ends = np.repeat(roadmap.points[graph.heads[part]], counts, 0) - short_of_end[:, None] * directions
+        views = np.column_stack([ends, directions, lengths])
         describe_views(roadmap.around, views, door, rows[bounds[first] : bounds[first + len(part)]])
 
     on_all_cores(describe_from, range(0, len(edges), _EDGES_AT_ONCE))
@@ -69,10 +69,13 @@ def cross(
     shapes, count, first = terrain.graph.shapes, terrain.graph.steps[edge], terrain.first_rows[edge]
     rows = terrain.rows if first >= 0 else terrain.door_rows
     first = first if first >= 0 else ~first
-    length, turn = shapes[edge, 0] / count, 0.0 if math.isnan(heading) else wrapped(shapes[edge, 1] - heading)
+    length, turn = (
+        shapes[edge, LENGTH] / count,
+        0.0 if math.isnan(heading) else wrapped(shapes[edge, HEADING] - heading),
+    )
     noise, traces, hazard = motion_noise(terrain.model, turn, length), 0.0, 0.0
     for k in range(first, first + count):
-        prior = predict(p, length, shapes[edge, 2], shapes[edge, 3], noise)
+        prior = predict(p, length, shapes[edge, COS], shapes[edge, SIN], noise)
         p, noise = corrected(prior, rows, k), motion_noise(terrain.model, 0.0, length)
         traces += trace(p)
         if risk_weight > 0:

@@ -1,1 +1,1 @@
-"""Plans and reports as text and figures."""
+"""Plans and reports as objects, text, figures and exports."""

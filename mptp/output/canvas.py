@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from mptp.files import PathLike, check_picture, write_atomically
+from mptp.base.files import PathLike, check_picture, write_atomically
 
 INK, FAINT, ALARM = "#2b2b2b", "#8a8a8a", "#c8321e"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#7b52ab", "#b8860b", "#2a9fd6", "#8c564b", "#5a7d2a")

@@ -4,11 +4,11 @@ import math
 
 from matplotlib.figure import Figure
 
+from mptp.base.records import PlannedAction
 from mptp.execution.runs import Runs
 from mptp.output.canvas import new_figure
 from mptp.output.runs_figure import draw_planned, draw_runs
 from mptp.output.world_figure import add_legend, draw_world, extent, map_size
-from mptp.records import PlannedAction
 from mptp.world.model import World
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import yaml
 
-from mptp.records import PlannedAction, PlanRecord, Pose, Step
+from mptp.base.records import PlannedAction, PlanRecord, Pose, Step
 
 if TYPE_CHECKING:
     import networkx

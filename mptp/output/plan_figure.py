@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Polygon
 from matplotlib.transforms import Affine2D
 
+from mptp.base.records import PlannedAction, PlanRecord
 from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, new_figure
 from mptp.output.world_figure import MOVABLE, add_legend, draw_world, extent, map_size
-from mptp.records import PlannedAction, PlanRecord
 from mptp.world.floors import Array
 from mptp.world.model import World
 

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from PIL import Image
 
+from mptp.base.records import PlannedAction, ReportRecord
 from mptp.execution.runs import Runs, X, Y
 from mptp.output.canvas import ALARM, COLOURS, INK, new_figure, style
 from mptp.output.plan_figure import draw_details, positions
 from mptp.output.world_figure import add_legend, draw_world, extent, map_size
-from mptp.records import PlannedAction, ReportRecord
 from mptp.world.model import World
 
 _MOST_HITS = 1000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mptp.records import PlannedAction, PlanRecord, ReportRecord
+from mptp.base.records import PlannedAction, PlanRecord, ReportRecord
 
 if TYPE_CHECKING:
     from mptp.world.floors import Floor

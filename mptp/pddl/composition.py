@@ -10,7 +10,7 @@ from mptp.pddl.reachability import Binding, bound
 from mptp.pddl.syntax import Atom, Effect, Expression, Fluent, Not, Schema, Update
 from mptp.pddl.task import Action, Call, Switch
 
-SHORTEST_DURATION = 0.001
+SHORTEST_DURATION = 0.001  # seconds; the least that validators tell from 0 by default
 
 
 class Composer:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from mptp.errors import InputError, unknown
+from mptp.base.errors import InputError, unknown
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Atom, Domain, Effect, Expression, Fluent, Formula, Junction, Not, Parameter, Problem
 from mptp.pddl.tokens import Node

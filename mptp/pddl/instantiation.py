@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from functools import reduce
 
-from mptp import limits
+from mptp.base import limits
 from mptp.pddl import logic, syntax
 from mptp.pddl.logic import FALSE, TRUE, ZERO, Condition, Sum, Variable
 from mptp.pddl.reachability import Binding, Objects, Reachability, bound

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
 
-from mptp import limits
+from mptp.base import limits
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Atom, Domain, Fluent, Not, Parameter, Problem, Schema, Update
 from mptp.pddl.tokens import Node

@@ -3,9 +3,9 @@
 import logging
 from collections import defaultdict
 
-from mptp import limits
-from mptp.errors import unknown
-from mptp.files import PathLike, read_text
+from mptp.base import limits
+from mptp.base.errors import unknown
+from mptp.base.files import PathLike, read_text
 from mptp.pddl import syntax
 from mptp.pddl.formulas import Scope, known_types, number, parameters, refusal, time_of, typed_names
 from mptp.pddl.syntax import Compare, Domain, Problem, Schema

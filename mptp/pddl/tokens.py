@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mptp import limits
-from mptp.errors import InputError
+from mptp.base import limits
+from mptp.base.errors import InputError
 
 _TOKEN = re.compile(r";[^\n]*|[()]|\??[^\s();?]+|\?")
 

@@ -1,1 +1,1 @@
-"""From files to a plan: picks the attachment, runs the search and writes down the result."""
+"""What the systems share: the job, the bridge, running a search, and writing down its plan or its failure."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import msgspec
 
-from mptp import records
+from mptp.base import records
+from mptp.base.records import PlannedAction, PlanRecord, Statistics, Terms
 from mptp.planner.searching import Search
-from mptp.records import PlannedAction, PlanRecord, Statistics, Terms
 from mptp.search.space import Node
 
 _SEPARATION = 0.001  # PDDL 2.1 lets no action start at the very moment at which its condition comes true

@@ -2,12 +2,19 @@
 
 import numpy as np
 
+from mptp.base.compiled import Array
+from mptp.base.records import PlannedAction, Step, Terms
 from mptp.belief.ekf import initial_covariance
 from mptp.belief.steps import Surroundings
-from mptp.belief.track import Beliefs, build_track, follow, landmarks_seen, risk_of
-from mptp.compiled import Array
+from mptp.belief.track import (
+    LENGTH,
+    Beliefs,
+    build_track,
+    follow,
+    landmarks_seen,
+    risk_of,
+)
 from mptp.motion.graph import in_steps
-from mptp.records import PlannedAction, Step, Terms
 from mptp.world.model import World
 from mptp.world.scene import CLEAR
 
@@ -20,7 +27,9 @@ def record_drive(
     means = [None] * len(seen) if beliefs.means is None else map(tuple, beliefs.means.tolist())
     rows = zip(beliefs.poses.tolist(), beliefs.covariances.tolist(), seen, means, strict=True)
     action.trajectory = [Step(tuple(pose), tuple(map(tuple, p)), marks, mean) for pose, p, marks, mean in rows]  # type: ignore[arg-type]
-    action.terms = Terms(float(beliefs.track.shapes[:, 0].sum()), goal, beliefs.uncertainty, risk_of(beliefs.hazard))
+    action.terms = Terms(
+        float(beliefs.track.shapes[:, LENGTH].sum()), goal, beliefs.uncertainty, risk_of(beliefs.hazard)
+    )
 
 
 def record_lines(lines: list[tuple[PlannedAction, Array]], world: World, around: Surroundings) -> None:

@@ -12,18 +12,22 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from mptp import clock, progress
-from mptp.attachments.bridge import resolved_names
-from mptp.errors import InputError, unknown
-from mptp.files import PathLike, check_writable, make_folder
+from mptp.base import clock, progress
+from mptp.base.errors import InputError, unknown
+from mptp.base.files import PathLike, check_writable, make_folder
+from mptp.base.records import Seconds
+from mptp.base.settings import BridgeNames, Settings, overridden
+from mptp.pddl.grounder import ground
 from mptp.pddl.reader import parse_domain, parse_problem, read_source
 from mptp.pddl.syntax import Domain, Problem
+from mptp.pddl.task import Bridge, Task
 from mptp.pddl.tokens import Source
-from mptp.records import Seconds
-from mptp.settings import BridgeNames, Settings, overridden
+from mptp.planner.bridge import CONTRACT_TRIGGERS, bridge_of, resolved_names
+from mptp.search.attachment import Attachment
 
 if TYPE_CHECKING:
     from mptp.motion.costs import CostFunction
+    from mptp.motion.roadmap import Roadmap
     from mptp.world.model import World
 
 log = logging.getLogger(__name__)
@@ -41,6 +45,7 @@ class Job:
     options: dict[str, Any] = field(default_factory=dict)
     started: float = field(default_factory=time.perf_counter)
     seconds: Seconds = field(default_factory=Seconds)
+    roadmaps: dict[tuple[float, int], Roadmap] = field(default_factory=dict)  # by density and seed; `again` shares them
 
     @contextmanager
     def timing(self, stage: str, doing: str) -> Iterator[None]:
@@ -102,3 +107,14 @@ def read_job(
         make_folder(folder)
         check_writable(folder / "plain-domain.pddl")
     return Job(parsed, posed, world, settings, names, function, folder, given_options(settings, options), started)
+
+
+def bridge_for(job: Job, attachment: Attachment[Any] | None = None) -> Bridge:
+    if job.world and job.world.bodies:
+        return Bridge(CONTRACT_TRIGGERS, (job.names.cost,))
+    return bridge_of(job.names, attachment)
+
+
+def ground_job(job: Job, bridge: Bridge) -> Task:
+    with job.timing("search", "Grounding the task"):
+        return ground(job.domain, job.problem, bridge)

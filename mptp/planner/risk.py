@@ -1,104 +1,19 @@
-"""A plan's simulated risk, and planning to a limit on it (after Janson, Schmerling and Pavone, 2018)."""
+"""A plan's simulated risk."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
 
-import msgspec
 import numpy as np
 
-from mptp import limits
-from mptp.errors import InputError, LimitError, NoPlanError
-from mptp.execution.runs import ACTION, Controller, Runs, X, Y, failures, upper_limit
-from mptp.execution.tracking import Tracker
-from mptp.motion.costs import CostModel
-from mptp.motion.roadmap import Roadmap
+from mptp.execution.runs import Controller
 from mptp.planner.job import Job
-from mptp.planner.navigating import Tour, plan_tour, repriced
 
-_ESTIMATING, _CHOOSING, _CHECKING = 1, 2, 3  # streams of runs; `simulate` has stream 0
-_PRECISION = 0.007  # the estimate's standard error
-_WEIGHTS = [10.0 * 4**power for power in range(8)]
-_BISECTIONS = 3
-_DOUBTS = (0.03, 0.015, 0.005)  # for each plan that is checked; together 5%
-
-
-def _simulate(tour: Tour, roadmap: Roadmap, trials: int, *stream: int) -> Runs:
-    job = tour.search.job
-    with job.timing("risk", "Estimating the risk"):
-        return Tracker(roadmap.world, tour.actions).run(trials, (job.settings.seed, *stream))
+ESTIMATING, CHOOSING, CHECKING = 1, 2, 3  # streams of runs; `simulate` has stream 0
+_PRECISION = 0.007  # the estimate's standard error, so that it is within 1.5 points 95 times in 100
 
 
 def estimate_risk(job: Job, controller: Controller, fewest: int = 1000) -> float:
     with job.timing("risk", "Estimating the risk"):
-        failed = controller.run(fewest, (job.settings.seed, _ESTIMATING)).failed
+        failed = controller.run(fewest, (job.settings.seed, ESTIMATING)).failed
         if (more := math.ceil(failed.var() / _PRECISION**2) - len(failed)) > 0:
-            failed = np.concatenate([failed, controller.run(more, (job.settings.seed, _ESTIMATING, 1)).failed])
+            failed = np.concatenate([failed, controller.run(more, (job.settings.seed, ESTIMATING, 1)).failed])
     return float(failed.mean())
-
-
-def within_risk(first: Tour, roadmap: Roadmap, cost: CostModel, most: float) -> tuple[Tour, float, str]:
-    """The cheapest tour found whose risk is at most `most` with 95% confidence; its risk; and a note on the check."""
-    if most < 10 / limits.TRIALS:
-        raise InputError(f"max_risk: {limits.TRIALS:,} runs cannot confirm a risk below {10 / limits.TRIALS:g}")
-    trials = min(max(4000, math.ceil(100 / most)), limits.TRIALS)
-    tried, sign = [], -1 if first.search.task.maximize else 1
-    checks = iter(enumerate(_DOUBTS))
-    for batch in _candidates(first, roadmap, cost, most, trials):
-        tried += batch
-        hopeful = [tour for tour, runs in batch if _passes(runs, most)]
-        for tour in sorted(hopeful, key=lambda each: sign * sum(action.cost for action in each.actions)):
-            number, doubt = next(checks, (0, 0.0))
-            if not doubt:
-                break
-            runs = _simulate(tour, roadmap, min(3 * trials, limits.TRIALS), _CHECKING, number)
-            if (limit := upper_limit(int(runs.failed.sum()), len(runs.rows), doubt)) <= most:
-                note = f"The risk is at most {limit:.3%} with 95% confidence, by {len(runs.rows):,} fresh runs."
-                return tour, float(runs.failed.mean()), note
-    raise _too_risky(*min(tried, key=lambda entry: entry[1].failed.sum()), most, first.search.budget.spent)
-
-
-def _passes(runs: Runs, most: float) -> bool:
-    return upper_limit(int(runs.failed.sum()), len(runs.rows), 0.1) <= most
-
-
-def _candidates(
-    first: Tour, roadmap: Roadmap, cost: CostModel, most: float, trials: int
-) -> Iterator[list[tuple[Tour, Runs]]]:
-    """In batches: the first tour; those on the way to the least weight on risk that serves; ever safer ones."""
-    search = first.search
-
-    def attempt(weight: float) -> list[tuple[Tour, Runs]]:
-        if search.budget.spent:
-            return []
-        weights = msgspec.structs.replace(cost.weights, risk=cost.weights.risk + weight)
-        try:
-            tour = plan_tour(
-                search.job, search.task, roadmap, replace(cost, weights=weights, enforces_doors=True), search.budget
-            )
-        except (LimitError, NoPlanError):
-            return []
-        priced = repriced(tour, cost)
-        return [(priced, _simulate(priced, roadmap, trials, _CHOOSING))] if priced else []
-
-    yield [(first, _simulate(first, roadmap, trials, _CHOOSING))]
-    for high in _WEIGHTS:
-        batch, low = attempt(high), high / 4
-        for _ in range(_BISECTIONS if batch and _passes(batch[0][1], most) else 0):
-            middle = math.sqrt(low * high)
-            batch += (latest := attempt(middle))
-            low, high = (low, middle) if latest and _passes(latest[0][1], most) else (middle, high)
-        yield batch
-
-
-def _too_risky(tour: Tour, runs: Runs, most: float, out_of_time: bool) -> LimitError:
-    message = f"No plan was confirmed to have a risk of at most {most * 100:g}%{' in the time limit' * out_of_time}. "
-    message += f"The least risk reached is {runs.failed.mean():.2%}."
-    for worst in failures(runs, tour.actions)[:1]:
-        spots = runs.rows[runs.rows[:, ACTION] == worst.index][:500, [X, Y]]
-        x, y = spots[(np.hypot(*(spots[:, None] - spots).T) < 1).sum(axis=0).argmax()]
-        message += (
-            f" Of that, {worst.count / runs.failed.sum():.0%} lies in action {worst.index + 1}, {worst.action}: "
-            f"{worst.cause}, most often near ({x:.1f}, {y:.1f}). A landmark or more room there would help."
-        )
-    return LimitError(message)

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from mptp import clock, progress
-from mptp.clock import Budget
-from mptp.errors import NO_PLAN_YET, LimitError
+from mptp.base import clock, progress
+from mptp.base.clock import Budget
+from mptp.base.errors import NO_PLAN_YET, LimitError
+from mptp.base.records import Round
 from mptp.pddl.task import Task
 from mptp.planner.job import Job
-from mptp.records import Round
 from mptp.search.attachment import Attachment
+from mptp.search.best_so_far import Progress
 from mptp.search.petlon import check_task, guessing, petlon
-from mptp.search.progress import Progress
 from mptp.search.space import Space
 from mptp.search.strategies import search
 
@@ -56,7 +56,7 @@ class Search:
 
     def _run_petlon(self, space: Space) -> None:
         with clock.setup:
-            from mptp.integrations.task_planners import external_planner, write_plain_pddl
+            from mptp.search.external.task_planners import external_planner, write_plain_pddl
         guessed, settings = guessing(space), self.job.settings
         check_task(space, settings.strategy)
         try:

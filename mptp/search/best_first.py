@@ -7,12 +7,12 @@ from itertools import count
 
 from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, State
-from mptp.search.progress import Progress
+from mptp.search.best_so_far import Progress
+from mptp.search.heuristics.table import Table
 from mptp.search.space import Node, Space
-from mptp.search.table import Table
 
 GREEDY = math.inf
-_GOAL_STEPS = 10
+_GOAL_STEPS = 10  # actions that a goal counts for; more than meeting one usually adds to a relaxed plan
 
 
 class BestFirst:

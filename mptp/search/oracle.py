@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from typing import Any
 
-from mptp.errors import InputError
+from mptp.base.errors import InputError
 from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, Call, Task
 from mptp.search.attachment import Attachment, Outcome, Placed

@@ -7,19 +7,19 @@ from copy import copy
 from itertools import count, islice
 from typing import Protocol
 
-from mptp.errors import InputError, MptpError
+from mptp.base.errors import InputError, MptpError
+from mptp.base.settings import Settings
 from mptp.pddl import logic
 from mptp.pddl.logic import Variable
 from mptp.pddl.task import Action, Call
 from mptp.search.attachment import Outcome
 from mptp.search.best_first import BestFirst
+from mptp.search.best_so_far import Progress, Watcher
 from mptp.search.oracle import Answered, Oracle
-from mptp.search.progress import Progress, Watcher
 from mptp.search.space import Node, Space
-from mptp.settings import Settings
 
-PLANS_A_ROUND = 50
-_LISTING_STEPS = 500
+PLANS_A_ROUND = 50  # plans below a bound may be countless
+_LISTING_STEPS = 500  # search steps for listing them, so that a round stays short
 
 
 class Ledger(Oracle):

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, inner, kernel
 
-_LONGEST_SHIFT = 3
-_KICK_SPAN = 50
+_EARLIER, _LATER = range(2)  # an ordering's columns
+_LONGEST_SHIFT = 3  # stops that Or-opt moves at once, as Or has it
+_KICK_SPAN = 50  # stops in a swapped stretch; on a long tour a local kick is mended sooner
 
 
 class _Work(NamedTuple):
@@ -74,7 +75,7 @@ def _exchange(work: _Work, first: int, middle: int, end: int) -> bool:
     """Swap the stretches first:middle and middle:end, or reverse first:end if middle is first. Keeps orderings."""
     order = work.order
     for pair in range(len(work.orderings)):
-        early, late = work.position[work.orderings[pair, 0]], work.position[work.orderings[pair, 1]]
+        early, late = work.position[work.orderings[pair, _EARLIER]], work.position[work.orderings[pair, _LATER]]
         if first <= early < late < end and (middle == first or early < middle <= late):
             return False
     for i in (first - 1, first, middle - 1, middle, end - 1, end):

@@ -11,8 +11,8 @@ from mptp.pddl.logic import bits
 from mptp.pddl.task import Action, State, Task
 from mptp.search.oracle import Oracle
 
-_MOST_GROUPS = 8
-_MOST_PLACES = 600
+_MOST_GROUPS = 8  # each is tried as the traveller, and only the largest are likely ones
+_MOST_PLACES = 600  # all shortest legs take cubic time, about a second at this size
 
 
 @dataclass

@@ -7,14 +7,14 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from mptp import clock, limits
-from mptp.errors import NO_PLAN_YET, LimitError
+from mptp.base import clock, limits
+from mptp.base.errors import NO_PLAN_YET, LimitError
 from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, State, Task
 from mptp.search.attachment import Attachment, Outcome
+from mptp.search.heuristics.table import tabulate
 from mptp.search.oracle import Oracle
 from mptp.search.projection import Projection, irrecoverable, resources
-from mptp.search.table import tabulate
 
 
 class Heuristic(Protocol):
@@ -57,13 +57,12 @@ class Space:
         self.root = Node(task.initial, self.oracle.initial_state, 0, 0.0)
         self._resources = [(v.slot, sign) for v, sign in resources(task, self.projection.hidden).items()]
         self._irrecoverable = irrecoverable(task)
-        wants_table = attachment is not None and not self.oracle.can_fall
-        table = tabulate(self.projection.task, self.oracle, budget) if wants_table else None
+        table = None if self.oracle.can_fall else tabulate(self.projection.task, self.oracle, budget)
         self.heuristic: Heuristic = table or self._estimates()
 
     def _estimates(self) -> Heuristic:
-        with clock.setup:  # small tasks with a user's attachment never load numba
-            from mptp.search.estimates import Estimates
+        with clock.setup:  # small tasks never load numba
+            from mptp.search.heuristics.estimates import Estimates
         return Estimates(self.projection.task, self.oracle)
 
     def is_goal(self, node: Node) -> bool:

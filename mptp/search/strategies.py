@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from mptp import clock
+from mptp.base import clock
+from mptp.base.settings import Settings
 from mptp.search.best_first import GREEDY, BestFirst
-from mptp.search.progress import Progress, Watcher
+from mptp.search.best_so_far import Progress, Watcher
+from mptp.search.heuristics.table import Table
 from mptp.search.space import Space
-from mptp.search.table import Table
-from mptp.settings import Settings
 
-_SCOUT_WEIGHTS = (GREEDY, 2.0, 1.5, 1.2, 1.1, 1.05)
+_SCOUT_WEIGHTS = (GREEDY, 2.0, 1.5, 1.2, 1.1, 1.05)  # each about halves the slack of the last
 _SCOUT_STEPS, _PROOF_STEPS = 300, 1500  # turns are counted in steps, not seconds, so that runs repeat
 
 

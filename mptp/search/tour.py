@@ -5,19 +5,19 @@ from copy import copy
 
 import numpy as np
 
-from mptp.errors import InputError, LimitError
+from mptp.base.errors import InputError, LimitError
+from mptp.base.settings import Settings
 from mptp.pddl.task import State
 from mptp.search.best_first import BestFirst
+from mptp.search.best_so_far import Progress, Watcher
 from mptp.search.errands import Errands, find_errands
-from mptp.search.progress import Progress, Watcher
 from mptp.search.reordering import nearest_neighbour, two_opt, with_restarts
 from mptp.search.space import Node, Space
-from mptp.settings import Settings
 
-_LEG_STEPS = 2000
-_RESTARTS = 3
-_SETBACKS = 30
-_KICKS_A_STOP = 100
+_LEG_STEPS = 2000  # search steps; a leg that takes more is no simple errand
+_RESTARTS = 3  # orders that are carried out; each starts from the costs that the last one learnt
+_SETBACKS = 30  # dead ends in one order, after which the task is taken to be no tour
+_KICKS_A_STOP = 100  # enough for the optimum on TSPLIB's small instances
 
 
 def plan_tour(space: Space, settings: Settings, progress: Progress, watch: Watcher) -> None:

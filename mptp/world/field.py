@@ -7,14 +7,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from mptp.compiled import Array, inner, kernel
-from mptp.world.floors import Floor, Frame, GridFloor
+from mptp.base.compiled import Array, inner, kernel
+from mptp.world.floors import FIRST_END, RADIUS, SECOND_END, X0, X1, Y0, Y1, Floor, Frame, GridFloor
 from mptp.world.scene import offset_from_segment, ranks
+from mptp.world.voronoi import spread_marks
 
-_SPACING = 0.05
-_MOST_POINTS = 6_000_000
+_X, _Y, ROOM = range(3)  # the skeleton's columns
+_SPACING = 0.05  # metres; a gap that leaves the robot less slack than this cannot be driven under noise anyway
+_MOST_POINTS = 6_000_000  # which keeps the lattice's arrays near 200 MB
+_ROUNDING = 1e-6  # metres, since distances are kept in single precision
 _OPPOSED = -0.2  # the cosine below which two walls count as lying on either side of a point
 
 
@@ -47,14 +49,13 @@ def build_field(floor: Floor) -> Field:
     shape = round(frame.height / spacing) + 1, round(frame.width / spacing) + 1
     step = spacing * math.cos(frame.yaw), spacing * math.sin(frame.yaw)
     field = Field(capsules, np.full(shape, -1, np.int32), float(frame.x), float(frame.y), *step)
-    along = capsules[:, 2:4] - capsules[:, :2]
+    along = capsules[:, SECOND_END] - capsules[:, FIRST_END]
     wanted = np.hypot(*along.T) / spacing
     counts = np.ceil(wanted * min(1.0, _MOST_POINTS / wanted.sum())).astype(int) + 2
     owners = np.repeat(np.arange(len(capsules)), counts)
-    marks = capsules[owners, :2] + along[owners] * (ranks(counts) / (counts[owners] - 1))[:, None]
+    marks = capsules[owners, FIRST_END] + along[owners] * (ranks(counts) / (counts[owners] - 1))[:, None]
     field.nearest[tuple(field.cells(marks).T)] = owners
-    rows, columns = ndimage.distance_transform_edt(field.nearest < 0, return_distances=False, return_indices=True)
-    return field._replace(nearest=field.nearest[rows, columns])
+    return field._replace(nearest=spread_marks(field.nearest))
 
 
 def _spacing(floor: Floor, frame: Frame) -> float:
@@ -80,10 +81,17 @@ def survey(field: Field, least: float, most: float) -> tuple[Array, Array]:
 @inner
 def away_from(capsules: Array, i: int, x: float, y: float) -> tuple[float, float, float]:
     """The distance of a point from capsule i, and the unit vector that leads away from it."""
-    x0, y0 = capsules[i, 0], capsules[i, 1]
-    dx, dy = offset_from_segment(x - x0, y - y0, capsules[i, 2] - x0, capsules[i, 3] - y0)
+    x0, y0 = capsules[i, X0], capsules[i, Y0]
+    dx, dy = offset_from_segment(x - x0, y - y0, capsules[i, X1] - x0, capsules[i, Y1] - y0)
     distance = math.sqrt(dx * dx + dy * dy) + 1e-300
-    return distance - capsules[i, 4], dx / distance, dy / distance
+    return distance - capsules[i, RADIUS], dx / distance, dy / distance
+
+
+@inner
+def keeps_clear(room: float, other_room: float, squared_length: float, radius: float) -> bool:
+    """Whether the whole chord between two points with this much room keeps the radius from every obstacle."""
+    least = min(room, other_room)
+    return least > 0 and least * least - squared_length / 4 > (radius + _ROUNDING) * (radius + _ROUNDING)
 
 
 @inner
@@ -110,7 +118,7 @@ def _survey(field: Field, least: float, most: float, distances: Array, skeleton:
                 cosine = ux * vx + uy * vy
                 if cosine < _OPPOSED and distance + opposite > 2 * least:
                     shift = (opposite - distance) / (2 - 2 * cosine)  # to where both walls are equally far
-                    skeleton[found, 0], skeleton[found, 1] = x + shift * (ux - vx), y + shift * (uy - vy)
-                    skeleton[found, 2] = (distance + opposite) / 2
+                    skeleton[found, _X], skeleton[found, _Y] = x + shift * (ux - vx), y + shift * (uy - vy)
+                    skeleton[found, ROOM] = (distance + opposite) / 2
                     found += 1
     return found

@@ -18,6 +18,8 @@ from mptp.world.schema import Drawing, Point, Polygon
 
 Array = NDArray[Any]
 UNKNOWN = -1
+X0, Y0, X1, Y1, RADIUS, KIND = range(6)  # a capsule's columns; only a scene's pieces have the last
+FIRST_END, SECOND_END, ENDS = slice(X0, X1), slice(X1, RADIUS), slice(X0, RADIUS)
 
 
 class Frame(NamedTuple):

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from mptp.errors import InputError
-from mptp.settings import BridgeNames, Settings
+from mptp.base.errors import InputError
+from mptp.base.settings import BridgeNames, Settings
 from mptp.world.floors import ClutteredFloor, Floor
 from mptp.world.schema import Body, Door, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor
 

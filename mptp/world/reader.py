@@ -7,23 +7,25 @@ from typing import TypeVar
 import shapely
 from msgspec.structs import replace
 
-from mptp.errors import unknown
-from mptp.files import PathLike
+from mptp.base.errors import unknown
+from mptp.base.files import PathLike
+from mptp.base.yamlfile import Document, Keys
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.model import World
 from mptp.world.rosmap import read_map
 from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, WorldFile
 from mptp.world.waypoints import read_project
-from mptp.yamlfile import Document, Keys
 
 T = TypeVar("T")
 
 
 def read_world(path: PathLike) -> World:
     """From a world file, or from the folder of a POPF-TIF project."""
-    if os.path.isdir(path):
-        return read_project(Path(path))
-    document = Document(path)
+    return read_project(Path(path)) if os.path.isdir(path) else _world(Document(path))
+
+
+def _world(document: Document) -> World:
+    path = document.path
     if _is_bare_map(document):
         raise document.error((), f"this is a ROS map, not a world; name it in a world file as `map: {Path(path).name}`")
     document.check_format("world", FORMAT)
@@ -34,7 +36,7 @@ def read_world(path: PathLike) -> World:
     )
     _check_shapes(document, spec)
     return World(
-        str(path),
+        path,
         document.place,
         _floor(document, spec),
         spec.robot,
@@ -56,9 +58,9 @@ def as_world(world: PathLike | World) -> World:
 
 
 def read_world_or_map(path: PathLike) -> World | Floor:
-    if not os.path.isdir(path) and _is_bare_map(document := Document(path)):
-        return read_map(document)
-    return read_world(path)
+    if os.path.isdir(path):
+        return read_project(Path(path))
+    return read_map(document) if _is_bare_map(document := Document(path)) else _world(document)
 
 
 def _is_bare_map(document: Document) -> bool:

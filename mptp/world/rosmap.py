@@ -7,12 +7,11 @@ from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
-from PIL import Image
 
-from mptp import limits
+from mptp.base import limits
+from mptp.base.yamlfile import Document, parse_number
 from mptp.world.floors import UNKNOWN, Array, GridFloor
 from mptp.world.schema import Coordinate
-from mptp.yamlfile import Document, parse_number
 
 log = logging.getLogger(__name__)
 
@@ -76,6 +75,8 @@ def _image_path(document: Document, name: str) -> Path:
 
 def _read_image(document: Document, path: Path) -> tuple[Array, Array | None]:
     """Shades from 0 to 255, and which pixels are opaque if any may not be."""
+    from PIL import Image  # which a drawn plan does without
+
     too_large = document.error(("image",), f"{path} has more than the limit of {limits.MAP_CELLS:,} cells")
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:

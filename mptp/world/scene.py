@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp import limits
-from mptp.compiled import Array, inner, kernel
-from mptp.world.floors import capsules_along
+from mptp.base import limits
+from mptp.base.compiled import Array, inner, kernel
+from mptp.world.floors import FIRST_END, KIND, RADIUS, SECOND_END, X0, X1, Y0, Y1, capsules_along
 from mptp.world.model import World
 
 CLEAR, SOLID = -1, -2  # what a sweep meets, unless it is just one door: then the door's number
-_TOUCH = 1e-9
-_MOST_BUCKETS = 1_000_000
+_TOUCH = 1e-9  # metres within which shapes touch, whatever the rounding
+_MOST_BUCKETS = 1_000_000  # which keeps their index at 8 MB
 
 
 class Scene(NamedTuple):
@@ -31,17 +31,17 @@ class Scene(NamedTuple):
 def build_scene(world: World) -> Scene:
     capsules = np.concatenate([world.floor.capsules, door_capsules(world)])
     kinds = np.concatenate([np.full(len(capsules) - len(world.doors), SOLID), np.arange(len(world.doors))])
-    corners = np.concatenate([capsules[:, :2], capsules[:, 2:4], world.floor.frame.corners])
+    corners = np.concatenate([capsules[:, FIRST_END], capsules[:, SECOND_END], world.floor.frame.corners])
     low, extent = corners.min(axis=0), np.ptp(corners, axis=0)
-    lengths = np.hypot(*(capsules[:, 2:4] - capsules[:, :2]).T)
+    lengths = np.hypot(*(capsules[:, SECOND_END] - capsules[:, FIRST_END]).T)
     size = max(0.5, extent.max() / math.sqrt(_MOST_BUCKETS), lengths.sum() / limits.MAP_OUTLINE)
     pieces = split(np.column_stack([capsules, kinds]), size)
     columns, rows = (extent / size).astype(int) + 1
-    cells = np.maximum((pieces[:, :2] + pieces[:, 2:4]) / 2 - low, 0) // size
+    cells = np.maximum((pieces[:, FIRST_END] + pieces[:, SECOND_END]) / 2 - low, 0) // size
     buckets = (np.minimum(cells[:, 1], rows - 1) * columns + np.minimum(cells[:, 0], columns - 1)).astype(int)
     order = np.argsort(buckets, kind="stable")
     starts = np.searchsorted(buckets[order], np.arange(columns * rows + 1))
-    overhang = size / 2 + pieces[:, 4].max(initial=0.0) + _TOUCH
+    overhang = size / 2 + pieces[:, RADIUS].max(initial=0.0) + _TOUCH
     return Scene(pieces[order], starts, float(low[0]), float(low[1]), size, int(columns), int(rows), overhang)
 
 
@@ -51,11 +51,16 @@ def door_capsules(world: World) -> Array:
 
 def split(capsules: Array, longest: float) -> Array:
     """The same shapes in pieces of at most that length. Columns after the fourth are copied."""
-    counts = np.maximum(np.ceil(np.hypot(*(capsules[:, 2:4] - capsules[:, :2]).T) / longest), 1).astype(int)
+    counts = np.maximum(np.ceil(np.hypot(*(capsules[:, SECOND_END] - capsules[:, FIRST_END]).T) / longest), 1).astype(
+        int
+    )
     pieces = np.repeat(capsules, counts, axis=0)
-    share = (pieces[:, 2:4] - pieces[:, :2]) / np.repeat(counts, counts)[:, None]
+    share = (pieces[:, SECOND_END] - pieces[:, FIRST_END]) / np.repeat(counts, counts)[:, None]
     rank = ranks(counts)[:, None]
-    pieces[:, :2], pieces[:, 2:4] = pieces[:, :2] + rank * share, pieces[:, :2] + (rank + 1) * share
+    pieces[:, FIRST_END], pieces[:, SECOND_END] = (
+        pieces[:, FIRST_END] + rank * share,
+        pieces[:, FIRST_END] + (rank + 1) * share,
+    )
     return pieces
 
 
@@ -115,8 +120,8 @@ def obstruction(scene: Scene, x0: float, y0: float, x1: float, y1: float, radius
         first = min(max(int((min(enter, leave) - margin - scene.x) * scale), 0), scene.columns)
         last = min(max(int((max(enter, leave) + margin - scene.x) * scale) + 1, 0), scene.columns)
         for i in range(scene.starts[row * scene.columns + first], scene.starts[row * scene.columns + last]):
-            ax, ay, bx, by = pieces[i, 0] - x0, pieces[i, 1] - y0, pieces[i, 2] - x0, pieces[i, 3] - y0
-            near = radius + pieces[i, 4] + _TOUCH
+            ax, ay, bx, by = pieces[i, X0] - x0, pieces[i, Y0] - y0, pieces[i, X1] - x0, pieces[i, Y1] - y0
+            near = radius + pieces[i, RADIUS] + _TOUCH
             a_side, b_side = dx * ay - dy * ax, dx * by - dy * bx
             if min(a_side, b_side) > near * length or max(a_side, b_side) < -near * length:
                 continue
@@ -129,7 +134,7 @@ def obstruction(scene: Scene, x0: float, y0: float, x1: float, y1: float, radius
                 or _is_near(-ax, -ay, ex, ey, near)
                 or _is_near(dx - ax, dy - ay, ex, ey, near)
             ):
-                kind = int(pieces[i, 5])
+                kind = int(pieces[i, KIND])
                 if kind == SOLID or (met != CLEAR and met != kind):
                     return SOLID
                 met = kind

@@ -7,8 +7,8 @@ from typing import Annotated
 import shapely
 from msgspec import Meta, Struct
 
-from mptp import limits
-from mptp.settings import BridgeNames, Positive, Settings
+from mptp.base import limits
+from mptp.base.settings import BridgeNames, Positive, Settings
 
 FORMAT = 1
 GROUND = "ground"

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from mptp import limits
-from mptp.errors import InputError, unknown
-from mptp.files import read_text
+from mptp.base import limits
+from mptp.base.errors import InputError, unknown
+from mptp.base.files import read_text
+from mptp.base.yamlfile import parse_number
 from mptp.world.floors import DrawnFloor
 from mptp.world.model import Waypoints, World
 from mptp.world.schema import Drawing, Region, Robot
-from mptp.yamlfile import parse_number
 
 log = logging.getLogger(__name__)
 

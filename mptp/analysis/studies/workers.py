@@ -1,0 +1,103 @@
+"""Spreads runs over local processes or a Dask cluster, and yields each row as it ends."""
+
+import os
+import signal
+import threading
+import warnings
+from collections import Counter, deque
+from collections.abc import Generator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from loky import ProcessPoolExecutor
+
+from mptp.analysis.studies.reader import Inputs, Run
+from mptp.analysis.studies.runner import Row, blank_row, make_run
+from mptp.base.errors import InputError, MptpError
+from mptp.base.extras import needing
+
+Rows = Generator[tuple[Run, Row], None, None]
+
+_ATTEMPTS = 3  # a run that kills so many workers is itself to blame
+
+
+def on_processes(runs: list[Run], inputs: dict[str, Inputs], workers: int) -> Rows:
+    """Each worker is a pool of its own, so that its death costs no other run anything."""
+    warnings.filterwarnings("ignore", "A worker was restarted", module="loky")  # it does so between runs, harmlessly
+    waiting, deaths, busy = deque(runs), Counter[str](), dict[Future, tuple[Run, Any]]()
+    idle = [_new_worker() for _ in range(min(workers, len(runs)))]
+    try:
+        while waiting or busy:
+            while waiting and idle:
+                run, worker = waiting.popleft(), idle.pop()
+                try:
+                    busy[worker.submit(make_run, run, inputs[run.name])] = run, worker
+                except RuntimeError:  # it died while idle
+                    waiting.appendleft(run)
+                    idle.append(_new_worker())
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                run, worker = busy.pop(future)
+                idle.append(_new_worker() if future.exception() else worker)
+                deaths[run.key] += bool(future.exception())
+                if not future.exception():
+                    yield run, future.result()
+                elif deaths[run.key] < _ATTEMPTS:
+                    waiting.appendleft(run)
+                else:
+                    yield run, blank_row(run, inputs[run.name], f"its worker died {_ATTEMPTS} times")
+    finally:
+        for worker in [*idle, *(worker for _, worker in busy.values())]:
+            worker.shutdown(kill_workers=True)
+
+
+def _new_worker() -> Any:
+    return ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),))
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the study, and end with it even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            threading.Event().wait(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def on_cluster(runs: list[Run], inputs: dict[str, Inputs], address: str) -> Rows:
+    with needing("dask"):
+        from distributed import Client, KilledWorker, as_completed
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{address}: no Dask scheduler answers there: {error}") from None
+    with client:
+        # As tasks, not scattered data, so that the scheduler can make them again when a worker dies.
+        shared = {name: client.submit(_same, _Sealed(each), pure=False) for name, each in inputs.items()}
+        futures = {client.submit(_unsealed_run, _Sealed(run), shared[run.name], pure=False): run for run in runs}
+        for future in as_completed(futures, loop=client.loop):
+            run = futures.pop(future)
+            try:
+                row = future.result()
+            except KilledWorker:
+                row = blank_row(run, inputs[run.name], "its workers kept dying")
+            except Exception as error:
+                raise MptpError(f"{address}: the cluster failed; does every worker have this mptp? {error!r}") from None
+            yield run, row
+
+
+class _Sealed:
+    """Keeps Dask from searching tuples and dicts for tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _same(sealed: _Sealed) -> _Sealed:
+    return sealed
+
+
+def _unsealed_run(run: _Sealed, inputs: _Sealed) -> Row:
+    return make_run(run.content, inputs.content)

@@ -1,0 +1,260 @@
+"""Has unified-planning's validator judge a plan's actions, given the attachment's answers that the plan records.
+
+Each action becomes a few ground steps, and each claim about it a step with no effect, so that the first step that
+does not apply names the fault. Only what the plan touches is translated, which keeps large problems quick.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import reduce
+from itertools import product
+from typing import Any
+
+from unified_planning.engines.plan_validator import SequentialPlanValidator
+from unified_planning.environment import Environment
+from unified_planning.model import Fluent as UpFluent
+from unified_planning.model import InstantaneousAction
+from unified_planning.model import Problem as UpProblem
+from unified_planning.plans import ActionInstance, SequentialPlan
+
+from mptp.analysis.validation import Fault
+from mptp.base.errors import unknown
+from mptp.base.records import PlannedAction, PlanRecord
+from mptp.pddl import syntax
+from mptp.pddl.syntax import Atom, Domain, Effect, Fluent, Not, Parameter, Problem, Schema, Update
+from mptp.pddl.task import Bridge
+
+Binding = dict[str, str]
+_SLACK = 1e-6
+
+
+def first_fault(domain: Domain, problem: Problem, bridge: Bridge, plan: PlanRecord) -> Fault | None:
+    steps, schemas = _Steps(domain, problem, bridge), {schema.name: schema for schema in domain.schemas}
+    misnamed = None
+    for index, action in enumerate(plan.actions):
+        if cause := _misnamed(action, schemas, problem):
+            misnamed = Fault(index, cause)
+            break
+        steps.add(index, action, schemas[action.name])
+    else:
+        steps.finish(plan)
+    return steps.judge() or misnamed
+
+
+def _misnamed(action: PlannedAction, schemas: dict[str, Schema], problem: Problem) -> str:
+    if action.name not in schemas:
+        return unknown("action", action.name, schemas)
+    parameters = schemas[action.name].parameters
+    if len(parameters) != len(action.args):
+        return f"it takes {len(parameters)} arguments"
+    for parameter, arg in zip(parameters, action.args, strict=True):
+        if problem.objects.get(arg, set()).isdisjoint(parameter.types):
+            return f"{arg!r} is not an object of type {' or '.join(parameter.types)}"
+    return ""
+
+
+class _Steps:
+    def __init__(self, domain: Domain, problem: Problem, bridge: Bridge) -> None:
+        self._problem, self._bridge, self._environment = problem, bridge, Environment()
+        self._up, self._make = UpProblem("plan", self._environment), self._environment.expression_manager
+        self._starts_at_zero = {*syntax.functions_written(domain), *bridge.answers, syntax.TOTAL_TIME.name}
+        self._is_timed = domain.is_timed
+        self._fluents: dict[Atom | Fluent, Any] = {}
+        self._faults: dict[Any, Fault] = {}
+        self._constants: dict[str, float] = {}
+        self._free_from, self._metric = 0.0, problem.metric or syntax.TOTAL_TIME
+        self._before = self._fluent(Fluent("metric before", ()), 0.0)
+
+    def add(self, index: int, action: PlannedAction, schema: Schema) -> None:
+        make, binding = self._make, dict(zip((p.name for p in schema.parameters), action.args, strict=True))
+        answers = {name: action.values[name] for name in self._bridge.answers if name in action.values}
+        self._constants = {}
+        self._step(index, "it starts before the last action ends", action.start >= self._free_from - _SLACK).add_effect(
+            self._before, self._amount(self._metric, {})
+        )
+        self._constants, self._free_from = (
+            {**answers, syntax.DURATION.name: action.duration},
+            action.start + action.duration,
+        )
+        limits = [
+            self._within(limit.operator, self._number(action.duration), limit.right, binding)
+            for limit in schema.duration or ()
+        ]
+        self._step(index, f"the domain does not allow its duration of {action.duration:g}", make.And(limits))
+        asks = self._asks(schema, binding, action.region or action.door)
+        cause = (
+            f"the domain does not ask for {'this' if answers else 'a'} motion here"
+            if answers
+            else "it lacks the motion that the domain asks for"
+        )
+        self._step(index, cause, asks if answers else make.Not(asks))
+        for time in ("",) if schema.duration is None else ("at start", "at end"):
+            cause = {"": "its precondition", "at start": "its condition at the start"}.get(
+                time, "its condition over all or at the end"
+            )
+            step = self._step(index, f"{cause} does not hold", self._holds(schema.condition, binding, time))
+            for effect in schema.effects:
+                self._add_effect(step, effect, binding, time, index)
+        closing = self._step(index, "", True)
+        closing.add_increase_effect(
+            self._fluent(syntax.TOTAL_TIME), self._number(action.duration if self._is_timed else 1)
+        )
+        for name, value in answers.items():
+            if not any(
+                isinstance(e.change, Update) and e.change.fluent.name == name and e.time != "at start"
+                for e in schema.effects
+            ):
+                closing.add_effect(self._fluent(Fluent(name)), self._number(value))
+        self._constants = {}
+        rise = make.Plus(self._before, self._number(action.cost))
+        self._step(
+            index,
+            f"its cost of {action.cost:g} is not what it adds to the metric",
+            self._within("=", rise, self._metric, {}, action.cost),
+        )
+
+    def finish(self, plan: PlanRecord) -> None:
+        self._step(len(plan.actions), "the goal does not hold at the end", self._holds(self._problem.goal, {}))
+        total = self._within("=", self._number(plan.cost), self._metric, {}, plan.cost)
+        self._step(len(plan.actions), f"its cost of {plan.cost:g} is not the metric's final value", total)
+
+    def judge(self) -> Fault | None:
+        validator = SequentialPlanValidator(environment=self._environment)
+        validator.skip_checks = True
+        result = validator.validate(self._up, SequentialPlan(list(self._faults), self._environment))
+        return self._faults[result.inapplicable_action] if result.inapplicable_action else None
+
+    def _step(self, index: int, cause: str, condition: Any) -> Any:
+        step = InstantaneousAction(f"step{len(self._faults)}", _env=self._environment)
+        step.add_precondition(condition)
+        self._up.add_action(step)
+        self._faults[ActionInstance(step)] = Fault(index, cause or "its effects are undefined")
+        return step
+
+    def _asks(self, schema: Schema, binding: Binding, target: str | None) -> Any:
+        options = []
+        for effect in schema.effects:
+            change = effect.change
+            if (
+                isinstance(change, Update)
+                and change.fluent.name in self._bridge.triggers
+                and change.operator in ("assign", "increase")
+            ):
+                for inner in self._extended(binding, effect.parameters):
+                    if target in (None, *[inner.get(arg, arg) for arg in change.fluent.args[-1:]]):
+                        raised = syntax.Compare(">", change.value, 0.0)
+                        options.append(
+                            self._make.And([self._holds(each, inner) for each in (*effect.conditions, raised)])
+                        )
+        return self._make.Or(options)
+
+    def _add_effect(self, step: Any, effect: Effect, binding: Binding, time: str, index: int) -> None:
+        make, change = self._make, effect.change
+        for inner in self._extended(binding, effect.parameters) if effect.time == time or time == "at start" else ():
+            # An end effect's conditions on the start are noted then, in a fact of their own.
+            noted = (
+                self._fluent(Atom(f"noted {index} {id(effect)}", tuple(inner.values())))
+                if effect.time == "at end" and effect.conditions
+                else True
+            )
+            when = make.And([self._holds(each, inner, time) for each in effect.conditions]).simplify()
+            if effect.time != time:
+                if noted is not True:
+                    step.add_effect(noted, when)
+            elif not isinstance(change, Update):
+                atom = change.body if isinstance(change, Not) else change
+                step.add_effect(self._fluent(_bound(atom, inner)), atom is change, make.And(when, noted))
+            elif not when.is_false():
+                try:
+                    target, amount = self._fluent(_bound(change.fluent, inner)), self._amount(change.value, inner)
+                except LookupError:
+                    step.add_precondition(make.Not(make.And(when, noted)))
+                    continue
+                scaling = {"scale-up": make.Times, "scale-down": make.Div}.get(change.operator)
+                add = {"increase": step.add_increase_effect, "decrease": step.add_decrease_effect}.get(
+                    change.operator, step.add_effect
+                )
+                add(target, scaling(target, amount) if scaling else amount, make.And(when, noted))
+
+    def _holds(self, formula: syntax.Formula, binding: Binding, time: str = "", wanted: bool = True) -> Any:
+        """Parts that are timed for the other end of the action count as true."""
+        make = self._make
+        match formula:
+            case Atom("=", (left, right)):
+                return make.Bool((binding.get(left, left) == binding.get(right, right)) == wanted)
+            case Atom():
+                return (
+                    self._fluent(_bound(formula, binding))
+                    if wanted
+                    else make.Not(self._fluent(_bound(formula, binding)))
+                )
+            case Not(body):
+                return self._holds(body, binding, time, not wanted)
+            case syntax.Timed(when, body):
+                is_now = not time or (when == "at start") == (time == "at start")
+                return self._holds(body, binding, time, wanted) if is_now else make.TRUE()
+            case syntax.Compare(operator, left, right):
+                tests = {"<": make.LT, "<=": make.LE, ">": make.GT, ">=": make.GE, "=": make.Equals}
+                try:
+                    test = tests[operator](self._amount(left, binding), self._amount(right, binding))
+                except LookupError:
+                    return make.FALSE()
+                return test if wanted else make.Not(test)
+            case syntax.Junction(operator, parts):
+                holding = [self._holds(part, binding, time, wanted) for part in parts]
+            case syntax.Quantified(operator, parameters, body):
+                holding = [self._holds(body, inner, time, wanted) for inner in self._extended(binding, parameters)]
+        return (make.And if (operator in ("and", "forall")) == wanted else make.Or)(holding)
+
+    def _within(
+        self, operator: str, stated: Any, expression: syntax.Expression, binding: Binding, size: float = 1.0
+    ) -> Any:
+        make, slack = self._make, self._number(_SLACK * max(1.0, abs(size)))
+        try:
+            excess = make.Minus(stated, self._amount(expression, binding))
+        except LookupError:
+            return make.FALSE()
+        return make.And(
+            operator == ">=" or make.LE(excess, slack), operator == "<=" or make.GE(make.Plus(excess, slack), 0)
+        )
+
+    def _amount(self, expression: syntax.Expression, binding: Binding) -> Any:
+        """Raises LookupError if it reads a fluent that has no value."""
+        make = self._make
+        if isinstance(expression, float):
+            return self._number(expression)
+        if isinstance(expression, Fluent):
+            known = self._constants.get(expression.name)
+            return self._fluent(_bound(expression, binding)) if known is None else self._number(known)
+        operands = [self._amount(operand, binding) for operand in expression.operands]
+        join = {"+": make.Plus, "-": make.Minus, "*": make.Times, "/": make.Div}[expression.operator]
+        return (
+            make.Minus(0, operands[0]) if expression.operator == "-" and len(operands) == 1 else reduce(join, operands)
+        )
+
+    def _number(self, value: float) -> Any:
+        return self._make.Real(Fraction(repr(float(value))))
+
+    def _fluent(self, key: Atom | Fluent, value: float | None = None) -> Any:
+        if isinstance(key, Fluent) and key.name in self._bridge.answers:
+            key = Fluent(key.name)
+        if key not in self._fluents:
+            types, initial = self._environment.type_manager, key in self._problem.facts
+            if isinstance(key, Fluent):
+                default = 0.0 if key.name in self._starts_at_zero else value
+                if (number := self._problem.values.get(key, default)) is None:
+                    raise LookupError
+                initial = self._number(number)
+            kind = types.BoolType() if isinstance(key, Atom) else types.RealType()
+            fluent = UpFluent(f"fluent{len(self._fluents)}", kind, environment=self._environment)
+            self._fluents[key] = self._up.add_fluent(fluent, default_initial_value=initial)()
+        return self._fluents[key]
+
+    def _extended(self, binding: Binding, parameters: tuple[Parameter, ...]) -> Iterator[Binding]:
+        objects = self._problem.objects
+        choices = [[name for name, types in objects.items() if not types.isdisjoint(p.types)] for p in parameters]
+        return (binding | dict(zip((p.name for p in parameters), chosen, strict=True)) for chosen in product(*choices))
+
+
+def _bound(part: Any, binding: Binding) -> Any:
+    return type(part)(part.name, tuple(binding.get(arg, arg) for arg in part.args))

@@ -1,1 +1,0 @@
-"""The only place where PDDL meets geometry."""

@@ -1,0 +1,82 @@
+"""Time that leaves out the one-off loading and compiling of kernels, and the limit on it."""
+
+import logging
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from mptp.base.errors import NO_PLAN_YET, LimitError
+
+log = logging.getLogger(__name__)
+
+
+class _Setup:
+    """Adds up the time during which any thread is inside it."""
+
+    def __init__(self) -> None:
+        self.seconds, self._depth, self._since, self._lock = 0.0, 0, 0.0, threading.Lock()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._depth:
+                self._since = time.perf_counter()
+            self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            if not self._depth:
+                self.seconds += time.perf_counter() - self._since
+
+    def now(self) -> float:
+        with self._lock:
+            return (self._since if self._depth else time.perf_counter()) - self.seconds
+
+
+setup = _Setup()
+now = setup.now
+
+
+@cache
+def announce_compiling() -> None:
+    log.info("Compiling kernels on first use. This takes up to 20 s, once.")
+
+
+class Budget:
+    """Runs out at the time limit or at the first Ctrl-C."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds, self.interrupted, self._end = seconds, False, now() + seconds
+
+    @property
+    def spent(self) -> bool:
+        return self.interrupted or now() >= self._end
+
+    @property
+    def cause(self) -> str:
+        return "Interrupted" if self.interrupted else f"The time limit of {self.seconds:g} s was reached"
+
+    def check(self) -> None:
+        if self.spent:
+            raise LimitError(f"{self.cause}{NO_PLAN_YET}")
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Let the first Ctrl-C end the budget, so that the best plan so far survives. A second one stops at once."""
+        is_main = threading.current_thread() is threading.main_thread()
+        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def interrupt(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

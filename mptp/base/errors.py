@@ -1,0 +1,59 @@
+"""Every failure that is not a fault of the program, with the exit code it stands for."""
+
+import os
+import sys
+import traceback
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_NOT_THEIRS = (
+    os.path.dirname(os.path.dirname(__file__)) + os.sep,
+    os.path.join(sys.prefix, "lib"),
+    os.path.dirname(os.__file__),
+    "<frozen",
+)
+NO_PLAN_YET = " before any plan was found."
+
+
+class MptpError(Exception):
+    """Base of the errors that mptp raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(MptpError):
+    """Bad input. The message names the file, the place and the cause."""
+
+    exit_code = 2
+
+
+class NoPlanError(MptpError):
+    """No plan exists on this roadmap. The message says what stands in the way."""
+
+    exit_code = 3
+
+
+class LimitError(MptpError):
+    """Time, memory or patience ran out before any acceptable plan was found."""
+
+    exit_code = 4
+
+
+def raised_by_user(error: Exception, doing: str) -> InputError:
+    """For an exception in the user's own code, with the line that raised it."""
+    frames = [
+        frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(_NOT_THEIRS)
+    ]
+    place = f"{frames[-1].filename}:{frames[-1].lineno}: " if frames else ""
+    if isinstance(error, SyntaxError):
+        return InputError(f"{error.filename}:{error.lineno}:{error.offset}: {doing} failed: {error.msg}")
+    return InputError(f"{place}{doing} raised {error!r}")
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The cause for a name that is not known, with the nearest known one or else a short list."""
+    choices = sorted(known)
+    cause = f"unknown {kind} {name[:60]!r}"
+    if near := get_close_matches(name[:60].lower(), choices, n=1):
+        return f"{cause}; did you mean {near[0]!r}?"
+    return f"{cause}; expected one of {', '.join(choices)}" if 0 < len(choices) <= 12 else cause

@@ -1,0 +1,105 @@
+"""The planner's options, as the world file's `planner` section, the flags and `mptp.solve` all give them."""
+
+import re
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+import msgspec
+from msgspec import Meta, Struct
+
+from mptp.base import limits
+from mptp.base.errors import InputError, unknown
+
+S = TypeVar("S", bound=Struct)
+
+Positive = Annotated[float, Meta(gt=0, le=1e9)]
+NonNegative = Annotated[float, Meta(ge=0, le=1e9)]
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+
+CostName = Literal["constant", "euclidean", "petlon", "sigma-euclidean", "mptp", "mptp-risk"]
+Strategy = Literal["auto", "astar", "eager", "petlon-one", "petlon-all", "brute-force", "tour"]
+TaskPlannerName = Literal["builtin", "enhsp", "fast-downward", "clingo"]
+Controller = Literal["tracking", "reactive"]
+MotionSearch = Literal["labels", "greedy"]
+Observations = Literal["expected", "sampled"]
+
+COST_NAMES: tuple[CostName, ...] = get_args(CostName)
+
+
+class Weights(Struct, frozen=True):
+    control: NonNegative = 1.0
+    goal: NonNegative = 1.0
+    uncertainty: NonNegative = 1.0
+    risk: NonNegative = 500.0
+
+
+class Settings(Struct, frozen=True):
+    cost: CostName | None = None  # None leaves the choice to the strategy
+    weights: Weights = Weights()
+    density: Positive = 2.0
+    seed: Seed = 0
+    max_trace: Positive | None = None
+    max_risk: Annotated[float, Meta(gt=0, lt=1)] | None = None
+    time_limit: Positive = 60.0
+    belief_tolerance: Annotated[float, Meta(ge=0, le=1)] = 0.2
+    strategy: Strategy = "auto"
+    motion_search: MotionSearch = "labels"
+    observations: Observations = "expected"
+    task_planner: TaskPlannerName = "builtin"
+    rounds: Annotated[int, Meta(ge=1, le=10**9)] | None = None
+    theta: NonNegative = 0.2
+    contract: Literal["components", "lines"] = "components"
+
+    @property
+    def is_petlon(self) -> bool:
+        """Another task planner cannot call Python, so it always runs inside PETLON's loop."""
+        return self.strategy in ("petlon-one", "petlon-all", "brute-force") or self.task_planner != "builtin"
+
+
+class Trials(Struct, frozen=True):
+    """The simulator's options."""
+
+    trials: Annotated[int, Meta(ge=1, le=limits.TRIALS)] = 1000
+    seed: Seed = 0
+    controller: Controller = "tracking"
+    speed: Annotated[float, Meta(ge=0.001, le=1000)] = 0.5
+
+
+class BridgeNames(Struct, frozen=True):
+    """The PDDL functions that ask for a motion or a door, and those that receive the cost and the trace."""
+
+    motion: str = "triggered"
+    door: str = "expanded"
+    cost: str = "external"
+    trace: str = "bound"
+
+
+def overridden(base: S, changes: dict[str, Any]) -> S:
+    """A checked copy of the struct `base`. A change of None is no change, and a nested one may be partial."""
+    merged = msgspec.to_builtins(base)
+    for key, value in changes.items():
+        if key not in merged:
+            raise InputError(unknown("option", key, merged))
+        if isinstance(value, dict) and isinstance(getattr(base, key), Struct):
+            value = msgspec.to_builtins(overridden(getattr(base, key), value))
+        if value is not None:
+            merged[key] = value.item() if hasattr(value, "item") else value  # numpy's numbers are welcome
+    try:
+        return msgspec.convert(merged, type(base))
+    except msgspec.ValidationError as error:
+        cause, key = re.findall(r"(.*) - at `\$\.(\w+)", str(error), re.DOTALL)[0]
+        raise InputError(f"{key}: {_explained(cause, type(base).__annotations__[key], merged[key])}") from None
+
+
+def choices(key: str) -> str:
+    return ", ".join(_names(Settings.__annotations__[key]))
+
+
+def _names(hint: Any) -> list[str]:
+    return [name for option in (hint, *get_args(hint)) for name in get_args(option) if isinstance(name, str)]
+
+
+def _explained(cause: str, hint: Any, value: object) -> str:
+    if names := _names(hint):
+        return unknown("choice", str(value), names)
+    wanted = re.sub(r"`float[^`]*`", "a number", re.sub(r"`int[^`]*`", "a whole number", cause.split(", got")[0]))
+    return f"{wanted[0].lower()}{wanted[1:]}, found {value!r}"

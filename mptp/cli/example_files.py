@@ -1,0 +1,63 @@
+"""The examples that ship with the package."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from mptp.base.errors import InputError, unknown
+from mptp.base.files import check_writable, make_folder, write_atomically
+
+_PACKAGE = Path(__file__).parents[1]
+DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent  # in a wheel, or in a checkout
+
+
+class Example(NamedTuple):
+    summary: str
+    domain: str
+    problem: str
+    world: str
+    extras: tuple[str, ...] = ()  # more files from the worlds' folder
+
+    @property
+    def files(self) -> dict[str, Path]:
+        return {
+            "domain.pddl": DATA / "pddl_domains" / f"{self.domain}.pddl",
+            "problem.pddl": DATA / "problems" / f"{self.problem}.pddl",
+            "world.yaml": DATA / "worlds" / f"{self.world}.yaml",
+            **{name: DATA / "worlds" / name for name in self.extras},
+        }
+
+
+EXAMPLES = {
+    "office": Example("collect six documents from cubicles, then go to the lift", "office", "office-6", "office"),
+    "corridor": Example(
+        "visit five rooms; doors open only for a localised robot", "corridor", "corridor-5", "corridor"
+    ),
+    "two-ways": Example("a short dark passage, or a longer way past landmarks", "visits", "two-ways", "two-ways"),
+    "delivery": Example("fetch items from any source for people in seven rooms", "delivery", "delivery", "delivery"),
+    "camping": Example("take a cooler before the hot dog", "camping", "camping", "camping"),
+    "pick-and-place": Example(
+        "sort cubes from a table into baskets, with an arm", "pick-and-place", "pick-and-place", "pick-and-place"
+    ),
+    "doorways": Example("push crates out of three doorways", "bodies", "doorways", "doorways"),
+    "platforms": Example("push a box to a stage, and jump up by way of it", "bodies", "platforms", "platforms"),
+    "hallway": Example(
+        "unknown obstacles close a hallway; simulate with --controller reactive", "corridor", "hallway", "hallway"
+    ),
+    "ros-map": Example("two rooms on a ROS map", "visits", "ros-map", "ros-map", ("floor.yaml", "floor.png")),
+    "study": Example("24 runs of two-ways, for `mptp sweep`", "visits", "two-ways", "two-ways", ("study.yaml",)),
+}
+
+
+def write_example(name: str, folder: Path) -> list[Path]:
+    """Never over a file that differs, which may hold the user's work."""
+    if name not in EXAMPLES:
+        raise InputError(unknown("example", name, EXAMPLES))
+    contents = {folder / target: source.read_bytes() for target, source in EXAMPLES[name].files.items()}
+    make_folder(folder)
+    for path, content in contents.items():
+        check_writable(path)
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path}: already exists and differs from the example; choose another folder")
+    for path, content in contents.items():
+        write_atomically(path, content)
+    return list(contents)

@@ -1,0 +1,120 @@
+"""The plan and the report that the API returns: their records, and the ways to save and show them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from mptp.base import limits, records
+from mptp.base.errors import InputError, unknown
+from mptp.base.files import PathLike, read_text, write_atomically, write_json
+from mptp.base.records import PlannedAction, PlanRecord, ReportRecord
+from mptp.output.text import plan_text, report_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mptp.execution.runs import Runs
+    from mptp.world.model import World
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+class Plan(PlanRecord, dict=True):
+    """A result file in memory. `print(plan)` gives the plan's text, and a notebook shows its figure."""
+
+    @classmethod
+    def _of(cls, record: PlanRecord, world: World | None) -> Plan:
+        plan = cls(*msgspec.structs.astuple(record))
+        plan.__dict__["world"] = world
+        return plan
+
+    @classmethod
+    def load(cls, path: PathLike) -> Plan:
+        text = read_text(path, limits.PLAN_BYTES)
+        try:
+            if (version := msgspec.json.decode(text, type=_Versioned).format) != records.FORMAT:
+                raise InputError(f"{path}: this mptp reads result format {records.FORMAT}, not {version}")
+            return msgspec.json.decode(text, type=cls)
+        except msgspec.ValidationError as error:
+            raise InputError(f"{path}: not a result file of `mptp solve --out`: {error}") from None
+        except RecursionError:
+            raise InputError(f"{path}: not a result file: it is nested too deeply") from None
+        except msgspec.DecodeError as error:
+            byte = re.search(r"byte (\d+)", str(error))
+            before = text.encode()[: int(byte[1]) if byte else None]
+            line, column = before.count(b"\n") + 1, len(before) - before.rfind(b"\n")
+            raise InputError(f"{path}:{line}:{column}: not a result file of `mptp solve --out`: {error}") from None
+
+    def save(self, path: PathLike) -> None:
+        write_json(path, self)
+
+    def export(self, path: PathLike, format: str) -> None:
+        """Write the route as `nav2` poses (YAML, or JSON if the name ends in .json) or as a `csv` of its steps."""
+        from mptp.output.exports import nav2_route, steps_csv
+
+        if format not in ("nav2", "csv"):
+            raise InputError(unknown("format", format, ("nav2", "csv")))
+        if not any(action.trajectory for action in self.actions):
+            raise InputError("this plan has no route to export: none of its actions moves the robot")
+        write_atomically(
+            path, steps_csv(self) if format == "csv" else nav2_route(self, Path(path).suffix.lower() == ".json")
+        )
+
+    def plot(self, path: PathLike, world: PathLike | None = None) -> None:
+        """Write the figure as PNG, SVG or PDF. A plan that was loaded from a file needs its world."""
+        from mptp.output.canvas import save_figure
+
+        save_figure(self._drawing(world), path)
+
+    def _drawing(self, path: PathLike | None = None) -> Callable[[], Figure]:
+        from mptp.output.plan_figure import plan_figure, rounds_figure
+        from mptp.world.reader import read_world
+
+        world = self.__dict__.get("world") if path is None else read_world(path)
+        if world is None and any(action.trajectory for action in self.actions):
+            raise InputError("a loaded plan needs its world to be drawn: plan.plot(path, world)")
+        return lambda: plan_figure(self, world) if world else rounds_figure(self)
+
+    def _repr_png_(self) -> bytes | None:
+        from mptp.output.canvas import rendered
+
+        return rendered(self._drawing()) if self.__dict__.get("world") else None
+
+    def __str__(self) -> str:
+        return plan_text(self)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {len(self.actions)} actions, cost {self.cost:.3f}, {self.status}>"
+
+
+class Report(ReportRecord, dict=True):
+    """What `simulate` measured. `print(report)` gives a summary."""
+
+    @classmethod
+    def _of(cls, record: ReportRecord, runs: Runs, actions: list[PlannedAction], world: World) -> Report:
+        report = cls(*msgspec.structs.astuple(record))
+        report.__dict__["shown"] = runs, actions, world
+        return report
+
+    def save(self, path: PathLike) -> None:
+        write_json(path, self)
+
+    def plot(self, path: PathLike) -> None:
+        """Write the runs' figure as PNG, SVG or PDF, or their animation as GIF."""
+        from mptp.output.canvas import save_figure
+        from mptp.output.runs_figure import runs_animation, runs_figure
+
+        if Path(path).suffix.lower() == ".gif":
+            write_atomically(path, runs_animation(self, *self.__dict__["shown"]))
+        else:
+            save_figure(lambda: runs_figure(self, *self.__dict__["shown"]), path)
+
+    def __str__(self) -> str:
+        return report_text(self)

@@ -1,0 +1,1 @@
+"""Estimates of the cost to go. Each says whether it is admissible."""

@@ -1,0 +1,1 @@
+"""A robot that walks, jumps and pushes among bodies with heights."""

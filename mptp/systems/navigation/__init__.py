@@ -1,0 +1,1 @@
+"""A robot that drives between regions and through doors, in belief space."""

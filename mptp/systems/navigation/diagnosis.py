@@ -1,0 +1,67 @@
+"""Says which region or door stands in the way when a navigation task has no plan."""
+
+import math
+
+import numpy as np
+
+from mptp.base.errors import NoPlanError
+from mptp.motion.targets import Target
+from mptp.pddl.task import Task
+from mptp.planner.diagnosis import may_hold, no_plan, reachable_facts
+from mptp.planner.job import Job
+from mptp.systems.navigation.attachment import Navigation
+from mptp.world.scene import CLEAR
+
+
+def no_route(job: Job, task: Task, navigation: Navigation) -> NoPlanError:
+    def is_possible_without(banned: list[Target]) -> bool:
+        allowed = [a for a in task.actions if a.call is None or navigation.targets[a.call] not in banned]
+        return may_hold(task.goal, reachable_facts(task, allowed))
+
+    if not is_possible_without([]):
+        return no_plan(job, task)
+    tried = navigation.navigator.least_traces if navigation.navigator.cost.enforces_bounds else {}
+    hopeful = _reached(np.maximum(np.array(navigation.bounds_between())[:, 1:], navigation.certain))
+    blocked = [t for t, place in navigation.places.items() if not hopeful[place] or tried.get(t, 0.0) > t.bound]
+    needed = [target for target in blocked if not is_possible_without([target])]
+    with_path = _reached(navigation.certain)
+    if any(navigation.certain[0, navigation.places[target] - 1] == math.inf for target in needed or blocked):
+        needed += [target for target in blocked if target.door != CLEAR and with_path[navigation.places[target]]]
+    causes = dict.fromkeys(_cause(navigation, target, with_path, hopeful) for target in needed or blocked)
+    if not causes:
+        return no_plan(job, task)
+    hint = " The greedy search makes no detours; try --motion-search labels." * (job.settings.motion_search == "greedy")
+    return NoPlanError(f"No plan: {' '.join(list(causes)[:4])}{hint}")
+
+
+def _reached(costs: np.ndarray) -> np.ndarray:
+    """By place, whether motions of finite cost lead there from the start."""
+    reached = np.arange(len(costs)) == 0
+    while (fresh := np.isfinite(costs[reached]).any(axis=0) & ~reached[1:]).any():
+        reached[1:] |= fresh
+    return reached
+
+
+def _cause(navigation: Navigation, target: Target, with_path: np.ndarray, hopeful: np.ndarray) -> str:
+    navigator, place = navigation.navigator, navigation.places[target]
+    roadmap, name = navigator.roadmap, target.name if target.door == CLEAR else f"the door {target.name}"
+    if not len(target.nodes):
+        return f"{name} has no place to stand in front of it on the side of the room that the task names."
+    if not with_path[place]:
+        if roadmap.world.waypoints:
+            return f"{name} cannot be reached: no chain of neighbouring waypoints leads there."
+        width = 2 * roadmap.world.robot.reach
+        door = ", or passes a door that no action opens in time" if roadmap.world.doors else ""
+        return f"{name} cannot be reached: every way there is blocked or narrower than {width:g} m{door}."
+    navigator.motions(navigator.start, target)
+    least = navigator.least_traces[target]
+    if least == math.inf and navigation.best_cases is not None:
+        traces = navigation.best_cases.traces[hopeful, place - 1]
+        least = traces[np.isfinite(traces)].min(initial=math.inf)
+    if not target.bound < least < math.inf:
+        return f"{name} lies beyond a door that cannot be opened."
+    relation = "above" if target.door == CLEAR else "not below"
+    return (
+        f"{name} is reached with a covariance trace of {least:.3g} at best, {relation} max_trace = "
+        f"{target.max_trace:g}. Add a landmark near it or raise the bound."
+    )

@@ -1,0 +1,31 @@
+"""Plans a task whose calls are motions on a roadmap, and measures the plan's risk."""
+
+import msgspec
+
+from mptp.base.clock import Budget
+from mptp.base.records import PlanRecord
+from mptp.execution.tracking import Tracker
+from mptp.pddl.task import Task
+from mptp.planner.assembly import plan_record
+from mptp.planner.job import Job
+from mptp.planner.risk import estimate_risk
+from mptp.systems.navigation.max_risk import within_risk
+from mptp.systems.navigation.routing import cost_for, plan_tour, roadmap_for
+
+
+def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:
+    roadmap, cost = roadmap_for(job), cost_for(job)
+    if job.cost_function is None:
+        job.settings = msgspec.structs.replace(job.settings, cost=cost.name)
+    first = plan_tour(job, task, roadmap, cost, budget)
+    if job.settings.max_risk is None:
+        risk = estimate_risk(job, Tracker(roadmap.world, first.actions))
+        record = plan_record(first.search, first.actions, cost.name, risk)
+    else:
+        tour, risk, note = within_risk(first, roadmap, cost, job.settings.max_risk)
+        if tour is not first:
+            first.search.state.cut_short = "Cheaper plans were too risky"
+        record = plan_record(first.search, tour.actions, cost.name, risk)
+        record.notes.append(note)
+    record.statistics.samples = len(roadmap.points)
+    return record

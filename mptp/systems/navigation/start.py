@@ -1,0 +1,41 @@
+"""Where the problem says that the robot starts."""
+
+import dataclasses
+import logging
+import re
+from collections import defaultdict
+
+import msgspec
+import shapely
+
+from mptp.pddl.syntax import Problem
+from mptp.world.model import World
+
+log = logging.getLogger(__name__)
+
+_ELSEWHERE = 2.0  # metres; a start this near to the problem's region is taken as meant
+
+
+def start_region(world: World, problem: Problem) -> str | None:
+    """The one region that the likeliest of the predicates names. Only a POPF-TIF project has to take any name."""
+    mentions: dict[str, set[str]] = defaultdict(set)
+    for fact in problem.facts:
+        mentions[fact.name].update(world.regions.keys() & fact.args)
+    for pattern in ("^robot_in$", r"robot|(^|[-_])(at|in)([-_]|$)", *[""] * bool(world.waypoints)):
+        if named := {min(each) for name, each in mentions.items() if len(each) == 1 and re.search(pattern, name)}:
+            return named.pop() if len(named) == 1 else None
+    return None
+
+
+def placed_at_start(world: World, problem: Problem) -> World:
+    """A POPF-TIF project has no start of its own: the robot is in the region where the problem puts it."""
+    name = start_region(world, problem)
+    if world.waypoints:
+        if name is None:
+            raise problem.node.error("no fact such as (robot_in bot r0) names the one region in which the robot starts")
+        pose = world.waypoints.poses[world.waypoints.of_region[name]]
+        return dataclasses.replace(world, robot=msgspec.structs.replace(world.robot, start=pose))
+    if name and (gap := world.regions[name].shape.distance(shapely.Point(world.robot.start[:2]))) > _ELSEWHERE:
+        place = world.place("robot", "start")
+        log.warning(f"{place}: the problem puts the robot in {name!r}, {gap:.1f} m from here, where motions start")
+    return world

@@ -1,0 +1,1 @@
+"""A robot with an arm that moves cubes to baskets."""

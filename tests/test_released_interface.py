@@ -1,0 +1,75 @@
+"""What released programs and scripts rely on. Entries may be added here, and never changed or taken out."""
+
+import inspect
+
+import pytest
+
+import mptp
+from mptp.cli import app
+
+SIGNATURES = {
+    "solve": "domain, problem, world=None, *, attachment=None, **options",
+    "simulate": "plan, world, trials=1000, *, seed=0, controller='tracking', speed=0.5",
+    "validate": "domain, problem, plan, world=None",
+    "sweep": "study, out, *, workers=None, scheduler=None",
+    "roadmap": "world, *, density=None, seed=None",
+    "register_engine": "environment=None",
+    "Plan.load": "path",
+    "Plan.save": "self, path",
+    "Plan.export": "self, path, format",
+    "Plan.plot": "self, path, world=None",
+    "Report.save": "self, path",
+    "Report.plot": "self, path",
+    "Outcome": "values, state, motion=None",
+    "Call": "fluent, args",
+    "Attachment.initial_state": "self",
+    "Attachment.lower_bound": "self, call, state",
+    "Attachment.outcomes": "self, call, state",
+}
+MEMBERS = {
+    "Motion": "target control goal uncertainty risk trace poses covariances",
+    "Plan": "format status cost_function cost lower_bound length risk actions statistics notes seed settings options "
+    "attachments domain problem largest_trace",
+    "Report": "format trials seed controller success_rate interval failures regions replans speed driving_time "
+    "final_error error_covariance nees",
+}
+COMMANDS = {
+    "solve": "domain problem --world --cost --out --plot --plot-rounds --seed --density --max-trace --max-risk "
+    "--time-limit --belief-tolerance --strategy --task-planner --rounds --theta --contract --plain-pddl "
+    "--motion-search --observations --weight --attachment",
+    "simulate": "plan --world --trials --seed --out --plot --controller --speed",
+    "compare": "domain problem --world --trials --out --plot --seed --density --max-trace --time-limit --weight "
+    "--attachment",
+    "example": "name folder",
+    "show": "world --plot",
+    "validate": "domain problem plan --world",
+    "export": "plan --format --out",
+    "sweep": "study --out --workers --scheduler",
+}
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_a_function_keeps_its_parameters(name):
+    function = mptp
+    for part in name.split("."):
+        function = getattr(function, part)
+    bare = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
+    assert str(inspect.Signature(bare)) == f"({SIGNATURES[name]})"
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_a_class_keeps_its_members(name):
+    kind = getattr(mptp, name)
+    assert {*MEMBERS[name].split()} <= {*dir(kind), *kind.__annotations__}
+
+
+def test_errors_keep_their_exit_codes():
+    errors = [mptp.MptpError, mptp.InputError, mptp.NoPlanError, mptp.LimitError]
+    assert [error.exit_code for error in errors if issubclass(error, mptp.MptpError)] == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_command_keeps_its_arguments_and_flags(name):
+    released, present = COMMANDS[name].split(), [word for each in app.commands[name].params for word in each.opts]
+    assert set(released) <= set(present)
+    assert [word for word in present if word[0] != "-"] == [word for word in released if word[0] != "-"]
