@@ -1,8 +1,10 @@
 """Arguments and flags that several commands share."""
 
 import os
-import runpy
+import sys
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import click
@@ -71,10 +73,14 @@ def _cost(cost: str | None) -> Any:
     if not os.path.isfile(path):
         raise InputError(f"{path}: cannot be read: no such file")
     leaving.tidily()
+    module = sys.modules["mptp_cost"] = ModuleType("mptp_cost")  # Python closes a listed module's files when it ends
+    module.__file__ = path
     try:
-        functions = {key: value for key, value in runpy.run_path(path).items() if callable(value)}
+        loader = SourceFileLoader(module.__name__, path)
+        exec(loader.source_to_code(loader.get_data(path), path), vars(module))
     except Exception as error:
         raise raised_by_user(error, "loading the cost function") from None
+    functions = {key: value for key, value in vars(module).items() if callable(value)}
     if name not in functions:
         raise InputError(f"{path}: {unknown('function', name, functions)}")
     return functions[name]
