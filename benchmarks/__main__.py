@@ -5,7 +5,7 @@ import re
 import sys
 import time
 
-from benchmarks import belief_space, deliveries, obstacles, speed, tours
+from benchmarks import belief_space, deliveries, dim_worlds, obstacles, speed, tours
 from benchmarks.problems import ROOT
 from mptp.base.compiled import core_count
 from mptp.base.files import write_atomically
@@ -15,7 +15,9 @@ SECTIONS = {
     "Start-up": speed.start_up,
     "Optimal planners": speed.peers,
     "Public PDDL problems": speed.public_pddl,
-    "Belief tolerance": belief_space.tolerance,
+    "Dim worlds: speed": dim_worlds.speed,
+    "Dim worlds: what thinning loses": dim_worlds.thinning,
+    "Dim worlds: a large building": dim_worlds.long_tours,
     "Survival": belief_space.survival,
     "Cost functions": belief_space.comparisons,
     "MPTP: documents and density": belief_space.table_one,

@@ -30,34 +30,6 @@ def darkened(files: Files, every: int) -> Files:
     return write(folder(), *files[:2], world | {"landmarks": dict(list(world["landmarks"].items())[::every])})
 
 
-def tolerance() -> str:
-    tasks = {"office, 6 documents": OFFICE, "corridor, 5 rooms": example("corridor", "corridor-5")}
-    tasks |= {"office, 4 documents, half the landmarks": darkened(example("office", "office-4"), 2)}
-    tasks |= {"corridor, 3 rooms, a third of the landmarks": darkened(example("corridor", "corridor-3"), 3)}
-    rounded, exact = (
-        study(tasks, costs=["mptp", "mptp-risk"], seeds=5, planner={"belief_tolerance": x, "time_limit": 10})
-        for x in (0.2, 0)
-    )
-    rows = [
-        a | {"error": abs(a["cost"] / b["cost"] - 1), "exact_seconds": b["seconds"]}
-        for a, b in zip(rounded, exact, strict=True)
-        if a["status"] == b["status"] == "optimal"
-    ]
-    cells = [
-        (name, f"`{cost}`", len(errors), f"{np.mean(errors):.3%}", f"{max(errors):.3%}", *times)
-        for name, cost in product(tasks, ("mptp", "mptp-risk"))
-        if (errors := pick(rows, "error", problem=name, cost_function=cost))
-        if (
-            times := [
-                f"{mean(rows, field, problem=name, cost_function=cost):.2f} s" for field in ("seconds", "exact_seconds")
-            ]
-        )
-    ]
-    return f"""The cost at the default tolerance of 0.2 against that at 0, for those of five seeds where both are proved in 10 s.
-
-{table(("problem", "cost", "seeds", "mean difference", "largest", "time at 0.2", "time at 0"), cells)}"""
-
-
 def survival() -> str:
     tasks = {"office, 6 documents": OFFICE, "corridor, 9 rooms": CORRIDOR}
     rows, cells = study(tasks, 10_000, costs=["petlon", "mptp", "mptp-risk"], seeds=10), []

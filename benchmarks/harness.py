@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 
 import mptp
 from benchmarks.problems import ROOT, Files
+from mptp.base.errors import LimitError, NoPlanError
 from mptp.output.canvas import COLOURS, new_figure, save_figure
 
 Row = dict[str, Any]
@@ -68,16 +69,18 @@ sys.exit(code)
 """
 
 
-def process(*args: object, program: Sequence[str] = (sys.executable, "-m", "mptp"), **environment: str) -> Process:
+def process(
+    *args: object, program: Sequence[str] = (sys.executable, "-m", "mptp"), may_fail: bool = False, **environment: str
+) -> Process:
     command = [sys.executable, "-c", _LAUNCHER, *program, *map(str, args)]
     done = subprocess.run(command, capture_output=True, text=True, cwd=folder(), env=os.environ | environment)
-    if done.returncode:
+    if done.returncode and not (may_fail and done.returncode in (NoPlanError.exit_code, LimitError.exit_code)):
         raise RuntimeError(done.stdout)
     return Process(*map(float, done.stderr.split()), done.stdout)
 
 
-def solving(files: Files, *flags: object, **environment: str) -> Process:
-    return process("solve", *files[:2], *(("--world", files[2]) if files[2:] else ()), *flags, **environment)
+def solving(files: Files, *flags: object, **options: Any) -> Process:
+    return process("solve", *files[:2], *(("--world", files[2]) if files[2:] else ()), *flags, **options)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -90,11 +90,11 @@ def tsplib_distances(path: Path) -> np.ndarray:
     return np.floor(np.hypot(*(points[:, None] - points).T) + 0.5)
 
 
-def map_world(path: Path, stops: int, seed: int, landmarks: int = 0) -> dict:
+def map_world(path: Path, stops: int, seed: int, landmarks: int = 0, room_needed: float = 0.4) -> dict:
     """Regions r0 (the start) to rN at random in the map's largest roomy part, and landmarks along its walls."""
     floor, random = read_world_or_map(path), np.random.default_rng(seed)
     room = ndimage.distance_transform_edt(np.pad(floor.free, 1))[1:-1, 1:-1] * floor.resolution
-    parts = ndimage.label(room > 0.4)[0]
+    parts = ndimage.label(room > room_needed)[0]
     main = parts == np.bincount(parts[parts > 0]).argmax()
 
     def drawn(cells: np.ndarray, count: int) -> list[list[float]]:
@@ -122,3 +122,19 @@ def any_objects(folder: Path, world: dict, wanted: int) -> Files:
     facts = ["(robot_in r0)", *(f"(has_object r{number})" for number in range(1, 10))]
     goals = [f"(>= (held) {wanted})", "(robot_in r10)"]
     return write(folder, ANY_DOMAIN, problem_text("any", " ".join(world["regions"]) + " - region", facts, goals), world)
+
+
+def dim_office(folder: Path, landmarks: int, stops: int, seed: int, **planner: float | None) -> Files:
+    """The office with a random few of its landmarks, and documents in random cubicles. A setting of None is left out."""
+    domain, _, path = example("office", "office-6")
+    world, random = read_yaml(path), np.random.default_rng(seed)
+    kept = random.permutation(list(world["landmarks"]))[:landmarks].tolist()
+    wanted = random.permutation([f"c{number}" for number in range(1, 10)])[:stops].tolist()
+    world["landmarks"] = {name: world["landmarks"][name] for name in kept}
+    settings = world["planner"] | {"seed": seed} | planner
+    world["planner"] = {key: value for key, value in settings.items() if value is not None}
+    facts = ["(robot_in bot s) (is_lift lift) (= (goal-trace) 0)"]
+    facts += [f"(= (get {name}) {int(name in wanted)})" for name in world["regions"]]
+    goals = [*(f"(collected {name})" for name in wanted), "(reached lift)"]
+    objects = f"bot - robot {' '.join(world['regions'])} - region"
+    return write(folder, domain, problem_text("office", objects, facts, goals), world)

@@ -19,7 +19,7 @@ from benchmarks.baseline import Baseline
 from benchmarks.harness import NO_DATA, Row, folder, pick, process, solving, study, table
 from benchmarks.problems import DATA, WILLOW, example, matrix_tour, random_distances, read_yaml
 from mptp.motion.roadmap import build_roadmap
-from mptp.motion.terrain import Terrain, build_terrain, cross
+from mptp.motion.terrain import Terrain, cross, terrain_of
 from mptp.world.reader import read_world
 
 OFFICE = example("office", "office-6")
@@ -34,12 +34,12 @@ def _proved(rows: list[Row], **where: object) -> str:
 def _cross_all(terrain: Terrain) -> float:
     total = 0.0
     for edge in range(len(terrain.graph.heads)):
-        total += cross(terrain, edge, 0.0, (0.01, 0.0, 0.0, 0.01, 0.0, 0.001), (0.0, 0.0, 0.0), 0.0)[2]
+        total += cross(terrain, -1, edge, 0.0, (0.01, 0.0, 0.0, 0.01, 0.0, 0.001), (0.0, 0.0, 0.0), False)[2]
     return total
 
 
 def _step_nanoseconds() -> float:
-    terrain = build_terrain(build_roadmap(read_world(OFFICE[2]), 2, 0))
+    terrain = terrain_of(build_roadmap(read_world(OFFICE[2]), 2, 0))
     return 1e9 * min(timeit.repeat(lambda: _cross_all(terrain), number=1, repeat=10)) / len(terrain.rows)
 
 

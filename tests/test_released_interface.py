@@ -36,7 +36,7 @@ MEMBERS = {
 COMMANDS = {
     "solve": "domain problem --world --cost --out --plot --plot-rounds --seed --density --max-trace --max-risk "
     "--time-limit --belief-tolerance --strategy --task-planner --rounds --theta --contract --plain-pddl "
-    "--motion-search --observations --weight --attachment",
+    "--motion-search --observations --weight --attachment --no-shortcuts",
     "simulate": "plan --world --trials --seed --out --plot --controller --speed",
     "compare": "domain problem --world --trials --out --plot --seed --density --max-trace --time-limit --weight "
     "--attachment",
@@ -70,6 +70,9 @@ def test_errors_keep_their_exit_codes():
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_command_keeps_its_arguments_and_flags(name):
-    released, present = COMMANDS[name].split(), [word for each in app.commands[name].params for word in each.opts]
+    released, present = (
+        COMMANDS[name].split(),
+        [word for each in app.commands[name].params for word in each.opts + each.secondary_opts],
+    )
     assert set(released) <= set(present)
     assert [word for word in present if word[0] != "-"] == [word for word in released if word[0] != "-"]

@@ -64,7 +64,12 @@ class Replanner:
         gone = self._world.regions.keys() - world.regions.keys() | self._world.doors.keys() - world.doors.keys()
         task = _with_actions(task, [a for a in task.actions if not a.call or a.call.args[-1] not in gone])
         return plan_tour(
-            job, task, build_roadmap(world, job.settings.density, job.settings.seed), cost_for(job), budget
+            job,
+            task,
+            build_roadmap(world, job.settings.density, job.settings.seed),
+            cost_for(job),
+            budget,
+            proves=False,
         ).actions
 
 

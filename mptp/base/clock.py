@@ -12,6 +12,8 @@ from mptp.base.errors import NO_PLAN_YET, LimitError
 
 log = logging.getLogger(__name__)
 
+FOR_ORDERS = 0.5  # the share of a time limit after which a plan's order stands, if its paths have yet to be refined
+
 
 class _Setup:
     """Adds up the time during which any thread is inside it."""
@@ -54,6 +56,14 @@ class Budget:
     @property
     def spent(self) -> bool:
         return self.interrupted or now() >= self._end
+
+    @property
+    def share_spent(self) -> float:
+        return 1.0 if self.interrupted else 1 - (self._end - now()) / self.seconds
+
+    def extended(self) -> "Budget":
+        """For last touches, which a search that ran to the limit should not cost: at least a tenth of it."""
+        return self if self.interrupted or self._end - now() > self.seconds / 10 else Budget(self.seconds / 10)
 
     @property
     def cause(self) -> str:

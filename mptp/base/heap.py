@@ -35,8 +35,9 @@ def pop(heap: Heap) -> tuple[float, int]:
     key, item = heap.keys[size], heap.items[size]
     parent, child = 0, 1
     while child < size:
-        if child + 1 < size and heap.keys[child + 1] < heap.keys[child]:
-            child += 1
+        child += (
+            heap.keys[child + 1] < heap.keys[child]
+        )  # at the heap's end this reads `key` itself, which does no harm
         if heap.keys[child] >= key:
             break
         heap.keys[parent], heap.items[parent] = heap.keys[child], heap.items[child]

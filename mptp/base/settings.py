@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from mptp.base import limits
 from mptp.base.errors import InputError, unknown
@@ -48,6 +48,7 @@ class Settings(Struct, frozen=True):
     rounds: Annotated[int, Meta(ge=1, le=10**9)] | None = None
     theta: NonNegative = 0.2
     contract: Literal["components", "lines"] = "components"
+    shortcuts: bool | UnsetType = UNSET  # unset, they are taken
 
     @property
     def is_petlon(self) -> bool:
@@ -77,8 +78,8 @@ def overridden(base: S, changes: dict[str, Any]) -> S:
     """A checked copy of the struct `base`. A change of None is no change, and a nested one may be partial."""
     merged = msgspec.to_builtins(base)
     for key, value in changes.items():
-        if key not in merged:
-            raise InputError(unknown("option", key, merged))
+        if key not in base.__struct_fields__:
+            raise InputError(unknown("option", key, base.__struct_fields__))
         if isinstance(value, dict) and isinstance(getattr(base, key), Struct):
             value = msgspec.to_builtins(overridden(getattr(base, key), value))
         if value is not None:

@@ -23,7 +23,10 @@ from mptp.cli.flags import PATH, option
 @flags.max_trace
 @option("--max-risk", "P", float, "The largest chance of failure, as in 0.01.")
 @flags.time_limit
-@option("--belief-tolerance", "X", float, "Beliefs this similar count as one; 0 is exact.  [default: 0.2]")
+@option("--belief-tolerance", "X", float, "How much the belief search thins out; 0 is finest.  [default: 0.2]")
+@click.option(
+    "--shortcuts/--no-shortcuts", default=None, help="Pull the paths taut (the default), or keep to the links."
+)
 @option("--strategy", "NAME", str, f"{choices('strategy')}.  [default: auto]")
 @option("--task-planner", "NAME", str, f"For PETLON: {choices('task_planner')}.")
 @option("--rounds", "N", int, "Stop PETLON after this many rounds.")

@@ -59,11 +59,17 @@ def trail(onward: Array, node: int) -> tuple[int, ...]:
     return tuple(path)
 
 
-def shortest_paths(graph: Graph, weights: Array, nodes: Array, offsets: Array, door: int) -> tuple[Array, Array]:
-    """From every node, the least weight to one of `nodes` plus its offset, and the next node on the way or -1."""
-    costs, onward = np.full(len(graph.starts) - 1, math.inf), np.full(len(graph.starts) - 1, -1)
+def shortest_paths(
+    graph: Graph, weights: Array, nodes: Array, offsets: Array, door: int, known: Array | None = None
+) -> tuple[Array, Array]:
+    """From every node, the least weight to one of `nodes` plus its offset, and the next node on the way or -1.
+
+    `known` are the weights to other ends, which only have to be lowered.
+    """
+    onward = np.full(len(graph.starts) - 1, -1)
+    costs = np.full(len(onward), math.inf) if known is None else known.copy()
     costs[nodes] = offsets
-    _dijkstra(graph, weights, door, costs, onward, new_heap(len(graph.heads) + len(nodes)))
+    _dijkstra(graph, weights, door, nodes, costs, onward, new_heap(len(graph.heads) + len(nodes)))
     return costs, onward
 
 
@@ -73,10 +79,9 @@ def drives_from(graph: Graph, node: int) -> tuple[Array, Array]:
 
 
 @kernel
-def _dijkstra(graph: Graph, weights: Array, door: int, costs: Array, onward: Array, heap: Heap) -> None:
-    for node in range(len(costs)):
-        if costs[node] < math.inf:
-            push(heap, costs[node], node)
+def _dijkstra(graph: Graph, weights: Array, door: int, ends: Array, costs: Array, onward: Array, heap: Heap) -> None:
+    for index in range(len(ends)):
+        push(heap, costs[ends[index]], ends[index])
     while heap.size[0]:
         cost, node = pop(heap)
         if cost > costs[node]:

@@ -1,158 +1,220 @@
-"""A* over a roadmap in belief space. A node keeps several labels, so a path can detour to a landmark and come back."""
+"""A* over walks on a roadmap in belief space, for one motion or for many at once.
+
+Labels belong to directed links, since a turn's noise depends on the way in. One rule thins them: a label enters a link
+only if one of its spreads is below `ratio` times the least with which a cheaper label did. The spreads are the trace,
+the position's variance straight ahead, which tells how errors of position and heading combine, and that far away.
+"""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mptp.base import limits
+from mptp.base.clock import Budget
 from mptp.base.compiled import Array, inner, kernel
-from mptp.base.heap import Heap, new_heap, pop, push
-from mptp.belief.ekf import Covariance, trace
+from mptp.base.errors import NO_PLAN_YET, LimitError
+from mptp.base.heap import Heap, pop, push
+from mptp.base.settings import Weights
+from mptp.belief.ekf import Covariance, Vector, covariance_at, trace, vector_at, wrapped
+from mptp.belief.steps import NO_LAG
+from mptp.belief.track import COS, HEADING, LENGTH, SIN
+from mptp.motion.targets import Belief
 from mptp.motion.terrain import Terrain, cross
 from mptp.world.scene import CLEAR
 
-COST, LENGTH, HEADING, TRACE, _SPREAD, _COVARIANCE, _COLUMNS = 0, 1, 2, 3, 4, 8, 14  # the lag is in 5 to 7
-_LEVER = 9.0  # m²: a heading error counts as the position error that it causes over 3 m
-_NEAR_TIE = 0.5  # metres; ends all over a region cost much the same, and the next motion decides between them
-_MOST_LABELS = 2_500_000
-_WORTH_RETURNING = 0.7  # a further outcome must have at most this share of the last one's trace
+Path = tuple[int, ...]
+
+FINISHED = -1  # the stage after the last motion
+TARGET, NEXT = range(2)  # an exit's columns
+_COST, _HEADING, _SAFE, _LAG, _COVARIANCE, _VALUES = 0, 1, 2, 3, 6, 12  # a label's; _SAFE is 1 less its motion's risk
+_NODE, _STAGE, _BEHIND, _PARENT, _MOVE, _PLACES = range(6)  # _MOVE is the node that it drove to, or ~exit
+_POPPED, _USED = range(2)
+_AHEAD = 3.0  # metres: about as far as the next gap that the robot must hit
+_FAR = 15.0  # metres: a long dark stretch, after which little but the heading matters
+_SLICE = 100_000  # labels between two looks at the clock
 
 
-class Query(NamedTuple):
-    control: float
-    uncertainty: float
-    risk: float
-    ratio: float  # a dearer label survives only if its spread is below this share of its rival's,
-    worth: float  # and if the spread that it saves, at this price, pays for the difference
-    bound: float  # on the trace at the end
-    patience: float  # after the cheapest end, search on for this much cost for each unit of its trace
+class Course(NamedTuple):
+    """The motions that may follow one another. A walk starts in stage 0, and each exit that it takes ends a motion."""
+
+    doors: Array  # by stage: the open one
+    firsts: Array  # the exits of stage s are firsts[s] to firsts[s + 1]
+    exits: Array
+    tolls: Array  # by exit
+    finish: Array  # [node, target]: the cost of ending there
+    bounds: Array  # by target, on the trace
+    to_go: Array  # [stage, node]: a lower bound; the last row is that of FINISHED
 
 
-class Labels(NamedTuple):
-    values: Array  # rows as COST to _COVARIANCE say
-    links: Array  # rows: node, parent label
-
-    def as_starts(self, labels: Array) -> Array:
-        return np.column_stack([self.links[labels, 0], self.values[labels, HEADING], self.values[labels, _COVARIANCE:]])
-
-    def path(self, label: int) -> tuple[int, ...]:
-        nodes = []
-        while label >= 0:
-            node, label = self.links[label].tolist()
-            nodes.append(node)
-        return tuple(nodes[::-1])
+class Walk(NamedTuple):
+    cost: float  # infinite if there is none
+    exits: list[int]
+    paths: list[Path]  # by exit
+    least_traces: Array  # by target: the least that was seen there, within its bound or not
 
 
-class Found(NamedTuple):
-    labels: Labels
-    ends: list[int]  # labels that end the motion within its bound: cheapest first, each better localised
-    least_trace: float  # at any end, within the bound or not
+@dataclass
+class Effort:
+    """Counted in labels as well as in seconds, so that runs repeat."""
 
-    def cost(self, finish: Array) -> float:
-        ends = self.ends[:1]
-        return float((self.labels.values[ends, COST] + finish[self.labels.links[ends, 0]]).min(initial=math.inf))
+    budget: Budget
+    labels: float = math.inf
+    spent: int = 0
 
-
-def search_labels(terrain: Terrain, query: Query, starts: Array, to_go: Array, finish: Array) -> Found:
-    """From any row (node, heading, covariance) of `starts`.
-
-    By node, `to_go` guides the search and `finish` is the cost of ending there.
-    """
-    capacity = min(40 * len(to_go) + len(starts) + 1000, _MOST_LABELS)
-    while True:
-        labels = Labels(np.empty((capacity, _COLUMNS)), np.empty((capacity, 2), np.int64))
-        rivals, ends = np.full((len(to_go), 4), math.inf), np.empty(64, np.int64)
-        count, found, least = _search(
-            terrain, query, starts, to_go, finish, labels, new_heap(2 * capacity), rivals, ends
-        )
-        if count < capacity:
-            return Found(Labels(labels.values[:count], labels.links[:count]), ends[:found].tolist(), least)
-        if capacity == _MOST_LABELS:  # memory is spent, so keep fewer labels a node
-            query = query._replace(ratio=query.ratio**2)
-        capacity = min(6 * capacity, _MOST_LABELS)
+    def spend(self, labels: int) -> None:
+        self.spent += labels
+        self.budget.check()
+        if self.spent > self.labels:
+            raise LimitError("The search over whole routes used up its share of the time limit")
 
 
-@inner
-def _beats(query: Query, cost: float, spread: float, other_cost: float, other_spread: float) -> bool:
-    return cost <= other_cost and (
-        query.ratio * spread <= other_spread or cost + query.worth * spread <= other_cost + query.worth * other_spread
+class _Work(NamedTuple):
+    values: Array  # by slot, for the labels in the heap
+    places: Array
+    heap: Heap  # beyond its size, its items are the free slots
+    trails: Array  # by popped label: parent and move
+    blocks: Array  # [stage, node]: where its links' records start in `records`, or 0
+    records: Array  # 1 over each least spread, so that 0 admits all
+    counts: Array
+    limit: Array  # one element
+    least_traces: Array
+
+
+def search_walk(
+    terrain: Terrain, course: Course, weights: Weights, start: Belief, ratio: float, limit: float, effort: Effort
+) -> Walk:
+    """The cheapest walk through the course that is found below the limit."""
+    graph = terrain.graph
+    room = 6 * int(np.diff(graph.starts).max()) + int(np.diff(course.firsts).max()) + 3  # that one label can need
+    work = _Work(
+        np.empty((1, _VALUES)),
+        np.empty((1, _PLACES), np.int32),
+        Heap(np.zeros(1), np.zeros(1, np.int64), np.ones(1, np.int64)),
+        np.empty((0, 2), np.int32),
+        np.zeros(course.to_go.shape, np.int32),
+        np.zeros(1, np.float32),
+        np.array([0, 1]),
+        np.array([limit], float),
+        np.full(len(course.bounds), math.inf),
     )
+    work.values[0] = 0.0, wrapped(start.heading), 1.0, *NO_LAG, *start.covariance
+    work.places[0] = start.node, 0, -1, -1, start.node
+    prices, cost = (float(weights.control), float(weights.uncertainty), float(weights.risk)), math.nan
+    while math.isnan(cost):
+        work, before = _with_room(work, room), int(work.counts[_POPPED])
+        cost = _search(terrain, course, prices, ratio, work, room)
+        effort.spend(int(work.counts[_POPPED]) - before)
+    exits, paths, label = [], [[start.node]], int(work.counts[_POPPED]) - 1
+    moves = []
+    while cost < math.inf and label > 0:
+        label, move = work.trails[label].tolist()
+        moves.append(move)
+    for move in reversed(moves):
+        if move < 0:
+            exits.append(~move)
+            paths.append(paths[-1][-1:])
+        else:
+            paths[-1].append(move)
+    return Walk(cost, exits, [tuple(path) for path in paths[:-1]], work.least_traces)
+
+
+def _with_room(work: _Work, room: int) -> _Work:
+    def grown(array: Array, used: int, spare: int) -> Array:
+        if used + room < len(array):
+            return array
+        larger = np.zeros((2 * used + spare + room, *array.shape[1:]), array.dtype)
+        larger[: len(array)] = array
+        return larger
+
+    keys, items, size = work.heap
+    values, places, keys = (grown(each, size[0], 8000) for each in (work.values, work.places, keys))
+    heap = Heap(keys, np.concatenate([items, np.arange(len(items), len(keys))]), size)
+    trails, records = grown(work.trails, work.counts[_POPPED], 8000), grown(work.records, work.counts[_USED], 50_000)
+    if 2 * sum(each.nbytes for each in (values, places, trails, records)) > limits.SEARCH_BYTES:
+        raise LimitError(f"The search's memory limit of {limits.SEARCH_BYTES / 1e9:g} GB was reached{NO_PLAN_YET}")
+    return work._replace(values=values, places=places, heap=heap, trails=trails, records=records)
 
 
 @inner
-def _store(labels: Labels, label: int, node: int, parent: int, head: tuple[float, ...], p: Covariance) -> None:
-    labels.links[label, 0], labels.links[label, 1] = node, parent
-    for column in range(_COVARIANCE):
-        labels.values[label, column] = head[column]
-    for column in range(6):
-        labels.values[label, _COVARIANCE + column] = p[column]
+def _offer(work: _Work, key: float, place: tuple[Any, ...], head: Vector, lag: Vector, p: Covariance) -> None:
+    slot = work.heap.items[work.heap.size[0]]
+    for column, value in enumerate(head + lag + p):
+        work.values[slot, column] = value
+    for column, number in enumerate(place):
+        work.places[slot, column] = number
+    push(work.heap, key, slot)
+
+
+@inner
+def _improves(records: Array, first: int, spreads: Vector, ratio: float) -> bool:
+    at = np.uint64(first)  # spares the test for a negative index
+    a, b, c = records[at], records[at + np.uint64(1)], records[at + np.uint64(2)]
+    if not (spreads[0] * a < ratio) | (spreads[1] * b < ratio) | (spreads[2] * c < ratio):
+        return False
+    for index, spread in enumerate(spreads):
+        if spread * records[first + index] < ratio:
+            records[first + index] = 1 / abs(spread)
+    return True
 
 
 @kernel
-def _search(
-    terrain: Terrain,
-    query: Query,
-    starts: Array,
-    to_go: Array,
-    finish: Array,
-    labels: Labels,
-    heap: Heap,
-    rivals: Array,  # by node: cost and spread of the last label expanded, and of the best one offered
-    ends: Array,
-) -> tuple[int, int, float]:
-    graph, values = terrain.graph, labels.values
-    count, found, least, limit, wanted = 0, 0, math.inf, math.inf, query.bound
-    for index in range(len(starts)):
-        row = starts[index]
-        node, p = int(row[0]), (row[2], row[3], row[4], row[5], row[6], row[7])
-        spread = p[0] + p[3] + _LEVER * p[5]
-        _store(labels, count, node, -count - 1, (0.0, 0.0, row[1], trace(p), spread, 0.0, 0.0, 0.0), p)
-        push(heap, to_go[node], count)
-        count += 1
-    while heap.size[0] and found < len(ends):
-        key, label = pop(heap)
-        if key > limit:
+def _search(terrain: Terrain, course: Course, prices: Vector, ratio: float, work: _Work, room: int) -> float:
+    """The cost of the last label popped, which is finished; infinity if none is left; NaN if it needs another call."""
+    graph, model, heap, counts, records = terrain.graph, terrain.model, work.heap, work.counts, work.records
+    for _ in range(_SLICE):
+        if not heap.size[0]:
+            return math.inf
+        label = counts[_POPPED]
+        if heap.size[0] + room >= len(heap.keys) or label == len(work.trails) or counts[_USED] + room >= len(records):
             break
-        if label < 0:
-            if values[~label, TRACE] <= wanted:
-                limit = min(limit, key + _NEAR_TIE * query.control + query.patience * values[~label, TRACE])
-                ends[found], wanted = ~label, _WORTH_RETURNING * values[~label, TRACE] - 1e-300
-                found += 1
-            continue
-        node, cost, spread = labels.links[label, 0], values[label, COST], values[label, _SPREAD]
-        if finish[node] < math.inf:
-            least = min(least, values[label, TRACE])
-            if values[label, TRACE] <= wanted:
-                push(heap, cost + finish[node], ~label)
-        if _beats(query, rivals[node, 0], rivals[node, 1], cost, spread):
-            continue
-        rivals[node, 0], rivals[node, 1] = cost, spread
-        row = values[label]
-        lag, p = (row[5], row[6], row[7]), (row[8], row[9], row[10], row[11], row[12], row[13])
-        for edge in range(graph.starts[node], graph.starts[node + 1]):
-            head, length = graph.heads[edge], graph.shapes[edge, 0]
-            through = cost + query.control * length
-            if graph.doors[edge] != CLEAR and graph.doors[edge] != terrain.door:
+        slot = pop(heap)[1]
+        heap.items[heap.size[0]], counts[_POPPED] = slot, label + 1
+        row, place = work.values[slot], work.places[slot]
+        (cost, heading, safe), lag, p = vector_at(row, _COST), vector_at(row, _LAG), covariance_at(row, _COVARIANCE)
+        node, stage, behind = np.int64(place[_NODE]), np.int64(place[_STAGE]), np.int64(place[_BEHIND])
+        work.trails[label, 0], work.trails[label, 1] = place[_PARENT], place[_MOVE]
+        if stage == FINISHED:
+            return cost
+        first, end, door = graph.starts[node], graph.starts[node + 1], course.doors[stage]
+        if not work.blocks[stage, node]:
+            work.blocks[stage, node] = counts[_USED]
+            counts[_USED] += 6 * (end - first) + 3
+        block = np.int64(work.blocks[stage, node])
+        if place[_MOVE] < 0:  # motions of no length could follow one another for ever, so the rule holds for them too
+            way_in = first
+            while way_in < end and graph.heads[way_in] != behind:
+                way_in += 1
+            may_end = _improves(records, block + 3 * (end + way_in - 2 * first), (trace(p), p[5], p[0]), ratio)
+        else:
+            may_end = True
+        for way_out in range(course.firsts[stage], course.firsts[stage + 1] if may_end else 0):
+            target, onward = course.exits[way_out, TARGET], course.exits[way_out, NEXT]
+            if course.finish[node, target] < math.inf:
+                work.least_traces[target] = min(work.least_traces[target], trace(p))
+                total = cost + course.finish[node, target] + course.tolls[way_out]
+                key = total + course.to_go[onward, node]
+                if key < work.limit[0] and trace(p) <= course.bounds[target]:
+                    work.limit[0] = key if onward == FINISHED else work.limit[0]
+                    _offer(work, key, (node, onward, behind, label, ~way_out), (total, heading, 1.0), NO_LAG, p)
+        for edge in range(first, end):
+            turn = abs(graph.shapes[edge, HEADING] - heading)
+            turned = min(turn, 2 * math.pi - turn) ** 2
+            position, facing = p[0] + p[3] + model.alpha4 * turned, p[5] + model.alpha1 * turned
+            swing = graph.shapes[edge, COS] * p[4] - graph.shapes[edge, SIN] * p[2]
+            spreads = position + facing, position + _AHEAD * (2 * swing + _AHEAD * facing), position + _FAR**2 * facing
+            if not _improves(records, block + 3 * (edge - first), spreads, ratio):
                 continue
-            if through + to_go[head] >= limit or through >= rivals[head, 2] + query.worth * rivals[head, 3]:
+            head, total = graph.heads[edge], cost + prices[0] * graph.shapes[edge, LENGTH]
+            if total + course.to_go[stage, head] >= work.limit[0] or graph.doors[edge] not in (CLEAR, door):
                 continue
-            q, later, uncertainty, hazard = cross(terrain, edge, values[label, HEADING], p, lag, query.risk)
-            through += query.uncertainty * uncertainty + hazard
-            spread = q[0] + q[3] + _LEVER * q[5]
-            if not spread < math.inf:
-                continue
-            if _beats(query, rivals[head, 0], rivals[head, 1], through, spread) or _beats(
-                query, rivals[head, 2], rivals[head, 3], through, spread
-            ):
-                # Near a bound, a label that is only a little better localised may be the one that meets it.
-                if finish[head] == math.inf or query.bound == math.inf or trace(q) >= least or least <= query.bound:
-                    continue
-            elif through + query.worth * spread < rivals[head, 2] + query.worth * rivals[head, 3]:
-                rivals[head, 2], rivals[head, 3] = through, spread
-            if count == len(values):
-                return count, found, least
-            summary = through, values[label, LENGTH] + length, graph.shapes[edge, 1], trace(q), spread, *later
-            _store(labels, count, head, label, summary, q)
-            push(heap, through + to_go[head], count)
-            count += 1
-    return count, found, least
+            q, later, uncertainty, hazard = cross(terrain, door, edge, heading, p, lag, prices[2] > 0)
+            safer = safe * math.exp(-hazard) if hazard else safe
+            total += prices[1] * uncertainty + prices[2] * (safe - safer)
+            key = total + course.to_go[stage, head]
+            if key < work.limit[0]:
+                _offer(
+                    work, key, (head, stage, node, label, head), (total, graph.shapes[edge, HEADING], safer), later, q
+                )
+    return math.nan

@@ -1,155 +1,110 @@
-"""Proposes paths on a roadmap for a cost function, by whichever search that cost needs."""
+"""Paths on a roadmap for a cost function: for one motion, or for a course of many."""
 
 import math
-from functools import cache, cached_property, lru_cache
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mptp.base.compiled import Array
+from mptp.belief.track import LENGTH
 from mptp.motion.costs import CostModel
-from mptp.motion.graph import drives_from, shortest_paths, trail
-from mptp.motion.greedy import search_greedily
-from mptp.motion.labels import COST, LENGTH, TRACE, Found, Query, search_labels
+from mptp.motion.graph import shortest_paths, trail
+from mptp.motion.labels import FINISHED, Course, Effort, Path, Walk, search_walk
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
-from mptp.motion.terrain import Terrain, build_terrain, with_door_open
+from mptp.motion.terrain import Terrain, bare_terrain, terrain_of
 from mptp.world.scene import CLEAR
 
-Path = tuple[int, ...]
 
-_QUICK, _BOUNDED, _FINE = 0.8, 0.7, 0.93  # the ratios of the three passes of the label search
-PIVOTS = 10
-_PRICELESS = 1e9
-_WORTH_A_BRANCH = 0.1  # metres that another end in a region must save on some next motion
-CLOSE = 1.3  # a trace within this factor of its bound deserves the fine pass
+def doubt(slack: float) -> float:
+    """A bound that a search with this slack misses by more than this factor is taken to be out of reach."""
+    return 1 + 10 * slack
 
 
-def is_risky(query: Query, cost: Array, length: Array) -> Array:
-    """Whether so much of a path's cost is belief that a detour dearer than the quick pass tries may well pay."""
-    return (query.risk > 0) & (cost > 1.3 * query.control * length + 0.004 * query.risk)
+class Exit(NamedTuple):
+    target: Target
+    stage: int = FINISHED  # the next one
+    toll: float = 0.0
 
 
-class Proposal(NamedTuple):
-    paths: list[Path]
-    least_trace: float = math.inf  # that was seen at the target
+class Stage(NamedTuple):
+    door: int  # the open one
+    exits: list[Exit]
 
 
 class Pathfinder:
-    def __init__(
-        self, roadmap: Roadmap, cost: CostModel, targets: list[Target], greedy: bool, whole_front: bool
-    ) -> None:
-        """With `whole_front` it proposes every trade of cost against trace, not only those likely to pay."""
-        self.roadmap, self.cost, self._greedy, self._whole_front = roadmap, cost, greedy, whole_front
-        self.targets = targets
-        self.weights = weights = cost.path_weights
-        self._lengths = weights.control * roadmap.graph.shapes[:, 0]
-        # What a unit of spread will cost further on: it lasts some metres, and makes passages risky.
-        worth = 3 * weights.uncertainty + 0.03 * weights.risk
-        self.quick = Query(weights.control, weights.uncertainty, weights.risk, _QUICK, worth, math.inf, 3 * worth)
-        self.terrain, self.tree = cache(self._terrain), cache(self._tree)
-        self._tree_from, self._onward = lru_cache(64)(self._spread), cache(self._onward_costs)
+    def __init__(self, roadmap: Roadmap, cost: CostModel) -> None:
+        self.roadmap, self.cost, self.weights = roadmap, cost, cost.path_weights
+        self._lengths = self.weights.control * roadmap.graph.shapes[:, LENGTH]
+        self.tree, self._leg = cache(self._tree), cache(lambda door, target: self.chain(door, [target]))
 
-    def _terrain(self, door: int) -> Terrain:
-        return build_terrain(self.roadmap) if door == CLEAR else with_door_open(self.roadmap, self.terrain(CLEAR), door)
+    @cached_property
+    def terrain(self) -> Terrain:
+        return terrain_of(self.roadmap) if self.cost.reads_belief else bare_terrain(self.roadmap)
 
     def _tree(self, target: Target, door: int) -> tuple[Array, Array]:
         """By node, the least control and goal cost to the target, and the next node on that way."""
         return shortest_paths(self.roadmap.graph, self._lengths, target.nodes, self.weights.goal * target.misses, door)
 
-    @cached_property
-    def pivot_distances(self) -> Array:
-        """[node, pivot], with all doors open, from a few nodes far apart (Goldberg and Harrelson, 2005).
+    def shortest(self, belief: Belief, target: Target) -> Path:
+        return trail(self.tree(target, belief.door)[1], belief.node)
 
-        By the triangle inequality, no path between two nodes is shorter than the difference of their distances.
-        """
-        graph = self.roadmap.graph._replace(doors=np.full_like(self.roadmap.graph.doors, CLEAR))
-        pivot, columns = self.roadmap.start, []
-        for _ in range(PIVOTS + 1):
-            distances = drives_from(graph, pivot)[0]
-            columns.append(np.where(np.isfinite(distances), distances, 0.0))
-            pivot = int(np.min(columns, axis=0).argmax())
-        return np.array(columns).T[:, 1:]
-
-    def _spread(self, node: int, door: int) -> tuple[Array, Array]:
-        return shortest_paths(self.roadmap.graph, self._lengths, np.array([node]), np.zeros(1), door)
-
-    def _onward_costs(self, target: Target) -> Array:
-        """[next target, node of this one], with a first row of zeros for stopping."""
-        # A door is approached in order to pass it, so what counts is the way to its very front.
-        others = [other for other in self.targets if other is not target and len(other.nodes)]
-        trees = (
-            self.tree(o, target.door) if o.door == CLEAR else self._tree_from(int(o.nodes[0]), target.door)
-            for o in others
+    def course(self, stages: Sequence[Stage]) -> Course:
+        """It is quickest to make if most exits lead to later stages."""
+        exits = [each for stage in stages for each in stage.exits]
+        targets = {target: number for number, target in enumerate(dict.fromkeys(each.target for each in exits))}
+        finish = np.full((len(self.roadmap.points), len(targets)), math.inf)
+        for target, number in targets.items():
+            finish[target.nodes, number] = self.cost.weights.goal * target.misses
+        to_go, earlier = np.full((len(stages) + 1, len(finish)), math.inf), defaultdict(set)
+        for number, stage in enumerate(stages):
+            for each in stage.exits:
+                earlier[each.stage].add(number)
+        to_go[FINISHED], stale = 0.0, set(earlier[FINISHED])
+        while stale:
+            stale.remove(number := max(stale))
+            offsets, (door, ways) = np.full(len(finish), math.inf), stages[number]
+            for target, onward, toll in ways:
+                ends = target.nodes
+                offsets[ends] = np.minimum(offsets[ends], finish[ends, targets[target]] + toll + to_go[onward, ends])
+            if len(ends := np.flatnonzero(offsets < to_go[number] - 1e-9)):
+                lowered = shortest_paths(self.roadmap.graph, self._lengths, ends, offsets[ends], door, to_go[number])
+                to_go[number], stale = lowered[0], stale | earlier[number]
+        return Course(
+            np.array([stage.door for stage in stages]),
+            np.cumsum([0, *(len(stage.exits) for stage in stages)]),
+            np.array([(targets[each.target], each.stage) for each in exits], np.int64).reshape(-1, 2),
+            np.array([each.toll for each in exits], float),
+            finish,
+            np.array([self.cost.bound(target) for target in targets], float),
+            to_go,
         )
-        rows = [costs[target.nodes] for costs, _ in trees]
-        return np.array([np.zeros(len(target.nodes)), *rows])
 
-    def _useful_ends(self, target: Target, costs: Array) -> list[int]:
-        """The cheapest of the target's nodes, and those from which some next motion makes up for their cost."""
-        totals = costs + self._onward(target)
-        totals = totals[np.isfinite(totals).any(axis=1)]
-        chosen = [int(costs.argmin())]
-        while True:
-            savings = totals[:, chosen].min(axis=1) - totals.min(axis=1)
-            if savings.max() <= _WORTH_A_BRANCH * self.weights.control:
-                return chosen
-            chosen.append(int(totals[savings.argmax()].argmin()))
+    def chain(self, door: int, targets: Sequence[Target]) -> Course:
+        """The course of these motions, one after another."""
+        doors, onward = [door, *(target.door for target in targets)], [*range(1, len(targets)), FINISHED]
+        return self.course([Stage(doors[n], [Exit(target, onward[n])]) for n, target in enumerate(targets)])
 
-    def thorough(self, bound: float, fine: bool) -> Query:
-        return self.quick._replace(ratio=_FINE if fine else _BOUNDED, worth=_PRICELESS, bound=bound)
+    def search(self, course: Course, start: Belief, ratio: float, effort: Effort, limit: float = math.inf) -> Walk:
+        return search_walk(self.terrain, course, self.weights, start, ratio, limit, effort)
 
-    def propose(self, belief: Belief, target: Target) -> Proposal:
-        to_go, onward = self.tree(target, belief.door)
-        if to_go[belief.node] == math.inf:
-            return Proposal([])
-        if self._greedy:
-            return Proposal(self._greedy_paths(belief, target))
-        if self.cost.reads_belief:
-            return self._label_paths(belief, target, to_go)
-        if len(target.nodes) == 1:
-            return Proposal([trail(onward, belief.node)])
-        costs, back = self._tree_from(belief.node, belief.door)
-        ends = self._useful_ends(target, costs[target.nodes] + self.weights.goal * target.misses)
-        return Proposal([trail(back, int(node))[::-1] for node in target.nodes[ends]])
+    def front(self, start: Belief, target: Target, ratio: float, effort: Effort, whole: bool) -> list[Path]:
+        """The cheapest path within the bound. If `whole`, then each that ends clearly better localised."""
+        course, paths = self._leg(start.door, target), list[Path]()
+        while (walk := self.search(course, start, ratio, effort)).paths:
+            paths += walk.paths
+            if not whole or not walk.least_traces[0]:
+                break
+            course = course._replace(bounds=walk.least_traces * (1 + ratio) / 2)
+        return paths
 
-    def _greedy_paths(self, belief: Belief, target: Target) -> list[Path]:
-        distances = np.hypot(*(self.roadmap.points - target.point).T)
-        is_end = np.zeros(len(distances), bool)
-        is_end[target.nodes] = True
-        start = belief.node, belief.heading, belief.covariance
-        path = search_greedily(self.terrain(belief.door), self.weights, start, distances, is_end)
-        return [path] if path else []
-
-    def _label_paths(self, belief: Belief, target: Target, to_go: Array) -> Proposal:
-        finish, start = np.full(len(to_go), math.inf), np.array([belief.as_start])
-        finish[target.nodes] = self.weights.goal * target.misses
-        bound = self.cost.bound(target)
-
-        def run(query: Query) -> Found:
-            return search_labels(self.terrain(belief.door), query, start, to_go, finish)
-
-        found = run(self.thorough(bound, False)._replace(patience=_PRICELESS) if self._whole_front else self.quick)
-        traces = found.labels.values[:, TRACE]
-        if not self._whole_front and not (found.ends and traces[found.ends[0]] <= bound):
-            found = run(self.thorough(bound, False))
-        elif not self._whole_front and is_risky(self.quick, *found.labels.values[found.ends[0], [COST, LENGTH]]):
-            again = run(self.thorough(bound, False))
-            found = min((found, again), key=lambda each: each.cost(finish))
-        if not found.ends and found.least_trace < CLOSE * bound:
-            found = run(self.thorough(bound, True))
-        ends = found.ends if self._whole_front else found.ends[:1] + found.ends[1:][-1:]
-        if ends and self._whole_front:
-            arrived = np.flatnonzero(np.isfinite(finish[found.labels.links[:, 0]]))
-            ends = list(dict.fromkeys([*ends, int(arrived[found.labels.values[arrived, TRACE].argmin()])]))
-        if ends and len(target.nodes) > 1:
-            ends += [label for label in self._other_ends(found, target, finish, bound) if label not in ends]
-        return Proposal([found.labels.path(label) for label in ends], found.least_trace)
-
-    def _other_ends(self, found: Found, target: Target, finish: Array, bound: float) -> list[int]:
-        values, nodes = found.labels.values, found.labels.links[:, 0]
-        arrived = np.flatnonzero(np.isfinite(finish[nodes]) & (values[:, TRACE] <= bound))
-        totals = np.where(
-            nodes[arrived] == target.nodes[:, None], values[arrived, COST] + finish[nodes[arrived]], math.inf
-        )
-        return arrived[totals.argmin(axis=1)[self._useful_ends(target, totals.min(axis=1))]].tolist()
+    def least_traces(self, start: Belief, targets: Sequence[Target], slack: float, effort: Effort) -> Array:
+        """By target, over all walks from the start, whatever they stop for."""
+        doors = list(dict.fromkeys([start.door, CLEAR, *(target.door for target in targets)]))
+        exits = [Exit(target, doors.index(target.door)) for target in targets]
+        course = self.course([Stage(door, exits) for door in doors])
+        course = course._replace(to_go=np.zeros_like(course.to_go), bounds=course.bounds * doubt(slack))
+        return self.search(course, start, 1 - slack, effort).least_traces

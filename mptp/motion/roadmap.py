@@ -78,6 +78,13 @@ def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point
     return roadmap
 
 
+def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
+    """Another in the same world, with no targets, from the pairs that can be driven. It starts at the first point."""
+    pairs, robot = pairs[np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T) > 1e-6], roadmap.world.robot
+    graph = build_graph(points, _links(roadmap.around.scene, points, pairs, robot.reach), robot.step)
+    return Roadmap(roadmap.world, roadmap.around, points, graph, 0, {}, {}, np.zeros(len(points), int))
+
+
 def _sampled(
     world: World,
     around: Surroundings,

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from mptp.base.compiled import Array
-from mptp.belief.ekf import Covariance, cholesky, plus_outer
+from mptp.belief.ekf import Covariance
 from mptp.motion.roadmap import Roadmap
 from mptp.world.scene import CLEAR
 
@@ -20,25 +20,6 @@ class Belief(NamedTuple):
     door: int = CLEAR  # the one that is open for the next motion
     heading: float = 0.0
     covariance: Covariance = CERTAIN
-
-    @property
-    def as_start(self) -> tuple[float, ...]:
-        return float(self.node), self.heading, *self.covariance
-
-    def rounded(self, tolerance: float) -> "Belief":
-        """The belief that stands for all whose variances differ by less than about this share."""
-        if tolerance < 1e-9:
-            return self
-        p, grain = self.covariance, math.log1p(tolerance)
-        x, y, t = (math.sqrt(max(p[index], 1e-18)) for index in (0, 3, 5))
-        # Rounding the correlations' Cholesky factor, not the correlations, keeps the result a covariance.
-        root = cholesky((1.0, p[1] / (x * y), p[2] / (x * t), 1.0, p[4] / (y * t), 1.0))
-        _, xy, xt, yy, yt, tt = (round(entry / grain) * grain for entry in root)
-        x, y, t = (math.exp(round(2 * math.log(deviation) / grain) * grain / 2) for deviation in (x, y, t))
-        covariance = plus_outer(
-            plus_outer(plus_outer(CERTAIN, (x, xy * y, xt * t)), (0, yy * y, yt * t)), (0, 0, tt * t)
-        )
-        return Belief(self.node, self.door, round(self.heading / (2 * grain)) * 2 * grain, covariance)
 
 
 @dataclass(frozen=True, eq=False)

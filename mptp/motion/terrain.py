@@ -2,6 +2,7 @@
 
 import math
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,64 +22,76 @@ _HAZARD_RANGE = 3.0  # metres from a door beyond which it is no danger, open or 
 class Terrain(NamedTuple):
     graph: Graph
     model: Model
-    door: int  # the open one
-    first_rows: Array  # by edge; ~row for a row of `door_rows`
+    first_rows: Array  # [open door, edge]; the last is for CLEAR
     rows: Array
-    door_rows: Array  # for the edges on which the open door may make a difference
 
 
-def build_terrain(roadmap: Roadmap) -> Terrain:
-    """With all doors shut."""
-    first_rows, rows = _described(roadmap, np.arange(len(roadmap.graph.heads)), CLEAR)
-    return Terrain(roadmap.graph, roadmap.around.model, CLEAR, first_rows, rows, rows[:0])
+_built: WeakKeyDictionary[Roadmap, Terrain] = WeakKeyDictionary()
 
 
-def with_door_open(roadmap: Roadmap, shut: Terrain, door: int) -> Terrain:
-    graph, ends = roadmap.graph, roadmap.around.doors[door, ENDS].reshape(2, 2)
-    influence = max(shut.model.range, _HAZARD_RANGE) + math.dist(*ends) / 2
-    distances = np.hypot(*(roadmap.points - ends.mean(axis=0)).T)
-    edges = np.flatnonzero(distances[graph.heads] + distances[graph.tails] - graph.shapes[:, LENGTH] < 2 * influence)
-    first_rows, (firsts, door_rows) = shut.first_rows.copy(), _described(roadmap, edges, door)
-    first_rows[edges] = ~firsts
-    return shut._replace(door=door, first_rows=first_rows, door_rows=door_rows)
+def terrain_of(roadmap: Roadmap) -> Terrain:
+    if roadmap not in _built:
+        _built[roadmap] = _build(roadmap)
+    return _built[roadmap]
 
 
-def _described(roadmap: Roadmap, edges: Array, door: int) -> tuple[Array, Array]:
-    graph = roadmap.graph
-    bounds = np.concatenate([[0], np.cumsum(graph.steps[edges])])
-    rows = np.empty((bounds[-1], ROW))
+def bare_terrain(roadmap: Roadmap) -> Terrain:
+    """Its edges have no steps and its turns no noise, for searches by length alone."""
+    graph, model = roadmap.graph, roadmap.around.model._replace(alpha1=0.0, alpha4=0.0)
+    first_rows = np.zeros((len(roadmap.around.doors) + 1, len(graph.heads)), np.int32)
+    return Terrain(graph._replace(steps=np.zeros_like(graph.steps)), model, first_rows, np.empty((0, ROW)))
 
-    def describe_from(first: int) -> None:
-        part = edges[first : first + _EDGES_AT_ONCE]
+
+def _build(roadmap: Roadmap) -> Terrain:
+    graph, doors = roadmap.graph, range(len(roadmap.around.doors))
+    groups = {CLEAR: np.arange(len(graph.heads))} | {door: _edges_near(roadmap, door) for door in doors}
+    first_rows, count = np.empty((len(groups), len(graph.heads)), np.int32), 0
+    for door, edges in groups.items():
+        first_rows[door] = first_rows[CLEAR]
+        first_rows[door, edges] = count + np.cumsum(graph.steps[edges]) - graph.steps[edges]
+        count += int(graph.steps[edges].sum())
+    rows = np.empty((count, ROW))
+
+    def describe(share: tuple[int, Array]) -> None:
+        door, part = share
         counts, shapes = graph.steps[part], graph.shapes[part]
         lengths, directions = np.repeat(shapes[:, LENGTH] / counts, counts), np.repeat(shapes[:, DIRECTION], counts, 0)
         short_of_end = lengths * (np.repeat(counts - 1, counts) - ranks(counts))
         ends = np.repeat(roadmap.points[graph.heads[part]], counts, 0) - short_of_end[:, None] * directions
         views = np.column_stack([ends, directions, lengths])
-        describe_views(roadmap.around, views, door, rows[bounds[first] : bounds[first + len(part)]])
+        describe_views(roadmap.around, views, door, rows[first_rows[door, part[0]] :][: len(views)])
 
-    on_all_cores(describe_from, range(0, len(edges), _EDGES_AT_ONCE))
-    return bounds[:-1], rows
+    shares = [
+        (door, edges[first : first + _EDGES_AT_ONCE])
+        for door, edges in groups.items()
+        for first in range(0, len(edges), _EDGES_AT_ONCE)
+    ]
+    on_all_cores(describe, shares)
+    return Terrain(graph, roadmap.around.model, first_rows, rows)
+
+
+def _edges_near(roadmap: Roadmap, door: int) -> Array:
+    """Those on which it may make a difference whether the door is open."""
+    graph, ends = roadmap.graph, roadmap.around.doors[door, ENDS].reshape(2, 2)
+    influence = max(roadmap.around.model.range, _HAZARD_RANGE) + math.dist(*ends) / 2
+    distances = np.hypot(*(roadmap.points - ends.mean(axis=0)).T)
+    return np.flatnonzero(distances[graph.heads] + distances[graph.tails] - graph.shapes[:, LENGTH] < 2 * influence)
 
 
 @inner
 def cross(
-    terrain: Terrain, edge: int, heading: float, p: Covariance, lag: Vector, risk_weight: float
+    terrain: Terrain, door: int, edge: int, heading: float, p: Covariance, lag: Vector, with_hazard: bool
 ) -> tuple[Covariance, Vector, float, float]:
-    """The covariance and lag at the edge's end, its uncertainty and its weighted hazard. From heading NaN, no turn."""
-    shapes, count, first = terrain.graph.shapes, terrain.graph.steps[edge], terrain.first_rows[edge]
-    rows = terrain.rows if first >= 0 else terrain.door_rows
-    first = first if first >= 0 else ~first
-    length, turn = (
-        shapes[edge, LENGTH] / count,
-        0.0 if math.isnan(heading) else wrapped(shapes[edge, HEADING] - heading),
-    )
-    noise, traces, hazard = motion_noise(terrain.model, turn, length), 0.0, 0.0
+    """The covariance and the lag at the edge's end, its uncertainty and its hazard."""
+    shapes, rows = terrain.graph.shapes, terrain.rows
+    count, first = terrain.graph.steps[edge], terrain.first_rows[door, edge]
+    length = shapes[edge, LENGTH] / max(count, 1)
+    noise, traces, hazard = motion_noise(terrain.model, wrapped(shapes[edge, HEADING] - heading), length), 0.0, 0.0
     for k in range(first, first + count):
         prior = predict(p, length, shapes[edge, COS], shapes[edge, SIN], noise)
         p, noise = corrected(prior, rows, k), motion_noise(terrain.model, 0.0, length)
         traces += trace(p)
-        if risk_weight > 0:
+        if with_hazard:
             chance, lag = step_hazard(prior, p, lag, length, rows, k)
             hazard += chance
-    return p, lag, traces * length, risk_weight * hazard
+    return p, lag, traces * length, hazard

@@ -34,7 +34,8 @@ def plan_record(
 ) -> PlanRecord:
     job, state = search.job, search.state
     cost = search.task.initial_metric + sum(action.cost for action in actions)
-    bound = None if search.task.maximize else search.metric(state.lower_bound)
+    is_proved = not state.cut_short and (state.is_exact or search.task.maximize)
+    bound = cost if is_proved else None if search.task.maximize else search.metric(state.lower_bound)
     seconds = job.seconds
     seconds.load = max(time.perf_counter() - job.started - seconds.roadmap - seconds.search - seconds.risk, 0.0)
     return PlanRecord(
@@ -42,7 +43,7 @@ def plan_record(
         status="feasible" if state.cut_short else "optimal",
         cost_function=cost_function,
         cost=cost,
-        lower_bound=cost if not state.cut_short else bound and min(bound, cost),
+        lower_bound=bound and min(bound, cost),
         length=sum((action.terms.control for action in actions), 0.0),
         risk=risk,
         actions=actions,

@@ -20,7 +20,7 @@ from mptp.search.strategies import search
 
 @dataclass
 class Search:
-    """One task's search, which may be resumed with a finer attachment."""
+    """One task's search, which may be run again, with a finer attachment too, and the best plan so far to beat."""
 
     job: Job
     task: Task
@@ -30,18 +30,21 @@ class Search:
     rounds: list[Round] = field(default_factory=list)
     _started: float = field(default_factory=clock.now)
     space: Space | None = None
+    _attachment: Attachment[Any] | None = None
 
-    def run(self, attachment: Attachment[Any] | None) -> None:
+    def run(self, attachment: Attachment[Any] | None, is_enough: Callable[[], bool] = lambda: False) -> None:
         """Raises LimitError if it is cut short with no plan."""
         state, settings = self.state, self.job.settings
-        state.lower_bound, state.cut_short = -math.inf, ""
+        state.cut_short = ""
         try:
             with self.job.timing("search", "Searching"), self.budget.catching_interrupts():
-                self.space = Space(self.task, attachment, self.budget)
+                if self.space is None or attachment is not self._attachment:
+                    state.lower_bound, self._attachment = -math.inf, attachment
+                    self.space = Space(self.task, attachment, self.budget)
                 if settings.is_petlon:
                     self._run_petlon(self.space)
                 else:
-                    search(self.space, settings, state, self._watch)
+                    search(self.space, settings, state, self.watch, is_enough)
         except LimitError as error:
             if state.best is None:
                 raise
@@ -50,9 +53,9 @@ class Search:
             raise LimitError(f"{state.cut_short}{NO_PLAN_YET}")
         if state.best is not None and self.space:
             state.best = self.space.without_idle_steps(state.best)
-        if state.best is not None and not state.cut_short:
+        if state.best is not None and state.is_exact and not state.cut_short:
             state.lower_bound = state.best.cost
-        self._watch(False)
+        self.watch(False)
 
     def _run_petlon(self, space: Space) -> None:
         with clock.setup:
@@ -60,7 +63,7 @@ class Search:
         guessed, settings = guessing(space), self.job.settings
         check_task(space, settings.strategy)
         try:
-            petlon(space, guessed, settings, self.state, self._watch, external_planner(settings.task_planner, guessed))
+            petlon(space, guessed, settings, self.state, self.watch, external_planner(settings.task_planner, guessed))
         finally:
             if self.job.plain_pddl:
                 write_plain_pddl(guessed, self.job.plain_pddl)
@@ -73,7 +76,7 @@ class Search:
         """The metric's value after actions of this total cost; None if that is not finite."""
         return self.task.initial_metric + (-cost if self.task.maximize else cost) if math.isfinite(cost) else None
 
-    def _watch(self, ends_round: bool) -> None:
+    def watch(self, ends_round: bool) -> None:
         state = self.state
         best, bound = self.metric(state.best_cost), self.metric(state.lower_bound)
         last = self.rounds[-1] if self.rounds else Round(0.0, None, None, 0)

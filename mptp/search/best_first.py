@@ -16,7 +16,7 @@ _GOAL_STEPS = 10  # actions that a goal counts for; more than meeting one usuall
 
 
 class BestFirst:
-    """Weighted A*, which is A* at weight 1. At weight GREEDY it heads for the fewest actions left.
+    """Weighted A*, which is A* at weight 1. At weight GREEDY it heads straight for any plan.
 
     If `lazy`, a call waits in the queue at its lower bound and is made only when it comes to the front.
     """
@@ -95,7 +95,10 @@ class BestFirst:
         to_go = (0.0 if steps < math.inf else steps) if is_hurried else heuristic.cost(state, place)
         if to_go == math.inf or not self._is_promising(bound := cost + to_go):
             return
-        if self._weight == GREEDY:
+        if self._weight == GREEDY and isinstance(heuristic, Table):  # down the relaxed best plan, whatever it costs
+            depth = node.depth + (1.0 if isinstance(work, Action) else 0.5 if node.outcome else 0.0)
+            rank = -depth, bound + EPSILON * steps
+        elif self._weight == GREEDY:
             # Meeting a goal can use up what the relaxation counted on twice, which must not look like a step back.
             rank = steps + _GOAL_STEPS * (self._space.task.goal.true & ~state.facts).bit_count(), bound
         elif self._space.oracle.can_fall:

@@ -14,6 +14,7 @@ class Progress:
     lower_bound: float = -math.inf
     expansions: int = 0
     cut_short: str = ""  # why; empty if the search ran to its end
+    is_exact: bool = True  # whether the attachment offers every outcome that matters; if not, only a relaxation bounds
 
     @property
     def best_cost(self) -> float:
@@ -27,7 +28,8 @@ class Progress:
             self.best = node
 
     def raise_bound(self, bound: float) -> None:
-        self.lower_bound = min(self.best_cost, max(self.lower_bound, bound))
+        if self.is_exact or self.lower_bound == -math.inf:
+            self.lower_bound = min(self.best_cost, max(self.lower_bound, bound))
 
 
 Watcher = Callable[[bool], None]  # told after every step whether that step ends a round

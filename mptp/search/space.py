@@ -49,6 +49,16 @@ class Node:
         return nodes[::-1]
 
 
+def after(
+    node: Node, action: Action, answers: tuple[float, ...], outcome: Outcome[Any] | None, place: int
+) -> Node | None:
+    applied = action.apply(node.state, answers)
+    if not applied or not math.isfinite(cost := applied[1]):
+        return None
+    attached = outcome.state if outcome else node.attached
+    return Node(applied[0], attached, place, node.cost + cost, node.depth + 1, node, action, answers, outcome, cost)
+
+
 class Space:
     def __init__(self, task: Task, attachment: Attachment[Any] | None, budget: clock.Budget) -> None:
         self.task, self.budget = task, budget
@@ -81,14 +91,9 @@ class Space:
         answered = self.oracle.answers(action.call, node.attached) if action.call else [((), None)]
         place = self.oracle.destination[action.index] if action.call else node.place
         for answers, outcome in answered:
-            if not (applied := action.apply(node.state, answers)):
-                continue
-            state, cost = applied
-            if math.isfinite(cost) and all(test.holds(*state) for test in self._irrecoverable):
-                attached = outcome.state if outcome else node.attached
-                yield Node(
-                    state, attached, place, node.cost + cost, node.depth + 1, node, action, answers, outcome, cost
-                )
+            successor = after(node, action, answers, outcome, place)
+            if successor and all(test.holds(*successor.state) for test in self._irrecoverable):
+                yield successor
 
     def without_idle_steps(self, last: Node) -> Node:
         """The same plan without calls that change no fact and save nothing, which ties and tours can let in."""
@@ -116,11 +121,14 @@ class Space:
 
     def identity(self, node: Node) -> tuple[Hashable, tuple[float, ...]]:
         """What must be equal for one node to replace another, and the amounts of which less is better."""
-        state, burdens = node.state, (node.cost,)  # type: State, tuple[float, ...]
-        if self._resources:
-            values = list(state.values)
-            for slot, sign in self._resources:
-                burdens += (-sign * values[slot],)
-                values[slot] = 0.0
-            state = State(state.facts, tuple(values))
-        return (state, node.place, self.oracle.signature(node.attached)), burdens
+        state, burdens = self.burdens(node.state)
+        return (state, node.place, self.oracle.signature(node.attached)), (node.cost, *burdens)
+
+    def burdens(self, state: State) -> tuple[State, list[float]]:
+        """The state without its resources, and those as amounts of which less is better."""
+        if not self._resources:
+            return state, []
+        values = list(state.values)
+        for slot, _ in self._resources:
+            values[slot] = 0.0
+        return State(state.facts, tuple(values)), [-sign * state.values[slot] for slot, sign in self._resources]

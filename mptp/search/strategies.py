@@ -1,6 +1,7 @@
 """The best-first strategies: which searches run, in what order, and when they stop."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 
 from mptp.base import clock
 from mptp.base.settings import Settings
@@ -13,12 +14,13 @@ _SCOUT_WEIGHTS = (GREEDY, 2.0, 1.5, 1.2, 1.1, 1.05)  # each about halves the sla
 _SCOUT_STEPS, _PROOF_STEPS = 300, 1500  # turns are counted in steps, not seconds, so that runs repeat
 
 
-def search(space: Space, settings: Settings, progress: Progress, watch: Watcher) -> None:
+def search(space: Space, settings: Settings, progress: Progress, watch: Watcher, is_enough: Callable[[], bool]) -> None:
     """Improve on `progress` until no better plan is left. Raises LimitError when the time or the memory is spent."""
     proof = BestFirst(space, progress, lazy=settings.strategy != "eager")
-    progress.raise_bound(proof.lower_bound)
-    # An exact table leads A* straight to a plan, so tours pay only on tasks too large for one.
-    if settings.strategy == "tour" or (settings.strategy == "auto" and not isinstance(space.heuristic, Table)):
+    progress.raise_bound(-math.inf if space.oracle.can_fall else space.to_go(space.root))
+    # An exact table leads A* straight to a plan, so a tour pays only without one, or to mend a plan of an earlier run.
+    is_lost = not isinstance(space.heuristic, Table) or progress.best is not None
+    if settings.strategy == "tour" or (settings.strategy == "auto" and is_lost):
         with clock.setup:
             from mptp.search.tour import plan_tour
         plan_tour(space, settings, progress, watch)
@@ -31,6 +33,9 @@ def search(space: Space, settings: Settings, progress: Progress, watch: Watcher)
         progress.raise_bound(proof.lower_bound)
         watch(False)
         space.check_limits(sum(each.entries for each in searches))
+        if is_enough():
+            progress.cut_short = "The task has too many orders to try them all in a share of the time limit"
+            return
 
 
 def _anytime(space: Space, progress: Progress, searches: list[BestFirst]) -> Iterator[bool]:

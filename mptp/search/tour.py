@@ -5,15 +5,18 @@ from copy import copy
 
 import numpy as np
 
+from mptp.base.clock import FOR_ORDERS
 from mptp.base.errors import InputError, LimitError
 from mptp.base.settings import Settings
 from mptp.pddl.task import State
+from mptp.search.annealing import Annealing
 from mptp.search.best_first import BestFirst
 from mptp.search.best_so_far import Progress, Watcher
 from mptp.search.errands import Errands, find_errands
 from mptp.search.reordering import nearest_neighbour, two_opt, with_restarts
-from mptp.search.space import Node, Space
+from mptp.search.space import Heuristic, Node, Space
 
+_LOOKBACK = 4  # legs that are searched again together when the next one fails, as for want of a recharge
 _LEG_STEPS = 2000  # search steps; a leg that takes more is no simple errand
 _RESTARTS = 3  # orders that are carried out; each starts from the costs that the last one learnt
 _SETBACKS = 30  # dead ends in one order, after which the task is taken to be no tour
@@ -31,16 +34,23 @@ def plan_tour(space: Space, settings: Settings, progress: Progress, watch: Watch
         return
     refiner, random = Refiner(space, errands, progress), np.random.default_rng(settings.seed)
     order, tried = nearest_neighbour(errands.costs, errands.orderings), []
-    for _ in range(_RESTARTS):
+    estimates = errands.costs.copy()
+    for _ in range(_RESTARTS if progress.is_exact else 1):
         order = with_restarts(errands.costs, errands.orderings, order, random, _KICKS_A_STOP * len(order))
         if order in tried:
             break
         tried.append(order)
-        order = refiner.refine(order, settings.theta)
+        order = refiner.refine(order, settings.theta if progress.is_exact else math.inf)
         tried.append(order)
         watch(True)
         if progress.best is None:
             break
+    if progress.best and not progress.is_exact:
+        errands.costs[:] = np.where(np.isfinite(errands.costs), estimates, math.inf)
+        calls = {space.oracle.destination[action.index]: action.call for action in space.task.actions if action.call}
+        annealing = Annealing(errands, space.oracle, calls)
+        refiner.refine(annealing.improved(order, random, lambda: space.budget.share_spent > FOR_ORDERS), math.inf)
+        watch(True)
     if settings.strategy == "tour" and progress.best is None and progress.lower_bound < math.inf:
         raise LimitError("No order of the stops that was tried could be carried out. Try --strategy auto.")
 
@@ -62,6 +72,28 @@ class _Towards:
     steps = cost
 
 
+class _InTurn:
+    """Guides a search through several stops in their order."""
+
+    def __init__(self, errands: Errands, stops: list[int]) -> None:
+        self._errands, self._stops = errands, [stop for stop in stops if errands.facts[stop]]
+        places = [errands.places[stop] for stop in self._stops]
+        onward = np.cumsum([0.0, *errands.distances[places[:-1], places[1:]][::-1]])[::-1]
+        self._to_go = [
+            (errands.distances[:, place] + rest).tolist() for place, rest in zip(places, onward, strict=False)
+        ]
+
+    def next_stop(self, state: State) -> int:
+        waiting = (n for n, stop in enumerate(self._stops) if not state.facts & self._errands.facts[stop])
+        return next(waiting, len(self._stops))
+
+    def cost(self, state: State, place: int) -> float:
+        index, place = self.next_stop(state), self._errands.routes.place(state, place)
+        return self._to_go[index][place] if index < len(self._stops) and place >= 0 else 0.0
+
+    steps = cost
+
+
 class Refiner:
     """Carries an order of stops out in the task itself, so every plan that it offers is valid."""
 
@@ -77,6 +109,9 @@ class Refiner:
             index, node = len(nodes), self._leg(nodes[-1], order[len(nodes)])
             if node is None and repairs and (postponed := self._postponed(order, index, nodes[-1])):
                 order, node = postponed
+            if node is None and repairs and (mended := self._with_foresight(order, nodes)):
+                nodes = mended
+                continue
             leg = order[index - 1], order[index]
             if node is None:  # a dead end: forbid the leg, and see if another order is left
                 errands.costs[leg], setbacks = math.inf, setbacks + 1
@@ -115,6 +150,21 @@ class Refiner:
                     return [*order[:index], stop, *(each for each in order[index:] if each != stop)], reached
         return None
 
+    def _with_foresight(self, order: list[int], nodes: list[Node]) -> list[Node] | None:
+        """`nodes` up to the next stop, by a search that starts some stops back and may spend more on the way."""
+        if not self._space.task.variables:
+            return None
+        for first in range(len(nodes) - 2, max(len(nodes) - 2 - _LOOKBACK, -1), -1):
+            stops = order[first + 1 : len(nodes) + 1]
+            guide = _InTurn(self._errands, stops)
+            if last := self._search(nodes[first], guide, sum(self._errands.facts[stop] for stop in stops), stops[-1]):
+                way = [nodes[first], *last.lineage()[nodes[first].depth :]]
+                done = [
+                    next((node for node in way if guide.next_stop(node.state) > k), last) for k in range(len(stops) - 1)
+                ]
+                return [*nodes[: first + 1], *done, last]
+        return None
+
     def _work(self, first: Node, last: Node) -> float:
         total, residual = 0.0, self._errands.routes.residual
         while last is not first and last.action and last.parent:
@@ -128,20 +178,24 @@ class Refiner:
 
     def _search_leg(self, node: Node, stop: int, roams: bool) -> Node | None:
         errands, fact = self._errands, self._errands.facts[stop]
-        leg, ends = copy(self._space), [errands.places[stop]] if fact else sorted(errands.routes.ends)
+        ends = [errands.places[stop]] if fact else sorted(errands.routes.ends)
         if fact and (
             node.state.facts & fact
-            or (not fact & leg.task.goal.true and any(n.state.facts & fact for n in node.lineage()))
+            or (not fact & self._space.task.goal.true and any(n.state.facts & fact for n in node.lineage()))
         ):
             return node
         if not ends:
             return None
-        leg.root = node
-        if fact:
-            leg.is_goal = lambda each: bool(each.state.facts & fact)  # type: ignore[method-assign, assignment]
-        if fact or not roams:
-            leg.heuristic = _Towards(errands, errands.routes.place(node.state, node.place), ends, roams)
-        found = Progress()
+        origin = errands.routes.place(node.state, node.place)
+        guide = _Towards(errands, origin, ends, roams) if fact or not roams else self._space.heuristic
+        return self._search(node, guide, fact, stop)
+
+    def _search(self, node: Node, guide: Heuristic, facts: int, stop: int) -> Node | None:
+        """Until the facts hold, and the task's goal too if the stop is the end."""
+        leg, found, is_end = copy(self._space), Progress(), not self._errands.facts[stop]
+        leg.root, leg.heuristic = node, guide
+        if not is_end:
+            leg.is_goal = lambda each: not facts & ~each.state.facts  # type: ignore[method-assign, assignment]
         search = BestFirst(leg, found)
         for _ in range(_LEG_STEPS):
             if found.best or not search.step():

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 import mptp
 from benchmarks.problems import example, visits
 from mptp.belief import ekf
-from mptp.motion.targets import Belief
 from tests.support import check_motions, open_world, random_world
 
 UNIT = ekf.Model(0.2, 0.5, 0, 0, 0, 0, 4.0, 1.0, 1.0, -2.0)
@@ -51,15 +50,6 @@ def test_the_sensor_jacobian_equals_finite_differences(dx, dy):
         return np.array([math.hypot(dx - pose[0], dy - pose[1]), math.atan2(dy - pose[1], dx - pose[0]) - pose[2]])
 
     np.testing.assert_allclose(ekf.sensor_rows(UNIT, dx, dy), differences(measured, np.zeros(3)), atol=1e-6)
-
-
-@given(st.integers(0, 999))
-def test_a_rounded_belief_is_a_covariance_near_the_exact_one(seed):
-    p = random_covariance(seed)
-    rounded = np.zeros((3, 3))
-    rounded[UPPER] = Belief(0, covariance=tuple(p[UPPER])).rounded(0.2).covariance
-    assert np.linalg.eigvalsh(rounded, "U").min() > -1e-12
-    np.testing.assert_allclose(np.diag(rounded), np.diag(p), rtol=0.45)
 
 
 @pytest.mark.parametrize("cost", ["constant", "euclidean", "sigma-euclidean", "petlon", "mptp", "mptp-risk"])

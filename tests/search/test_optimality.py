@@ -28,7 +28,8 @@ SHAPES = {
 
 
 def check(files, depth, **options):
-    options["belief_tolerance"] = 0
+    """Enumeration takes each motion's own cheapest path, so whole routes may do better, and never worse."""
+    options |= {"belief_tolerance": 0, "shortcuts": False}
     expected = enumerated_cost(navigation_space(files, **options), depth)
     for strategy in ("astar", "eager", "auto"):
         if expected == math.inf:
@@ -37,7 +38,9 @@ def check(files, depth, **options):
             continue
         plan = mptp.solve(*files, strategy=strategy, **options)
         assert plan.status == "optimal"
-        assert plan.cost == pytest.approx(expected) if len(plan.actions) <= depth else plan.cost < expected + 1e-9
+        assert plan.lower_bound <= plan.cost <= expected * (1 + 1e-4)
+        assert plan.cost == pytest.approx(expected) or options["cost"] != "euclidean"
+        mptp.validate(*files[:2], plan, files[2])
     return expected
 
 
@@ -78,17 +81,16 @@ def test_doors(bound, cost, heuristic, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_default_tolerance_stays_within_a_percent(seed, tmp_path):
+def test_the_default_tolerance_stays_within_half_a_percent(seed, tmp_path):
     files = visits(tmp_path, random_world(seed, 5))
-    assert mptp.solve(*files, cost="mptp").cost == pytest.approx(
-        mptp.solve(*files, cost="mptp", belief_tolerance=0).cost, rel=0.01
-    )
+    default, finest = (mptp.solve(*files, cost="mptp", belief_tolerance=x, shortcuts=False) for x in (0.2, 0))
+    assert default.cost == pytest.approx(finest.cost, rel=0.005)
 
 
 def test_a_path_by_length_is_networkx_s_shortest_on_the_roadmap(tmp_path):
     files = visits(tmp_path, random_world(3, 2), stops=["r2"])
     graph = mptp.roadmap(files[2])
     [end] = [node for node, regions in graph.nodes(data="regions") if "r2" in regions]
-    assert mptp.solve(*files, cost="petlon").cost == pytest.approx(
+    assert mptp.solve(*files, cost="petlon", shortcuts=False).cost == pytest.approx(
         networkx.dijkstra_path_length(graph, graph.graph["start"], end)
     )

@@ -25,7 +25,7 @@ def best_permutation(world_path, stops):
 def test_every_strategy_and_planner_finds_the_best_permutation(seed, strategy, planner, tmp_path):
     world = random_world(seed, 4)
     world["regions"]["r1"] = {"point": world["regions"]["r1"]["polygon"][0]}
-    plan = mptp.solve(*(files := visits(tmp_path, world)), strategy=strategy, task_planner=planner)
+    plan = mptp.solve(*(files := visits(tmp_path, world)), strategy=strategy, task_planner=planner, shortcuts=False)
     assert (plan.status, plan.cost) == ("optimal", pytest.approx(best_permutation(files[2], ["r1", "r2", "r3", "r4"])))
     best = [each.best_cost for each in plan.statistics.rounds if each.best_cost is not None]
     assert best == sorted(best, reverse=True)
@@ -36,8 +36,8 @@ def test_every_strategy_and_planner_finds_the_best_permutation(seed, strategy, p
 def test_doors_and_counted_goals_stay_exact(planner, tmp_path):
     counted = any_objects(tmp_path / "any", random_world(0, 10), 2)
     for files in (door_task(tmp_path / "door", 5), counted):
-        assert mptp.solve(*files, strategy="petlon-one", task_planner=planner).cost == pytest.approx(
-            mptp.solve(*files, strategy="brute-force").cost
+        assert mptp.solve(*files, strategy="petlon-one", task_planner=planner, shortcuts=False).cost == pytest.approx(
+            mptp.solve(*files, strategy="brute-force", shortcuts=False).cost
         )
 
 
@@ -51,7 +51,7 @@ def test_it_evaluates_a_small_share_of_brute_force_s_motions():
 
 def test_a_round_limit_gives_a_feasible_plan_and_a_bound():
     files = example("office", "office-4")
-    first, last = (mptp.solve(*files, strategy="petlon-one", rounds=rounds) for rounds in (1, 99))
+    first, last = (mptp.solve(*files, strategy="petlon-one", rounds=rounds, shortcuts=False) for rounds in (1, 99))
     assert first.status == "feasible" and first.lower_bound < last.cost <= first.cost
 
 

@@ -3,9 +3,19 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 
 import mptp
-from benchmarks.problems import any_objects, example, matrix_tour, problem_text, random_distances, visits, write
+from benchmarks.problems import (
+    any_objects,
+    example,
+    matrix_tour,
+    problem_text,
+    random_distances,
+    read_yaml,
+    visits,
+    write,
+)
 from mptp.search.reordering import nearest_neighbour, two_opt, with_restarts
 from tests.search.test_optimality import DOMAIN
 from tests.search.test_task_search import held_karp
@@ -62,6 +72,39 @@ def test_a_leg_that_breaks_its_bound_is_repaired(tmp_path):
     world = open_world([(8, 2), (5, 2), (14, 2)], (20, 4), planner={"cost": "mptp", "weights": {"uncertainty": 0.01}})
     world["regions"]["r2"]["max_trace"] = 0.15
     assert route(mptp.solve(*visits(tmp_path, world), strategy="tour")) == ["r2", "r1"]
+
+
+CHARGING = """(define (domain charging) (:types region)
+  (:predicates (robot_in ?r - region) (visited ?r - region) (charger ?r - region))
+  (:functions (act-cost) (battery) (triggered ?from ?to - region) (external))
+  (:action goto :parameters (?from ?to - region) :precondition (and (robot_in ?from) (>= (battery) (external)))
+    :effect (and (not (robot_in ?from)) (robot_in ?to) (visited ?to) (assign (triggered ?from ?to) 1)
+                 (increase (act-cost) (external)) (decrease (battery) (external))))
+  (:action recharge :parameters (?r - region) :precondition (and (robot_in ?r) (charger ?r))
+    :effect (and (assign (battery) 22) (increase (act-cost) 1))))"""
+
+
+@pytest.mark.parametrize("cost", ["petlon", "mptp"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tour_recharges_in_time(seed, cost, tmp_path):
+    stops = np.random.default_rng(seed).uniform(1, (15, 11), (8, 2)).tolist()
+    world = open_world([(1, 1), (8, 6), *stops], (16, 12), planner={"weights": {"uncertainty": 0.1}, "density": 1})
+    facts, goals = ["(robot_in r0) (charger r1) (= (battery) 14)"], [f"(visited r{n})" for n in range(2, 10)]
+    problem = problem_text("charging", " ".join(world["regions"]) + " - region", facts, goals)
+    plan = mptp.solve(*(files := write(tmp_path, CHARGING, problem, world)), strategy="tour", cost=cost)
+    mptp.validate(*files[:2], plan, files[2])
+    assert any(action.name == "recharge" for action in plan.actions)
+
+
+@pytest.mark.parametrize("cost", ["petlon", "mptp", "mptp-risk"])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_tour_passes_every_door_that_it_approaches(seed, cost):
+    files = example("corridor", "corridor-9")
+    actions, doors = mptp.solve(*files, strategy="tour", cost=cost, seed=seed).actions, read_yaml(files[2])["doors"]
+    assert actions[-1].door is None and any(action.door for action in actions)
+    for approach, onward in itertools.pairwise(actions):
+        path = shapely.LineString([step.pose[:2] for step in onward.trajectory * 2])
+        assert approach.door is None or path.intersects(shapely.LineString(doors[approach.door]["segment"]))
 
 
 def test_a_task_that_is_no_tour_is_told_so(tmp_path):

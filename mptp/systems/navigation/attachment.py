@@ -13,9 +13,11 @@ from mptp.base.clock import Budget
 from mptp.base.compiled import Array
 from mptp.base.errors import unknown
 from mptp.base.settings import BridgeNames
-from mptp.motion.bounds import BestCases, best_cases, between_places, certain_cost, estimated_cost
-from mptp.motion.costs import CostModel, Motion
-from mptp.motion.navigator import Navigator
+from mptp.motion.bounds import between_places, by_paths, by_pivots
+from mptp.motion.costs import CostModel
+from mptp.motion.labels import Effort
+from mptp.motion.navigator import Drive, Navigator, Way
+from mptp.motion.paths import doubt
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target, door_target, region_target
 from mptp.pddl.logic import Positive
@@ -25,6 +27,7 @@ from mptp.search.attachment import Outcome
 
 log = logging.getLogger(__name__)
 
+_SURVEY_SLACKS = (0.02, 0.004)  # the second only where the first leaves doubt
 _INSET = 0.25  # metres; a robot that aims for a region's very edge ends outside it every other time
 
 
@@ -91,11 +94,13 @@ class Navigation:
         estimates: bool = False,
     ) -> None:
         """With `estimates`, as PETLON has it, no path is searched for the sake of a bound."""
-        self._bound = estimated_cost if estimates else certain_cost
+        self._by_paths = by_paths(navigator.finder)
+        self._bound = by_pivots(navigator.finder) if estimates else self._by_paths
         self.navigator, self.targets, self._names, self._budget = navigator, targets, names, budget
-        self.places = {target: place for place, target in enumerate(navigator.finder.targets, 1)}
-        self.tracks_belief = navigator.cost.reads_belief or reads_trace
+        self.places = {target: place for place, target in enumerate(dict.fromkeys(targets.values()), 1)}
+        self._reads_trace, self.tracks_belief = reads_trace, navigator.cost.reads_belief or reads_trace
         self._least: dict[tuple[int, int, Target], float] = {}
+        self.out_of_reach: dict[Target, float] = {}  # with the least trace there; filled by `survey`
         self.evaluations = 0
 
     def initial_state(self) -> Belief:
@@ -106,60 +111,55 @@ class Navigation:
             return self.navigator.cost.flat
         key = state.node, state.door, self.targets[call]
         if key not in self._least:
-            self._least[key] = self._bound(self.navigator.finder, np.array(key[:1]), *key[1:])
+            self._least[key] = self._bound(np.array(key[:1]), *key[1:])
         return self._least[key]
 
     def outcomes(self, call: Call, state: Belief) -> Iterator[Outcome[Belief]]:
-        target, cost = self.targets[call], self.navigator.cost
-        if cost.ignores_length and not self.tracks_belief:  # the price is known without a path
-            if (price := certain_cost(self.navigator.finder, np.array([state.node]), state.door, target)) < math.inf:
+        target = self.targets[call]
+        if self.navigator.cost.ignores_length and not self.tracks_belief:  # the price is known without a path
+            if (price := self._by_paths(np.array([state.node]), state.door, target)) < math.inf:
                 yield Outcome({self._names.cost: price}, Belief(int(target.nodes[0]), target.door))
-            return
-        self.evaluations += 1
-        for motion, end in self.navigator.motions(state, target):
-            if (price := cost.price(motion)) < math.inf:
-                yield Outcome({self._names.cost: price, self._names.trace: motion.trace}, self._kept(end), motion)
+        elif target not in self.out_of_reach:
+            self.evaluations += 1
+            for outcome in filter(None, map(self._priced, self.navigator.drives(state, target, self._reads_trace))):
+                yield dataclasses.replace(outcome, state=self._kept(outcome.state))
+
+    def way_of(self, call: Call, state: Belief, outcome: Outcome[Belief]) -> Way:
+        return (outcome.motion or self.navigator.drives(state, self.targets[call])[0]).way
+
+    def driven(self, call: Call, state: Belief, way: Way) -> Outcome[Belief] | None:
+        """The outcome of taking this way, with its whole belief. None if it breaks the bound."""
+        drive = self.navigator.drive(state, way, target := self.targets[call])
+        return self._priced(drive) if drive.motion.trace <= self.navigator.cost.bound(target) else None
+
+    def _priced(self, drive: Drive) -> Outcome[Belief] | None:
+        values = {self._names.cost: self.navigator.cost.price(drive.motion), self._names.trace: drive.motion.trace}
+        return Outcome(values, drive.end, drive) if values[self._names.cost] < math.inf else None
 
     def destination(self, call: Call) -> int:
         return self.places[self.targets[call]]
 
     def signature(self, state: Belief) -> Hashable:
-        return state.rounded(self.navigator.tolerance) if self.tracks_belief else state
+        return self.navigator.signature(state)
 
     def bounds_between(self) -> list[list[float]]:
-        navigator, cost = self.navigator, self.navigator.cost
-        bounds = (
-            self.certain
-            if self._bound is certain_cost
-            else between_places(self._bound, navigator.finder, navigator.start, self._budget)
-        )
-        if self.best_cases is not None:
-            hoped = self.best_cases.costs + (bounds if cost.ignores_length else 0.0)
-            is_exact = not self.navigator.tolerance or cost.function is not None
-            bounds = np.maximum(bounds, np.where(np.isinf(hoped), hoped, 0.0) if is_exact else hoped)
+        bounds = between_places(self._bound, list(self.places), self.navigator.start, self._budget)
         return np.column_stack([np.full(len(bounds), math.inf), bounds]).tolist()
 
     @cached_property
     def certain(self) -> Array:
-        """[place, target]: true lower bounds, infinite where there is no path."""
-        return between_places(certain_cost, self.navigator.finder, self.navigator.start, self._budget)
+        """[place, target]: lower bounds that are infinite where there is no path."""
+        return between_places(self._by_paths, list(self.places), self.navigator.start, self._budget)
 
-    @cached_property
-    def best_cases(self) -> BestCases | None:
-        if not self.navigator.cost.reads_belief or not self.places:
-            return None
-        return best_cases(self.navigator.finder, self.navigator.start, self._budget)
-
-    def motions(self, steps: list[tuple[Call, Outcome[Belief]]]) -> list[Motion]:
-        """The motions of a plan, with the beliefs that the search did not need."""
-        if self.tracks_belief:
-            return [outcome.motion for _, outcome in steps]
-        belief, motions = self.navigator.start, []
-        for call, outcome in steps:
-            options = self.navigator.motions(belief, self.targets[call])
-            motion, belief = next(option for option in options if option[1].node == outcome.state.node)
-            motions.append(motion)
-        return motions
+    def survey(self) -> None:
+        """Find the targets whose bounds no walk at all can meet."""
+        navigator, targets = self.navigator, list(self.places)
+        bounds = np.array([navigator.cost.bound(target) for target in targets])
+        for slack in _SURVEY_SLACKS if np.isfinite(bounds).any() else ():
+            traces = navigator.finder.least_traces(navigator.start, targets, slack, Effort(self._budget))
+            self.out_of_reach = {targets[n]: traces[n] for n in np.flatnonzero(traces > bounds * doubt(slack))}
+            if len(self.out_of_reach) == (traces > bounds).sum():
+                return
 
     def _kept(self, belief: Belief) -> Belief:
         return belief if self.tracks_belief else Belief(belief.node, belief.door)

@@ -13,25 +13,27 @@ from mptp.systems.navigation.attachment import Navigation
 from mptp.world.scene import CLEAR
 
 
-def no_route(job: Job, task: Task, navigation: Navigation) -> NoPlanError:
+def no_route(job: Job, task: Task, navigation: Navigation) -> NoPlanError | None:
+    """None if no region or door alone rules every plan out."""
+
     def is_possible_without(banned: list[Target]) -> bool:
         allowed = [a for a in task.actions if a.call is None or navigation.targets[a.call] not in banned]
         return may_hold(task.goal, reachable_facts(task, allowed))
 
     if not is_possible_without([]):
         return no_plan(job, task)
-    tried = navigation.navigator.least_traces if navigation.navigator.cost.enforces_bounds else {}
-    hopeful = _reached(np.maximum(np.array(navigation.bounds_between())[:, 1:], navigation.certain))
-    blocked = [t for t, place in navigation.places.items() if not hopeful[place] or tried.get(t, 0.0) > t.bound]
+    passable = navigation.certain.copy()
+    passable[:, [navigation.places[target] - 1 for target in navigation.out_of_reach]] = math.inf
+    hopeful = _reached(passable)
+    blocked = [target for target, place in navigation.places.items() if not hopeful[place]]
+    if is_possible_without(blocked):
+        return None
     needed = [target for target in blocked if not is_possible_without([target])]
     with_path = _reached(navigation.certain)
     if any(navigation.certain[0, navigation.places[target] - 1] == math.inf for target in needed or blocked):
         needed += [target for target in blocked if target.door != CLEAR and with_path[navigation.places[target]]]
-    causes = dict.fromkeys(_cause(navigation, target, with_path, hopeful) for target in needed or blocked)
-    if not causes:
-        return no_plan(job, task)
-    hint = " The greedy search makes no detours; try --motion-search labels." * (job.settings.motion_search == "greedy")
-    return NoPlanError(f"No plan: {' '.join(list(causes)[:4])}{hint}")
+    causes = dict.fromkeys(_cause(navigation, target, with_path) for target in needed or blocked)
+    return NoPlanError(f"No plan: {' '.join(list(causes)[:4])}")
 
 
 def _reached(costs: np.ndarray) -> np.ndarray:
@@ -42,7 +44,7 @@ def _reached(costs: np.ndarray) -> np.ndarray:
     return reached
 
 
-def _cause(navigation: Navigation, target: Target, with_path: np.ndarray, hopeful: np.ndarray) -> str:
+def _cause(navigation: Navigation, target: Target, with_path: np.ndarray) -> str:
     navigator, place = navigation.navigator, navigation.places[target]
     roadmap, name = navigator.roadmap, target.name if target.door == CLEAR else f"the door {target.name}"
     if not len(target.nodes):
@@ -53,12 +55,7 @@ def _cause(navigation: Navigation, target: Target, with_path: np.ndarray, hopefu
         width = 2 * roadmap.world.robot.reach
         door = ", or passes a door that no action opens in time" if roadmap.world.doors else ""
         return f"{name} cannot be reached: every way there is blocked or narrower than {width:g} m{door}."
-    navigator.motions(navigator.start, target)
-    least = navigator.least_traces[target]
-    if least == math.inf and navigation.best_cases is not None:
-        traces = navigation.best_cases.traces[hopeful, place - 1]
-        least = traces[np.isfinite(traces)].min(initial=math.inf)
-    if not target.bound < least < math.inf:
+    if (least := navigation.out_of_reach.get(target, math.inf)) == math.inf:
         return f"{name} lies beyond a door that cannot be opened."
     relation = "above" if target.door == CLEAR else "not below"
     return (

@@ -63,12 +63,11 @@ def _candidates(
             return []
         weights = msgspec.structs.replace(cost.weights, risk=cost.weights.risk + weight)
         try:
-            tour = plan_tour(
-                search.job, search.task, roadmap, replace(cost, weights=weights, enforces_doors=True), search.budget
-            )
+            wary = replace(cost, weights=weights, enforces_doors=True)
+            tour = plan_tour(search.job, search.task, roadmap, wary, search.budget, proves=False)
         except (LimitError, NoPlanError):
             return []
-        priced = repriced(tour, cost)
+        priced = repriced(tour, roadmap, cost)
         return [(priced, _simulate(priced, roadmap, trials, CHOOSING))] if priced else []
 
     yield [(first, _simulate(first, roadmap, trials, CHOOSING))]

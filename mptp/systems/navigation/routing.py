@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import msgspec
-
 from mptp.base.clock import Budget
 from mptp.base.errors import InputError
 from mptp.base.records import PlannedAction
@@ -13,6 +11,7 @@ from mptp.motion.navigator import Navigator
 from mptp.motion.paths import Pathfinder
 from mptp.motion.roadmap import Roadmap, build_roadmap
 from mptp.motion.targets import Target
+from mptp.motion.terrain import terrain_of
 from mptp.pddl.task import Task
 from mptp.planner.assembly import planned_actions
 from mptp.planner.drives import record_drive
@@ -20,11 +19,13 @@ from mptp.planner.job import Job
 from mptp.planner.searching import Search
 from mptp.search.space import Node
 from mptp.systems.navigation.attachment import Navigation, find_targets
-from mptp.systems.navigation.diagnosis import no_route
+from mptp.systems.navigation.finding import Finding
+from mptp.systems.navigation.itinerary import Itinerary, carried_out
 from mptp.systems.navigation.start import placed_at_start
+from mptp.systems.navigation.tidying import drop_unused_doors, pull_taut
 from mptp.world.scene import CLEAR
 
-_FINER = 0.1
+_FINEST_SHORTCUTS = 0.02  # the least slack; their roadmap is made anew for each attempt, which gains more
 
 
 @dataclass
@@ -32,7 +33,6 @@ class Tour:
     search: Search
     nodes: Sequence[Node]
     actions: list[PlannedAction]
-    motions: list[Motion]
 
 
 def roadmap_for(job: Job) -> Roadmap:
@@ -64,58 +64,47 @@ def navigation_for(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budg
             f"PETLON cannot serve a task that reads ({job.names.trace}), which depends on history; use astar"
         )
     targets = find_targets(task, job.problem, roadmap, job.names, settings.max_trace, cost)
-    if reads_trace and cost.enforces_bounds:  # the navigator cannot tell a near miss of every such condition
-        settings = msgspec.structs.replace(settings, belief_tolerance=settings.belief_tolerance * _FINER)
-    greedy, sampled = settings.motion_search == "greedy", settings.observations == "sampled"
-    finder = Pathfinder(roadmap, cost, list(dict.fromkeys(targets.values())), greedy, reads_trace)
     if cost.reads_belief:
         with job.timing("roadmap", "Finding what each step sees"):
-            finder.terrain(CLEAR)
-    navigator = Navigator(finder, settings.belief_tolerance, settings.seed if sampled else None)
+            terrain_of(roadmap)
+    seed = settings.seed if settings.observations == "sampled" else None
+    navigator = Navigator(Pathfinder(roadmap, cost), budget, settings.motion_search == "greedy", seed)
     return Navigation(navigator, targets, job.names, reads_trace, budget, settings.is_petlon)
 
 
-def plan_tour(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: Budget) -> Tour:
+def plan_tour(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: Budget, proves: bool = True) -> Tour:
+    """Without `proves`, only the task search chooses the order."""
     navigation = navigation_for(job, task, roadmap, cost, budget)
-    navigator = navigation.navigator
     search = Search(job, task, budget, lambda: navigation.evaluations)
-    search.run(navigation)
-    # Where a bound was all but met, merging similar beliefs may have lost the one that meets it.
-    for finer in (navigator.tolerance * _FINER, 0.0):
-        if (
-            navigator.tolerance
-            and navigator.near_miss
-            and not search.state.cut_short
-            and (finer or not search.state.best)
-        ):
-            navigator.tolerance, navigator.near_miss = finer, False
-            search.run(navigation)
-    if search.state.best is None:
-        raise no_route(job, task, navigation)
-    nodes = search.state.best.lineage()
-    steps = [(node.action.call, node.outcome) for node in nodes if node.action and node.action.call and node.outcome]
-    with job.timing("search", "Tracing the paths"):
-        motions, actions = navigation.motions(steps), planned_actions(search, nodes)
-        moving = [action for action, node in zip(actions, nodes, strict=True) if node.outcome]
-        for action, motion, (call, _) in zip(moving, motions, steps, strict=True):
-            describe_motion(action, motion, navigation.targets[call], roadmap)
-            action.values[job.names.trace] = motion.trace
-    return Tour(search, nodes, actions, motions)
+    itinerary = Itinerary(task, navigation, search.state)
+    slack = Finding(search, navigation, itinerary, proves).run()
+    with job.timing("search", "Tidying the paths"), budget.catching_interrupts():
+        drop_unused_doors(itinerary, roadmap)
+        is_on_links = (
+            job.settings.shortcuts is False or job.settings.motion_search == "greedy" or roadmap.world.waypoints
+        )
+        if not is_on_links and (cost.reads_belief or not cost.ignores_length):
+            is_fussy = bool(task.answers_kept or cost.function or job.settings.observations == "sampled")
+            pull_taut(itinerary, navigation.navigator, 1 - max(slack, _FINEST_SHORTCUTS), is_fussy, budget.extended())
+        return Tour(search, itinerary.nodes, _written(search, navigation, itinerary.nodes))
 
 
-def repriced(tour: Tour, cost: CostModel) -> Tour | None:
+def repriced(tour: Tour, roadmap: Roadmap, cost: CostModel) -> Tour | None:
     """The same motions at another cost function's prices. None if the task then forbids the plan."""
-    task, names, motions = tour.search.task, tour.search.job.names, iter(tour.motions)
-    state, actions = task.initial, []
-    for node, action in zip(tour.nodes, tour.actions, strict=True):
-        assert node.action is not None
-        values = {**action.values, names.cost: cost.price(next(motions))} if node.outcome else {}
-        answers = tuple(values[answer.name] for answer in task.answers) if values else ()
-        if not node.action.condition.holds(*state) or not (applied := node.action.apply(state, answers)):
-            return None
-        state, price = applied
-        actions.append(msgspec.structs.replace(action, cost=-price if task.maximize else price, values=values))
-    return replace(tour, actions=actions) if task.is_goal(state) else None
+    search = tour.search
+    navigation = navigation_for(search.job, search.task, roadmap, cost, search.budget)
+    actions, ways = [n.action for n in tour.nodes if n.action], [n.outcome.motion.way for n in tour.nodes if n.outcome]
+    last = carried_out(search.task, navigation, actions, ways)
+    return Tour(search, last.lineage(), _written(search, navigation, last.lineage())) if last else None
+
+
+def _written(search: Search, navigation: Navigation, nodes: Sequence[Node]) -> list[PlannedAction]:
+    actions = planned_actions(search, nodes)
+    for action, node in zip(actions, nodes, strict=True):
+        if node.outcome and node.action and node.action.call:
+            target = navigation.targets[node.action.call]
+            describe_motion(action, node.outcome.motion.motion, target, navigation.navigator.roadmap)
+    return actions
 
 
 def describe_motion(action: PlannedAction, motion: Motion, target: Target, roadmap: Roadmap) -> None:

@@ -21,7 +21,7 @@ def test_the_plain_form_keeps_the_optimum(name, planner, tmp_path, monkeypatch):
 
 
 def test_the_written_plain_form_solves_to_the_same_cost(tmp_path):
-    plan = mptp.solve(*CAMPING, strategy="petlon-one", plain_pddl=tmp_path)
+    plan = mptp.solve(*CAMPING, strategy="petlon-one", plain_pddl=tmp_path, shortcuts=False)
     assert mptp.solve(tmp_path / "plain-domain.pddl", tmp_path / "plain-problem.pddl").cost == pytest.approx(plan.cost)
     fetched = [action.args[0] for action in plan.actions if action.name == "fetch"]
     assert fetched.index("cooler") < fetched.index("hot_dog")

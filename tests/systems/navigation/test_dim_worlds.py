@@ -1,0 +1,90 @@
+"""What `optimal`, `lower_bound` and "no plan" claim, against a search over whole walks."""
+
+import math
+
+import numpy as np
+import pytest
+
+import mptp
+from benchmarks.problems import example, visits
+from examples.own_cost import worst_moment
+from tests.support import check_motions, open_world
+from tests.walks import Walks
+
+STOPS = ["r1", "r2"]
+
+
+def dim_world(seed):
+    """20 × 12 m with two walls, and two landmarks that light a quarter of it at most."""
+    random = np.random.default_rng(seed)
+    walls = [[[x, y], [x, y + 5]] for x, y in zip((7, 13), random.uniform(1, 6, 2).tolist(), strict=True)]
+    points = (random.permutation([(3, 6), (10, 6), (17, 6)]) + random.uniform((-2, -5), (2, 5), (3, 2))).tolist()
+    spots = random.permutation([(3, 6), (10, 6), (17, 6)])[:2] + random.uniform((-2.5, -5.5), (2.5, 5.5), (2, 2))
+    landmarks = {f"l{n}": spot for n, spot in enumerate(spots.tolist())}
+    planner = {"density": 0.3, "seed": seed, "cost": "mptp", "weights": {"uncertainty": 5}}
+    return open_world(points, (20, 12), map={"walls": walls}, landmarks=landmarks, sensor={"range": 3}, planner=planner)
+
+
+def on_links(files, **options):
+    return mptp.solve(*files, shortcuts=False, **options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_walk_beats_a_plan_or_its_lower_bound(seed, tmp_path):
+    files = visits(tmp_path, world := dim_world(seed))
+    plan = on_links(files)
+    best = Walks(mptp.roadmap(files[2]), world).cheapest(STOPS, plan.cost * 1.02)
+    assert plan.lower_bound <= min(best, plan.cost) and plan.cost <= 1.005 * best < math.inf
+    assert plan.status == "optimal" or plan.cost > 3 * plan.lower_bound
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_bound_is_met_whenever_a_walk_meets_it_and_a_looser_one_costs_no_more(seed, tmp_path):
+    files = visits(tmp_path, world := dim_world(seed))
+    walks, free = Walks(mptp.roadmap(files[2]), world), on_links(files)
+    costs, worst = [free.cost], max(action.trajectory[-1].trace for action in free.actions)
+    for bound in worst * np.array([0.9, 0.6, 0.1]):
+        try:
+            costs.append(on_links(files, max_trace=bound).cost)
+        except mptp.NoPlanError:
+            costs.append(math.inf)
+        best = walks.cheapest(STOPS, min(costs[-1] * 1.02, 3 * free.cost), bound, ratio=0.97)
+        assert costs[-2] <= 1.005 * costs[-1] and costs[-1] <= 1.005 * best
+    assert costs[-1] == math.inf
+
+
+def test_bounds_that_can_only_be_met_one_at_a_time_leave_no_plan(tmp_path):
+    files = visits(tmp_path, open_world([(10, 1), (2, 1), (18, 1)], (20, 2), robot={"alphas": [0, 0, 0.01, 0]}))
+    # With no turning noise the trace grows by 0.005 a metre: to 0.05 at either stop first, and to 0.13 at the second.
+    with pytest.raises(mptp.NoPlanError, match="each stop can be reached within its max_trace, but not all"):
+        mptp.solve(*files, cost="mptp", max_trace=0.1)
+
+
+def test_the_greedy_search_does_not_say_no_plan_where_there_is_one(tmp_path):
+    files = visits(tmp_path, open_world([(1, 1), (19, 1)], (20, 10), landmarks={"l": [17, 7]}))
+    with pytest.raises(mptp.LimitError, match="greedy motion search found no plan, but there is one"):
+        mptp.solve(*files, cost="mptp", max_trace=0.5, motion_search="greedy")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"motion_search": "greedy"}, "greedy"),
+        ({"cost": worst_moment}, "Your cost function"),
+        ({"observations": "sampled"}, "sampled"),
+        ({"belief_tolerance": 0.9}, "tolerance"),
+    ],
+)
+def test_what_cannot_be_proved_is_feasible_and_says_why(options, cause):
+    plan = mptp.solve(*example("visits", "two-ways", "two-ways"), **options)
+    assert plan.status == "feasible" and cause in plan.notes[0] and plan.lower_bound < plan.cost
+
+
+def test_the_order_is_chosen_with_the_detours_in_mind(tmp_path):
+    """The shorter order ends in the dark with a long drive; the other passes the landmark half way."""
+    world = dim_world(0) | open_world([(9, 2), (1, 2), (19, 2)], (20, 4), landmarks={"l": [19, 3]})
+    files = visits(tmp_path, world)
+    plan, walks = on_links(files), Walks(mptp.roadmap(files[2]), world)
+    assert plan.cost <= 1.005 * walks.cheapest(STOPS, plan.cost * 1.02) < math.inf
+    assert [action.region for action in plan.actions] == ["r2", "r1"]
+    check_motions(plan, files[2])

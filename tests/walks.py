@@ -1,0 +1,92 @@
+"""A slow search over whole walks that shares no code with the planner: matrices, rays and breadth first."""
+
+import math
+
+import networkx
+import numpy as np
+
+from tests.support import ROBOT, SENSOR, visible
+
+LEVERS = (2.0, 10.0)  # a label lives if it is on the front of cost against spread at either
+
+
+def _information(world, pose):
+    sensor, total = SENSOR | world.get("sensor", {}), np.zeros((3, 3))
+    for name in visible(world, pose, None):
+        dx, dy = np.subtract(world["landmarks"][name], pose[:2])
+        q = dx * dx + dy * dy
+        h = np.array([[-dx / q**0.5, -dy / q**0.5, 0], [dy / q, -dx / q, -1]])
+        total += h.T @ np.diag([sensor["range_std"] ** -2, sensor["bearing_std"] ** -2]) @ h
+    return total
+
+
+class Walks:
+    """Under the cost `mptp`, for a world whose regions are points."""
+
+    def __init__(self, graph, world):
+        self.graph, self.world, self.robot = graph, world, ROBOT | world["robot"]
+        self.tails, self.heads = np.array(sorted(graph.to_directed().edges)).T
+        points = np.array([graph.nodes[node]["pos"] for node in range(len(graph))])
+        along = points[self.heads] - points[self.tails]
+        self.lengths, self.headings = np.hypot(*along.T), np.arctan2(along[:, 1], along[:, 0])
+        self.steps = np.ceil(self.lengths / self.robot["step"] - 1e-10).astype(int)
+        self.information = np.zeros((len(along), self.steps.max(), 3, 3))
+        for link, count in enumerate(self.steps):
+            for k in range(count):
+                position = points[self.tails[link]] + along[link] * (k + 1) / count
+                self.information[link, k] = _information(world, [*position, self.headings[link]])
+
+    def _driven(self, links, headings, covariances):
+        a1, a2, a3, a4 = self.robot["alphas"]
+        turns, uncertainty = (self.headings[links] - headings + math.pi) % math.tau - math.pi, np.zeros(len(links))
+        for k in range(self.steps[links].max(initial=0)):
+            on = np.flatnonzero(self.steps[links] > k)
+            link, turned = links[on], turns[on] ** 2 * (k == 0)
+            d, cos, sin = (
+                self.lengths[link] / self.steps[link],
+                np.cos(self.headings[link]),
+                np.sin(self.headings[link]),
+            )
+            f, v = np.tile(np.eye(3), (len(on), 1, 1)), np.zeros((len(on), 3, 3))
+            f[:, 0, 2], f[:, 1, 2] = -d * sin, d * cos
+            v[:, :, 0], v[:, 0, 1], v[:, 1, 1], v[:, 2, 2] = f[:, :, 2], cos, sin, 1
+            run = d * self.robot["step"]
+            noise = np.column_stack([a1 * turned + a2 * run, a3 * run + a4 * turned, a2 * run])
+            p = f @ covariances[on] @ f.swapaxes(1, 2) + (v * noise[:, None]) @ v.swapaxes(1, 2)
+            lit = np.flatnonzero(self.information[link, k, 2, 2])
+            p[lit] = np.linalg.inv(np.linalg.inv(p[lit]) + self.information[link[lit], k])
+            covariances[on] = p
+            uncertainty[on] += d * np.trace(p, axis1=1, axis2=2)
+        return uncertainty
+
+    def cheapest(self, stops, limit, max_trace=math.inf, ratio=0.99):
+        """The least cost below the limit that is found for visiting the stops in any order."""
+        graph, weight = self.graph, self.world["planner"]["weights"]["uncertainty"]
+        nodes = [next(node for node, names in graph.nodes(data="regions") if stop in names) for stop in stops]
+        distances = [networkx.single_source_dijkstra_path_length(graph, node) for node in nodes]
+        distances = np.array([[each.get(node, math.inf) for node in range(len(graph))] for each in distances])
+        bits = 1 << np.arange(len(stops))
+        kept = np.empty((0, 2 + len(LEVERS)))  # link and stops made as one number, cost, spreads
+        at, headings, made, costs = (np.array([x]) for x in (graph.graph["start"], self.robot["start"][2], 0, 0.0))
+        covariances = np.diag(self.robot.get("start_std", [0.07, 0.07, 0.02]))[None] ** 2
+        best = math.inf
+        while len(at):
+            parents, links = np.nonzero(at[:, None] == self.tails)
+            to_go = (distances[:, self.heads[links]].T * (made[parents, None] & bits == 0)).max(axis=1)
+            near = costs[parents] + self.lengths[links] + to_go < min(limit, best)
+            parents, links = parents[near], links[near]
+            covariances = covariances[parents]
+            costs = costs[parents] + self.lengths[links] + weight * self._driven(links, headings[parents], covariances)
+            at, headings, traces = self.heads[links], self.headings[links], np.trace(covariances, axis1=1, axis2=2)
+            made = made[parents] | ((at[:, None] == nodes) @ bits) * (traces <= max_trace)
+            best = costs[made == bits.sum()].min(initial=best)
+            spreads = [traces + (lever**2 - 1) * covariances[:, 2, 2] for lever in LEVERS]
+            rows = np.vstack([kept, np.column_stack([links << len(stops) | made, costs, *spreads])])
+            order = np.lexsort((rows[:, 1], rows[:, 0]))
+            # The offset lets each group's running minimum start afresh.
+            grades = np.floor(np.log(rows[order, 2:]) / -math.log(ratio)) - 1e5 * rows[order, :1]
+            lives = np.r_[True, (grades[1:] < np.minimum.accumulate(grades)[:-1]).any(axis=1)]
+            fresh = order[lives & (order >= len(kept))] - len(kept)
+            kept, fresh = rows[order[lives]], fresh[made[fresh] < bits.sum()]
+            at, headings, made, costs, covariances = (x[fresh] for x in (at, headings, made, costs, covariances))
+        return best
