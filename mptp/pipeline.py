@@ -1,6 +1,5 @@
 """The outline of one run."""
 
-import logging
 from importlib import import_module
 from typing import Any
 
@@ -10,17 +9,22 @@ from mptp.base.errors import InputError
 from mptp.base.records import PlanRecord
 from mptp.pddl.task import Bridge, Task
 from mptp.planner import bridge as bridging
+from mptp.planner import surprises
 from mptp.planner.assembly import plan_record, planned_actions
 from mptp.planner.diagnosis import no_plan
 from mptp.planner.job import Job, bridge_for, ground_job
 from mptp.planner.searching import Search
 from mptp.search.attachment import Attachment
 
-log = logging.getLogger(__name__)
-
 
 def plan(job: Job, attachment: Attachment[Any] | None = None) -> PlanRecord:
-    budget, bridge = Budget(job.settings.time_limit), bridge_for(job, attachment)
+    budget = Budget(job.settings.time_limit)
+    surprises.check_costs_count(job)
+    if job.names.position or job.names.length:
+        with clock.setup:
+            from mptp.systems.navigation.binding import bind  # which plain tasks do without
+        bind(job)
+    bridge = bridge_for(job, attachment)
     if attachment is not None:
         if job.world is not None:
             raise InputError("give either a world or an attachment, not both")
@@ -29,12 +33,15 @@ def plan(job: Job, attachment: Attachment[Any] | None = None) -> PlanRecord:
     if job.world is None:
         bridging.check_needs_none(job.domain, job.problem, bridge)
         return _without_motion(job, ground_job(job, Bridge()), None, budget)
-    bridging.check_calls_move(job.domain, bridge)
+    if not job.position:
+        bridging.check_calls_move(job.domain, bridge)
     bridging.check_served(job.domain, job.problem, bridge)
     if not bridging.calling_schemas(job.domain, bridge):
-        log.warning(f"{job.domain.node.place}: no action raises ({bridge.triggers[0]} ...), so the robot never moves")
-    task = ground_job(job, bridge)
-    return _system(job).plan(job, task, budget)
+        surprises.warn_of_unused_world(job, bridge.triggers[0])
+        return _without_motion(job, ground_job(job, Bridge()), None, budget)
+    record = _system(job).plan(job, ground_job(job, bridge), budget)
+    surprises.check_risk(record)
+    return record
 
 
 def _system(job: Job) -> Any:

@@ -39,7 +39,8 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in [
-            title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.+)", target.read_text(), re.M)
+            title.lower().replace(":", "").replace(" ", "-")
+            for title in re.findall(r"^#+ (.+)", target.read_text(), re.M)
         ]
 
 

@@ -19,6 +19,7 @@ from mptp.planner.job import Job, bridge_for, ground_job, read_job
 from mptp.systems.bodies.attachment import Stance
 from mptp.systems.bodies.free_space import Bodies, Stage
 from mptp.systems.bodies.planning import deliberate, first_stance
+from mptp.systems.navigation.binding import bind
 from mptp.systems.navigation.routing import cost_for, plan_tour
 from mptp.world.model import World
 from mptp.world.scene import build_scene, fits
@@ -52,6 +53,7 @@ class Replanner:
             sources = Source("the plan's domain", self._plan.domain), Source("the plan's problem", self._plan.problem)
             self._job = read_job(*sources, self._world, {"attachments": msgspec.to_builtins(self._plan.attachments)})
             self._job.settings = self._plan.settings
+            bind(self._job)
             self._task = ground_job(self._job, bridge_for(self._job))
         job, budget = self._job, Budget(self._plan.settings.time_limit)
         world = self._world.cluttered([self._world.unknown_obstacles[number] for number in sorted(situation.known)])

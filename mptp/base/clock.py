@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from mptp.base.errors import NO_PLAN_YET, LimitError
+from mptp.base.errors import NO_PLAN_YET, OutOfTimeError
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ class Budget:
 
     def check(self) -> None:
         if self.spent:
-            raise LimitError(f"{self.cause}{NO_PLAN_YET}")
+            raise OutOfTimeError(f"{self.cause}{NO_PLAN_YET}")
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

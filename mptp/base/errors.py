@@ -6,6 +6,8 @@ import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from mptp.base import limits
+
 _NOT_THEIRS = (
     os.path.dirname(os.path.dirname(__file__)) + os.sep,
     os.path.join(sys.prefix, "lib"),
@@ -37,6 +39,16 @@ class LimitError(MptpError):
     """Time, memory or patience ran out before any acceptable plan was found."""
 
     exit_code = 4
+
+
+class OutOfTimeError(LimitError):
+    """The time limit, or Ctrl-C."""
+
+
+class OutOfMemoryError(LimitError):
+    def __init__(self, message: str = "") -> None:
+        limit = f"The search's memory limit of {limits.SEARCH_BYTES / 1e9:g} GB was reached{NO_PLAN_YET}"
+        super().__init__(message or limit)
 
 
 def raised_by_user(error: Exception, doing: str) -> InputError:

@@ -2,8 +2,10 @@
 
 import codecs
 import os
+import re
 import uuid
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -21,31 +23,44 @@ _MARKS = (
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
-    """The file's text with Unix line ends: UTF-8, -16 or -32, else Latin-1 as Windows extends it."""
+    """The file's text with Unix line ends: UTF-8, -16 or -32. Other bytes are Latin-1 as Windows extends it."""
     try:
         with open(path, "rb") as file:
             data = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
+    if "\0" in (text := _decode(data, path, is_whole=len(data) <= max_bytes)):
+        raise InputError(f"{path}: not a text file: it holds binary data")
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB for this kind of file")
-    text = _decode(data, path)
-    if "\0" in text:
-        raise InputError(f"{path}: not a text file")
-    # Ctrl-Z ends files from old Windows tools; no-break spaces come with text pasted from web pages.
-    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").replace("\ufeff", "")
+    # Ctrl-Z ends files from old Windows tools. Odd spaces and Markdown's fences come with text pasted from web pages.
+    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text if text.isascii() else re.sub("[\ufeff\u200b\u2060]", "", re.sub("[\xa0\u202f\u2009]", " ", text))
+    return re.sub(r"(?m)^ *```[\w-]* *$", "", text) if "```" in text else text
 
 
-def _decode(data: bytes, path: PathLike) -> str:
+def _stray_bytes(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("mptp-stray-bytes", _stray_bytes)
+
+
+def _decode(data: bytes, path: PathLike, is_whole: bool) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:4].count(0) == 2:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if encoding in (None, "utf-8-sig"):
+        return data.decode("utf-8", errors="mptp-stray-bytes")
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(str(encoding), errors="strict" if is_whole else "replace")
     except UnicodeDecodeError as error:
-        if encoding is None:
-            return data.decode("cp1252", errors="replace")
         raise InputError(f"{path}: byte {error.start} is not valid {encoding}; save the file as UTF-8") from None
+
+
+def beside(file: PathLike, name: str) -> Path:
+    """What a path means in the file that names it."""
+    return Path(file).parent / os.path.expanduser(name)
 
 
 def check_picture(path: PathLike, gif: bool = False) -> None:
@@ -62,7 +77,12 @@ def make_folder(path: Path) -> None:
 
 
 def write_json(path: PathLike, content: object) -> None:
-    write_atomically(path, msgspec.json.encode(content) + b"\n")
+    write_atomically(path, json_bytes(content) + b"\n")
+
+
+def json_bytes(content: object) -> bytes:
+    """numpy's numbers and arrays, which attachments and kernels hand back, are written as plain ones."""
+    return msgspec.json.encode(content, enc_hook=lambda each: each.tolist())
 
 
 def check_writable(path: PathLike) -> None:

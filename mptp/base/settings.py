@@ -66,12 +66,17 @@ class Trials(Struct, frozen=True):
 
 
 class BridgeNames(Struct, frozen=True):
-    """The PDDL functions that ask for a motion or a door, and those that receive the cost and the trace."""
+    """The PDDL functions that ask for a motion or a door, and those that receive the cost and the trace.
+
+    Without those: the predicate that says where the robot is, and the function for the length between two regions.
+    """
 
     motion: str = "triggered"
     door: str = "expanded"
     cost: str = "external"
     trace: str = "bound"
+    position: str | UnsetType = UNSET
+    length: str | UnsetType = UNSET
 
 
 def overridden(base: S, changes: dict[str, Any]) -> S:

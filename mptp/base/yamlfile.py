@@ -19,7 +19,7 @@ Keys = tuple[str | int, ...]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 _SHAPES: dict[type, tuple[type, ...]] = {
     yaml.MappingNode: (schema.StructType, schema.DictType),
     yaml.SequenceNode: (schema.ListType, schema.TupleType),
@@ -33,7 +33,8 @@ class _Versioned(Struct):
 class Document:
     def __init__(self, path: PathLike) -> None:
         self.path, self._visits, self._ignore_unknown = str(path), 0, False
-        self._root = self._compose(read_text(path, limits.WORLD_BYTES))
+        # OpenCV begins its files with a line that is no YAML, and that ROS's reader passes over.
+        self._root = self._compose(re.sub(r"\A%YAML[: ].*", "", read_text(path, limits.WORLD_BYTES)))
 
     def _compose(self, text: str) -> yaml.Node:
         try:
@@ -47,7 +48,8 @@ class Document:
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             place = f"{self.path}:{mark.line + 1}:{mark.column + 1}" if mark else self.path
-            raise InputError(f"{place}: not valid YAML: {error.problem} {error.context or ''}".strip()) from None
+            cause = _plain_cause(text, mark) or f"{error.problem} {error.context or ''}".strip()
+            raise InputError(f"{place}: not valid YAML: {cause}") from None
         except yaml.YAMLError as error:
             raise InputError(f"{self.path}: not valid YAML: {str(error).splitlines()[0]}") from None
         if not roots:
@@ -55,6 +57,22 @@ class Document:
         if len(roots) > 1:
             raise InputError(f"{self._at(roots[1])}: a second YAML document begins here; a file holds only one")
         return roots[0]
+
+    def drop_repeated_keys(self) -> list[str]:
+        """At the top, keep the first of each key, as ROS does. Returns a remark on each one that said otherwise."""
+        firsts: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        remarks = []
+        if isinstance(self._root, yaml.MappingNode):
+            for key, value in self._root.value:
+                first, kept = firsts.setdefault(str(key.value), (key, value))
+                if kept is not value and _words(kept) != _words(value):
+                    line = first.start_mark.line + 1
+                    remarks.append(f"{self._at(key)}: {key.value} is given again; as in Nav2, line {line} counts")
+            self._root.value = list(firsts.values())
+        return remarks
+
+    def has_key(self, name: str) -> bool:
+        return isinstance(self._root, yaml.MappingNode) and any(key.value == name for key, _ in self._root.value)
 
     def given(self, *keys: str | int) -> set[str]:
         """The keys of the mapping at `keys`, or of the nearest one around it."""
@@ -174,8 +192,8 @@ class Document:
         match kind:
             case schema.FloatType() | schema.IntType():
                 return self._number(node, word, kind, keys)
-            case schema.BoolType() if word.lower() in _TRUTH:
-                return _TRUTH[word.lower()]
+            case schema.BoolType() if word.lower() in TRUTH:
+                return TRUTH[word.lower()]
             case schema.LiteralType(values=choices) if word:
                 if word.lower() not in choices:
                     raise self._fault(node, keys, unknown("choice", word, map(str, choices)))
@@ -201,6 +219,27 @@ class Document:
             if limit is not None and broken(value, limit):
                 raise self._expected(node, keys, f"a number {wanted} {limit:g}")
         return value
+
+
+def _plain_cause(text: str, mark: Any) -> str:
+    """For the slips that the parser describes in its own terms."""
+    lines = text.split("\n")
+    line = lines[mark.line] if mark and mark.line < len(lines) else ""
+    character = line[mark.column : mark.column + 1] if line else ""
+    if character == "\t" or re.match(r" *\t", line):
+        return "this line is indented with a tab; YAML allows only spaces"
+    if re.match(r"(<{7}|={7}|>{7})", line) or re.search(r"(?m)^<{7} ", text):
+        return "the file holds the marks of a merge conflict"
+    if re.search(r'"[^"]*\\', line):
+        return "between double quotes a backslash starts an escape; write the path with / or in single quotes"
+    if text.lstrip().startswith(("(define", ";")):
+        return "this looks like PDDL"
+    return f"a value that begins with {character} must be in quotes" if character in ("@", "`", "%") else ""
+
+
+def _words(node: yaml.Node) -> object:
+    items = node.value if isinstance(node, yaml.SequenceNode) else [node]
+    return [item.value if isinstance(item, yaml.ScalarNode) else id(item) for item in items]
 
 
 def parse_number(word: str) -> float | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.base.compiled import Array, inner
+from mptp.base.warning import summing
 from mptp.belief.ekf import Model
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, Scene, fits, obstruction
@@ -25,6 +26,7 @@ class Landmarks(NamedTuple):
     numbers: Array  # each one's place among the world's landmarks
 
 
+@summing(log)
 def build_landmarks(world: World, scene: Scene) -> Landmarks:
     positions = np.array(list(world.landmarks.values()), float).reshape(-1, 2)
     spots, names = np.column_stack([positions, positions]), list(world.landmarks)

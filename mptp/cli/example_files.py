@@ -43,6 +43,9 @@ EXAMPLES = {
     "hallway": Example(
         "unknown obstacles close a hallway; simulate with --controller reactive", "corridor", "hallway", "hallway"
     ),
+    "patrol": Example(
+        "an ordinary domain with no bridge, on a ROS map", "patrol", "patrol", "patrol", ("floor.yaml", "floor.png")
+    ),
     "ros-map": Example("two rooms on a ROS map", "visits", "ros-map", "ros-map", ("floor.yaml", "floor.png")),
     "study": Example("24 runs of two-ways, for `mptp sweep`", "visits", "two-ways", "two-ways", ("study.yaml",)),
 }

@@ -38,7 +38,7 @@ attachment = option(
     "--attachment",
     "ROLE=NAME",
     str,
-    "The domain's name for motion, door, cost or trace, as in cost=actcost.",
+    "The domain's name for position, length, motion, door, cost or trace, as in position=robot_at.",
     multiple=True,
 )
 

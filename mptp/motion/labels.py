@@ -14,7 +14,7 @@ import numpy as np
 from mptp.base import limits
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array, inner, kernel
-from mptp.base.errors import NO_PLAN_YET, LimitError
+from mptp.base.errors import LimitError, OutOfMemoryError
 from mptp.base.heap import Heap, pop, push
 from mptp.base.settings import Weights
 from mptp.belief.ekf import Covariance, Vector, covariance_at, trace, vector_at, wrapped
@@ -133,7 +133,7 @@ def _with_room(work: _Work, room: int) -> _Work:
     heap = Heap(keys, np.concatenate([items, np.arange(len(items), len(keys))]), size)
     trails, records = grown(work.trails, work.counts[_POPPED], 8000), grown(work.records, work.counts[_USED], 50_000)
     if 2 * sum(each.nbytes for each in (values, places, trails, records)) > limits.SEARCH_BYTES:
-        raise LimitError(f"The search's memory limit of {limits.SEARCH_BYTES / 1e9:g} GB was reached{NO_PLAN_YET}")
+        raise OutOfMemoryError
     return work._replace(values=values, places=places, heap=heap, trails=trails, records=records)
 
 

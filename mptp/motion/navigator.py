@@ -70,6 +70,14 @@ class Navigator:
         self.misses += all(each.motion.trace > self.cost.bound(target) for each in drives)
         return drives
 
+    def shortest(self, belief: Belief, target: Target) -> list[Drive]:
+        """Whatever it costs; none if it breaks the bound."""
+        if self.finder.tree(target, belief.door)[0][belief.node] == math.inf:
+            return []
+        drive = self.drive(belief, self.way(self.finder.shortest(belief, target)), target)
+        self.misses += drive.motion.trace > self.cost.bound(target)
+        return [drive] if drive.motion.trace <= self.cost.bound(target) else []
+
     def along(self, targets: Sequence[Target], span: int, ratio: float, effort: Effort) -> list[Way] | None:
         """Ways to these targets in turn, searched `span` at a time. The last of a span only looks ahead."""
         belief, ways = self.start, list[Way]()

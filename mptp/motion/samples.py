@@ -46,7 +46,7 @@ def standing_point(world: World, scene: Scene, keys: tuple[str, ...], what: str,
     spot, robot = np.array([point]), world.robot
     if fits(world, scene, spot, robot.reach)[0]:
         return point
-    cause = "lies in a wall, a door, an obstacle or unknown space, or off the map"
+    cause = "lies in a wall, a door, an obstacle or unknown space, or off the map" + _remark(world)
     if fits(world, scene, spot, 0.0)[0]:
         cause = f"is within {robot.reach:g} m (the robot's radius and clearance) of a wall or a door"
     raise world.error(keys, f"{what} ({point[0]:g}, {point[1]:g}) {cause}")
@@ -69,7 +69,11 @@ def region_spots(world: World, scene: Scene, name: str) -> Array:
         if len(spots):
             return spots[np.argsort(np.hypot(*(spots - centres[0]).T), kind="stable")]
     cause = f"the region {name!r} has no room for the robot: it lies in a wall or an obstacle, or off the map"
-    raise world.error(("regions", name), cause)
+    raise world.error(("regions", name), cause + _remark(world))
+
+
+def _remark(world: World) -> str:
+    return world.floor.remark if isinstance(world.floor, GridFloor) else ""
 
 
 def region_samples(spots: Array, random: np.random.Generator) -> Array:

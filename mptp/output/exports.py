@@ -9,9 +9,9 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-import msgspec
 import yaml
 
+from mptp.base.files import json_bytes
 from mptp.base.records import PlannedAction, PlanRecord, Pose, Step
 
 if TYPE_CHECKING:
@@ -49,11 +49,7 @@ def nav2_route(plan: PlanRecord, as_json: bool) -> bytes:
     """Each action's `poses` are geometry_msgs/PoseStamped, as the goal of nav2_msgs/FollowWaypoints takes them."""
     actions = [{"name": a.name, "args": list(a.args), "poses": list(map(_stamped, _corners(a)))} for a in plan.actions]
     route = {"format": 1, "frame_id": "map", "actions": actions}
-    return (
-        msgspec.json.encode(route)
-        if as_json
-        else yaml.safe_dump(route, sort_keys=False, default_flow_style=None).encode()
-    )
+    return json_bytes(route) if as_json else yaml.safe_dump(route, sort_keys=False, default_flow_style=None).encode()
 
 
 def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from mptp.base.records import PlannedAction, PlanRecord, ReportRecord
@@ -26,9 +27,9 @@ def plan_text(plan: PlanRecord) -> str:
 
 
 def _time(seconds: float) -> str:
-    """Three decimals, or as many more as a validator needs to find the duration that the domain computes."""
-    digits = f"{seconds:.9f}"
-    return digits[:-6] + digits[-6:].rstrip("0")
+    """Three decimals, or all that there are, since a validator compares a duration exactly."""
+    whole, _, decimals = f"{Decimal(repr(float(seconds))):f}".partition(".")
+    return f"{whole}.{decimals:0<3}"
 
 
 def _remarks(action: PlannedAction) -> str:

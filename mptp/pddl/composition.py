@@ -172,10 +172,15 @@ def _duration(schema: Schema, start: Moment, binding: Binding, required: list[Co
     if schema.duration is None:
         return ZERO
     amounts = [(limit.operator, start.amount(limit.right, binding)) for limit in schema.duration]
-    floors = [amount for operator, amount in amounts if operator != "<="] or [Sum(SHORTEST_DURATION)]
+    least = Sum(SHORTEST_DURATION)
+    floors = [amount.plus(least, sign == ">") for sign, amount in amounts if sign[0] != "<"] or [least]
     duration = floors[0]
     for floor in floors[1:]:
         duration = duration.combined("max", floor)
-    required.append(logic.positive(duration, strict=False))
-    required += [logic.positive(top.plus(duration, -1.0), strict=False) for sign, top in amounts if sign != ">="]
+    answers = start.vocabulary.answers.values()  # which are never negative
+    if duration.constant < 0 or any(factor < 0 or term not in answers for term, factor in duration.terms):
+        required.append(logic.positive(duration, strict=False))
+    required += [
+        logic.positive(top.plus(duration, -1.0), strict=sign == "<") for sign, top in amounts if sign[0] != ">"
+    ]
     return duration

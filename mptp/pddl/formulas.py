@@ -19,8 +19,7 @@ COMPARISONS = ("<", "<=", "=", ">=", ">")
 _UPDATES = ("assign", "increase", "decrease", "scale-up", "scale-down")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _UNSUPPORTED = {
-    ":derived": "derived predicates",
-    ":axiom": "derived predicates",
+    ":axiom": "axioms of PDDL 1.2, unlike :derived,",
     ":process": "processes",
     ":event": "events",
     ":constraints": "trajectory constraints",
@@ -73,7 +72,7 @@ def known_types(kinds: list[Node], domain: Domain) -> tuple[str, ...]:
     for kind in kinds:
         if kind.word not in domain.types:
             raise kind.error(unknown("type", kind.word, domain.types))
-    return tuple(kind.word for kind in kinds) or ("object",)
+    return tuple(kind.word for kind in kinds) or (domain.root,)
 
 
 def parameters(items: Sequence[Node], domain: Domain, distinct: bool = True) -> tuple[Parameter, ...]:
@@ -102,12 +101,12 @@ class Scope:
 
     domain: Domain
     problem: Problem | None = None
-    variables: frozenset[str] = field(default_factory=frozenset)
+    variables: dict[str, tuple[str, ...]] = field(default_factory=dict)  # with their types
     durative: bool = False
     in_metric: bool = False
 
     def within(self, declared: tuple[Parameter, ...]) -> Scope:
-        return replace(self, variables=self.variables | {each.name for each in declared})
+        return replace(self, variables=self.variables | dict(declared))
 
     def condition(self, node: Node, needs_time: bool = False) -> Formula:
         items, head = node.listed("a condition"), node.head
@@ -187,10 +186,26 @@ class Scope:
             raise node.error(f"{name!r} takes {count} argument{'s' * (count != 1)}, not {len(items) - 1}")
         args = tuple([self._term(item) for item in items[1:]])
         for item, wanted in zip(items[1:], table[name], strict=True):
-            types = self.problem.objects.get(item.word) if self.problem else None
-            if types is not None and types.isdisjoint(wanted.types):
-                log.warning(f"{item.place}: {name!r} expects a {' or '.join(wanted.types)} here, not {item.word!r}")
+            if self._breaks(item.word, wanted.types):
+                clash = f"{item.place}: {name!r} expects a {' or '.join(wanted.types)} here, not {item.word!r}"
+                self.domain.clashes.append(clash + "".join(f", a {t}" for t in self.variables.get(item.word, ())[:1]))
+                log.warning(self.domain.clashes[-1])
         return name, args
+
+    def _breaks(self, term: str, wanted: tuple[str, ...]) -> bool:
+        """A variable does if no type is both of its kind and of the one that is wanted."""
+        domain = self.domain
+        if own := self.variables.get(term):
+            lineages = (domain.ancestors({kind}) for kind in domain.types)
+            return not any(each.intersection(own) and each.intersection(wanted) for each in lineages)
+        if self.problem:
+            return self.problem.objects[term].isdisjoint(wanted)
+        return term in domain.constants and domain.ancestors(domain.constants[term]).isdisjoint(wanted)
+
+    def basic_atom(self, node: Node) -> Atom:
+        if node.head in self.domain.rules:
+            raise node.error(f"{node.head!r} is derived, so only its rules can make it true or false")
+        return self.atom(node)
 
     def _term(self, node: Node) -> str:
         if node.word.startswith("?"):
@@ -217,7 +232,7 @@ class Scope:
         if head == "forall":
             names, body = node.operands(2)
             declared = parameters(names.listed("variables"), self.domain)
-            if reused := self.variables & {each.name for each in declared}:
+            if reused := self.variables.keys() & {each.name for each in declared}:
                 raise names.error(f"the variable {min(reused)} is already in use; give it another name")
             return self.within(declared).effects(body, replace(outer, parameters=outer.parameters + declared))
         if head == "when":
@@ -233,9 +248,9 @@ class Scope:
 
     def _change(self, node: Node) -> Atom | Not | syntax.Update:
         if node.head == "not":
-            return Not(self.atom(node.operands(1)[0]))
+            return Not(self.basic_atom(node.operands(1)[0]))
         is_atom = node.head in self.domain.predicates and all(item.word for item in node.items)
         if node.head in _UPDATES and not is_atom:
             target, value = node.operands(2)
             return syntax.Update(node.head, self.fluent(target), self.expression(value))
-        return self.atom(node)
+        return self.basic_atom(node)

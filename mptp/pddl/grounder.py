@@ -13,26 +13,13 @@ NO_BRIDGE = Bridge()
 
 
 def ground(domain: Domain, problem: Problem, bridge: Bridge = NO_BRIDGE) -> Task:
-    """With no metric the cost is total-time, which counts the steps where no action is durative."""
     vocabulary = Vocabulary(domain, problem, bridge)
-    step_time = 0.0 if domain.is_timed else 1.0
-    metric = syntax.TOTAL_TIME if problem.metric is None else problem.metric
-    try:
-        composer = Composer(vocabulary, bridge.triggers, metric, step_time)
-        initial_metric = _initial_value(composer.metric, vocabulary)
-    except ArithmeticError as error:
-        cause = f"it reads {error}, which has no value" if isinstance(error, Undefined) else "it has no finite value"
-        raise problem.declarations[":metric"].error(f"the metric is undefined at the start: {cause}") from None
-    _check_shortest_durations_are_best(domain, problem, composer.metric, vocabulary)
-    actions = [
-        action
-        for schema in domain.schemas
-        for args in sorted(vocabulary.reachable.arguments[schema.name])
-        for action in composer.actions(schema, args)
-    ]
+    actions, initial_metric = composed_actions(domain, problem, bridge, vocabulary)
     goal = Moment(vocabulary, problem.node).condition(problem.goal, {})
     actions, facts, variables, kept = _relevant(actions, goal)
-    answers = list(vocabulary.answers.values())
+    # The searches bound the first answer, so that is one on which the cost depends.
+    priced = {term for action in actions for term, _ in action.cost.terms}
+    answers = sorted(vocabulary.answers.values(), key=lambda a: a not in priced or a.name not in bridge.boundable)
     fluents = {fluent: variable for fluent, variable in vocabulary.variables.items() if variable in variables}
     for slot, variable in enumerate([*fluents.values(), *answers]):
         variable.slot = slot
@@ -56,7 +43,30 @@ def ground(domain: Domain, problem: Problem, bridge: Bridge = NO_BRIDGE) -> Task
         answers_read={answer.name for answer in answers if answer in variables},
         answers_kept={answer.name for answer in answers if answer in kept},
         undefined=list(vocabulary.undefined),
+        bridge=bridge,
     )
+
+
+def composed_actions(
+    domain: Domain, problem: Problem, bridge: Bridge, vocabulary: Vocabulary
+) -> tuple[list[Action], float]:
+    """And the metric's first value. With no metric that is total-time, which counts steps if no action is durative."""
+    step_time = 0.0 if domain.is_timed else 1.0
+    metric = syntax.TOTAL_TIME if problem.metric is None else problem.metric
+    try:
+        composer = Composer(vocabulary, bridge.triggers, metric, step_time)
+        initial_metric = _initial_value(composer.metric, vocabulary)
+    except ArithmeticError as error:
+        cause = f"it reads {error}, which has no value" if isinstance(error, Undefined) else "it has no finite value"
+        raise problem.declarations[":metric"].error(f"the metric is undefined at the start: {cause}") from None
+    _check_shortest_durations_are_best(domain, problem, composer.metric, vocabulary)
+    actions = [
+        action
+        for schema in domain.schemas
+        for args in sorted(vocabulary.reachable.arguments[schema.name])
+        for action in composer.actions(schema, args)
+    ]
+    return actions, initial_metric
 
 
 def _initial_value(amount: Sum, vocabulary: Vocabulary) -> float:

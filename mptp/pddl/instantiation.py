@@ -8,6 +8,7 @@ from functools import reduce
 
 from mptp.base import limits
 from mptp.pddl import logic, syntax
+from mptp.pddl.derivation import supports
 from mptp.pddl.logic import FALSE, TRUE, ZERO, Condition, Sum, Variable
 from mptp.pddl.reachability import Binding, Objects, Reachability, bound
 from mptp.pddl.syntax import Atom, Domain, Expression, Fluent, Formula, Problem
@@ -26,10 +27,13 @@ class Vocabulary:
     """Numbers the facts and fluents that can change, and knows the values of all others."""
 
     def __init__(self, domain: Domain, problem: Problem, bridge: Bridge) -> None:
-        self.problem = problem
+        self.domain, self.problem = domain, problem
+        self.derived: dict[Atom, Condition] = {}  # as they read before an action
         self.objects = Objects(problem)
         self.reachable = Reachability(domain, problem, self.objects)
         self.facts: dict[Atom, int] = {}
+        self.names: dict[int, str] = {}  # by bit
+        self.supports = supports(domain)
         self.variables: dict[Fluent, Variable] = {}
         self.answers = {name: Variable(name) for name in bridge.answers}
         self.undefined: dict[str, None] = {}
@@ -37,12 +41,17 @@ class Vocabulary:
 
     def bit(self, atom: Atom) -> int:
         """The fact's bit, or 0 if it never changes."""
+        changes = self.reachable.deleted if atom in self.problem.facts else self.reachable.added
+        if atom not in self.facts and atom not in changes:
+            return 0
+        return self.numbered(atom)
+
+    def numbered(self, atom: Atom) -> int:
         if atom not in self.facts:
-            if atom not in (self.reachable.deleted if atom in self.problem.facts else self.reachable.added):
-                return 0
             if len(self.facts) == limits.GROUND_FACTS:
                 raise self.problem.node.error(f"more than the limit of {limits.GROUND_FACTS:,} facts can change")
             self.facts[atom] = 1 << len(self.facts)
+            self.names[self.facts[atom]] = atom.name
         return self.facts[atom]
 
     def variable(self, fluent: Fluent) -> Variable:
@@ -72,6 +81,8 @@ class Moment:
     amounts: dict[Variable, Sum] = field(default_factory=dict)
     duration: Sum = ZERO
     later: Moment | None = None  # what `over all` and `at end` read
+    _derived: dict[Atom, Condition] = field(default_factory=dict)
+    _open: dict[str, list[Atom]] = field(default_factory=dict)  # the recursion that is being ground, and its agenda
 
     def condition(self, formula: Formula, binding: Binding, wanted: bool = True) -> Condition:
         """The condition under which `formula` has the truth value `wanted`."""
@@ -91,6 +102,8 @@ class Moment:
         return join(self.condition(formula.body, inner, wanted) for inner in bindings)
 
     def _literal(self, atom: Atom, wanted: bool) -> Condition:
+        if atom.name in self.vocabulary.domain.rules:
+            return self._derivation(atom) if wanted else logic.negated(self._derivation(atom))
         bit = self.vocabulary.bit(atom)
         if not bit:
             holds = atom.args[0] == atom.args[1] if atom.name == "=" else atom in self.vocabulary.problem.facts
@@ -100,6 +113,37 @@ class Moment:
         kept = logic.all_of([Condition(true=bit), logic.negated(self.deleted.get(bit, FALSE))])
         now = logic.any_of([self.added.get(bit, FALSE), kept])
         return now if wanted else logic.negated(now)
+
+    def _derivation(self, atom: Atom) -> Condition:
+        """A rule's body stands in for its head. Only recursion needs a fixpoint in each state."""
+        vocabulary = self.vocabulary
+        changed = {vocabulary.names[bit] for bit in (*self.added, *self.deleted)} | {v.name for v in self.amounts}
+        known = vocabulary.derived if changed.isdisjoint(vocabulary.supports[atom.name]) else self._derived
+        if atom.name in self._open:
+            self._open[atom.name].append(atom)
+            return Condition(true=vocabulary.numbered(atom))
+        if atom not in known and atom.name not in vocabulary.domain.recursion:
+            known[atom] = self._body(atom)
+        elif atom not in known:
+            outer, agenda, bodies = self._open, [atom], dict[Atom, Condition]()
+            self._open = dict.fromkeys(vocabulary.domain.recursion[atom.name], agenda)
+            for each in agenda:
+                if each not in bodies:
+                    bodies[each] = self._body(each)
+            self._open, rules = outer, logic.Fixpoint({vocabulary.numbered(a): body for a, body in bodies.items()})
+            for each in bodies:
+                term = logic.Derived(rules, vocabulary.numbered(each))
+                known[each] = logic.positive(
+                    logic.single(term) if rules.facts or rules.variables else Sum(term.value(0, ())), strict=True
+                )
+        return known[atom]
+
+    def _body(self, atom: Atom) -> Condition:
+        return logic.any_of(
+            self.condition(rule.body, {p.name: arg for p, arg in zip(rule.parameters, atom.args, strict=True)})
+            for rule in self.vocabulary.domain.rules[atom.name]
+            if all(a in self.vocabulary.objects.of(p.types) for p, a in zip(rule.parameters, atom.args, strict=True))
+        )
 
     def comparison(self, formula: syntax.Compare, binding: Binding, wanted: bool = True) -> Condition:
         try:

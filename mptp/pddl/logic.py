@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 EPSILON = 1e-9  # numbers closer than this compare equal, so that 0.1 + 0.2 is 0.3
@@ -48,7 +49,37 @@ class Guarded:
         return self.amount.value(facts, values) if self.condition.holds(facts, values) else 0.0
 
 
-Term = Variable | Operation | Guarded
+class Fixpoint:
+    """Recursive rules: for each derived fact's bit, the condition under which it holds. No state has those bits."""
+
+    def __init__(self, rules: dict[int, Condition]) -> None:
+        self._rules = [(bit, body) for bit, body in rules.items() if body is not FALSE]
+        facts, self.variables = reads(*rules.values())
+        self.facts = facts & ~sum(rules)
+        self.closure = lru_cache(1024)(self._closure)
+
+    def _closure(self, facts: int, values: Values) -> int:
+        waiting, before = self._rules, -1
+        while facts != before:
+            before = facts
+            for bit, body in (waiting := [rule for rule in waiting if not facts & rule[0]]):
+                facts |= bit if body.holds(facts, values) else 0
+        return facts
+
+
+@dataclass(frozen=True, slots=True)
+class Derived:
+    """1 where the rules derive this fact, else 0."""
+
+    rules: Fixpoint
+    bit: int
+
+    def value(self, facts: int, values: Values) -> float:
+        closure = self.rules.closure(facts & self.rules.facts, tuple(values) if self.rules.variables else ())
+        return float(bool(closure & self.bit))
+
+
+Term = Variable | Operation | Guarded | Derived
 
 
 class Sum(NamedTuple):
@@ -100,6 +131,8 @@ class Sum(NamedTuple):
 def _span(term: Term, span_of: Callable[[Variable], Range]) -> Range:
     if isinstance(term, Variable):
         return span_of(term)
+    if isinstance(term, Derived):
+        return 0.0, 1.0
     if isinstance(term, Guarded):
         low, high = term.amount.span(span_of)
         return min(low, 0.0), max(high, 0.0)
@@ -222,6 +255,9 @@ def reads(*parts: Condition | Sum) -> tuple[int, list[Variable]]:
             pending += part.options
         elif isinstance(part, Guarded):
             pending += [part.condition, part.amount]
+        elif isinstance(part, Derived):
+            facts |= part.rules.facts
+            variables += part.rules.variables
         elif isinstance(part, Operation):
             pending += [part.left, part.right]
     return facts, variables

@@ -63,7 +63,7 @@ class Reachability:
         self._indexes: dict[_Pattern, dict[tuple[str, ...], list[Atom]]] = {}
         joins: dict[str, list[tuple[Schema, list[tuple[Atom, _Pattern]]]]] = defaultdict(list)
         for schema in domain.schemas:
-            atoms = _needed_beforehand(schema)
+            atoms = [atom for atom in _needed_beforehand(schema) if atom.name not in domain.rules]
             for first in atoms:
                 joins[first.name].append((schema, self._join_order(first, atoms)))
             if not atoms:

@@ -6,15 +6,26 @@ from collections import defaultdict
 from mptp.base import limits
 from mptp.base.errors import unknown
 from mptp.base.files import PathLike, read_text
-from mptp.pddl import syntax
-from mptp.pddl.formulas import Scope, known_types, number, parameters, refusal, time_of, typed_names
-from mptp.pddl.syntax import Compare, Domain, Problem, Schema
+from mptp.base.warning import summing
+from mptp.pddl import formulas, syntax
+from mptp.pddl.derivation import recursive_groups
+from mptp.pddl.formulas import COMPARISONS, Scope, known_types, number, parameters, refusal, time_of, typed_names
+from mptp.pddl.syntax import Compare, Domain, Problem, Rule, Schema
 from mptp.pddl.tokens import Node, Source, parse
 
 log = logging.getLogger(__name__)
 
 _SECTIONS = {
-    "domain": [":requirements", ":types", ":constants", ":predicates", ":functions", ":action", ":durative-action"],
+    "domain": [
+        ":requirements",
+        ":types",
+        ":constants",
+        ":predicates",
+        ":functions",
+        ":derived",
+        ":action",
+        ":durative-action",
+    ],
     "problem": [":domain", ":requirements", ":objects", ":init", ":goal", ":metric", ":length"],
 }
 
@@ -23,12 +34,16 @@ def read_source(path: PathLike) -> Source:
     return Source(str(path), read_text(path, limits.PDDL_BYTES))
 
 
+@summing(formulas.log)
 def parse_domain(source: Source) -> Domain:
     root = parse(source)
     name, sections = _sections(root, "domain")
     domain = Domain(name, root)
-    for child, parents in (entry for section in sections[":types"] for entry in typed_names(section.items[1:])):
-        domain.types.setdefault(child.name("a type"), set()).update({p.word for p in parents} - {"object"})
+    kinds_of = [entry for section in sections[":types"] for entry in typed_names(section.items[1:])]
+    is_own = any(child.word == "object" != parent.word for child, parents in kinds_of for parent in parents)
+    for child, parents in kinds_of:
+        above = {parent.word for parent in parents} - {child.word if is_own else "object"}
+        domain.types.setdefault(child.name("a type"), set()).update(above)
         for parent in parents:
             domain.types.setdefault(parent.word, set())
     for constant, kinds in (entry for section in sections[":constants"] for entry in typed_names(section.items[1:])):
@@ -39,6 +54,9 @@ def parse_domain(source: Source) -> Domain:
         if kinds and kinds[0].word not in ("number", "int", "integer", "float", "real"):
             raise kinds[0].error("object fluents (functions whose value is an object) are not supported")
         _declare(node, "function", domain.functions, domain)
+    for node in sections[":derived"]:
+        _read_rule(node, domain)
+    domain.recursion = recursive_groups(domain)
     names: set[str] = set()
     for node in sorted(sections[":action"] + sections[":durative-action"], key=lambda each: each.offset):
         schema = _schema(node, domain)
@@ -49,6 +67,7 @@ def parse_domain(source: Source) -> Domain:
     return domain
 
 
+@summing(formulas.log)
 def parse_problem(source: Source, domain: Domain) -> Problem:
     root = parse(source)
     name, sections = _sections(root, "problem")
@@ -109,6 +128,14 @@ def _declare(node: Node, kind: str, table: dict[str, tuple[syntax.Parameter, ...
         raise node.error(f"the {kind} {name!r} is declared twice, with different numbers of arguments")
 
 
+def _read_rule(node: Node, domain: Domain) -> None:
+    head, body = node.operands(2)
+    _declare(head, "predicate", domain.predicates, domain)
+    declared = parameters(head.items[1:], domain)
+    rule = Rule(declared, Scope(domain).within(declared).condition(body), node)
+    domain.rules.setdefault(head.head, []).append(rule)
+
+
 def _schema(node: Node, domain: Domain) -> Schema:
     durative = node.head == ":durative-action"
     name = (node.items[1] if len(node.items) > 1 else node).name("the action's name")
@@ -148,7 +175,7 @@ def _duration(node: Node, scope: Scope) -> list[Compare]:
         return [limit for item in node.items[1:] for limit in _duration(item, scope)]
     if time_of(node) == "at start":
         return _duration(node.items[2], scope)
-    if node.head not in ("=", "<=", ">=") or node.operands(2)[0].word != "?duration":
+    if node.head not in COMPARISONS or node.operands(2)[0].word != "?duration":
         raise node.expected("a duration such as (= ?duration 10)")
     return [Compare(node.head, syntax.DURATION, scope.expression(node.items[2]))]
 
@@ -170,7 +197,7 @@ def _read_initial_state(entries: list[Node], scope: Scope, problem: Problem) -> 
             if problem.values.setdefault(fluent, value) != value:
                 raise node.error(f"this fluent already has the value {problem.values[fluent]:g}")
         else:
-            problem.facts[scope.atom(node)] = None
+            problem.facts[scope.basic_atom(node)] = None
     for atom, node in denied.items():
         if atom in problem.facts:
             raise node.error("this fact is given as both true and false")

@@ -97,6 +97,15 @@ class Schema:
     node: Node = field(compare=False, repr=False)
 
 
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """One way in which a derived predicate holds."""
+
+    parameters: tuple[Parameter, ...]
+    body: Formula
+    node: Node = field(compare=False, repr=False)
+
+
 @dataclass
 class Domain:
     name: str
@@ -106,6 +115,9 @@ class Domain:
     predicates: dict[str, tuple[Parameter, ...]] = field(default_factory=dict)
     functions: dict[str, tuple[Parameter, ...]] = field(default_factory=dict)
     schemas: list[Schema] = field(default_factory=list)
+    rules: dict[str, list[Rule]] = field(default_factory=dict)  # by derived predicate
+    recursion: dict[str, frozenset[str]] = field(default_factory=dict)  # the predicates in one cycle with each
+    clashes: list[str] = field(default_factory=list, compare=False, repr=False)  # arguments that break their types
     # Names that actions use and leave for the problem to declare.
     borrowed: dict[str, Node] = field(default_factory=dict, compare=False, repr=False)
 
@@ -113,8 +125,13 @@ class Domain:
     def is_timed(self) -> bool:
         return any(schema.duration is not None for schema in self.schemas)
 
+    @property
+    def root(self) -> str:
+        """The type of everything. It has no name if the user has made `object` a subtype."""
+        return "" if self.types["object"] else "object"
+
     def ancestors(self, types: set[str]) -> set[str]:
-        found, fresh = {"object"}, set(types)
+        found, fresh = {self.root}, set(types) - {self.root}
         while fresh:
             found |= fresh
             fresh = {parent for name in fresh for parent in self.types[name]} - found

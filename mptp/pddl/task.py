@@ -24,6 +24,7 @@ class Bridge(NamedTuple):
 
     triggers: tuple[str, ...] = ()
     answers: tuple[str, ...] = ()
+    boundable: tuple[str, ...] = ()  # the answers that the attachment can bound, if more than the first
 
 
 class State(NamedTuple):
@@ -95,7 +96,7 @@ class Action:
 class Task:
     facts: list[Atom]
     variables: list[Variable]
-    answers: list[Variable]  # in the bridge's order; their slots follow the variables'
+    answers: list[Variable]  # the one that is bounded first; their slots follow the variables'
     actions: list[Action]
     initial: State
     goal: Condition
@@ -104,6 +105,7 @@ class Task:
     answers_read: set[str] = field(default_factory=set)  # the answers on which anything depends
     answers_kept: set[str] = field(default_factory=set)  # those on which more than the cost depends
     undefined: list[str] = field(default_factory=list)  # static fluents that were read and have no value
+    bridge: Bridge = field(default_factory=Bridge)
 
     def is_goal(self, state: State) -> bool:
         return _holds(self.goal, state)

@@ -1,5 +1,6 @@
 """Writes a domain or a problem as PDDL that reads back equal."""
 
+import re
 from collections.abc import Iterable
 
 from mptp.pddl import syntax
@@ -7,12 +8,14 @@ from mptp.pddl.syntax import Domain, Effect, Expression, Formula, Parameter, Pro
 
 
 def write_domain(domain: Domain) -> str:
-    kinds = {name: parents or {"object"} for name, parents in domain.types.items() if name != "object"}
+    kinds = {name: parents or {domain.root} for name, parents in domain.types.items() if name != domain.root}
+    rules = [(name, rule) for name, rules in domain.rules.items() for rule in rules]
     sections = [
         _list(":types", *_declarations(kinds)),
         _list(":constants", *_declarations(domain.constants)),
         _list(":predicates", *[_list(name, *_typed(args)) for name, args in domain.predicates.items()]),
         _list(":functions", *[_list(name, *_typed(args)) for name, args in domain.functions.items()]),
+        *[_list(":derived", _list(name, *_typed(rule.parameters)), write(rule.body)) for name, rule in rules],
         *map(_schema, domain.schemas),
     ]
     return _define(f"domain {domain.name}", sections)
@@ -21,7 +24,8 @@ def write_domain(domain: Domain) -> str:
 def write_problem(problem: Problem, domain: Domain) -> str:
     own = {name: types for name, types in problem.objects.items() if name in problem.declarations}
     direct = {
-        name: types - {up for kind in types for up in domain.types[kind]} - {"object"} for name, types in own.items()
+        name: types - {up for kind in types - {""} for up in domain.types[kind]} - {domain.root}
+        for name, types in own.items()
     }
     values = [_list("=", write(fluent), write(value)) for fluent, value in problem.values.items()]
     sections = [
@@ -35,7 +39,9 @@ def write_problem(problem: Problem, domain: Domain) -> str:
     return _define(f"problem {problem.name}", sections)
 
 
-def write(part: Formula | Expression | Update) -> str:
+def write(part: Formula | Expression | Update, binding: dict[str, str] | None = None) -> str:
+    if binding:
+        return re.sub(r"\?[^\s()]+", lambda found: binding.get(found[0], found[0]), write(part))
     match part:
         case syntax.DURATION:
             return "?duration"
@@ -73,11 +79,13 @@ def _effect(effect: Effect) -> str:
 
 
 def _typed(declared: Iterable[Parameter]) -> list[str]:
-    return [f"{name} - {types[0] if len(types) == 1 else _list('either', *types)}" for name, types in declared]
+    kinds = [(name, types[0] if len(types) == 1 else _list("either", *types)) for name, types in declared]
+    return [f"{name} - {kind}".removesuffix(" - ") for name, kind in kinds]
 
 
 def _declarations(table: dict[str, set[str]]) -> list[str]:
-    return [f"{name} - {kind}" for name, types in table.items() for kind in sorted(types)]
+    pairs = sorted(((name, kind) for name, types in table.items() for kind in sorted(types)), key=lambda p: not p[1])
+    return [f"{name} - {kind}".removesuffix(" - ") for name, kind in pairs]
 
 
 def _define(title: str, sections: list[str]) -> str:

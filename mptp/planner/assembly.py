@@ -1,7 +1,9 @@
 """Writes a search's best plan down as a record."""
 
+import math
 import time
 from collections.abc import Sequence
+from fractions import Fraction
 
 import msgspec
 
@@ -10,7 +12,10 @@ from mptp.base.records import PlannedAction, PlanRecord, Statistics, Terms
 from mptp.planner.searching import Search
 from mptp.search.space import Node
 
-_SEPARATION = 0.001  # PDDL 2.1 lets no action start at the very moment at which its condition comes true
+
+def later(*seconds: float) -> float:
+    """Their sum as a reader of the printed numbers finds it, rounded up to a nanosecond."""
+    return math.ceil(sum(Fraction(repr(float(each))) for each in seconds) * 10**9) / 10**9
 
 
 def planned_actions(search: Search, nodes: Sequence[Node]) -> list[PlannedAction]:
@@ -20,12 +25,12 @@ def planned_actions(search: Search, nodes: Sequence[Node]) -> list[PlannedAction
     for node in nodes:
         assert node.action is not None and node.parent is not None
         facts, values = node.parent.state
-        duration = node.action.duration.value(facts, values + node.answers)
+        duration = float(node.action.duration.value(facts, values + node.answers))
         cost = -node.step_cost if task.maximize else node.step_cost
         answers = {name: float(value) for name, value in node.outcome.values.items()} if node.outcome else {}
         name, args = node.action.schema.name, list(node.action.args)
-        actions.append(PlannedAction(name, args, start, duration, cost + 0.0, Terms(), [], answers))
-        start = round(start + duration + _SEPARATION, 9) if is_timed else start + 1
+        actions.append(PlannedAction(name, args, start, duration, float(cost) + 0.0, Terms(), [], answers))
+        start = later(start, duration, search.job.separation) if is_timed else start + 1
     return actions
 
 

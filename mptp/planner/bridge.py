@@ -1,19 +1,20 @@
 """Works out which functions of a domain call an attachment, and refuses domains that none could serve."""
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from mptp.base.errors import InputError
 from mptp.base.settings import BridgeNames
 from mptp.pddl import syntax
-from mptp.pddl.syntax import Atom, Domain, Not, Problem, Schema, Update
+from mptp.pddl.syntax import Domain, Problem, Schema, Update
 from mptp.pddl.task import Bridge
+from mptp.planner.position import moved_by
 
 CONTRACT_TRIGGERS = ("walking", "jumping", "grasping", "pushing", "releasing")
 _OTHER_COST_NAME = "dummy"  # what POPF-TIF's own template calls the answer
 
 
 def resolved_names(domain: Domain, names: BridgeNames) -> BridgeNames:
-    names = BridgeNames(names.motion.lower(), names.door.lower(), names.cost.lower(), names.trace.lower())
+    names = BridgeNames(*(name and name.lower() for name in astuple(names)))
     read = _read(domain)
     if names.cost == BridgeNames().cost and names.cost not in read and _OTHER_COST_NAME in read:
         return replace(names, cost=_OTHER_COST_NAME)
@@ -41,7 +42,7 @@ def check_needs_none(domain: Domain, problem: Problem, bridge: Bridge) -> None:
         answers, raised = sorted(syntax.fluents_read(schema) & set(bridge.answers)), _raised(schema, bridge)
         if raised and (answers or raised[0] not in judged):  # else it is an ordinary function of the same name
             raise schema.node.error(f"{schema.name!r} raises ({raised[0]} ...) to call an attachment; {way_out}")
-        if bridge.answers[0] in answers and _is_placeholder(domain, problem, bridge.answers[0]):
+        if bridge.answers[0] in answers and is_placeholder(domain, problem, bridge.answers[0]):
             raise schema.node.error(
                 f"{schema.name!r} reads ({bridge.answers[0]}), which an attachment writes; {way_out}"
             )
@@ -58,7 +59,7 @@ def check_served(domain: Domain, problem: Problem, bridge: Bridge) -> None:
             )
     for schema in callers if bridge.answers[0] not in _read(domain) | syntax.fluents_read(problem.metric) else ():
         for name in sorted(syntax.fluents_read(schema) - set(bridge.answers)):
-            if domain.functions.get(name) == () and _is_placeholder(domain, problem, name):
+            if domain.functions.get(name) == () and is_placeholder(domain, problem, name):
                 raise schema.node.error(
                     f"{schema.name!r} reads ({name}), which nothing writes, and no action reads ({bridge.answers[0]}); "
                     f"if it is the motion's cost, say so with --attachment cost={name}"
@@ -69,11 +70,11 @@ def check_calls_move(domain: Domain, bridge: Bridge) -> None:
     """A motion call moves the robot. Refuse a domain that uses it to ask for a price and moves in another action."""
     callers = calling_schemas(domain, Bridge(bridge.triggers[:1]))
     others = [schema for schema in domain.schemas if not _raised(schema, bridge)]
-    moved_by_callers = {name for schema in callers for name in _moved(schema)}
+    moved_by_callers = {name for schema in callers for name in moved_by(schema)}
     for schema in callers:
         required = {atom.name for atom, _ in syntax.required_atoms(schema.condition)} - moved_by_callers
-        for other in others if not _moved(schema) else ():
-            for name in sorted(required & _moved(other)):
+        for other in others if not moved_by(schema) else ():
+            for name in sorted(required & moved_by(other)):
                 raise schema.node.error(
                     f"{schema.name!r} asks for a motion's cost without moving: it leaves ({name} ...) as it is, and "
                     f"{other.name!r} changes it with no call. A call drives the robot, so raise "
@@ -81,16 +82,7 @@ def check_calls_move(domain: Domain, bridge: Bridge) -> None:
                 )
 
 
-def _moved(schema: Schema) -> set[str]:
-    """The predicates that the action deletes with some arguments and adds with others."""
-    deleted = [effect.change.body for effect in schema.effects if isinstance(effect.change, Not)]
-    added = [effect.change for effect in schema.effects if isinstance(effect.change, Atom)]
-    return {
-        new.name for new in added for old in deleted if isinstance(old, Atom) and old.name == new.name and old != new
-    }
-
-
-def _is_placeholder(domain: Domain, problem: Problem, name: str) -> bool:
+def is_placeholder(domain: Domain, problem: Problem, name: str) -> bool:
     is_zero = not any(value for fluent, value in problem.values.items() if fluent.name == name)
     return is_zero and name not in syntax.functions_written(domain)
 

@@ -19,10 +19,11 @@ from mptp.base.records import Seconds
 from mptp.base.settings import BridgeNames, Settings, overridden
 from mptp.pddl.grounder import ground
 from mptp.pddl.reader import parse_domain, parse_problem, read_source
-from mptp.pddl.syntax import Domain, Problem
+from mptp.pddl.syntax import Domain, Problem, fluents_read
 from mptp.pddl.task import Bridge, Task
 from mptp.pddl.tokens import Source
 from mptp.planner.bridge import CONTRACT_TRIGGERS, bridge_of, resolved_names
+from mptp.planner.position import LENGTH, STANDSTILL, Position
 from mptp.search.attachment import Attachment
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class Job:
     started: float = field(default_factory=time.perf_counter)
     seconds: Seconds = field(default_factory=Seconds)
     roadmaps: dict[tuple[float, int], Roadmap] = field(default_factory=dict)  # by density and seed; `again` shares them
+    position: Position | None = None  # if that asks for the motions
+    separation: float = 0.001  # seconds; PDDL 2.1 lets no action start at the moment at which its condition comes true
 
     @contextmanager
     def timing(self, stage: str, doing: str) -> Iterator[None]:
@@ -89,13 +92,12 @@ def read_job(
     if not isinstance(renamed, dict):
         raise InputError(f"attachments: expected a dict such as {{'cost': 'dummy'}}, found {renamed!r}")
     names = resolved_names(parsed, overridden(names, renamed))
-    for role, name in msgspec.structs.asdict(names).items():
-        if name not in parsed.functions and name != getattr(BridgeNames(), role):
+    functions = {role: getattr(names, role) for role in ("motion", "door", "cost", "trace")}
+    for role, name in functions.items():
+        if name not in parsed.functions and name not in (getattr(BridgeNames(), role), f"motion {role}"):
             log.warning(f"{parsed.node.place}: attachments: {role}: {unknown('function', name, parsed.functions)}")
-    if len(set(msgspec.structs.astuple(names))) < 4:
-        raise InputError(
-            f"attachments: the four names must differ, and are {', '.join(msgspec.structs.astuple(names))}"
-        )
+    if len(set(functions.values())) < len(functions):
+        raise InputError(f"attachments: the four names must differ, and are {', '.join(functions.values())}")
     settings = overridden(settings, options)
     if settings.task_planner != "builtin" and settings.strategy in ("astar", "eager", "tour"):
         raise InputError(
@@ -112,7 +114,10 @@ def read_job(
 def bridge_for(job: Job, attachment: Attachment[Any] | None = None) -> Bridge:
     if job.world and job.world.bodies:
         return Bridge(CONTRACT_TRIGGERS, (job.names.cost,))
-    return bridge_of(job.names, attachment)
+    bridge = bridge_of(job.names, attachment)
+    if any(LENGTH in fluents_read(schema) for schema in job.domain.schemas):
+        return Bridge(bridge.triggers, (*bridge.answers, LENGTH, STANDSTILL), (job.names.cost, LENGTH))
+    return bridge
 
 
 def ground_job(job: Job, bridge: Bridge) -> Task:

@@ -74,7 +74,9 @@ class Search:
 
     def metric(self, cost: float) -> float | None:
         """The metric's value after actions of this total cost; None if that is not finite."""
-        return self.task.initial_metric + (-cost if self.task.maximize else cost) if math.isfinite(cost) else None
+        return (
+            float(self.task.initial_metric + (-cost if self.task.maximize else cost)) if math.isfinite(cost) else None
+        )
 
     def watch(self, ends_round: bool) -> None:
         state = self.state

@@ -137,14 +137,17 @@ def check_task(space: Space, strategy: str) -> None:
     answers = set(task.answers) | set(space.projection.hidden)
     for action in task.actions if strategy != "brute-force" and task.answers else ():
         for term, factor in action.cost.terms:
-            is_plain = term is task.answers[0] and factor > 0
+            is_plain = factor > 0 and (
+                term is task.answers[0] or (term in task.answers and bool(task.bridge.boundable))
+            )
             if not is_plain and answers.intersection(
                 [term] if isinstance(term, Variable) else logic.reads(logic.single(term))[1]
             ):
                 raise action.schema.node.error("PETLON needs a cost that rises in step with the motion's; use astar")
-    if strategy != "brute-force" and task.answers_kept:
+    # Of the answers that only ever count against a plan, such as metres from a battery, the estimates are safe.
+    if strategy != "brute-force" and (unsafe := task.answers_kept - set(task.bridge.boundable[1:])):
         raise InputError(
-            f"PETLON plans on estimates of ({min(task.answers_kept)}), but this task's conditions depend on its true "
+            f"PETLON plans on estimates of ({min(unsafe)}), but this task's conditions depend on its true "
             "value, so the plan could be wrong; use astar or brute-force"
         )
 

@@ -1,6 +1,7 @@
 """The part of a task that is known without calling the attachment, and what can be said of the rest."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mptp.pddl import logic
@@ -11,9 +12,9 @@ from mptp.pddl.task import Action, State, Task
 class Projection:
     """`task` is a relaxation in which every test of something that depends on an answer passes."""
 
-    def __init__(self, task: Task) -> None:
-        self._facts, self._variables = 0, set(task.answers)
-        spreading = bool(task.answers)
+    def __init__(self, task: Task, also_hidden: Sequence[Variable] = ()) -> None:
+        self._facts, self._variables = 0, {*task.answers, *also_hidden}
+        spreading = bool(self._variables)
         while spreading:
             before = self._facts, len(self._variables)
             for action in task.actions:
@@ -23,7 +24,7 @@ class Projection:
             spreading = before != (self._facts, len(self._variables))
         self.hidden = [variable for variable in task.variables if variable in self._variables]
         self.task = task
-        if task.answers:
+        if self._variables:
             actions = [self._action(action) for action in task.actions]
             self.task = replace(task, actions=actions, initial=self.state(task.initial), goal=self._relaxed(task.goal))
 

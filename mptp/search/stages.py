@@ -1,13 +1,13 @@
 """Every way through a task that could beat a given cost, as a graph whose edges are calls.
 
-It is a relaxation: each call is answered with its lower bound, and all that the attachment says besides with 0.
+It is a relaxation: each call is answered with the least that the attachment could say.
 """
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
@@ -19,7 +19,10 @@ from mptp.search.space import Space
 
 _MOST_TRANSITIONS = 200_000  # about a second of enumerating
 
+_TIE = 1e-9  # on each action, so that free ones are not made for nothing
+
 Stop = tuple[State, int]  # with the attachment's place
+Least = Callable[[int, int], tuple[float, ...]]
 
 
 class Move(NamedTuple):
@@ -32,7 +35,7 @@ class Move(NamedTuple):
 
     @property
     def key(self) -> tuple[Stop, float]:
-        return self.stop, round(self.toll, 9)
+        return self.stop, round(self.toll, 11)
 
 
 @dataclass(eq=False)
@@ -49,14 +52,20 @@ class Stages:
     """Raises LimitError if there are too many.
 
     A stop at one of the `plain` places changes nothing for the attachment that passing by would not.
-    `slope` times a call's lower bound is left out of the tolls.
+    `least` gives the answers to a call between two places, and `slope` times the first is left out of the tolls.
     """
 
-    def __init__(self, space: Space, limit: float, plain: Collection[int], slope: float, most: int) -> None:
+    def __init__(
+        self, space: Space, limit: float, plain: Collection[int], least: Least, slope: float, most: int
+    ) -> None:
+        self._least = least
         self._space, self._plain, self._slope, self._transitions = space, plain, slope, 0
         self._moves: dict[Stop, list[Move]] = {}
         self._closures: dict[State, list[tuple[State, float, tuple[Action, ...]]]] = {}
-        self._first = [Move((s, 0), cost, cost, actions) for s, cost, actions in self._closure(space.task.initial)]
+        self._first = [
+            Move((s, 0), cost + _TIE * len(actions), cost, actions)
+            for s, cost, actions in self._closure(space.task.initial)
+        ]
         self._by_exit: dict[tuple[Stop, float], Stage] = {}
         self.stage_of: dict[Stop, Stage] = {}  # a goal has none
         stages, order = dict[Stage, None](), count()
@@ -125,15 +134,16 @@ class Stages:
 
     def _moves_from(self, stop: Stop) -> list[Move]:
         if stop not in self._moves:
-            task, oracle, moves = self._space.task, self._space.oracle, []
+            oracle, moves = self._space.oracle, []
             for action in self._applicable(stop[0]):
                 place = oracle.destination[action.index]
                 if action.call is None or (least := oracle.between[stop[1]][place]) == math.inf:
                     continue
-                if applied := action.apply(stop[0], (least, *[0.0] * (len(task.answers) - 1))):
+                if applied := action.apply(stop[0], self._least(stop[1], place)):
                     for state, more, actions in self._closure(applied[0]):
                         cost = applied[1] + more
-                        moves.append(Move((state, place), cost - self._slope * least, cost, (action, *actions)))
+                        toll = cost - self._slope * least + _TIE * len(actions)
+                        moves.append(Move((state, place), toll, cost, (action, *actions)))
             self._moves[stop] = moves
         return self._moves[stop]
 

@@ -89,6 +89,7 @@ class GridFloor:
     origin: tuple[float, float, float]
     unknown_is_free: bool = False
     door_thickness: float = 0.1
+    remark: str = ""  # for errors about blocked places: a setting of the map that is likely to blame
 
     @property
     def whole(self) -> Frame:

@@ -1,5 +1,6 @@
 """Reads a world file, and checks what can be checked without a roadmap."""
 
+import logging
 import os
 from pathlib import Path
 from typing import TypeVar
@@ -8,7 +9,7 @@ import shapely
 from msgspec.structs import replace
 
 from mptp.base.errors import unknown
-from mptp.base.files import PathLike
+from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.model import World
@@ -16,7 +17,10 @@ from mptp.world.rosmap import read_map
 from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, WorldFile
 from mptp.world.waypoints import read_project
 
+log = logging.getLogger(__name__)
+
 T = TypeVar("T")
+_AMCL_ALPHA = 0.1  # half of its default, and ten times what real odometry shows
 
 
 def read_world(path: PathLike) -> World:
@@ -35,6 +39,11 @@ def _world(document: Document) -> World:
         _by_lower_case(document, ("doors",), spec.doors),
     )
     _check_shapes(document, spec)
+    if sorted(spec.robot.alphas)[-2] >= _AMCL_ALPHA:
+        log.warning(
+            f"{document.place('robot', 'alphas')}: these alphas look like AMCL's, which are inflated on purpose; "
+            "a real robot's are mostly below 0.01, and the risk will be overstated"
+        )
     return World(
         path,
         document.place,
@@ -64,18 +73,23 @@ def read_world_or_map(path: PathLike) -> World | Floor:
 
 
 def _is_bare_map(document: Document) -> bool:
-    keys = document.given()
-    return "image" in keys and "map" not in keys
+    return document.has_key("image") and not document.has_key("map")
 
 
 def _floor(document: Document, spec: WorldFile) -> Floor:
     if isinstance(spec.map, str):
-        path = Path(document.path).parent / spec.map
+        path = beside(document.path, spec.map)
         if not os.path.isfile(path):
             raise document.error(("map",), f"the map file {path} does not exist")
-        if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+        if path.suffix.lower() in (".posegraph", ".data", ".pbstream", ".db", ".bag", ".mcap"):
+            cause = f"{path.name} is a binary file of a mapping tool, not a map's YAML; save the map with map_saver"
+            raise document.error(("map",), cause)
+        if path.suffix.lower() in (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif"):
             raise document.error(("map",), "name the map's YAML file here, not its image")
-        return read_map(Document(path), spec.unknown_is_free)
+        floor = read_map(Document(path), spec.unknown_is_free)
+        if not floor.free.any():
+            raise document.error(("map",), f"no cell of the map is free{floor.remark}")
+        return floor
     left, bottom, right, top = spec.map.bounds
     if min(right - left, top - bottom) < 0.01:
         raise document.error(("map", "bounds"), "bounds are x min, y min, x max, y max, and must enclose some area")

@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 from typing import Annotated
 
 import shapely
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from mptp.base import limits
 from mptp.base.settings import BridgeNames, Positive, Settings
@@ -36,6 +36,11 @@ class Robot(Struct, frozen=True):
     alphas: tuple[Size, Size, Size, Size] = (0.002, 0.0005, 0.004, 0.0002)
     jump_height: Size = 0.0
     jump_gap: Size = 0.0
+    speed: Annotated[float, Meta(ge=0.001, le=1000)] | UnsetType = UNSET
+
+    @property
+    def top_speed(self) -> float:
+        return self.speed or 0.5
 
     @property
     def reach(self) -> float:

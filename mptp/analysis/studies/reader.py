@@ -6,7 +6,6 @@ import logging
 import math
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
@@ -14,7 +13,7 @@ from msgspec import Meta, Struct
 
 from mptp.base import limits
 from mptp.base.errors import InputError
-from mptp.base.files import PathLike
+from mptp.base.files import PathLike, beside
 from mptp.base.settings import Controller, CostName, Positive, Seed, Settings, Strategy
 from mptp.base.yamlfile import Document
 from mptp.pddl.reader import read_source
@@ -88,7 +87,7 @@ def read_study(path: PathLike) -> Study:
         if name in study.inputs or name in study.unreadable:
             raise document.error(("problems", index), f"two problems are called {name!r}; give each a `name`")
         try:
-            study.inputs[name] = _read_inputs(Path(path).parent, entry)
+            study.inputs[name] = _read_inputs(path, entry)
         except InputError as error:
             study.unreadable[name] = str(error)
         digest = _digest(study.inputs[name]) if name in study.inputs else study.unreadable[name]
@@ -104,10 +103,10 @@ def read_study(path: PathLike) -> Study:
     return study
 
 
-def _read_inputs(folder: Path, entry: _Problem) -> Inputs:
-    world = read_world(folder / entry.world) if entry.world else None
+def _read_inputs(study: PathLike, entry: _Problem) -> Inputs:
+    world = read_world(beside(study, entry.world)) if entry.world else None
     portable = world and dataclasses.replace(world, place=partial(_whole_file, world.path))
-    return Inputs(read_source(folder / entry.domain), read_source(folder / entry.problem), portable)
+    return Inputs(read_source(beside(study, entry.domain)), read_source(beside(study, entry.problem)), portable)
 
 
 def _whole_file(path: str, *keys: object) -> str:

@@ -67,6 +67,8 @@ def make_run(run: Run, inputs: Inputs) -> Row:
             )
         row.status = result.status
     except Exception as error:
-        row.status = {NoPlanError: "no plan", LimitError: "limit"}.get(type(error), "error")  # type: ignore[arg-type]
+        row.status = (
+            "no plan" if isinstance(error, NoPlanError) else "limit" if isinstance(error, LimitError) else "error"
+        )
         row.message = str(error) if isinstance(error, MptpError) else repr(error)
     return row

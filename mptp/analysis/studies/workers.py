@@ -1,12 +1,14 @@
 """Spreads runs over local processes or a Dask cluster, and yields each row as it ends."""
 
+import logging
 import os
 import signal
 import threading
 import warnings
 from collections import Counter, deque
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from loky import ProcessPoolExecutor
@@ -18,6 +20,9 @@ from mptp.base.extras import needing
 
 Rows = Generator[tuple[Run, Row], None, None]
 
+log = logging.getLogger(__name__)
+
+_PATIENCE = 3.0  # seconds between two counts of a cluster's workers
 _ATTEMPTS = 3  # a run that kills so many workers is itself to blame
 
 
@@ -73,7 +78,7 @@ def on_cluster(runs: list[Run], inputs: dict[str, Inputs], address: str) -> Rows
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{address}: no Dask scheduler answers there: {error}") from None
-    with client:
+    with client, _watching(client, address):
         # As tasks, not scattered data, so that the scheduler can make them again when a worker dies.
         shared = {name: client.submit(_same, _Sealed(each), pure=False) for name, each in inputs.items()}
         futures = {client.submit(_unsealed_run, _Sealed(run), shared[run.name], pure=False): run for run in runs}
@@ -86,6 +91,26 @@ def on_cluster(runs: list[Run], inputs: dict[str, Inputs], address: str) -> Rows
             except Exception as error:
                 raise MptpError(f"{address}: the cluster failed; does every worker have this mptp? {error!r}") from None
             yield run, row
+
+
+@contextmanager
+def _watching(client: Any, address: str) -> Iterator[None]:
+    """Dask holds tasks in silence until a worker joins."""
+    is_over = threading.Event()
+
+    def watch() -> None:
+        had_workers = True
+        with suppress(Exception):  # a scheduler that is gone shows in the runs
+            while not is_over.wait(_PATIENCE):
+                if not (has_workers := bool(client.nthreads())) and had_workers:
+                    log.warning(f"{address}: the scheduler has no workers; waiting for one (`dask worker {address}`)")
+                had_workers = has_workers
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        is_over.set()
 
 
 class _Sealed:

@@ -4,7 +4,7 @@ Each action becomes a few ground steps, and each claim about it a step with no e
 does not apply names the fault. Only what the plan touches is translated, which keeps large problems quick.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import reduce
 from itertools import product
@@ -58,7 +58,13 @@ class _Steps:
         self._problem, self._bridge, self._environment = problem, bridge, Environment()
         self._up, self._make = UpProblem("plan", self._environment), self._environment.expression_manager
         self._starts_at_zero = {*syntax.functions_written(domain), *bridge.answers, syntax.TOTAL_TIME.name}
-        self._is_timed = domain.is_timed
+        self._domain, self._is_timed = domain, domain.is_timed
+        self._derived: dict[Atom, Any] = {}
+        self._open: tuple[frozenset[str], list[Atom]] = frozenset(), []  # a recursion, and its facts so far
+        self._plan: list[Any] = []
+        self._moment = self._rounds = 0  # the steps before the present state, and those that have derived facts in it
+        changes = [effect.change for schema in domain.schemas for effect in schema.effects]
+        self._changing = {getattr(change, "body", change).name for change in changes if not isinstance(change, Update)}  # type: ignore[union-attr]
         self._fluents: dict[Atom | Fluent, Any] = {}
         self._faults: dict[Any, Fault] = {}
         self._constants: dict[str, float] = {}
@@ -69,6 +75,7 @@ class _Steps:
         make, binding = self._make, dict(zip((p.name for p in schema.parameters), action.args, strict=True))
         answers = {name: action.values[name] for name in self._bridge.answers if name in action.values}
         self._constants = {}
+        self._next_moment()
         self._step(index, "it starts before the last action ends", action.start >= self._free_from - _SLACK).add_effect(
             self._before, self._amount(self._metric, {})
         )
@@ -89,6 +96,7 @@ class _Steps:
         )
         self._step(index, cause, asks if answers else make.Not(asks))
         for time in ("",) if schema.duration is None else ("at start", "at end"):
+            self._next_moment()
             cause = {"": "its precondition", "at start": "its condition at the start"}.get(
                 time, "its condition over all or at the end"
             )
@@ -114,6 +122,7 @@ class _Steps:
         )
 
     def finish(self, plan: PlanRecord) -> None:
+        self._next_moment()
         self._step(len(plan.actions), "the goal does not hold at the end", self._holds(self._problem.goal, {}))
         total = self._within("=", self._number(plan.cost), self._metric, {}, plan.cost)
         self._step(len(plan.actions), f"its cost of {plan.cost:g} is not the metric's final value", total)
@@ -121,14 +130,15 @@ class _Steps:
     def judge(self) -> Fault | None:
         validator = SequentialPlanValidator(environment=self._environment)
         validator.skip_checks = True
-        result = validator.validate(self._up, SequentialPlan(list(self._faults), self._environment))
+        result = validator.validate(self._up, SequentialPlan(self._plan, self._environment))
         return self._faults[result.inapplicable_action] if result.inapplicable_action else None
 
     def _step(self, index: int, cause: str, condition: Any) -> Any:
         step = InstantaneousAction(f"step{len(self._faults)}", _env=self._environment)
         step.add_precondition(condition)
         self._up.add_action(step)
-        self._faults[ActionInstance(step)] = Fault(index, cause or "its effects are undefined")
+        self._plan.append(ActionInstance(step))
+        self._faults[self._plan[-1]] = Fault(index, cause or "its effects are undefined")
         return step
 
     def _asks(self, schema: Schema, binding: Binding, target: str | None) -> Any:
@@ -183,11 +193,8 @@ class _Steps:
             case Atom("=", (left, right)):
                 return make.Bool((binding.get(left, left) == binding.get(right, right)) == wanted)
             case Atom():
-                return (
-                    self._fluent(_bound(formula, binding))
-                    if wanted
-                    else make.Not(self._fluent(_bound(formula, binding)))
-                )
+                truth = self._truth(_bound(formula, binding))
+                return truth if wanted else make.Not(truth)
             case Not(body):
                 return self._holds(body, binding, time, not wanted)
             case syntax.Timed(when, body):
@@ -201,10 +208,51 @@ class _Steps:
                     return make.FALSE()
                 return test if wanted else make.Not(test)
             case syntax.Junction(operator, parts):
-                holding = [self._holds(part, binding, time, wanted) for part in parts]
+                holding = (self._holds(part, binding, time, wanted) for part in parts)
             case syntax.Quantified(operator, parameters, body):
-                holding = [self._holds(body, inner, time, wanted) for inner in self._extended(binding, parameters)]
-        return (make.And if (operator in ("and", "forall")) == wanted else make.Or)(holding)
+                holding = (self._holds(body, inner, time, wanted) for inner in self._extended(binding, parameters))
+        return self._joined(holding, (operator in ("and", "forall")) == wanted)
+
+    def _joined(self, parts: Iterable[Any], is_all: bool) -> Any:
+        kept = []
+        for part in parts:
+            if part.is_bool_constant() and part.bool_constant_value() != is_all:
+                return part
+            kept += [] if part.is_bool_constant() else [part]
+        return (self._make.And if is_all else self._make.Or)(kept)
+
+    def _truth(self, atom: Atom) -> Any:
+        """A derived fact is worked out by steps of its own, just before it is read."""
+        if atom.name not in self._domain.rules:
+            return self._fluent(atom) if atom.name in self._changing else self._make.Bool(atom in self._problem.facts)
+        if atom not in self._derived:
+            self._derived[atom] = self._fluent(Atom(f"derived {self._moment} {atom.name}", atom.args))
+            if atom.name in self._open[0]:
+                self._open[1].append(atom)
+            else:
+                outer, self._open = self._open, (self._domain.recursion.get(atom.name, frozenset()), [atom])
+                bodies = {self._derived[each]: self._by_rules(each) for each in self._open[1]}
+                self._open, step = outer, InstantaneousAction(f"round{len(self._plan)}", _env=self._environment)
+                for fluent, body in bodies.items():
+                    step.add_effect(fluent, True, body)
+                self._up.add_action(step)
+                at = self._moment + self._rounds
+                self._plan[at:at] = [ActionInstance(step) for _ in bodies]  # each round derives one more, or none will
+                self._rounds += len(bodies)
+        return self._derived[atom]
+
+    def _next_moment(self) -> None:
+        self._moment, self._rounds, self._derived = len(self._plan), 0, {}
+
+    def _by_rules(self, atom: Atom) -> Any:
+        bodies = (
+            self._holds(rule.body, dict(zip((p.name for p in rule.parameters), atom.args, strict=True)))
+            for rule in self._domain.rules[atom.name]
+            if all(
+                self._problem.objects[a].intersection(p.types) for p, a in zip(rule.parameters, atom.args, strict=True)
+            )
+        )
+        return self._joined(bodies, False)
 
     def _within(
         self, operator: str, stated: Any, expression: syntax.Expression, binding: Binding, size: float = 1.0
@@ -215,7 +263,7 @@ class _Steps:
         except LookupError:
             return make.FALSE()
         return make.And(
-            operator == ">=" or make.LE(excess, slack), operator == "<=" or make.GE(make.Plus(excess, slack), 0)
+            operator[0] == ">" or make.LE(excess, slack), operator[0] == "<" or make.GE(make.Plus(excess, slack), 0)
         )
 
     def _amount(self, expression: syntax.Expression, binding: Binding) -> Any:

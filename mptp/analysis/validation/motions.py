@@ -17,6 +17,7 @@ from mptp.belief.track import Beliefs, build_track, follow, linearised_at
 from mptp.motion.costs import Motion, cost_model
 from mptp.motion.samples import APPROACH, region_spots
 from mptp.planner.drives import record_drive
+from mptp.planner.position import LENGTH
 from mptp.systems.tabletop.arm import Arm
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, build_scene, obstructions
@@ -128,6 +129,8 @@ class _Drive:
             "goal term": (action.terms.goal, miss),
             "trace": (action.values.get(self._names.trace, math.nan), motion.trace),
         }
+        if LENGTH in action.values:
+            answers["motion's length"] = action.values[LENGTH], action.terms.control
         if self._cost:
             answers["motion's cost"] = action.values.get(self._names.cost, math.nan), self._cost.price(motion)
         yield from (

@@ -11,6 +11,7 @@ from mptp.base.settings import Settings
 from mptp.pddl.task import Bridge
 from mptp.planner import bridge as bridging
 from mptp.planner.job import bridge_for, read_job
+from mptp.systems.navigation.binding import bind
 from mptp.systems.navigation.start import placed_at_start
 
 
@@ -23,6 +24,7 @@ def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: Pat
         {k: v for k, v in plan.options.items() if k in Settings.__struct_fields__}
         | {"attachments": msgspec.to_builtins(plan.attachments)},
     )
+    bind(job)
     with needing("up"):
         from mptp.analysis.validation import actions
     has_answers = any(action.values for action in plan.actions)
@@ -34,7 +36,7 @@ def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: Pat
         actions.first_fault(job.domain, job.problem, bridge_for(job) if job.world or has_answers else Bridge(), plan)
     ]
     if job.world is not None:
-        faults.append(motions.first_fault(plan, placed_at_start(job.world, job.problem), job.settings))
+        faults.append(motions.first_fault(plan, placed_at_start(job), job.settings))
     if fault := min(filter(None, faults), key=lambda each: each.step, default=None):
         where = (
             f"at step {fault.step + 1}, {plan.actions[fault.step]}" if fault.step < len(plan.actions) else "as a whole"

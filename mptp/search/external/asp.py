@@ -4,7 +4,7 @@ import math
 
 import clingo
 
-from mptp.base.errors import NO_PLAN_YET, LimitError, MptpError
+from mptp.base.errors import NO_PLAN_YET, MptpError, OutOfTimeError
 from mptp.pddl.logic import bits
 from mptp.pddl.task import Action
 from mptp.search.best_first import GREEDY, BestFirst
@@ -59,7 +59,7 @@ class Clingo:
                 while not solving.wait(0.05):
                     if guessed.budget.spent:
                         solving.cancel()
-                        raise LimitError(f"{guessed.budget.cause} while clingo was running{NO_PLAN_YET}")
+                        raise OutOfTimeError(f"{guessed.budget.cause} while clingo was running{NO_PLAN_YET}")
                 solving.get()
         except RuntimeError as error:
             raise MptpError(f"The task planner clingo crashed: {error}") from None

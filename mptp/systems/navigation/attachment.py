@@ -12,17 +12,20 @@ import numpy as np
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array
 from mptp.base.errors import unknown
-from mptp.base.settings import BridgeNames
+from mptp.base.settings import BridgeNames, Weights
+from mptp.base.warning import summing
 from mptp.motion.bounds import between_places, by_paths, by_pivots
-from mptp.motion.costs import CostModel
+from mptp.motion.costs import CostModel, cost_model
 from mptp.motion.labels import Effort
 from mptp.motion.navigator import Drive, Navigator, Way
-from mptp.motion.paths import doubt
+from mptp.motion.paths import Pathfinder, doubt
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target, door_target, region_target
+from mptp.pddl.composition import SHORTEST_DURATION
 from mptp.pddl.logic import Positive
 from mptp.pddl.syntax import Problem
 from mptp.pddl.task import Action, Call, Task
+from mptp.planner.position import LENGTH, STANDSTILL
 from mptp.search.attachment import Outcome
 
 log = logging.getLogger(__name__)
@@ -31,6 +34,7 @@ _SURVEY_SLACKS = (0.02, 0.004)  # the second only where the first leaves doubt
 _INSET = 0.25  # metres; a robot that aims for a region's very edge ends outside it every other time
 
 
+@summing(log)
 def find_targets(
     task: Task, problem: Problem, roadmap: Roadmap, names: BridgeNames, max_trace: float | None, cost: CostModel
 ) -> dict[Call, Target]:
@@ -65,15 +69,16 @@ def find_targets(
                     place = world.place("doors", key[1])
                     log.warning(f"{place}: {key[1]!r} is not a door of {key[0]!r}, so {action} is never possible")
         targets[call] = by_name[key]
-    return _with_domain_bounds(task, targets) if cost.enforces_bounds else targets
+    return _with_domain_bounds(task, targets, names.trace) if cost.enforces_bounds else targets
 
 
-def _with_domain_bounds(task: Task, targets: dict[Call, Target]) -> dict[Call, Target]:
+def _with_domain_bounds(task: Task, targets: dict[Call, Target], trace: str) -> dict[Call, Target]:
     """Where every action to a target has a condition such as (< (bound) 0.5), its motions may as well aim for that."""
     loosest: dict[Target, float] = defaultdict(float)
+    answer = next(each for each in task.answers if each.name == trace)
     for action in task.actions:
         amounts = [test.amount for test in action.answer_condition.tests if isinstance(test, Positive)]
-        alone = [(a.constant, a.terms[0][1]) for a in amounts if len(a.terms) == 1 and a.terms[0][0] is task.answers[1]]
+        alone = [(a.constant, a.terms[0][1]) for a in amounts if len(a.terms) == 1 and a.terms[0][0] is answer]
         if action.call:
             limit = min((-constant / factor for constant, factor in alone if factor < 0), default=math.inf)
             loosest[targets[action.call]] = max(loosest[targets[action.call]], limit)
@@ -89,13 +94,18 @@ class Navigation:
         navigator: Navigator,
         targets: dict[Call, Target],
         names: BridgeNames,
-        reads_trace: bool,
+        task: Task,
         budget: Budget,
         estimates: bool = False,
     ) -> None:
         """With `estimates`, as PETLON has it, no path is searched for the sake of a bound."""
-        self._by_paths = by_paths(navigator.finder)
-        self._bound = by_pivots(navigator.finder) if estimates else self._by_paths
+        self._answers, reads_trace = [answer.name for answer in task.answers], names.trace in task.answers_read
+        self.bounds_length = self._answers[0] == LENGTH  # in place of the cost, which the metric does not read
+        self._reads_length, self._limits_length = LENGTH in task.answers_read, LENGTH in task.answers_kept
+        metres = dataclasses.replace(cost_model("petlon", Weights(goal=0.0)), one_pose=navigator.cost.one_pose)
+        self._by_length = Pathfinder(navigator.roadmap, metres)
+        self._by_paths = by_paths(finder := self._by_length if self.bounds_length else navigator.finder)
+        self._bound = by_pivots(finder) if estimates else self._by_paths
         self.navigator, self.targets, self._names, self._budget = navigator, targets, names, budget
         self.places = {target: place for place, target in enumerate(dict.fromkeys(targets.values()), 1)}
         self._reads_trace, self.tracks_belief = reads_trace, navigator.cost.reads_belief or reads_trace
@@ -108,7 +118,7 @@ class Navigation:
 
     def lower_bound(self, call: Call, state: Belief | None) -> float:
         if state is None:
-            return self.navigator.cost.flat
+            return 0.0 if self.bounds_length else self.navigator.cost.flat
         key = state.node, state.door, self.targets[call]
         if key not in self._least:
             self._least[key] = self._bound(np.array(key[:1]), *key[1:])
@@ -116,12 +126,15 @@ class Navigation:
 
     def outcomes(self, call: Call, state: Belief) -> Iterator[Outcome[Belief]]:
         target = self.targets[call]
-        if self.navigator.cost.ignores_length and not self.tracks_belief:  # the price is known without a path
+        if self.navigator.cost.ignores_length and not (self.tracks_belief or self._reads_length):  # it needs no path
             if (price := self._by_paths(np.array([state.node]), state.door, target)) < math.inf:
                 yield Outcome({self._names.cost: price}, Belief(int(target.nodes[0]), target.door))
         elif target not in self.out_of_reach:
             self.evaluations += 1
-            for outcome in filter(None, map(self._priced, self.navigator.drives(state, target, self._reads_trace))):
+            drives = self.navigator.drives(state, target, self._reads_trace)
+            if self._limits_length and self.navigator.cost.reads_belief:
+                drives += self.navigator.shortest(state, target)
+            for outcome in filter(None, map(self._priced, drives)):
                 yield dataclasses.replace(outcome, state=self._kept(outcome.state))
 
     def way_of(self, call: Call, state: Belief, outcome: Outcome[Belief]) -> Way:
@@ -134,6 +147,9 @@ class Navigation:
 
     def _priced(self, drive: Drive) -> Outcome[Belief] | None:
         values = {self._names.cost: self.navigator.cost.price(drive.motion), self._names.trace: drive.motion.trace}
+        if LENGTH in self._answers:
+            seconds = drive.motion.control / self.navigator.roadmap.world.robot.top_speed
+            values |= {LENGTH: drive.motion.control, STANDSTILL: max(SHORTEST_DURATION - seconds, 0.0)}
         return Outcome(values, drive.end, drive) if values[self._names.cost] < math.inf else None
 
     def destination(self, call: Call) -> int:
@@ -150,6 +166,14 @@ class Navigation:
     def certain(self) -> Array:
         """[place, target]: lower bounds that are infinite where there is no path."""
         return between_places(self._by_paths, list(self.places), self.navigator.start, self._budget)
+
+    @cached_property
+    def _least_lengths(self) -> Array:
+        return between_places(by_paths(self._by_length), list(self.places), self.navigator.start, self._budget)
+
+    def least_answers(self, origin: int, place: int) -> tuple[float, ...]:
+        length = float(self._least_lengths[origin, place - 1]) if self._reads_length else 0.0
+        return float(self.certain[origin, place - 1]), *[length * (name == LENGTH) for name in self._answers[1:]]
 
     def survey(self) -> None:
         """Find the targets whose bounds no walk at all can meet."""

@@ -6,6 +6,7 @@ from mptp.base.clock import FOR_ORDERS
 from mptp.base.errors import NO_PLAN_YET, LimitError, NoPlanError
 from mptp.motion.navigator import ROUGH
 from mptp.planner.diagnosis import no_plan
+from mptp.planner.position import LENGTH
 from mptp.planner.searching import Search
 from mptp.search.heuristics.table import Table
 from mptp.systems.navigation.attachment import Navigation
@@ -66,6 +67,10 @@ class Finding:
             return "The greedy motion search makes no detours"
         if self._navigation.navigator.cost.function:
             return "Your cost function prices paths that the weights choose"
+        if self._navigation.bounds_length:
+            return (
+                f"The metric counts only the length of paths that the cost {self._navigation.navigator.cost.name} chose"
+            )
         if self._job.settings.observations == "sampled" and self._navigation.tracks_belief:
             return "Paths are chosen on expected observations and priced on sampled ones"
         return ""
@@ -101,7 +106,9 @@ class Finding:
                 navigation.survey()
         if error := no_route(self._job, task, navigation):
             raise error
-        could_matter = navigation.navigator.misses or task.answers_kept
+        # Between points, the shortest ways were among those tried, so lengths hide no better one.
+        tried = {LENGTH} if all(len(target.nodes) < 2 for target in navigation.places) else set()
+        could_matter = navigation.navigator.misses or task.answers_kept - tried
         if self._state.is_exact or not (self._gave_up or could_matter):
             raise no_plan(self._job, task)
         if self._is_tour and self._gave_up:

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from mptp.base import limits
-from mptp.base.errors import InputError, LimitError, NoPlanError
+from mptp.base.errors import InputError, LimitError, NoPlanError, OutOfTimeError
 from mptp.execution.runs import ACTION, Runs, X, Y, failures, upper_limit
 from mptp.execution.tracking import Tracker
 from mptp.motion.costs import CostModel
@@ -90,4 +90,4 @@ def _too_risky(tour: Tour, runs: Runs, most: float, out_of_time: bool) -> LimitE
             f" Of that, {worst.count / runs.failed.sum():.0%} lies in action {worst.index + 1}, {worst.action}: "
             f"{worst.cause}, most often near ({x:.1f}, {y:.1f}). A landmark or more room there would help."
         )
-    return LimitError(message)
+    return OutOfTimeError(message) if out_of_time else LimitError(message)

@@ -9,8 +9,9 @@ from mptp.pddl.task import Task
 from mptp.planner.assembly import plan_record
 from mptp.planner.job import Job
 from mptp.planner.risk import estimate_risk
+from mptp.systems.navigation.binding import roadmap_for
 from mptp.systems.navigation.max_risk import within_risk
-from mptp.systems.navigation.routing import cost_for, plan_tour, roadmap_for
+from mptp.systems.navigation.routing import cost_for, plan_tour
 
 
 def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:

@@ -9,7 +9,7 @@ from mptp.base.records import PlannedAction
 from mptp.motion.costs import CostModel, Motion, cost_model
 from mptp.motion.navigator import Navigator
 from mptp.motion.paths import Pathfinder
-from mptp.motion.roadmap import Roadmap, build_roadmap
+from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Target
 from mptp.motion.terrain import terrain_of
 from mptp.pddl.task import Task
@@ -21,7 +21,6 @@ from mptp.search.space import Node
 from mptp.systems.navigation.attachment import Navigation, find_targets
 from mptp.systems.navigation.finding import Finding
 from mptp.systems.navigation.itinerary import Itinerary, carried_out
-from mptp.systems.navigation.start import placed_at_start
 from mptp.systems.navigation.tidying import drop_unused_doors, pull_taut
 from mptp.world.scene import CLEAR
 
@@ -33,14 +32,6 @@ class Tour:
     search: Search
     nodes: Sequence[Node]
     actions: list[PlannedAction]
-
-
-def roadmap_for(job: Job) -> Roadmap:
-    assert job.world is not None
-    with job.timing("roadmap", "Building the roadmap"):
-        if (key := (job.settings.density, job.settings.seed)) not in job.roadmaps:
-            job.roadmaps[key] = build_roadmap(placed_at_start(job.world, job.problem), *key)
-        return job.roadmaps[key]
 
 
 def cost_for(job: Job) -> CostModel:
@@ -69,7 +60,7 @@ def navigation_for(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budg
             terrain_of(roadmap)
     seed = settings.seed if settings.observations == "sampled" else None
     navigator = Navigator(Pathfinder(roadmap, cost), budget, settings.motion_search == "greedy", seed)
-    return Navigation(navigator, targets, job.names, reads_trace, budget, settings.is_petlon)
+    return Navigation(navigator, targets, job.names, task, budget, settings.is_petlon)
 
 
 def plan_tour(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: Budget, proves: bool = True) -> Tour:
@@ -83,7 +74,7 @@ def plan_tour(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: B
         is_on_links = (
             job.settings.shortcuts is False or job.settings.motion_search == "greedy" or roadmap.world.waypoints
         )
-        if not is_on_links and (cost.reads_belief or not cost.ignores_length):
+        if not is_on_links and (cost.reads_belief or navigation.bounds_length or not cost.ignores_length):
             is_fussy = bool(task.answers_kept or cost.function or job.settings.observations == "sampled")
             pull_taut(itinerary, navigation.navigator, 1 - max(slack, _FINEST_SHORTCUTS), is_fussy, budget.extended())
         return Tour(search, itinerary.nodes, _written(search, navigation, itinerary.nodes))

@@ -9,10 +9,12 @@ import msgspec
 import shapely
 
 from mptp.pddl.syntax import Problem
+from mptp.planner.job import Job
 from mptp.world.model import World
 
 log = logging.getLogger(__name__)
 
+_AT = 0.3  # metres from a region that is only a point, within which the start is there
 _ELSEWHERE = 2.0  # metres; a start this near to the problem's region is taken as meant
 
 
@@ -27,15 +29,25 @@ def start_region(world: World, problem: Problem) -> str | None:
     return None
 
 
-def placed_at_start(world: World, problem: Problem) -> World:
+def placed_at_start(job: Job) -> World:
     """A POPF-TIF project has no start of its own: the robot is in the region where the problem puts it."""
-    name = start_region(world, problem)
+    assert job.world is not None
+    world, problem, name = job.world, job.problem, start_region(job.world, job.problem)
+    if position := job.position:
+        facts = (
+            f for f in problem.facts if f.name == position.name and position.subject(f) in (None, *position.robots())
+        )
+        name = next((region for region in map(position.region, facts) if region in world.regions), None)
     if world.waypoints:
         if name is None:
             raise problem.node.error("no fact such as (robot_in bot r0) names the one region in which the robot starts")
         pose = world.waypoints.poses[world.waypoints.of_region[name]]
         return dataclasses.replace(world, robot=msgspec.structs.replace(world.robot, start=pose))
-    if name and (gap := world.regions[name].shape.distance(shapely.Point(world.robot.start[:2]))) > _ELSEWHERE:
-        place = world.place("robot", "start")
-        log.warning(f"{place}: the problem puts the robot in {name!r}, {gap:.1f} m from here, where motions start")
+    gaps = {each: region.shape.distance(shapely.Point(world.robot.start[:2])) for each, region in world.regions.items()}
+    if name and gaps[name] > _AT:
+        nearest, place = min(gaps, key=gaps.__getitem__), world.place("robot", "start")
+        if gaps[nearest] <= _AT or gaps[name] > _ELSEWHERE:
+            here = f", {'in' if gaps[nearest] <= _AT else 'nearest to'} {nearest!r}" * (nearest != name)
+            where = f"{gaps[name]:.1f} m from here{here}"
+            log.warning(f"{place}: the problem puts the robot in {name!r}, {where}, where motions start")
     return world

@@ -38,7 +38,7 @@ class WholeRoutes:
         self._search, self._navigation, self._itinerary, self._space = search, navigation, itinerary, search.space
         self._navigator, self._state = navigation.navigator, search.state
         slopes = [self._space.oracle.slope[action.index] for action in search.task.actions if action.call]
-        self._slope = min(slopes, default=0.0)
+        self._slope = 0.0 if navigation.bounds_length else min(slopes, default=0.0)
         self._scale = self._slope or _FREE
         self._slack, self._labels, self._spent = math.inf, 0.0, 0.0  # the last pass and its labels a motion; all labels
         self._stages = 0
@@ -162,7 +162,14 @@ class WholeRoutes:
         targets = [here, *self._navigation.places]
         plain = {place for place, target in enumerate(targets) if target.door == CLEAR}
         slope = 0.0 if navigator.cost.ignores_length else self._slope
-        stages = Stages(self._space, self._limit, plain, slope, _MOST_STAGE_NODES // len(navigator.roadmap.points))
+        stages = Stages(
+            self._space,
+            self._limit,
+            plain,
+            self._navigation.least_answers,
+            slope,
+            _MOST_STAGE_NODES // len(navigator.roadmap.points),
+        )
         numbers = {stage: number for number, stage in enumerate(stages.stages)}
 
         onward = {stop: numbers[stage] for stop, stage in stages.stage_of.items()}

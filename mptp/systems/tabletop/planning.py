@@ -52,7 +52,7 @@ def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:
     try:
         search.run(attachment)
     except LimitError as error:
-        raise LimitError(f"{error} {stuck()}".strip()) from None
+        raise type(error)(f"{error} {stuck()}".strip()) from None
     if search.state.best is None:
         raise NoPlanError(f"No plan. {stuck()}") if stuck() else no_plan(job, task)
     nodes, lines = search.state.best.lineage(), []

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -98,6 +99,17 @@ def test_a_cluster_gives_the_same_rows_though_a_worker_and_the_client_die(refere
         assert len(before) < len(rows)
         assert untimed(mptp.sweep(path, tmp_path, scheduler=cluster.scheduler_address)) == rows
     assert before.items() <= saved(tmp_path).items()
+
+
+def test_a_scheduler_with_no_workers_is_reported(tmp_path, caplog):
+    with LocalCluster(n_workers=0, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+
+        def join():
+            wait_for(lambda: "has no workers" in caplog.text)
+            cluster.scale(1)
+
+        threading.Thread(target=join).start()
+        assert mptp.sweep(study(tmp_path, seeds=[0]), tmp_path / "out", scheduler=cluster.scheduler_address)
 
 
 def test_failed_runs_are_rows_and_changed_inputs_are_run_again(tmp_path):

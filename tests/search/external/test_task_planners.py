@@ -2,9 +2,12 @@ import os
 import sys
 from pathlib import Path
 
+import pddl
 import pytest
+from pddl.logic import Predicate
 
 import mptp
+from mptp.planner.job import read_job
 from tests.search.test_petlon import CAMPING, PLANNERS
 from tests.search.test_task_search import CASES, task
 
@@ -23,6 +26,10 @@ def test_the_plain_form_keeps_the_optimum(name, planner, tmp_path, monkeypatch):
 def test_the_written_plain_form_solves_to_the_same_cost(tmp_path):
     plan = mptp.solve(*CAMPING, strategy="petlon-one", plain_pddl=tmp_path, shortcuts=False)
     assert mptp.solve(tmp_path / "plain-domain.pddl", tmp_path / "plain-problem.pddl").cost == pytest.approx(plan.cost)
+    theirs = pddl.parse_domain(tmp_path / "plain-domain.pddl"), pddl.parse_problem(tmp_path / "plain-problem.pddl")
+    ours = read_job(tmp_path / "plain-domain.pddl", tmp_path / "plain-problem.pddl", None, {})
+    assert {each.name for each in theirs[0].actions} == {each.name for each in ours.domain.schemas}
+    assert {each.name for each in theirs[1].init if isinstance(each, Predicate)} == {f.name for f in ours.problem.facts}
     fetched = [action.args[0] for action in plan.actions if action.name == "fetch"]
     assert fetched.index("cooler") < fetched.index("hot_dog")
 

@@ -1,0 +1,5 @@
+(define (problem round)
+  (:domain patrol)
+  (:objects rover - robot dock kitchen office - place)
+  (:init (robot_at rover dock) (has_charger dock) (= (battery rover) 10))
+  (:goal (and (inspected kitchen) (inspected office) (robot_at rover dock))))
