@@ -30,7 +30,7 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
     else:
         if world.moving_obstacles:
             log.warning(f"{world.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")
-        controller = Tracker(world.cluttered(world.unknown_obstacles), plan.actions)
+        controller = Tracker(world, plan.actions, meets_unknown=True)
     runs = controller.run(options.trials, (options.seed, 0))
     summary = summarise(runs, plan.actions, options.seed, options.controller, options.speed)
     return Report._of(summary, runs, plan.actions, world)

@@ -28,13 +28,18 @@ class Model(NamedTuple):
     range_std: float
     bearing_std: float
     view_cosine: float  # of half the field of view
+    laser_range: float = 0.0  # 0 if there is none
+    laser_view: float = 0.0  # radians
+    match_std: float = 1.0
 
 
 def model_of(world: World) -> Model:
     robot, sensor = world.robot, world.sensor
     noise = max(sensor.range_std, _FINEST_SENSOR), max(sensor.bearing_std, _FINEST_SENSOR)
     view = math.cos(math.radians(sensor.field_of_view_deg / 2)) if sensor.field_of_view_deg < 360 else -2.0
-    return Model(*map(float, (robot.radius, robot.step, *robot.alphas, sensor.range, *noise, view)))
+    laser = world.laser
+    scan = (laser.range, math.radians(laser.field_of_view_deg), laser.match_std) if laser else ()
+    return Model(*map(float, (robot.radius, robot.step, *robot.alphas, sensor.range, *noise, view, *scan)))
 
 
 def initial_covariance(world: World) -> Covariance:
@@ -93,6 +98,12 @@ def predict(p: Covariance, length: float, cos: float, sin: float, noise: Vector)
 
 
 @inner
+def turned(model: Model, p: Covariance, heading: float, facing: float) -> Covariance:
+    """After a turn on the spot."""
+    return predict(p, 0.0, math.cos(facing), math.sin(facing), motion_noise(model, wrapped(facing - heading), 0.0))
+
+
+@inner
 def sensor_rows(model: Model, dx: float, dy: float) -> tuple[Vector, Vector]:
     """The Jacobians of range and bearing to a landmark at this offset, each divided by its noise's deviation."""
     squared = dx * dx + dy * dy
@@ -127,8 +138,9 @@ def plus_outer(matrix: Covariance, h: Vector) -> Covariance:
 @inner
 def cholesky(matrix: Covariance) -> Covariance:
     """The upper triangle R with Rᵀ R equal to the matrix, which may be singular."""
-    xx = math.sqrt(max(matrix[0], 0.0))
+    # A pivot that is only rounding error would blow the rest of its row up.
+    xx = math.sqrt(matrix[0]) if matrix[0] > 1e-14 * abs(matrix[3]) else 0.0
     xy, xt = (matrix[1] / xx, matrix[2] / xx) if xx > 0 else (0.0, 0.0)
-    yy = math.sqrt(max(matrix[3] - xy * xy, 0.0))
+    yy = math.sqrt(matrix[3] - xy * xy) if matrix[3] - xy * xy > 1e-14 * abs(matrix[3]) else 0.0
     yt = (matrix[4] - xy * xt) / yy if yy > 0 else 0.0
     return xx, xy, xt, yy, yt, math.sqrt(max(matrix[5] - xt * xt - yt * yt, 0.0))

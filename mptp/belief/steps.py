@@ -6,12 +6,14 @@ from typing import NamedTuple
 from mptp.base.compiled import Array, inner, kernel
 from mptp.belief.ekf import Covariance, Model, Vector, cholesky, model_of, plus_outer, sensor_rows, update
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, build_landmarks, first_in_range, next_seen
+from mptp.belief.laser import mismatch_chance, plus_scan
 from mptp.world.field import Field, away_from, build_field, nearest_capsule
 from mptp.world.model import World
 from mptp.world.scene import Scene, build_scene, door_capsules
+from mptp.world.surfaces import Surfaces, build_surfaces
 
-# A step's row: the Cholesky factor of its landmarks' summed information (6), then for the two walls that it is most
-# likely to hit, the direction to the wall divided by the gap to it (2 each).
+# A step's row: the Cholesky factor of the information from its landmarks and its scan (6), then for the two walls
+# that it is most likely to hit, the direction to the wall divided by the gap to it (2 each).
 _XX, _XY, _XT, _YY, _YT, _TT, _NEAR_X, _NEAR_Y, _FAR_X, _FAR_Y, ROW = range(11)
 _CORRELATION_LENGTH = 0.7  # metres over which the position error stays much the same
 _MEMORY = 2.0  # metres over which a sighting comes to be relied on
@@ -25,22 +27,25 @@ class Surroundings(NamedTuple):
     doors: Array  # their capsules
     landmarks: Landmarks
     model: Model
+    surfaces: Surfaces
 
 
 def build_surroundings(world: World) -> Surroundings:
     scene = build_scene(world)
     field, landmarks = build_field(world.floor), build_landmarks(world, scene)
-    return Surroundings(scene, field, door_capsules(world), landmarks, model_of(world))
+    return Surroundings(scene, field, door_capsules(world), landmarks, model_of(world), build_surfaces(world))
 
 
 @kernel
 def describe(around: Surroundings, views: Array, door: int, rows: Array, seen: Array) -> None:
-    """Fill a row for each view (x, y, cos, sin, step length), with `door` open, and `seen` too if it has rows."""
-    scene, field, doors, landmarks, model = around
+    """Fill a row for each view (x, y, cos, sin, step length), with `door` open, or `seen` if that has rows."""
+    scene, field, doors, landmarks, model, surfaces = around
     for k in range(len(views)):
         x, y, cos, sin, length = views[k]
         information, i = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), first_in_range(landmarks, model, x)
-        while True:
+        if model.laser_range and length and not len(seen):
+            information = plus_scan(information, surfaces, model, door, (x, y, cos, sin), length / model.step)
+        while length:  # a robot that stands learns nothing
             i = next_seen(scene, landmarks, model, (x, y, cos, sin), door, i)
             if i < 0:
                 break
@@ -93,17 +98,18 @@ def corrected(p: Covariance, rows: Array, k: int) -> Covariance:
     """After the updates of the step in row k."""
     if rows[k, _XX] > 0:
         p = update(p, (rows[k, _XX], rows[k, _XY], rows[k, _XT]))[0]
+    if rows[k, _YY] > 0:
         p = update(p, (0.0, rows[k, _YY], rows[k, _YT]))[0]
-        if rows[k, _TT] > 1e-6 * rows[k, _YY]:  # one landmark alone gives only two rows
-            p = update(p, (0.0, 0.0, rows[k, _TT]))[0]
+    if rows[k, _TT] > 1e-6 * rows[k, _YY]:  # one landmark alone gives only two rows
+        p = update(p, (0.0, 0.0, rows[k, _TT]))[0]
     return p
 
 
 @inner
 def step_hazard(
-    prior: Covariance, p: Covariance, lag: Vector, length: float, rows: Array, k: int
+    model: Model, prior: Covariance, p: Covariance, lag: Vector, length: float, rows: Array, k: int
 ) -> tuple[float, Vector]:
-    """The expected number of collisions in the step of row k, and the next `lag`.
+    """The expected number of failures in the step of row k, and the next `lag`.
 
     It reads the predicted covariance, since the robot is off its path before a landmark tells it so. `lag` adds back
     what recent updates took off the position's covariance: a robot that has strayed may have missed those landmarks.
@@ -113,4 +119,4 @@ def step_hazard(
     )
     kept = _MEMORY / (_MEMORY + length)
     lag = kept * (lag[0] + prior[0] - p[0]), kept * (lag[1] + prior[1] - p[1]), kept * (lag[2] + prior[3] - p[3])
-    return chance * length / _CORRELATION_LENGTH, lag
+    return (chance + mismatch_chance(model, lag)) * length / _CORRELATION_LENGTH, lag

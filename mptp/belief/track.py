@@ -18,6 +18,8 @@ from mptp.belief.ekf import (
     trace,
     wrapped,
 )
+from mptp.belief.landmarks import Landmarks
+from mptp.belief.laser import arrival_hazard
 from mptp.belief.steps import NO_LAG, ROW, Surroundings, corrected, describe, step_hazard
 
 LENGTH, HEADING, COS, SIN = range(4)  # the columns of a straight drive's shape
@@ -56,15 +58,18 @@ class Beliefs:
         return self.triangles[:, _SQUARE]
 
 
-def shapes_of(offsets: Array) -> Array:
-    """For each straight drive: length, heading, its cosine and sine."""
+def shapes_of(offsets: Array, facings: Array | float = 0.0) -> Array:
+    """For each straight drive: length, heading, its cosine and sine. One of no length turns to its `facings`."""
     dx, dy = offsets.T
     lengths = np.hypot(dx, dy)
-    return np.column_stack([lengths, np.arctan2(dy, dx), dx / lengths, dy / lengths])
+    if not (stands := lengths == 0).any():
+        return np.column_stack([lengths, np.arctan2(dy, dx), dx / lengths, dy / lengths])
+    headings = np.where(stands, facings, np.arctan2(dy, dx))
+    return np.column_stack([lengths, headings, np.cos(headings), np.sin(headings)])
 
 
-def build_track(around: Surroundings, positions: Array, door: int) -> Track:
-    shapes = shapes_of(positions[1:] - positions[:-1])
+def build_track(around: Surroundings, positions: Array, door: int, facings: Array | float = 0.0) -> Track:
+    shapes = shapes_of(positions[1:] - positions[:-1], facings)
     views, rows = (
         np.column_stack([positions[1:], shapes[:, DIRECTION], shapes[:, LENGTH]]),
         np.empty((len(shapes), ROW)),
@@ -77,10 +82,17 @@ def describe_views(around: Surroundings, views: Array, door: int, rows: Array) -
     describe(around, views, door, rows, _NO_MARKS)
 
 
+def information_of(rows: Array) -> Array:
+    """A 3 × 3 matrix for each step."""
+    roots = np.triu(rows[:, _SQUARE])
+    return roots.swapaxes(1, 2) @ roots
+
+
 def landmarks_seen(around: Surroundings, track: Track) -> Array:
     """[step, landmark]"""
     seen = np.zeros((len(track.views), len(around.landmarks.spots)), bool)
-    describe(around, track.views, track.door, np.empty_like(track.rows), seen)
+    if seen.size:
+        describe(around, track.views, track.door, np.empty_like(track.rows), seen)
     return seen
 
 
@@ -97,6 +109,7 @@ def follow_sampled(
     """With noisy observations: they move the mean off the path, and the update is linearised there."""
     model, rows, p, facing = around.model, track.rows.copy(), covariance, heading
     means = np.column_stack([track.positions, [heading, *track.shapes[:, HEADING]]])
+    scans = _from_scans(around, track)
     for k, spots in enumerate(_spots_seen(around, track)):
         length, turned_to, cos, sin = track.shapes[k].tolist()
         p, facing = predict(p, length, cos, sin, motion_noise(model, wrapped(turned_to - facing), length)), turned_to
@@ -104,17 +117,23 @@ def follow_sampled(
             prior, h = np.array(p)[_SQUARE], _jacobian(model, spots, means[k + 1])
             root = np.linalg.cholesky(h @ prior @ h.T + np.eye(len(h)))
             means[k + 1] += prior @ h.T @ np.linalg.solve(root.T, random.standard_normal(len(h)))
-            rows[k, :6] = _information_root(model, spots, means[k + 1])
+            rows[k, :6] = _information_root(model, spots, means[k + 1], scans[k])
         p = corrected(p, rows, k)
     return replace(follow(model, track._replace(rows=rows), heading, covariance), means=means)
 
 
 def linearised_at(around: Surroundings, track: Track, means: Array) -> Track:
     """`means` has a row for each step."""
-    rows = track.rows.copy()
+    rows, scans = track.rows.copy(), _from_scans(around, track)
     for k, spots in enumerate(_spots_seen(around, track)):
-        rows[k, :6] = _information_root(around.model, spots, means[k])
+        rows[k, :6] = _information_root(around.model, spots, means[k], scans[k])
     return track._replace(rows=rows)
+
+
+def _from_scans(around: Surroundings, track: Track) -> Array:
+    unmarked = around._replace(landmarks=Landmarks(*(each[:0] for each in around.landmarks)))
+    describe_views(unmarked, track.views, track.door, rows := np.empty_like(track.rows))
+    return information_of(rows)
 
 
 def _spots_seen(around: Surroundings, track: Track) -> list[Array]:
@@ -126,9 +145,9 @@ def _jacobian(model: Model, spots: Array, mean: Array) -> Array:
     return np.array([row for offset in spots - mean[:2] for row in sensor_rows(model, *offset)]).reshape(-1, 3)
 
 
-def _information_root(model: Model, spots: Array, mean: Array) -> Covariance:
+def _information_root(model: Model, spots: Array, mean: Array, scan: Array) -> Covariance:
     h = _jacobian(model, spots, mean)
-    return cholesky(tuple((h.T @ h)[np.triu_indices(3)].tolist()))
+    return cholesky(tuple((h.T @ h + scan)[np.triu_indices(3)].tolist()))
 
 
 @kernel
@@ -140,13 +159,13 @@ def _follow(model: Model, shapes: Array, rows: Array, heading: float, out: Array
         noise, heading = motion_noise(model, wrapped(shapes[k, HEADING] - heading), length), shapes[k, HEADING]
         prior = predict(p, length, shapes[k, COS], shapes[k, SIN], noise)
         p = corrected(prior, rows, k)
-        chance, lag = step_hazard(prior, p, lag, length, rows, k)
+        chance, lag = step_hazard(model, prior, p, lag, length, rows, k)
         uncertainty, hazard = uncertainty + trace(p) * length, hazard + chance
         for column in range(6):
             out[k + 1, column] = p[column]
-    return uncertainty, hazard
+    return uncertainty, hazard + arrival_hazard(model, p)
 
 
 def risk_of(hazard: float) -> float:
-    """The chance of at least one collision."""
+    """The chance of at least one failure."""
     return -math.expm1(-hazard)

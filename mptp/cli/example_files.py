@@ -33,6 +33,7 @@ EXAMPLES = {
         "visit five rooms; doors open only for a localised robot", "corridor", "corridor-5", "corridor"
     ),
     "two-ways": Example("a short dark passage, or a longer way past landmarks", "visits", "two-ways", "two-ways"),
+    "hall": Example("a laser robot keeps to the walls of a hall whose middle is blind", "visits", "hall", "hall"),
     "delivery": Example("fetch items from any source for people in seven rooms", "delivery", "delivery", "delivery"),
     "camping": Example("take a cooler before the hot dog", "camping", "camping", "camping"),
     "pick-and-place": Example(

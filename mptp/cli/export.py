@@ -8,8 +8,8 @@ from mptp.cli import flags
 
 @click.command()
 @flags.plan
-@flags.option("--format", "NAME", str, "nav2 (poses by action) or csv (a row a step).", required=True)
-@flags.option("--out", "FILE", flags.PATH, "For nav2 it is YAML, or JSON if its name ends in .json.", required=True)
+@flags.option("--format", "NAME", str, "nav2-path (for FollowPath), nav2 (for FollowWaypoints) or csv.", required=True)
+@flags.option("--out", "FILE", flags.PATH, "For Nav2 it is YAML, or JSON if its name ends in .json.", required=True)
 def export(plan: Path, format: str, out: Path) -> None:
     """Write a plan's route for Nav2, or its steps as a table."""
     flags.check_outputs([plan], [out], [])

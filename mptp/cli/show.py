@@ -30,7 +30,9 @@ def show(world: Path, plot: Path | None) -> None:
         save_figure(lambda: world_figure(shown, name) if isinstance(shown, World) else floor_figure(shown, name), plot)
     if isinstance(shown, World):  # after the figure, which is the best help in mending a misplaced point
         from mptp.motion.roadmap import build_roadmap
+        from mptp.planner.surprises import check_senses
 
+        check_senses(shown)
         roadmap = build_roadmap(shown, shown.planner.density, shown.planner.seed)
         cut_off = f"; cut off from the start: {', '.join(roadmap.cut_off)}" if roadmap.cut_off else ""
         say(f"Roadmap: {len(roadmap.points):,} nodes, {len(roadmap.links):,} links{cut_off}")

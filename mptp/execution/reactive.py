@@ -8,15 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from msgspec import UNSET
 
 from mptp.base import progress
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import Covariance, Vector, initial_covariance, model_of, trace
 from mptp.belief.landmarks import build_landmarks
+from mptp.belief.laser import ARRIVAL
 from mptp.execution import potential as potentials
 from mptp.execution import robot, unicycle
-from mptp.execution.runs import COLUMNS, DOOR_BOUND, NO_WAY, TRACED, Runs, in_region
+from mptp.execution.matching import build_scanner
+from mptp.execution.noise import streams_for
+from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_WAY, TRACED, Runs, in_region
 from mptp.execution.unicycle import ARRIVED, COVARIANCE, ESTIMATE, POINTS, SENSED, TIME, Setting
 from mptp.world.floors import capsules_along
 from mptp.world.model import World
@@ -56,7 +60,7 @@ class Reactor:
     ) -> None:
         self._world, self._actions, self._speed, self._replan = world, actions, speed, replan
         self._lattice = lattice = potentials.lattice_over(world.floor.frame)
-        self._landmarks = build_landmarks(world, build_scene(world))
+        self._landmarks, self._scanner = build_landmarks(world, build_scene(world)), build_scanner(world, True)
         self._routes = np.array([row for mover in world.moving_obstacles for row in mover.stretches()]).reshape(-1, 8)
         self._edges = [
             capsules_along([outline], number, closed=True) for number, outline in enumerate(world.unknown_obstacles)
@@ -73,7 +77,7 @@ class Reactor:
     def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
         runs = Runs(np.empty((trials, COLUMNS)), np.zeros(len(self._actions), int), [], ticks=_STRIDE / self._speed)
         points = np.empty((_TRACE_POINTS, 3))
-        for number, stream in enumerate(robot.streams(seed, trials)):
+        for number, stream in enumerate(streams_for(seed, trials)):
             progress.show(f"Simulating: run {number:,} of {trials:,}")
             run = self._start(stream, points)
             failed, cause = self._run_plan(runs, stream, run, points if number < TRACED else points[:0])
@@ -87,7 +91,7 @@ class Reactor:
 
     def paths(self) -> list[Array] | None:
         """The disc's path in each action of one run, or None if that run fails."""
-        points, stream, paths = np.empty((_TRACE_POINTS, 3)), robot.streams((0,), 1)[0], []
+        points, stream, paths = np.empty((_TRACE_POINTS, 3)), streams_for((0,), 1)[0], []
         run = self._start(stream, points)
         for action in self._actions:
             run[POINTS] = 0
@@ -150,6 +154,14 @@ class Reactor:
                 return event
         if legs and "points" in details:  # a jump, or the step back from the middle of the disc
             _shift(run, np.subtract(details["robot"], details["points"][-1]))
+        true, estimate, p = _unpacked(run)
+        if self._world.laser and legs and math.dist(true[:2], estimate[:2]) > ARRIVAL:
+            return LOST
+        if (region := self._world.regions.get(action.region or "")) and region.heading is not UNSET:
+            with np.errstate(over="ignore"):
+                run[:TIME] = np.concatenate(
+                    robot.move(stream, model_of(self._world), true, estimate, p, region.heading, 0.0)
+                )
         door = self._world.doors.get(action.door or "")
         return DOOR_BOUND if door and trace(_unpacked(run)[2]) >= (door.max_trace or math.inf) else ARRIVED
 
@@ -175,6 +187,7 @@ class Reactor:
         return Setting(
             self._scene(leg.outlines),
             self._landmarks,
+            self._scanner,
             model_of(world)._replace(radius=float(leg.radius)),
             world.door_number(leg.action.open_door),
             np.concatenate(

@@ -2,44 +2,17 @@
 
 import math
 
-import numpy as np
-
 from mptp.base.compiled import Array, inner
 from mptp.belief.ekf import Covariance, Model, Vector, cholesky, motion_noise, predict, sensor_rows, update, wrapped
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, first_in_range, next_seen
+from mptp.execution.noise import normals
 from mptp.world.scene import Scene
-
-_GOLDEN, _MIX_A, _MIX_B = (np.uint64(word) for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
-
-
-def streams(seed: tuple[int, ...], trials: int) -> Array:
-    """A generator's state for each run, so that no run depends on which core makes it."""
-    return np.random.default_rng(seed).integers(2**64, size=(trials, 1), dtype=np.uint64)
-
-
-@inner
-def _uniform(stream: Array) -> float:
-    """SplitMix64, scaled to [-1, 1)."""
-    stream[0] += _GOLDEN
-    bits = (stream[0] ^ (stream[0] >> np.uint64(30))) * _MIX_A
-    bits = (bits ^ (bits >> np.uint64(27))) * _MIX_B
-    return np.int64(bits ^ (bits >> np.uint64(31))) * 2.0**-63
-
-
-@inner
-def _two_normals(stream: Array) -> tuple[float, float]:
-    while True:
-        a, b = _uniform(stream), _uniform(stream)
-        squared = a * a + b * b
-        if 0 < squared < 1:
-            scale = math.sqrt(-2 * math.log(squared) / squared)
-            return a * scale, b * scale
 
 
 @inner
 def _noise(stream: Array, variances: Vector) -> Vector:
-    a, b = _two_normals(stream)
-    return a * math.sqrt(variances[0]), b * math.sqrt(variances[1]), _two_normals(stream)[0] * math.sqrt(variances[2])
+    a, b = normals(stream)
+    return a * math.sqrt(variances[0]), b * math.sqrt(variances[1]), normals(stream)[0] * math.sqrt(variances[2])
 
 
 @inner
@@ -89,7 +62,7 @@ def observe(
         i += 1
         if dx * dx + dy * dy < 1e-18:
             continue
-        rows, noise = sensor_rows(model, dx, dy), _two_normals(stream)
+        rows, noise = sensor_rows(model, dx, dy), normals(stream)
         farther = math.sqrt(x * x + y * y) - math.sqrt(dx * dx + dy * dy)
         turned = math.atan2(dx * y - dy * x, dx * x + dy * y) - true[2] + prior[2] + noise[1] * model.bearing_std
         surprises = farther / model.range_std + noise[0], wrapped(turned) / model.bearing_std

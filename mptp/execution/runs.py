@@ -15,8 +15,16 @@ from mptp.world.model import World
 
 # The columns of a run's row. ACTION is the one that failed, or -1; X and Y are where the run ended.
 ACTION, CAUSE, X, Y, DISTANCE, ERROR, NEES, COLUMNS = 0, 1, 2, 3, 4, 5, 8, 9
-OBSTACLE, SHUT_DOOR, DOOR_BOUND, NO_WAY, STALLED, MOVER = range(6)
-CAUSES = ("hit an obstacle", "hit a shut door", "door bound not met", "no way left", "stalled", "hit a moving obstacle")
+OBSTACLE, SHUT_DOOR, DOOR_BOUND, NO_WAY, STALLED, MOVER, LOST = range(7)
+CAUSES = (
+    "hit an obstacle",
+    "hit a shut door",
+    "door bound not met",
+    "no way left",
+    "stalled",
+    "hit a moving obstacle",
+    "got lost",
+)
 NEAR_POINT = 0.5  # metres within which a region that is only a point counts as reached
 TRACED = 150  # runs whose paths are kept; a figure with more is one blot
 

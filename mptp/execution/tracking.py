@@ -10,13 +10,16 @@ from mptp.base.compiled import Array, inner, kernel, on_all_cores
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, model_of, trace
 from mptp.belief.landmarks import Landmarks, build_landmarks
+from mptp.belief.laser import ARRIVAL
 from mptp.execution import robot
-from mptp.execution.runs import COLUMNS, DOOR_BOUND, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
+from mptp.execution.matching import Scanner, build_scanner, localise
+from mptp.execution.noise import streams_for
+from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction
 
 _X, _Y, _COS, _SIN, _SHORTFALL = range(5)  # a step's columns
-_RUNS_AT_ONCE = 250  # a thread's share
+_RUNS_AT_ONCE = 125  # a thread's share
 
 
 class _Route(NamedTuple):
@@ -29,20 +32,21 @@ class _Route(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, world: World, actions: list[PlannedAction]) -> None:
-        self._world, self._actions = world, actions
-        scene = build_scene(world)
+    def __init__(self, world: World, actions: list[PlannedAction], meets_unknown: bool = False) -> None:
+        self._world, self._actions, self._scanner = world, actions, build_scanner(world, meets_unknown)
+        scene = build_scene(world := world.cluttered(world.unknown_obstacles if meets_unknown else []))
         self._setting = scene, build_landmarks(world, scene), model_of(world), _route(world, actions)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
-        streams, rows = robot.streams(seed, trials), np.empty((trials, COLUMNS))
+        streams, rows = streams_for(seed, trials), np.empty((trials, COLUMNS))
         traces = np.full((min(trials, TRACED), len(self._setting[3].steps) + 1, 2), math.nan)
 
         def batch(first: int) -> list[int]:
             progress.show(f"Simulating: run {first:,} of {trials:,}")
             part = slice(first, first + _RUNS_AT_ONCE)
             ends = np.full((len(rows[part]), len(self._actions), 2), math.nan)
-            _drive(*self._setting, streams[part], rows[part], ends, traces[part])
+            scanner = self._scanner._replace(scratch=self._scanner.scratch.copy())
+            _drive(*self._setting, scanner, streams[part], rows[part], ends, traces[part])
             return [
                 in_region(self._world, a.region, a.trajectory[-1].pose, ends[:, i]).sum()
                 if a.region and a.trajectory
@@ -74,11 +78,11 @@ def _route(world: World, actions: list[PlannedAction]) -> _Route:
 
 
 @inner
-def _steer(steps: Array, k: int, estimate: Vector) -> tuple[float, float]:
+def _steer(steps: Array, k: int, estimate: Vector, stands: bool) -> tuple[float, float]:
     """The heading and length that undo the known error. Aiming a full step ahead keeps a short one from swerving."""
     dx, dy = steps[k, _X] - estimate[0], steps[k, _Y] - estimate[1]
     aim_x, aim_y = dx + steps[k, _SHORTFALL] * steps[k, _COS], dy + steps[k, _SHORTFALL] * steps[k, _SIN]
-    if dx * steps[k, _COS] + dy * steps[k, _SIN] <= 0:  # already past it: wait for the path to catch up
+    if stands or dx * steps[k, _COS] + dy * steps[k, _SIN] <= 0:  # if past it, wait for the path to catch up
         return math.atan2(steps[k, _SIN], steps[k, _COS]), 0.0
     return math.atan2(aim_y, aim_x), (dx * aim_x + dy * aim_y) / math.sqrt(aim_x * aim_x + aim_y * aim_y)
 
@@ -89,6 +93,7 @@ def _drive(
     landmarks: Landmarks,
     model: Model,
     route: _Route,
+    scanner: Scanner,
     streams: Array,
     rows: Array,
     ends: Array,
@@ -104,9 +109,10 @@ def _drive(
         for action in range(len(route.doors)):
             door = route.doors[action]
             for k in range(route.firsts[action], route.firsts[action + 1]):
+                share = 1 - route.steps[k, _SHORTFALL] / model.step
                 if met == CLEAR:
                     x, y = true[0], true[1]
-                    heading, length = _steer(route.steps, k, estimate)
+                    heading, length = _steer(route.steps, k, estimate, share == 0)
                     true, estimate, p = robot.move(stream, model, true, estimate, p, heading, length)
                     distance += math.sqrt((true[0] - x) ** 2 + (true[1] - y) ** 2)
                     met = obstruction(scene, x, y, true[0], true[1], model.radius)
@@ -116,7 +122,13 @@ def _drive(
                     cause = OBSTACLE if met == SOLID else SHUT_DOOR
                     break
                 met = CLEAR
-                estimate, p = robot.observe(stream, scene, landmarks, model, door, true, estimate, p)
+                if share:
+                    estimate, p = robot.observe(stream, scene, landmarks, model, door, true, estimate, p)
+                    estimate, p = localise(stream, scanner, model, door, true, estimate, p, share)
+            last = route.firsts[action + 1] - 1
+            if cause < 0 and model.laser_range and last >= route.firsts[action]:
+                is_off = math.hypot(true[0] - route.steps[last, _X], true[1] - route.steps[last, _Y]) > ARRIVAL
+                cause = LOST if is_off else cause
             if cause < 0 and trace(p) >= route.bounds[action]:
                 cause = DOOR_BOUND
             if cause >= 0:

@@ -7,6 +7,7 @@ from mptp.base.compiled import Array, inner, kernel
 from mptp.belief.ekf import Model, Vector, covariance_at, motion_noise, vector_at, wrapped
 from mptp.belief.landmarks import Landmarks
 from mptp.execution import robot
+from mptp.execution.matching import Scanner, localise
 from mptp.execution.potential import Potential, downhill
 from mptp.execution.runs import MOVER, NO_WAY, OBSTACLE, SHUT_DOOR, STALLED
 from mptp.world.floors import X0, X1, Y0, Y1
@@ -26,6 +27,7 @@ _SWERVES = 16  # headings in a half turn
 class Setting(NamedTuple):
     scene: Scene  # as it really is
     landmarks: Landmarks
+    scanner: Scanner
     model: Model
     door: int
     hidden: Array  # edges (x0, y0, x1, y1, obstacle) of the obstacles that are not yet known
@@ -149,6 +151,7 @@ def drive(setting: Setting, potential: Potential, stream: Array, run: Array, tra
         if run[BLIND] >= model.step:  # as often as the planner assumes
             run[BLIND] -= model.step
             estimate, p = robot.observe(stream, scene, setting.landmarks, model, setting.door, true, estimate, p)
+            estimate, p = localise(stream, setting.scanner, model, setting.door, true, estimate, p, 1.0)
         if is_last and reach > length / 2:
             event = ARRIVED
             break

@@ -37,7 +37,7 @@ class Motion:
 
     @property
     def risk(self) -> float:
-        """Its chance of a collision, as predicted from the covariances."""
+        """Its chance of a collision or, with a laser, of getting lost, as predicted from the covariances."""
         return risk_of(self._beliefs.hazard)
 
     @property

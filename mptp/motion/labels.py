@@ -17,7 +17,8 @@ from mptp.base.compiled import Array, inner, kernel
 from mptp.base.errors import LimitError, OutOfMemoryError
 from mptp.base.heap import Heap, pop, push
 from mptp.base.settings import Weights
-from mptp.belief.ekf import Covariance, Vector, covariance_at, trace, vector_at, wrapped
+from mptp.belief.ekf import Covariance, Vector, covariance_at, trace, turned, vector_at, wrapped
+from mptp.belief.laser import arrival_hazard
 from mptp.belief.steps import NO_LAG
 from mptp.belief.track import COS, HEADING, LENGTH, SIN
 from mptp.motion.targets import Belief
@@ -45,6 +46,8 @@ class Course(NamedTuple):
     tolls: Array  # by exit
     finish: Array  # [node, target]: the cost of ending there
     bounds: Array  # by target, on the trace
+    is_motion: Array  # by target; one that only marks the start is none
+    facings: Array  # by target: the heading to end with, or NaN
     to_go: Array  # [stage, node]: a lower bound; the last row is that of FINISHED
 
 
@@ -192,16 +195,19 @@ def _search(terrain: Terrain, course: Course, prices: Vector, ratio: float, work
         for way_out in range(course.firsts[stage], course.firsts[stage + 1] if may_end else 0):
             target, onward = course.exits[way_out, TARGET], course.exits[way_out, NEXT]
             if course.finish[node, target] < math.inf:
-                work.least_traces[target] = min(work.least_traces[target], trace(p))
+                facing = heading if math.isnan(course.facings[target]) else course.facings[target]
+                q = turned(model, p, heading, facing)
+                work.least_traces[target] = min(work.least_traces[target], trace(q))
                 total = cost + course.finish[node, target] + course.tolls[way_out]
+                total += prices[2] * safe * (1 - math.exp(-arrival_hazard(model, q))) * course.is_motion[target]
                 key = total + course.to_go[onward, node]
-                if key < work.limit[0] and trace(p) <= course.bounds[target]:
+                if key < work.limit[0] and trace(q) <= course.bounds[target]:
                     work.limit[0] = key if onward == FINISHED else work.limit[0]
-                    _offer(work, key, (node, onward, behind, label, ~way_out), (total, heading, 1.0), NO_LAG, p)
+                    _offer(work, key, (node, onward, behind, label, ~way_out), (total, facing, 1.0), NO_LAG, q)
         for edge in range(first, end):
             turn = abs(graph.shapes[edge, HEADING] - heading)
-            turned = min(turn, 2 * math.pi - turn) ** 2
-            position, facing = p[0] + p[3] + model.alpha4 * turned, p[5] + model.alpha1 * turned
+            squared = min(turn, 2 * math.pi - turn) ** 2
+            position, facing = p[0] + p[3] + model.alpha4 * squared, p[5] + model.alpha1 * squared
             swing = graph.shapes[edge, COS] * p[4] - graph.shapes[edge, SIN] * p[2]
             spreads = position + facing, position + _AHEAD * (2 * swing + _AHEAD * facing), position + _FAR**2 * facing
             if not _improves(records, block + 3 * (edge - first), spreads, ratio):

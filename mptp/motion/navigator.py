@@ -95,7 +95,7 @@ class Navigator:
         return Way(tuple(map(tuple, self.roadmap.points[list(path)].tolist())), path[-1])
 
     def drive(self, belief: Belief, way: Way, target: Target) -> Drive:
-        around, (track, length) = self.roadmap.around, self._track(way, belief.door)
+        around, (track, length) = self.roadmap.around, self._track(way, belief.door, target.facing)
         if self._seed is None:
             beliefs = follow(around.model, track, belief.heading, belief.covariance)
         else:
@@ -106,6 +106,8 @@ class Navigator:
         end = Belief(way.end, target.door, heading, tuple(beliefs.triangles[-1].tolist()))
         return Drive(way, Motion(target.name, length, miss, beliefs), end)
 
-    def _build_track(self, way: Way, door: int) -> tuple[Track, float]:
-        track = build_track(self.roadmap.around, in_steps(np.array(way.corners), self.roadmap.world.robot.step), door)
+    def _build_track(self, way: Way, door: int, facing: float) -> tuple[Track, float]:
+        positions = in_steps(np.array(way.corners), self.roadmap.world.robot.step)
+        positions = positions if math.isnan(facing) else np.vstack([positions, positions[-1]])
+        track = build_track(self.roadmap.around, positions, door, facing)
         return track, float(track.shapes[:, LENGTH].sum())

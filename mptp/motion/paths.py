@@ -80,6 +80,8 @@ class Pathfinder:
             np.array([each.toll for each in exits], float),
             finish,
             np.array([self.cost.bound(target) for target in targets], float),
+            np.array([bool(target.name) for target in targets], bool),
+            np.array([target.facing for target in targets], float),
             to_go,
         )
 

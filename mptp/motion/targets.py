@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from msgspec import UNSET
 
 from mptp.base.compiled import Array
 from mptp.belief.ekf import Covariance
@@ -30,6 +31,7 @@ class Target:
     misses: Array  # by entry of `nodes`: the goal term
     max_trace: float | None
     door: int = CLEAR  # the one that it opens
+    facing: float = math.nan  # the heading to end with, if any
 
     @property
     def bound(self) -> float:
@@ -47,7 +49,9 @@ def region_target(roadmap: Roadmap, name: str, max_trace: float | None, one_pose
         border = shapely.LinearRing(roadmap.world.regions[name].polygon)
         nodes = nodes[(shapely.distance(border, shapely.points(roadmap.points[nodes])) >= inset) | (nodes == nodes[0])]
     misses = np.hypot(*(roadmap.points[nodes] - point).T)
-    return Target(name, nodes, point, misses, roadmap.world.regions[name].max_trace or max_trace)
+    region = roadmap.world.regions[name]
+    facing = math.nan if region.heading is UNSET else math.remainder(region.heading, math.tau)
+    return Target(name, nodes, point, misses, region.max_trace or max_trace, facing=facing)
 
 
 def door_target(roadmap: Roadmap, room: str, name: str, one_pose: bool) -> Target:

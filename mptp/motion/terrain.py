@@ -72,8 +72,8 @@ def _build(roadmap: Roadmap) -> Terrain:
 
 def _edges_near(roadmap: Roadmap, door: int) -> Array:
     """Those on which it may make a difference whether the door is open."""
-    graph, ends = roadmap.graph, roadmap.around.doors[door, ENDS].reshape(2, 2)
-    influence = max(roadmap.around.model.range, _HAZARD_RANGE) + math.dist(*ends) / 2
+    graph, model, ends = roadmap.graph, roadmap.around.model, roadmap.around.doors[door, ENDS].reshape(2, 2)
+    influence = max(model.range, model.laser_range, _HAZARD_RANGE) + math.dist(*ends) / 2
     distances = np.hypot(*(roadmap.points - ends.mean(axis=0)).T)
     return np.flatnonzero(distances[graph.heads] + distances[graph.tails] - graph.shapes[:, LENGTH] < 2 * influence)
 
@@ -92,6 +92,6 @@ def cross(
         p, noise = corrected(prior, rows, k), motion_noise(terrain.model, 0.0, length)
         traces += trace(p)
         if with_hazard:
-            chance, lag = step_hazard(prior, p, lag, length, rows, k)
+            chance, lag = step_hazard(terrain.model, prior, p, lag, length, rows, k)
             hazard += chance
     return p, lag, traces * length, hazard

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
     from mptp.motion.roadmap import Roadmap
 
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_DENSE = 0.05  # metres: a costmap's usual cell, as Nav2's own planners space their poses
 _STEP_COLUMNS = "action,name,args,step,x,y,heading,trace,xx,xy,xh,yy,yh,hh,landmarks"
 
 
@@ -47,9 +49,31 @@ def _upper(step: Step) -> list[float]:
 
 def nav2_route(plan: PlanRecord, as_json: bool) -> bytes:
     """Each action's `poses` are geometry_msgs/PoseStamped, as the goal of nav2_msgs/FollowWaypoints takes them."""
-    actions = [{"name": a.name, "args": list(a.args), "poses": list(map(_stamped, _corners(a)))} for a in plan.actions]
+    return _route(plan, as_json, lambda action: {"poses": list(map(_stamped, _corners(action)))})
+
+
+def nav2_paths(plan: PlanRecord, as_json: bool) -> bytes:
+    """Each action's `path` is a nav_msgs/Path, as the goal of nav2_msgs/FollowPath takes it."""
+    return _route(plan, as_json, lambda action: {"path": path_message(action) if action.trajectory else None})
+
+
+def path_message(action: PlannedAction, frame: str = "map") -> dict[str, Any]:
+    """Each pose faces the way on from it, and the last as the motion ends."""
+    poses = []
+    for (x, y, _), (to_x, to_y, heading) in pairwise(step.pose for step in action.trajectory):
+        count = math.ceil(math.hypot(to_x - x, to_y - y) / _DENSE)
+        poses += [(x + (to_x - x) * k / count, y + (to_y - y) * k / count, heading) for k in range(count)]
+    return {"header": {"frame_id": frame}, "poses": [_stamped(p, frame) for p in (*poses, action.trajectory[-1].pose)]}
+
+
+def _route(plan: PlanRecord, as_json: bool, fields: Callable[[PlannedAction], dict[str, Any]]) -> bytes:
+    actions = [{"name": action.name, "args": list(action.args), **fields(action)} for action in plan.actions]
     route = {"format": 1, "frame_id": "map", "actions": actions}
-    return json_bytes(route) if as_json else yaml.safe_dump(route, sort_keys=False, default_flow_style=None).encode()
+    return (
+        json_bytes(route)
+        if as_json
+        else yaml.dump(route, Dumper=_DUMPER, sort_keys=False, default_flow_style=None).encode()
+    )
 
 
 def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:
@@ -69,10 +93,10 @@ def _corners(action: PlannedAction) -> list[Pose]:
     """Where the path turns, and its end. A waypoint follower would stop at every step between."""
     poses = [step.pose for step in action.trajectory]
     turns = [pose for pose, onward in pairwise(poses[1:]) if abs(pose[2] - onward[2]) > 1e-6]
-    return turns + poses[-1:]
+    return [pose for pose in turns if pose[:2] != poses[-1][:2]] + poses[-1:]
 
 
-def _stamped(pose: Pose) -> dict[str, Any]:
+def _stamped(pose: Pose, frame: str = "map") -> dict[str, Any]:
     x, y, heading = map(float, pose)
     orientation = {"x": 0.0, "y": 0.0, "z": math.sin(heading / 2), "w": math.cos(heading / 2)}
-    return {"header": {"frame_id": "map"}, "pose": {"position": {"x": x, "y": y, "z": 0.0}, "orientation": orientation}}
+    return {"header": {"frame_id": frame}, "pose": {"position": {"x": x, "y": y, "z": 0.0}, "orientation": orientation}}

@@ -12,6 +12,7 @@ from matplotlib.transforms import Affine2D
 
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, new_figure
+from mptp.output.shading import shade_floor
 from mptp.output.world_figure import MOVABLE, add_legend, draw_world, extent, map_size
 from mptp.world.floors import Array
 from mptp.world.model import World
@@ -25,6 +26,7 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
     figure = new_figure(max(width + 0.8, 6.5), height + 2.9)
     top, bottom = figure.subplots(2, height_ratios=(height, 1.4))
     draw_world(top, world)
+    shade_floor(top, world)
     draw_legs(top, plan.actions, float(np.ptp(extent(world), axis=0).max()) / 25)
     draw_details(top, plan.actions, world)
     _draw_traces(bottom, plan.actions)

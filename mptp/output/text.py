@@ -49,6 +49,7 @@ def floor_text(floor: Floor) -> str:
 def world_text(world: World) -> str:
     parts = {"Regions": [*world.regions], "Doors": [*world.doors], "Landmarks": [*world.landmarks]}
     lists = [f"{kind} ({len(names)}): {', '.join(names)}" for kind, names in parts.items() if names]
+    lists += [f"Laser: {world.laser.range:g} m, {world.laser.field_of_view_deg:g}°"] if world.laser else []
     return "\n".join(
         [f"Waypoints: {len(world.waypoints.poses)}" if world.waypoints else floor_text(world.floor), *lists]
     )

@@ -12,6 +12,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from mptp.output.canvas import FAINT, INK, new_figure
+from mptp.output.shading import shade_floor
 from mptp.world.floors import Array, DrawnFloor, Floor, GridFloor
 from mptp.world.model import World
 from mptp.world.schema import Manipulation
@@ -55,6 +56,7 @@ def world_figure(world: World, title: str) -> Figure:
     width, height = map_size(extent(world), 11, 10)
     axes = (figure := new_figure(max(width + 0.8, 6), height + 1.2)).subplots()
     draw_world(axes, world, with_unknown=True)
+    shade_floor(axes, world)
     for name, position in list(world.landmarks.items()) if len(world.landmarks) <= _MOST_NAMES else ():
         axes.annotate(name, position, (4, 4), textcoords="offset points", size=6.5, color="#8a5f00", path_effects=HALO)
     _add_grid(axes, title)
@@ -88,6 +90,10 @@ def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
         x, y = region.point or shapely.Polygon(region.polygon).representative_point().coords[0]
         if region.point:
             axes.plot(x, y, "+", color="#35618f", markersize=5)
+        if isinstance(region.heading, float):
+            tip = 16 * np.array([np.cos(region.heading), np.sin(region.heading)])
+            arrow = {"arrowstyle": "<-", "color": "#35618f", "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", (x, y), tuple(tip), textcoords="offset points", arrowprops=arrow, zorder=6)
         if len(world.regions) <= _MOST_NAMES:
             axes.annotate(name, (x, y), (0, -12 if region.point else -3), color="#24476b", weight="bold", **text)
     for name, door in world.doors.items():

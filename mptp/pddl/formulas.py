@@ -54,6 +54,8 @@ def typed_names(items: Sequence[Node]) -> Iterator[tuple[Node, list[Node]]]:
     waiting: list[Node] = []
     rest = iter(items)
     for item in rest:
+        if item.word[:1] in tuple("\u2010\u2011\u2012\u2013\u2014\u2212"):
+            raise item.error(f"{item.word[0]!r} is a word processor's dash; a type follows a plain '-'")
         if not item.word.startswith("-"):
             waiting.append(item)
             continue

@@ -113,7 +113,7 @@ def with_calls(
             schema = replace(schema, effects=(*schema.effects, *calls, *paid), duration=_timed(schema, calls, speeds))
         schemas.append(schema)
     paces = {Fluent(_PACE, (robot,)): 1 / speed for robot, speed in speeds.items()}
-    problem = replace(problem, values=problem.values | paces | {Fluent(_PACE): 1 / min(speeds.values())})
+    problem = replace(problem, values=problem.values | paces | {Fluent(_PACE): 1 / min(speeds.values()), _TOTAL: 0.0})
     return replace(domain, schemas=schemas), problem if problem.metric is not None else replace(problem, metric=_TOTAL)
 
 

@@ -1,12 +1,18 @@
 """Warns of what is allowed, but seldom meant."""
 
+from __future__ import annotations
+
 import logging
+from typing import TYPE_CHECKING
 
 from mptp.base.records import PlanRecord
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Update
 from mptp.planner.job import Job
 from mptp.planner.position import likely_position
+
+if TYPE_CHECKING:
+    from mptp.world.model import World
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +48,14 @@ def warn_of_unused_world(job: Job, trigger: str) -> None:
             f"{says}, add `attachments: {{position: {name or 'NAME'}}}` to it or --attachment position={name or 'NAME'}"
         )
     log.warning(f"{job.world.path}: no action uses this world, so the robot never moves; {way_out}")
+
+
+def check_senses(world: World) -> None:
+    if not (world.landmarks or world.laser or world.waypoints):
+        log.warning(
+            f"{world.path}: with neither landmarks nor a laser the robot drives on odometry alone; "
+            "if it has a laser, add `laser: {range: 12}`"
+        )
 
 
 def check_risk(plan: PlanRecord) -> None:

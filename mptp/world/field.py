@@ -44,8 +44,11 @@ class Field(NamedTuple):
 
 
 def build_field(floor: Floor) -> Field:
-    frame, capsules = floor.frame, floor.capsules
-    spacing = _spacing(floor, frame)
+    return field_of(floor.capsules, floor.frame, floor.resolution if isinstance(floor, GridFloor) else None)
+
+
+def field_of(capsules: Array, frame: Frame, resolution: float | None = None) -> Field:
+    spacing = _spacing(frame, resolution)
     shape = round(frame.height / spacing) + 1, round(frame.width / spacing) + 1
     step = spacing * math.cos(frame.yaw), spacing * math.sin(frame.yaw)
     field = Field(capsules, np.full(shape, -1, np.int32), float(frame.x), float(frame.y), *step)
@@ -58,12 +61,12 @@ def build_field(floor: Floor) -> Field:
     return field._replace(nearest=spread_marks(field.nearest))
 
 
-def _spacing(floor: Floor, frame: Frame) -> float:
+def _spacing(frame: Frame, resolution: float | None) -> float:
     """On a grid, the middle of every gap between cells lies on a lattice of half cells."""
     coarsest = max(math.sqrt(frame.width * frame.height / _MOST_POINTS), (frame.width + frame.height) / 1e5)
-    if not isinstance(floor, GridFloor):
+    if resolution is None:
         return max(_SPACING, coarsest)
-    half = floor.resolution / 2
+    half = resolution / 2
     if half > _SPACING and coarsest < _SPACING / 2:
         return half / math.ceil(half / _SPACING)
     return half * max(math.floor(0.8 * _SPACING / half), math.ceil(coarsest / half))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from mptp.base.errors import InputError
 from mptp.base.settings import BridgeNames, Settings
 from mptp.world.floors import ClutteredFloor, Floor
-from mptp.world.schema import Body, Door, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor
+from mptp.world.schema import Body, Door, Laser, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class World:
     # For planning again in the middle of a run:
     start_covariance: tuple[float, float, float, float, float, float] | None = None
     start_door: str | None = None
+    laser: Laser | None = None
 
     def cluttered(self, outlines: list[Polygon]) -> "World":
         return replace(self, floor=ClutteredFloor(self.floor, outlines)) if outlines else self

@@ -59,6 +59,7 @@ def _world(document: Document) -> World:
         spec.moving_obstacles,
         _checked_bodies(document, spec),
         spec.manipulation and _checked_manipulation(document, spec.manipulation),
+        laser=spec.laser or None,
     )
 
 

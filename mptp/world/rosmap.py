@@ -43,8 +43,8 @@ def read_map(document: Document, unknown_is_free: bool = False) -> GridFloor:
     by_shade = _occupancy_by_shade(spec, negate)
     remark = _remark(document, spec, negate, counts, by_shade)
     grey = _never_seen(counts[::-1])[::-1] if negate else _never_seen(counts)
-    if spec.mode != "raw" and (wrong := grey & (by_shade != UNKNOWN) & (counts > 0)).any():
-        shade = int(np.where(wrong, counts, 0).argmax())
+    shade = int((counts * grey).argmax())
+    if spec.mode != "raw" and (counts * grey).any() and by_shade[shade] != UNKNOWN:
         if by_shade[shade] == 0 and not unknown_is_free:
             log.warning(
                 f"{document.place('free_thresh')}: the grey of never-seen cells ({shade}) stays unknown here, but Nav2 "

@@ -56,10 +56,17 @@ class Sensor(Struct, frozen=True):
     obstacle_range: Annotated[float, Meta(ge=0.5, le=1000)] = 3.0
 
 
+class Laser(Struct, frozen=True):
+    range: Annotated[float, Meta(ge=0.1, le=200)] = 12.0
+    field_of_view_deg: Annotated[float, Meta(ge=10, le=360)] = 360.0  # the least also catches radians
+    match_std: Annotated[float, Meta(ge=0.001, le=5)] = 0.05
+
+
 class Region(Struct, frozen=True):
     point: Point | None = None
     polygon: Polygon | None = None
     max_trace: Positive | None = None
+    heading: Annotated[float, Meta(ge=-6.3, le=6.3)] | UnsetType = UNSET  # the limits catch degrees
 
     @property
     def shape(self) -> shapely.Geometry:
@@ -126,3 +133,4 @@ class WorldFile(Struct, frozen=True):
     manipulation: Manipulation | None = None
     planner: Settings = Settings()
     attachments: BridgeNames = BridgeNames()
+    laser: Laser | UnsetType = UNSET

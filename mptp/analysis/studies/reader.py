@@ -24,6 +24,7 @@ from mptp.world.reader import read_world
 log = logging.getLogger(__name__)
 
 FORMAT = 1
+_OPTIONAL = ("laser", "robots")  # they count only where given, so that saved studies of other worlds keep their keys
 
 
 class _Problem(Struct):
@@ -120,6 +121,7 @@ def _digest(inputs: Inputs) -> str:
             getattr(world, field.name)
             for field in dataclasses.fields(world)
             if field.name not in ("path", "place", "floor")
+            and (field.name not in _OPTIONAL or getattr(world, field.name))
         ]
         digest.update(msgspec.json.encode(parts) + world.floor.capsules.tobytes())
     return digest.hexdigest()

@@ -65,7 +65,9 @@ class _Drive:
                 else f"it ignores that {self._door} is open"
             )
         yield from self._path_faults(action, poses)
-        track = build_track(self._around, np.ascontiguousarray(poses[:, :2]), self._world.door_number(self._door))
+        track = build_track(
+            self._around, np.ascontiguousarray(poses[:, :2]), self._world.door_number(self._door), poses[1:, 2]
+        )
         if all(step.mean for step in action.trajectory):
             track = linearised_at(self._around, track, np.array([step.mean for step in action.trajectory[1:]]))
         beliefs = follow(self._around.model, track, float(self._pose[2]), self._covariance)
@@ -91,7 +93,7 @@ class _Drive:
             hits[: ends[0]] = hits[ends[1] :] = False
         for k in np.flatnonzero(hits):
             yield f"its path comes too near an obstacle or a shut door at point {k + 1}, {_spot(poses[k + 1])}"
-        for k in np.flatnonzero((lengths > robot.step + _SLACK) | (lengths == 0)):
+        for k in np.flatnonzero(lengths > robot.step + _SLACK):
             yield f"the step to point {k + 1} of its path is {lengths[k]:.3g} m long; robot.step is {robot.step:g} m"
 
     def _belief_faults(self, action: PlannedAction, beliefs: Beliefs) -> Iterator[str]:
@@ -115,7 +117,9 @@ class _Drive:
         elif region := world.regions.get(action.region or ""):
             is_there, bound = region.shape.distance(end) <= _SLACK, region.max_trace or self._settings.max_trace
             centre = region.point or region_spots(world, self._around.scene, action.region or "")[0]
-            miss = end.distance(shapely.Point(centre))
+            miss, heading = end.distance(shapely.Point(centre)), beliefs.poses[-1, 2]
+            if region.heading is not msgspec.UNSET and abs(math.remainder(heading - region.heading, math.tau)) > _SLACK:
+                yield f"it ends with a heading of {heading:.3f}, but {action.region} asks for {region.heading:g}"
         else:
             yield f"the world has no region or door {action.region or action.door!r}"
             return

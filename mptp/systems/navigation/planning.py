@@ -9,6 +9,7 @@ from mptp.pddl.task import Task
 from mptp.planner.assembly import plan_record
 from mptp.planner.job import Job
 from mptp.planner.risk import estimate_risk
+from mptp.planner.surprises import check_senses
 from mptp.systems.navigation.binding import roadmap_for
 from mptp.systems.navigation.max_risk import within_risk
 from mptp.systems.navigation.routing import cost_for, plan_tour
@@ -16,6 +17,7 @@ from mptp.systems.navigation.routing import cost_for, plan_tour
 
 def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:
     roadmap, cost = roadmap_for(job), cost_for(job)
+    check_senses(roadmap.world)
     if job.cost_function is None:
         job.settings = msgspec.structs.replace(job.settings, cost=cost.name)
     first = plan_tour(job, task, roadmap, cost, budget)

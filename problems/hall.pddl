@@ -1,0 +1,6 @@
+(define (problem hall)
+  (:domain visits)
+  (:objects entrance stage - region)
+  (:init (robot_in entrance) (= (act-cost) 0))
+  (:goal (visited stage))
+  (:metric minimize (act-cost)))
