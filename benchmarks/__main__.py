@@ -5,7 +5,7 @@ import re
 import sys
 import time
 
-from benchmarks import belief_space, deliveries, dim_worlds, lasers, obstacles, speed, tours
+from benchmarks import belief_space, deliveries, dim_worlds, fleets, lasers, obstacles, overlaps, speed, tours
 from benchmarks.problems import ROOT
 from mptp.base.compiled import core_count
 from mptp.base.files import write_atomically
@@ -20,6 +20,8 @@ SECTIONS = {
     "Dim worlds: a large building": dim_worlds.long_tours,
     "Laser: routes": lasers.routes,
     "Laser: real scans": lasers.real_scans,
+    "Overlapping actions": overlaps.makespans,
+    "Fleets": fleets.targets,
     "Survival": belief_space.survival,
     "Cost functions": belief_space.comparisons,
     "MPTP: documents and density": belief_space.table_one,

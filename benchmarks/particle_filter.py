@@ -24,7 +24,11 @@ class Grid:
     def of_map(cls, path: Path) -> "Grid":
         spec = yaml.safe_load(path.read_text())
         dark = 1 - np.asarray(Image.open(path.parent / Path(spec["image"]).name).convert("L"))[::-1] / 255
-        return cls(dark >= spec["occupied_thresh"], dark <= spec["free_thresh"], spec["resolution"], spec["origin"])
+        # With no rim, a wall at the image's edge would seem to go on for ever.
+        rim, (x, y, yaw) = round(2 / spec["resolution"]), spec["origin"]
+        corner = (x, y) - rim * spec["resolution"] * (_along(yaw) + _along(yaw + math.pi / 2))
+        occupied, free = np.pad(dark >= spec["occupied_thresh"], rim), np.pad(dark <= spec["free_thresh"], rim)
+        return cls(occupied, free, spec["resolution"], [*corner, yaw])
 
     @classmethod
     def of_drawing(cls, drawing: dict, resolution: float = 0.025) -> "Grid":

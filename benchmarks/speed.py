@@ -150,7 +150,10 @@ def public_pddl() -> str:
         return NO_DATA
     listed = list(csv.reader((DATA / "pddl/expected.tsv").read_text().splitlines(), delimiter="\t"))[1:]
     known = {row[2]: row for row in listed if row[3]}
-    rows = study({name: (DATA / "pddl" / row[1], DATA / "pddl" / name) for name, row in known.items()})
+    rows = study(
+        {name: (DATA / "pddl" / row[1], DATA / "pddl" / name) for name, row in known.items()},
+        planner={"sequential": True},
+    )
     proved = [row for row in rows if row["status"] == "optimal"]
     wrong = sum(not np.isclose(row["cost"], float(known[row["problem"]][3])) for row in proved)
     slowest = ", ".join(

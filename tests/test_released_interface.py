@@ -16,7 +16,7 @@ SIGNATURES = {
     "register_engine": "environment=None",
     "Plan.load": "path",
     "Plan.save": "self, path",
-    "Plan.export": "self, path, format",
+    "Plan.export": "self, path, format, *, robot=None",
     "Plan.plot": "self, path, world=None",
     "Report.save": "self, path",
     "Report.plot": "self, path",
@@ -36,14 +36,14 @@ MEMBERS = {
 COMMANDS = {
     "solve": "domain problem --world --cost --out --plot --plot-rounds --seed --density --max-trace --max-risk "
     "--time-limit --belief-tolerance --strategy --task-planner --rounds --theta --contract --plain-pddl "
-    "--motion-search --observations --weight --attachment --no-shortcuts",
+    "--motion-search --observations --weight --attachment --no-shortcuts --sequential",
     "simulate": "plan --world --trials --seed --out --plot --controller --speed",
     "compare": "domain problem --world --trials --out --plot --seed --density --max-trace --time-limit --weight "
     "--attachment",
     "example": "name folder",
     "show": "world --plot",
     "validate": "domain problem plan --world",
-    "export": "plan --format --out",
+    "export": "plan --format --out --robot",
     "sweep": "study --out --workers --scheduler",
 }
 

@@ -12,7 +12,7 @@ from mptp.base.errors import InputError, LimitError, NoPlanError
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.execution.reactive import Situation
 from mptp.motion.roadmap import build_roadmap
-from mptp.motion.samples import region_spots
+from mptp.motion.samples import with_open_regions
 from mptp.pddl.task import Action, Task
 from mptp.pddl.tokens import Source
 from mptp.planner.job import Job, bridge_for, ground_job, read_job
@@ -107,22 +107,14 @@ def _with_actions(task: Task, actions: list[Action]) -> Task:
 
 def _from_here(world: World, situation: Situation) -> World | None:
     """With the robot at the free point nearest to its estimate, and without the regions that obstacles now fill."""
-    scene, regions = build_scene(world), {}
+    scene = build_scene(world)
     offsets = (np.indices((41, 41)).reshape(2, -1).T - 20) * 0.05
     spots = situation.estimate[:2] + offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]
     if not len(spots := spots[fits(world, scene, spots, world.robot.reach)]):
         return None
-    for name, region in world.regions.items():
-        try:
-            region_spots(world, scene, name)
-            regions[name] = region
-        except InputError:
-            continue
     return dataclasses.replace(
-        world,
+        with_open_regions(world),
         robot=msgspec.structs.replace(world.robot, start=(*spots[0].tolist(), situation.estimate[2])),
-        regions=regions,
-        doors={name: door for name, door in world.doors.items() if regions.keys() >= set(door.between)},
         start_covariance=situation.covariance,
         start_door=situation.interrupted.open_door,
     )

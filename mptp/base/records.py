@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, TypedDict
 
-from msgspec import Meta, Struct, field
+from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 from mptp.base import limits
 from mptp.base.settings import BridgeNames, Settings
@@ -20,6 +20,7 @@ class Step(Struct, omit_defaults=True, gc=False):
     covariance: tuple[Row, Row, Row]
     landmarks: list[str]
     mean: Pose | None = None
+    time: Annotated[float, Meta(ge=0, le=1e15)] | None = None
 
     @property
     def trace(self) -> float:
@@ -74,6 +75,7 @@ class PlannedAction(Struct):
     max_trace: float | None = None
     breaks_bound: bool = False
     details: Details = field(default_factory=lambda: Details())
+    robot: str | UnsetType = UNSET  # the one that drives, where the world names its robots
 
     def __post_init__(self) -> None:
         if self.details and set(self.details) not in ({"primitives"}, Details.__optional_keys__ - {"primitives"}):
@@ -154,7 +156,7 @@ class Consistency(Struct):
 
 
 class ReportRecord(Struct):
-    """The last five fields are over the runs that succeeded, and None if there are none."""
+    """The fields from `driving_time` to `nees` are over the runs that succeeded, and None if there are none."""
 
     format: int
     trials: int
@@ -170,3 +172,4 @@ class ReportRecord(Struct):
     final_error: Spread | None
     error_covariance: list[list[float]] | None
     nees: Consistency | None
+    robot_collisions: int | UnsetType = UNSET  # with several robots: the runs that ended so

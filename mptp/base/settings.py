@@ -49,6 +49,7 @@ class Settings(Struct, frozen=True):
     theta: NonNegative = 0.2
     contract: Literal["components", "lines"] = "components"
     shortcuts: bool | UnsetType = UNSET  # unset, they are taken
+    sequential: bool | UnsetType = UNSET  # in a result, False says that its actions may overlap
 
     @property
     def is_petlon(self) -> bool:

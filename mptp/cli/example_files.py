@@ -47,6 +47,7 @@ EXAMPLES = {
     "patrol": Example(
         "an ordinary domain with no bridge, on a ROS map", "patrol", "patrol", "patrol", ("floor.yaml", "floor.png")
     ),
+    "fleet": Example("three robots share six jobs, and take turns in a lane", "fleet", "fleet", "fleet"),
     "ros-map": Example("two rooms on a ROS map", "visits", "ros-map", "ros-map", ("floor.yaml", "floor.png")),
     "study": Example("24 runs of two-ways, for `mptp sweep`", "visits", "two-ways", "two-ways", ("study.yaml",)),
 }

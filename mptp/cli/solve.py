@@ -27,6 +27,7 @@ from mptp.cli.flags import PATH, option
 @click.option(
     "--shortcuts/--no-shortcuts", default=None, help="Pull the paths taut (the default), or keep to the links."
 )
+@click.option("--sequential", is_flag=True, default=None, help="One action at a time, even where time matters.")
 @option("--strategy", "NAME", str, f"{choices('strategy')}.  [default: auto]")
 @option("--task-planner", "NAME", str, f"For PETLON: {choices('task_planner')}.")
 @option("--rounds", "N", int, "Stop PETLON after this many rounds.")

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 import scipy  # which loads `special` only when it is used
 import shapely
+from msgspec import UNSET
 
 from mptp.base import records
 from mptp.base.compiled import Array
@@ -15,7 +16,7 @@ from mptp.world.model import World
 
 # The columns of a run's row. ACTION is the one that failed, or -1; X and Y are where the run ended.
 ACTION, CAUSE, X, Y, DISTANCE, ERROR, NEES, COLUMNS = 0, 1, 2, 3, 4, 5, 8, 9
-OBSTACLE, SHUT_DOOR, DOOR_BOUND, NO_WAY, STALLED, MOVER, LOST = range(7)
+OBSTACLE, SHUT_DOOR, DOOR_BOUND, NO_WAY, STALLED, MOVER, LOST, ROBOT = range(8)
 CAUSES = (
     "hit an obstacle",
     "hit a shut door",
@@ -24,6 +25,7 @@ CAUSES = (
     "stalled",
     "hit a moving obstacle",
     "got lost",
+    "hit another robot",
 )
 NEAR_POINT = 0.5  # metres within which a region that is only a point counts as reached
 TRACED = 150  # runs whose paths are kept; a figure with more is one blot
@@ -36,6 +38,8 @@ class Runs:
     traces: list[Array]  # the true positions of the first runs
     replans: int = 0
     ticks: float = 0.0  # seconds from one position of a trace to the next, if they are evenly spaced
+    robots: int = 1  # each run has a trace for each
+    seconds: Array | None = None  # how long each run takes, if the plan's clock says
 
     @property
     def failed(self) -> Array:
@@ -80,7 +84,8 @@ def summarise(runs: Runs, actions: list[PlannedAction], seed: int, controller: s
         regions=[Arrival(i, a.region, int(runs.arrivals[i]) / trials) for i, a in enumerate(actions) if a.region],
         replans=runs.replans,
         speed=speed,
-        driving_time=_spread(good[:, DISTANCE] / speed),
+        driving_time=_spread(good[:, DISTANCE] / speed if runs.seconds is None else runs.seconds[~runs.failed]),
+        robot_collisions=int((runs.rows[:, CAUSE] == ROBOT).sum()) if runs.robots > 1 else UNSET,
         final_error=_spread(np.hypot(errors[:, 0], errors[:, 1])),
         error_covariance=(np.einsum("ni,nj->ij", errors, errors) / len(good)).tolist() if len(good) else None,
         nees=Consistency(float(nees.mean()), tuple(band.tolist())) if len(nees) else None,

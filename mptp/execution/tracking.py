@@ -38,8 +38,13 @@ class Tracker:
         self._setting = scene, build_landmarks(world, scene), model_of(world), _route(world, actions)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
+        rows, arrivals, traces = self.driven(trials, seed, TRACED)
+        return Runs(rows, arrivals, [each[np.isfinite(each[:, 0])] for each in traces])
+
+    def driven(self, trials: int, seed: tuple[int, ...], traced: int) -> tuple[Array, Array, Array]:
+        """As in `Runs`, but the traces are one array, with NaN after a failure."""
         streams, rows = streams_for(seed, trials), np.empty((trials, COLUMNS))
-        traces = np.full((min(trials, TRACED), len(self._setting[3].steps) + 1, 2), math.nan)
+        traces = np.full((min(trials, traced), len(self._setting[3].steps) + 1, 2), math.nan)
 
         def batch(first: int) -> list[int]:
             progress.show(f"Simulating: run {first:,} of {trials:,}")
@@ -54,8 +59,7 @@ class Tracker:
                 for i, a in enumerate(self._actions)
             ]
 
-        arrivals = np.sum(on_all_cores(batch, range(0, trials, _RUNS_AT_ONCE)), axis=0)
-        return Runs(rows, arrivals, [each[np.isfinite(each[:, 0])] for each in traces])
+        return rows, np.sum(on_all_cores(batch, range(0, trials, _RUNS_AT_ONCE)), axis=0), traces
 
 
 def _route(world: World, actions: list[PlannedAction]) -> _Route:

@@ -35,6 +35,7 @@ _GROUPS = ("PROBLEM_TYPE", "EXPRESSION_DURATION", "NUMBERS", "CONDITIONS_KIND", 
 _FEATURES = """ACTION_BASED CONTINUOUS_TIME DURATION_INEQUALITIES NUMERIC_FLUENTS INT_FLUENTS REAL_FLUENTS
     CONDITIONAL_EFFECTS INCREASE_EFFECTS DECREASE_EFFECTS FORALL_EFFECTS STATIC_FLUENTS_IN_NUMERIC_ASSIGNMENTS
     FLUENTS_IN_NUMERIC_ASSIGNMENTS ACTIONS_COST FINAL_VALUE MAKESPAN PLAN_LENGTH UNDEFINED_INITIAL_NUMERIC
+    TIMED_EFFECTS
     STATIC_FLUENTS_IN_BOOLEAN_ASSIGNMENTS FLUENTS_IN_BOOLEAN_ASSIGNMENTS"""
 _FAILURES = {OutOfTimeError: Status.TIMEOUT, OutOfMemoryError: Status.MEMOUT}
 _FIRST_TURN, _GROWTH = 0.5, 4  # an anytime search starts afresh with ever more seconds, which wastes a third at most
@@ -143,7 +144,11 @@ class MptpEngine(Engine, OneshotPlannerMixin, AnytimePlannerMixin):
         if is_timed and any(later - earlier < (problem.epsilon or 0) for earlier, later in pairwise(events)):
             self.result = None
             return self._failure(Status.UNSOLVABLE_INCOMPLETELY, "the best plan has events less than epsilon apart")
-        is_optimal = result.status == "optimal" and problem.quality_metrics and not problem.kind.has_makespan()
+        is_optimal = (
+            result.status == "optimal"
+            and problem.quality_metrics
+            and not (self._options.get("sequential") and problem.kind.has_makespan())
+        )
         return PlanGenerationResult(
             Status.SOLVED_OPTIMALLY if is_optimal else Status.SOLVED_SATISFICING,
             TimeTriggeredPlan(timed, problem.environment) if is_timed else SequentialPlan(steps, problem.environment),

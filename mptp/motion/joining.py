@@ -34,7 +34,7 @@ def joining_chains(
         if tries[pair] > _TRIES or joined[parts[first]] == joined[parts[last]]:
             continue
         way = field.points(np.array(trail(parents, cell)[::-1] + trail(parents, other)))
-        if (between := _pulled_tight(scene, np.vstack([points[first], way, points[last]]), reach)) is not None:
+        if (between := pulled_tight(scene, np.vstack([points[first], way, points[last]]), reach)) is not None:
             joined[joined == joined[parts[first]]] = joined[parts[last]]
             chains.append([first, *between, last])
     return chains
@@ -52,7 +52,7 @@ def _shut_doors(scene: Scene, field: Field, distances: Array, reach: float) -> N
         distances.ravel()[cells[obstructions(scene, spots, spots, reach + field.spacing / 2) != CLEAR]] = 0.0
 
 
-def _pulled_tight(scene: Scene, way: Array, reach: float) -> list[Array] | None:
+def pulled_tight(scene: Scene, way: Array, reach: float) -> list[Array] | None:
     """The corners of the way that cannot be cut. None if the scene does not let the robot follow it."""
     corners, at = list[Array](), 0
     while True:

@@ -34,13 +34,20 @@ class Drive(NamedTuple):
 
 
 class Navigator:
-    def __init__(self, finder: Pathfinder, budget: Budget, greedy: bool = False, seed: int | None = None) -> None:
+    def __init__(
+        self,
+        finder: Pathfinder,
+        budget: Budget,
+        greedy: bool = False,
+        seed: int | None = None,
+        start: Belief | None = None,
+    ) -> None:
         """With a seed, observations are sampled."""
         self.finder, self.roadmap, self.cost = finder, finder.roadmap, finder.cost
         self._effort, self._greedy, self._seed = Effort(budget), greedy, seed
         world = self.roadmap.world
         door, heading = world.door_number(world.start_door), float(world.robot.start[2])
-        self.start = Belief(self.roadmap.start, door, heading, initial_covariance(world))
+        self.start = start or Belief(self.roadmap.start, door, heading, initial_covariance(world))
         self.misses = 0  # searches that found no way within a bound
         self._shared: dict[Hashable, list[Way]] = {}
         self._track = lru_cache(4000)(self._build_track)

@@ -1,5 +1,7 @@
 """Where the roadmap's nodes go: all over the floor, on its skeleton, in every region and by every door."""
 
+import contextlib
+import dataclasses
 import math
 
 import numpy as np
@@ -11,7 +13,7 @@ from mptp.base.errors import InputError
 from mptp.world.field import ROOM
 from mptp.world.floors import GridFloor
 from mptp.world.model import World
-from mptp.world.scene import Scene, fits
+from mptp.world.scene import Scene, build_scene, fits
 from mptp.world.schema import Door, Point
 
 APPROACH = 1.5  # metres from a door within which an approach ends
@@ -70,6 +72,17 @@ def region_spots(world: World, scene: Scene, name: str) -> Array:
             return spots[np.argsort(np.hypot(*(spots - centres[0]).T), kind="stable")]
     cause = f"the region {name!r} has no room for the robot: it lies in a wall or an obstacle, or off the map"
     raise world.error(("regions", name), cause + _remark(world))
+
+
+def with_open_regions(world: World) -> World:
+    """Without the regions in which the robot cannot stand, and their doors."""
+    scene, regions = build_scene(world), {}
+    for name, region in world.regions.items():
+        with contextlib.suppress(InputError):
+            region_spots(world, scene, name)
+            regions[name] = region
+    doors = {name: door for name, door in world.doors.items() if regions.keys() >= set(door.between)}
+    return dataclasses.replace(world, regions=regions, doors=doors)
 
 
 def _remark(world: World) -> str:

@@ -34,7 +34,8 @@ def shortened(
         ends.append(first := first + len(line) - 1)
     local = roadmap_through(navigator.roadmap, np.concatenate(points), np.concatenate(pairs))
     stops = [replace(t, nodes=np.array([end]), misses=np.zeros(1)) for t, end in zip(targets, ends, strict=True)]
-    found = Navigator(Pathfinder(local, navigator.cost), effort.budget).along(stops, _SPAN, ratio, effort)
+    start = navigator.start._replace(node=0)
+    found = Navigator(Pathfinder(local, navigator.cost), effort.budget, start=start).along(stops, _SPAN, ratio, effort)
     return found and [new._replace(end=old.end) for new, old in zip(found, ways, strict=True)]
 
 

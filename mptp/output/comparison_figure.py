@@ -25,6 +25,6 @@ def comparison_figure(world: World, panels: dict[str, tuple[Runs, list[PlannedAc
         axes.set_axis_off()
         if shown:
             draw_planned(axes, shown[1])
-            draw_runs(axes, shown[0])
+            draw_runs(axes, shown[0], world)
     add_legend(figure, max(figure.axes, key=lambda each: len(each.lines)))
     return figure

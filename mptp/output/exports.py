@@ -6,11 +6,13 @@ import csv
 import io
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any
 
 import yaml
+from msgspec.structs import replace
 
+from mptp.base.errors import InputError, unknown
 from mptp.base.files import json_bytes
 from mptp.base.records import PlannedAction, PlanRecord, Pose, Step
 
@@ -37,10 +39,24 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
 def steps_csv(plan: PlanRecord) -> bytes:
     rows = (
         (number, action.name, " ".join(action.args), k, *step.pose, step.trace, *_upper(step), " ".join(step.landmarks))
+        + (action.robot or "", step.time) * _is_timed(plan)
         for number, action in enumerate(plan.actions, 1)
         for k, step in enumerate(action.trajectory)
     )
-    return csv_bytes(_STEP_COLUMNS.split(","), rows)
+    return csv_bytes(_STEP_COLUMNS.split(",") + ["robot", "time"] * _is_timed(plan), rows)
+
+
+def _is_timed(plan: PlanRecord) -> bool:
+    """Whether the order of its actions is not enough to carry it out."""
+    return plan.settings.sequential is False or any(action.robot for action in plan.actions)
+
+
+def share_of(plan: PlanRecord, robot: str) -> PlanRecord:
+    """With only the actions that name the robot."""
+    robots = {action.robot for action in plan.actions if action.robot}
+    if robot.lower() not in robots:
+        raise InputError(f"no drive of this plan is that robot's: {unknown('robot', robot, robots)}")
+    return replace(plan, actions=[a for a in plan.actions if robot.lower() in ([a.robot] if a.robot else a.args)])
 
 
 def _upper(step: Step) -> list[float]:
@@ -67,7 +83,19 @@ def path_message(action: PlannedAction, frame: str = "map") -> dict[str, Any]:
 
 
 def _route(plan: PlanRecord, as_json: bool, fields: Callable[[PlannedAction], dict[str, Any]]) -> bytes:
-    actions = [{"name": action.name, "args": list(action.args), **fields(action)} for action in plan.actions]
+    def timing(action: PlannedAction) -> dict[str, Any]:
+        schedule = [[step.time, *step.pose[:2]] for step in action.trajectory]
+        return {"robot": action.robot or None, "start": action.start, "duration": action.duration, "schedule": schedule}
+
+    actions = [
+        {
+            "name": action.name,
+            "args": list(action.args),
+            **(timing(action) if _is_timed(plan) else {}),
+            **fields(action),
+        }
+        for action in plan.actions
+    ]
     route = {"format": 1, "frame_id": "map", "actions": actions}
     return (
         json_bytes(route)
@@ -91,7 +119,7 @@ def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:
 
 def _corners(action: PlannedAction) -> list[Pose]:
     """Where the path turns, and its end. A waypoint follower would stop at every step between."""
-    poses = [step.pose for step in action.trajectory]
+    poses = [pose for pose, _ in groupby(step.pose for step in action.trajectory)]
     turns = [pose for pose, onward in pairwise(poses[1:]) if abs(pose[2] - onward[2]) > 1e-6]
     return [pose for pose in turns if pose[:2] != poses[-1][:2]] + poses[-1:]
 

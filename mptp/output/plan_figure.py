@@ -1,6 +1,7 @@
 """Draws a plan: its legs on the map, and its covariance against the distance driven."""
 
 import math
+from collections import Counter
 from itertools import cycle
 
 import numpy as np
@@ -13,7 +14,8 @@ from matplotlib.transforms import Affine2D
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, new_figure
 from mptp.output.shading import shade_floor
-from mptp.output.world_figure import MOVABLE, add_legend, draw_world, extent, map_size
+from mptp.output.timeline import draw_timeline, lanes_of
+from mptp.output.world_figure import MOVABLE, add_legend, draw_world, extent, map_size, robot_colours
 from mptp.world.floors import Array
 from mptp.world.model import World
 
@@ -23,13 +25,18 @@ _MOST_NUMBERS = 60
 
 def plan_figure(plan: PlanRecord, world: World) -> Figure:
     width, height = map_size(extent(world))
-    figure = new_figure(max(width + 0.8, 6.5), height + 2.9)
-    top, bottom = figure.subplots(2, height_ratios=(height, 1.4))
+    lanes, spacing = lanes_of(plan, world), float(np.ptp(extent(world), axis=0).max()) / 25
+    heights = [height, *[0.25 + 0.28 * len(lanes)] * bool(lanes), 1.4]
+    figure = new_figure(max(width + 0.8, 6.5), sum(heights) + 1.5 + 0.4 * bool(lanes))
+    top, *middle, bottom = figure.subplots(len(heights), height_ratios=heights)
     draw_world(top, world)
     shade_floor(top, world)
-    draw_legs(top, plan.actions, float(np.ptp(extent(world), axis=0).max()) / 25)
+    draw_legs(top, plan.actions, spacing, robot_colours(world))
     draw_details(top, plan.actions, world)
-    _draw_traces(bottom, plan.actions)
+    if lanes:
+        draw_timeline(middle[0], bottom, lanes, robot_colours(world))
+    else:
+        _draw_traces(bottom, plan.actions)
     top.set_title(
         f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m, risk {plan.risk:.1%}"
     )
@@ -45,9 +52,12 @@ def _distances(action: PlannedAction) -> Array:
     return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(positions(action), axis=0).T))])
 
 
-def draw_legs(axes: Axes, actions: list[PlannedAction], ellipse_spacing: float) -> None:
-    legs = [action for action in actions if action.trajectory]
-    for number, (leg, colour) in enumerate(zip(legs, cycle(COLOURS)), 1):
+def draw_legs(axes: Axes, actions: list[PlannedAction], ellipse_spacing: float, colours: dict[str, str]) -> None:
+    """Each leg has its robot's colour, or else the next, and its number among that robot's."""
+    legs, counts = [action for action in actions if action.trajectory], Counter[object]()
+    for leg, colour in zip(legs, cycle(COLOURS)):
+        counts[leg.robot] += 1
+        number, colour = counts[leg.robot], colours.get(leg.robot or "", colour)
         points, distances = positions(leg), _distances(leg)
         axes.plot(*points.T, color=colour, linewidth=1.6, zorder=3)
         axes.plot(*points[-1], "o", color=colour, markersize=3.5, zorder=4)

@@ -13,7 +13,7 @@ from mptp.base.records import PlannedAction, ReportRecord
 from mptp.execution.runs import Runs, X, Y
 from mptp.output.canvas import ALARM, COLOURS, INK, new_figure, style
 from mptp.output.plan_figure import draw_details, positions
-from mptp.output.world_figure import add_legend, draw_world, extent, map_size
+from mptp.output.world_figure import add_legend, draw_world, extent, map_size, robot_colours
 from mptp.world.model import World
 
 _MOST_HITS = 1000
@@ -22,14 +22,18 @@ _FRAMES = 90
 
 def runs_figure(report: ReportRecord, runs: Runs, actions: list[PlannedAction], world: World) -> Figure:
     figure, axes = _backdrop(report, actions, world)
-    draw_runs(axes, runs)
+    draw_runs(axes, runs, world)
     add_legend(figure, axes)
     return figure
 
 
-def draw_runs(axes: Axes, runs: Runs) -> None:
+def _colours(world: World) -> list[str]:
+    return list(robot_colours(world).values()) or [COLOURS[0]]
+
+
+def draw_runs(axes: Axes, runs: Runs, world: World) -> None:
     alpha = max(0.1, 1 / len(runs.traces) ** 0.5)
-    axes.add_collection(LineCollection(runs.traces, colors=COLOURS[0], linewidths=0.6, alpha=alpha, zorder=3))
+    axes.add_collection(LineCollection(runs.traces, colors=_colours(world), linewidths=0.6, alpha=alpha, zorder=3))
     axes.plot([], [], color=COLOURS[0], linewidth=0.8, label="true paths")
     hits = runs.rows[runs.failed][:_MOST_HITS]
     axes.plot(hits[:, X], hits[:, Y], "x", color=ALARM, markersize=4, mew=0.8, zorder=6, label="failure")
@@ -54,13 +58,13 @@ def _backdrop(report: ReportRecord, actions: list[PlannedAction], world: World) 
 
 def runs_animation(report: ReportRecord, runs: Runs, actions: list[PlannedAction], world: World) -> bytes:
     """A GIF of the first runs, side by side."""
-    traces = runs.traces[:40]
+    traces, colours = runs.traces[: 40 // runs.robots * runs.robots], _colours(world)
     with style():
         figure, axes = _backdrop(report, actions, world)
         figure.set_dpi(80)
         add_legend(figure, axes)
-        trails = LineCollection([], colors=COLOURS[0], linewidths=0.7, alpha=max(0.2, 1 / len(traces)), animated=True)
-        size = 2 * world.robot.radius
+        trails = LineCollection([], colors=colours, linewidths=0.7, alpha=max(0.2, 1 / len(traces)), animated=True)
+        size = [2 * robot.radius for robot in world.robots.values() or [world.robot]]
         discs = EllipseCollection(
             size, size, 0, units="xy", offsets=[(0, 0)], offset_transform=axes.transData, animated=True
         )
@@ -77,8 +81,8 @@ def runs_animation(report: ReportRecord, runs: Runs, actions: list[PlannedAction
             canvas.restore_region(background)  # type: ignore[attr-defined]
             trails.set_segments([trace[:shown] for trace in traces])
             discs.set_offsets([trace[:shown][-1] for trace in traces])
-            ended = [failed and len(trace) <= shown for trace, failed in zip(traces, runs.failed, strict=False)]
-            discs.set_color([ALARM if lost else COLOURS[0] for lost in ended])
+            ended = [runs.failed[n // runs.robots] and len(trace) <= shown for n, trace in enumerate(traces)]
+            discs.set_color([ALARM if lost else colours[n % runs.robots] for n, lost in enumerate(ended)])
             for disc, mover in zip(movers, world.moving_obstacles, strict=True):
                 disc.set(center=mover.position((shown - 1) * runs.ticks), visible=runs.ticks > 0)
             for artist in (trails, discs, *movers):

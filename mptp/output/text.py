@@ -48,6 +48,7 @@ def floor_text(floor: Floor) -> str:
 
 def world_text(world: World) -> str:
     parts = {"Regions": [*world.regions], "Doors": [*world.doors], "Landmarks": [*world.landmarks]}
+    parts["Robots"] = [*world.robots]
     lists = [f"{kind} ({len(names)}): {', '.join(names)}" for kind, names in parts.items() if names]
     lists += [f"Laser: {world.laser.range:g} m, {world.laser.field_of_view_deg:g}°"] if world.laser else []
     return "\n".join(
@@ -67,8 +68,11 @@ def report_text(report: ReportRecord) -> str:
         lines.append("Regions reached: " + ", ".join(f"{each.region} {each.rate:.1%}" for each in report.regions))
     if report.controller == "reactive":
         lines.append(f"Replans: {report.replans:,} in all")
+    if is_fleet := isinstance(report.robot_collisions, int):
+        lines.append(f"Collisions between robots: {report.robot_collisions:,}")
     if time := report.driving_time:
-        lines.append(f"Driving time at {report.speed:g} m/s: {time.mean:.1f} s on average, 95% within {time.p95:.1f} s")
+        what = "Time until all are done" if is_fleet else f"Driving time at {report.speed:g} m/s"
+        lines.append(f"{what}: {time.mean:.1f} s on average, 95% within {time.p95:.1f} s")
     if error := report.final_error:
         lines.append(f"Final position error: {error.mean:.3f} m on average, 95% within {error.p95:.3f} m")
     if nees := report.nees:

@@ -11,7 +11,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
-from mptp.output.canvas import FAINT, INK, new_figure
+from mptp.output.canvas import COLOURS, FAINT, INK, new_figure
 from mptp.output.shading import shade_floor
 from mptp.world.floors import Array, DrawnFloor, Floor, GridFloor
 from mptp.world.model import World
@@ -115,10 +115,18 @@ def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
     if world.landmarks:
         spots = np.array(list(world.landmarks.values())).T
         axes.plot(*spots, "*", color=_LANDMARK, markersize=9, mec=INK, mew=0.4, zorder=5, label="landmark")
-    if not world.waypoints:
+    for name, colour in robot_colours(world).items():
+        x, y, _ = world.robots[name].start
+        axes.add_patch(Circle((x, y), world.robots[name].radius, facecolor="white", edgecolor=colour, zorder=5))
+        axes.plot(x, y, "o", color=colour, markersize=4, zorder=5, label=f" {name}")  # a leading _ would hide it
+    if not world.waypoints and not world.is_fleet:
         x, y, _ = world.robot.start
         axes.add_patch(Circle((x, y), world.robot.radius, facecolor="white", edgecolor=INK, zorder=5))
         axes.plot(x, y, "o", color=INK, markersize=4, zorder=5, label="start")
+
+
+def robot_colours(world: World) -> dict[str, str]:
+    return dict(zip(world.robots, (*COLOURS, "#555555", "#e6a0c4", "#9acd32"), strict=False)) if world.is_fleet else {}
 
 
 def object_colour(name: str) -> str:

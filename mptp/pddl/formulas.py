@@ -28,7 +28,7 @@ _UNSUPPORTED = {
     ":htn": "hierarchical tasks",
     "preference": "preferences",
     "is-violated": "preferences",
-    "#t": "continuous effects",
+    "#t": "uses of time outside an effect such as (increase (x) (* #t rate))",
     "oneof": "nondeterministic effects",
     "probabilistic": "probabilistic effects",
 }
@@ -243,10 +243,26 @@ class Scope:
             if outer.time:
                 condition = syntax.Timed(outer.time, condition)
             return self.effects(body, replace(outer, conditions=(*outer.conditions, condition)))
+        if untimed and head in ("increase", "decrease") and (rate := self._rate(node.operands(2)[1])) is not None:
+            if outer.conditions:
+                raise node.error("a continuous effect under (when ...) is not supported")
+            return [replace(outer, change=syntax.Update(head, self.fluent(items[1]), rate), time="over all")]
         change = self._change(node)
         if untimed:
             raise node.error("a durative action's effect needs (at start ...) or (at end ...)")
         return [replace(outer, change=change)]
+
+    def _rate(self, node: Node) -> Expression | None:
+        """Of (* #t rate) in either order, or of #t alone."""
+        if node.word == "#t":
+            return 1.0
+        others = [item for item in node.items[1:] if item.word != "#t"]
+        if node.head != "*" or len(others) != len(node.items) - 2 or not others:
+            return None
+        rate = syntax.Arithmetic("*", tuple(map(self.expression, others)))
+        if syntax.DURATION.name in syntax.fluents_read(rate):
+            raise node.error("a rate that reads ?duration is not supported")
+        return rate if others[1:] else rate.operands[0]
 
     def _change(self, node: Node) -> Atom | Not | syntax.Update:
         if node.head == "not":

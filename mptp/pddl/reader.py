@@ -156,7 +156,7 @@ def _schema(node: Node, domain: Domain) -> Schema:
     nothing = Node(node.source, node.offset)
     declared = parameters(parts.get(":parameters", nothing).listed("parameters"), domain)
     scope = Scope(domain, durative=durative).within(declared)
-    schema = Schema(
+    return Schema(
         name,
         declared,
         scope.condition(parts.get(test, nothing), needs_time=durative),
@@ -164,10 +164,6 @@ def _schema(node: Node, domain: Domain) -> Schema:
         tuple(_duration(parts[":duration"], Scope(domain).within(declared))) if durative else None,
         node,
     )
-    is_open = schema.duration is not None and all(limit.operator != "=" for limit in schema.duration)
-    if is_open and syntax.DURATION.name in syntax.fluents_read(schema):
-        raise parts[":duration"].error("duration inequalities are not supported where the action reads ?duration")
-    return schema
 
 
 def _duration(node: Node, scope: Scope) -> list[Compare]:
@@ -180,12 +176,25 @@ def _duration(node: Node, scope: Scope) -> list[Compare]:
     return [Compare(node.head, syntax.DURATION, scope.expression(node.items[2]))]
 
 
+def _timed_change(node: Node, scope: Scope) -> syntax.Atom | syntax.Not | syntax.Update:
+    if node.head == "=":
+        target, amount = node.operands(2)
+        if (value := number(amount)) is None:
+            raise amount.expected("a number")
+        return syntax.Update("assign", scope.fluent(target), value)
+    return syntax.Not(scope.basic_atom(node.operands(1)[0])) if node.head == "not" else scope.basic_atom(node)
+
+
 def _read_initial_state(entries: list[Node], scope: Scope, problem: Problem) -> None:
     denied = {}
     for node in entries:
         if node.head == "at" and len(node.items) == 3 and not node.items[2].word:
-            raise node.error("timed initial literals (at TIME ...) are not supported")
-        if node.head == "and":
+            if (time := number(node.items[1])) is None or time < 0:
+                raise node.items[1].expected("a time of at least 0")
+            if len(problem.timed) == limits.TIMED_LITERALS:
+                raise node.error(f"more than the limit of {limits.TIMED_LITERALS:,} timed literals")
+            problem.timed.append((time, _timed_change(node.items[2], scope)))
+        elif node.head == "and":
             _read_initial_state(list(node.items[1:]), scope, problem)
         elif node.head == "not":
             denied[scope.atom(node.operands(1)[0])] = node

@@ -28,6 +28,7 @@ def write_problem(problem: Problem, domain: Domain) -> str:
         for name, types in own.items()
     }
     values = [_list("=", write(fluent), write(value)) for fluent, value in problem.values.items()]
+    values += [_list("at", write(time), write(change).replace("(assign ", "(= ", 1)) for time, change in problem.timed]
     sections = [
         _list(":domain", domain.name),
         _list(":objects", *_declarations({name: types or own[name] for name, types in direct.items()})),
@@ -73,6 +74,8 @@ def _schema(schema: Schema) -> str:
 
 def _effect(effect: Effect) -> str:
     text = _list(effect.time, write(effect.change)) if effect.time else write(effect.change)
+    if effect.time == "over all" and isinstance(change := effect.change, Update):
+        text = _list(change.operator, write(change.fluent), _list("*", "#t", write(change.value)))
     for condition in reversed(effect.conditions):
         text = _list("when", write(condition), text)
     return _list("forall", _list(*_typed(effect.parameters)), text) if effect.parameters else text

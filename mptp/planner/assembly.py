@@ -4,11 +4,13 @@ import math
 import time
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import accumulate
 
 import msgspec
 
 from mptp.base import records
 from mptp.base.records import PlannedAction, PlanRecord, Statistics, Terms
+from mptp.planner.job import Job
 from mptp.planner.searching import Search
 from mptp.search.space import Node
 
@@ -34,6 +36,23 @@ def planned_actions(search: Search, nodes: Sequence[Node]) -> list[PlannedAction
     return actions
 
 
+def put_on_the_clock(job: Job, actions: list[PlannedAction]) -> None:
+    """Give each point of a sequential plan its time, and each drive its robot."""
+    assert job.world is not None
+    delay = 0.0
+    for action in actions:
+        action.start, seconds = action.start + delay, action.duration
+        if not job.domain.is_timed:  # each action has one second, unless its drive is ours to time
+            seconds = action.terms.control / job.world.robot.top_speed if job.position else 1.0
+            delay += max(math.ceil(seconds) - 1, 0)
+        points = [step.pose[:2] for step in action.trajectory]
+        driven = list(accumulate(map(math.dist, points, points[1:]), initial=0.0))
+        for step, metres in zip(action.trajectory, driven, strict=False):
+            step.time = action.start + seconds * metres / (driven[-1] or 1.0)
+        if action.trajectory:
+            action.robot = next(iter(job.world.robots), msgspec.UNSET)
+
+
 def plan_record(
     search: Search, actions: list[PlannedAction], cost_function: str | None = None, risk: float = 0.0
 ) -> PlanRecord:
@@ -41,19 +60,29 @@ def plan_record(
     cost = search.task.initial_metric + sum(action.cost for action in actions)
     is_proved = not state.cut_short and (state.is_exact or search.task.maximize)
     bound = cost if is_proved else None if search.task.maximize else search.metric(state.lower_bound)
-    seconds = job.seconds
+    statistics = Statistics(state.expansions, search.calls, job.seconds, rounds=search.rounds)
+    record = blank_record(job, actions, cost, bound and min(bound, cost), state.cut_short, statistics)
+    record.cost_function, record.risk = cost_function, risk
+    return record
+
+
+def blank_record(
+    job: Job, actions: list[PlannedAction], cost: float, bound: float | None, cut_short: str, statistics: Statistics
+) -> PlanRecord:
+    """With no cost function and no risk."""
+    statistics.seconds = seconds = msgspec.structs.replace(job.seconds)
     seconds.load = max(time.perf_counter() - job.started - seconds.roadmap - seconds.search - seconds.risk, 0.0)
     return PlanRecord(
         format=records.FORMAT,
-        status="feasible" if state.cut_short else "optimal",
-        cost_function=cost_function,
+        status="feasible" if cut_short else "optimal",
+        cost_function=None,
         cost=cost,
-        lower_bound=bound and min(bound, cost),
+        lower_bound=bound,
         length=sum((action.terms.control for action in actions), 0.0),
-        risk=risk,
+        risk=0.0,
         actions=actions,
-        statistics=Statistics(state.expansions, search.calls, msgspec.structs.replace(seconds), rounds=search.rounds),
-        notes=[f"{state.cut_short}, so a better plan may exist."] if state.cut_short else [],
+        statistics=statistics,
+        notes=[f"{cut_short}, so a better plan may exist."] if cut_short else [],
         seed=job.settings.seed,
         settings=job.settings,
         options=job.options,

@@ -55,11 +55,7 @@ def no_plan(job: Job, task: Task, has_attachment: bool = False) -> NoPlanError:
     causes += [f"{clash}." for clash in job.domain.clashes[:_MOST]]
     if has_attachment:
         causes.append("A call to which the attachment gives no outcome counts as impossible.")
-    starts = [e.change for schema in job.domain.schemas for e in schema.effects if e.time == "at start"]
-    # Only what an action provides at its start can make another action need to run during it.
-    if any(isinstance(c, syntax.Atom) or (isinstance(c, syntax.Update) and not task.answers) for c in starts):
-        causes.append("The task has no sequential plan; one that needs overlapping actions is beyond mptp.")
-    elif job.domain.is_timed:
+    if job.domain.is_timed:
         causes.append("So there is no sequential plan.")
     return NoPlanError(f"No plan: {' '.join(causes)}")
 

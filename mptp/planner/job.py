@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -46,7 +46,7 @@ class Job:
     options: dict[str, Any] = field(default_factory=dict)
     started: float = field(default_factory=time.perf_counter)
     seconds: Seconds = field(default_factory=Seconds)
-    roadmaps: dict[tuple[float, int], Roadmap] = field(default_factory=dict)  # by density and seed; `again` shares them
+    roadmaps: dict[Hashable, Roadmap] = field(default_factory=dict)  # by density, seed and robot; `again` shares them
     position: Position | None = None  # if that asks for the motions
     separation: float = 0.001  # seconds; PDDL 2.1 lets no action start at the moment at which its condition comes true
 

@@ -11,7 +11,7 @@ from mptp.pddl.syntax import Arithmetic, Atom, Compare, Domain, Effect, Fluent, 
 
 # No PDDL name holds a space, so these are never the user's.
 LENGTH = "motion length"
-STANDSTILL = "motion standstill"  # what a drive of no length adds, so that it takes some time
+STANDSTILL = "motion standstill"  # seconds of a drive in which the robot stands; one of no length has a few
 _PACE = "motion pace"  # seconds a metre
 _TOTAL = Fluent("motion total")
 
@@ -112,8 +112,7 @@ def with_calls(
             paid = [replace(each, change=Update("increase", _TOTAL, Fluent(names.cost))) for each in calls]
             schema = replace(schema, effects=(*schema.effects, *calls, *paid), duration=_timed(schema, calls, speeds))
         schemas.append(schema)
-    paces = {Fluent(_PACE, (robot,)): 1 / speed for robot, speed in speeds.items()}
-    problem = replace(problem, values=problem.values | paces | {Fluent(_PACE): 1 / min(speeds.values()), _TOTAL: 0.0})
+    problem = replace(problem, values=problem.values | paces(speeds) | {_TOTAL: 0.0})
     return replace(domain, schemas=schemas), problem if problem.metric is not None else replace(problem, metric=_TOTAL)
 
 
@@ -122,9 +121,17 @@ def _timed(schema: Schema, calls: list[Effect], speeds: dict[str, float]) -> tup
     if not schema.duration or any(each.operator != "=" or syntax.fluents_read(each.right) for each in schema.duration):
         return schema.duration
     call: Any = calls[0].change
-    pace = Fluent(_PACE, call.fluent.args[:-1] if len(speeds) > 1 else ())
-    seconds = Arithmetic("+", (Arithmetic("*", (Fluent(LENGTH), pace)), Fluent(STANDSTILL)))
+    return drive_time(call.fluent.args[:-1] if len(speeds) > 1 else ())
+
+
+def drive_time(robot: tuple[str, ...]) -> tuple[Compare, ...]:
+    """The robot's term is given where there are several."""
+    seconds = Arithmetic("+", (Arithmetic("*", (Fluent(LENGTH), Fluent(_PACE, robot))), Fluent(STANDSTILL)))
     return (Compare("=", syntax.DURATION, seconds),)
+
+
+def paces(speeds: dict[str, float]) -> dict[Fluent, float]:
+    return {Fluent(_PACE, (robot,) if len(speeds) > 1 else ()): 1 / speed for robot, speed in speeds.items()}
 
 
 def with_lengths(schema: Schema, length: str, legs: Collection[tuple[str | None, str]]) -> Schema:

@@ -43,6 +43,14 @@ class Field(NamedTuple):
         return np.clip(np.rint(local), 0, np.array(self.nearest.shape) - 1).astype(int)
 
 
+def room_at(field: Field, points: Array) -> Array:
+    """Each point's distance from the nearest wall."""
+    capsules = field.capsules[field.nearest[tuple(field.cells(points).T)]]
+    along, offsets = capsules[:, SECOND_END] - capsules[:, FIRST_END], points - capsules[:, FIRST_END]
+    shares = np.clip((offsets * along).sum(axis=1) / np.maximum((along * along).sum(axis=1), 1e-300), 0, 1)
+    return np.hypot(*(offsets - shares[:, None] * along).T) - capsules[:, RADIUS]
+
+
 def build_field(floor: Floor) -> Field:
     return field_of(floor.capsules, floor.frame, floor.resolution if isinstance(floor, GridFloor) else None)
 

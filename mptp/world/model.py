@@ -41,6 +41,21 @@ class World:
     start_covariance: tuple[float, float, float, float, float, float] | None = None
     start_door: str | None = None
     laser: Laser | None = None
+    robots: dict[str, Robot] = field(default_factory=dict)  # if it names them; `robot` is then the smallest
+
+    @property
+    def is_fleet(self) -> bool:
+        return len(self.robots) > 1
+
+    def of(self, robot: str) -> "World":
+        """As that robot alone has it. Any other name stands for `robot`."""
+        if robot not in self.robots:
+            return self
+
+        def place(*keys: str) -> str:
+            return self.place(*(("robots", robot, *keys[1:]) if keys[:1] == ("robot",) else keys))
+
+        return replace(self, robot=self.robots[robot], robots={}, place=place)
 
     def cluttered(self, outlines: list[Polygon]) -> "World":
         return replace(self, floor=ClutteredFloor(self.floor, outlines)) if outlines else self

@@ -1,25 +1,29 @@
 """Reads a world file, and checks what can be checked without a roadmap."""
 
 import logging
+import math
 import os
 from pathlib import Path
 from typing import TypeVar
 
 import shapely
-from msgspec.structs import replace
+from msgspec import UNSET
+from msgspec.structs import asdict, replace
 
+from mptp.base import limits
 from mptp.base.errors import unknown
 from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.model import World
 from mptp.world.rosmap import read_map
-from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, WorldFile
+from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, Robot, WorldFile
 from mptp.world.waypoints import read_project
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+_ELBOW_ROOM = 1e-3  # metres; discs that touch cannot be told from discs that collide
 _AMCL_ALPHA = 0.1  # half of its default, and ten times what real odometry shows
 
 
@@ -39,7 +43,8 @@ def _world(document: Document) -> World:
         _by_lower_case(document, ("doors",), spec.doors),
     )
     _check_shapes(document, spec)
-    if sorted(spec.robot.alphas)[-2] >= _AMCL_ALPHA:
+    robots = _robots(document, spec)
+    if any(sorted(robot.alphas)[-2] >= _AMCL_ALPHA for robot in robots.values()):
         log.warning(
             f"{document.place('robot', 'alphas')}: these alphas look like AMCL's, which are inflated on purpose; "
             "a real robot's are mostly below 0.01, and the risk will be overstated"
@@ -48,7 +53,7 @@ def _world(document: Document) -> World:
         path,
         document.place,
         _floor(document, spec),
-        spec.robot,
+        min(robots.values(), key=lambda robot: robot.reach),
         regions,
         spec.sensor,
         spec.landmarks,
@@ -60,7 +65,33 @@ def _world(document: Document) -> World:
         _checked_bodies(document, spec),
         spec.manipulation and _checked_manipulation(document, spec.manipulation),
         laser=spec.laser or None,
+        robots=robots if spec.robots else {},
     )
+
+
+def _robots(document: Document, spec: WorldFile) -> dict[str, Robot]:
+    """The one of a world without `robots` has no name."""
+    if len(spec.robots) > limits.ROBOTS:
+        raise document.error(("robots",), f"{len(spec.robots)} robots are more than the limit of {limits.ROBOTS}")
+    for section in ("bodies", "manipulation", "doors") if len(spec.robots) > 1 else ():
+        if getattr(spec, section):
+            raise document.error((section,), f"a world with several robots cannot have {section}")
+    _by_lower_case(document, ("robots",), spec.robots)
+    robots: dict[str, Robot] = {}
+    for name, own in (spec.robots or {"": spec.robot}).items():
+        given = {key: value for part in (spec.robot, own) for key, value in asdict(part).items() if value is not UNSET}
+        keys = ("robots", name) if name else ("robot",) * document.has_key("robot")
+        if "start" not in given:
+            raise document.error(
+                keys, f"{'.'.join(keys)}: the key 'start' is missing" if keys else "the key 'robot' is missing"
+            )
+        robot = Robot(**given)
+        for other, theirs in robots.items():
+            if (gap := math.dist(robot.start[:2], theirs.start[:2])) < robot.radius + theirs.radius + _ELBOW_ROOM:
+                cause = f"{name} starts on top of {other}: they are {gap:.2f} m apart, and their radii need more"
+                raise document.error((*keys, "start"), f"{cause} than {robot.radius + theirs.radius:g} m")
+        robots[name.lower()] = robot
+    return robots
 
 
 def as_world(world: PathLike | World) -> World:

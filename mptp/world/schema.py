@@ -2,10 +2,10 @@
 
 import math
 from itertools import accumulate, pairwise
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import shapely
-from msgspec import UNSET, Meta, Struct, UnsetType
+from msgspec import UNSET, Meta, Struct, UnsetType, defstruct
 
 from mptp.base import limits
 from mptp.base.settings import BridgeNames, Positive, Settings
@@ -46,6 +46,14 @@ class Robot(Struct, frozen=True):
     def reach(self) -> float:
         """The distance that planned paths keep from obstacles."""
         return self.radius + self.clearance
+
+
+if TYPE_CHECKING:
+    RobotKeys = Struct
+else:  # the keys of a `Robot` that a section gives
+    RobotKeys = defstruct(
+        "RobotKeys", [(n, t | UnsetType, UNSET) for n, t in Robot.__annotations__.items()], frozen=True
+    )
 
 
 class Sensor(Struct, frozen=True):
@@ -120,8 +128,9 @@ class Manipulation(Struct, frozen=True):
 
 class WorldFile(Struct, frozen=True):
     map: str | Drawing
-    robot: Robot
     regions: dict[str, Region]
+    robot: RobotKeys = RobotKeys()
+    robots: dict[str, RobotKeys] = {}
     format: int = FORMAT
     unknown_is_free: bool = False
     sensor: Sensor = Sensor()

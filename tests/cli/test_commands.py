@@ -12,7 +12,7 @@ from benchmarks.problems import ROOT, example, matrix_tour, random_distances
 from mptp.base import yamlfile
 from mptp.cli import app
 from mptp.cli.example_files import EXAMPLES
-from mptp.systems.navigation import routing
+from mptp.systems.navigation import binding
 from tests.support import run
 
 DOMAIN, PROBLEM, WORLD = example("visits", "two-ways", "two-ways")
@@ -90,7 +90,7 @@ def test_a_run_loads_only_what_it_needs(args, needless, tmp_path):
 
 
 def test_compare_builds_one_roadmap_and_show_reads_the_world_once(monkeypatch):
-    monkeypatch.setattr(routing, "build_roadmap", building := Mock(wraps=routing.build_roadmap))
+    monkeypatch.setattr(binding, "build_roadmap", building := Mock(wraps=binding.build_roadmap))
     app(["compare", *map(str, SOLVE[1:]), "--trials", "10"], standalone_mode=False)
     monkeypatch.setattr(yamlfile, "read_text", reading := Mock(wraps=yamlfile.read_text))
     app(["show", str(WORLD)], standalone_mode=False)

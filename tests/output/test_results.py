@@ -56,3 +56,10 @@ def test_names_stay_text_in_csv_and_svg(tmp_path):
     rows = list(csv.DictReader((tmp_path / "steps.csv").read_text().splitlines()))
     assert len(rows) == len(plan.actions[0].trajectory) and rows[-1]["landmarks"] == "'=1+1,<b>$x_{$"
     assert "<i>" not in (tmp_path / "plan.svg").read_text()
+
+
+def test_every_point_of_a_sequential_plan_has_its_time():
+    plan = mptp.solve(*example("patrol", "patrol"), cost="petlon")
+    for action in filter(lambda each: each.trajectory, plan.actions):
+        first, last = action.trajectory[0], action.trajectory[-1]
+        assert (first.time, last.time) == pytest.approx((action.start, action.start + action.terms.control / 0.5))

@@ -73,7 +73,7 @@ def test_an_object_may_share_its_name_with_a_type():
     ("old", "new", "message"),
     [
         ("(wired a)", "(wierd a)", "problem.pddl:3:11: unknown predicate 'wierd'; did you mean 'wired'?"),
-        ("(wired a)", "(at 5 (wired a))", "problem.pddl:3:10: timed initial literals"),
+        ("(wired a)", "(at soon (wired a))", "problem.pddl:3:14: expected a time of at least 0"),
         ("(:action", "(:process glow) (:action", "domain.pddl:5:4: processes"),
         ("(lit ?l)))\n  (:metric", "(preference x (lit ?l))))\n  (:metric", "problem.pddl:4:31: preferences"),
         ("(= (watts a) 2)", "(= (watts a) nan)", "problem.pddl:3:56: expected a number"),

@@ -102,7 +102,7 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_small_tasks_get_the_cost_worked_out_on_paper(name, strategy, heuristic, tmp_path):
     actions, problem, cost = CASES[name]
-    plan = mptp.solve(*(files := task(tmp_path, actions, **problem)), strategy=strategy)
+    plan = mptp.solve(*(files := task(tmp_path, actions, **problem)), strategy=strategy, sequential=True)
     assert (plan.status, plan.cost) == ("optimal", cost)
     mptp.validate(*files, plan)
 
@@ -112,11 +112,11 @@ def test_a_metric_that_falls_for_ever_is_never_optimal(tmp_path):
     assert (plan.status, plan.lower_bound) == ("feasible", None)
 
 
-def test_a_task_that_needs_overlap_is_told_so(tmp_path):
+def test_a_task_that_needs_overlap_has_no_sequential_plan(tmp_path):
     actions = """(:durative-action light :duration (= ?duration 5) :effect (and (at start (p)) (at end (not (p)))))
         (:durative-action mend :duration (= ?duration 2) :condition (over all (p)) :effect (at end (done)))"""
     with pytest.raises(mptp.NoPlanError, match="no sequential plan"):
-        mptp.solve(*task(tmp_path, actions))
+        mptp.solve(*task(tmp_path, actions), sequential=True)
 
 
 def test_an_unreachable_goal_is_named(tmp_path):
@@ -199,7 +199,9 @@ def test_public_problems_get_their_published_optima(public_data):
     assert known
     for _, domain, problem, optimum, *_ in known:
         try:
-            plan = mptp.solve(public_data / "pddl" / domain, public_data / "pddl" / problem, time_limit=3)
+            plan = mptp.solve(
+                public_data / "pddl" / domain, public_data / "pddl" / problem, time_limit=3, sequential=True
+            )
         except mptp.LimitError:
             continue
         assert plan.status == "feasible" or plan.cost == pytest.approx(float(optimum)), problem

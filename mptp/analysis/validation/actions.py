@@ -28,17 +28,13 @@ Binding = dict[str, str]
 _SLACK = 1e-6
 
 
-def first_fault(domain: Domain, problem: Problem, bridge: Bridge, plan: PlanRecord) -> Fault | None:
-    steps, schemas = _Steps(domain, problem, bridge), {schema.name: schema for schema in domain.schemas}
-    misnamed = None
+def first_fault(domain: Domain, problem: Problem, steps: "Steps", plan: PlanRecord) -> Fault | None:
+    schemas = {schema.name: schema for schema in domain.schemas}
     for index, action in enumerate(plan.actions):
         if cause := _misnamed(action, schemas, problem):
-            misnamed = Fault(index, cause)
-            break
-        steps.add(index, action, schemas[action.name])
-    else:
-        steps.finish(plan)
-    return steps.judge() or misnamed
+            return Fault(index, cause)
+    steps.add_all(plan)
+    return steps.judge()
 
 
 def _misnamed(action: PlannedAction, schemas: dict[str, Schema], problem: Problem) -> str:
@@ -53,7 +49,7 @@ def _misnamed(action: PlannedAction, schemas: dict[str, Schema], problem: Proble
     return ""
 
 
-class _Steps:
+class Steps:
     def __init__(self, domain: Domain, problem: Problem, bridge: Bridge) -> None:
         self._problem, self._bridge, self._environment = problem, bridge, Environment()
         self._up, self._make = UpProblem("plan", self._environment), self._environment.expression_manager
@@ -71,7 +67,13 @@ class _Steps:
         self._free_from, self._metric = 0.0, problem.metric or syntax.TOTAL_TIME
         self._before = self._fluent(Fluent("metric before", ()), 0.0)
 
-    def add(self, index: int, action: PlannedAction, schema: Schema) -> None:
+    def add_all(self, plan: PlanRecord) -> None:
+        schemas = {schema.name: schema for schema in self._domain.schemas}
+        for index, action in enumerate(plan.actions):
+            self._add(index, action, schemas[action.name])
+        self.finish(plan)
+
+    def _add(self, index: int, action: PlannedAction, schema: Schema) -> None:
         make, binding = self._make, dict(zip((p.name for p in schema.parameters), action.args, strict=True))
         answers = {name: action.values[name] for name in self._bridge.answers if name in action.values}
         self._constants = {}
@@ -88,13 +90,7 @@ class _Steps:
             for limit in schema.duration or ()
         ]
         self._step(index, f"the domain does not allow its duration of {action.duration:g}", make.And(limits))
-        asks = self._asks(schema, binding, action.region or action.door)
-        cause = (
-            f"the domain does not ask for {'this' if answers else 'a'} motion here"
-            if answers
-            else "it lacks the motion that the domain asks for"
-        )
-        self._step(index, cause, asks if answers else make.Not(asks))
+        self._check_call(index, action, schema, binding)
         for time in ("",) if schema.duration is None else ("at start", "at end"):
             self._next_moment()
             cause = {"": "its precondition", "at start": "its condition at the start"}.get(
@@ -120,6 +116,13 @@ class _Steps:
             f"its cost of {action.cost:g} is not what it adds to the metric",
             self._within("=", rise, self._metric, {}, action.cost),
         )
+
+    def _check_call(self, index: int, action: PlannedAction, schema: Schema, binding: Binding) -> None:
+        asks = self._asks(schema, binding, action.region or action.door)
+        if not action.values.keys().isdisjoint(self._bridge.answers):
+            self._step(index, "the domain does not ask for this motion here", asks)
+        else:
+            self._step(index, "it lacks the motion that the domain asks for", self._make.Not(asks))
 
     def finish(self, plan: PlanRecord) -> None:
         self._next_moment()

@@ -14,10 +14,11 @@ from mptp.base.settings import COST_NAMES, Settings
 from mptp.belief.ekf import initial_covariance
 from mptp.belief.steps import build_surroundings
 from mptp.belief.track import Beliefs, build_track, follow, linearised_at
+from mptp.execution.spacing import meetings
 from mptp.motion.costs import Motion, cost_model
 from mptp.motion.samples import APPROACH, region_spots
 from mptp.planner.drives import record_drive
-from mptp.planner.position import LENGTH
+from mptp.planner.position import LENGTH, STANDSTILL
 from mptp.systems.tabletop.arm import Arm
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, build_scene, obstructions
@@ -25,13 +26,27 @@ from mptp.world.scene import CLEAR, build_scene, obstructions
 _SLACK = 1e-6
 
 
-def first_fault(plan: PlanRecord, world: World, settings: Settings) -> Fault | None:
-    drive = _Drive(plan, world, settings)
+def first_fault(plan: PlanRecord, worlds: dict[str, World], settings: Settings) -> Fault | None:
+    """`worlds` is by robot."""
+    drives = {name: _Drive(plan, world, settings) for name, world in worlds.items()}
     for index, action in enumerate(plan.actions):
-        for cause in drive.faults(action):
+        name = (action.robot or "") if action.trajectory and len(drives) > 1 else next(iter(drives))
+        if name not in drives or (action.trajectory and len(drives) > 1 and name not in action.args):
+            return Fault(index, f"its robot must be the one of {', '.join(drives)} that it names")
+        if action.trajectory and len(drives) > 1 and any(step.time is None for step in action.trajectory):
+            return Fault(index, "a point of its path has no time")
+        for cause in drives[name].faults(action):
             return Fault(index, cause)
     if differs(plan.length, length := sum(action.terms.control for action in plan.actions)):
         return Fault(len(plan.actions), f"its length is given as {plan.length:g} m, but its paths measure {length:g} m")
+    return None
+
+
+def first_meeting(plan: PlanRecord, world: World) -> Fault | None:
+    for time, (one, other), action, spot in sorted(meetings(world, plan.actions)):
+        return Fault(
+            action, f"{one} and {other} come within their radii and margins near {_spot(spot)}, by {time:.1f} s"
+        )
     return None
 
 
@@ -65,6 +80,8 @@ class _Drive:
                 else f"it ignores that {self._door} is open"
             )
         yield from self._path_faults(action, poses)
+        if all(step.time is not None for step in action.trajectory):
+            yield from self._time_faults(action, poses, np.array([step.time for step in action.trajectory]))
         track = build_track(
             self._around, np.ascontiguousarray(poses[:, :2]), self._world.door_number(self._door), poses[1:, 2]
         )
@@ -95,6 +112,17 @@ class _Drive:
             yield f"its path comes too near an obstacle or a shut door at point {k + 1}, {_spot(poses[k + 1])}"
         for k in np.flatnonzero(lengths > robot.step + _SLACK):
             yield f"the step to point {k + 1} of its path is {lengths[k]:.3g} m long; robot.step is {robot.step:g} m"
+
+    def _time_faults(self, action: PlannedAction, poses: Array, times: Array) -> Iterator[str]:
+        lengths, seconds = np.hypot(*np.diff(poses[:, :2], axis=0).T), np.diff(times)
+        span = action.duration or times[-1] - times[0]
+        if times[0] < action.start - _SLACK or times[-1] > action.start + span + _SLACK:
+            yield f"its path runs from {times[0]:g} s to {times[-1]:g} s, which is not while the action does"
+        speed = self._world.robot.top_speed
+        if STANDSTILL not in action.values or action.values[STANDSTILL] >= 0:  # the domain's duration may force more
+            speed = max(speed, lengths.sum() / span if span > 0 else math.inf)
+        for k in np.flatnonzero(seconds < lengths / speed - _SLACK):
+            yield f"the step to point {k + 1} of its path takes {seconds[k]:.3g} s, too few at {speed:.3g} m/s"
 
     def _belief_faults(self, action: PlannedAction, beliefs: Beliefs) -> Iterator[str]:
         record_drive(true := msgspec.structs.replace(action), beliefs, self._world, self._around)

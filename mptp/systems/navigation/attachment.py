@@ -31,7 +31,7 @@ from mptp.search.attachment import Outcome
 log = logging.getLogger(__name__)
 
 _SURVEY_SLACKS = (0.02, 0.004)  # the second only where the first leaves doubt
-_INSET = 0.25  # metres; a robot that aims for a region's very edge ends outside it every other time
+INSET = 0.25  # metres; a robot that aims for a region's very edge ends outside it every other time
 
 
 @summing(log)
@@ -59,9 +59,7 @@ def find_targets(
         if (key := call.args[-count:]) not in by_name:
             if count == 1:
                 check(action, key[0], "region", world.regions)
-                by_name[key] = region_target(
-                    roadmap, key[0], max_trace, cost.one_pose, _INSET * bool(cost.weights.risk)
-                )
+                by_name[key] = region_target(roadmap, key[0], max_trace, cost.one_pose, INSET * bool(cost.weights.risk))
             else:
                 check(action, key[1], "door", world.doors)
                 by_name[key] = door_target(roadmap, key[0], key[1], cost.one_pose)

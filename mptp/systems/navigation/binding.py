@@ -9,6 +9,7 @@ import numpy as np
 from mptp.base.errors import InputError, unknown
 from mptp.motion.graph import drives_from
 from mptp.motion.roadmap import Roadmap, build_roadmap
+from mptp.motion.samples import standing_point, with_open_regions
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Fluent, Update
 from mptp.pddl.task import Bridge
@@ -16,20 +17,33 @@ from mptp.planner.bridge import calling_schemas, is_placeholder
 from mptp.planner.job import Job
 from mptp.planner.position import Position, with_calls, with_lengths
 from mptp.systems.navigation.start import placed_at_start
-from mptp.world.scene import CLEAR
+from mptp.world.model import World
+from mptp.world.scene import CLEAR, build_scene
+from mptp.world.schema import Robot
 
 
-def roadmap_for(job: Job) -> Roadmap:
+def roadmap_for(job: Job, robot: str = "") -> Roadmap:
+    """Robots that differ only in their starts and speeds share one. With no name it is the smallest robot's."""
     assert job.world is not None
+    world, settings = job.world.of(robot), job.settings
+
+    def build(robot: Robot) -> Robot:
+        return msgspec.structs.replace(robot, start=(0, 0, 0), start_std=(0, 0, 0), speed=1.0)
+
     with job.timing("roadmap", "Building the roadmap"):
-        if (key := (job.settings.density, job.settings.seed)) not in job.roadmaps:
-            job.roadmaps[key] = build_roadmap(placed_at_start(job), *key)
+        if (key := (settings.density, settings.seed, build(world.robot))) not in job.roadmaps:
+            starts = [each.start[:2] for each in job.world.robots.values() if build(each) == key[2]]
+            world = placed_at_start(job, robot)
+            world = with_open_regions(world) if world.robot.reach > job.world.robot.reach else world
+            job.roadmaps[key] = build_roadmap(world, settings.density, settings.seed, starts)
         return job.roadmaps[key]
 
 
 def bind(job: Job) -> None:
     """A domain that has a bridge of its own keeps it."""
     world, names = job.world, job.names
+    if world:
+        _check_robots(job, world)
     if not (names.position or names.length):
         return
     if world is None:
@@ -41,14 +55,20 @@ def bind(job: Job) -> None:
         _check_length(job, place)
     if names.position and not calling_schemas(job.domain, Bridge((names.motion,))):
         job.position = position = Position(job.domain, job.problem, names.position, world.regions, place)
-        if len(robots := position.robots()) > 1:
+        robots = position.robots()
+        if len(robots) > 1 and not world.robots:
             raise InputError(
-                f"{place}: position: {names.position!r} moves {', '.join(robots[:5])}, but the world has one robot"
+                f"{place}: position: {names.position!r} moves {', '.join(robots[:5])}, but the world has one robot; "
+                "give each its start under `robots`"
             )
+        if world.is_fleet and len(job.domain.predicates[names.position]) < 2:
+            raise InputError(f"{place}: position: {names.position!r} does not say which of the robots it places")
+        if missing := [name for name in robots if world.robots and name not in world.robots]:
+            raise world.error(("robots",), f"{names.position!r} moves {missing[0]!r} too, which has no entry here")
         # Here the user never meant a function such as (bound) for us, unless it is plainly waiting for a value.
         roles = [r for r in ("cost", "trace") if not is_placeholder(job.domain, job.problem, getattr(names, r))]
         job.names = names = msgspec.structs.replace(names, **{role: f"motion {role}" for role in roles})
-        speeds = dict.fromkeys(robots or [""], world.robot.top_speed)
+        speeds = {name: world.of(name).robot.top_speed for name in world.robots or robots or [""]}
         job.domain, job.problem = with_calls(job.domain, job.problem, position, names, speeds)
     elif names.length:
         schemas = [with_lengths(each, names.length, _legs(each, names.motion)) for each in job.domain.schemas]
@@ -58,6 +78,18 @@ def bind(job: Job) -> None:
     if names.length and any(names.length in syntax.fluents_read(part) for part in parts):
         others = {fluent: value for fluent, value in job.problem.values.items() if fluent.name != names.length}
         job.problem = replace(job.problem, values=others | _distances(roadmap_for(job), names.length, job))
+
+
+def _check_robots(job: Job, world: World) -> None:
+    for name in world.robots:
+        if name not in job.problem.objects:
+            cause = (
+                f"a robot's name is that of an object in the problem: {unknown('object', name, job.problem.objects)}"
+            )
+            raise world.error(("robots", name), cause)
+    for name in world.robots if world.is_fleet else ():
+        own = world.of(name)
+        standing_point(own, build_scene(own), ("robot", "start"), "the start", own.robot.start[:2])
 
 
 def _check_length(job: Job, place: str) -> None:

@@ -29,14 +29,14 @@ def start_region(world: World, problem: Problem) -> str | None:
     return None
 
 
-def placed_at_start(job: Job) -> World:
+def placed_at_start(job: Job, robot: str = "") -> World:
     """A POPF-TIF project has no start of its own: the robot is in the region where the problem puts it."""
     assert job.world is not None
-    world, problem, name = job.world, job.problem, start_region(job.world, job.problem)
-    if position := job.position:
-        facts = (
-            f for f in problem.facts if f.name == position.name and position.subject(f) in (None, *position.robots())
-        )
+    world, problem = job.world.of(robot), job.problem
+    name = None if job.world.is_fleet else start_region(world, problem)
+    if (position := job.position) and (robot or not job.world.is_fleet):
+        subjects = None, *([robot] if robot else position.robots())
+        facts = (fact for fact in problem.facts if fact.name == position.name and position.subject(fact) in subjects)
         name = next((region for region in map(position.region, facts) if region in world.regions), None)
     if world.waypoints:
         if name is None:
@@ -46,7 +46,7 @@ def placed_at_start(job: Job) -> World:
     gaps = {each: region.shape.distance(shapely.Point(world.robot.start[:2])) for each, region in world.regions.items()}
     if name and gaps[name] > _AT:
         nearest, place = min(gaps, key=gaps.__getitem__), world.place("robot", "start")
-        if gaps[nearest] <= _AT or gaps[name] > _ELSEWHERE:
+        if gaps[nearest] <= _AT or gaps[name] > _ELSEWHERE + len(job.world.robots):  # a row of robots is long
             here = f", {'in' if gaps[nearest] <= _AT else 'nearest to'} {nearest!r}" * (nearest != name)
             where = f"{gaps[name]:.1f} m from here{here}"
             log.warning(f"{place}: the problem puts the robot in {name!r}, {where}, where motions start")

@@ -1,0 +1,1 @@
+"""Plans in which drives overlap other actions: several robots, or one with a clock to keep."""

@@ -1,0 +1,6 @@
+(define (problem morning)
+  (:domain fleet)
+  (:objects ada bob cy - robot west east store lab bench desk shelf printer - place)
+  (:init (robot_at ada west) (robot_at bob west) (robot_at cy east))
+  (:goal (and (done store) (done lab) (done bench) (done desk) (done shelf) (done printer) (robot_at cy west)))
+  (:metric minimize (total-time)))
