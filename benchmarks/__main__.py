@@ -5,7 +5,19 @@ import re
 import sys
 import time
 
-from benchmarks import belief_space, deliveries, dim_worlds, fleets, lasers, obstacles, overlaps, speed, tours
+from benchmarks import (
+    belief_space,
+    deliveries,
+    dim_worlds,
+    fleets,
+    lasers,
+    lighting,
+    obstacles,
+    overlaps,
+    recordings,
+    speed,
+    tours,
+)
 from benchmarks.problems import ROOT
 from mptp.base.compiled import core_count
 from mptp.base.files import write_atomically
@@ -22,6 +34,8 @@ SECTIONS = {
     "Laser: real scans": lasers.real_scans,
     "Overlapping actions": overlaps.makespans,
     "Fleets": fleets.targets,
+    "Calibration": recordings.calibration,
+    "Placing landmarks": lighting.placing,
     "Survival": belief_space.survival,
     "Cost functions": belief_space.comparisons,
     "MPTP: documents and density": belief_space.table_one,

@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 from mptp.base.errors import InputError, LimitError, MptpError, NoPlanError
 
 if TYPE_CHECKING:
-    from mptp.api import register_engine, roadmap, simulate, solve, sweep, validate
+    from mptp.api import calibrate, place_landmarks, register_engine, roadmap, simulate, solve, sweep, validate
     from mptp.motion.costs import Motion
+    from mptp.output.calibration import Calibration
+    from mptp.output.placement import Placement
     from mptp.output.results import Plan, Report
     from mptp.pddl.task import Call
     from mptp.search.attachment import Attachment, Outcome
 
 __all__ = [
     "Attachment",
+    "Calibration",
     "Call",
     "InputError",
     "LimitError",
@@ -21,8 +24,11 @@ __all__ = [
     "MptpError",
     "NoPlanError",
     "Outcome",
+    "Placement",
     "Plan",
     "Report",
+    "calibrate",
+    "place_landmarks",
     "register_engine",
     "roadmap",
     "simulate",
@@ -36,6 +42,8 @@ _HOMES = {
     "Outcome": "search.attachment",
     "Call": "pddl.task",
     "Motion": "motion.costs",
+    "Calibration": "output.calibration",
+    "Placement": "output.placement",
     "Plan": "output.results",
     "Report": "output.results",
 }

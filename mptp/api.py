@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from mptp.base.errors import InputError
 from mptp.base.extras import needing
 from mptp.base.files import PathLike
-from mptp.base.settings import Trials, overridden
+from mptp.base.settings import Settings, Trials, overridden
 from mptp.output.results import Plan, Report
 
 if TYPE_CHECKING:
     import networkx
 
+    from mptp.output.calibration import Calibration
+    from mptp.output.placement import Placement
     from mptp.search.attachment import Attachment
 
 
@@ -70,6 +73,34 @@ def sweep(
     from mptp.analysis.studies.sweeping import run_study
 
     return [msgspec.structs.asdict(row) for row in run_study(study, Path(out), workers, scheduler)]
+
+
+def calibrate(
+    bag: PathLike,
+    map: PathLike | None = None,
+    *,
+    scan: str | None = None,
+    odometry: str | None = None,
+    reference: str | None = None,
+    base_frame: str | None = None,
+    step: float = 0.5,
+) -> Calibration:
+    """The robot's noise and its laser, from a ROS 1 or ROS 2 bag. The names choose among its topics and frames."""
+    with needing("bags"):
+        from mptp.analysis.calibration import calibrating, recording
+
+    return calibrating.calibrate(Path(bag), map, recording.Choices(scan, odometry, reference, base_frame), step)
+
+
+def place_landmarks(domain: PathLike, problem: PathLike, world: PathLike, max_risk: float, **options: Any) -> Placement:
+    """Few new landmarks with which the task's risk is at most `max_risk`. Raises `LimitError` if none would do."""
+    from mptp.analysis.lighting.placing import Placer
+    from mptp.planner.job import read_job
+
+    most = overridden(Settings(), {"max_risk": max_risk}).max_risk
+    if most is None or world is None:
+        raise InputError("placing landmarks needs a world and a max_risk")
+    return Placer(read_job(domain, problem, world, options), most).run()
 
 
 def roadmap(world: PathLike, *, density: float | None = None, seed: int | None = None) -> networkx.Graph:

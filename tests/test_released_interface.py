@@ -12,6 +12,8 @@ SIGNATURES = {
     "simulate": "plan, world, trials=1000, *, seed=0, controller='tracking', speed=0.5",
     "validate": "domain, problem, plan, world=None",
     "sweep": "study, out, *, workers=None, scheduler=None",
+    "calibrate": "bag, map=None, *, scan=None, odometry=None, reference=None, base_frame=None, step=0.5",
+    "place_landmarks": "domain, problem, world, max_risk, **options",
     "roadmap": "world, *, density=None, seed=None",
     "register_engine": "environment=None",
     "Plan.load": "path",
@@ -30,6 +32,8 @@ MEMBERS = {
     "Motion": "target control goal uncertainty risk trace poses covariances",
     "Plan": "format status cost_function cost lower_bound length risk actions statistics notes seed settings options "
     "attachments domain problem largest_trace",
+    "Calibration": "alphas step range field_of_view_deg match_std intervals notes save plot",
+    "Placement": "landmarks risks risk plan save plot",
     "Report": "format trials seed controller success_rate interval failures regions replans speed driving_time "
     "final_error error_covariance nees",
 }
@@ -45,6 +49,9 @@ COMMANDS = {
     "validate": "domain problem plan --world",
     "export": "plan --format --out --robot",
     "sweep": "study --out --workers --scheduler",
+    "calibrate": "bag --map --out --plot --scan --odometry --reference --base-frame --step",
+    "place-landmarks": "domain problem --world --max-risk --out --plot --cost --seed --density --time-limit --weight "
+    "--attachment",
 }
 
 

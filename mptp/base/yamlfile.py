@@ -31,10 +31,12 @@ class _Versioned(Struct):
 
 
 class Document:
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, text: str | None = None) -> None:
+        """With `text`, as if the file held that."""
         self.path, self._visits, self._ignore_unknown = str(path), 0, False
+        self.text = read_text(path, limits.WORLD_BYTES) if text is None else text
         # OpenCV begins its files with a line that is no YAML, and that ROS's reader passes over.
-        self._root = self._compose(re.sub(r"\A%YAML[: ].*", "", read_text(path, limits.WORLD_BYTES)))
+        self.root = self._compose(re.sub(r"\A%YAML[: ].*", "", self.text))
 
     def _compose(self, text: str) -> yaml.Node:
         try:
@@ -62,17 +64,17 @@ class Document:
         """At the top, keep the first of each key, as ROS does. Returns a remark on each one that said otherwise."""
         firsts: dict[str, tuple[yaml.Node, yaml.Node]] = {}
         remarks = []
-        if isinstance(self._root, yaml.MappingNode):
-            for key, value in self._root.value:
+        if isinstance(self.root, yaml.MappingNode):
+            for key, value in self.root.value:
                 first, kept = firsts.setdefault(str(key.value), (key, value))
                 if kept is not value and _words(kept) != _words(value):
                     line = first.start_mark.line + 1
                     remarks.append(f"{self._at(key)}: {key.value} is given again; as in Nav2, line {line} counts")
-            self._root.value = list(firsts.values())
+            self.root.value = list(firsts.values())
         return remarks
 
     def has_key(self, name: str) -> bool:
-        return isinstance(self._root, yaml.MappingNode) and any(key.value == name for key, _ in self._root.value)
+        return isinstance(self.root, yaml.MappingNode) and any(key.value == name for key, _ in self.root.value)
 
     def given(self, *keys: str | int) -> set[str]:
         """The keys of the mapping at `keys`, or of the nearest one around it."""
@@ -81,7 +83,7 @@ class Document:
 
     def read(self, kind: type[T], ignore_unknown: bool = False) -> T:
         self._ignore_unknown = ignore_unknown
-        return self._convert(self._root, schema.type_info(kind), ())
+        return self._convert(self.root, schema.type_info(kind), ())
 
     def check_format(self, kind: str, known: int) -> None:
         """Before all else, since a later format's new keys would only puzzle."""
@@ -93,7 +95,7 @@ class Document:
         return self._at(self._at_keys(keys))
 
     def _at_keys(self, keys: Keys) -> yaml.Node:
-        node = self._root
+        node = self.root
         for key in keys:
             if isinstance(node, yaml.MappingNode):
                 entries = self._entries(node)

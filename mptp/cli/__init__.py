@@ -8,7 +8,19 @@ import sys
 import click
 
 from mptp.base.errors import MptpError
-from mptp.cli import compare, example, export, leaving, show, simulate, solve, sweep, validate
+from mptp.cli import (
+    calibrate,
+    compare,
+    example,
+    export,
+    leaving,
+    place_landmarks,
+    show,
+    simulate,
+    solve,
+    sweep,
+    validate,
+)
 from mptp.cli.console import reporting
 
 
@@ -28,6 +40,8 @@ class _InOrder(click.Group):
         validate.validate,
         export.export,
         sweep.sweep,
+        calibrate.calibrate,
+        place_landmarks.place_landmarks,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

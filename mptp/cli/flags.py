@@ -11,6 +11,7 @@ import click
 
 from mptp.base.errors import InputError, raised_by_user, unknown
 from mptp.base.files import check_picture, check_writable
+from mptp.base.settings import choices
 from mptp.cli import leaving
 
 PATH = click.Path(path_type=Path, readable=False)  # our own readers say what is wrong with a file
@@ -26,6 +27,7 @@ _WORLD = "--world", "WORLD", PATH, "A world file, or the folder of a POPF-TIF pr
 world, optional_world = option(*_WORLD, required=True), option(*_WORLD)
 out = option("--out", "FILE", PATH, "Write the result as JSON.")
 plot = option("--plot", "FILE", PATH, "Write a figure: .png, .svg or .pdf.")
+cost = option("--cost", "NAME", str, f"{choices('cost')}, or FILE.py:FUNCTION.  [default: mptp-risk]")
 seed = option("--seed", "N", int, "The same seed gives the same result.  [default: 0]")
 trials = option("--trials", "N", int, "How many runs to simulate.", default=1000)
 density = option("--density", "D", float, "Samples per square metre of free space.  [default: 2]")

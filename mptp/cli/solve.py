@@ -14,7 +14,7 @@ from mptp.cli.flags import PATH, option
 @flags.domain
 @flags.problem
 @flags.optional_world
-@option("--cost", "NAME", str, f"{choices('cost')}, or FILE.py:FUNCTION.  [default: mptp-risk]")
+@flags.cost
 @flags.out
 @flags.plot
 @option("--plot-rounds", "FILE", PATH, "Plot the bound and the best cost by round.")

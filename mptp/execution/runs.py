@@ -69,6 +69,16 @@ def failures(runs: Runs, actions: list[PlannedAction]) -> list[Failure]:
     return [Failure(index, str(actions[index]), CAUSES[cause], count) for (index, cause), count in ranked]
 
 
+def worst_spot(runs: Runs, actions: list[PlannedAction]) -> tuple[str, tuple[float, float]] | None:
+    """A sentence on the most frequent failure, and where it is most frequent."""
+    for worst in failures(runs, actions)[:1]:
+        spots = runs.rows[runs.rows[:, ACTION] == worst.index][:500, [X, Y]]
+        x, y = spots[(np.hypot(*(spots[:, None] - spots).T) < 1).sum(axis=0).argmax()]
+        where = f"action {worst.index + 1}, {worst.action}: {worst.cause}, most often near ({x:.1f}, {y:.1f})"
+        return f"Of that, {worst.count / runs.failed.sum():.0%} lies in {where}.", (x, y)
+    return None
+
+
 def summarise(runs: Runs, actions: list[PlannedAction], seed: int, controller: str, speed: float) -> ReportRecord:
     trials, good = len(runs.rows), runs.rows[~runs.failed]
     errors, nees = good[:, ERROR : ERROR + 3], good[np.isfinite(good[:, NEES]), NEES]

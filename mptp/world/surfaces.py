@@ -11,7 +11,7 @@ from mptp.base.compiled import Array, inner
 from mptp.world.floors import ENDS, KIND, X0, X1, Y0, Y1, ClutteredFloor, Floor, GridFloor, capsules_along
 from mptp.world.model import World
 from mptp.world.scene import SOLID, ranks, split
-from mptp.world.schema import Polygon
+from mptp.world.schema import Point, Polygon
 
 _BUCKET = 0.5  # metres; smaller ones take longer to step through than their few segments save
 _MOST_BUCKETS = 4_000_000
@@ -34,11 +34,14 @@ def build_surfaces(world: World, clutter: Sequence[Polygon] = ()) -> Surfaces:
     """There are none if the world has no laser."""
     if world.laser is None:
         return Surfaces(np.empty((0, 6)), np.zeros(2, np.int64), 0.0, 0.0, 1.0, 1, 1)
-    half = world.floor.door_thickness / 2
-    groups = {SOLID: np.concatenate([_outlines(world.floor), capsules_along(clutter, closed=True)])}
-    groups |= {n: _around([door.segment], half) for n, door in enumerate(world.doors.values())}
+    return surfaces_of(world.floor, [door.segment for door in world.doors.values()], clutter)
+
+
+def surfaces_of(floor: Floor, doors: Sequence[tuple[Point, Point]] = (), clutter: Sequence[Polygon] = ()) -> Surfaces:
+    groups = {SOLID: np.concatenate([outlines(floor), capsules_along(clutter, closed=True)])}
+    groups |= {number: _around([door], floor.door_thickness / 2) for number, door in enumerate(doors)}
     segments = np.concatenate([np.column_stack([rows, np.full(len(rows), kind)]) for kind, rows in groups.items()])
-    corners = np.concatenate([segments[:, ENDS].reshape(-1, 2), world.floor.frame.corners])
+    corners = np.concatenate([segments[:, ENDS].reshape(-1, 2), floor.frame.corners])
     low, extent = corners.min(axis=0) - _BUCKET / 3, np.ptp(corners, axis=0) + _BUCKET
     size = max(_BUCKET, extent.max() / math.sqrt(_MOST_BUCKETS))
     segments, (columns, rows) = split(segments, size), (extent / size).astype(int) + 1
@@ -51,13 +54,14 @@ def build_surfaces(world: World, clutter: Sequence[Polygon] = ()) -> Surfaces:
     return Surfaces(segments[owners[order]], starts, float(low[0]), float(low[1]), float(size), int(columns), int(rows))
 
 
-def _outlines(floor: Floor) -> Array:
+def outlines(floor: Floor) -> Array:
+    """The faces of what is on the map, as capsules of no radius."""
     if isinstance(floor, ClutteredFloor):  # what was found on the way is not on the robot's map
-        return _outlines(floor.floor)
+        return outlines(floor.floor)
     if isinstance(floor, GridFloor):
         return _straightened(floor)
-    outlines = capsules_along([floor.frame.corners.tolist(), *floor.drawing.obstacles], closed=True)
-    return np.concatenate([outlines, _around(floor.drawing.walls, floor.drawing.wall_thickness / 2)])
+    rings = capsules_along([floor.frame.corners.tolist(), *floor.drawing.obstacles], closed=True)
+    return np.concatenate([rings, _around(floor.drawing.walls, floor.drawing.wall_thickness / 2)])
 
 
 def _around(lines: Sequence[Sequence[tuple[float, float]]], radius: float) -> Array:

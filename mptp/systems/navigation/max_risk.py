@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import msgspec
-import numpy as np
 
 from mptp.base import limits
 from mptp.base.errors import InputError, LimitError, NoPlanError, OutOfTimeError
-from mptp.execution.runs import ACTION, Runs, X, Y, failures, upper_limit
+from mptp.execution.runs import Runs, upper_limit, worst_spot
 from mptp.execution.tracking import Tracker
 from mptp.motion.costs import CostModel
 from mptp.motion.roadmap import Roadmap
@@ -83,11 +82,6 @@ def _candidates(
 def _too_risky(tour: Tour, runs: Runs, most: float, out_of_time: bool) -> LimitError:
     message = f"No plan was confirmed to have a risk of at most {most * 100:g}%{' in the time limit' * out_of_time}. "
     message += f"The least risk reached is {runs.failed.mean():.2%}."
-    for worst in failures(runs, tour.actions)[:1]:
-        spots = runs.rows[runs.rows[:, ACTION] == worst.index][:500, [X, Y]]
-        x, y = spots[(np.hypot(*(spots[:, None] - spots).T) < 1).sum(axis=0).argmax()]
-        message += (
-            f" Of that, {worst.count / runs.failed.sum():.0%} lies in action {worst.index + 1}, {worst.action}: "
-            f"{worst.cause}, most often near ({x:.1f}, {y:.1f}). A landmark or more room there would help."
-        )
+    if worst := worst_spot(runs, tour.actions):
+        message += f" {worst[0]} A landmark or more room there would help."
     return OutOfTimeError(message) if out_of_time else LimitError(message)

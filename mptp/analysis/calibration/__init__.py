@@ -1,0 +1,1 @@
+"""From a recording to the noise of a robot and its laser."""
