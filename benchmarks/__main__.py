@@ -15,6 +15,7 @@ from benchmarks import (
     obstacles,
     overlaps,
     recordings,
+    replanning,
     speed,
     tours,
 )
@@ -34,6 +35,7 @@ SECTIONS = {
     "Laser: real scans": lasers.real_scans,
     "Overlapping actions": overlaps.makespans,
     "Fleets": fleets.targets,
+    "Replanning": replanning.replans,
     "Calibration": recordings.calibration,
     "Placing landmarks": lighting.placing,
     "Survival": belief_space.survival,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mptp.base.errors import InputError, LimitError, MptpError, NoPlanError
 
 if TYPE_CHECKING:
-    from mptp.api import calibrate, place_landmarks, register_engine, roadmap, simulate, solve, sweep, validate
+    from mptp.api import Planner, calibrate, place_landmarks, register_engine, roadmap, simulate, solve, sweep, validate
     from mptp.motion.costs import Motion
     from mptp.output.calibration import Calibration
     from mptp.output.placement import Placement
@@ -26,6 +26,7 @@ __all__ = [
     "Outcome",
     "Placement",
     "Plan",
+    "Planner",
     "Report",
     "calibrate",
     "place_landmarks",

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from mptp.output.calibration import Calibration
     from mptp.output.placement import Placement
+    from mptp.planner.job import Job
     from mptp.search.attachment import Attachment
 
 
@@ -35,10 +36,45 @@ def solve(
     of a `Motion`, and `attachments` a dict that renames the bridge's functions.
     Raises `InputError`, `NoPlanError` or `LimitError`.
     """
-    from mptp.pipeline import plan
     from mptp.planner.job import read_job
 
-    job = read_job(domain, problem, world, options)
+    return _planned(read_job(domain, problem, world, options), attachment)
+
+
+class Planner:
+    """Reads a domain and a world and builds the roadmap once, and then solves and replans many times.
+
+    `options` are those of `solve`. Nothing that is given to one call lingers into the next.
+    """
+
+    def __init__(self, domain: PathLike, world: PathLike | None = None, **options: Any) -> None:
+        from mptp.pddl.reader import text_or_file
+        from mptp.pipeline import warm_up
+        from mptp.planner.job import read_setup
+
+        self._setup = read_setup(text_or_file(domain, "domain"), world, options)
+        warm_up(self._setup)
+
+    def solve(self, problem: PathLike) -> Plan:
+        """The best plan for a problem: a path, or PDDL text."""
+        from mptp.pddl.reader import text_or_file
+
+        return _planned(self._setup.posing(text_or_file(problem, "problem")))
+
+    def replan(self, plan: Plan, done: int, pose: Any = None, covariance: Any = None, blocked: Any = None) -> Plan:
+        """The best plan for what is left after the plan's first `done` actions, clear of the `blocked` polygons.
+
+        It starts at `pose` (x, y, heading) with `covariance` (3 × 3), or else as the plan has the robot then.
+        With several robots both are dicts by name.
+        """
+        from mptp.planner.origin import job_for_rest
+
+        return _planned(job_for_rest(self._setup, plan, done, pose, covariance, blocked))
+
+
+def _planned(job: Job, attachment: Attachment[Any] | None = None) -> Plan:
+    from mptp.pipeline import plan
+
     return Plan._of(plan(job, attachment), job.world)
 
 

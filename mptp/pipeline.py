@@ -21,13 +21,30 @@ from mptp.planner.under_way import obstacle_to_overlap
 from mptp.search.attachment import Attachment
 
 
-def plan(job: Job, attachment: Attachment[Any] | None = None) -> PlanRecord:
-    budget = Budget(job.settings.time_limit)
-    surprises.check_costs_count(job)
-    if job.names.position or job.names.length or (job.world and job.world.robots):
+def prepare(job: Job) -> None:
+    """Tie the task to its world, and take off it what is done."""
+    if job.names.position or job.names.length or (job.world and (job.world.robots or job.origin)):
         with clock.setup:
             from mptp.systems.navigation.binding import bind  # which plain tasks do without
         bind(job)
+    if job.origin:
+        from mptp.planner.resuming import resume
+
+        resume(job)
+
+
+def warm_up(job: Job) -> None:
+    """Build what all of a world's problems share."""
+    world, drives = job.world, job.names.position or bridging.calling_schemas(job.domain, bridge_for(job))
+    if world and drives and not (world.bodies or world.manipulation or world.waypoints):
+        _system(job).warm_up(job)
+
+
+def plan(job: Job, attachment: Attachment[Any] | None = None) -> PlanRecord:
+    budget = Budget(job.settings.time_limit)
+    if not job.origin:
+        surprises.check_costs_count(job)
+    prepare(job)
     bridge = bridge_for(job, attachment)
     if attachment is not None:
         record = _attached(job, attachment, bridge, budget)

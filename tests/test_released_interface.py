@@ -16,6 +16,9 @@ SIGNATURES = {
     "place_landmarks": "domain, problem, world, max_risk, **options",
     "roadmap": "world, *, density=None, seed=None",
     "register_engine": "environment=None",
+    "Planner": "domain, world=None, **options",
+    "Planner.solve": "self, problem",
+    "Planner.replan": "self, plan, done, pose=None, covariance=None, blocked=None",
     "Plan.load": "path",
     "Plan.save": "self, path",
     "Plan.export": "self, path, format, *, robot=None",
@@ -49,6 +52,8 @@ COMMANDS = {
     "validate": "domain problem plan --world",
     "export": "plan --format --out --robot",
     "sweep": "study --out --workers --scheduler",
+    "drive": "domain problem --world --handlers --replans --stray --wait --cost --seed --density --max-trace "
+    "--time-limit --weight --attachment",
     "calibrate": "bag --map --out --plot --scan --odometry --reference --base-frame --step",
     "place-landmarks": "domain problem --world --max-risk --out --plot --cost --seed --density --time-limit --weight "
     "--attachment",

@@ -1,37 +1,38 @@
-"""Plans the rest of a task again, from the state and the belief in the middle of a run."""
+"""Gives a simulated run that meets an obstacle the rest of its plan anew."""
 
-import dataclasses
 import math
 from collections.abc import Hashable
 
 import msgspec
 import numpy as np
 
+from mptp import pipeline
 from mptp.base.clock import Budget
-from mptp.base.errors import InputError, LimitError, NoPlanError
+from mptp.base.errors import LimitError, NoPlanError
 from mptp.base.records import PlannedAction, PlanRecord
+from mptp.belief.track import square
 from mptp.execution.reactive import Situation
-from mptp.motion.roadmap import build_roadmap
-from mptp.motion.samples import with_open_regions
-from mptp.pddl.task import Action, Task
+from mptp.motion.amending import nearby
 from mptp.pddl.tokens import Source
-from mptp.planner.job import Job, bridge_for, ground_job, read_job
+from mptp.planner.job import Job, bridge_for, ground_job, read_setup
+from mptp.planner.origin import job_after
 from mptp.systems.bodies.attachment import Stance
 from mptp.systems.bodies.free_space import Bodies, Stage
 from mptp.systems.bodies.planning import deliberate, first_stance
-from mptp.systems.navigation.binding import bind
-from mptp.systems.navigation.routing import cost_for, plan_tour
 from mptp.world.model import World
 from mptp.world.scene import build_scene, fits
 
 _SAME_SPOT = 2.0  # runs that break down within a square of this side, knowing the same, share one new plan
+_MISPLACED = 1.0  # metres by which a simulated estimate may lie in a wall
 
 
 class Replanner:
+    """For the reactive controller. `world` is as its file has it."""
+
     def __init__(self, plan: PlanRecord, world: World) -> None:
         self._plan, self._world = plan, world
         self._known: dict[Hashable, list[PlannedAction] | None] = {}
-        self._job: Job | None = None
+        self._setup: Job | None = None
 
     def __call__(self, situation: Situation) -> list[PlannedAction] | None:
         """None if no plan is left."""
@@ -41,83 +42,33 @@ class Replanner:
             key += situation.estimate  # the load is wherever this run left it
         if key not in self._known:
             try:
-                self._known[key] = self._plan_again(situation)
+                self._known[key] = None if self._world.manipulation else self._plan_again(situation)
             except (NoPlanError, LimitError):
                 self._known[key] = None
         return self._known[key]
 
     def _plan_again(self, situation: Situation) -> list[PlannedAction] | None:
-        if self._world.manipulation:
-            return None
-        if self._job is None:
-            sources = Source("the plan's domain", self._plan.domain), Source("the plan's problem", self._plan.problem)
-            self._job = read_job(*sources, self._world, {"attachments": msgspec.to_builtins(self._plan.attachments)})
-            self._job.settings = self._plan.settings
-            bind(self._job)
-            self._task = ground_job(self._job, bridge_for(self._job))
-        job, budget = self._job, Budget(self._plan.settings.time_limit)
-        world = self._world.cluttered([self._world.unknown_obstacles[number] for number in sorted(situation.known)])
-        task = _resumed(self._task, situation.done)
+        plan, world = self._plan, self._world
+        if self._setup is None:
+            names = {"attachments": msgspec.to_builtins(plan.attachments)}
+            self._setup = read_setup(Source("the plan's domain", plan.domain), world, names)
+            self._setup.settings = msgspec.structs.replace(plan.settings, max_risk=None, sequential=True)
+            self._setup.is_hasty = True
+        blocked = [world.unknown_obstacles[number] for number in sorted(situation.known)]
+        blocked += plan.origin.blocked if plan.origin else []
+        # The run has passed through several plans, each with a clock of its own.
+        done = list[PlannedAction]()
+        for action in situation.done:
+            done.append(msgspec.structs.replace(action, start=done[-1].start + done[-1].duration if done else 0.0))
         if world.bodies:
-            bodies = Bodies(world)
-            return deliberate(job, task, bodies, _stance(bodies, situation), budget)[1]
-        if (world := _from_here(world, situation)) is None:  # type: ignore[assignment]
+            pipeline.prepare(job := job_after(self._setup, plan, done))
+            bodies, budget = Bodies(world.cluttered(blocked)), Budget(plan.settings.time_limit)
+            return deliberate(job, ground_job(job, bridge_for(job)), bodies, _stance(bodies, situation), budget)[1]
+        cluttered, spots = world.cluttered(blocked), nearby(situation.estimate[:2], _MISPLACED)
+        if not len(spots := spots[fits(cluttered, build_scene(cluttered), spots, world.robot.reach)]):
             return None
-        gone = self._world.regions.keys() - world.regions.keys() | self._world.doors.keys() - world.doors.keys()
-        task = _with_actions(task, [a for a in task.actions if not a.call or a.call.args[-1] not in gone])
-        return plan_tour(
-            job,
-            task,
-            build_roadmap(world, job.settings.density, job.settings.seed),
-            cost_for(job),
-            budget,
-            proves=False,
-        ).actions
-
-
-def _resumed(task: Task, done: list[PlannedAction]) -> Task:
-    """After the actions done. The robot has left where the facts put it, so only a motion can come first."""
-    state = task.initial
-    for step in done:
-        answers = tuple(step.values.get(answer.name, 0.0) for answer in task.answers)
-        options = (
-            a.apply(state, answers)
-            for a in task.applicable(state)
-            if (a.schema.name, *a.args) == (step.name, *step.args)
-        )
-        if (applied := next(filter(None, options), None)) is None:
-            raise InputError(f"the plan's action {step} does not apply in the task that the plan holds")
-        state = applied[0]
-    adrift = 1 << len(task.facts)
-    actions = [
-        dataclasses.replace(a, delete=a.delete | adrift)
-        if a.call
-        else dataclasses.replace(a, condition=a.condition._replace(false=a.condition.false | adrift))
-        for a in task.actions
-    ]
-    facts = [*task.facts, dataclasses.replace(task.facts[0], name="adrift", args=())] if task.facts else []
-    return _with_actions(
-        dataclasses.replace(task, facts=facts, initial=state._replace(facts=state.facts | adrift)), actions
-    )
-
-
-def _with_actions(task: Task, actions: list[Action]) -> Task:
-    return dataclasses.replace(task, actions=[dataclasses.replace(a, index=index) for index, a in enumerate(actions)])
-
-
-def _from_here(world: World, situation: Situation) -> World | None:
-    """With the robot at the free point nearest to its estimate, and without the regions that obstacles now fill."""
-    scene = build_scene(world)
-    offsets = (np.indices((41, 41)).reshape(2, -1).T - 20) * 0.05
-    spots = situation.estimate[:2] + offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]
-    if not len(spots := spots[fits(world, scene, spots, world.robot.reach)]):
-        return None
-    return dataclasses.replace(
-        with_open_regions(world),
-        robot=msgspec.structs.replace(world.robot, start=(*spots[0].tolist(), situation.estimate[2])),
-        start_covariance=situation.covariance,
-        start_door=situation.interrupted.open_door,
-    )
+        pose = *spots[0].tolist(), situation.estimate[2]
+        return pipeline.plan(job_after(self._setup, plan, done, pose, square(situation.covariance), blocked)).actions
 
 
 def _stance(bodies: Bodies, situation: Situation) -> Stance:

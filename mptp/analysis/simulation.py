@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 
 def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
+    as_filed, world = world, world.resumed(plan.origin)
     _check_fit(plan, world)
     controller: Controller
     if options.controller == "tracking" and plan.cost_function == "contracts":
@@ -29,7 +30,7 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
     if options.controller == "reactive" and (world.is_fleet or plan.settings.sequential is False):
         raise InputError("the reactive controller drives one robot and one action at a time; use tracking")
     if options.controller == "reactive":
-        controller = Reactor(world, plan.actions, options.speed, Replanner(plan, world))
+        controller = Reactor(world, plan.actions, options.speed, Replanner(plan, as_filed))
     else:
         if world.moving_obstacles:
             log.warning(f"{world.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")

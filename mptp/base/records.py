@@ -85,6 +85,17 @@ class PlannedAction(Struct):
         return f"({' '.join((self.name, *self.args))})"
 
 
+class Origin(Struct):
+    """Where a plan starts that is the rest of another."""
+
+    done: list[PlannedAction]  # since the task began, on its clock, and without their trajectories
+    time: float  # on that clock
+    robots: dict[str, Step]  # the one of a world without `robots` has an empty name
+    adrift: list[str] = []  # those that are not where their last drive was to end
+    open_door: str | None = None
+    blocked: list[Annotated[list[Point], Meta(min_length=3)]] = []
+
+
 class Seconds(Struct):
     load: float = 0.0
     roadmap: float = 0.0
@@ -126,6 +137,7 @@ class PlanRecord(Struct):
     attachments: BridgeNames = BridgeNames()
     domain: str = ""
     problem: str = ""
+    origin: Origin | UnsetType = UNSET
 
     @property
     def largest_trace(self) -> float:

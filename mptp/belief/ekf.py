@@ -43,8 +43,11 @@ def model_of(world: World) -> Model:
 
 
 def initial_covariance(world: World) -> Covariance:
+    if world.origin:
+        (xx, xy, xt), (_, yy, yt), (_, _, tt) = next(iter(world.origin.robots.values())).covariance
+        return xx, xy, xt, yy, yt, tt
     x, y, heading = map(float, world.robot.start_std)
-    return world.start_covariance or (x * x, 0.0, 0.0, y * y, 0.0, heading * heading)
+    return x * x, 0.0, 0.0, y * y, 0.0, heading * heading
 
 
 @inner

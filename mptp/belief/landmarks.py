@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from mptp.base.compiled import Array, inner
 from mptp.base.warning import summing
 from mptp.belief.ekf import Model
+from mptp.world.floors import ClutteredFloor
 from mptp.world.model import World
-from mptp.world.scene import CLEAR, Scene, fits, obstruction
+from mptp.world.scene import CLEAR, Scene, build_scene, fits, obstruction
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,9 @@ class Landmarks(NamedTuple):
 def build_landmarks(world: World, scene: Scene) -> Landmarks:
     positions = np.array(list(world.landmarks.values()), float).reshape(-1, 2)
     spots, names = np.column_stack([positions, positions]), list(world.landmarks)
+    if isinstance(world.floor, ClutteredFloor) and not fits(world, scene, positions, 0.0).all():
+        bare = replace(world, floor=world.floor.floor)  # clutter hides a landmark, and does not move it
+        return build_landmarks(bare, build_scene(bare))
     for number in np.flatnonzero(~fits(world, scene, positions, 0.0)):
         spots[number, _OPEN_X:] = _open_side(world, scene, names[number])
     order = np.argsort(positions[:, 0], kind="stable")

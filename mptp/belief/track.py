@@ -58,6 +58,10 @@ class Beliefs:
         return self.triangles[:, _SQUARE]
 
 
+def square(covariance: Covariance) -> Array:
+    return np.array(covariance)[_SQUARE]
+
+
 def shapes_of(offsets: Array, facings: Array | float = 0.0) -> Array:
     """For each straight drive: length, heading, its cosine and sine. One of no length turns to its `facings`."""
     dx, dy = offsets.T
@@ -114,7 +118,7 @@ def follow_sampled(
         length, turned_to, cos, sin = track.shapes[k].tolist()
         p, facing = predict(p, length, cos, sin, motion_noise(model, wrapped(turned_to - facing), length)), turned_to
         if len(spots):
-            prior, h = np.array(p)[_SQUARE], _jacobian(model, spots, means[k + 1])
+            prior, h = square(p), _jacobian(model, spots, means[k + 1])
             root = np.linalg.cholesky(h @ prior @ h.T + np.eye(len(h)))
             means[k + 1] += prior @ h.T @ np.linalg.solve(root.T, random.standard_normal(len(h)))
             rows[k, :6] = _information_root(model, spots, means[k + 1], scans[k])

@@ -11,6 +11,7 @@ from mptp.base.errors import MptpError
 from mptp.cli import (
     calibrate,
     compare,
+    drive,
     example,
     export,
     leaving,
@@ -39,6 +40,7 @@ class _InOrder(click.Group):
         show.show,
         validate.validate,
         export.export,
+        drive.drive,
         sweep.sweep,
         calibrate.calibrate,
         place_landmarks.place_landmarks,

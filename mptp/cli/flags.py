@@ -72,20 +72,25 @@ def _cost(cost: str | None) -> Any:
         if cost and cost.endswith(".py"):
             raise InputError(f"--cost: name the function too, as in {cost}:my_cost")
         return cost
+    if name not in (functions := functions_in(path, "the cost function")):
+        raise InputError(f"{path}: {unknown('function', name, functions)}")
+    return functions[name]
+
+
+def functions_in(path: str, what: str) -> dict[str, Any]:
+    """Of the user's own Python file."""
     if not os.path.isfile(path):
         raise InputError(f"{path}: cannot be read: no such file")
     leaving.tidily()
-    module = sys.modules["mptp_cost"] = ModuleType("mptp_cost")  # Python closes a listed module's files when it ends
+    module = ModuleType(f"mptp_user{len(sys.modules)}")
+    sys.modules[module.__name__] = module  # Python closes a listed module's files when it ends
     module.__file__ = path
     try:
         loader = SourceFileLoader(module.__name__, path)
         exec(loader.source_to_code(loader.get_data(path), path), vars(module))
     except Exception as error:
-        raise raised_by_user(error, "loading the cost function") from None
-    functions = {key: value for key, value in vars(module).items() if callable(value)}
-    if name not in functions:
-        raise InputError(f"{path}: {unknown('function', name, functions)}")
-    return functions[name]
+        raise raised_by_user(error, f"loading {what}") from None
+    return {key: value for key, value in vars(module).items() if callable(value)}
 
 
 def check_outputs(

@@ -6,7 +6,9 @@ from mptp.base.compiled import Array, inner
 from mptp.belief.ekf import Covariance, Model, Vector, cholesky, motion_noise, predict, sensor_rows, update, wrapped
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, first_in_range, next_seen
 from mptp.execution.noise import normals
-from mptp.world.scene import Scene
+from mptp.world.scene import CLEAR, Scene, obstruction
+
+_REDRAWS = 200
 
 
 @inner
@@ -17,9 +19,20 @@ def _noise(stream: Array, variances: Vector) -> Vector:
 
 @inner
 def drawn_around(stream: Array, pose: Vector, p: Covariance) -> Vector:
-    """For a diagonal covariance."""
-    x, y, heading = _noise(stream, (p[0], p[3], p[5]))
-    return pose[0] + x, pose[1] + y, pose[2] + heading
+    (a, b, c), (xx, xy, xt, yy, yt, tt) = _noise(stream, (1.0, 1.0, 1.0)), cholesky(p)
+    return pose[0] + a * xx, pose[1] + (a * xy + b * yy), pose[2] + (a * xt + b * yt + c * tt)
+
+
+@inner
+def standing_around(stream: Array, scene: Scene, model: Model, door: int, pose: Vector, p: Covariance) -> Vector:
+    """For a robot that is under way, and so is known not to be in a wall."""
+    for _ in range(_REDRAWS):
+        true = drawn_around(stream, pose, p)
+        beside = obstruction(scene, true[0], true[1], true[0], true[1], model.radius)
+        between = obstruction(scene, pose[0], pose[1], true[0], true[1], 0.0)
+        if (beside == CLEAR or beside == door) and (between == CLEAR or between == door):  # noqa: SIM109
+            break
+    return true
 
 
 @inner

@@ -25,6 +25,8 @@ _RUNS_AT_ONCE = 125  # a thread's share
 class _Route(NamedTuple):
     start: Vector
     covariance: Covariance
+    is_under_way: bool
+    start_door: int
     steps: Array  # rows: where the step ends, its heading's cosine and sine, and how far it falls short of a full one
     firsts: Array  # by action: its first step
     doors: Array  # by action: the open one
@@ -74,6 +76,8 @@ def _route(world: World, actions: list[PlannedAction]) -> _Route:
     return _Route(
         (float(x), float(y), float(heading)),
         initial_covariance(world),
+        world.origin is not None,
+        world.door_number(world.start_door),
         np.concatenate(steps),
         np.cumsum([0, *(max(len(action.trajectory) - 1, 0) for action in actions)]),
         np.array([world.door_number(action.open_door) for action in actions], np.int64),
@@ -105,9 +109,12 @@ def _drive(
 ) -> None:
     for run in range(len(rows)):
         stream, estimate, p = streams[run], route.start, route.covariance
-        true, distance, failed, cause = robot.drawn_around(stream, estimate, p), 0.0, -1, -1
-        # A start that is drawn beyond a wall is as lost as one that is drawn in it.
-        met = obstruction(scene, estimate[0], estimate[1], true[0], true[1], model.radius)
+        distance, failed, cause = 0.0, -1, -1
+        if route.is_under_way:
+            true, met = robot.standing_around(stream, scene, model, route.start_door, estimate, p), CLEAR
+        else:  # a start that is drawn beyond a wall is as lost as one that is drawn in it
+            true = robot.drawn_around(stream, estimate, p)
+            met = obstruction(scene, estimate[0], estimate[1], true[0], true[1], model.radius)
         if run < len(traces):
             traces[run, 0, 0], traces[run, 0, 1] = true[0], true[1]
         for action in range(len(route.doors)):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -31,6 +32,11 @@ class Site(NamedTuple):
     point: Array
 
 
+class Heritage(NamedTuple):
+    base: "Roadmap"
+    edges: Array  # by edge: the same one there, or -1 if it is new or its surroundings have changed
+
+
 @dataclass(frozen=True, eq=False)
 class Roadmap:
     world: World
@@ -41,8 +47,10 @@ class Roadmap:
     regions: dict[str, Site]
     approaches: dict[tuple[str, str], Site]  # by room and door
     rooms: Array  # by node: a label that is equal where no door is in between
+    cramped: frozenset[Point] = frozenset()  # starts that are too near a wall; one link leads out of each
+    heritage: Heritage | None = None
 
-    @property
+    @cached_property
     def links(self) -> Array:
         """Rows (node, node, door), each link once."""
         edges = np.column_stack([self.graph.tails, self.graph.heads, self.graph.doors])
@@ -70,7 +78,7 @@ def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point
     graph = build_graph(points, links, world.robot.step)
     first = int(np.hypot(*(points - start).T).argmin())
     reachable = (parts := components(len(points), links)) == parts[first]
-    regions = {name: _region(world, name, points, spots[name], reachable) for name in world.regions}
+    regions = {name: region_site(world, name, points, spots[name], reachable) for name in world.regions}
     rooms = components(len(points), links[links[:, DOOR] == CLEAR])
     roadmap = Roadmap(world, around, points, graph, first, regions, {}, rooms)
     for name in world.doors:
@@ -81,7 +89,9 @@ def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point
 def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
     """Another in the same world, with no targets, from the pairs that can be driven. It starts at the first point."""
     pairs, robot = pairs[np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T) > 1e-6], roadmap.world.robot
-    graph = build_graph(points, _links(roadmap.around.scene, points, pairs, robot.reach), robot.step)
+    links = drivable(roadmap.around.scene, points, pairs, robot.reach)
+    way_out = [(0, 1, CLEAR)] * (tuple(points[0].tolist()) in roadmap.cramped)
+    graph = build_graph(points, np.vstack([links, *way_out]), robot.step)
     return Roadmap(roadmap.world, roadmap.around, points, graph, 0, {}, {}, np.zeros(len(points), int))
 
 
@@ -101,7 +111,12 @@ def _sampled(
     groups += [samples.thinned(skeleton[~world.floor.encloses(skeleton[:, :2])], density), scattered]
     points = np.concatenate(groups)
     points = _distinct(points[fits(world, scene, points, reach)])[0]
-    links = _links(scene, points, _prm_pairs(points), reach)
+    return joined(around, distances, points, drivable(scene, points, _prm_pairs(points), reach), reach)
+
+
+def joined(around: Surroundings, distances: Array, points: Array, links: Array, reach: float) -> tuple[Array, Array]:
+    """With chains through the gaps that the samples missed."""
+    scene = around.scene
     parts = components(len(points), links[links[:, DOOR] == CLEAR])
     if parts.max() == 0:
         return points, links
@@ -111,7 +126,7 @@ def _sampled(
         pairs += pairwise([first, *numbers, last])
         added += between
     points, renumbered = _distinct(np.vstack([points, *added]))
-    joining = _links(scene, points, renumbered[np.array(pairs, int).reshape(-1, 2)], reach)
+    joining = drivable(scene, points, renumbered[np.array(pairs, int).reshape(-1, 2)], reach)
     return points, np.concatenate([links, joining])
 
 
@@ -121,7 +136,7 @@ def _given(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:
         pairs = numbers[np.array(waypoints.links)]
     else:
         pairs = np.column_stack(np.triu_indices(len(points))) if len(points) <= _ALL_PAIRS else _prm_pairs(points)
-    return points, _links(scene, points, pairs, 0.0)
+    return points, drivable(scene, points, pairs, 0.0)
 
 
 def _distinct(points: Array) -> tuple[Array, Array]:
@@ -132,10 +147,14 @@ def _distinct(points: Array) -> tuple[Array, Array]:
 
 
 def _prm_pairs(points: Array) -> Array:
-    return nearest_pairs(points, math.ceil(1.5 * math.e * math.log(len(points))) + 1)
+    return nearest_pairs(points, neighbour_count(len(points)))
 
 
-def _links(scene: Scene, points: Array, pairs: Array, reach: float) -> Array:
+def neighbour_count(nodes: int) -> int:
+    return math.ceil(1.5 * math.e * math.log(nodes)) + 1
+
+
+def drivable(scene: Scene, points: Array, pairs: Array, reach: float) -> Array:
     """The pairs that the robot can drive between, once each, as rows (node, node, door)."""
     low, high = np.minimum(pairs[:, 0], pairs[:, 1]), np.maximum(pairs[:, 0], pairs[:, 1])
     codes = np.sort((low * len(points) + high)[low != high])
@@ -147,7 +166,7 @@ def _links(scene: Scene, points: Array, pairs: Array, reach: float) -> Array:
     return np.column_stack([pairs, met])[met != SOLID]
 
 
-def _region(world: World, name: str, points: Array, spots: Array, reachable: Array) -> Site:
+def region_site(world: World, name: str, points: Array, spots: Array, reachable: Array) -> Site:
     region, centre = world.regions[name], spots[0]
     if region.polygon is None:
         return Site(np.hypot(*(points - centre).T).argmin(keepdims=True), centre)

@@ -24,7 +24,9 @@ def shortened(
     navigator: Navigator, ways: Sequence[Way], targets: Sequence[Target], attempt: int, ratio: float, effort: Effort
 ) -> list[Way] | None:
     """Ways with the same ends. Each attempt offers other chords."""
-    points, pairs, ends, first = [np.array(ways[0].corners[:1])], [], [], 0
+    first = int(ways[0].corners[0] in navigator.roadmap.cramped)  # the way out of a wall's clearance stays
+    points, pairs, ends = [np.array(ways[0].corners[: first + 1])], [], []
+    ways = [ways[0]._replace(corners=ways[0].corners[first:]), *ways[1:]]
     # Each step brings a sighting, so shorter chords would buy a certainty that the robot does not have.
     spacing = max(_CLOSEST, navigator.roadmap.world.robot.step * navigator.cost.reads_belief)
     for way, door in zip(ways, [navigator.start.door, *(target.door for target in targets)], strict=False):

@@ -45,12 +45,18 @@ def bare_terrain(roadmap: Roadmap) -> Terrain:
 def _build(roadmap: Roadmap) -> Terrain:
     graph, doors = roadmap.graph, range(len(roadmap.around.doors))
     groups = {CLEAR: np.arange(len(graph.heads))} | {door: _edges_near(roadmap, door) for door in doors}
-    first_rows, count = np.empty((len(groups), len(graph.heads)), np.int32), 0
+    first_rows, known = np.empty((len(groups), len(graph.heads)), np.int32), np.empty((0, ROW))
+    is_new = np.ones(len(graph.heads), bool)
+    if roadmap.heritage:
+        base, is_new = terrain_of(roadmap.heritage.base), roadmap.heritage.edges < 0
+        first_rows[:, ~is_new], known = base.first_rows[:, roadmap.heritage.edges[~is_new]], base.rows
+    groups, count = {door: edges[is_new[edges]] for door, edges in groups.items()}, len(known)
     for door, edges in groups.items():
-        first_rows[door] = first_rows[CLEAR]
+        first_rows[door, is_new] = first_rows[CLEAR, is_new]
         first_rows[door, edges] = count + np.cumsum(graph.steps[edges]) - graph.steps[edges]
         count += int(graph.steps[edges].sum())
     rows = np.empty((count, ROW))
+    rows[: len(known)] = known
 
     def describe(share: tuple[int, Array]) -> None:
         door, part = share

@@ -73,13 +73,17 @@ def nav2_paths(plan: PlanRecord, as_json: bool) -> bytes:
     return _route(plan, as_json, lambda action: {"path": path_message(action) if action.trajectory else None})
 
 
-def path_message(action: PlannedAction, frame: str = "map") -> dict[str, Any]:
+def path_message(action: PlannedAction) -> dict[str, Any]:
+    return {"header": {"frame_id": "map"}, "poses": list(map(_stamped, dense_poses(action)))}
+
+
+def dense_poses(action: PlannedAction) -> list[Pose]:
     """Each pose faces the way on from it, and the last as the motion ends."""
     poses = []
     for (x, y, _), (to_x, to_y, heading) in pairwise(step.pose for step in action.trajectory):
         count = math.ceil(math.hypot(to_x - x, to_y - y) / _DENSE)
         poses += [(x + (to_x - x) * k / count, y + (to_y - y) * k / count, heading) for k in range(count)]
-    return {"header": {"frame_id": frame}, "poses": [_stamped(p, frame) for p in (*poses, action.trajectory[-1].pose)]}
+    return [*poses, action.trajectory[-1].pose]
 
 
 def _route(plan: PlanRecord, as_json: bool, fields: Callable[[PlannedAction], dict[str, Any]]) -> bytes:
@@ -124,7 +128,7 @@ def _corners(action: PlannedAction) -> list[Pose]:
     return [pose for pose in turns if pose[:2] != poses[-1][:2]] + poses[-1:]
 
 
-def _stamped(pose: Pose, frame: str = "map") -> dict[str, Any]:
+def _stamped(pose: Pose) -> dict[str, Any]:
     x, y, heading = map(float, pose)
     orientation = {"x": 0.0, "y": 0.0, "z": math.sin(heading / 2), "w": math.cos(heading / 2)}
-    return {"header": {"frame_id": frame}, "pose": {"position": {"x": x, "y": y, "z": 0.0}, "orientation": orientation}}
+    return {"header": {"frame_id": "map"}, "pose": {"position": {"x": x, "y": y, "z": 0.0}, "orientation": orientation}}

@@ -78,7 +78,7 @@ class Plan(PlanRecord, dict=True):
         from mptp.output.plan_figure import plan_figure, rounds_figure
         from mptp.world.reader import read_world
 
-        world = self.__dict__.get("world") if path is None else read_world(path)
+        world = self.__dict__.get("world") if path is None else read_world(path).resumed(self.origin)
         if world is None and any(action.trajectory for action in self.actions):
             raise InputError("a loaded plan needs its world to be drawn: plan.plot(path, world)")
         return lambda: plan_figure(self, world) if world else rounds_figure(self)

@@ -13,7 +13,7 @@ from matplotlib.transforms import Affine2D
 
 from mptp.output.canvas import COLOURS, FAINT, INK, new_figure
 from mptp.output.shading import shade_floor
-from mptp.world.floors import Array, DrawnFloor, Floor, GridFloor
+from mptp.world.floors import Array, ClutteredFloor, DrawnFloor, Floor, GridFloor
 from mptp.world.model import World
 from mptp.world.schema import Manipulation
 
@@ -154,7 +154,11 @@ def fill(axes: Axes, shape: Any, **style: Any) -> None:
 
 
 def _draw_floor(axes: Axes, floor: Floor, corners: Array) -> None:
-    if isinstance(floor, GridFloor):
+    if isinstance(floor, ClutteredFloor):
+        _draw_floor(axes, floor.floor, corners)
+        for outline in floor.outlines:
+            axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor=INK, hatch="///", zorder=2, label="blocked"))
+    elif isinstance(floor, GridFloor):
         shades = np.where(floor.occupancy == 100, np.uint8(45), np.where(floor.free, np.uint8(255), np.uint8(215)))
         if (stride := max(shades.shape) // _MOST_PIXELS + 1) > 1:  # the darkest of each block, so thin walls stay
             for axis in (0, 1):

@@ -1,10 +1,12 @@
 """Reads a domain file and a problem file. Requirement flags are ignored: what counts is what a file uses."""
 
 import logging
+import os
+import re
 from collections import defaultdict
 
 from mptp.base import limits
-from mptp.base.errors import unknown
+from mptp.base.errors import InputError, unknown
 from mptp.base.files import PathLike, read_text
 from mptp.base.warning import summing
 from mptp.pddl import formulas, syntax
@@ -32,6 +34,17 @@ _SECTIONS = {
 
 def read_source(path: PathLike) -> Source:
     return Source(str(path), read_text(path, limits.PDDL_BYTES))
+
+
+def text_or_file(given: PathLike, kind: str) -> PathLike | Source:
+    """A string is PDDL itself if it holds the opening of a definition."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{kind}: expected a path or PDDL text, found {given!r:.80}")
+    if not isinstance(given, str) or not re.search(r"^\s*[(;]|\n|\(\s*define\s", given, re.I) or os.path.isfile(given):
+        return given
+    if len(given) > limits.PDDL_BYTES:
+        raise InputError(f"the {kind}: it is longer than the limit of {limits.PDDL_BYTES:,} characters")
+    return Source(f"the {kind}", given.removeprefix("\ufeff"))
 
 
 @summing(formulas.log)

@@ -89,4 +89,5 @@ def blank_record(
         attachments=job.names,
         domain=job.domain.node.source.text,
         problem=job.problem.node.source.text,
+        origin=job.origin or msgspec.UNSET,
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from collections import deque
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -15,7 +16,7 @@ import msgspec
 from mptp.base import clock, progress
 from mptp.base.errors import InputError, unknown
 from mptp.base.files import PathLike, check_writable, make_folder
-from mptp.base.records import Seconds
+from mptp.base.records import Origin, PlannedAction, Seconds
 from mptp.base.settings import BridgeNames, Settings, overridden
 from mptp.pddl.grounder import ground
 from mptp.pddl.reader import parse_domain, parse_problem, read_source
@@ -47,6 +48,12 @@ class Job:
     started: float = field(default_factory=time.perf_counter)
     seconds: Seconds = field(default_factory=Seconds)
     roadmaps: dict[Hashable, Roadmap] = field(default_factory=dict)  # by density, seed and robot; `again` shares them
+    origin: Origin | None = None  # if it is for the rest of a plan
+    former: list[PlannedAction] = field(default_factory=list)  # that plan's own rest
+    unresumed: Job | None = None  # with the world as its file has it
+    # A robot that is held up asks again from the same state of its task.
+    grounded: deque[tuple[object, Task]] = field(default_factory=lambda: deque(maxlen=8))
+    is_hasty: bool = False  # neither a proof nor the risk is wanted
     position: Position | None = None  # if that asks for the motions
     separation: float = 0.001  # seconds; PDDL 2.1 lets no action start at the moment at which its condition comes true
 
@@ -66,6 +73,17 @@ class Job:
             self, settings=settings, options=self.options | options, started=time.perf_counter(), seconds=Seconds()
         )
 
+    def posing(self, problem: PathLike | Source) -> Job:
+        job = self.again()
+        job.problem = parse_problem(problem if isinstance(problem, Source) else read_source(problem), self.domain)
+        return job
+
+    def starting_at(self, origin: Origin) -> Job:
+        """It has roadmaps of its own, which are amended from this job's."""
+        return replace(
+            self, world=self.world and self.world.resumed(origin), origin=origin, roadmaps={}, unresumed=self
+        )
+
 
 def given_options(settings: Settings, options: dict[str, Any]) -> dict[str, Any]:
     checked = msgspec.to_builtins(settings)
@@ -76,9 +94,15 @@ def given_options(settings: Settings, options: dict[str, Any]) -> dict[str, Any]
 def read_job(
     domain: PathLike | Source, problem: PathLike | Source, world: PathLike | World | None, options: dict[str, Any]
 ) -> Job:
+    setup = read_setup(domain, world, options)
+    return replace(setup.posing(problem), started=setup.started)
+
+
+def read_setup(domain: PathLike | Source, world: PathLike | World | None, options: dict[str, Any]) -> Job:
+    """A job with an empty problem."""
     started, options = time.perf_counter(), dict(options)
     parsed = parse_domain(domain if isinstance(domain, Source) else read_source(domain))
-    posed = parse_problem(problem if isinstance(problem, Source) else read_source(problem), parsed)
+    posed = Problem("", parsed.node)
     function = options.pop("cost") if callable(options.get("cost")) else None
     folder = Path(given) if (given := options.pop("plain_pddl", None)) else None
     if world is None:
@@ -122,4 +146,9 @@ def bridge_for(job: Job, attachment: Attachment[Any] | None = None) -> Bridge:
 
 def ground_job(job: Job, bridge: Bridge) -> Task:
     with job.timing("search", "Grounding the task"):
-        return ground(job.domain, job.problem, bridge)
+        if not job.origin:
+            return ground(job.domain, job.problem, bridge)
+        key = job.domain, job.problem, bridge
+        if (task := next((task for known, task in job.grounded if known == key), None)) is None:
+            job.grounded.append((key, task := ground(*key)))
+        return task

@@ -9,14 +9,29 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.base.compiled import Array, inner, kernel
-from mptp.world.floors import FIRST_END, RADIUS, SECOND_END, X0, X1, Y0, Y1, Floor, Frame, GridFloor
+from mptp.world.floors import (
+    FIRST_END,
+    RADIUS,
+    SECOND_END,
+    X0,
+    X1,
+    Y0,
+    Y1,
+    ClutteredFloor,
+    Floor,
+    Frame,
+    GridFloor,
+    capsules_along,
+)
 from mptp.world.scene import offset_from_segment, ranks
+from mptp.world.schema import Polygon
 from mptp.world.voronoi import spread_marks
 
 _X, _Y, ROOM = range(3)  # the skeleton's columns
 _SPACING = 0.05  # metres; a gap that leaves the robot less slack than this cannot be driven under noise anyway
 _MOST_POINTS = 6_000_000  # which keeps the lattice's arrays near 200 MB
 _ROUNDING = 1e-6  # metres, since distances are kept in single precision
+_NOTICED = 2.5  # metres from an added obstacle beyond which it is no danger
 _OPPOSED = -0.2  # the cosine below which two walls count as lying on either side of a point
 
 
@@ -51,7 +66,32 @@ def room_at(field: Field, points: Array) -> Array:
     return np.hypot(*(offsets - shares[:, None] * along).T) - capsules[:, RADIUS]
 
 
+def with_obstacles(field: Field, outlines: list[Polygon]) -> Field:
+    """Only the lattice near them learns of them."""
+    capsules = np.concatenate([field.capsules, added := capsules_along(outlines, closed=True)])
+    ends, margin = np.stack([field.cells(added[:, end]) for end in (FIRST_END, SECOND_END)]), _NOTICED / field.spacing
+    windows = np.hstack([ends.min(axis=0) - int(margin), ends.max(axis=0) + int(margin) + 1])
+    field = field._replace(capsules=capsules, nearest=field.nearest.copy())
+    _offer(field, np.clip(windows, 0, field.nearest.shape * 2))
+    return field
+
+
+@kernel
+def _offer(field: Field, windows: Array) -> None:
+    """The last capsules, each to its window of first row, first column and their ends."""
+    for index in range(len(windows)):
+        offered = len(field.capsules) - len(windows) + index
+        for row in range(windows[index, 0], windows[index, 2]):
+            for column in range(windows[index, 1], windows[index, 3]):
+                x, y = field.x + column * field.dx - row * field.dy, field.y + column * field.dy + row * field.dx
+                own = away_from(field.capsules, field.nearest[row, column], x, y)[0]
+                if away_from(field.capsules, offered, x, y)[0] < own:
+                    field.nearest[row, column] = offered
+
+
 def build_field(floor: Floor) -> Field:
+    if isinstance(floor, ClutteredFloor):
+        return with_obstacles(build_field(floor.floor), floor.outlines)
     return field_of(floor.capsules, floor.frame, floor.resolution if isinstance(floor, GridFloor) else None)
 
 

@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from msgspec import UnsetType, structs
+
 from mptp.base.errors import InputError
+from mptp.base.records import Origin
 from mptp.base.settings import BridgeNames, Settings
 from mptp.world.floors import ClutteredFloor, Floor
 from mptp.world.schema import Body, Door, Laser, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor
@@ -37,9 +40,7 @@ class World:
     bodies: dict[str, Body] = field(default_factory=dict)
     manipulation: Manipulation | None = None
     waypoints: Waypoints | None = None
-    # For planning again in the middle of a run:
-    start_covariance: tuple[float, float, float, float, float, float] | None = None
-    start_door: str | None = None
+    origin: Origin | None = None  # if it is met in the middle of a task
     laser: Laser | None = None
     robots: dict[str, Robot] = field(default_factory=dict)  # if it names them; `robot` is then the smallest
 
@@ -55,7 +56,24 @@ class World:
         def place(*keys: str) -> str:
             return self.place(*(("robots", robot, *keys[1:]) if keys[:1] == ("robot",) else keys))
 
-        return replace(self, robot=self.robots[robot], robots={}, place=place)
+        origin = self.origin and structs.replace(self.origin, robots={robot: self.origin.robots[robot]})
+        return replace(self, robot=self.robots[robot], robots={}, place=place, origin=origin)
+
+    def resumed(self, origin: Origin | UnsetType | None) -> "World":
+        """With the robots where the origin has them, and with what it blocks."""
+        if not origin or not origin.robots:
+            return self
+        if len(origin.robots) == 1 and not self.is_fleet:
+            origin = structs.replace(origin, robots=dict(zip(self.robots or [""], origin.robots.values(), strict=True)))
+        if origin.robots.keys() != set(self.robots or [""]):
+            raise self.error(("robots",), f"the plan is for the robots {', '.join(origin.robots)}, and not for these")
+        robots = {name: structs.replace(self.of(name).robot, start=own.pose) for name, own in origin.robots.items()}
+        smallest = min(robots.values(), key=lambda robot: robot.reach)
+        return replace(self.cluttered(origin.blocked), robot=smallest, robots=self.robots and robots, origin=origin)
+
+    @property
+    def start_door(self) -> str | None:
+        return self.origin.open_door if self.origin else None
 
     def cluttered(self, outlines: list[Polygon]) -> "World":
         return replace(self, floor=ClutteredFloor(self.floor, outlines)) if outlines else self

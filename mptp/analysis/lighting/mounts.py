@@ -115,7 +115,7 @@ def _chain(world: World, actions: list[PlannedAction], mounts: Array) -> _Chain:
         np.concatenate([each.shapes for each in tracks]),
         rows,
         np.array(bounds),
-        np.ascontiguousarray(information_of(rows)[:, *_UPPER]),
+        np.ascontiguousarray(information_of(rows)[:, _UPPER[0], _UPPER[1]]),
         np.concatenate([np.empty((0, 7)), *gains]),
         np.cumsum([0, *map(len, gains)]),
     )
@@ -132,7 +132,7 @@ def _gains(around: Surroundings, views: Array, doors: Array, mount: Array) -> Ar
             alone, views[steps[doors[steps] == door]], int(door), part := np.empty(((doors[steps] == door).sum(), ROW))
         )
         rows[doors[steps] == door] = part
-    gains = np.column_stack([steps, information_of(rows)[:, *_UPPER]])
+    gains = np.column_stack([steps, information_of(rows)[:, _UPPER[0], _UPPER[1]]])
     return gains[gains[:, 1:].any(axis=1)]
 
 

@@ -15,6 +15,7 @@ from mptp.belief.ekf import initial_covariance
 from mptp.belief.steps import build_surroundings
 from mptp.belief.track import Beliefs, build_track, follow, linearised_at
 from mptp.execution.spacing import meetings
+from mptp.motion.amending import way_out
 from mptp.motion.costs import Motion, cost_model
 from mptp.motion.samples import APPROACH, region_spots
 from mptp.planner.drives import record_drive
@@ -58,7 +59,8 @@ class _Drive:
             world.robot.start,
             initial_covariance(world),
         )
-        self._door: str | None = None
+        self._door, self._start = world.start_door, world.robot.start[:2]
+        self._exit = way_out(world, self._around.scene, self._start) if world.origin else self._start
         self._cost = next(
             (cost_model(name, settings.weights) for name in COST_NAMES if name == plan.cost_function), None
         )
@@ -103,6 +105,11 @@ class _Drive:
         robot, lengths = self._world.robot, np.hypot(*np.diff(poses[:, :2], axis=0).T)
         met = obstructions(self._around.scene, poses[:-1, :2], poses[1:, :2], max(robot.reach - _SLACK, 0.0))
         hits = (met != CLEAR) & (met != self._world.door_number(self._door))
+        if self._exit != self._start:  # the way out of a wall's clearance
+            is_on = (
+                shapely.distance(shapely.LineString([self._start, self._exit]), shapely.points(poses[:, :2])) < _SLACK
+            )
+            hits &= ~(is_on[:-1] & is_on[1:])
         if self._world.bodies and action.details:  # the part that the controller drove, among the bodies as they stood
             ends = [np.hypot(*(poses[:, :2] - action.details["points"][end]).T).argmin() for end in (0, -1)]
             scene = build_scene(self._world.cluttered(action.details["outlines"]))

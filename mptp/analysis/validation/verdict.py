@@ -10,10 +10,10 @@ from mptp.base.records import PlanRecord
 from mptp.base.settings import Settings
 from mptp.pddl.splitting import needs_clock
 from mptp.pddl.task import Bridge
+from mptp.pipeline import prepare
 from mptp.planner import bridge as bridging
 from mptp.planner.job import bridge_for, read_job
 from mptp.planner.under_way import with_drives_in_time
-from mptp.systems.navigation.binding import bind
 from mptp.systems.navigation.start import placed_at_start
 
 
@@ -26,7 +26,7 @@ def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: Pat
         {k: v for k, v in plan.options.items() if k in Settings.__struct_fields__}
         | {"attachments": msgspec.to_builtins(plan.attachments)},
     )
-    bind(job)
+    prepare(job := job.starting_at(plan.origin) if plan.origin else job)
     with needing("up"):
         from mptp.analysis.validation import actions, schedule
     has_answers = any(action.values for action in plan.actions)

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from mptp.base.errors import InputError, unknown
+from mptp.motion.amending import amended
 from mptp.motion.graph import drives_from
 from mptp.motion.roadmap import Roadmap, build_roadmap
 from mptp.motion.samples import standing_point, with_open_regions
@@ -16,7 +17,7 @@ from mptp.pddl.task import Bridge
 from mptp.planner.bridge import calling_schemas, is_placeholder
 from mptp.planner.job import Job
 from mptp.planner.position import Position, with_calls, with_lengths
-from mptp.systems.navigation.start import placed_at_start
+from mptp.systems.navigation.start import check_poses, placed_at_start
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, build_scene
 from mptp.world.schema import Robot
@@ -25,17 +26,22 @@ from mptp.world.schema import Robot
 def roadmap_for(job: Job, robot: str = "") -> Roadmap:
     """Robots that differ only in their starts and speeds share one. With no name it is the smallest robot's."""
     assert job.world is not None
-    world, settings = job.world.of(robot), job.settings
+    world, settings = placed_at_start(job, robot), job.settings
+    base = job.unresumed and roadmap_for(job.unresumed, robot)
 
     def build(robot: Robot) -> Robot:
         return msgspec.structs.replace(robot, start=(0, 0, 0), start_std=(0, 0, 0), speed=1.0)
 
     with job.timing("roadmap", "Building the roadmap"):
-        if (key := (settings.density, settings.seed, build(world.robot))) not in job.roadmaps:
+        key = settings.density, settings.seed, build(world.robot), world.waypoints and world.robot.start
+        if key not in job.roadmaps:
             starts = [each.start[:2] for each in job.world.robots.values() if build(each) == key[2]]
-            world = placed_at_start(job, robot)
-            world = with_open_regions(world) if world.robot.reach > job.world.robot.reach else world
-            job.roadmaps[key] = build_roadmap(world, settings.density, settings.seed, starts)
+            if base and job.origin:
+                own = replace(world, regions=base.world.regions)
+                job.roadmaps[key] = amended(base, own, job.origin.blocked, [world.robot.start[:2], *starts])
+            else:
+                world = with_open_regions(world) if world.robot.reach > job.world.robot.reach else world
+                job.roadmaps[key] = build_roadmap(world, settings.density, settings.seed, starts)
         return job.roadmaps[key]
 
 
@@ -44,6 +50,8 @@ def bind(job: Job) -> None:
     world, names = job.world, job.names
     if world:
         _check_robots(job, world)
+    if world and world.origin and not world.bodies:
+        check_poses(world)
     if not (names.position or names.length):
         return
     if world is None:
@@ -87,7 +95,7 @@ def _check_robots(job: Job, world: World) -> None:
                 f"a robot's name is that of an object in the problem: {unknown('object', name, job.problem.objects)}"
             )
             raise world.error(("robots", name), cause)
-    for name in world.robots if world.is_fleet else ():
+    for name in world.robots if world.is_fleet and not world.origin else ():
         own = world.of(name)
         standing_point(own, build_scene(own), ("robot", "start"), "the start", own.robot.start[:2])
 
@@ -110,7 +118,8 @@ def _legs(schema: syntax.Schema, trigger: str) -> list[tuple[str | None, str]]:
 def _distances(roadmap: Roadmap, name: str, job: Job) -> dict[Fluent, float]:
     """Between the regions' points, with every door open. There is no value where there is no way."""
     graph = roadmap.graph._replace(doors=np.full_like(roadmap.graph.doors, CLEAR))
-    nodes = {region: int(site.nodes[0]) for region, site in roadmap.regions.items() if region in job.problem.objects}
+    sites = {region: site.nodes for region, site in roadmap.regions.items() if region in job.problem.objects}
+    nodes = {region: int(each[0]) for region, each in sites.items() if len(each)}
     rows = {region: drives_from(graph, node)[0][list(nodes.values())].tolist() for region, node in nodes.items()}
     pairs = ((Fluent(name, (a, b)), rows[a][index]) for a, (index, b) in product(nodes, enumerate(nodes)))
     return {fluent: length for fluent, length in pairs if length < np.inf}

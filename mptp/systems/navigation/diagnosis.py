@@ -47,6 +47,8 @@ def _reached(costs: np.ndarray) -> np.ndarray:
 def _cause(navigation: Navigation, target: Target, with_path: np.ndarray) -> str:
     navigator, place = navigation.navigator, navigation.places[target]
     roadmap, name = navigator.roadmap, target.name if target.door == CLEAR else f"the door {target.name}"
+    if not len(target.nodes) and roadmap.world.origin and roadmap.world.origin.blocked:
+        return f"{name} is blocked: the robot has no room to stand there."
     if not len(target.nodes):
         return f"{name} has no place to stand in front of it on the side of the room that the task names."
     if not with_path[place]:

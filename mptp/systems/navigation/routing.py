@@ -21,7 +21,7 @@ from mptp.search.space import Node
 from mptp.systems.navigation.attachment import Navigation, find_targets
 from mptp.systems.navigation.finding import Finding
 from mptp.systems.navigation.itinerary import Itinerary, carried_out
-from mptp.systems.navigation.tidying import drop_unused_doors, pull_taut
+from mptp.systems.navigation.tidying import drop_unused_doors, keep_if_better, pull_taut
 from mptp.world.scene import CLEAR
 
 _FINEST_SHORTCUTS = 0.02  # the least slack; their roadmap is made anew for each attempt, which gains more
@@ -77,6 +77,7 @@ def plan_tour(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budget: B
         if not is_on_links and (cost.reads_belief or navigation.bounds_length or not cost.ignores_length):
             is_fussy = bool(task.answers_kept or cost.function or job.settings.observations == "sampled")
             pull_taut(itinerary, navigation.navigator, 1 - max(slack, _FINEST_SHORTCUTS), is_fussy, budget.extended())
+        keep_if_better(itinerary, task, navigation, job.former)
         return Tour(search, itinerary.nodes, _written(search, navigation, itinerary.nodes))
 
 

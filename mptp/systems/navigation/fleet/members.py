@@ -39,7 +39,9 @@ class Member:
         self.is_taut = job.settings.shortcuts is not False and not world.waypoints
         self._finder, inset = Pathfinder(roadmap, cost), INSET * bool(cost.weights.risk)
         self.targets = {
-            n: region_target(roadmap, n, job.settings.max_trace, cost.one_pose, inset) for n in roadmap.regions
+            n: region_target(roadmap, n, job.settings.max_trace, cost.one_pose, inset)
+            for n, site in roadmap.regions.items()
+            if len(site.nodes)
         }
         node = int(np.hypot(*(roadmap.points - world.robot.start[:2]).T).argmin())
         self.start = Belief(node, heading=float(world.robot.start[2]), covariance=initial_covariance(world))

@@ -27,7 +27,7 @@ from mptp.systems.navigation.fleet.diagnosis import no_way_past
 from mptp.systems.navigation.fleet.members import Member, legs_of
 from mptp.systems.navigation.fleet.timetable import Clash, Timetable, Timetabled
 from mptp.systems.navigation.routing import cost_for
-from mptp.systems.navigation.start import placed_at_start
+from mptp.systems.navigation.start import check_start, placed_at_start
 
 _ROUNDS, _SHARES = 6, 3  # tables that are tried, and shares of the errands on each
 _PATIENCE = 4_000_000  # events that the full search may try on a plan in hand, times the task's actions
@@ -40,6 +40,8 @@ def plan(job: Job, budget: Budget) -> PlanRecord:
     if job.cost_function is None:
         job.settings = msgspec.structs.replace(job.settings, cost=cost.name)
     check_senses(world)
+    for name in world.robots or [""]:
+        check_start(job, name)
     with refusing_the_rest(job):
         with job.timing("search", "Grounding the task"):
             bridge = Bridge((job.names.motion,), (job.names.cost, job.names.trace, LENGTH, STANDSTILL))

@@ -1,0 +1,68 @@
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mptp.base.errors import InputError
+from mptp.cli import flags
+from mptp.cli.console import say
+from mptp.cli.flags import PATH, option
+
+_POSITIVE = click.FloatRange(0, 1e6, min_open=True)
+
+
+class _WithRosArgs(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        first = args.index("--ros-args") if "--ros-args" in args else len(args)
+        ctx.meta["ros_args"] = args[first:]
+        return super().parse_args(ctx, args[:first])
+
+
+@click.command(cls=_WithRosArgs)
+@flags.domain
+@flags.problem
+@flags.world
+@option("--handlers", "FILE.py", PATH, "Functions named after the domain's actions, which carry them out.")
+@option("--replans", "N", click.IntRange(0), "Give up after so many.", default=10)
+@option("--stray", "M", _POSITIVE, "Plan again if the robot is further than this from its path.", default=1.0)
+@option("--wait", "S", _POSITIVE, "How long the pose and the action server may take to appear.", default=5.0)
+@flags.cost
+@flags.seed
+@flags.density
+@flags.max_trace
+@flags.time_limit
+@flags.weight
+@flags.attachment
+def drive(
+    domain: Path,
+    problem: Path,
+    world: Path,
+    handlers: Path | None,
+    replans: int,
+    stray: float,
+    wait: float,
+    **options: Any,
+) -> None:
+    """Plan from the localiser's pose and drive through Nav2, as a ROS 2 node.
+
+    All from --ros-args on goes to ROS, as in: --ros-args -r __ns:=/robot1 -p use_sim_time:=true
+    """
+    try:
+        from mptp.interop.ros_node import nav2_base
+    except ImportError as error:
+        python = f"Python {sys.version_info.major}.{sys.version_info.minor}"
+        raise InputError(
+            f"ROS 2 cannot be loaded: {str(error).splitlines()[0]}. `mptp drive` needs rclpy and nav2_msgs: source "
+            f"your ROS's setup.bash, and install mptp under the Python that it was built for (this is {python})."
+        ) from None
+    from mptp.interop.driving import Errand
+    from mptp.interop.executive import Executive
+
+    errand = Errand(domain, problem, world, flags.planner_options(options))
+    with nav2_base(click.get_current_context().meta["ros_args"], wait) as base:
+        functions = flags.functions_in(str(handlers), "the handlers") if handlers else {}
+        executive = Executive(base, errand.plan, errand.handlers(functions, base.node), replans, stray)
+        base.connect()
+        executive.run(errand.keeps_time)
+    say(f"The goal is reached. Replans: {executive.replans}")

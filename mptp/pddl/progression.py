@@ -1,0 +1,125 @@
+"""The problem that is left once some actions have been carried out. It works on the syntax, which all searches read."""
+
+import operator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import product
+from typing import Any
+
+from mptp.base.records import PlannedAction
+from mptp.pddl import syntax
+from mptp.pddl.syntax import Arithmetic, Atom, Domain, Effect, Fluent, Not, Parameter, Problem, Update
+from mptp.pddl.task import Bridge
+
+Binding = dict[str, str]
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_TESTS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, ">=": operator.ge, ">": operator.gt}
+_UPDATES = {"increase": "+", "decrease": "-", "scale-up": "*", "scale-down": "/"}
+
+
+def problem_after(
+    domain: Domain, problem: Problem, bridge: Bridge, done: Sequence[PlannedAction], now: float
+) -> Problem:
+    """Its clock and its metric start from 0 again. The actions' conditions are taken to have held."""
+    schemas, events = {each.name: each for each in domain.schemas}, list[tuple[float, int, bool]]()
+    for index, action in enumerate(done):
+        events.append((action.start, index, False))
+        events += [(action.start + action.duration, index, True)] * (schemas[action.name].duration is not None)
+    events += [(time, -1 - index, False) for index, (time, _) in enumerate(problem.timed) if time <= now]
+    state, started = _State(domain, problem, dict(problem.facts), dict(problem.values)), dict[int, _State]()
+    for _, index, is_end in sorted(events):
+        if index < 0:
+            state = state.after([(problem.timed[-1 - index][1], {}, 1.0)], ())
+            continue
+        action, schema = done[index], schemas[done[index].name]
+        answers = {Fluent(name): value for name, value in action.values.items() if name in bridge.answers}
+        state = _State(domain, problem, state.facts, state.values | answers | {syntax.DURATION: action.duration})
+        binding = dict(zip((each.name for each in schema.parameters), action.args, strict=True))
+        start = started.pop(index) if is_end else state
+        started |= {} if is_end or schema.duration is None else {index: state}
+        due = [each for each in schema.effects if (each.time in ("at end", "over all")) == is_end]
+        state = state.after(list(state.changes(due, binding, start, action.duration)), bridge.triggers)
+    values = {fluent: value for fluent, value in state.values.items() if fluent != syntax.DURATION}
+    metric = problem.metric
+    if metric is not None and (spent := state.amount(metric, {})):
+        metric = Arithmetic("-", (metric, spent))
+    timed = [(time - now, change) for time, change in problem.timed if time > now]
+    return replace(problem, facts=state.facts, values=values, timed=timed, metric=metric)
+
+
+class _State:
+    def __init__(self, domain: Domain, problem: Problem, facts: dict[Atom, None], values: dict[Fluent, float]) -> None:
+        self._domain, self._problem, self.facts, self.values = domain, problem, facts, values
+        self._derived, self._closed = set[Atom](), set[str]()
+
+    def changes(
+        self, effects: list[Effect], binding: Binding, start: "_State", seconds: float
+    ) -> Iterator[tuple[Any, Binding, float]]:
+        """Each with the factor on its amount."""
+        for effect in effects:
+            for inner in self._extended(binding, effect.parameters):
+                if all(self._holds(each, inner, start) for each in effect.conditions):
+                    yield effect.change, inner, seconds if effect.time == "over all" else 1.0
+
+    def after(self, changes: list[tuple[Any, Binding, float]], ignored: Collection[str]) -> "_State":
+        gone = {_bound(change.body, binding) for change, binding, _ in changes if isinstance(change, Not)}
+        facts, values = {fact: None for fact in self.facts if fact not in gone}, dict(self.values)
+        for change, binding, factor in changes:
+            if isinstance(change, Atom):
+                facts[_bound(change, binding)] = None
+            elif isinstance(change, Update) and change.fluent.name not in ignored:
+                fluent, amount = _bound(change.fluent, binding), factor * self.amount(change.value, binding)
+                join = _ARITHMETIC.get(_UPDATES.get(change.operator, ""))
+                values[fluent] = join(values.get(fluent, 0.0), amount) if join else amount
+        return _State(self._domain, self._problem, facts, values)
+
+    def amount(self, expression: syntax.Expression, binding: Binding) -> float:
+        if isinstance(expression, Fluent):
+            return self.values.get(_bound(expression, binding), 0.0)
+        if not isinstance(expression, Arithmetic):
+            return expression
+        operands = [self.amount(each, binding) for each in expression.operands]
+        if expression.operator == "-" and len(operands) == 1:
+            return -operands[0]
+        return reduce(_ARITHMETIC[expression.operator], operands)
+
+    def _holds(self, formula: syntax.Formula, binding: Binding, start: "_State") -> bool:
+        match formula:
+            case Atom("=", (left, right)):
+                return binding.get(left, left) == binding.get(right, right)
+            case Atom(name):
+                return _bound(formula, binding) in (self._derive(name) if name in self._domain.rules else self.facts)
+            case Not(body):
+                return not self._holds(body, binding, start)
+            case syntax.Timed(time, body):
+                return (start if time == "at start" else self)._holds(body, binding, start)
+            case syntax.Compare(test, left, right):
+                return _TESTS[test](self.amount(left, binding), self.amount(right, binding))
+            case syntax.Junction(kind, parts):
+                truths = (self._holds(part, binding, start) for part in parts)
+            case syntax.Quantified(kind, parameters, body):
+                truths = (self._holds(body, inner, start) for inner in self._extended(binding, parameters))
+        return all(truths) if kind in ("and", "forall") else any(truths)
+
+    def _derive(self, name: str) -> set[Atom]:
+        if name not in self._closed:
+            self._closed |= (cycle := self._domain.recursion.get(name, frozenset()) | {name})
+            cases = [
+                (Atom(each, tuple(binding.values())), rule.body, binding)
+                for each in cycle
+                for rule in self._domain.rules[each]
+                for binding in self._extended({}, rule.parameters)
+            ]
+            while fresh := [a for a, body, b in cases if a not in self._derived and self._holds(body, b, self)]:
+                self._derived.update(fresh)
+        return self._derived
+
+    def _extended(self, binding: Binding, parameters: tuple[Parameter, ...]) -> Iterator[Binding]:
+        objects = self._problem.objects
+        choices = [[name for name, types in objects.items() if not types.isdisjoint(p.types)] for p in parameters]
+        return (binding | dict(zip((p.name for p in parameters), chosen, strict=True)) for chosen in product(*choices))
+
+
+def _bound(part: Any, binding: Binding) -> Any:
+    return type(part)(part.name, tuple(binding.get(arg, arg) for arg in part.args))
