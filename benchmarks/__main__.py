@@ -14,6 +14,7 @@ from benchmarks import (
     lighting,
     obstacles,
     overlaps,
+    page,
     recordings,
     replanning,
     speed,
@@ -36,6 +37,7 @@ SECTIONS = {
     "Overlapping actions": overlaps.makespans,
     "Fleets": fleets.targets,
     "Replanning": replanning.replans,
+    "The page": page.on_a_large_map,
     "Calibration": recordings.calibration,
     "Placing landmarks": lighting.placing,
     "Survival": belief_space.survival,
@@ -76,8 +78,8 @@ def main(words: list[str]) -> None:
             start = time.perf_counter()
             texts[title] = section()
             print(f"{title} ({time.perf_counter() - start:.0f} s)\n{texts[title]}\n", flush=True)
-            page = [PREFACE, *(f"## {each}\n\n{texts[each].strip()}\n" for each in SECTIONS if each in texts)]
-            write_atomically(PAGE, "\n".join(page).encode())
+            parts = [PREFACE, *(f"## {each}\n\n{texts[each].strip()}\n" for each in SECTIONS if each in texts)]
+            write_atomically(PAGE, "\n".join(parts).encode())
 
 
 if __name__ == "__main__":

@@ -54,6 +54,7 @@ COMMANDS = {
     "sweep": "study --out --workers --scheduler",
     "drive": "domain problem --world --handlers --replans --stray --wait --cost --seed --density --max-trace "
     "--time-limit --weight --attachment",
+    "edit": "world --domain --problem --port --no-browser",
     "calibrate": "bag --map --out --plot --scan --odometry --reference --base-frame --step",
     "place-landmarks": "domain problem --world --max-risk --out --plot --cost --seed --density --time-limit --weight "
     "--attachment",

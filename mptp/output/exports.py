@@ -26,6 +26,15 @@ _DENSE = 0.05  # metres: a costmap's usual cell, as Nav2's own planners space th
 _STEP_COLUMNS = "action,name,args,step,x,y,heading,trace,xx,xy,xh,yy,yh,hh,landmarks"
 
 
+def exported(plan: PlanRecord, format: str, robot: str | None = None, as_json: bool = False) -> bytes:
+    writers = {"nav2": nav2_route, "nav2-path": nav2_paths, "csv": lambda plan, _: steps_csv(plan)}
+    if format not in writers:
+        raise InputError(unknown("format", format, writers))
+    if not any(action.trajectory for action in plan.actions):
+        raise InputError("this plan has no route to export: none of its actions moves the robot")
+    return writers[format](share_of(plan, robot) if robot else plan, as_json)
+
+
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     writer = csv.writer(buffer := io.StringIO())

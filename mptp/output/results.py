@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from mptp.base import limits, records
-from mptp.base.errors import InputError, unknown
+from mptp.base.errors import InputError
 from mptp.base.files import PathLike, read_text, write_atomically, write_json
 from mptp.base.records import PlannedAction, PlanRecord, ReportRecord
 from mptp.output.text import plan_text, report_text
@@ -57,16 +57,9 @@ class Plan(PlanRecord, dict=True):
 
     def export(self, path: PathLike, format: str, *, robot: str | None = None) -> None:
         """Write the route as `nav2` poses, a dense `nav2-path` (YAML, or JSON if the name says so), or a `csv`."""
-        from mptp.output.exports import nav2_paths, nav2_route, share_of, steps_csv
+        from mptp.output.exports import exported
 
-        writers = {"nav2": nav2_route, "nav2-path": nav2_paths, "csv": lambda plan, _: steps_csv(plan)}
-        if format not in writers:
-            raise InputError(unknown("format", format, writers))
-        if not any(action.trajectory for action in self.actions):
-            raise InputError("this plan has no route to export: none of its actions moves the robot")
-        write_atomically(
-            path, writers[format](share_of(self, robot) if robot else self, Path(path).suffix.lower() == ".json")
-        )
+        write_atomically(path, exported(self, format, robot, Path(path).suffix.lower() == ".json"))
 
     def plot(self, path: PathLike, world: PathLike | None = None) -> None:
         """Write the figure as PNG, SVG or PDF. A plan that was loaded from a file needs its world."""

@@ -44,11 +44,16 @@ def blindness(world: World) -> Array:
     return result.reshape(shape)
 
 
+def shading(world: World) -> Array:
+    """As a picture in red, green, blue and opacity."""
+    depth = np.nan_to_num(blindness(world))
+    return np.dstack([np.broadcast_to(to_rgb(SHADE), (*depth.shape, 3)), DEEPEST * depth])
+
+
 def shade_floor(axes: Axes, world: World) -> None:
     if not (world.laser or world.landmarks) or world.waypoints:
         return
-    depth, frame = np.nan_to_num(blindness(world)), world.floor.frame
-    colours = np.dstack([np.broadcast_to(to_rgb(SHADE), (*depth.shape, 3)), DEEPEST * depth])
+    colours, frame = shading(world), world.floor.frame
     placed = Affine2D().rotate(frame.yaw).translate(frame.x, frame.y) + axes.transData
     limits = axes.get_xlim(), axes.get_ylim()
     size = (0, frame.width, 0, frame.height)

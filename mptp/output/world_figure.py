@@ -159,11 +159,7 @@ def _draw_floor(axes: Axes, floor: Floor, corners: Array) -> None:
         for outline in floor.outlines:
             axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor=INK, hatch="///", zorder=2, label="blocked"))
     elif isinstance(floor, GridFloor):
-        shades = np.where(floor.occupancy == 100, np.uint8(45), np.where(floor.free, np.uint8(255), np.uint8(215)))
-        if (stride := max(shades.shape) // _MOST_PIXELS + 1) > 1:  # the darkest of each block, so thin walls stay
-            for axis in (0, 1):
-                shades = np.minimum.reduceat(shades, np.arange(0, shades.shape[axis], stride), axis)
-        whole = floor.whole
+        shades, whole = floor.shades(_MOST_PIXELS), floor.whole
         placed = Affine2D().rotate(whole.yaw).translate(whole.x, whole.y) + axes.transData
         size = (0, whole.width, 0, whole.height)
         axes.imshow(shades, "gray", vmin=0, vmax=255, origin="lower", extent=size, transform=placed, zorder=0)

@@ -66,6 +66,9 @@ class Position:
     def region(self, atom: Any) -> str:
         return atom.args[self._region]
 
+    def places(self) -> list[str]:
+        return self._objects(self._domain.predicates[self.name][self._region].types)
+
     def subject(self, atom: Any) -> str | None:
         return atom.args[1 - self._region] if len(atom.args) > 1 else None
 

@@ -111,6 +111,13 @@ class GridFloor:
         x, y = self.whole.to_world(low).tolist()
         return Frame(x, y, self.origin[2], *(high - low).tolist())
 
+    def shades(self, most: int) -> Array:
+        """As a grey picture with at most so many pixels a side. Each is its darkest cell, so thin walls stay."""
+        shades = np.where(self.occupancy == 100, np.uint8(45), np.where(self.free, np.uint8(255), np.uint8(215)))
+        for axis in (0, 1) if (stride := max(shades.shape) // most + 1) > 1 else ():
+            shades = np.minimum.reduceat(shades, np.arange(0, shades.shape[axis], stride), axis)
+        return shades
+
     @property
     def outline_cells(self) -> int:
         return sum(int(np.count_nonzero(np.diff(self.free, axis=axis))) for axis in (0, 1))

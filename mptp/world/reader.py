@@ -29,15 +29,20 @@ _AMCL_ALPHA = 0.1  # half of its default, and ten times what real odometry shows
 
 def read_world(path: PathLike) -> World:
     """From a world file, or from the folder of a POPF-TIF project."""
-    return read_project(Path(path)) if os.path.isdir(path) else _world(Document(path))
+    return read_project(Path(path)) if os.path.isdir(path) else world_of(Document(path))
 
 
-def _world(document: Document) -> World:
-    path = document.path
-    if _is_bare_map(document):
-        raise document.error((), f"this is a ROS map, not a world; name it in a world file as `map: {Path(path).name}`")
+def spec_of(document: Document) -> WorldFile:
+    if is_bare_map(document):
+        name = Path(document.path).name
+        raise document.error((), f"this is a ROS map, not a world; name it in a world file as `map: {name}`")
     document.check_format("world", FORMAT)
-    spec = document.read(WorldFile)
+    return document.read(WorldFile)
+
+
+def world_of(document: Document, floor: Floor | None = None) -> World:
+    """`floor` saves reading the map again."""
+    spec = spec_of(document)
     regions, doors = (
         _by_lower_case(document, ("regions",), spec.regions),
         _by_lower_case(document, ("doors",), spec.doors),
@@ -50,9 +55,9 @@ def _world(document: Document) -> World:
             "a real robot's are mostly below 0.01, and the risk will be overstated"
         )
     return World(
-        path,
+        document.path,
         document.place,
-        _floor(document, spec),
+        floor or floor_of(document, spec),
         min(robots.values(), key=lambda robot: robot.reach),
         regions,
         spec.sensor,
@@ -101,14 +106,14 @@ def as_world(world: PathLike | World) -> World:
 def read_world_or_map(path: PathLike) -> World | Floor:
     if os.path.isdir(path):
         return read_project(Path(path))
-    return read_map(document) if _is_bare_map(document := Document(path)) else _world(document)
+    return read_map(document) if is_bare_map(document := Document(path)) else world_of(document)
 
 
-def _is_bare_map(document: Document) -> bool:
+def is_bare_map(document: Document) -> bool:
     return document.has_key("image") and not document.has_key("map")
 
 
-def _floor(document: Document, spec: WorldFile) -> Floor:
+def floor_of(document: Document, spec: WorldFile) -> Floor:
     if isinstance(spec.map, str):
         path = beside(document.path, spec.map)
         if not os.path.isfile(path):

@@ -3,6 +3,8 @@
 import dataclasses
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Literal
 
@@ -133,13 +135,20 @@ def _image_path(document: Document, name: str) -> Path:
     raise document.error(("image",), f"the image {folder / name} does not exist")
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
 def _read_image(document: Document, path: Path) -> tuple[Array, Array | None]:
     """Shades from 0 to 255, and which pixels are opaque if any may not be."""
     from PIL import Image  # which a drawn plan does without
 
     too_large = document.error(("image",), f"{path} has more than the limit of {limits.MAP_PIXELS:,} pixels")
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:
+        with _quietly(), Image.open(path, formats=_FORMATS) as image:
             if image.width * image.height > limits.MAP_PIXELS:
                 raise too_large
             if image.mode.startswith("I"):

@@ -24,7 +24,7 @@ from mptp.world.reader import read_world
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-_OPTIONAL = ("laser", "robots")  # they count only where given, so that saved studies of other worlds keep their keys
+_OPTIONAL = ("laser", "robots", "origin")  # they count only where given, so that saved studies keep their keys
 
 
 class _Problem(Struct):
@@ -117,11 +117,8 @@ def _whole_file(path: str, *keys: object) -> str:
 def _digest(inputs: Inputs) -> str:
     digest = hashlib.sha256(msgspec.json.encode([inputs.domain.text, inputs.problem.text]))
     if world := inputs.world:
-        parts = [
-            getattr(world, field.name)
-            for field in dataclasses.fields(world)
-            if field.name not in ("path", "place", "floor")
-            and (field.name not in _OPTIONAL or getattr(world, field.name))
-        ]
+        names = [field.name for field in dataclasses.fields(world) if field.name not in ("path", "place", "floor")]
+        parts = [getattr(world, name) for name in names if name not in _OPTIONAL]
+        parts += [None, None, *filter(None, (getattr(world, name) for name in _OPTIONAL))]  # format 1 has two nulls
         digest.update(msgspec.json.encode(parts) + world.floor.capsules.tobytes())
     return digest.hexdigest()

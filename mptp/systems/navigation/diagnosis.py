@@ -10,6 +10,7 @@ from mptp.pddl.task import Task
 from mptp.planner.diagnosis import may_hold, no_plan, reachable_facts
 from mptp.planner.job import Job
 from mptp.systems.navigation.attachment import Navigation
+from mptp.world.model import World
 from mptp.world.scene import CLEAR
 
 
@@ -36,6 +37,13 @@ def no_route(job: Job, task: Task, navigation: Navigation) -> NoPlanError | None
     return NoPlanError(f"No plan: {' '.join(list(causes)[:4])}")
 
 
+def out_of_reach(world: World, name: str, doors_may_be_shut: bool = False) -> str:
+    if world.waypoints:
+        return f"{name} cannot be reached: no chain of neighbouring waypoints leads there."
+    door = ", or passes a door that no action opens in time" * doors_may_be_shut
+    return f"{name} cannot be reached: every way there is blocked or narrower than {2 * world.robot.reach:g} m{door}."
+
+
 def _reached(costs: np.ndarray) -> np.ndarray:
     """By place, whether motions of finite cost lead there from the start."""
     reached = np.arange(len(costs)) == 0
@@ -52,11 +60,7 @@ def _cause(navigation: Navigation, target: Target, with_path: np.ndarray) -> str
     if not len(target.nodes):
         return f"{name} has no place to stand in front of it on the side of the room that the task names."
     if not with_path[place]:
-        if roadmap.world.waypoints:
-            return f"{name} cannot be reached: no chain of neighbouring waypoints leads there."
-        width = 2 * roadmap.world.robot.reach
-        door = ", or passes a door that no action opens in time" if roadmap.world.doors else ""
-        return f"{name} cannot be reached: every way there is blocked or narrower than {width:g} m{door}."
+        return out_of_reach(roadmap.world, name, bool(roadmap.world.doors))
     if (least := navigation.out_of_reach.get(target, math.inf)) == math.inf:
         return f"{name} lies beyond a door that cannot be opened."
     relation = "above" if target.door == CLEAR else "not below"

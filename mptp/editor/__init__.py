@@ -1,0 +1,1 @@
+"""The page on which a world is drawn, planned in and replayed."""

@@ -1,0 +1,71 @@
+// Starts, regions, landmarks and doors: their geometry, and the rules for changing them.
+import { alertOf } from "./dom.js";
+import { change, itemsOf, set, state } from "./store.js";
+
+export const rounded = (value) => Math.round(value * 100) / 100;
+export const same = (one, other) => String(one).toLowerCase() === String(other).toLowerCase();
+
+/** The item's own arrays, so that changing one changes the item. */
+export const pointsOf = ({ keys }) => [keys.start ?? keys.point, ...(keys.polygon ?? keys.segment ?? [])].filter(Boolean);
+
+export function centreOf(item) {
+  const own = item.keys.start ?? item.keys.point;
+  const points = own ? [own] : pointsOf(item);
+  return [0, 1].map((axis) => points.reduce((sum, point) => sum + point[axis], 0) / (points.length || 1));
+}
+
+export const headingOf = ({ keys }) => keys.start?.[2] ?? keys.heading;
+
+export function turn({ keys }, radians) {
+  const heading = Math.round(Math.atan2(Math.sin(radians), Math.cos(radians)) * 1e4) / 1e4;
+  if (keys.start) keys.start[2] = heading;
+  else keys.heading = heading;
+}
+
+export function freeName(kind, stem = kind) {
+  for (let n = 1; ; n += 1) if (!itemsOf(kind).some((item) => same(item.name, stem + n))) return stem + n;
+}
+
+export function add(kind, name, keys) {
+  const id = crypto.randomUUID();
+  change((layout) => layout.items.push({ id, kind, name, keys }));
+  set({ chosen: id });
+}
+
+/** Of several robots each needs a name. */
+export function addStart(name, point) {
+  for (const lone of itemsOf("start").filter((item) => !item.name)) {
+    lone.name = state.needs?.robots.find((robot) => robot !== name) ?? freeName("start", "robot");
+  }
+  add("start", name ?? (itemsOf("start").length ? freeName("start", "robot") : ""), { start: [...point, 0] });
+}
+
+/** It joins the nearest region on either side. */
+export function addDoor(segment) {
+  const [[x0, y0], [x1, y1]] = segment;
+  const places = itemsOf("region").map((item) => {
+    const [x, y] = centreOf(item);
+    const side = (x1 - x0) * (y - y0) > (y1 - y0) * (x - x0);
+    return { name: item.name, side, gap: Math.hypot(x - (x0 + x1) / 2, y - (y0 + y1) / 2) };
+  });
+  const [first, ...others] = places.sort((a, b) => a.gap - b.gap);
+  const second = others.find((place) => place.side !== first.side) ?? others[0];
+  add("door", freeName("door"), { between: [first.name, second.name], segment });
+}
+
+export function rename(item, name) {
+  const rivals = itemsOf(item.kind).filter((other) => other !== item);
+  if (!name && (item.kind !== "start" || rivals.length)) return alertOf(`A ${item.kind} needs a name.`);
+  if (rivals.some((other) => same(other.name, name))) return alertOf(`There is a ${item.kind} called ${name} already.`);
+  change(() => {
+    for (const { keys } of item.kind === "region" ? itemsOf("door") : []) {
+      keys.between = keys.between.map((room) => (same(room, item.name) ? name : room));
+    }
+    item.name = name;
+  });
+}
+
+export function remove(item) {
+  change((layout) => layout.items.splice(layout.items.indexOf(item), 1));
+  set({ chosen: null });
+}

@@ -1,0 +1,44 @@
+// Opens the world, and ties the page's parts together.
+import { request } from "./api.js";
+import { check, shade } from "./checks.js";
+import { byId } from "./dom.js";
+import { remove } from "./items.js";
+import { showPanel } from "./panel.js";
+import { showPlanning } from "./planning.js";
+import { save, showSaving } from "./saving.js";
+import { drawFloor, drawItems } from "./scene.js";
+import { canRedo, canUndo, itemWith, open, redo, state, subscribe, undo } from "./store.js";
+import { closePolygon, showTools, useTool } from "./tools.js";
+import { fit, zoom } from "./view.js";
+
+function showHistory() {
+  byId("undo").disabled = !canUndo();
+  byId("redo").disabled = !canRedo();
+}
+
+function onKey(event) {
+  const isTyping = event.target.matches("input[type=text], input[type=number], select");
+  const erase = () => itemWith(state.chosen) && remove(itemWith(state.chosen));
+  const withControl = isTyping ? { s: save } : { s: save, z: event.shiftKey ? redo : undo, y: redo };
+  const alone = isTyping ? {} : { escape: () => useTool("select"), delete: erase, backspace: erase };
+  if (state.tool === "polygon" && !isTyping) alone.enter = closePolygon;
+  const action = (event.ctrlKey || event.metaKey ? withControl : alone)[event.key.toLowerCase()];
+  if (!action || byId("conflict").open) return;
+  event.preventDefault();
+  action();
+}
+
+async function start() {
+  const opened = await request("world");
+  const fitAll = () => fit(opened.backdrop.frame);
+  drawFloor(opened.backdrop);
+  fitAll();
+  const clicks = { undo, redo, fit: fitAll, "zoom-in": () => zoom(1.5), "zoom-out": () => zoom(1 / 1.5) };
+  for (const [id, action] of Object.entries(clicks)) byId(id).addEventListener("click", action);
+  addEventListener("keydown", onKey);
+  for (const show of [drawItems, showTools, showPanel, showPlanning, showSaving, showHistory, check]) subscribe(show);
+  subscribe(() => state.mistakes && shade());
+  open(opened);
+}
+
+start().catch((error) => Object.assign(byId("alert"), { textContent: error.message, hidden: false }));

@@ -1,0 +1,100 @@
+// The side panel's sections on the world: what it still lacks, the chosen item, the mistakes and the robot.
+import { byId, html } from "./dom.js";
+import { button, choice, note, number, refill, text, tick } from "./fields.js";
+import { centreOf, freeName, headingOf, remove, rename, same, turn } from "./items.js";
+import { change, itemsOf, itemWith, set, state } from "./store.js";
+import { useTool } from "./tools.js";
+import { centreOn } from "./view.js";
+
+const heading = (words) => html("h2", {}, words);
+const trio = (...fields) => html("div", { class: "trio" }, fields);
+
+/** A setter for one key, which an empty field takes out. */
+export const keyOf = (owner, key) => (value) =>
+  change(() => (value === undefined ? delete owner()[key] : (owner()[key] = value)));
+
+function showNeeds() {
+  const lacks = (kind) => (name) => !itemsOf(kind).some((item) => same(item.name, name));
+  const robots = state.needs?.robots.length > 1 ? state.needs.robots.filter(lacks("start")) : [];
+  const wanted = [
+    ...(robots.length || itemsOf("start").length ? [] : [["the start", "start", null]]),
+    ...robots.map((name) => [`start of ${name}`, "start", name]),
+    ...(state.needs?.places ?? []).filter(lacks("region")).map((name) => [name, "point", name]),
+  ];
+  const chip = ([label, tool, name]) => {
+    const isActive = state.nextName === name && (state.tool === "start") === (tool === "start") && state.tool !== "select";
+    const use = () => useTool(tool === "point" && state.tool === "polygon" ? "polygon" : tool, name);
+    return button(label, use, { class: "chip", "aria-pressed": String(isActive) });
+  };
+  refill(byId("needs"), [wanted, state.nextName, state.tool], () =>
+    wanted.length && [heading("Still to place"), html("div", { class: "buttons" }, wanted.map(chip))],
+  );
+}
+
+function itemFields(id) {
+  const item = () => itemWith(id); // undoing replaces every object
+  const { kind, keys, name } = item();
+  const spot = () => item().keys.start ?? item().keys.point;
+  const axis = (label, n) => number(label, spot()[n], (value) => change(() => (spot()[n] = value ?? spot()[n])));
+  const own = (label, key, usual) => number(label, keys[key], keyOf(() => item().keys, key), usual);
+  const degrees = headingOf(item()) == null ? null : Math.round((headingOf(item()) * 1800) / Math.PI) / 10;
+  const rooms = itemsOf("region").map((region) => region.name);
+  const room = (label, n) => choice(label, keys.between[n], rooms, (to) => change(() => (item().keys.between[n] = to)));
+  const robot = { ...state.opened.defaults.robot, ...state.layout.robot };
+  return [
+    heading(kind[0].toUpperCase() + kind.slice(1)),
+    text("Name", name, (to) => rename(item(), to)),
+    trio(
+      spot() && [axis("x (m)", 0), axis("y (m)", 1)],
+      degrees !== null && number("Heading (°)", degrees, (to) => change(() => turn(item(), ((to ?? 0) * Math.PI) / 180))),
+    ),
+    kind === "start" && name && trio(own("Own radius", "radius", robot.radius), own("Own speed", "speed", robot.speed)),
+    kind === "region" &&
+      tick("End facing one way", degrees !== null, (on) => keyOf(() => item().keys, "heading")(on ? 0 : undefined)),
+    kind === "door" && [room("Between", 0), room("and", 1)],
+    (kind === "region" || kind === "door") && own("Largest trace", "max_trace", "any"),
+    html(
+      "div",
+      { class: "buttons" },
+      button("Delete", () => remove(item())),
+      kind === "start" && button("Add a robot", () => useTool("start", freeName("start", "robot"))),
+    ),
+  ];
+}
+
+function showMistakes() {
+  const entry = ({ message, item: id, is_warning }) => {
+    const visit = () => {
+      if (!itemWith(id)) return;
+      set({ chosen: id });
+      centreOn(centreOf(itemWith(id)));
+    };
+    return button(message, visit, { class: `mistake ${is_warning ? "warning" : ""}` });
+  };
+  refill(byId("mistakes"), state.mistakes, () => {
+    if (!state.mistakes) return note("Checking the world…");
+    return state.mistakes.length ? state.mistakes.map(entry) : html("p", { class: "good" }, "✓ No mistakes in this world");
+  });
+}
+
+function robotFields() {
+  const { defaults } = state.opened;
+  const field = (section, label, key) =>
+    number(label, state.layout[section][key], keyOf(() => state.layout[section], key), defaults[section][key]);
+  const fit = (on) => change((layout) => (layout.laser = on ? { range: defaults.laser.range } : null));
+  return [
+    heading("Robot"),
+    trio(field("robot", "Radius (m)", "radius"), field("robot", "Clearance (m)", "clearance"), field("robot", "Speed (m/s)", "speed")),
+    tick("It has a laser", Boolean(state.layout.laser), fit),
+    state.layout.laser &&
+      trio(field("laser", "Range (m)", "range"), field("laser", "View (°)", "field_of_view_deg"), field("laser", "Match (m)", "match_std")),
+  ];
+}
+
+export function showPanel() {
+  const item = itemWith(state.chosen);
+  showNeeds();
+  refill(byId("selected"), [item, itemsOf("region").map((each) => each.name)], () => item && itemFields(item.id));
+  showMistakes();
+  refill(byId("robot"), [state.layout.robot, state.layout.laser], robotFields);
+}

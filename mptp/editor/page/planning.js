@@ -1,0 +1,105 @@
+// Asks for a plan, and shows its figures, its actions and its files.
+import { request } from "./api.js";
+import { byId, html } from "./dom.js";
+import { button, choice, note, refill } from "./fields.js";
+import { keyOf } from "./panel.js";
+import { showRuns } from "./replay.js";
+import { drawRoute, legsOf } from "./route.js";
+import { committed, set, state } from "./store.js";
+
+const DOWNLOADS = { "plan.json": "↓ Plan", "nav2-path.yaml": "↓ Nav2 paths", "nav2.yaml": "↓ Waypoints", "steps.csv": "↓ Steps" };
+const RISKY = 0.05;
+let cost;
+let count = 0;
+
+async function plan() {
+  const basis = committed();
+  set({ progress: "Starting", result: null });
+  let answer;
+  try {
+    await request("plan", { layout: JSON.parse(basis), cost });
+    while (!(answer = await request("progress")).isOver) {
+      set({ progress: answer.progress });
+      await new Promise((resolve) => setTimeout(resolve, 120));
+    }
+  } catch (error) {
+    answer = { error: error.message, warnings: [] };
+  }
+  set({ progress: null, chosen: null, result: { ...answer, basis, number: (count += 1) } });
+}
+
+function taskFields() {
+  const { task, costs } = state.opened;
+  if (!task) return [html("h2", {}, "Plan"), note("To plan here, start mptp edit with --domain and --problem.")];
+  const { needs, layout } = state;
+  const setter = (key) => keyOf(() => state.layout.attachments, key);
+  const isLoose = !needs.hasBridge && !layout.attachments.position;
+  return [
+    html("h2", {}, "Plan"),
+    !needs.hasBridge && choice("Robot's place is", layout.attachments.position, needs.predicates, setter("position"), "not named"),
+    isLoose && needs.likely &&
+      button(`The robot moves only once this is named. Click to use ${needs.likely}.`, () => setter("position")(needs.likely), { class: "mistake warning" }),
+    needs.functions.length && choice("Distances are", layout.attachments.length, needs.functions, setter("length"), "the problem's"),
+    choice("Cost", cost, costs, (name) => (cost = name), "default"),
+    state.progress
+      ? [html("progress"), html("p", { id: "progress", class: "note" }), button("Cancel", () => request("cancel", {}))]
+      : button("Plan", plan, { class: "primary" }),
+  ];
+}
+
+const percent = (share) => `${(100 * share).toFixed(1)}%`;
+
+function actionList(plan) {
+  const legs = new Map(legsOf(plan).map((leg) => [leg.action, leg]));
+  const row = (action) => {
+    const leg = legs.get(action);
+    const badge = html("span", { class: "badge" }, leg && String(leg.number));
+    badge.style.background = leg?.colour ?? "none";
+    const measure = leg ? `${action.terms.control.toFixed(1)} m` : action.duration && `${Number(action.duration.toFixed(1))} s`;
+    return html("li", {}, badge, [action.name, ...action.args].join(" "), html("span", { class: "note" }, measure));
+  };
+  return html("ol", { class: "actions" }, plan.actions.map(row));
+}
+
+function resultFields({ plan, runs, error, warnings, basis }) {
+  const figure = (value, label, kind) => html("span", { class: kind }, html("b", {}, value), label);
+  const remark = (kind) => (words) => html("p", { class: `mistake ${kind}` }, words);
+  const failure = ({ count: many, action, cause }) => remark("")(`${many} ${cause} in ${action}`);
+  const links = Object.entries(DOWNLOADS).slice(0, runs ? undefined : 1);
+  return [
+    basis !== committed() && remark("warning")("The world has changed since. Plan again."),
+    error && remark("")(error),
+    [...new Set(warnings)].map(remark("warning")),
+    plan && [
+      html(
+        "div",
+        { class: "figures" },
+        figure(percent(plan.risk), "risk", plan.risk > RISKY && "risky"),
+        figure(`${plan.length.toFixed(1)} m`, "length"),
+        figure(plan.cost.toFixed(1), `cost, ${plan.status}`),
+      ),
+      runs && html("p", {}, `${percent(runs.report.success_rate)} of ${runs.report.trials.toLocaleString("en")} fresh runs succeed.`),
+      runs?.report.failures.slice(0, 3).map(failure),
+      plan.notes.map(note),
+      html("div", { class: "downloads" }, links.map(([href, label]) => html("a", { class: "download", href, download: href }, label))),
+      actionList(plan),
+    ],
+  ];
+}
+
+let drawn = null;
+
+export function showPlanning() {
+  const { result, progress, needs, layout } = state;
+  const isStale = result && result.basis !== committed();
+  const basis = [needs && { ...needs, places: null }, layout.attachments, Boolean(progress)];
+  refill(byId("task"), basis, taskFields);
+  if (progress) byId("progress")?.replaceChildren(progress);
+  refill(byId("result"), [result?.number, isStale], () => result && resultFields(result));
+  byId("route").setAttribute("opacity", isStale ? 0.35 : 1);
+  if (drawn === result) return;
+  drawn = result;
+  drawRoute(result?.plan, state.opened.backdrop.frame);
+  showRuns(result?.runs);
+  if (result) byId("result").scrollIntoView({ block: "nearest" });
+}

@@ -1,0 +1,81 @@
+// Draws the floor and the items on it.
+import { byId, fill, listed, pin, svg } from "./dom.js";
+import { centreOf, headingOf, pointsOf } from "./items.js";
+import { state } from "./store.js";
+
+const STAR = "M0-9 2.6-3.5 8.6-2.8 4.2 1.4 5.3 7.3 0 4.4-5.3 7.3-4.2 1.4-8.6-2.8-2.6-3.5Z";
+const MOST_NAMES = 80;
+const LINE = 38; // characters of a mistake's wording
+
+export function picture(href, { x, y, yaw, width, height }) {
+  const transform = `translate(${x} ${y}) rotate(${(yaw * 180) / Math.PI})`;
+  return svg("image", { href, width, height, transform, preserveAspectRatio: "none" });
+}
+
+export function drawFloor({ frame, picture: whole, drawing, clutter }) {
+  const polygon = (kind) => (points) => svg("polygon", { class: kind, points: listed(points) });
+  const [left, bottom, right, top] = [frame.x, frame.y, frame.x + frame.width, frame.y + frame.height];
+  const wall = (points) =>
+    svg("polyline", { class: "wall", points: listed(points), "stroke-width": drawing.wall_thickness || 0.02 });
+  fill(
+    byId("floor"),
+    whole && picture("floor.png", whole),
+    drawing && [
+      polygon("ground")([[left, bottom], [right, bottom], [right, top], [left, top]]),
+      drawing.obstacles.map(polygon("obstacle")),
+      drawing.walls.map(wall),
+    ],
+    clutter.map(polygon("clutter")),
+  );
+}
+
+function arrow(heading, isChosen) {
+  return svg(
+    "g",
+    { transform: `rotate(${(-heading * 180) / Math.PI})`, "data-grip": "heading" },
+    svg("path", { class: "arrow", d: "M8 0H30M24-5 30 0 24 5" }),
+    isChosen && svg("circle", { class: "handle", cx: 39, r: 6 }),
+  );
+}
+
+function wording(message) {
+  const lines = message.match(new RegExp(`\\S.{0,${LINE}}(?=\\s|$)|\\S+`, "g")) ?? [];
+  return lines.slice(0, 4).map((line, n) => svg("text", { class: "cause", y: 27 + 14 * n }, line));
+}
+
+function drawn(item, hasRoomForNames) {
+  const { kind, keys, name, id } = item;
+  const [isChosen, centre, heading] = [id === state.chosen, centreOf(item), headingOf(item)];
+  const mistake = state.mistakes?.find((each) => each.item === id);
+  const radius = keys.radius ?? state.layout.robot.radius ?? state.opened.defaults.robot.radius;
+  const spot = keys.start ?? keys.point;
+  const label = name || "start";
+  const verdict = mistake ? (mistake.is_warning ? "warned" : "wrong") : "";
+  const handle = (point, n) => pin(point, svg("circle", { class: "handle", r: 5, "data-grip": n }));
+  return svg(
+    "g",
+    { class: `item ${kind} ${verdict} ${isChosen ? "chosen" : ""}`, "data-id": id },
+    svg("title", {}, mistake?.message ?? label),
+    keys.polygon && svg("polygon", { points: listed(keys.polygon) }),
+    keys.segment && svg("polyline", { points: listed(keys.segment) }),
+    keys.start && svg("circle", { class: "body", cx: centre[0], cy: centre[1], r: Math.max(radius, 0) }),
+    pin(
+      centre,
+      spot && svg("circle", { class: "halo", r: 12 }),
+      spot && (kind === "landmark" ? svg("path", { class: "star", d: STAR }) : svg("circle", { class: "dot", r: 6 })),
+      heading != null && arrow(heading, isChosen),
+      (isChosen || mistake || (kind !== "landmark" && hasRoomForNames)) &&
+        svg("text", { y: kind === "start" && !mistake ? 26 : spot || keys.segment ? -15 : 4 }, label),
+      mistake && wording(mistake.message),
+    ),
+    isChosen && pointsOf(item).length > 1 && pointsOf(item).map(handle),
+  );
+}
+
+export function drawItems() {
+  const items = state.layout.items.filter((item) => pointsOf(item).length);
+  const hasRoomForNames = items.filter((item) => item.kind !== "landmark").length <= MOST_NAMES;
+  // What is small lies over what is large, so that it can be picked.
+  const height = (item) => (item.keys.polygon ? 0 : item.id === state.chosen ? 3 : item.kind === "start" ? 2 : 1);
+  fill(byId("items"), items.sort((a, b) => height(a) - height(b)).map((item) => drawn(item, hasRoomForNames)));
+}

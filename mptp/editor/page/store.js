@@ -1,0 +1,64 @@
+// All that the page knows, and the history of the world's layout.
+
+export const state = {
+  opened: null, // the file, its backdrop and the defaults
+  layout: null,
+  saved: null, // the layout as last saved, in JSON
+  chosen: null, // an item's id
+  tool: "select",
+  nextName: null, // for the item that is about to be placed
+  mistakes: null, // null until the first check
+  needs: null,
+  progress: null, // while planning
+  result: null,
+};
+
+const listeners = [];
+const history = { past: [], future: [], present: null };
+let isDue = false;
+
+export const subscribe = (listener) => listeners.push(listener);
+
+/** Listeners hear of it before the next frame is drawn. */
+export function set(changes = {}) {
+  Object.assign(state, changes);
+  if (isDue) return;
+  isDue = true;
+  requestAnimationFrame(() => {
+    isDue = false;
+    for (const listener of listeners) listener();
+  });
+}
+
+export function open(opened) {
+  Object.assign(history, { past: [], future: [], present: JSON.stringify(opened.layout) });
+  set({ opened, layout: opened.layout, needs: opened.needs, saved: history.present });
+}
+
+/** Makes what has changed in the layout one step of its history. */
+export function commit() {
+  const now = JSON.stringify(state.layout);
+  if (now !== history.present) Object.assign(history, { past: [...history.past, history.present], future: [], present: now });
+  set();
+}
+
+export function change(edit) {
+  edit(state.layout);
+  commit();
+}
+
+function travel(from, to) {
+  if (!from.length) return;
+  to.push(history.present);
+  history.present = from.pop();
+  set({ layout: JSON.parse(history.present) });
+}
+
+export const undo = () => travel(history.past, history.future);
+export const redo = () => travel(history.future, history.past);
+export const canUndo = () => history.past.length > 0;
+export const canRedo = () => history.future.length > 0;
+export const committed = () => history.present;
+export const isDirty = () => history.present !== state.saved;
+export const itemWith = (id) => state.layout.items.find((item) => item.id === id);
+export const itemsOf = (kind) => state.layout.items.filter((item) => item.kind === kind);

@@ -1,0 +1,129 @@
+// What the pointer does on the map. A drag moves an item or the view; a click uses the tool.
+import { alertOf, byId, fill, listed, pin, svg } from "./dom.js";
+import { add, addDoor, addStart, centreOf, freeName, pointsOf, rounded, turn } from "./items.js";
+import { change, commit, itemsOf, itemWith, set, state } from "./store.js";
+import { metresAt, pan, pixelsBetween, zoom } from "./view.js";
+
+const map = byId("map");
+const SLIP = 4; // pixels by which a click may move
+const SNAP = 9;
+const HINTS = {
+  select: () => "Drag an item to move it, or the floor to pan. Scroll to zoom.",
+  start: (name) => `Click where ${name ?? "the robot"} starts, then drag its arrow.`,
+  point: (name) => `Click where ${name ?? "the region"} is, or choose Polygon region for an area.`,
+  polygon: (name) => `Click the corners of ${name ?? "the region"}, then the first again. Esc cancels.`,
+  landmark: () => "Click on the face of a wall. Esc ends.",
+  door: () => "Click both ends of the door.",
+};
+let corners = [];
+let press = null;
+
+export function useTool(tool, nextName = null) {
+  if (tool === "door" && itemsOf("region").length < 2) return alertOf("A door joins two regions, so place those first.");
+  corners = [];
+  sketch();
+  set({ tool, nextName });
+}
+
+function sketch(cursor) {
+  const line = svg("polyline", { points: listed(cursor ? [...corners, cursor] : corners) });
+  fill(byId("sketch"), corners.length && line, corners.map((each) => pin(each, svg("circle", { class: "handle", r: 4 }))));
+}
+
+function addRegion(keys) {
+  add("region", state.nextName ?? freeName("region"), keys);
+  useTool("select");
+}
+
+export const closePolygon = () => state.tool === "polygon" && corners.length > 2 && addRegion({ polygon: corners });
+
+const CLICKS = {
+  select: () => set({ chosen: null }),
+  start(point) {
+    const [lone, other] = itemsOf("start");
+    if (lone && !other && !state.nextName) {
+      change(() => (lone.keys.start = [...point, lone.keys.start?.[2] ?? 0]));
+      set({ chosen: lone.id });
+    } else addStart(state.nextName, point);
+    useTool("select");
+  },
+  point: (point) => addRegion({ point }),
+  polygon(point) {
+    const isOn = (corner) => corner && pixelsBetween(corner, point) < SNAP;
+    if (isOn(corners[0]) || isOn(corners.at(-1))) closePolygon();
+    else corners.push(point);
+  },
+  landmark: (point) => add("landmark", freeName("landmark", "l"), { point }),
+  door(point) {
+    if (corners.push(point) < 2) return;
+    addDoor(corners);
+    useTool("select");
+  },
+};
+
+function drag({ item, grip, from, before }, [x, y]) {
+  if (grip === "heading") return turn(item, Math.atan2(y - centreOf(item)[1], x - centreOf(item)[0]));
+  pointsOf(item).forEach((point, n) => {
+    if (grip !== undefined && Number(grip) !== n) return;
+    [point[0], point[1]] = [rounded(before[n][0] + x - from[0]), rounded(before[n][1] + y - from[1])];
+  });
+}
+
+map.addEventListener("pointerdown", (event) => {
+  if (event.button > 1 || !event.isPrimary || !state.layout) return;
+  document.activeElement?.blur();
+  const mayPick = state.tool === "select" && event.button === 0;
+  const item = mayPick && itemWith(event.target.closest(".item")?.dataset.id);
+  const grip = event.target.closest("[data-grip]")?.dataset.grip;
+  press = { item, grip, from: metresAt(event), before: item && structuredClone(pointsOf(item)), last: event };
+  map.setPointerCapture(event.pointerId);
+  if (item) set({ chosen: item.id });
+});
+
+map.addEventListener("pointermove", (event) => {
+  const [x, y] = metresAt(event);
+  if (corners.length) sketch([x, y]);
+  if (!press || !event.isPrimary) return;
+  const [dx, dy] = [event.clientX - press.last.clientX, event.clientY - press.last.clientY];
+  if (!press.hasMoved && Math.hypot(dx, dy) < SLIP) return;
+  Object.assign(press, { hasMoved: true, last: event });
+  if (!press.item) return pan(dx, dy);
+  drag(press, [x, y]);
+  set();
+});
+
+map.addEventListener("pointermove", (event) => {
+  const [x, y] = metresAt(event).map((metres) => metres.toFixed(2));
+  byId("cursor").textContent = `x ${x} m, y ${y} m`;
+});
+
+function release(event) {
+  if (!press || !event.isPrimary) return;
+  if (press.item) commit();
+  else if (!press.hasMoved && event.type === "pointerup" && event.button === 0) CLICKS[state.tool](metresAt(event).map(rounded));
+  press = null;
+  sketch();
+}
+
+map.addEventListener("pointerup", release);
+map.addEventListener("pointercancel", release);
+map.addEventListener(
+  "wheel",
+  (event) => {
+    event.preventDefault();
+    zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.0015)), metresAt(event));
+  },
+  { passive: false },
+);
+
+const isRegion = (tool) => tool === "point" || tool === "polygon";
+for (const button of byId("tools").children) {
+  const { tool } = button.dataset;
+  button.addEventListener("click", () => useTool(tool, isRegion(tool) && isRegion(state.tool) ? state.nextName : null));
+}
+
+export function showTools() {
+  for (const button of byId("tools").children) button.setAttribute("aria-pressed", button.dataset.tool === state.tool);
+  map.classList.toggle("placing", state.tool !== "select");
+  byId("hint").textContent = HINTS[state.tool](state.nextName);
+}

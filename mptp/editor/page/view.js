@@ -1,0 +1,45 @@
+// Pan and zoom: between the screen's pixels and the map's metres.
+import { byId } from "./dom.js";
+
+const map = byId("map");
+const view = { x: 0, y: 0, scale: 20 }; // where the origin is on the screen, and pixels to the metre
+const MARGIN = 60;
+
+function apply() {
+  byId("plane").setAttribute("transform", `matrix(${view.scale} 0 0 ${-view.scale} ${view.x} ${view.y})`);
+  map.style.setProperty("--pixel", 1 / view.scale);
+  map.classList.toggle("close", view.scale > 45);
+}
+
+export const pixelsBetween = (one, other) => Math.hypot(one[0] - other[0], one[1] - other[1]) * view.scale;
+
+export function metresAt({ clientX, clientY }) {
+  const { left, top } = map.getBoundingClientRect();
+  return [(clientX - left - view.x) / view.scale, (view.y - clientY + top) / view.scale];
+}
+
+export function pan(dx, dy) {
+  Object.assign(view, { x: view.x + dx, y: view.y + dy });
+  apply();
+}
+
+const middle = () => [(map.clientWidth / 2 - view.x) / view.scale, (view.y - map.clientHeight / 2) / view.scale];
+
+export function zoom(factor, [x, y] = middle()) {
+  const rise = Math.min(Math.max(view.scale * factor, 0.05), 2000) - view.scale;
+  view.scale += rise;
+  pan(-x * rise, y * rise);
+}
+
+export function centreOn([x, y]) {
+  Object.assign(view, { x: map.clientWidth / 2 - x * view.scale, y: map.clientHeight / 2 + y * view.scale });
+  apply();
+}
+
+export function fit({ x, y, yaw, width, height }) {
+  const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
+  const across = Math.abs(width * cos) + Math.abs(height * sin);
+  const up = Math.abs(width * sin) + Math.abs(height * cos);
+  view.scale = Math.max(Math.min((map.clientWidth - MARGIN) / across, (map.clientHeight - 2 * MARGIN) / up), 0.05);
+  centreOn([x + (width * cos - height * sin) / 2, y + (width * sin + height * cos) / 2]);
+}
