@@ -64,6 +64,8 @@ def _figure(page: Page) -> None:
         page.get_by_role("button", name="Plan", exact=True).click()
         page.wait_for_selector(".figures")
         page.get_by_role("slider").fill("450")
+        page.set_viewport_size({"width": 1280, "height": 810})
+        page.get_by_role("button", name="Fit").click()
         page.screenshot(path=ROOT / "docs/figures/page.png")
 
 

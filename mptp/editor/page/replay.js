@@ -14,7 +14,7 @@ function draw() {
     const [last, next] = [0, 1].map((n) => points[Math.min(Math.floor(step) + n, points.length - 1)]);
     const here = last.map((value, axis) => value + (next[axis] - value) * (step % 1));
     const trail = svg("polyline", { points: listed([...points.slice(0, Math.floor(step) + 1), here]) });
-    return svg("g", { class: `run ${hasFailed(path) ? "failed" : ""}` }, trail, pin(here, svg("circle", { r: 3 })));
+    return svg("g", { class: `run ${hasFailed(path) ? "failed" : ""}` }, trail, pin(here, svg("circle", { r: 4.5 })));
   };
   fill(byId("runs").lastChild, step > 0 && paths.map(drawn));
   byId("tally").textContent = `${paths.filter(hasFailed).length} of ${paths.length} shown have failed`;
