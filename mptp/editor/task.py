@@ -38,8 +38,7 @@ class TaskFiles:
         except InputError:
             places, robots = [], []
         if has_bridge and domain.functions.get(trigger):
-            kinds = domain.functions[trigger][-1].types
-            places = [name for name, types in problem.objects.items() if not types.isdisjoint(kinds)]
+            places = problem.of_types(domain.functions[trigger][-1].types)
         fixed = domain.functions.keys() - syntax.functions_written(domain)
         return {
             "places": [name for name in places if name not in regions and name not in robots],

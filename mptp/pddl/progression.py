@@ -4,12 +4,11 @@ import operator
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
-from itertools import product
 from typing import Any
 
 from mptp.base.records import PlannedAction
 from mptp.pddl import syntax
-from mptp.pddl.syntax import Arithmetic, Atom, Domain, Effect, Fluent, Not, Parameter, Problem, Update
+from mptp.pddl.syntax import Arithmetic, Atom, Domain, Effect, Fluent, Not, Problem, Update
 from mptp.pddl.task import Bridge
 
 Binding = dict[str, str]
@@ -58,25 +57,25 @@ class _State:
     ) -> Iterator[tuple[Any, Binding, float]]:
         """Each with the factor on its amount."""
         for effect in effects:
-            for inner in self._extended(binding, effect.parameters):
+            for inner in self._problem.bindings(binding, effect.parameters):
                 if all(self._holds(each, inner, start) for each in effect.conditions):
                     yield effect.change, inner, seconds if effect.time == "over all" else 1.0
 
     def after(self, changes: list[tuple[Any, Binding, float]], ignored: Collection[str]) -> "_State":
-        gone = {_bound(change.body, binding) for change, binding, _ in changes if isinstance(change, Not)}
+        gone = {syntax.bound(change.body, binding) for change, binding, _ in changes if isinstance(change, Not)}
         facts, values = {fact: None for fact in self.facts if fact not in gone}, dict(self.values)
         for change, binding, factor in changes:
             if isinstance(change, Atom):
-                facts[_bound(change, binding)] = None
+                facts[syntax.bound(change, binding)] = None
             elif isinstance(change, Update) and change.fluent.name not in ignored:
-                fluent, amount = _bound(change.fluent, binding), factor * self.amount(change.value, binding)
+                fluent, amount = syntax.bound(change.fluent, binding), factor * self.amount(change.value, binding)
                 join = _ARITHMETIC.get(_UPDATES.get(change.operator, ""))
                 values[fluent] = join(values.get(fluent, 0.0), amount) if join else amount
         return _State(self._domain, self._problem, facts, values)
 
     def amount(self, expression: syntax.Expression, binding: Binding) -> float:
         if isinstance(expression, Fluent):
-            return self.values.get(_bound(expression, binding), 0.0)
+            return self.values.get(syntax.bound(expression, binding), 0.0)
         if not isinstance(expression, Arithmetic):
             return expression
         operands = [self.amount(each, binding) for each in expression.operands]
@@ -89,7 +88,9 @@ class _State:
             case Atom("=", (left, right)):
                 return binding.get(left, left) == binding.get(right, right)
             case Atom(name):
-                return _bound(formula, binding) in (self._derive(name) if name in self._domain.rules else self.facts)
+                return syntax.bound(formula, binding) in (
+                    self._derive(name) if name in self._domain.rules else self.facts
+                )
             case Not(body):
                 return not self._holds(body, binding, start)
             case syntax.Timed(time, body):
@@ -99,7 +100,7 @@ class _State:
             case syntax.Junction(kind, parts):
                 truths = (self._holds(part, binding, start) for part in parts)
             case syntax.Quantified(kind, parameters, body):
-                truths = (self._holds(body, inner, start) for inner in self._extended(binding, parameters))
+                truths = (self._holds(body, inner, start) for inner in self._problem.bindings(binding, parameters))
         return all(truths) if kind in ("and", "forall") else any(truths)
 
     def _derive(self, name: str) -> set[Atom]:
@@ -109,17 +110,8 @@ class _State:
                 (Atom(each, tuple(binding.values())), rule.body, binding)
                 for each in cycle
                 for rule in self._domain.rules[each]
-                for binding in self._extended({}, rule.parameters)
+                for binding in self._problem.bindings({}, rule.parameters)
             ]
             while fresh := [a for a, body, b in cases if a not in self._derived and self._holds(body, b, self)]:
                 self._derived.update(fresh)
         return self._derived
-
-    def _extended(self, binding: Binding, parameters: tuple[Parameter, ...]) -> Iterator[Binding]:
-        objects = self._problem.objects
-        choices = [[name for name, types in objects.items() if not types.isdisjoint(p.types)] for p in parameters]
-        return (binding | dict(zip((p.name for p in parameters), chosen, strict=True)) for chosen in product(*choices))
-
-
-def _bound(part: Any, binding: Binding) -> Any:
-    return type(part)(part.name, tuple(binding.get(arg, arg) for arg in part.args))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 from mptp.pddl.tokens import Node
 
@@ -150,6 +152,19 @@ class Problem:
     metric: Expression | None = None
     maximize: bool = False
     declarations: dict[str, Node] = field(default_factory=dict, compare=False, repr=False)
+
+    def of_types(self, types: tuple[str, ...]) -> list[str]:
+        return [name for name, own in self.objects.items() if not own.isdisjoint(types)]
+
+    def bindings(self, binding: dict[str, str], parameters: tuple[Parameter, ...]) -> Iterator[dict[str, str]]:
+        """This one, extended in every way."""
+        names, choices = [each.name for each in parameters], [self.of_types(each.types) for each in parameters]
+        return (binding | dict(zip(names, chosen, strict=True)) for chosen in product(*choices))
+
+
+def bound(part: Any, binding: dict[str, str]) -> Any:
+    """An atom or a fluent, with objects for its variables."""
+    return type(part)(part.name, tuple(binding.get(arg, arg) for arg in part.args))
 
 
 def fluents_read(part: Schema | Effect | Formula | Expression | None) -> set[str]:

@@ -50,15 +50,12 @@ class Position:
         if not any(self._arrivals(schema) for schema in domain.schemas):
             raise self._error(f"no action makes {name!r} true, so the robot would never move")
         known = [{fact.args[i] for fact in problem.facts if fact.name == name} for i in range(len(declared))]
-        typed = [set(self._objects(each.types)) for each in declared]
+        typed = [set(self._problem.of_types(each.types)) for each in declared]
         scores = [(bool(k & set(regions)), len(t & set(regions)), len(t)) for k, t in zip(known, typed, strict=True)]
         self._region = scores.index(max(scores))
 
     def _error(self, cause: str) -> InputError:
         return InputError(f"{self._place}: position: {cause}")
-
-    def _objects(self, types: tuple[str, ...]) -> list[str]:
-        return [name for name, own in self._problem.objects.items() if not own.isdisjoint(types)]
 
     def _arrivals(self, schema: Schema) -> list[Effect]:
         return [e for e in schema.effects if isinstance(e.change, Atom) and e.change.name == self.name]
@@ -67,7 +64,7 @@ class Position:
         return atom.args[self._region]
 
     def places(self) -> list[str]:
-        return self._objects(self._domain.predicates[self.name][self._region].types)
+        return self._problem.of_types(self._domain.predicates[self.name][self._region].types)
 
     def subject(self, atom: Any) -> str | None:
         return atom.args[1 - self._region] if len(atom.args) > 1 else None
@@ -79,7 +76,9 @@ class Position:
         for schema in moves or self._domain.schemas:
             types = {each.name: each.types for each in schema.parameters}
             terms = [self.subject(each.change) for each in self._arrivals(schema) if not each.parameters]
-            found += [{o for t in terms if t for o in (self._objects(types[t]) if t in types else [t])}] * bool(terms)
+            found += [
+                {o for t in terms if t for o in (self._problem.of_types(types[t]) if t in types else [t])}
+            ] * bool(terms)
         candidates = (set.intersection(*found) or set.union(*found)) if found else set()
         return sorted(candidates & placed or candidates)
 
@@ -91,7 +90,7 @@ class Position:
             subject, conditions = self.subject(effect.change), effect.conditions
             if subject:
                 kinds = (types | dict(effect.parameters)).get(subject)
-                if not set(robots) & set(self._objects(kinds) if kinds else [subject]):
+                if not set(robots) & set(self._problem.of_types(kinds) if kinds else [subject]):
                     continue
                 conditions += (syntax.Junction("or", tuple(Atom("=", (subject, robot)) for robot in robots)),)
             origins = [self.region(a) for a in before if a.name == self.name and self.subject(a) == subject]

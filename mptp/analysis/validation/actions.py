@@ -4,10 +4,9 @@ Each action becomes a few ground steps, and each claim about it a step with no e
 does not apply names the fault. Only what the plan touches is translated, which keeps large problems quick.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import reduce
-from itertools import product
 from typing import Any
 
 from unified_planning.engines.plan_validator import SequentialPlanValidator
@@ -21,7 +20,7 @@ from mptp.analysis.validation import Fault
 from mptp.base.errors import unknown
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.pddl import syntax
-from mptp.pddl.syntax import Atom, Domain, Effect, Fluent, Not, Parameter, Problem, Schema, Update
+from mptp.pddl.syntax import Atom, Domain, Effect, Fluent, Not, Problem, Schema, Update
 from mptp.pddl.task import Bridge
 
 Binding = dict[str, str]
@@ -153,7 +152,7 @@ class Steps:
                 and change.fluent.name in self._bridge.triggers
                 and change.operator in ("assign", "increase")
             ):
-                for inner in self._extended(binding, effect.parameters):
+                for inner in self._problem.bindings(binding, effect.parameters):
                     if target in (None, *[inner.get(arg, arg) for arg in change.fluent.args[-1:]]):
                         raised = syntax.Compare(">", change.value, 0.0)
                         options.append(
@@ -163,7 +162,9 @@ class Steps:
 
     def _add_effect(self, step: Any, effect: Effect, binding: Binding, time: str, index: int) -> None:
         make, change = self._make, effect.change
-        for inner in self._extended(binding, effect.parameters) if effect.time == time or time == "at start" else ():
+        for inner in (
+            self._problem.bindings(binding, effect.parameters) if effect.time == time or time == "at start" else ()
+        ):
             # An end effect's conditions on the start are noted then, in a fact of their own.
             noted = (
                 self._fluent(Atom(f"noted {index} {id(effect)}", tuple(inner.values())))
@@ -176,10 +177,10 @@ class Steps:
                     step.add_effect(noted, when)
             elif not isinstance(change, Update):
                 atom = change.body if isinstance(change, Not) else change
-                step.add_effect(self._fluent(_bound(atom, inner)), atom is change, make.And(when, noted))
+                step.add_effect(self._fluent(syntax.bound(atom, inner)), atom is change, make.And(when, noted))
             elif not when.is_false():
                 try:
-                    target, amount = self._fluent(_bound(change.fluent, inner)), self._amount(change.value, inner)
+                    target, amount = self._fluent(syntax.bound(change.fluent, inner)), self._amount(change.value, inner)
                 except LookupError:
                     step.add_precondition(make.Not(make.And(when, noted)))
                     continue
@@ -196,7 +197,7 @@ class Steps:
             case Atom("=", (left, right)):
                 return make.Bool((binding.get(left, left) == binding.get(right, right)) == wanted)
             case Atom():
-                truth = self._truth(_bound(formula, binding))
+                truth = self._truth(syntax.bound(formula, binding))
                 return truth if wanted else make.Not(truth)
             case Not(body):
                 return self._holds(body, binding, time, not wanted)
@@ -213,7 +214,9 @@ class Steps:
             case syntax.Junction(operator, parts):
                 holding = (self._holds(part, binding, time, wanted) for part in parts)
             case syntax.Quantified(operator, parameters, body):
-                holding = (self._holds(body, inner, time, wanted) for inner in self._extended(binding, parameters))
+                holding = (
+                    self._holds(body, inner, time, wanted) for inner in self._problem.bindings(binding, parameters)
+                )
         return self._joined(holding, (operator in ("and", "forall")) == wanted)
 
     def _joined(self, parts: Iterable[Any], is_all: bool) -> Any:
@@ -276,7 +279,7 @@ class Steps:
             return self._number(expression)
         if isinstance(expression, Fluent):
             known = self._constants.get(expression.name)
-            return self._fluent(_bound(expression, binding)) if known is None else self._number(known)
+            return self._fluent(syntax.bound(expression, binding)) if known is None else self._number(known)
         operands = [self._amount(operand, binding) for operand in expression.operands]
         join = {"+": make.Plus, "-": make.Minus, "*": make.Times, "/": make.Div}[expression.operator]
         return (
@@ -300,12 +303,3 @@ class Steps:
             fluent = UpFluent(f"fluent{len(self._fluents)}", kind, environment=self._environment)
             self._fluents[key] = self._up.add_fluent(fluent, default_initial_value=initial)()
         return self._fluents[key]
-
-    def _extended(self, binding: Binding, parameters: tuple[Parameter, ...]) -> Iterator[Binding]:
-        objects = self._problem.objects
-        choices = [[name for name, types in objects.items() if not types.isdisjoint(p.types)] for p in parameters]
-        return (binding | dict(zip((p.name for p in parameters), chosen, strict=True)) for chosen in product(*choices))
-
-
-def _bound(part: Any, binding: Binding) -> Any:
-    return type(part)(part.name, tuple(binding.get(arg, arg) for arg in part.args))
