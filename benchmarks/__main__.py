@@ -63,8 +63,9 @@ PREFACE = f"""# Benchmarks
 sections whose titles hold the word.
 
 Some sections read public data, which is not in this repository, from the folder that `MPTP_DATA` names:
-`maps/willow_full` (Willow Garage's ROS map), `maps/gdc_3ne` (UT Austin's Building-Wide Intelligence project), `tsplib`
-and `pddl`. The last two list their known optima in `optima.tsv` and `expected.tsv`.
+`maps` (such as `willow_full`, Willow Garage's, and `gdc_3ne`, from UT Austin's Building-Wide Intelligence project),
+`recordings` (CARMEN logs as bags, and `jarvis`), `tsplib` and `pddl`. The last two list their known optima in `optima.tsv`
+and `expected.tsv`.
 """
 
 

@@ -172,6 +172,7 @@ def calibration() -> str:
 Its four alphas and its beams' noise are recovered to {", ".join(f"{each:+.0%}" for each in errors)} (target: 25%).
 
 On real recordings, one half is fitted. The table has the other half's variance over the predicted one, without errors
-beyond 3.5 robust deviations. The target is 0.5 to 2.
+beyond 3.5 robust deviations. The target is 0.5 to 2. `jarvis` misses it: it lasts 25 s, so a half has about
+eleven stretches.
 
 {table(("recording", "turn, second half", "run, second half", "turn, first half", "run, first half"), rows) if rows else NO_DATA}"""

@@ -15,7 +15,9 @@ from mptp.editor.draft import Draft
 from mptp.editor.layout import SECTIONS, Item, Layout
 from mptp.motion.roadmap import build_roadmap
 from mptp.motion.samples import region_spots, standing_point, with_open_regions
+from mptp.pddl.syntax import Problem
 from mptp.planner.surprises import check_senses
+from mptp.systems.navigation.binding import check_robot_name
 from mptp.systems.navigation.diagnosis import out_of_reach
 from mptp.world.model import World
 from mptp.world.reader import world_of
@@ -52,7 +54,7 @@ class Check:
             self._layout = replace(self._layout, items=items)
         return None
 
-    def run(self) -> list[Mistake]:
+    def run(self, problem: Problem | None = None) -> list[Mistake]:
         if world := self.world():
             scene, robots = build_scene(world), [world.of(name) for name in world.robots or [""]]
             can_start, count = _STAND_IN not in self._layout.items, len(self.mistakes)
@@ -60,6 +62,10 @@ class Check:
                 with self._noting():
                     standing_point(own, scene, ("robot", "start"), "the start", own.robot.start[:2])
             can_start &= len(self.mistakes) == count
+            for name in world.robots:
+                with self._noting():
+                    if problem:
+                        check_robot_name(world, name, problem)
             for name in world.regions:
                 with self._noting():
                     region_spots(world, scene, name)

@@ -6,6 +6,7 @@ import itertools
 import logging
 import os
 from pathlib import Path
+from typing import Any
 
 import yaml
 from msgspec.structs import replace
@@ -71,7 +72,8 @@ class Draft:
         ]
         document, before = base or self._document, sections_of(self.layout)
         for after in map(sections_of, (replace(self.layout, items=renamed), layout)):
-            if changes := {key: value for key, value in after.items() if value != before[key]}:
+            held = plain(document.root)
+            if changes := {k: _merged(before[k], after[k], held.get(k)) for k in after if after[k] != before[k]}:
                 document = Document(self.path, with_sections(document, changes))
             before = after
         return document
@@ -89,4 +91,17 @@ class Draft:
         if len(data := as_saved(document.text, self.path)) > limits.WORLD_BYTES:
             raise InputError(f"{self.path}: would be larger than the limit of {limits.WORLD_BYTES / 1e6:g} MB")
         write_atomically(self.path, data)
-        self._document, self._held, self.layout = document, data, layout
+        self._held = data  # changes are still made to the text as it was opened, so an undo brings comments back
+
+
+def _merged(before: Any, after: Any, held: Any) -> Any:
+    """The step from `before` to `after`, made on what is held, which others may have changed elsewhere."""
+    if (
+        held == before
+        or not isinstance(held, dict)
+        or not all(isinstance(each, dict | None) for each in (before, after))
+    ):
+        return after
+    old, new = before or {}, after or {}
+    changed = {key: _merged(old.get(key), value, held.get(key)) for key, value in new.items() if value != old.get(key)}
+    return {key: value for key, value in held.items() if key in new or key not in old} | changed or after

@@ -46,7 +46,8 @@ def sections_of(layout: Layout) -> dict[str, Any]:
         if item.name in (entries := named[SECTIONS[item.kind]]):
             raise InputError(f"duplicate name {item.name!r}")
         entries[item.name] = item.keys.get("point") if item.kind == "landmark" else item.keys
-    robot = named["robots"].pop("", {}) | layout.robot
+    lone = named["robots"].pop("", {})
+    robot = lone | {key: value for key, value in layout.robot.items() if key not in lone}
     return {
         "robot": robot or None,
         "robots": named["robots"] or None,

@@ -72,8 +72,9 @@ class Editor:
     def check(self, asked: Asked) -> dict[str, Any]:
         from mptp.editor.checking import Check  # which loads the kernels, so the page opens first
 
+        problem = self._task.problem if self._task else None
         with self._checking:
-            mistakes = [each._asdict() for each in Check(self._draft, asked.layout).run()]
+            mistakes = [each._asdict() for each in Check(self._draft, asked.layout).run(problem)]
         return {"mistakes": mistakes, "needs": self._task and self._task.needs(asked.layout)}
 
     def shading(self, asked: Asked) -> Response:

@@ -20,10 +20,10 @@ class TaskFiles:
 
     def load(self) -> None:
         domain = parse_domain(read_source(self.paths[0]))
-        self._domain, self._problem = domain, parse_problem(read_source(self.paths[1]), domain)
+        self._domain, self.problem = domain, parse_problem(read_source(self.paths[1]), domain)
 
     def needs(self, layout: Layout) -> dict[str, Any]:
-        domain, problem = self._domain, self._problem
+        domain, problem = self._domain, self.problem
         regions = [item.name.lower() for item in layout.items if item.kind == "region"]
         trigger = str(layout.attachments.get("motion", BridgeNames().motion)).lower()
         has_bridge, likely = (
@@ -40,11 +40,14 @@ class TaskFiles:
         if has_bridge and domain.functions.get(trigger):
             places = problem.of_types(domain.functions[trigger][-1].types)
         fixed = domain.functions.keys() - syntax.functions_written(domain)
+        functions = sorted(name for name in fixed if len(domain.functions[name]) == 2)
+        given = {fluent.name for fluent in problem.values}
         return {
             "places": [name for name in places if name not in regions and name not in robots],
             "robots": robots,
             "hasBridge": has_bridge,
             "likely": likely,
             "predicates": sorted(name for name in added if len(domain.predicates.get(name, ())) in (1, 2)),
-            "functions": sorted(name for name in fixed if len(domain.functions[name]) == 2),
+            "functions": functions,
+            "unset": next((name for name in functions if name not in given), None),
         }

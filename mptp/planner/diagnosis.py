@@ -52,6 +52,12 @@ def no_plan(job: Job, task: Task, has_attachment: bool = False) -> NoPlanError:
         causes.append(f"The problem's :init gives {', '.join(unset[:_MOST])} no value, so it starts at 0.")
     if task.undefined:
         causes.append(f"Actions that read {', '.join(task.undefined[:_MOST])} never apply, as :init gives no value.")
+    if (
+        job.world
+        and not job.names.length
+        and (pairs := [u[1:].split()[0] for u in task.undefined if u.count(" ") == 2])
+    ):
+        causes.append(f"If {pairs[0]} is the way between two regions, --attachment length={pairs[0]} measures it.")
     causes += [f"{clash}." for clash in job.domain.clashes[:_MOST]]
     if has_attachment:
         causes.append("A call to which the attachment gives no outcome counts as impossible.")
@@ -97,6 +103,8 @@ class _Reach:
 
     def _root(self, part: Formula, binding: Binding, seen: set[Atom]) -> str:
         if isinstance(part, syntax.Compare):
+            if any(each in write(part, binding) for each in self.vocabulary.undefined):
+                return ""  # which is said for all such numbers together
             values = (
                 f"{write(f)} is {v:g}" for f, v in self._job.problem.values.items() if write(f) in write(part, binding)
             )

@@ -69,4 +69,4 @@ def _cast_off(job: Job, position: Position, robots: list[str]) -> None:
     predicates = job.domain.predicates | {_ADRIFT: job.domain.predicates[position.name]}
     job.domain = replace(job.domain, schemas=list(map(changed, job.domain.schemas)), predicates=predicates)
     twins = dict.fromkeys(Atom(_ADRIFT, fact.args) for fact in facts if is_left(fact))
-    job.problem = replace(job.problem, facts=job.problem.facts | twins)
+    job.problem = replace(job.problem, facts=job.problem.facts | twins, goal=guarded(job.problem.goal))

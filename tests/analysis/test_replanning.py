@@ -161,6 +161,11 @@ def test_a_robot_that_is_not_where_the_facts_put_it_drives_before_it_works():
     assert valid(planner.replan(plan, done, first), files).actions[0].name == "drive"
 
 
+def test_a_goal_to_be_somewhere_is_not_met_from_afar():
+    planner, plan = solved(files := example("patrol", "patrol"))
+    assert route(valid(planner.replan(plan, len(plan.actions), [9, 2, 0]), files)) == ["dock"]
+
+
 def test_a_door_stays_open_for_the_rest():
     planner, plan = solved(files := example("corridor", "corridor-4"))
     done = next(index for index, action in enumerate(plan.actions) if action.open_door)

@@ -142,6 +142,20 @@ def test_a_mistake_shows_on_the_map_and_undoing_mends_it(page, world):
     expect(page.locator(".item.wrong")).to_have_count(1)
 
 
+def test_a_second_robot_comes_and_goes_and_what_it_hides_can_be_reached(page, world):
+    click(page, (1, 1))
+    press(page, "Add a robot")
+    click(page, (8, 4))
+    save(page)
+    assert list(read_yaml(world)["robots"]) == ["robot1", "robot2"]
+    for name in ("lab", "robot2"):
+        click(page, (8, 4))
+        expect(page.get_by_label("Name")).to_have_value(name)
+    press(page, "Delete")
+    save(page)
+    assert world.read_text() == WORLD
+
+
 def test_a_name_stays_text(page, world):
     name = '<img src=x onerror="document.title=1">: #'
     drag(page, (8, 4), (5, 5))

@@ -90,6 +90,20 @@ def test_a_second_robot_makes_a_fleet(tmp_path):
     assert saved["robots"] == {"a": {"start": [0, 1, 0]}, "b": {"start": [2, 1, 0]}} and "start" not in saved["robot"]
 
 
+def test_changes_on_disk_are_merged_and_an_undo_after_saving_brings_comments_back(tmp_path):
+    text = "map: {bounds: [0, 0, 9, 9]}\nregions:\n  a: {point: [1, 1]}  # first\n  b: {point: [2, 2]}\n"
+    (path := tmp_path / "world.yaml").write_text(text)
+    draft, fewer, moved = Draft(path), Draft(path).layout, Draft(path).layout
+    del fewer.items[0]
+    for layout in (fewer, draft.layout):
+        draft.save(layout, draft.version, False)
+    assert path.read_text() == text
+    path.write_text(text.replace("2, 2", "3, 3"))
+    moved.items[0].keys["point"] = [5, 5]
+    draft.save(moved, draft.version, True)
+    assert path.read_text() == text.replace("2, 2", "3, 3").replace("1, 1", "5, 5")
+
+
 def test_a_new_world_takes_no_files_place_and_an_unfinished_one_opens_again(tmp_path):
     write_example("patrol", tmp_path)
     (first := Draft(tmp_path / "floor.yaml")).save(first.layout, first.version, False)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mptp
-from benchmarks.problems import ROOT, problem_text, visits, write
+from benchmarks.problems import ROOT, example, problem_text, visits, write
 from tests.support import box, open_world
 
 DOMAIN = """(define (domain d) (:types item room)
@@ -102,3 +102,12 @@ def test_numpy_numbers_reach_a_file_as_plain_ones(tmp_path):
     plan.risk = np.float64(0.25)
     plan.save(tmp_path / "plan.json")
     assert [json.loads((tmp_path / "plan.json").read_text())[key] for key in ("cost", "risk")] == [1.5, 0.25]
+
+
+def test_distances_that_were_never_given_are_blamed_and_not_the_battery(tmp_path):
+    domain, problem, _ = example("patrol", "patrol")
+    world = {"map": {"bounds": [0, 0, 9, 9]}, "robot": {"start": [1, 1, 0]}, "attachments": {"position": "robot_at"}}
+    world["regions"] = {name: {"point": [1, y]} for name, y in (("dock", 1), ("kitchen", 4), ("office", 7))}
+    with pytest.raises(mptp.NoPlanError, match="--attachment length=distance") as error:
+        mptp.solve(*write(tmp_path, domain, problem, world))
+    assert "is 10" not in str(error.value)

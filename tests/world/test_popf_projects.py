@@ -66,3 +66,12 @@ def test_the_public_starter_project_costs_its_straight_lines(public_data):
     assert mptp.solve(folder / "dom1.pddl", folder / "prob1.pddl", folder, cost="petlon").cost == pytest.approx(
         2 + 6 * math.sqrt(2)
     )
+
+
+def test_a_planner_starts_each_problem_at_its_own_waypoint_and_replans_from_between_them(tmp_path):
+    domain, problem, folder = project(tmp_path, "wp0[0,0,0,wp3]\nwp1[2,0,0,wp2]\nwp2[2,2,0,wp3,wp1]\nwp3[0,2,0]")
+    plan = (planner := mptp.Planner(domain, folder, cost="petlon")).solve(problem)
+    assert planner.solve(problem.read_text().replace("robot_in r2", "robot_in r1")).cost == pytest.approx(6)
+    rest = planner.replan(plan, 0, [1, 2, 3.14])
+    assert rest.cost == pytest.approx(3)
+    mptp.validate(domain, problem, rest, folder)

@@ -35,7 +35,8 @@ export function add(kind, name, keys) {
 /** Of several robots each needs a name. */
 export function addStart(name, point) {
   for (const lone of itemsOf("start").filter((item) => !item.name)) {
-    lone.name = state.needs?.robots.find((robot) => robot !== name) ?? freeName("start", "robot");
+    const spare = ["robot1", "robot2"];
+    lone.name = [...(state.needs?.robots ?? []), ...spare].find((robot) => robot !== name);
   }
   add("start", name ?? (itemsOf("start").length ? freeName("start", "robot") : ""), { start: [...point, 0] });
 }
@@ -66,6 +67,10 @@ export function rename(item, name) {
 }
 
 export function remove(item) {
-  change((layout) => layout.items.splice(layout.items.indexOf(item), 1));
+  change((layout) => {
+    layout.items.splice(layout.items.indexOf(item), 1);
+    const [lone, other] = itemsOf("start");
+    if (item.kind === "start" && lone && !other && !(state.needs?.robots.length > 1)) lone.name = "";
+  });
   set({ chosen: null });
 }

@@ -57,7 +57,7 @@ function itemFields(id) {
       "div",
       { class: "buttons" },
       button("Delete", () => remove(item())),
-      kind === "start" && button("Add a robot", () => useTool("start", freeName("start", "robot"))),
+      kind === "start" && button("Add a robot", () => useTool("start", name ? freeName("start", "robot") : "robot2")),
     ),
   ];
 }
@@ -69,7 +69,8 @@ function showMistakes() {
       set({ chosen: id });
       centreOn(centreOf(itemWith(id)));
     };
-    return button(message, visit, { class: `mistake ${is_warning ? "warning" : ""}` });
+    const name = itemWith(id)?.name;
+    return button(name && !message.includes(name) ? `${name}: ${message}` : message, visit, { class: `mistake ${is_warning ? "warning" : ""}` });
   };
   refill(byId("mistakes"), state.mistakes, () => {
     if (!state.mistakes) return note("Checking the world…");

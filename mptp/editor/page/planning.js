@@ -33,13 +33,15 @@ function taskFields() {
   if (!task) return [html("h2", {}, "Plan"), note("To plan here, start mptp edit with --domain and --problem.")];
   const { needs, layout } = state;
   const setter = (key) => keyOf(() => state.layout.attachments, key);
-  const isLoose = !needs.hasBridge && !layout.attachments.position;
+  const suggestion = (key, name, lack) =>
+    name && !layout.attachments[key] &&
+    button(`${lack} Click to use ${name}.`, () => setter(key)(name), { class: "mistake warning" });
   return [
     html("h2", {}, "Plan"),
     !needs.hasBridge && choice("Robot's place is", layout.attachments.position, needs.predicates, setter("position"), "not named"),
-    isLoose && needs.likely &&
-      button(`The robot moves only once this is named. Click to use ${needs.likely}.`, () => setter("position")(needs.likely), { class: "mistake warning" }),
+    suggestion("position", !needs.hasBridge && needs.likely, "The robot moves only once this is named."),
     needs.functions.length && choice("Distances are", layout.attachments.length, needs.functions, setter("length"), "the problem's"),
+    suggestion("length", needs.unset, "The problem gives no distances, and the map can."),
     choice("Cost", cost, costs, (name) => (cost = name), "default"),
     state.progress
       ? [html("progress"), html("p", { id: "progress", class: "note" }), button("Cancel", () => request("cancel", {}))]
@@ -65,6 +67,7 @@ function resultFields({ plan, runs, error, warnings, basis }) {
   const figure = (value, label, kind) => html("span", { class: kind }, html("b", {}, value), label);
   const remark = (kind) => (words) => html("p", { class: `mistake ${kind}` }, words);
   const failure = ({ count: many, action, cause }) => remark("")(`${many} ${cause} in ${action}`);
+  const lost = runs?.report.failures.reduce((sum, each) => sum + each.count, 0);
   const links = Object.entries(DOWNLOADS).slice(0, runs ? undefined : 1);
   return [
     basis !== committed() && remark("warning")("The world has changed since. Plan again."),
@@ -78,7 +81,7 @@ function resultFields({ plan, runs, error, warnings, basis }) {
         figure(`${plan.length.toFixed(1)} m`, "length"),
         figure(plan.cost.toFixed(1), `cost, ${plan.status}`),
       ),
-      runs && html("p", {}, `${percent(runs.report.success_rate)} of ${runs.report.trials.toLocaleString("en")} fresh runs succeed.`),
+      runs && note(`In a second sample, ${lost.toLocaleString("en")} of ${runs.report.trials.toLocaleString("en")} runs failed.`),
       runs?.report.failures.slice(0, 3).map(failure),
       plan.notes.map(note),
       html("div", { class: "downloads" }, links.map(([href, label]) => html("a", { class: "download", href, download: href }, label))),

@@ -50,6 +50,7 @@ function drawn(item, hasRoomForNames) {
   const radius = keys.radius ?? state.layout.robot.radius ?? state.opened.defaults.robot.radius;
   const spot = keys.start ?? keys.point;
   const label = name || "start";
+  const top = keys.segment && [centre[0], Math.max(...keys.segment.map(([, y]) => y))];
   const verdict = mistake ? (mistake.is_warning ? "warned" : "wrong") : "";
   const handle = (point, n) => pin(point, svg("circle", { class: "handle", r: 5, "data-grip": n }));
   return svg(
@@ -64,10 +65,10 @@ function drawn(item, hasRoomForNames) {
       spot && svg("circle", { class: "halo", r: 12 }),
       spot && (kind === "landmark" ? svg("path", { class: "star", d: STAR }) : svg("circle", { class: "dot", r: 6 })),
       heading != null && arrow(heading, isChosen),
-      (isChosen || mistake || (kind !== "landmark" && hasRoomForNames)) &&
-        svg("text", { y: kind === "start" && !mistake ? 26 : spot || keys.segment ? -15 : 4 }, label),
       mistake && wording(mistake.message),
     ),
+    (isChosen || mistake || (kind !== "landmark" && hasRoomForNames)) &&
+      pin(top ?? centre, svg("text", { y: kind === "start" && !mistake ? 26 : spot || top ? -15 : 4 }, label)),
     isChosen && pointsOf(item).length > 1 && pointsOf(item).map(handle),
   );
 }

@@ -75,7 +75,7 @@ map.addEventListener("pointerdown", (event) => {
   const mayPick = state.tool === "select" && event.button === 0;
   const item = mayPick && itemWith(event.target.closest(".item")?.dataset.id);
   const grip = event.target.closest("[data-grip]")?.dataset.grip;
-  press = { item, grip, from: metresAt(event), before: item && structuredClone(pointsOf(item)), last: event };
+  press = { item, grip, wasChosen: item?.id === state.chosen, from: metresAt(event), before: item && structuredClone(pointsOf(item)), last: event };
   map.setPointerCapture(event.pointerId);
   if (item) set({ chosen: item.id });
 });
@@ -97,9 +97,16 @@ map.addEventListener("pointermove", (event) => {
   byId("cursor").textContent = `x ${x} m, y ${y} m`;
 });
 
+/** A second click on an item reaches the one that it hides. */
+function chooseBeneath({ clientX, clientY }) {
+  const ids = document.elementsFromPoint(clientX, clientY).map((each) => each.closest(".item")?.dataset.id);
+  set({ chosen: ids.find((id) => id && id !== state.chosen) ?? state.chosen });
+}
+
 function release(event) {
   if (!press || !event.isPrimary) return;
-  if (press.item) commit();
+  if (press.item && press.wasChosen && !press.hasMoved) chooseBeneath(event);
+  else if (press.item) commit();
   else if (!press.hasMoved && event.type === "pointerup" && event.button === 0) CLICKS[state.tool](metresAt(event).map(rounded));
   press = null;
   sketch();

@@ -12,7 +12,7 @@ from mptp.motion.graph import drives_from
 from mptp.motion.roadmap import Roadmap, build_roadmap
 from mptp.motion.samples import standing_point, with_open_regions
 from mptp.pddl import syntax
-from mptp.pddl.syntax import Fluent, Update
+from mptp.pddl.syntax import Fluent, Problem, Update
 from mptp.pddl.task import Bridge
 from mptp.planner.bridge import calling_schemas, is_placeholder
 from mptp.planner.job import Job
@@ -88,13 +88,15 @@ def bind(job: Job) -> None:
         job.problem = replace(job.problem, values=others | _distances(roadmap_for(job), names.length, job))
 
 
+def check_robot_name(world: World, name: str, problem: Problem) -> None:
+    if name not in problem.objects:
+        cause = f"a robot's name is that of an object in the problem: {unknown('object', name, problem.objects)}"
+        raise world.error(("robots", name), cause)
+
+
 def _check_robots(job: Job, world: World) -> None:
     for name in world.robots:
-        if name not in job.problem.objects:
-            cause = (
-                f"a robot's name is that of an object in the problem: {unknown('object', name, job.problem.objects)}"
-            )
-            raise world.error(("robots", name), cause)
+        check_robot_name(world, name, job.problem)
     for name in world.robots if world.is_fleet and not world.origin else ():
         own = world.of(name)
         standing_point(own, build_scene(own), ("robot", "start"), "the start", own.robot.start[:2])
