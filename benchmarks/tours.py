@@ -43,7 +43,7 @@ def long_tours() -> str:
 {table(("instance", "published optimum", "found", "planning"), known)}
 
 Random stops and 200 random landmarks on the Willow Garage map, under `mptp`. The true bound is Held and Karp's on
-path lengths alone. The result file's `lower_bound` adds best-case uncertainty, and so rests on the motion search.
+path lengths alone. The result file's `lower_bound` is the planner's own.
 
 {table(("stops", "target", "whole process", "cost", "gap to the true bound", "gap to `lower_bound`"), cells)}"""
 

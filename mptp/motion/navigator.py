@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Hashable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from mptp.motion.graph import in_steps
 from mptp.motion.greedy import search_greedily
 from mptp.motion.labels import Effort, Path
 from mptp.motion.paths import Pathfinder
+from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
 
@@ -50,7 +51,7 @@ class Navigator:
         self.start = start or Belief(self.roadmap.start, door, heading, initial_covariance(world))
         self.misses = 0  # searches that found no way within a bound
         self._shared: dict[Hashable, list[Way]] = {}
-        self._track = lru_cache(4000)(self._build_track)
+        self._track = lru_cache(4000)(partial(_track_of, self.roadmap))
 
     def signature(self, belief: Belief) -> Hashable:
         return belief.node, belief.door, math.floor(math.log(trace(belief.covariance) + 1e-12, ROUGH))
@@ -113,8 +114,9 @@ class Navigator:
         end = Belief(way.end, target.door, heading, tuple(beliefs.triangles[-1].tolist()))
         return Drive(way, Motion(target.name, length, miss, beliefs), end)
 
-    def _build_track(self, way: Way, door: int, facing: float) -> tuple[Track, float]:
-        positions = in_steps(np.array(way.corners), self.roadmap.world.robot.step)
-        positions = positions if math.isnan(facing) else np.vstack([positions, positions[-1]])
-        track = build_track(self.roadmap.around, positions, door, facing)
-        return track, float(track.shapes[:, LENGTH].sum())
+
+def _track_of(roadmap: Roadmap, way: Way, door: int, facing: float) -> tuple[Track, float]:
+    positions = in_steps(np.array(way.corners), roadmap.world.robot.step)
+    positions = positions if math.isnan(facing) else np.vstack([positions, positions[-1]])
+    track = build_track(roadmap.around, positions, door, facing)
+    return track, float(track.shapes[:, LENGTH].sum())

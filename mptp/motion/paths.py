@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,15 +39,19 @@ class Pathfinder:
     def __init__(self, roadmap: Roadmap, cost: CostModel) -> None:
         self.roadmap, self.cost, self.weights = roadmap, cost, cost.path_weights
         self._lengths = self.weights.control * roadmap.graph.shapes[:, LENGTH]
-        self.tree, self._leg = cache(self._tree), cache(lambda door, target: self.chain(door, [target]))
+        # Caches of bound methods would be cycles, which keep each replan's roadmap until Python looks for them.
+        self._trees, self._legs = dict[tuple[Target, int], tuple[Array, Array]](), dict[tuple[Target, int], Course]()
 
     @cached_property
     def terrain(self) -> Terrain:
         return terrain_of(self.roadmap) if self.cost.reads_belief else bare_terrain(self.roadmap)
 
-    def _tree(self, target: Target, door: int) -> tuple[Array, Array]:
+    def tree(self, target: Target, door: int) -> tuple[Array, Array]:
         """By node, the least control and goal cost to the target, and the next node on that way."""
-        return shortest_paths(self.roadmap.graph, self._lengths, target.nodes, self.weights.goal * target.misses, door)
+        if (key := (target, door)) not in self._trees:
+            misses = self.weights.goal * target.misses
+            self._trees[key] = shortest_paths(self.roadmap.graph, self._lengths, target.nodes, misses, door)
+        return self._trees[key]
 
     def shortest(self, belief: Belief, target: Target) -> Path:
         return trail(self.tree(target, belief.door)[1], belief.node)
@@ -95,7 +99,9 @@ class Pathfinder:
 
     def front(self, start: Belief, target: Target, ratio: float, effort: Effort, whole: bool) -> list[Path]:
         """The cheapest path within the bound. If `whole`, then each that ends clearly better localised."""
-        course, paths = self._leg(start.door, target), list[Path]()
+        if (key := (target, start.door)) not in self._legs:
+            self._legs[key] = self.chain(start.door, [target])
+        course, paths = self._legs[key], list[Path]()
         while (walk := self.search(course, start, ratio, effort)).paths:
             paths += walk.paths
             if not whole or not walk.least_traces[0]:

@@ -203,11 +203,14 @@ def test_each_robot_of_a_fleet_starts_at_its_own_pose(tmp_path):
             planner.replan(plan, 0, pose)
 
 
-def test_a_calls_roadmap_is_not_kept(room, monkeypatch):
+def test_a_calls_roadmap_is_freed_as_it_returns(room, monkeypatch):
     from mptp.systems.navigation import binding
 
     made, amended = [], binding.amended
     monkeypatch.setattr(binding, "amended", lambda *given: (made.append(weakref.ref(new := amended(*given))), new)[1])
-    room[1].replan(room[2], 0, blocked=[box(2.5, 3, 3.5, 5)])
-    gc.collect()
-    assert made and not any(each() for each in made)
+    gc.disable()
+    try:
+        room[1].replan(room[2], 0, blocked=[box(2.5, 3, 3.5, 5)])
+        assert made and not any(each() for each in made)
+    finally:
+        gc.enable()

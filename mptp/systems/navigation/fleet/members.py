@@ -45,7 +45,12 @@ class Member:
         }
         node = int(np.hypot(*(roadmap.points - world.robot.start[:2]).T).argmin())
         self.start = Belief(node, heading=float(world.robot.start[2]), covariance=initial_covariance(world))
-        self.drives = cache(self._drives)
+        self._known: dict[tuple[Belief, tuple[str, ...]], list[Drive]] = {}
+
+    def drives(self, belief: Belief, regions: tuple[str, ...]) -> list[Drive]:
+        if (belief, regions) not in self._known:
+            self._known[belief, regions] = self._drives(belief, regions)
+        return self._known[belief, regions]
 
     def _drives(self, belief: Belief, regions: tuple[str, ...]) -> list[Drive]:
         """To these regions in turn. The list ends before one whose bound cannot be kept."""
