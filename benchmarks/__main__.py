@@ -65,8 +65,7 @@ sections whose titles hold the word.
 Some sections read public data, which is not in this repository, from the folder that `MPTP_DATA` names:
 `maps` (such as `willow_full`, Willow Garage's, and `gdc_3ne`, from UT Austin's Building-Wide Intelligence project),
 `recordings` (logs from the Radish repository under CC BY, as bags, and Carlos Costa's `jarvis`), `tsplib` and `pddl`. The
-last two list their known optima in `optima.tsv`
-and `expected.tsv`.
+last two list their known optima in `optima.tsv` and `expected.tsv`.
 """
 
 

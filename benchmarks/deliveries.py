@@ -12,7 +12,7 @@ from benchmarks import problems
 from benchmarks.harness import NO_DATA, figure, folder, lines, mean, pick, study, table
 from benchmarks.problems import DATA, ROOT, Files, example, problem_text, read_yaml, write
 from benchmarks.rooms import outline
-from mptp.motion import paths
+from mptp.motion import bounds
 from mptp.output.canvas import save_figure
 from mptp.output.plan_figure import rounds_figure
 
@@ -64,7 +64,7 @@ def evaluations() -> str:
         calls = [
             mean(rows, "motion_calls", strategy=s, problem=lambda key, n=scale: key[0] == n) for s in [*FORMS, "astar"]
         ]
-        with mock.patch.object(paths, "PIVOTS", 0):  # which a study's workers would not see
+        with mock.patch.object(bounds, "_PIVOTS", 0):  # which a study's workers would not see
             plain = np.mean(
                 [mptp.solve(*tasks[scale, seed], strategy="petlon-one").statistics.motion_calls for seed in seeds]
             )

@@ -40,4 +40,4 @@ def replans() -> str:
         sizes.append(_resident_megabytes())
     return f"""The office with six documents: 1,000 replans from random points of the plan, each with a new box on the path ahead.
 With its risk, the median replan takes {statistics.median(seconds):.2f} s (target 0.25 s, aim 0.1 s), and 95% take at most {np.quantile(seconds, 0.95):.2f} s.
-The process holds {sizes[0]:.0f} MB after 100 calls, {sizes[4]:.0f} MB after 500 and {sizes[-1]:.0f} MB after 1,000."""
+The process, with all that earlier sections left in it, holds {sizes[0]:.0f} MB after 100 calls, {sizes[4]:.0f} MB after 500 and {sizes[-1]:.0f} MB after 1,000."""

@@ -54,7 +54,7 @@ def by_pivots(finder: Pathfinder) -> Bound:
         if not len(nodes) or not len(target.nodes):
             return math.inf
         line = math.dist(points[nodes[0]], points[target.nodes[0]])
-        driven = max(line, float(abs(from_pivots[nodes[0]] - from_pivots[target.nodes[0]]).max()) - 1e-9)
+        driven = max(line, float(abs(from_pivots[nodes[0]] - from_pivots[target.nodes[0]]).max(initial=0)) - 1e-9)
         fixed = cost.flat + cost.straight * line + cost.weights.goal * float(target.misses[0])
         return fixed + cost.weights.control * driven
 
