@@ -44,7 +44,7 @@ now = setup.now
 
 @cache
 def announce_compiling() -> None:
-    log.info("Compiling kernels on first use. This takes up to 20 s, once.")
+    log.info("Compiling kernels on first use. This can take half a minute, once.")
 
 
 class Budget:
