@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import msgspec
+import pytest
 
 import mptp
 
@@ -28,3 +29,28 @@ def test_a_study_that_the_first_release_saved_is_taken_up_and_not_run_again(tmp_
     rows = mptp.sweep(folder / "study.yaml", folder, workers=1)
     assert rows == sorted(saved.values(), key=lambda row: row["cost_function"])  # even to their seconds
     assert set(folder.glob("runs/*.json")) == set(saved)
+
+
+def saved_task(robots):
+    folder = SAVED.with_name("saved-plans") / robots
+    return folder, [folder / name for name in ("domain.pddl", "problem.pddl", "world.yaml")]
+
+
+@pytest.mark.parametrize("robots", ["laser", "fleet"])
+@pytest.mark.parametrize("name", ["plan.json", "replan.json"])
+def test_a_plan_of_the_second_release_opens_whole_and_still_holds(robots, name, tmp_path):
+    folder, (domain, problem, world) = saved_task(robots)
+    plan = mptp.Plan.load(folder / name)
+    plan.save(tmp_path / name)
+    assert json.loads((tmp_path / name).read_text()) == json.loads((folder / name).read_text())
+    mptp.validate(domain, problem, plan, world)
+    assert mptp.simulate(plan, world, 20).success_rate == 1
+
+
+@pytest.mark.parametrize("robots", ["laser", "fleet"])
+def test_a_replan_of_the_second_release_can_be_replanned(robots):
+    folder, (domain, problem, world) = saved_task(robots)
+    saved = mptp.Plan.load(folder / "replan.json")
+    rest = mptp.Planner(domain, world).replan(saved, 1)
+    mptp.validate(domain, problem, rest, world)
+    assert [str(action) for action in rest.actions] == [str(action) for action in saved.actions[1:]]

@@ -1,0 +1,2 @@
+(define (problem p) (:domain fleet) (:objects a b - robot west east north - place)
+      (:init (robot_at a west) (robot_at b east) ) (:goal (and (done north) (robot_at a east) (robot_at b west))) (:metric minimize (total-time)))
