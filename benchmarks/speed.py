@@ -18,8 +18,8 @@ from benchmarks import problems
 from benchmarks.baseline import Baseline
 from benchmarks.harness import NO_DATA, Row, folder, pick, process, solving, study, table
 from benchmarks.problems import DATA, WILLOW, example, matrix_tour, random_distances, read_yaml
+from mptp.motion.edge_cache import EdgeCache, cross, edge_cache_of
 from mptp.motion.roadmap import build_roadmap
-from mptp.motion.terrain import Terrain, cross, terrain_of
 from mptp.world.reader import read_world
 
 OFFICE = example("office", "office-6")
@@ -31,7 +31,7 @@ def _proved(rows: list[Row], **where: object) -> str:
 
 
 @numba.njit(error_model="numpy", _nrt=False)
-def _cross_all(terrain: Terrain) -> float:
+def _cross_all(terrain: EdgeCache) -> float:
     total = 0.0
     for edge in range(len(terrain.graph.heads)):
         total += cross(terrain, -1, edge, 0.0, (0.01, 0.0, 0.0, 0.01, 0.0, 0.001), (0.0, 0.0, 0.0), False)[2]
@@ -39,7 +39,7 @@ def _cross_all(terrain: Terrain) -> float:
 
 
 def _step_nanoseconds() -> float:
-    terrain = terrain_of(build_roadmap(read_world(OFFICE[2]), 2, 0))
+    terrain = edge_cache_of(build_roadmap(read_world(OFFICE[2]), 2, 0))
     return 1e9 * min(timeit.repeat(lambda: _cross_all(terrain), number=1, repeat=10)) / len(terrain.rows)
 
 

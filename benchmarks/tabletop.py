@@ -9,8 +9,8 @@ import shapely
 from benchmarks.problems import ROOT, Files, problem_text, write
 from mptp.base.clock import Budget
 from mptp.planner.job import bridge_for, ground_job, read_job
-from mptp.search.best_so_far import Progress
 from mptp.search.errands import find_errands
+from mptp.search.incumbent import Incumbent
 from mptp.search.reordering import nearest_neighbour, two_opt
 from mptp.search.space import Space
 from mptp.search.tour import Refiner
@@ -63,7 +63,7 @@ def tabletop(folder: Path, world: dict) -> Files:
 
 def top_down_cost(files: Files, near_object: bool = False, seed: int = 0) -> float:
     """The paper's TD, or TD-H with `near_object`: one order from the estimates, refined with no feedback."""
-    job, budget, progress = read_job(*files, {"seed": seed}), Budget(600), Progress()
+    job, budget, progress = read_job(*files, {"seed": seed}), Budget(600), Incumbent()
     task = ground_job(job, bridge_for(job))
     space = Space(task, PickAndPlace(task, base_roadmap(job), job.names.cost, near_object), budget)
     errands = find_errands(space.projection.task, space.oracle)

@@ -6,8 +6,9 @@ from typing import Any
 
 from mptp.base import clock
 from mptp.base.clock import Budget
-from mptp.base.errors import InputError, LimitError, NoPlanError
+from mptp.base.errors import CutShortError, InputError, LimitError, NoPlanError
 from mptp.base.records import PlanRecord
+from mptp.output.reasons import limit_error
 from mptp.pddl.splitting import can_split, holds_something_open, needs_clock
 from mptp.pddl.task import Bridge, Task
 from mptp.planner import bridge as bridging
@@ -41,6 +42,13 @@ def warm_up(job: Job) -> None:
 
 
 def plan(job: Job, attachment: Attachment[Any] | None = None) -> PlanRecord:
+    try:
+        return _plan(job, attachment)
+    except CutShortError as stop:
+        raise limit_error(stop, job.settings) from None
+
+
+def _plan(job: Job, attachment: Attachment[Any] | None) -> PlanRecord:
     budget = Budget(job.settings.time_limit)
     if not job.origin:
         surprises.check_costs_count(job)

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from mptp.base.errors import NO_PLAN_YET, OutOfTimeError
+from mptp.base.errors import CutShortError
+from mptp.base.reasons import Reason
 
 log = logging.getLogger(__name__)
 
@@ -66,12 +67,13 @@ class Budget:
         return self if self.interrupted or self._end - now() > self.seconds / 10 else Budget(self.seconds / 10)
 
     @property
-    def cause(self) -> str:
-        return "Interrupted" if self.interrupted else f"The time limit of {self.seconds:g} s was reached"
+    def reason(self) -> Reason:
+        """Why it ran out, once it has."""
+        return Reason.INTERRUPTED if self.interrupted else Reason.TIME_LIMIT
 
     def check(self) -> None:
         if self.spent:
-            raise OutOfTimeError(f"{self.cause}{NO_PLAN_YET}")
+            raise CutShortError(self.reason)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

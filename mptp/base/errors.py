@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from mptp.base import limits
+from mptp.base.reasons import Reason
 
 _NOT_THEIRS = (
     os.path.dirname(os.path.dirname(__file__)) + os.sep,
@@ -14,7 +14,6 @@ _NOT_THEIRS = (
     os.path.dirname(os.__file__),
     "<frozen",
 )
-NO_PLAN_YET = " before any plan was found."
 
 
 class MptpError(Exception):
@@ -46,9 +45,17 @@ class OutOfTimeError(LimitError):
 
 
 class OutOfMemoryError(LimitError):
-    def __init__(self, message: str = "") -> None:
-        limit = f"The search's memory limit of {limits.SEARCH_BYTES / 1e9:g} GB was reached{NO_PLAN_YET}"
-        super().__init__(message or limit)
+    """The limit on a search's memory."""
+
+
+class CutShortError(LimitError):
+    """Stops a search from deep inside it. Whoever holds a plan keeps it; else the pipeline puts this into words."""
+
+    def __init__(self, reason: Reason, program: str = "") -> None:
+        """`program` is the other task planner that was running, if one was."""
+        super().__init__(reason, program)
+        self.reason = reason
+        self.program = program
 
 
 def raised_by_user(error: Exception, doing: str) -> InputError:

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
 from mptp.execution.runs import ACTION, CAUSE, ROBOT, TRACED, Controller, Runs, X, Y
-from mptp.execution.spacing import timelines, touching
+from mptp.execution.separation import timelines, touching
 from mptp.execution.tracking import Tracker
 from mptp.world.model import World
 

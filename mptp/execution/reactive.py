@@ -18,8 +18,8 @@ from mptp.belief.landmarks import build_landmarks
 from mptp.belief.laser import ARRIVAL
 from mptp.execution import potential as potentials
 from mptp.execution import robot, unicycle
-from mptp.execution.matching import build_scanner
 from mptp.execution.noise import streams_for
+from mptp.execution.particle_filter import build_scanner
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_WAY, TRACED, Runs, in_region
 from mptp.execution.unicycle import ARRIVED, COVARIANCE, ESTIMATE, POINTS, SENSED, TIME, Setting
 from mptp.world.floors import capsules_along

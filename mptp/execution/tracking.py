@@ -12,8 +12,8 @@ from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, model
 from mptp.belief.landmarks import Landmarks, build_landmarks
 from mptp.belief.laser import ARRIVAL
 from mptp.execution import robot
-from mptp.execution.matching import Scanner, build_scanner, localise
 from mptp.execution.noise import streams_for
+from mptp.execution.particle_filter import Scanner, build_scanner, localise
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction

@@ -7,7 +7,7 @@ from mptp.base.compiled import Array, inner, kernel
 from mptp.belief.ekf import Model, Vector, covariance_at, motion_noise, vector_at, wrapped
 from mptp.belief.landmarks import Landmarks
 from mptp.execution import robot
-from mptp.execution.matching import Scanner, localise
+from mptp.execution.particle_filter import Scanner, localise
 from mptp.execution.potential import Potential, downhill
 from mptp.execution.runs import MOVER, NO_WAY, OBSTACLE, SHUT_DOOR, STALLED
 from mptp.world.floors import X0, X1, Y0, Y1

@@ -8,7 +8,7 @@ import numpy as np
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array, on_all_cores
 from mptp.motion.graph import drives_from
-from mptp.motion.paths import Pathfinder
+from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
 

@@ -9,15 +9,15 @@ from mptp.base.settings import Weights
 from mptp.belief.ekf import Covariance, trace
 from mptp.belief.steps import NO_LAG
 from mptp.belief.track import HEADING, LENGTH
+from mptp.motion.edge_cache import EdgeCache, cross, edge_cache_of
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
-from mptp.motion.terrain import Terrain, cross, terrain_of
 from mptp.world.scene import CLEAR
 
 
 def search_greedily(roadmap: Roadmap, weights: Weights, start: Belief, target: Target) -> tuple[int, ...] | None:
     """The nodes up to the first end. At a dead end, where the paper's search stops, this one backs up."""
-    terrain, graph, distances = terrain_of(roadmap), roadmap.graph, np.hypot(*(roadmap.points - target.point).T)
+    terrain, graph, distances = edge_cache_of(roadmap), roadmap.graph, np.hypot(*(roadmap.points - target.point).T)
     visited, ends = np.zeros(len(distances), bool), set(target.nodes.tolist())
     prices = weights.control, weights.uncertainty, weights.risk
     path: list[int] = []
@@ -50,7 +50,7 @@ def search_greedily(roadmap: Roadmap, weights: Weights, start: Belief, target: T
 
 @kernel
 def _offer(
-    terrain: Terrain,
+    terrain: EdgeCache,
     door: int,
     prices: tuple[float, float, float],
     first: int,

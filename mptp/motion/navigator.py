@@ -14,8 +14,8 @@ from mptp.belief.track import HEADING, LENGTH, Track, build_track, follow, follo
 from mptp.motion.costs import Motion
 from mptp.motion.graph import in_steps
 from mptp.motion.greedy import search_greedily
-from mptp.motion.labels import Effort, Path
-from mptp.motion.paths import Pathfinder
+from mptp.motion.label_search import Effort, Path
+from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR

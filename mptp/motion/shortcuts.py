@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mptp.base.compiled import Array
-from mptp.motion.labels import Effort
+from mptp.motion.label_search import Effort
 from mptp.motion.navigator import Navigator, Way
-from mptp.motion.paths import Pathfinder
+from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.roadmap import Roadmap, roadmap_through
 from mptp.motion.targets import Target
 from mptp.world.scene import CLEAR, obstructions

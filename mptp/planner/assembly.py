@@ -58,10 +58,10 @@ def plan_record(
 ) -> PlanRecord:
     job, state = search.job, search.state
     cost = search.task.initial_metric + sum(action.cost for action in actions)
-    is_proved = not state.cut_short and (state.is_exact or search.task.maximize)
+    is_proved = not search.cut_short and (state.is_exact or search.task.maximize)
     bound = cost if is_proved else None if search.task.maximize else search.metric(state.lower_bound)
     statistics = Statistics(state.expansions, search.calls, job.seconds, rounds=search.rounds)
-    record = blank_record(job, actions, cost, bound and min(bound, cost), state.cut_short, statistics)
+    record = blank_record(job, actions, cost, bound and min(bound, cost), search.cut_short, statistics)
     record.cost_function, record.risk = cost_function, risk
     return record
 

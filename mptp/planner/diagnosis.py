@@ -16,7 +16,7 @@ from mptp.pddl.task import Action, Task
 from mptp.pddl.writer import write
 from mptp.planner.job import Job
 from mptp.search.best_first import GREEDY, BestFirst
-from mptp.search.best_so_far import Progress
+from mptp.search.incumbent import Incumbent
 from mptp.search.projection import Projection
 from mptp.search.space import Space
 
@@ -194,7 +194,7 @@ def _is_solved(task: Task, ignored: set[str]) -> bool | None:
     actions = [replace(action, call=None, cost=logic.Sum(1.0)) for action in relaxed.actions]
     try:
         space = Space(replace(relaxed, actions=actions, answers=[]), None, Budget(_TRIAL_SECONDS))
-        search = BestFirst(space, found := Progress(), GREEDY)
+        search = BestFirst(space, found := Incumbent(), GREEDY)
         for _ in range(_TRIAL_STEPS):
             if found.best or not search.step():
                 return found.best is not None

@@ -7,14 +7,16 @@ from typing import Any
 
 from mptp.base import clock, progress
 from mptp.base.clock import Budget
-from mptp.base.errors import NO_PLAN_YET, LimitError
+from mptp.base.errors import CutShortError
 from mptp.base.records import Round
+from mptp.output.reasons import in_words
 from mptp.pddl.task import Task
 from mptp.planner.job import Job
 from mptp.search.attachment import Attachment
-from mptp.search.best_so_far import Progress
+from mptp.search.incumbent import Incumbent
 from mptp.search.petlon import check_task, guessing, petlon
-from mptp.search.space import Space
+from mptp.search.result import SearchResult
+from mptp.search.space import Node, Space
 from mptp.search.strategies import search
 
 
@@ -26,44 +28,48 @@ class Search:
     task: Task
     budget: Budget
     count_calls: Callable[[], int] | None = None  # if the attachment knows better than the search
-    state: Progress = field(default_factory=Progress)
+    state: Incumbent = field(default_factory=Incumbent)
     rounds: list[Round] = field(default_factory=list)
     _started: float = field(default_factory=clock.now)
     space: Space | None = None
+    cut_short: str = ""
     _attachment: Attachment[Any] | None = None
 
     def run(self, attachment: Attachment[Any] | None, is_enough: Callable[[], bool] = lambda: False) -> None:
         """Raises LimitError if it is cut short with no plan."""
         state, settings = self.state, self.job.settings
-        state.cut_short = ""
+        self.cut_short = ""
         try:
             with self.job.timing("search", "Searching"), self.budget.catching_interrupts():
                 if self.space is None or attachment is not self._attachment:
                     state.lower_bound, self._attachment = -math.inf, attachment
                     self.space = Space(self.task, attachment, self.budget)
                 if settings.is_petlon:
-                    self._run_petlon(self.space)
+                    result = self._run_petlon(self.space)
                 else:
-                    search(self.space, settings, state, self.watch, is_enough)
-        except LimitError as error:
+                    result = search(self.space, settings, state, self.watch, is_enough)
+        except CutShortError as error:
             if state.best is None:
                 raise
-            state.cut_short = str(error).removesuffix(NO_PLAN_YET)
-        if state.best is None and state.cut_short:
-            raise LimitError(f"{state.cut_short}{NO_PLAN_YET}")
+            result = state.result(error.reason)
+        self.cut_short = in_words(result.reasons[0], settings) if result.reasons else ""
+        if state.best is None and self.cut_short:
+            raise CutShortError(result.reasons[0])
         if state.best is not None and self.space:
             state.best = self.space.without_idle_steps(state.best)
-        if state.best is not None and state.is_exact and not state.cut_short:
+        if state.best is not None and state.is_exact and not self.cut_short:
             state.lower_bound = state.best.cost
         self.watch(False)
 
-    def _run_petlon(self, space: Space) -> None:
+    def _run_petlon(self, space: Space) -> SearchResult[Node]:
         with clock.setup:
             from mptp.search.external.task_planners import external_planner, write_plain_pddl
         guessed, settings = guessing(space), self.job.settings
         check_task(space, settings.strategy)
         try:
-            petlon(space, guessed, settings, self.state, self.watch, external_planner(settings.task_planner, guessed))
+            return petlon(
+                space, guessed, settings, self.state, self.watch, external_planner(settings.task_planner, guessed)
+            )
         finally:
             if self.job.plain_pddl:
                 write_plain_pddl(guessed, self.job.plain_pddl)

@@ -8,8 +8,9 @@ import msgspec
 
 from mptp.base import records
 from mptp.base.clock import Budget
-from mptp.base.errors import NO_PLAN_YET, InputError, LimitError, NoPlanError
+from mptp.base.errors import CutShortError, InputError, LimitError, NoPlanError
 from mptp.base.records import PlannedAction, PlanRecord, Terms
+from mptp.output.reasons import in_words, limit_error
 from mptp.pddl import syntax
 from mptp.pddl.splitting import can_split, needs_clock
 from mptp.pddl.task import Bridge
@@ -18,9 +19,9 @@ from mptp.planner.assembly import blank_record
 from mptp.planner.diagnosis import no_plan
 from mptp.planner.job import Job, bridge_for, ground_job
 from mptp.planner.searching import Search
-from mptp.search.temporal.happenings import Happenings, Partial
+from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.search.temporal.linear import NotLinearError, evaluated
-from mptp.search.temporal.overlapping import Overlapping
+from mptp.search.temporal.temporal_search import TemporalSearch
 
 _SEED_SHARE, _SEED_STATES = 0.3, 5000  # of the time limit and in expansions, for the sequential plan to start from
 _MARGIN = 1e-5  # on numeric conditions, so that they still hold once chosen times are rounded
@@ -57,18 +58,21 @@ def _planned(job: Job, budget: Budget, exclusive: bool, otherwise: NoPlanError |
     cut_short = ""
     try:
         with job.timing("search", "Searching"), budget.catching_interrupts():
-            search = Overlapping(happenings, budget)
+            search = TemporalSearch(happenings, budget)
         if otherwise is None and not needs_clock(job.domain, job.problem):
             starts = {(action.schema.name, action.args): action for action in timed.task.actions}
             search.follow(starts[each] for each in _sequential(job, budget))
         with job.timing("search", "Searching"), budget.catching_interrupts():
-            search.run()
-    except LimitError as error:
+            for reason in search.run().reasons:
+                raise CutShortError(reason)
+    except CutShortError as error:
         if search.best is None and otherwise:
-            raise type(error)(f"{otherwise} With overlaps, the search reached its limit with no plan.") from None
+            raise type(limit_error(error, job.settings))(
+                f"{otherwise} With overlaps, the search reached its limit with no plan."
+            ) from None
         if search.best is None:
             raise
-        cut_short = str(error).removesuffix(NO_PLAN_YET)
+        cut_short = in_words(error.reason, job.settings)
     if search.best is None:
         raise no_schedule(job, happenings, otherwise)
     actions = list(written(search.best, happenings).values())
@@ -111,7 +115,7 @@ def no_schedule(job: Job, happenings: Happenings, otherwise: NoPlanError | None)
     return NoPlanError(f"{cause or 'No plan: no order of starts and ends meets the goal.'} Overlaps do not help.")
 
 
-def written(plan: Partial, happenings: Happenings) -> dict[int, PlannedAction]:
+def written(plan: PartialPlan, happenings: Happenings) -> dict[int, PlannedAction]:
     """By event, in the order of their starts. Each pays for the time by which it ends after all that end before it."""
     times = happenings.scheduled(plan, True, _MARGIN) or happenings.scheduled(plan, True)
     assert times is not None

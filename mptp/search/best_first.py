@@ -7,8 +7,8 @@ from itertools import count
 
 from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, State
-from mptp.search.best_so_far import Progress
 from mptp.search.heuristics.table import Table
+from mptp.search.incumbent import Incumbent
 from mptp.search.space import Node, Space
 
 GREEDY = math.inf
@@ -21,7 +21,7 @@ class BestFirst:
     If `lazy`, a call waits in the queue at its lower bound and is made only when it comes to the front.
     """
 
-    def __init__(self, space: Space, progress: Progress, weight: float = 1.0, lazy: bool = True) -> None:
+    def __init__(self, space: Space, progress: Incumbent, weight: float = 1.0, lazy: bool = True) -> None:
         self._space, self._progress, self._weight, self._lazy = space, progress, weight, lazy
         self._queue: list[tuple[float, float, int, float, Node, Action | list[Node]]] = []
         self._kept: dict[Hashable, list[tuple[tuple[float, ...], list[Node]]]] = {}

@@ -8,14 +8,16 @@ from itertools import count, islice
 from typing import Protocol
 
 from mptp.base.errors import InputError, MptpError
+from mptp.base.reasons import Reason
 from mptp.base.settings import Settings
 from mptp.pddl import logic
 from mptp.pddl.logic import Variable
 from mptp.pddl.task import Action, Call
 from mptp.search.attachment import Outcome
 from mptp.search.best_first import BestFirst
-from mptp.search.best_so_far import Progress, Watcher
+from mptp.search.incumbent import Incumbent, Watcher
 from mptp.search.oracle import Answered, Oracle
+from mptp.search.result import SearchResult
 from mptp.search.space import Node, Space
 
 PLANS_A_ROUND = 50  # plans below a bound may be countless
@@ -91,8 +93,8 @@ def guessing(space: Space) -> Space:
 
 
 def petlon(
-    space: Space, guessed: Space, settings: Settings, progress: Progress, watch: Watcher, planner: TaskPlanner | None
-) -> None:
+    space: Space, guessed: Space, settings: Settings, progress: Incumbent, watch: Watcher, planner: TaskPlanner | None
+) -> SearchResult[Node]:
     ledger = guessed.oracle
     assert isinstance(ledger, Ledger)
     if settings.strategy == "brute-force":
@@ -109,7 +111,7 @@ def petlon(
             if (better := _cheapest(guessed, progress)) is None:
                 progress.raise_bound(math.inf)
                 watch(True)
-                return
+                return progress.result()
             plan = _actions(better)
             progress.raise_bound(better.cost)
             if planner:
@@ -123,10 +125,10 @@ def petlon(
                     _evaluate(space, ledger, other, progress)
         watch(True)
         if not progress.is_beaten_by(progress.lower_bound):
-            return
+            return progress.result()
         if number == settings.rounds:
-            progress.cut_short = f"The limit of {number} round{'s' * (number > 1)} was reached"
-            return
+            break
+    return progress.result(Reason.ROUND_LIMIT)
 
 
 def check_task(space: Space, strategy: str) -> None:
@@ -170,9 +172,9 @@ def _cost(guessed: Space, plan: list[Action]) -> float:
     return node.cost if (node := _replayed(guessed, plan)) else math.inf
 
 
-def _cheapest(guessed: Space, progress: Progress) -> Node | None:
+def _cheapest(guessed: Space, progress: Incumbent) -> Node | None:
     """The best plan on the maintained costs, if it beats the best true one."""
-    found = Progress(progress.best)
+    found = Incumbent(progress.best)
     search = BestFirst(guessed, found)
     while search.step():
         guessed.check_limits(search.entries)
@@ -180,7 +182,7 @@ def _cheapest(guessed: Space, progress: Progress) -> Node | None:
     return None if found.best is progress.best else found.best
 
 
-def _evaluate(space: Space, ledger: Ledger, plan: list[Action], progress: Progress) -> None:
+def _evaluate(space: Space, ledger: Ledger, plan: list[Action], progress: Incumbent) -> None:
     place = 0
     for action in plan:
         space.budget.check()
@@ -192,7 +194,7 @@ def _evaluate(space: Space, ledger: Ledger, plan: list[Action], progress: Progre
         progress.offer(node)
 
 
-def _plans_below(guessed: Space, progress: Progress) -> Iterator[list[Action]]:
+def _plans_below(guessed: Space, progress: Incumbent) -> Iterator[list[Action]]:
     """Cheapest first, leaving out a plan that would only evaluate the same legs as an earlier one."""
     ledger, order, seen = guessed.oracle, count(), set()
     assert isinstance(ledger, Ledger)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from mptp.base import clock, limits
-from mptp.base.errors import OutOfMemoryError
+from mptp.base.errors import CutShortError
+from mptp.base.reasons import Reason
 from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, State, Task
 from mptp.search.attachment import Attachment, Outcome
@@ -85,7 +86,7 @@ class Space:
         self.budget.check()
         entry_bytes = 900 + len(self.task.facts) // 6 + 16 * len(self.task.variables)
         if entry_bytes * (entries + 10 * self.oracle.calls) > limits.SEARCH_BYTES:
-            raise OutOfMemoryError
+            raise CutShortError(Reason.MEMORY_LIMIT)
 
     def successors(self, node: Node, action: Action) -> Iterator[Node]:
         answered = self.oracle.answers(action.call, node.attached) if action.call else [((), None)]

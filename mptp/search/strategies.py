@@ -4,18 +4,22 @@ import math
 from collections.abc import Callable, Iterator
 
 from mptp.base import clock
+from mptp.base.reasons import Reason
 from mptp.base.settings import Settings
 from mptp.search.best_first import GREEDY, BestFirst
-from mptp.search.best_so_far import Progress, Watcher
 from mptp.search.heuristics.table import Table
-from mptp.search.space import Space
+from mptp.search.incumbent import Incumbent, Watcher
+from mptp.search.result import SearchResult
+from mptp.search.space import Node, Space
 
 _SCOUT_WEIGHTS = (GREEDY, 2.0, 1.5, 1.2, 1.1, 1.05)  # each about halves the slack of the last
 _SCOUT_STEPS, _PROOF_STEPS = 300, 1500  # turns are counted in steps, not seconds, so that runs repeat
 
 
-def search(space: Space, settings: Settings, progress: Progress, watch: Watcher, is_enough: Callable[[], bool]) -> None:
-    """Improve on `progress` until no better plan is left. Raises LimitError when the time or the memory is spent."""
+def search(
+    space: Space, settings: Settings, progress: Incumbent, watch: Watcher, is_enough: Callable[[], bool]
+) -> SearchResult[Node]:
+    """Improve on `progress` until no better plan is left. Raises CutShortError when the time or the memory is spent."""
     proof = BestFirst(space, progress, lazy=settings.strategy != "eager")
     progress.raise_bound(-math.inf if space.oracle.can_fall else space.to_go(space.root))
     # An exact table leads A* straight to a plan, so a tour pays only without one, or to mend a plan of an earlier run.
@@ -26,19 +30,19 @@ def search(space: Space, settings: Settings, progress: Progress, watch: Watcher,
         plan_tour(space, settings, progress, watch)
     if settings.strategy == "tour":
         if progress.is_beaten_by(progress.lower_bound):
-            progress.cut_short = "A tour is not proved optimal"
-        return
+            return progress.result(Reason.TOUR)
+        return progress.result()
     searches = [proof]
     for _ in _anytime(space, progress, searches) if settings.strategy == "auto" else iter(proof.step, False):
         progress.raise_bound(proof.lower_bound)
         watch(False)
         space.check_limits(sum(each.entries for each in searches))
         if is_enough():
-            progress.cut_short = "The task has too many orders to try them all in a share of the time limit"
-            return
+            return progress.result(Reason.TOO_MANY_ORDERS)
+    return progress.result()
 
 
-def _anytime(space: Space, progress: Progress, searches: list[BestFirst]) -> Iterator[bool]:
+def _anytime(space: Space, progress: Incumbent, searches: list[BestFirst]) -> Iterator[bool]:
     """Ever less greedy scouts look for better plans, in turns with the search that proves."""
     proof = searches[0]
     weights = _SCOUT_WEIGHTS[:1] if space.oracle.can_fall else _SCOUT_WEIGHTS

@@ -6,13 +6,14 @@ from copy import copy
 import numpy as np
 
 from mptp.base.clock import FOR_ORDERS
-from mptp.base.errors import InputError, LimitError
+from mptp.base.errors import CutShortError, InputError
+from mptp.base.reasons import Reason
 from mptp.base.settings import Settings
 from mptp.pddl.task import State
 from mptp.search.annealing import Annealing
 from mptp.search.best_first import BestFirst
-from mptp.search.best_so_far import Progress, Watcher
 from mptp.search.errands import Errands, find_errands
+from mptp.search.incumbent import Incumbent, Watcher
 from mptp.search.reordering import nearest_neighbour, two_opt, with_restarts
 from mptp.search.space import Heuristic, Node, Space
 
@@ -23,7 +24,7 @@ _SETBACKS = 30  # dead ends in one order, after which the task is taken to be no
 _KICKS_A_STOP = 100  # enough for the optimum on TSPLIB's small instances
 
 
-def plan_tour(space: Space, settings: Settings, progress: Progress, watch: Watcher) -> None:
+def plan_tour(space: Space, settings: Settings, progress: Incumbent, watch: Watcher) -> None:
     errands = find_errands(space.projection.task, space.oracle)
     if settings.strategy == "tour" and errands is None:
         raise InputError(
@@ -52,7 +53,7 @@ def plan_tour(space: Space, settings: Settings, progress: Progress, watch: Watch
         refiner.refine(annealing.improved(order, random, lambda: space.budget.share_spent > FOR_ORDERS), math.inf)
         watch(True)
     if settings.strategy == "tour" and progress.best is None and progress.lower_bound < math.inf:
-        raise LimitError("No order of the stops that was tried could be carried out. Try --strategy auto.")
+        raise CutShortError(Reason.NO_TOUR)
 
 
 class _Towards:
@@ -97,7 +98,7 @@ class _InTurn:
 class Refiner:
     """Carries an order of stops out in the task itself, so every plan that it offers is valid."""
 
-    def __init__(self, space: Space, errands: Errands, progress: Progress) -> None:
+    def __init__(self, space: Space, errands: Errands, progress: Incumbent) -> None:
         self._space, self._errands, self._progress = space, errands, progress
         self._legs: dict[tuple[Node, int, bool], Node | None] = {}
         self._refined: set[tuple[int, int]] = set()
@@ -192,7 +193,7 @@ class Refiner:
 
     def _search(self, node: Node, guide: Heuristic, facts: int, stop: int) -> Node | None:
         """Until the facts hold, and the task's goal too if the stop is the end."""
-        leg, found, is_end = copy(self._space), Progress(), not self._errands.facts[stop]
+        leg, found, is_end = copy(self._space), Incumbent(), not self._errands.facts[stop]
         leg.root, leg.heuristic = node, guide
         if not is_end:
             leg.is_goal = lambda each: not facts & ~each.state.facts  # type: ignore[method-assign, assignment]

@@ -206,8 +206,10 @@ def test_each_robot_of_a_fleet_starts_at_its_own_pose(tmp_path):
 def test_a_calls_roadmap_is_freed_as_it_returns(room, monkeypatch):
     from mptp.systems.navigation import binding
 
-    made, amended = [], binding.amended
-    monkeypatch.setattr(binding, "amended", lambda *given: (made.append(weakref.ref(new := amended(*given))), new)[1])
+    made, repair = [], binding.repaired_roadmap
+    monkeypatch.setattr(
+        binding, "repaired_roadmap", lambda *given: (made.append(weakref.ref(new := repair(*given))), new)[1]
+    )
     gc.disable()
     try:
         room[1].replan(room[2], 0, blocked=[box(2.5, 3, 3.5, 5)])

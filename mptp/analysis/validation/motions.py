@@ -14,9 +14,9 @@ from mptp.base.settings import COST_NAMES, Settings
 from mptp.belief.ekf import initial_covariance
 from mptp.belief.steps import build_surroundings
 from mptp.belief.track import Beliefs, build_track, follow, linearised_at
-from mptp.execution.spacing import meetings
-from mptp.motion.amending import way_out
+from mptp.execution.separation import meetings
 from mptp.motion.costs import Motion, cost_model
+from mptp.motion.roadmap_repair import way_out
 from mptp.motion.samples import APPROACH, region_spots
 from mptp.planner.drives import record_drive
 from mptp.planner.position import LENGTH, STANDSTILL

@@ -4,13 +4,13 @@ import math
 
 import clingo
 
-from mptp.base.errors import NO_PLAN_YET, MptpError, OutOfTimeError
+from mptp.base.errors import CutShortError, MptpError
 from mptp.pddl.logic import bits
 from mptp.pddl.task import Action
 from mptp.search.best_first import GREEDY, BestFirst
-from mptp.search.best_so_far import Progress
 from mptp.search.external.pddl_planners import whole_costs
 from mptp.search.external.strips import Strips
+from mptp.search.incumbent import Incumbent
 from mptp.search.petlon import PLANS_A_ROUND
 from mptp.search.space import Space
 
@@ -23,7 +23,7 @@ class Clingo:
     lower_bound = -math.inf  # what it proves holds only within the horizon
 
     def __init__(self, strips: Strips, guessed: Space) -> None:
-        self._strips, found = strips, Progress()
+        self._strips, found = strips, Incumbent()
         scout = BestFirst(guessed, found, GREEDY)
         while found.best is None and scout.step():
             guessed.check_limits(scout.entries)
@@ -59,7 +59,7 @@ class Clingo:
                 while not solving.wait(0.05):
                     if guessed.budget.spent:
                         solving.cancel()
-                        raise OutOfTimeError(f"{guessed.budget.cause} while clingo was running{NO_PLAN_YET}")
+                        raise CutShortError(guessed.budget.reason, "clingo")
                 solving.get()
         except RuntimeError as error:
             raise MptpError(f"The task planner clingo crashed: {error}") from None

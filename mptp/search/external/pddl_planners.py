@@ -11,7 +11,8 @@ import tempfile
 from pathlib import Path
 
 from mptp.base.clock import Budget
-from mptp.base.errors import NO_PLAN_YET, MptpError, OutOfMemoryError, OutOfTimeError
+from mptp.base.errors import CutShortError, MptpError
+from mptp.base.reasons import Reason
 from mptp.pddl.logic import bits
 from mptp.pddl.task import Action
 from mptp.search.external.strips import Operator, Strips
@@ -92,7 +93,7 @@ class PddlPlanner:
         if "unsolvable" in output.lower() if self._name == "enhsp" else code in _UNSOLVABLE:
             return None
         if "OutOfMemoryError" in output or (self._name != "enhsp" and code in _OUT_OF_MEMORY):
-            raise OutOfMemoryError(f"{self._name} ran out of memory{NO_PLAN_YET}")
+            raise CutShortError(Reason.MEMORY_LIMIT, self._name)
         last = " | ".join(output.strip().splitlines()[-3:])
         raise MptpError(
             f"The task planner {self._name} crashed with exit code {code} and no answer: {last or 'no output'}"
@@ -115,7 +116,7 @@ class PddlPlanner:
         try:
             while process.poll() is None:
                 if budget.spent:
-                    raise OutOfTimeError(f"{budget.cause} while {self._name} was running{NO_PLAN_YET}")
+                    raise CutShortError(budget.reason, self._name)
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     process.wait(0.05)
         finally:

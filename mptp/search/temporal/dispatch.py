@@ -1,4 +1,4 @@
-"""A quick plan for several travellers: each goal is an errand, and the errands are shared out and carried out."""
+"""A quick plan for several robots: each goal is an errand, and the errands are shared out and carried out."""
 
 import heapq
 import math
@@ -15,9 +15,9 @@ from mptp.base.clock import Budget
 from mptp.pddl import logic
 from mptp.pddl.logic import Condition, Variable, bits
 from mptp.pddl.task import Action
-from mptp.search.temporal.happenings import Happenings, Partial
-from mptp.search.temporal.sharing import NEVER, Errands, shares
-from mptp.search.temporal.travel import Spot, Travel
+from mptp.search.temporal.drive_table import Moves, Spot
+from mptp.search.temporal.happenings import Happenings, PartialPlan
+from mptp.search.temporal.task_allocation import NEVER, Errands, shares
 
 _STEPS_A_GOAL = 60  # expansions; a goal that takes more is no simple errand
 _TIE = 1e-3  # the price of a second where time is free
@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
     action: Action | None
     spots: tuple[Spot, ...]
-    travellers: frozenset[int]
+    robots: frozenset[int]
     needs: Condition  # the spots aside
     adds: int
     deletes: int
@@ -36,14 +36,14 @@ class Step(NamedTuple):
 
 
 class Done(NamedTuple):
-    plan: Partial
+    plan: PartialPlan
     steps: tuple[Step, ...]  # since the goal before
 
 
 class Dispatch:
-    def __init__(self, happenings: Happenings, travel: Travel, budget: Budget) -> None:
+    def __init__(self, happenings: Happenings, travel: Moves, budget: Budget) -> None:
         self._happenings, self._travel, self._budget = happenings, travel, budget
-        self._goal, self._everyone = happenings.timed.task.goal, range(len(travel.legs.travellers))
+        self._goal, self._everyone = happenings.timed.task.goal, range(len(travel.legs.robots))
         self._facts = {spot: 1 << fact for fact, spot in travel.spots.items()}
         self._changers: dict[int | Variable, list[Step]] = defaultdict(list)  # by fact, ~fact or number
         for step in self._steps():
@@ -75,7 +75,7 @@ class Dispatch:
             end = durative.end if durative else action
             true = action.condition.true | (end.condition.true & ~action.add)
             tests, spots = (*action.condition.tests, *end.condition.tests), tuple(travel.needed_by(true))
-            named = {who for who, name in enumerate(travel.legs.travellers) if name in action.args}
+            named = {who for who, name in enumerate(travel.legs.robots) if name in action.args}
             flowing = [variable for variable, _ in durative.rates] if durative else []
             yield Step(
                 action,
@@ -87,23 +87,23 @@ class Dispatch:
                 frozenset([*flowing, *(variable for variable, _ in (*action.assignments, *end.assignments))]),
             )
 
-    def _helpful(self, plan: Partial, goal: Condition, travellers: Collection[int]) -> Iterator[Step]:
+    def _helpful(self, plan: PartialPlan, goal: Condition, robots: Collection[int]) -> Iterator[Step]:
         """The steps that apply and bring the goal nearer, or bring nearer a step that does."""
         wanted, changes, seen = [goal], set[int | Variable](), set[int]()
-        wanted += [each for who in travellers for each in self._to_move[who]]
+        wanted += [each for who in robots for each in self._to_move[who]]
         for each in wanted:
             facts, numbers = logic.reads(Condition(tests=each.tests))
             adds, deletes = (each.true | facts) & ~plan.facts, (each.false | facts) & plan.facts
             for change in _changes(adds, deletes, numbers):
                 for step in () if change in changes else self._changers[change]:
-                    if id(step) not in seen and step.travellers.issubset(travellers):
+                    if id(step) not in seen and step.robots.issubset(robots):
                         seen.add(id(step))
                         wanted.append(step.needs)
                         if not step.needs.true & ~plan.facts and not step.needs.false & plan.facts:
                             yield step
                 changes.add(change)
 
-    def _taken(self, plan: Partial | None, step: Step) -> Partial | None:
+    def _taken(self, plan: PartialPlan | None, step: Step) -> PartialPlan | None:
         for who, place in step.spots:
             if plan and not (step.action and plan.facts & self._facts[who, place]):
                 if (chain := self._travel.chain(who, plan.attached[who], place)) is None:
@@ -113,7 +113,7 @@ class Dispatch:
         plan = self._happenings.whole(plan, step.action) if plan and step.action else plan
         return None if plan and plan.rows and not self._happenings.scheduled(plan, False) else plan
 
-    def _pursued(self, plan: Partial, goals: list[Condition], travellers: Collection[int]) -> list[Done] | None:
+    def _pursued(self, plan: PartialPlan, goals: list[Condition], robots: Collection[int]) -> list[Done] | None:
         """The goals in turn, each as soon as may be. It goes back to an earlier one only from a dead end."""
         order, seen = count(), set[Hashable]()
         queue: list[tuple[int, float, int, Done, list[Done]]] = [(0, 0.0, 0, Done(plan, ()), [])]
@@ -130,18 +130,18 @@ class Dispatch:
             if (key := (len(done), plan.facts, plan.attached, *numbers)) in seen:
                 continue
             seen.add(key)
-            for step in self._helpful(plan, goals[len(done)], travellers):
+            for step in self._helpful(plan, goals[len(done)], robots):
                 if child := self._taken(plan, step):
                     seconds, price = _spent(child, len(plan.events))
                     rank = spent + (self._happenings.timed.time_weight + _TIE) * seconds + price + _TIE
                     heapq.heappush(queue, (-len(done), rank, next(order) + 1, Done(child, (*steps, step)), done))
         return None
 
-    def _holds(self, plan: Partial, goal: Condition) -> bool:
+    def _holds(self, plan: PartialPlan, goal: Condition) -> bool:
         return self._happenings.cost(plan) < math.inf if goal is self._goal else not goal.true & ~plan.facts
 
     def _estimates(self) -> Errands:
-        """From how each traveller would do each errand if it had no other."""
+        """From how each robot would do each errand if it had no other."""
         travel, size = self._travel, len(self._alone) + 1
         seconds, prices = np.full((2, len(self._everyone), size, size), NEVER)
         ready, due = np.zeros((len(seconds), size)), np.full((len(seconds), size), math.inf)
@@ -164,7 +164,7 @@ class Dispatch:
         weight = self._happenings.timed.time_weight or _TIE
         return Errands(seconds, prices, ready, due, weight, self._happenings.exclusive)
 
-    def plan(self, random: np.random.Generator) -> Partial | None:
+    def plan(self, random: np.random.Generator) -> PartialPlan | None:
         """None if this share of the errands cannot be carried out."""
         root, errands = self._happenings.root, list(self._alone)
         turns = [(done.plan.makespan, goal, done.steps, list[int]()) for goal, done in self._free.items()]
@@ -176,12 +176,12 @@ class Dispatch:
                 turns.append((math.inf if goal in home else after.makespan, goal, steps, [who]))
         turns += [(NEVER, goal, (), list(self._everyone)) for goal in self._shared]
         plan = root
-        for _, goal, steps, travellers in sorted(turns, key=lambda turn: turn[0]):
+        for _, goal, steps, robots in sorted(turns, key=lambda turn: turn[0]):
             if self._holds(plan, goal):
                 continue
             if (direct := reduce(self._taken, steps, plan or None)) and self._holds(direct, goal):
                 plan = direct
-            elif done := self._pursued(plan, [goal], travellers) or self._pursued(plan, [goal], self._everyone):
+            elif done := self._pursued(plan, [goal], robots) or self._pursued(plan, [goal], self._everyone):
                 plan = done[0].plan
         done = self._pursued(plan, [self._goal], self._everyone)
         return done[0].plan if done else None
@@ -191,7 +191,7 @@ def _changes(adds: int, deletes: int, numbers: Collection[Variable]) -> list[int
     return [*bits(adds), *(~fact for fact in bits(deletes)), *numbers]
 
 
-def _spent(plan: Partial, first: int) -> tuple[float, float]:
+def _spent(plan: PartialPlan, first: int) -> tuple[float, float]:
     """The seconds and the price of the actions from this event on."""
     seconds = sum(event.least for event in plan.events[first:] if event.start >= 0)
     return seconds, sum(each for each in plan.costs[first:] if isinstance(each, float))

@@ -16,7 +16,7 @@ from mptp.pddl.task import Action
 from mptp.pddl.timed_task import Durative, TimedTask
 from mptp.search.attachment import Attachment
 from mptp.search.temporal.linear import Amount, Linear, evaluated, minimised
-from mptp.search.temporal.network import MAKESPAN, Event, as_rows, extended
+from mptp.search.temporal.temporal_network import MAKESPAN, Event, as_rows, extended
 
 _STRICTLY = 1e-6
 
@@ -31,7 +31,7 @@ class Running(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Partial:
+class PartialPlan:
     """Resources are facts by their numbers, and numbers by ~slot."""
 
     facts: int
@@ -83,7 +83,9 @@ class Happenings:
             for each in timed.duratives
             if ~timed.duration.slot in _resources(*self._amounts(each.start), *self._amounts(each.end))
         }
-        self.root = Partial(*task.initial, (), (), (), (), {}, {}, (), (), attachment and attachment.initial_state())
+        self.root = PartialPlan(
+            *task.initial, (), (), (), (), {}, {}, (), (), attachment and attachment.initial_state()
+        )
         self.was_late = False  # whether any event failed for its time alone
 
     def asking(self, attachment: Attachment[Any]) -> Happenings:
@@ -115,7 +117,7 @@ class Happenings:
             facts |= each.touched[1] & ~each.condition.true
         return facts
 
-    def options(self, plan: Partial) -> Iterator[Action]:
+    def options(self, plan: PartialPlan) -> Iterator[Action]:
         is_busy = self.exclusive and plan.running
         for action in self.timed.task.actions:
             true, false, _ = action.condition
@@ -123,29 +125,29 @@ class Happenings:
             if may_follow and (not is_busy or action in self.ends or action in self.timed.moments):
                 yield action
 
-    def whole(self, plan: Partial, action: Action) -> Partial | None:
+    def whole(self, plan: PartialPlan, action: Action) -> PartialPlan | None:
         """After the action's start and its end."""
         child, durative = self.after(plan, action), self.starts.get(action)
         return self.after(child, durative.end) if child and durative else child
 
-    def after(self, plan: Partial, action: Action, not_before: float = 0.0) -> Partial | None:
+    def after(self, plan: PartialPlan, action: Action, not_before: float = 0.0) -> PartialPlan | None:
         try:
             return self._after(plan, action, not_before)
         except ZeroDivisionError:
             return None
 
-    def cost(self, plan: Partial) -> float:
+    def cost(self, plan: PartialPlan) -> float:
         """Infinite unless it is a whole plan."""
         goal = self.timed.task.goal
         if plan.running or plan.facts & goal.true != goal.true or not (solution := self.scheduled(plan, True)):
             return math.inf
         return evaluated(sum(plan.costs), solution) + self.timed.time_weight * solution.get(MAKESPAN, 0.0)
 
-    def slack(self, plan: Partial) -> float:
+    def slack(self, plan: PartialPlan) -> float:
         """What its separations may cost. No order of events is chosen for less."""
         return self.timed.time_weight * self.separation * len(plan.events) + EPSILON
 
-    def _after(self, plan: Partial, action: Action, not_before: float) -> Partial | None:
+    def _after(self, plan: PartialPlan, action: Action, not_before: float) -> PartialPlan | None:
         index, running, rows, values = len(plan.events), plan.running, list(plan.rows), list(plan.values)
         reads, writes = self._reads[action], self._writes[action]
         guards = [each.durative.invariant for each in running]
@@ -194,12 +196,12 @@ class Happenings:
         readers |= {each: (*readers.get(each, ()), index) for each in reads - writes}
         label = hash((action.index, *sorted(plan.labels[each] for each in event.after)))
         costs, labels = (*plan.costs, cost), (*plan.labels, label)
-        child = Partial(
+        child = PartialPlan(
             facts, tuple(values), running, events, times, costs, writers, readers, tuple(rows), labels, attached
         )
         return child if all(self._can_end(child, each) for each in running if each is not own) else None
 
-    def _can_end(self, plan: Partial, running: Running) -> bool:
+    def _can_end(self, plan: PartialPlan, running: Running) -> bool:
         """Whether its end still fits after the events that it must follow."""
         end = running.durative.end
         event = self._event(plan, end, self._reads[end], self._writes[end], running)
@@ -207,7 +209,7 @@ class Happenings:
         self.was_late |= not fits
         return fits
 
-    def _flow(self, plan: Partial, resources: set[int], values: list[Amount]) -> Amount:
+    def _flow(self, plan: PartialPlan, resources: set[int], values: list[Amount]) -> Amount:
         """Bring these numbers up to the next event's time. Returns what that adds to the metric."""
         cost: Amount = 0.0
         for variable, rate in (each for run in plan.running for each in run.durative.rates):
@@ -232,7 +234,9 @@ class Happenings:
         duration = Linear({("duration", index): 1.0}) if is_chosen else least
         return Running(durative, index, least, most, duration, answers)
 
-    def _event(self, plan: Partial, action: Action, reads: set[int], writes: set[int], own: Running | None) -> Event:
+    def _event(
+        self, plan: PartialPlan, action: Action, reads: set[int], writes: set[int], own: Running | None
+    ) -> Event:
         moments = self.timed.moments
         after = {plan.writers[each] for each in reads | writes if each in plan.writers}
         after.update(reader for each in writes for reader in plan.readers.get(each, ()))
@@ -247,7 +251,7 @@ class Happenings:
             return Event(action, tuple(after), 0.0, latest)
         return Event(action, tuple(after - {own.start}), 0.0, latest, own.start, own.least, own.most)
 
-    def scheduled(self, plan: Partial, is_done: bool, margin: float = 0.0) -> dict[Hashable, float] | None:
+    def scheduled(self, plan: PartialPlan, is_done: bool, margin: float = 0.0) -> dict[Hashable, float] | None:
         """The best times for a plan with numeric rows, which keep this margin. If `is_done` the goal holds too."""
         rows = list(plan.rows)
         if is_done and not _require(self.timed.task.goal, plan.facts, list(plan.values), rows):

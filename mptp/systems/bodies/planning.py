@@ -77,7 +77,7 @@ def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:
     record_lines(lines, world, build_surroundings(world))
     assert search.space is not None
     # States were merged and placements sampled, so the search's own bound proves nothing.
-    search.state.cut_short, search.state.lower_bound = "Placements are sampled", search.space.to_go(search.space.root)
+    search.cut_short, search.state.lower_bound = "Placements are sampled", search.space.to_go(search.space.root)
     record = plan_record(search, actions, "contracts", estimate_risk(job, Reactor(world, actions), 300))
     record.statistics.samples = samples
     return record

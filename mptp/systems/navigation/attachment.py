@@ -16,9 +16,9 @@ from mptp.base.settings import BridgeNames, Weights
 from mptp.base.warning import summing
 from mptp.motion.bounds import between_places, by_paths, by_pivots
 from mptp.motion.costs import CostModel, cost_model
-from mptp.motion.labels import Effort
+from mptp.motion.label_search import Effort
 from mptp.motion.navigator import Drive, Navigator, Way
-from mptp.motion.paths import Pathfinder, doubt
+from mptp.motion.pathfinder import Pathfinder, bound_margin
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target, door_target, region_target
 from mptp.pddl.composition import SHORTEST_DURATION
@@ -179,7 +179,7 @@ class Navigation:
         bounds = np.array([navigator.cost.bound(target) for target in targets])
         for slack in _SURVEY_SLACKS if np.isfinite(bounds).any() else ():
             traces = navigator.finder.least_traces(navigator.start, targets, slack, Effort(self._budget))
-            self.out_of_reach = {targets[n]: traces[n] for n in np.flatnonzero(traces > bounds * doubt(slack))}
+            self.out_of_reach = {targets[n]: traces[n] for n in np.flatnonzero(traces > bounds * bound_margin(slack))}
             if len(self.out_of_reach) == (traces > bounds).sum():
                 return
 

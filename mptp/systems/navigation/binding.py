@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 
 from mptp.base.errors import InputError, unknown
-from mptp.motion.amending import amended
 from mptp.motion.graph import drives_from
 from mptp.motion.roadmap import Roadmap, build_roadmap
+from mptp.motion.roadmap_repair import repaired_roadmap
 from mptp.motion.samples import standing_point, with_open_regions
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Fluent, Problem, Update
@@ -38,7 +38,7 @@ def roadmap_for(job: Job, robot: str = "") -> Roadmap:
             starts = [each.start[:2] for each in job.world.robots.values() if build(each) == key[2]]
             if base and job.origin:
                 own = replace(world, regions=base.world.regions)
-                job.roadmaps[key] = amended(base, own, job.origin.blocked, [world.robot.start[:2], *starts])
+                job.roadmaps[key] = repaired_roadmap(base, own, job.origin.blocked, [world.robot.start[:2], *starts])
             else:
                 world = with_open_regions(world) if world.robot.reach > job.world.robot.reach else world
                 job.roadmaps[key] = build_roadmap(world, settings.density, settings.seed, starts)

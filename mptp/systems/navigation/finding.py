@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from mptp.base.clock import FOR_ORDERS
-from mptp.base.errors import NO_PLAN_YET, LimitError, NoPlanError
+from mptp.base.errors import CutShortError, LimitError, NoPlanError
 from mptp.motion.navigator import ROUGH
+from mptp.output.reasons import in_words
 from mptp.planner.diagnosis import no_plan
 from mptp.planner.position import LENGTH
 from mptp.planner.searching import Search
@@ -39,12 +40,12 @@ class Finding:
             self._rule_out()
         if state.is_exact:
             return 1 - ROUGH
-        routes, doubt = WholeRoutes(self._search, self._navigation, self._itinerary), state.cut_short
+        routes, doubt = WholeRoutes(self._search, self._navigation, self._itinerary), self._search.cut_short
         if state.best is None or (self._proves and (self._is_small() or not doubt)):
             doubt = self._search_orders(routes)
         elif not doubt:
             doubt = "Only the order that the task search chose was searched as a whole"
-        if doubt and state.cut_short and (state.best is None or (self._proves and not routes.has_ordered)):
+        if doubt and self._search.cut_short and (state.best is None or (self._proves and not routes.has_ordered)):
             self._search_task(lambda: state.best is not None and budget.share_spent > FOR_ORDERS)
         if state.best is None:
             raise self._gave_up or LimitError(f"{doubt}. It is not proved that none does; try looser bounds.")
@@ -52,8 +53,8 @@ class Finding:
             with self._job.timing("search", "Searching the whole route"), budget.catching_interrupts():
                 drop_unused_doors(self._itinerary, self._navigation.navigator.roadmap)
                 routes.this_order()
-        doubt = budget.cause if doubt and budget.spent else self._obstacle or doubt
-        state.cut_short = doubt if state.is_beaten_by(state.lower_bound) else ""
+        doubt = in_words(budget.reason, self._job.settings) if doubt and budget.spent else self._obstacle or doubt
+        self._search.cut_short = doubt if state.is_beaten_by(state.lower_bound) else ""
         return routes.needed_slack
 
     def _is_exact(self) -> bool:
@@ -90,10 +91,10 @@ class Finding:
         before, self._gave_up = self._state.best, None
         try:
             self._search.run(self._navigation, is_enough)
-        except LimitError as error:
+        except CutShortError as error:
             if self._state.is_exact or self._search.space is None or self._budget.spent:
                 raise
-            self._gave_up, self._state.cut_short = error, str(error).removesuffix(NO_PLAN_YET)
+            self._gave_up, self._search.cut_short = error, in_words(error.reason, self._job.settings)
         if self._state.best is not before:
             with self._job.timing("search", "Tracing the paths"):
                 self._itinerary.settle()

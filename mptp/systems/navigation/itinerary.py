@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from mptp.motion.navigator import Drive, Way
 from mptp.motion.targets import Target
 from mptp.pddl.task import Action, Task
-from mptp.search.best_so_far import Progress
+from mptp.search.incumbent import Incumbent
 from mptp.search.space import Node, after
 from mptp.systems.navigation.attachment import Navigation
 
@@ -28,7 +28,7 @@ def carried_out(task: Task, navigation: Navigation, actions: Iterable[Action], w
 
 
 class Itinerary:
-    def __init__(self, task: Task, navigation: Navigation, progress: Progress) -> None:
+    def __init__(self, task: Task, navigation: Navigation, progress: Incumbent) -> None:
         self._task, self._navigation, self._progress = task, navigation, progress
 
     @property

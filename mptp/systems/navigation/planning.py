@@ -5,7 +5,7 @@ import msgspec
 from mptp.base.clock import Budget
 from mptp.base.records import PlanRecord
 from mptp.execution.tracking import Tracker
-from mptp.motion.terrain import terrain_of
+from mptp.motion.edge_cache import edge_cache_of
 from mptp.pddl.task import Task
 from mptp.planner.assembly import plan_record
 from mptp.planner.job import Job
@@ -24,7 +24,7 @@ def warm_up(job: Job) -> None:
     for robot in job.world.robots or [""]:
         roadmap = roadmap_for(job, robot)
         if cost_for(job).reads_belief:
-            terrain_of(roadmap)
+            edge_cache_of(roadmap)
 
 
 def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:
@@ -41,7 +41,7 @@ def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:
     else:
         tour, risk, note = within_risk(first, roadmap, cost, job.settings.max_risk)
         if tour is not first:
-            first.search.state.cut_short = "Cheaper plans were too risky"
+            first.search.cut_short = "Cheaper plans were too risky"
         record = plan_record(first.search, tour.actions, cost.name, risk)
         record.notes.append(note)
     record.statistics.samples = len(roadmap.points)

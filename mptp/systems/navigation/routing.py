@@ -7,11 +7,11 @@ from mptp.base.clock import Budget
 from mptp.base.errors import InputError
 from mptp.base.records import PlannedAction
 from mptp.motion.costs import CostModel, Motion, cost_model
+from mptp.motion.edge_cache import edge_cache_of
 from mptp.motion.navigator import Navigator
-from mptp.motion.paths import Pathfinder
+from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Target
-from mptp.motion.terrain import terrain_of
 from mptp.pddl.task import Task
 from mptp.planner.assembly import planned_actions
 from mptp.planner.drives import record_drive
@@ -57,7 +57,7 @@ def navigation_for(job: Job, task: Task, roadmap: Roadmap, cost: CostModel, budg
     targets = find_targets(task, job.problem, roadmap, job.names, settings.max_trace, cost)
     if cost.reads_belief:
         with job.timing("roadmap", "Finding what each step sees"):
-            terrain_of(roadmap)
+            edge_cache_of(roadmap)
     seed = settings.seed if settings.observations == "sampled" else None
     navigator = Navigator(Pathfinder(roadmap, cost), budget, settings.motion_search == "greedy", seed)
     return Navigation(navigator, targets, job.names, task, budget, settings.is_petlon)

@@ -7,7 +7,7 @@ import numpy as np
 from mptp.base.clock import Budget
 from mptp.base.errors import LimitError
 from mptp.base.records import PlannedAction
-from mptp.motion.labels import Effort
+from mptp.motion.label_search import Effort
 from mptp.motion.navigator import Navigator, Way
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.shortcuts import shortened

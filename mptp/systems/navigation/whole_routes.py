@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from mptp.base.errors import NO_PLAN_YET, LimitError
+from mptp.base.errors import CutShortError, LimitError
 from mptp.base.settings import Settings
-from mptp.motion.labels import FINISHED, Course, Effort
+from mptp.motion.label_search import FINISHED, Effort, RouteGraph
 from mptp.motion.navigator import ROUGH
-from mptp.motion.paths import Exit, Stage, doubt
+from mptp.motion.pathfinder import Exit, Stage, bound_margin
 from mptp.motion.targets import Target
+from mptp.output.reasons import in_words
 from mptp.planner.searching import Search
-from mptp.search.stages import Stages, Stop
+from mptp.search.task_automaton import Stop, TaskAutomaton
 from mptp.systems.navigation.attachment import Navigation
 from mptp.systems.navigation.itinerary import Itinerary
 from mptp.world.scene import CLEAR
@@ -78,8 +79,8 @@ class WholeRoutes:
                     return ""
                 if slack <= self.needed_slack * 1.1:
                     return self._verdict(found)
-        except LimitError as error:
-            return str(error).removesuffix(NO_PLAN_YET)
+        except CutShortError as error:
+            return in_words(error.reason, self._search.job.settings)
         return "Too much of the cost is uncertainty to search every route finely in a share of the time limit"
 
     def this_order(self) -> None:
@@ -122,7 +123,7 @@ class WholeRoutes:
     def _count(self, slack: float, effort: Effort) -> None:
         self._slack, self._labels, self._spent = slack, effort.spent, self._spent + effort.spent
 
-    def _pass_over_orders(self, stages: Stages, course: Course, slack: float) -> float:
+    def _pass_over_orders(self, stages: TaskAutomaton, course: RouteGraph, slack: float) -> float:
         """The cost of the best walk in the relaxed task; infinite if none is near the best so far."""
         limit, navigator = self._limit, self._navigator
         effort, start = self._effort(), navigator.start
@@ -131,7 +132,7 @@ class WholeRoutes:
         try:
             walk = navigator.finder.search(course, start, 1 - slack, effort, self._in_search_units(limit))
             if walk.cost == math.inf and self._state.best is None and slack < 1 - ROUGH:
-                loose = course._replace(bounds=course.bounds * doubt(slack))
+                loose = course._replace(bounds=course.bounds * bound_margin(slack))
                 self.is_impossible = navigator.finder.search(loose, start, 1 - slack, effort).cost == math.inf
         except LimitError:
             self._spent += effort.spent
@@ -156,13 +157,13 @@ class WholeRoutes:
         """A little above the best so far, which a thinned search may not quite match."""
         return self._state.best_cost * (1 + PROMISE) + _FREE
 
-    def _course(self) -> tuple[Stages, Course]:
+    def _course(self) -> tuple[TaskAutomaton, RouteGraph]:
         navigator, start = self._navigator, self._navigator.start
         here = Target("", np.array([start.node]), navigator.roadmap.points[start.node], np.zeros(1), None, start.door)
         targets = [here, *self._navigation.places]
         plain = {place for place, target in enumerate(targets) if target.door == CLEAR}
         slope = 0.0 if navigator.cost.ignores_length else self._slope
-        stages = Stages(
+        stages = TaskAutomaton(
             self._space,
             self._limit,
             plain,
@@ -178,7 +179,7 @@ class WholeRoutes:
             return [Exit(targets[stop[1]], onward.get(stop, FINISHED), toll / self._scale) for stop, toll in keys]
 
         listed = [Stage(targets[each.place].door, exits(each.exits)) for each in numbers]
-        course = navigator.finder.course(listed)
+        course = navigator.finder.route_graph(listed)
         if (
             self._slope
             and navigator.finder.weights.control == navigator.cost.weights.control

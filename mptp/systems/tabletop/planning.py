@@ -3,10 +3,11 @@
 import numpy as np
 
 from mptp.base.clock import Budget
-from mptp.base.errors import InputError, LimitError, NoPlanError
+from mptp.base.errors import CutShortError, InputError, NoPlanError
 from mptp.base.records import PlanRecord
 from mptp.execution.tracking import Tracker
 from mptp.motion.roadmap import Roadmap, build_roadmap
+from mptp.output.reasons import limit_error
 from mptp.pddl.task import Task
 from mptp.planner.assembly import plan_record, planned_actions
 from mptp.planner.diagnosis import no_plan
@@ -51,7 +52,8 @@ def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:
 
     try:
         search.run(attachment)
-    except LimitError as error:
+    except CutShortError as stop:
+        error = limit_error(stop, job.settings)
         raise type(error)(f"{error} {stuck()}".strip()) from None
     if search.state.best is None:
         raise NoPlanError(f"No plan. {stuck()}") if stuck() else no_plan(job, task)

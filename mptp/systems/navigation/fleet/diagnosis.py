@@ -7,7 +7,7 @@ from mptp.base.compiled import Array
 from mptp.base.errors import LimitError, NoPlanError
 from mptp.motion.neighbours import components
 from mptp.planner.diagnosis import may_hold, reachable_facts
-from mptp.search.temporal.travel import Travel
+from mptp.search.temporal.drive_table import Moves
 from mptp.systems.navigation.fleet.members import Member
 from mptp.systems.navigation.fleet.timetable import Clash
 from mptp.world.model import World
@@ -16,7 +16,7 @@ _MOST_PAIRS = 6_000_000  # of one robot's link and the other's node
 
 
 def no_way_past(
-    world: World, members: list[Member], travel: Travel, clash: Clash, place: int
+    world: World, members: list[Member], travel: Moves, clash: Clash, place: int
 ) -> LimitError | NoPlanError:
     one, other, (x, y) = members[clash.who], members[clash.other], clash.spot
     gaps = {name: region.shape.distance(shapely.Point(x, y)) for name, region in world.regions.items()}
@@ -33,7 +33,7 @@ def no_way_past(
     )
 
 
-def _is_hopeless(one: Member, other: Member, travel: Travel, clash: Clash, place: int) -> bool:
+def _is_hopeless(one: Member, other: Member, travel: Moves, clash: Clash, place: int) -> bool:
     """Whether the two, alone and with no margin, cannot move by turns to where the goal needs them."""
     task, sizes = travel.timed.task, (len(one.roadmap.points), len(other.roadmap.points))
     if len(one.roadmap.links) * sizes[1] + len(other.roadmap.links) * sizes[0] > _MOST_PAIRS:

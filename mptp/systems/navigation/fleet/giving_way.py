@@ -7,14 +7,14 @@ import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.belief.track import LENGTH, build_track, follow
-from mptp.execution.spacing import touching
+from mptp.execution.separation import touching
 from mptp.motion.costs import Motion
 from mptp.motion.graph import Graph, step_counts
 from mptp.motion.navigator import Drive, Way
 from mptp.motion.neighbours import nearest_pairs
 from mptp.motion.roadmap import roadmap_through
+from mptp.motion.sipp import SAFETY_RADIUS, TIME, Trip, X, Y, earliest_arrival, traffic_of
 from mptp.motion.targets import Belief, Target
-from mptp.motion.traffic import HALO, TIME, Trip, X, Y, soonest, traffic_of
 from mptp.systems.navigation.fleet.members import Member
 from mptp.world.field import room_at
 from mptp.world.scene import CLEAR, fits, ranks
@@ -43,7 +43,9 @@ def first_touch(own: Array, theirs: Array) -> float:
     """Between two discs' knots, to the nearest knot. Infinite if they never touch."""
     times = np.union1d(own[:, TIME], theirs[:, TIME])
     times = times[(times >= max(own[0, TIME], theirs[0, TIME])) & (times <= min(own[-1, TIME], theirs[-1, TIME]))]
-    a, b = (np.column_stack([np.interp(times, k[:, TIME], k[:, c]) for c in (X, Y, HALO)]) for k in (own, theirs))
+    a, b = (
+        np.column_stack([np.interp(times, k[:, TIME], k[:, c]) for c in (X, Y, SAFETY_RADIUS)]) for k in (own, theirs)
+    )
     offsets = a - b * (1, 1, -1)
     return float(times[:-1][touching(offsets[:-1], offsets[1:])].min(initial=math.inf))
 
@@ -53,11 +55,11 @@ def among(member: Member, free: Ride, belief: Belief, target: Target, trip: Trip
     for width, bearable in _WIDTHS:
         points, pairs, ends, nodes = _surroundings(member, free, target, width)
         nearest = np.array([np.hypot(*(points - knot).T) for knot in free.knots[:, _POINT]]).argmin(axis=0)
-        spots = np.column_stack([points, free.knots[nearest, HALO]])
+        spots = np.column_stack([points, free.knots[nearest, SAFETY_RADIUS]])
         graph = roadmap_through(member.roadmap, points, pairs).graph
         fines = trip.pace * _fines(member, graph, points, free.drive.motion.covariances[nearest], int(ends[0]))
         tolls = 2 * trip.pace * np.hypot(*(points[ends] - free.knots[-1, _POINT]).T)
-        if (found := soonest(graph, fines, spots, ends, tolls, trip, traffic)) and found[2] < least:
+        if (found := earliest_arrival(graph, fines, spots, ends, tolls, trip, traffic)) and found[2] < least:
             ride = _ridden(member, found[0], nodes[found[1]], belief, target)
             if ride.drive.motion.trace <= member.cost.bound(target):
                 best, least = ride._replace(delay=float(ride.knots[-1, TIME] - free.knots[-1, TIME])), found[2]

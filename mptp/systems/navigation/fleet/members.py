@@ -13,16 +13,16 @@ from mptp.belief.ekf import initial_covariance
 from mptp.motion.costs import CostModel
 from mptp.motion.graph import drives_from, in_steps, trail
 from mptp.motion.joining import pulled_tight
-from mptp.motion.labels import Effort
+from mptp.motion.label_search import Effort
 from mptp.motion.navigator import Drive, Navigator, Way
-from mptp.motion.paths import Pathfinder
+from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.shortcuts import shortened
 from mptp.motion.targets import Belief, region_target
 from mptp.pddl.composition import SHORTEST_DURATION
 from mptp.planner.job import Job
 from mptp.planner.position import LENGTH, STANDSTILL
-from mptp.search.temporal.travel import Legs
+from mptp.search.temporal.drive_table import DriveTable
 from mptp.systems.navigation.attachment import INSET
 from mptp.systems.navigation.binding import roadmap_for
 from mptp.world.model import World
@@ -88,7 +88,7 @@ class Member:
         }
 
 
-def legs_of(job: Job, members: list[Member], regions: list[str]) -> tuple[Legs, Legs]:
+def legs_of(job: Job, members: list[Member], regions: list[str]) -> tuple[DriveTable, DriveTable]:
     """The least that each drive can come to, and a fair guess, which differs where a region is a polygon."""
     lengths, lines, reaches = np.full((3, len(members), len(regions) + 1, len(regions) + 1), math.inf)
     known: dict[tuple[Roadmap, int, int], float] = {}
@@ -114,7 +114,7 @@ def legs_of(job: Job, members: list[Member], regions: list[str]) -> tuple[Legs, 
     cost, paces = members[0].cost, np.array([each.pace for each in members])[:, None, None]
     lengths[:, :, 0], has_way = math.inf, np.isfinite(lengths)
 
-    def legs(metres: Array, per_metre: float) -> Legs:
+    def legs(metres: Array, per_metre: float) -> DriveTable:
         prices = (
             cost.flat
             + cost.straight * np.where(has_way, lines, 0.0)
@@ -126,7 +126,7 @@ def legs_of(job: Job, members: list[Member], regions: list[str]) -> tuple[Legs, 
             LENGTH: metres,
             STANDSTILL: np.maximum(SHORTEST_DURATION - metres * paces, 0.0),
         }
-        return Legs([each.name for each in members], ["", *regions], answers)
+        return DriveTable([each.name for each in members], ["", *regions], answers)
 
     least = np.maximum(lengths - np.where(has_way, reaches, 0.0), 0.0)
     return legs(least, 0.0 if cost.function else cost.weights.control), legs(lengths, cost.weights.control)

@@ -7,9 +7,10 @@ import msgspec
 import numpy as np
 
 from mptp.base.clock import FOR_ORDERS, Budget
-from mptp.base.errors import NO_PLAN_YET, LimitError, MptpError, NoPlanError, unknown
+from mptp.base.errors import CutShortError, LimitError, MptpError, NoPlanError, unknown
 from mptp.base.records import PlanRecord
 from mptp.execution.fleet import tracker_for
+from mptp.output.reasons import in_words
 from mptp.pddl.task import Action, Bridge
 from mptp.pddl.timed_task import TimedTask, ground_timed
 from mptp.planner.job import Job
@@ -19,10 +20,10 @@ from mptp.planner.surprises import check_senses
 from mptp.planner.timing import no_schedule, refusing_the_rest, scheduled_record
 from mptp.planner.under_way import with_drives_in_time
 from mptp.search.temporal.dispatch import Dispatch
-from mptp.search.temporal.happenings import Happenings, Partial
-from mptp.search.temporal.overlapping import Overlapping
-from mptp.search.temporal.travel import Legs, Travel
-from mptp.search.temporal.travel_bound import least_cost
+from mptp.search.temporal.drive_table import DriveTable, Moves
+from mptp.search.temporal.happenings import Happenings, PartialPlan
+from mptp.search.temporal.temporal_search import TemporalSearch
+from mptp.search.temporal.visit_bound import least_cost
 from mptp.systems.navigation.fleet.diagnosis import no_way_past
 from mptp.systems.navigation.fleet.members import Member, legs_of
 from mptp.systems.navigation.fleet.timetable import Clash, Timetable, Timetabled
@@ -69,7 +70,7 @@ class _Rounds:
                 )
         self._floors, self._guesses = legs_of(job, members, sorted({call.args[-1] for call in timed.calls.values()}))
         self.happenings = Happenings(timed, job.separation, bool(job.settings.sequential), self._floors)
-        self._travel, self._random = Travel(timed, self._floors), np.random.default_rng(job.settings.seed)
+        self._travel, self._random = Moves(timed, self._floors), np.random.default_rng(job.settings.seed)
         can_fall = (
             any(each.cost.span(lambda _: (0.0, math.inf))[0] < 0 for each in timed.task.actions) or timed.flow_weights
         )
@@ -90,10 +91,10 @@ class _Rounds:
                 self._carry_out(plan, _DODGERS)
                 if self._is_proved or isinstance(self._failure, NoPlanError):
                     break
-        except LimitError as error:
+        except CutShortError as error:
             if not self._best:
                 raise self._failure or error from None
-            doubt = str(error).removesuffix(NO_PLAN_YET)
+            doubt = in_words(error.reason, self._job.settings)
         if not self._best:
             raise self._failure or LimitError(
                 "No plan was found that keeps every deadline, bound and condition on the paths that the cost "
@@ -105,13 +106,13 @@ class _Rounds:
     def _is_proved(self) -> bool:
         return self._best is not None and self._best.cost <= self.lower_bound + self._slack
 
-    def _ordered(self, legs: Legs) -> Partial | None:
+    def _ordered(self, legs: DriveTable) -> PartialPlan | None:
         """The best plan that is found on this table, unless it has been tried or promises nothing."""
         is_first, timed = legs is self._floors, self.happenings.timed
         happenings = self.happenings if is_first else self.happenings.asking(legs)
         if is_first and self.lower_bound == math.inf:
             raise self._no_plan()
-        dispatch = Dispatch(happenings, self._travel if is_first else Travel(timed, legs), self._budget)
+        dispatch = Dispatch(happenings, self._travel if is_first else Moves(timed, legs), self._budget)
         plans = list(filter(None, (dispatch.plan(self._random) for _ in range(_SHARES))))
         best = min(plans, key=happenings.cost, default=None)
         is_settled = best and happenings.cost(best) <= self.lower_bound + happenings.slack(best)
@@ -121,18 +122,16 @@ class _Rounds:
         limit = self._best.cost - self._slack if self._best else math.inf
         return next((each for each in fresh if happenings.cost(each) < limit), None)
 
-    def _searched(self, happenings: Happenings, plan: Partial | None, is_relaxed: bool) -> Partial | None:
+    def _searched(self, happenings: Happenings, plan: PartialPlan | None, is_relaxed: bool) -> PartialPlan | None:
         patience = _PATIENCE // len(happenings.timed.task.actions or [0]) * self._budget.seconds / 60
         if plan and patience < len(happenings.timed.task.actions):
             return plan
-        search = Overlapping(happenings, self._budget)
+        search = TemporalSearch(happenings, self._budget)
         if plan:
             search.offer(plan)
-        try:
-            search.run(patience)
-        except LimitError:
-            if search.best is None:
-                raise
+        result = search.run(patience)
+        if result.plan is None and result.reasons:
+            raise CutShortError(result.reasons[0])
         self.expansions += search.expansions
         if is_relaxed and search.best is None:
             raise self._no_plan()
@@ -150,7 +149,7 @@ class _Rounds:
             return NoPlanError(f"No plan: {'; '.join(cut_off)}. Every way there is blocked or too narrow.")
         return no_schedule(self._job, self.happenings, None)
 
-    def _carry_out(self, plan: Partial, dodgers: int) -> bool:
+    def _carry_out(self, plan: PartialPlan, dodgers: int) -> bool:
         self._tried.add(_key(plan))
         timetable = Timetable(self._world, self._members, self.happenings, self._floors, plan)
         self._learn(timetable)
@@ -174,7 +173,7 @@ class _Rounds:
                 for name, value in self._members[who].answers(timetable.alone[n]).items():
                     self._guesses.answers[name][who, origin, place] = value
 
-    def _dodges(self, plan: Partial, clash: Clash) -> Iterator[Partial]:
+    def _dodges(self, plan: PartialPlan, clash: Clash) -> Iterator[PartialPlan]:
         """The plan with one more drive for a robot that would stay in the way, the shortest first."""
         happenings = self.happenings.asking(self._floors)
         for who in (clash.other, clash.who):
@@ -184,5 +183,5 @@ class _Rounds:
             yield from sorted(valid, key=lambda each: each.events[-1].least)[: _DODGES // 2]
 
 
-def _key(plan: Partial) -> tuple[Action, ...]:
+def _key(plan: PartialPlan) -> tuple[Action, ...]:
     return tuple(event.action for event in plan.events)

@@ -11,16 +11,16 @@ from msgspec import UNSET
 from mptp.base.clock import FOR_ORDERS, Budget
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
-from mptp.execution.spacing import PROMISED, halos, meetings
+from mptp.execution.separation import PROMISED, meetings, safety_radii
 from mptp.motion.navigator import Drive
-from mptp.motion.traffic import FOREVER, HALO, TIME, Trip, X, Y
+from mptp.motion.sipp import FOREVER, SAFETY_RADIUS, TIME, Trip, X, Y
 from mptp.pddl import logic
 from mptp.pddl.task import Call
 from mptp.planner.position import STANDSTILL
 from mptp.planner.timing import written
 from mptp.search.attachment import Outcome
-from mptp.search.temporal.happenings import Happenings, Partial
-from mptp.search.temporal.travel import Legs
+from mptp.search.temporal.drive_table import DriveTable
+from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.systems.navigation.fleet.giving_way import Ride, among, first_touch, unhindered
 from mptp.systems.navigation.fleet.members import Member
 from mptp.systems.navigation.routing import describe_motion
@@ -62,7 +62,9 @@ class _Script(NamedTuple):
 
 
 class Timetable:
-    def __init__(self, world: World, members: list[Member], happenings: Happenings, legs: Legs, plan: Partial) -> None:
+    def __init__(
+        self, world: World, members: list[Member], happenings: Happenings, legs: DriveTable, plan: PartialPlan
+    ) -> None:
         self._world, self._members, self._happenings = world, members, happenings
         self._order, calls = [event.action for event in plan.events], happenings.timed.calls
         self.spots = {n: legs.spot(calls[action]) for n, action in enumerate(self._order) if action in calls}
@@ -131,7 +133,7 @@ class Timetable:
                 may_wait,
             )
             rides[n] = free = unhindered(drives[n], self._halos(who, drives[n], deviations), trip)
-            free.knots[0, HALO] = last.knots[-1, HALO] if last else free.knots[0, HALO]
+            free.knots[0, SAFETY_RADIUS] = last.knots[-1, SAFETY_RADIUS] if last else free.knots[0, SAFETY_RADIUS]
             others = {o: self._disc(o, rides, times, graces, deviations) for o in range(len(self.own)) if o != who}
             if clash := self._clash(n, free, trip, others, rides):
                 if not (
@@ -157,11 +159,11 @@ class Timetable:
 
     def _scheduled(
         self, drives: dict[int, Drive], rides: dict[int, Ride]
-    ) -> tuple[Happenings, Partial, dict[int, float]] | None:
+    ) -> tuple[Happenings, PartialPlan, dict[int, float]] | None:
         seconds = {n: float(np.ptp(ride.knots[:, TIME])) for n, ride in rides.items()}
         answers = [self._members[who].answers(drives[n], seconds.get(n, 0.0)) for n, (who, _) in self.spots.items()]
         happenings = self._happenings.asking(_Script(answers))
-        plan: Partial | None = happenings.root
+        plan: PartialPlan | None = happenings.root
         for n, action in enumerate(self._order):
             plan = plan and happenings.after(plan, action, float(rides[n].knots[0, TIME]) if n in rides else 0.0)
         times = plan and happenings.scheduled(plan, True)
@@ -171,7 +173,7 @@ class Timetable:
         poses = drive.motion.poses[:, :2]
         if not self._world.is_fleet:
             return np.zeros(len(poses))
-        return halos(self._world, self._members[who].name, poses, drive.motion.covariances, deviations)
+        return safety_radii(self._world, self._members[who].name, poses, drive.motion.covariances, deviations)
 
     def _disc(
         self, who: int, rides: dict[int, Ride], times: dict[int, float], graces: Counter[int], deviations: float
@@ -180,7 +182,7 @@ class Timetable:
         member, waiting = self._members[who], [n for n in self.own[who] if n not in rides]
         xx, xy, _, yy, *_ = member.start.covariance
         point = member.roadmap.points[[member.start.node]]
-        halo = halos(self._world, member.name, point, np.array([[[xx, xy], [xy, yy]]]), deviations)
+        halo = safety_radii(self._world, member.name, point, np.array([[[xx, xy], [xy, yy]]]), deviations)
         knots = np.concatenate([[np.r_[-1.0, point[0], halo]], *(rides[n].knots for n in self.own[who] if n in rides)])
         until = times[waiting[0]] + _GRACE * member.pace * 3 ** graces[waiting[0]] if waiting else FOREVER
         return np.vstack([knots, [min(until, FOREVER), *knots[-1, X:]]])
@@ -202,7 +204,7 @@ class Timetable:
         x, y = (float(np.interp(time, others[other][:, TIME], others[other][:, column])) for column in (X, Y))
         return Clash(n, self.spots[n][0], other, culprit, (x, y))
 
-    def _written(self, happenings: Happenings, plan: Partial, rides: dict[int, Ride]) -> Timetabled | None:
+    def _written(self, happenings: Happenings, plan: PartialPlan, rides: dict[int, Ride]) -> Timetabled | None:
         actions = written(plan, happenings)
         for n, (drive, knots, _) in rides.items():
             action, member, seconds = actions[n], self._members[self.spots[n][0]], knots[:, TIME] - knots[0, TIME]

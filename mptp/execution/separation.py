@@ -52,7 +52,7 @@ def timelines(world: World, actions: Sequence[PlannedAction]) -> dict[str, Timel
     return found
 
 
-def halos(world: World, name: str, points: Array, covariances: Array, deviations: float) -> Array:
+def safety_radii(world: World, name: str, points: Array, covariances: Array, deviations: float) -> Array:
     """The robot's radius and its margin, at each of these beliefs."""
     robot, others = world.robots[name], [each for other, each in world.robots.items() if other != name]
     gaps = [np.hypot(*np.subtract(each.start, robot.start)[:2]) - each.radius - robot.radius for each in others]
@@ -72,7 +72,9 @@ def touching(before: Array, after: Array) -> Array:
 def meetings(world: World, actions: Sequence[PlannedAction]) -> Iterator[Meeting]:
     """For each pair that ever comes within its radii and the promised margin, the first time."""
     lines = timelines(world, actions)
-    discs = {n: np.c_[e.points, halos(world, n, e.points, e.covariances, PROMISED) - 1e-7] for n, e in lines.items()}
+    discs = {
+        n: np.c_[e.points, safety_radii(world, n, e.points, e.covariances, PROMISED) - 1e-7] for n, e in lines.items()
+    }
     for one, other in combinations(lines, 2):
         times = np.union1d(lines[one].times, lines[other].times)
         own, theirs = lines[one].at(times, discs[one]), lines[other].at(times, discs[other])

@@ -11,15 +11,15 @@ import numpy as np
 from mptp.base.compiled import Array
 from mptp.belief.track import LENGTH
 from mptp.motion.costs import CostModel
+from mptp.motion.edge_cache import EdgeCache, bare_edge_cache, edge_cache_of
 from mptp.motion.graph import shortest_paths, trail
-from mptp.motion.labels import FINISHED, Course, Effort, Path, Walk, search_walk
+from mptp.motion.label_search import FINISHED, Effort, Path, RouteGraph, Walk, search_walk
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
-from mptp.motion.terrain import Terrain, bare_terrain, terrain_of
 from mptp.world.scene import CLEAR
 
 
-def doubt(slack: float) -> float:
+def bound_margin(slack: float) -> float:
     """A bound that a search with this slack misses by more than this factor is taken to be out of reach."""
     return 1 + 10 * slack
 
@@ -40,11 +40,14 @@ class Pathfinder:
         self.roadmap, self.cost, self.weights = roadmap, cost, cost.path_weights
         self._lengths = self.weights.control * roadmap.graph.shapes[:, LENGTH]
         # Caches of bound methods would be cycles, which keep each replan's roadmap until Python looks for them.
-        self._trees, self._legs = dict[tuple[Target, int], tuple[Array, Array]](), dict[tuple[Target, int], Course]()
+        self._trees, self._legs = (
+            dict[tuple[Target, int], tuple[Array, Array]](),
+            dict[tuple[Target, int], RouteGraph](),
+        )
 
     @cached_property
-    def terrain(self) -> Terrain:
-        return terrain_of(self.roadmap) if self.cost.reads_belief else bare_terrain(self.roadmap)
+    def terrain(self) -> EdgeCache:
+        return edge_cache_of(self.roadmap) if self.cost.reads_belief else bare_edge_cache(self.roadmap)
 
     def tree(self, target: Target, door: int) -> tuple[Array, Array]:
         """By node, the least control and goal cost to the target, and the next node on that way."""
@@ -56,7 +59,7 @@ class Pathfinder:
     def shortest(self, belief: Belief, target: Target) -> Path:
         return trail(self.tree(target, belief.door)[1], belief.node)
 
-    def course(self, stages: Sequence[Stage]) -> Course:
+    def route_graph(self, stages: Sequence[Stage]) -> RouteGraph:
         """It is quickest to make if most exits lead to later stages."""
         exits = [each for stage in stages for each in stage.exits]
         targets = {target: number for number, target in enumerate(dict.fromkeys(each.target for each in exits))}
@@ -77,7 +80,7 @@ class Pathfinder:
             if len(ends := np.flatnonzero(offsets < to_go[number] - 1e-9)):
                 lowered = shortest_paths(self.roadmap.graph, self._lengths, ends, offsets[ends], door, to_go[number])
                 to_go[number], stale = lowered[0], stale | earlier[number]
-        return Course(
+        return RouteGraph(
             np.array([stage.door for stage in stages]),
             np.cumsum([0, *(len(stage.exits) for stage in stages)]),
             np.array([(targets[each.target], each.stage) for each in exits], np.int64).reshape(-1, 2),
@@ -89,12 +92,12 @@ class Pathfinder:
             to_go,
         )
 
-    def chain(self, door: int, targets: Sequence[Target]) -> Course:
+    def chain(self, door: int, targets: Sequence[Target]) -> RouteGraph:
         """The course of these motions, one after another."""
         doors, onward = [door, *(target.door for target in targets)], [*range(1, len(targets)), FINISHED]
-        return self.course([Stage(doors[n], [Exit(target, onward[n])]) for n, target in enumerate(targets)])
+        return self.route_graph([Stage(doors[n], [Exit(target, onward[n])]) for n, target in enumerate(targets)])
 
-    def search(self, course: Course, start: Belief, ratio: float, effort: Effort, limit: float = math.inf) -> Walk:
+    def search(self, course: RouteGraph, start: Belief, ratio: float, effort: Effort, limit: float = math.inf) -> Walk:
         return search_walk(self.terrain, course, self.weights, start, ratio, limit, effort)
 
     def front(self, start: Belief, target: Target, ratio: float, effort: Effort, whole: bool) -> list[Path]:
@@ -113,6 +116,6 @@ class Pathfinder:
         """By target, over all walks from the start, whatever they stop for."""
         doors = list(dict.fromkeys([start.door, CLEAR, *(target.door for target in targets)]))
         exits = [Exit(target, doors.index(target.door)) for target in targets]
-        course = self.course([Stage(door, exits) for door in doors])
-        course = course._replace(to_go=np.zeros_like(course.to_go), bounds=course.bounds * doubt(slack))
+        course = self.route_graph([Stage(door, exits) for door in doors])
+        course = course._replace(to_go=np.zeros_like(course.to_go), bounds=course.bounds * bound_margin(slack))
         return self.search(course, start, 1 - slack, effort).least_traces

@@ -19,36 +19,36 @@ _EDGES_AT_ONCE = 8000  # a thread's share
 _HAZARD_RANGE = 3.0  # metres from a door beyond which it is no danger, open or shut
 
 
-class Terrain(NamedTuple):
+class EdgeCache(NamedTuple):
     graph: Graph
     model: Model
     first_rows: Array  # [open door, edge]; the last is for CLEAR
     rows: Array
 
 
-_built: WeakKeyDictionary[Roadmap, Terrain] = WeakKeyDictionary()
+_built: WeakKeyDictionary[Roadmap, EdgeCache] = WeakKeyDictionary()
 
 
-def terrain_of(roadmap: Roadmap) -> Terrain:
+def edge_cache_of(roadmap: Roadmap) -> EdgeCache:
     if roadmap not in _built:
         _built[roadmap] = _build(roadmap)
     return _built[roadmap]
 
 
-def bare_terrain(roadmap: Roadmap) -> Terrain:
+def bare_edge_cache(roadmap: Roadmap) -> EdgeCache:
     """Its edges have no steps and its turns no noise, for searches by length alone."""
     graph, model = roadmap.graph, roadmap.around.model._replace(alpha1=0.0, alpha4=0.0)
     first_rows = np.zeros((len(roadmap.around.doors) + 1, len(graph.heads)), np.int32)
-    return Terrain(graph._replace(steps=np.zeros_like(graph.steps)), model, first_rows, np.empty((0, ROW)))
+    return EdgeCache(graph._replace(steps=np.zeros_like(graph.steps)), model, first_rows, np.empty((0, ROW)))
 
 
-def _build(roadmap: Roadmap) -> Terrain:
+def _build(roadmap: Roadmap) -> EdgeCache:
     graph, doors = roadmap.graph, range(len(roadmap.around.doors))
     groups = {CLEAR: np.arange(len(graph.heads))} | {door: _edges_near(roadmap, door) for door in doors}
     first_rows, known = np.empty((len(groups), len(graph.heads)), np.int32), np.empty((0, ROW))
     is_new = np.ones(len(graph.heads), bool)
     if roadmap.heritage:
-        base, is_new = terrain_of(roadmap.heritage.base), roadmap.heritage.edges < 0
+        base, is_new = edge_cache_of(roadmap.heritage.base), roadmap.heritage.edges < 0
         first_rows[:, ~is_new], known = base.first_rows[:, roadmap.heritage.edges[~is_new]], base.rows
     groups, count = {door: edges[is_new[edges]] for door, edges in groups.items()}, len(known)
     for door, edges in groups.items():
@@ -73,7 +73,7 @@ def _build(roadmap: Roadmap) -> Terrain:
         for first in range(0, len(edges), _EDGES_AT_ONCE)
     ]
     on_all_cores(describe, shares)
-    return Terrain(graph, roadmap.around.model, first_rows, rows)
+    return EdgeCache(graph, roadmap.around.model, first_rows, rows)
 
 
 def _edges_near(roadmap: Roadmap, door: int) -> Array:
@@ -86,7 +86,7 @@ def _edges_near(roadmap: Roadmap, door: int) -> Array:
 
 @inner
 def cross(
-    terrain: Terrain, door: int, edge: int, heading: float, p: Covariance, lag: Vector, with_hazard: bool
+    terrain: EdgeCache, door: int, edge: int, heading: float, p: Covariance, lag: Vector, with_hazard: bool
 ) -> tuple[Covariance, Vector, float, float]:
     """The covariance and the lag at the edge's end, its uncertainty and its hazard."""
     shapes, rows = terrain.graph.shapes, terrain.rows

@@ -7,15 +7,17 @@ from itertools import count
 
 from mptp.base import progress
 from mptp.base.clock import Budget
-from mptp.base.errors import LimitError
+from mptp.base.errors import CutShortError
+from mptp.base.reasons import Reason
 from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, State
 from mptp.search.projection import Projection
+from mptp.search.result import SearchResult
 from mptp.search.space import Space
-from mptp.search.temporal.earliest import Earliest
-from mptp.search.temporal.happenings import Happenings, Partial
+from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.search.temporal.linear import Linear
-from mptp.search.temporal.network import MAKESPAN
+from mptp.search.temporal.relaxed_graph import RelaxedGraph
+from mptp.search.temporal.temporal_network import MAKESPAN
 
 Stamps = dict[tuple[str, int], float]
 
@@ -24,9 +26,9 @@ _SCOUT_STEPS = 3000
 _BYTES_A_PLAN = 8  # as a multiple of a sequential search's entry
 
 
-class Overlapping:
+class TemporalSearch:
     def __init__(self, happenings: Happenings, budget: Budget) -> None:
-        self._happenings, self._timed, self._earliest = happenings, happenings.timed, Earliest(happenings.timed)
+        self._happenings, self._timed, self._earliest = happenings, happenings.timed, RelaxedGraph(happenings.timed)
         timed = happenings.timed
         flowing = [variable for each in timed.duratives for variable, _ in each.rates]
         self._projection = Projection(timed.task, [timed.duration, *timed.answers, *flowing])
@@ -38,31 +40,34 @@ class Overlapping:
         # To count when each action last ran would tell every two plans apart.
         self._marks = {number for number, atom in enumerate(timed.task.facts) if atom.name.endswith(" runs")}
         self._patience = math.inf
-        self.best: Partial | None = None
+        self.best: PartialPlan | None = None
         self.cost, self.lower_bound, self.expansions = math.inf, -math.inf, 0
 
     def follow(self, actions: Iterable[Action]) -> None:
         """Offer a sequential plan, scheduled as early as it can be."""
-        plan: Partial | None = self._happenings.root
+        plan: PartialPlan | None = self._happenings.root
         for action in actions:
             plan = plan and self._successor(plan, action, True)
         if plan:
             self.offer(plan)
 
-    def run(self, patience: float = math.inf) -> None:
-        """To the end, or until it raises LimitError. With a plan in hand it tries at most `patience` more events."""
+    def run(self, patience: float = math.inf) -> SearchResult[PartialPlan]:
+        """To the end, or until a limit is reached. With a plan in hand it tries at most `patience` more events."""
         self._patience = patience
+        reasons: tuple[Reason, ...] = ()
         try:
             self._run()
-        finally:
-            self._trim()
+        except CutShortError as stop:
+            reasons = (stop.reason,)
+        self._trim()
+        return SearchResult(self.best, self.lower_bound, reasons)
 
     def _trim(self) -> None:
         """Drop the actions that cost nothing only because they run beside others."""
         for index in reversed(range(len(self.best.events) if self.best else 0)):
             assert self.best is not None
             if index < len(self.best.events) and self.best.events[index].start < 0:
-                plan: Partial | None = self._happenings.root
+                plan: PartialPlan | None = self._happenings.root
                 for number, event in enumerate(self.best.events):
                     if index not in (number, event.start):
                         plan = plan and self._happenings.after(plan, event.action)
@@ -106,7 +111,7 @@ class Overlapping:
                 self._space.check_limits(_BYTES_A_PLAN * len(queue))
                 self._patience -= self.best is not None
                 if self._patience < 0:
-                    raise LimitError("The task has too many orders to try them all")
+                    raise CutShortError(Reason.TOO_MANY_ORDERS)
                 child = self._successor(plan, action, hurried)
                 if child is None or (steps := self._steps(child)) == math.inf:
                     continue
@@ -116,18 +121,18 @@ class Overlapping:
                     heapq.heappush(queue, (first, second, next(order), least, child))
             yield bound
 
-    def _successor(self, plan: Partial, action: Action, hurried: bool) -> Partial | None:
+    def _successor(self, plan: PartialPlan, action: Action, hurried: bool) -> PartialPlan | None:
         happenings = self._happenings
         is_whole = hurried or happenings.starts.get(action) in self._at_once
         return happenings.whole(plan, action) if is_whole else happenings.after(plan, action)
 
-    def _state(self, plan: Partial) -> State:
+    def _state(self, plan: PartialPlan) -> State:
         return self._projection.state(State(plan.facts, plan.values))
 
-    def _steps(self, plan: Partial) -> float:
+    def _steps(self, plan: PartialPlan) -> float:
         return self._space.heuristic.steps(self._state(plan), 0)
 
-    def _bound(self, plan: Partial) -> float:
+    def _bound(self, plan: PartialPlan) -> float:
         makespan = max(plan.makespan, self._earliest(plan))
         if plan.rows and makespan < math.inf:
             solution = self._happenings.scheduled(plan, False)
@@ -139,7 +144,7 @@ class Overlapping:
     def _beats(self, bound: float) -> bool:
         return bound < self.cost - (self._happenings.slack(self.best) if self.best else 0.0)
 
-    def _is_new(self, plan: Partial, seen: dict[Hashable, list[Stamps]], by_state: bool) -> bool:
+    def _is_new(self, plan: PartialPlan, seen: dict[Hashable, list[Stamps]], by_state: bool) -> bool:
         """While nothing runs, no event can be moved any more, so a plan in which all comes later is no better."""
         is_open = bool(plan.rows) or any(isinstance(each, Linear) for each in (*plan.values, *plan.costs))
         if is_open or (plan.running and not by_state):
@@ -158,6 +163,6 @@ class Overlapping:
         rivals.append(stamps)
         return True
 
-    def offer(self, plan: Partial) -> None:
+    def offer(self, plan: PartialPlan) -> None:
         if (cost := self._happenings.cost(plan)) < self.cost - EPSILON:
             self.best, self.cost = plan, cost

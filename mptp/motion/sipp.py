@@ -13,7 +13,9 @@ from mptp.motion.graph import Graph, shortest_paths
 from mptp.world.scene import CLEAR
 
 FOREVER = 1e9
-TIME, X, Y, HALO = range(4)  # a knot's columns. A disc moves and grows evenly between knots, and is gone after the last
+TIME, X, Y, SAFETY_RADIUS = range(
+    4
+)  # a knot's columns. A disc moves and grows evenly between knots, and is gone after the last
 _ARRIVED, _SAFE_UNTIL, _LEFT, _FINED = range(4)  # a label's seconds; _LEFT is when it left its parent
 _NODE, _PARENT, _RIVAL = range(3)
 _MOST_LABELS = 300_000
@@ -43,7 +45,7 @@ def traffic_of(discs: Sequence[Array]) -> Traffic:
     return Traffic(knots, np.cumsum([0, *map(len, discs)]), float(horizon))
 
 
-def soonest(
+def earliest_arrival(
     graph: Graph, fines: Array, spots: Array, ends: Array, tolls: Array, trip: Trip, traffic: Traffic
 ) -> tuple[Array, int, float] | None:
     """Knots from the departure to one of the `ends`, which end, and the arrival time with all fines and the toll.
@@ -83,12 +85,12 @@ def _contact(traffic: Traffic, start: float, end: float, spot: tuple[float, ...]
             now, span = max(start, knots[k, TIME]), max(knots[k + 1, TIME] - knots[k, TIME], 1e-12)
             own, share = now - start, (now - knots[k, TIME]) / span
             dx, dy = knots[k + 1, X] - knots[k, X], knots[k + 1, Y] - knots[k, Y]
-            grown = knots[k + 1, HALO] - knots[k, HALO]
+            grown = knots[k + 1, SAFETY_RADIUS] - knots[k, SAFETY_RADIUS]
             x, y = (
                 spot[0] + rate[0] * own - knots[k, X] - share * dx,
                 spot[1] + rate[1] * own - knots[k, Y] - share * dy,
             )
-            reach = spot[2] + rate[2] * own + knots[k, HALO] + share * grown
+            reach = spot[2] + rate[2] * own + knots[k, SAFETY_RADIUS] + share * grown
             vx, vy, growth = rate[0] - dx / span, rate[1] - dy / span, rate[2] + grown / span
             clear, half = x * x + y * y - reach * reach, x * vx + y * vy - reach * growth
             square = half * half - (vx * vx + vy * vy - growth * growth) * clear

@@ -24,7 +24,7 @@ _SAME = 1e-7  # metres
 _ELBOW_ROOM = 0.05  # metres beyond its reach to which a robot is led, where there is that much
 
 
-def amended(base: Roadmap, world: World, blocked: list[Polygon], starts: Sequence[Point]) -> Roadmap:
+def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts: Sequence[Point]) -> Roadmap:
     """`world` has the obstacles. A region that they fill has no nodes. The roadmap starts at the first start."""
     reach, clutter = world.robot.reach, shapely.union_all([shapely.Polygon(each) for each in blocked])
     around = base.around

@@ -1,4 +1,4 @@
-"""Who does which errand, and in what order: simulated annealing on one list with breaks between the travellers."""
+"""Who does which errand, and in what order: simulated annealing on one list with breaks between the robots."""
 
 import math
 from typing import NamedTuple
@@ -15,21 +15,21 @@ _LATE = 100.0  # the weight of a second past a deadline
 
 
 class Errands(NamedTuple):
-    """Each array is by traveller first. Stop n is errand n, and the last is the start or the end."""
+    """Each array is by robot first. Stop n is errand n, and the last is the start or the end."""
 
-    seconds: Array  # [traveller, from stop, to stop], with the work at the second
+    seconds: Array  # [robot, from stop, to stop], with the work at the second
     prices: Array
-    ready: Array  # [traveller, stop]: the earliest and the latest time at which it is done
+    ready: Array  # [robot, stop]: the earliest and the latest time at which it is done
     due: Array
     time_weight: float
-    adds_up: bool  # whether the travellers take turns
+    adds_up: bool  # whether the robots take turns
 
 
 def shares(errands: Errands, random: np.random.Generator) -> list[list[int]]:
-    """Each traveller's errands in order."""
-    travellers, count = errands.ready.shape[0], errands.ready.shape[1] - 1
-    order = random.permutation(np.minimum(np.arange(count + travellers - 1), count))
-    legs = (errands.time_weight * errands.seconds / travellers + errands.prices)[errands.seconds < NEVER]
+    """Each robot's errands in order."""
+    robots, count = errands.ready.shape[0], errands.ready.shape[1] - 1
+    order = random.permutation(np.minimum(np.arange(count + robots - 1), count))
+    legs = (errands.time_weight * errands.seconds / robots + errands.prices)[errands.seconds < NEVER]
     best, draws = order.copy(), random.random((min(_TRIALS * len(order) ** 2, _MOST_TRIALS), 4), np.float32)
     _anneal(errands, _HEAT * float(legs.mean() if len(legs) else 0.0), draws, order, order.copy(), best)
     parts = np.split(best, np.flatnonzero(best == count))

@@ -6,10 +6,10 @@ from collections import defaultdict
 
 from mptp.pddl.logic import bits
 from mptp.pddl.timed_task import TimedTask
-from mptp.search.temporal.happenings import Partial
+from mptp.search.temporal.happenings import PartialPlan
 
 
-class Earliest:
+class RelaxedGraph:
     def __init__(self, timed: TimedTask) -> None:
         task, self._needed_by = timed.task, defaultdict(list)
         self._counts = [action.condition.true.bit_count() for action in task.actions]
@@ -30,7 +30,7 @@ class Earliest:
             given |= action.touched[0]
         self._goals = set(bits(task.goal.true & ~given))
 
-    def __call__(self, plan: Partial) -> float:
+    def __call__(self, plan: PartialPlan) -> float:
         times, writers = plan.times, plan.writers
         queue = [(times[writers[f]] + self._least.get(f, 0.0) if f in writers else 0.0, f) for f in bits(plan.facts)]
         queue += [(self._floors[index] + delay, fact) for index in self._free for fact, delay in self._gives[index]]

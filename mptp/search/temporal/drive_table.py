@@ -1,4 +1,4 @@
-"""Several travellers between places: a table that answers their calls, and the quickest chains of moves."""
+"""Several robots between places: a table that answers their calls, and the quickest chains of moves."""
 
 import math
 from collections import defaultdict
@@ -15,23 +15,23 @@ from mptp.pddl.timed_task import Durative, TimedTask
 from mptp.search.attachment import Outcome
 from mptp.search.routes import shortest_legs
 
-Spot = tuple[int, int]  # a traveller and a place
+Spot = tuple[int, int]  # a robot and a place
 _A_HOP = 1e-4  # so that of two equal chains the shorter is taken
 
 
 @dataclass
-class Legs:
-    """An attachment whose state is each traveller's place. A call names the traveller, if need be, and the place."""
+class DriveTable:
+    """An attachment whose state is each robot's place. A call names the robot, if need be, and the place."""
 
-    travellers: list[str]
+    robots: list[str]
     places: list[str]  # the first stands for each one's start
-    answers: dict[str, NDArray[np.float64]]  # [traveller, from, to]; infinite where there is no way
+    answers: dict[str, NDArray[np.float64]]  # [robot, from, to]; infinite where there is no way
 
     def spot(self, call: Call) -> Spot:
-        return self.travellers.index(call.args[0]) if call.args[1:] else 0, self.places.index(call.args[-1])
+        return self.robots.index(call.args[0]) if call.args[1:] else 0, self.places.index(call.args[-1])
 
     def initial_state(self) -> tuple[int, ...]:
-        return (0,) * len(self.travellers)
+        return (0,) * len(self.robots)
 
     def lower_bound(self, call: Call, state: tuple[int, ...] | None) -> float:
         return 0.0
@@ -43,15 +43,15 @@ class Legs:
             yield Outcome(values, (*state[:who], place, *state[who + 1 :]))
 
 
-class Travel:
-    """`seconds` and `prices` are the least that any chain of moves takes and costs: [traveller, from, to]."""
+class Moves:
+    """`seconds` and `prices` are the least that any chain of moves takes and costs: [robot, from, to]."""
 
-    def __init__(self, timed: TimedTask, legs: Legs) -> None:
+    def __init__(self, timed: TimedTask, legs: DriveTable) -> None:
         self.timed, self.legs = timed, legs
         self.moves = {each: legs.spot(timed.calls[each.start]) for each in timed.duratives if each.start in timed.calls}
         self.spots = self._spots()
         self.mask = sum(1 << fact for fact in self.spots)
-        shape = len(legs.travellers), len(legs.places), len(legs.places)
+        shape = len(legs.robots), len(legs.places), len(legs.places)
         seconds, prices, self._effort = np.full((3, *shape), math.inf)
         self._hops: dict[tuple[int, int, int], Action] = {}
         for move, (who, place) in self.moves.items():
@@ -72,7 +72,7 @@ class Travel:
             self.seconds[who, 0, place] = self.prices[who, 0, place] = 0.0
 
     def _spots(self) -> dict[int, Spot]:
-        """The facts that say where a traveller is: moves delete their like, and only moves to one place add each."""
+        """The facts that say where a robot is: moves delete their like, and only moves to one place add each."""
         added, deleted = defaultdict[int, set[Spot]](set), 0
         for move, spot in self.moves.items():
             marks = move.start.add & move.end.delete

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
 
-from mptp.base.errors import LimitError
+from mptp.base.errors import CutShortError
+from mptp.base.reasons import Reason
 from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action, State
 from mptp.search.space import Space
@@ -48,8 +49,8 @@ class Stage:
     exits: dict[tuple[Stop, float], None] = field(default_factory=dict)  # those worth making
 
 
-class Stages:
-    """Raises LimitError if there are too many.
+class TaskAutomaton:
+    """Raises CutShortError if there are too many.
 
     A stop at one of the `plain` places changes nothing for the attachment that passing by would not.
     `least` gives the answers to a call between two places, and `slope` times the first is left out of the tolls.
@@ -79,7 +80,7 @@ class Stages:
             moves = [m for m in self._moves_from(stop) if self._beats(m, cost, limit) and not self._is_idle(stop, m)]
             stages[self.stage_of.setdefault(stop, self._joined(stop, moves))] = None
             if len(stages) > most:
-                raise LimitError("The task has too many orders to search them all along with their paths")
+                raise CutShortError(Reason.TOO_MANY_ROUTES)
             for move in moves:
                 heapq.heappush(queue, (cost + move.cost, next(order), move.stop))
         self.stages = [self.start, *sorted(stages, key=lambda stage: -stage.least)]
@@ -168,5 +169,5 @@ class Stages:
         self._transitions += len(actions)
         self._space.budget.check()
         if self._transitions > _MOST_TRANSITIONS:
-            raise LimitError("The task has too many orders to search them all along with their paths")
+            raise CutShortError(Reason.TOO_MANY_ROUTES)
         return actions

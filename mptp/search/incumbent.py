@@ -4,16 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from mptp.base.reasons import Reason
 from mptp.pddl.logic import EPSILON
+from mptp.search.result import SearchResult
 from mptp.search.space import Node
 
 
 @dataclass
-class Progress:
+class Incumbent:
     best: Node | None = None  # the best plan so far, by its last node
     lower_bound: float = -math.inf
     expansions: int = 0
-    cut_short: str = ""  # why; empty if the search ran to its end
     is_exact: bool = True  # whether the attachment offers every outcome that matters; if not, only a relaxation bounds
 
     @property
@@ -26,6 +27,10 @@ class Progress:
     def offer(self, node: Node) -> None:
         if self.is_beaten_by(node.cost):
             self.best = node
+
+    def result(self, *reasons: Reason) -> SearchResult[Node]:
+        """What a search returns that ends here, for these reasons or because nothing is left to try."""
+        return SearchResult(self.best, self.lower_bound, reasons)
 
     def raise_bound(self, bound: float) -> None:
         if self.is_exact or self.lower_bound == -math.inf:

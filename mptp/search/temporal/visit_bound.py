@@ -8,25 +8,25 @@ import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.pddl.logic import bits
-from mptp.search.temporal.earliest import Earliest
+from mptp.search.temporal.drive_table import Moves, least_of
 from mptp.search.temporal.happenings import Happenings
-from mptp.search.temporal.travel import Travel, least_of
+from mptp.search.temporal.relaxed_graph import RelaxedGraph
 
 _EXACT = 10  # visits whose every share and order is tried
 
 
-def least_cost(happenings: Happenings, travel: Travel) -> float:
+def least_cost(happenings: Happenings, travel: Moves) -> float:
     """For a metric that cannot fall."""
     visits, ends = _visits(happenings, travel), dict(travel.needed_by(happenings.timed.task.goal.true))
     work = np.array(list(visits.values())).reshape(len(visits), len(travel.seconds), 2)
     seconds = _least(travel.seconds, list(visits), work[..., 0].T, ends, np.add if happenings.exclusive else np.maximum)
     price = _least(travel.prices, list(visits), work[..., 1].T, ends, np.add)
-    seconds = max(seconds, Earliest(happenings.timed)(happenings.root))
+    seconds = max(seconds, RelaxedGraph(happenings.timed)(happenings.root))
     return math.inf if seconds == math.inf else happenings.timed.time_weight * seconds + price
 
 
-def _visits(happenings: Happenings, travel: Travel) -> dict[int, Array]:
-    """By place, for each traveller: the least seconds that it must stay, and the least price."""
+def _visits(happenings: Happenings, travel: Moves) -> dict[int, Array]:
+    """By place, for each robot: the least seconds that it must stay, and the least price."""
     task, options = happenings.timed.task, defaultdict(list)
     for action in task.actions:
         for fact in bits(action.touched[0] & task.goal.true & ~task.initial.facts & ~travel.mask):

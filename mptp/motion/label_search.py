@@ -14,15 +14,16 @@ import numpy as np
 from mptp.base import limits
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array, inner, kernel
-from mptp.base.errors import LimitError, OutOfMemoryError
+from mptp.base.errors import CutShortError
 from mptp.base.heap import Heap, pop, push
+from mptp.base.reasons import Reason
 from mptp.base.settings import Weights
 from mptp.belief.ekf import Covariance, Vector, covariance_at, trace, turned, vector_at, wrapped
 from mptp.belief.laser import arrival_hazard
 from mptp.belief.steps import NO_LAG
 from mptp.belief.track import COS, HEADING, LENGTH, SIN
+from mptp.motion.edge_cache import EdgeCache, cross
 from mptp.motion.targets import Belief
-from mptp.motion.terrain import Terrain, cross
 from mptp.world.scene import CLEAR
 
 Path = tuple[int, ...]
@@ -37,7 +38,7 @@ _FAR = 15.0  # metres: a long dark stretch, after which little but the heading m
 _SLICE = 100_000  # labels between two looks at the clock
 
 
-class Course(NamedTuple):
+class RouteGraph(NamedTuple):
     """The motions that may follow one another. A walk starts in stage 0, and each exit that it takes ends a motion."""
 
     doors: Array  # by stage: the open one
@@ -70,7 +71,7 @@ class Effort:
         self.spent += labels
         self.budget.check()
         if self.spent > self.labels:
-            raise LimitError("The search over whole routes used up its share of the time limit")
+            raise CutShortError(Reason.LABEL_LIMIT)
 
 
 class _Work(NamedTuple):
@@ -86,7 +87,7 @@ class _Work(NamedTuple):
 
 
 def search_walk(
-    terrain: Terrain, course: Course, weights: Weights, start: Belief, ratio: float, limit: float, effort: Effort
+    terrain: EdgeCache, course: RouteGraph, weights: Weights, start: Belief, ratio: float, limit: float, effort: Effort
 ) -> Walk:
     """The cheapest walk through the course that is found below the limit."""
     graph = terrain.graph
@@ -136,7 +137,7 @@ def _with_room(work: _Work, room: int) -> _Work:
     heap = Heap(keys, np.concatenate([items, np.arange(len(items), len(keys))]), size)
     trails, records = grown(work.trails, work.counts[_POPPED], 8000), grown(work.records, work.counts[_USED], 50_000)
     if 2 * sum(each.nbytes for each in (values, places, trails, records)) > limits.SEARCH_BYTES:
-        raise OutOfMemoryError
+        raise CutShortError(Reason.MEMORY_LIMIT)
     return work._replace(values=values, places=places, heap=heap, trails=trails, records=records)
 
 
@@ -163,7 +164,7 @@ def _improves(records: Array, first: int, spreads: Vector, ratio: float) -> bool
 
 
 @kernel
-def _search(terrain: Terrain, course: Course, prices: Vector, ratio: float, work: _Work, room: int) -> float:
+def _search(terrain: EdgeCache, course: RouteGraph, prices: Vector, ratio: float, work: _Work, room: int) -> float:
     """The cost of the last label popped, which is finished; infinity if none is left; NaN if it needs another call."""
     graph, model, heap, counts, records = terrain.graph, terrain.model, work.heap, work.counts, work.records
     for _ in range(_SLICE):

@@ -1,0 +1,63 @@
+"""The words for each `Reason`: as a note on a plan, or as the error of a search that has none."""
+
+from mptp.base import limits
+from mptp.base.errors import CutShortError, LimitError, OutOfMemoryError, OutOfTimeError
+from mptp.base.reasons import Reason
+from mptp.base.settings import Settings
+
+_WORDS = {
+    Reason.TIME_LIMIT: "The time limit of {settings.time_limit:g} s was reached",
+    Reason.INTERRUPTED: "Interrupted",
+    Reason.MEMORY_LIMIT: "The search's memory limit of {gigabytes:g} GB was reached",
+    Reason.ROUND_LIMIT: "The limit of {settings.rounds} {rounds} was reached",
+    Reason.LABEL_LIMIT: "The search over whole routes used up its share of the time limit",
+    Reason.TOO_MANY_ORDERS: "The task has too many orders to try them all in a share of the time limit",
+    Reason.TOO_MANY_ROUTES: "The task has too many orders to search them all along with their paths",
+    Reason.TOUR: "A tour is not proved optimal",
+    Reason.GREEDY_MOTIONS: "The greedy motion search makes no detours",
+    Reason.OWN_COST: "Your cost function prices paths that the weights choose",
+    Reason.SAMPLED_OBSERVATIONS: "Paths are chosen on expected observations and priced on sampled ones",
+    Reason.COARSE_TOLERANCE: "A belief tolerance of {settings.belief_tolerance:g} thins the search too much for a proof",
+    Reason.RISK_LIMIT: "Cheaper plans were too risky",
+    Reason.ONE_ORDER: "Only the order that the task search chose was searched as a whole",
+    Reason.FALLING_METRIC: "Whole routes cannot be searched under a metric that can fall",
+    Reason.LENGTH_METRIC: "The metric counts only the length of paths that the cost {settings.cost} chose",
+    Reason.TOO_DARK_TO_REFINE: (
+        "Too much of the cost is uncertainty to search every route finely in a share of the time limit"
+    ),
+    Reason.TOO_DARK_TO_PROVE: "So much of the cost is uncertainty that the search may miss better walks",
+    Reason.BROKEN_CONDITION: "The cheapest routes break a condition on what the motions cost or how well they end",
+    Reason.SAMPLED_PLACEMENTS: "Placements are sampled",
+    Reason.DECOUPLED_DRIVES: "Paths, waits and the share of the work are chosen one after another",
+    Reason.NOT_OVERLAPPED: "Actions are not overlapped with {feature}",
+    Reason.NO_OVERLAP_FOUND: "No plan with overlaps was found",
+    Reason.OVERLAPS_UNTRIED: "Not every way to overlap the actions was tried",
+    Reason.NO_TOUR: "No order of the stops that was tried could be carried out",
+    Reason.NO_ROUTE_FOUND: "No route that was found keeps every deadline, bound and condition",
+}
+_ERRORS: dict[Reason, type[LimitError]] = {
+    Reason.TIME_LIMIT: OutOfTimeError,
+    Reason.INTERRUPTED: OutOfTimeError,
+    Reason.MEMORY_LIMIT: OutOfMemoryError,
+}
+
+
+def in_words(reason: Reason, settings: Settings, feature: str = "") -> str:
+    """A sentence without its full stop. `feature` is what keeps actions from overlapping, if anything does."""
+    rounds = "round" if settings.rounds == 1 else "rounds"
+    gigabytes = limits.SEARCH_BYTES / 1e9
+    return _WORDS[reason].format(settings=settings, rounds=rounds, gigabytes=gigabytes, feature=feature)
+
+
+def limit_error(stop: CutShortError, settings: Settings) -> LimitError:
+    """The error for a search that stopped with no plan."""
+    words = in_words(stop.reason, settings)
+    if stop.reason is Reason.NO_TOUR:
+        return LimitError(f"{words}. Try --strategy auto.")
+    if stop.reason not in _ERRORS:
+        return LimitError(f"{words}. It is not proved that there is no plan; try looser bounds or more time.")
+    if stop.program and stop.reason is Reason.MEMORY_LIMIT:
+        words = f"{stop.program} ran out of memory"
+    elif stop.program:
+        words = f"{words} while {stop.program} was running"
+    return _ERRORS[stop.reason](f"{words} before any plan was found.")
