@@ -33,7 +33,8 @@ def solve(
     """The best plan for a PDDL task whose motions are answered by a world, by your own attachment, or by nothing.
 
     `options` are the keys of the world file's `planner` section, and override it. `cost` may also be a function
-    of a `Motion`, and `attachments` a dict that renames the bridge's functions.
+    of a `Motion`, and `attachments` a dict that renames the bridge's functions. `risk=False` skips the
+    Monte Carlo runs, and the plan's `risk` is then None.
     Raises `InputError`, `NoPlanError` or `LimitError`.
     """
     from mptp.planner.job import read_job
@@ -136,7 +137,10 @@ def place_landmarks(domain: PathLike, problem: PathLike, world: PathLike, max_ri
     most = overridden(Settings(), {"max_risk": max_risk}).max_risk
     if most is None or world is None:
         raise InputError("placing landmarks needs a world and a max_risk")
-    return Placer(read_job(domain, problem, world, options), most).run()
+    job = read_job(domain, problem, world, options)
+    if not job.wants_risk:
+        raise InputError("risk: placing landmarks needs the runs that risk=False skips")
+    return Placer(job, most).run()
 
 
 def roadmap(world: PathLike, *, density: float | None = None, seed: int | None = None) -> networkx.Graph:

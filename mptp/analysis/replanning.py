@@ -53,7 +53,7 @@ class Replanner:
             names = {"attachments": msgspec.to_builtins(plan.attachments)}
             self._setup = read_setup(Source("the plan's domain", plan.domain), world, names)
             self._setup.settings = msgspec.structs.replace(plan.settings, max_risk=None, sequential=True)
-            self._setup.is_hasty = True
+            self._setup.is_hasty, self._setup.wants_risk = True, False
         blocked = [world.unknown_obstacles[number] for number in sorted(situation.known)]
         blocked += plan.origin.blocked if plan.origin else []
         # The run has passed through several plans, each with a clock of its own.

@@ -127,7 +127,7 @@ class PlanRecord(Struct):
     cost: float
     lower_bound: float | None
     length: float
-    risk: float
+    risk: float | None  # None if the runs were skipped
     actions: list[PlannedAction]
     statistics: Statistics
     notes: list[str] = []

@@ -22,6 +22,7 @@ from mptp.cli.flags import PATH, option
 @flags.density
 @flags.max_trace
 @option("--max-risk", "P", float, "The largest chance of failure, as in 0.01.")
+@click.option("--no-risk", "risk", flag_value=False, default=None, help="Skip the Monte Carlo runs that give the risk.")
 @flags.time_limit
 @option("--belief-tolerance", "X", float, "How much the belief search thins out; 0 is finest.  [default: 0.2]")
 @click.option(

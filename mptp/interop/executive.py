@@ -10,6 +10,7 @@ import shapely
 
 from mptp.base.errors import InputError, LimitError, MptpError, NoPlanError, raised_by_user
 from mptp.base.records import PlannedAction, PlanRecord, Step
+from mptp.output.text import risk_text
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +92,7 @@ class Executive:
 
     def _planned(self, plan: PlanRecord | None, done: int, blocked: list[Any]) -> PlanRecord:
         plan = self._planning(plan, done, self._base.belief(), blocked)
-        log.info(f"A plan of {len(plan.actions)} actions and {plan.length:.1f} m, with a risk of {plan.risk:.1%}")
+        log.info(f"A plan of {len(plan.actions)} actions and {plan.length:.1f} m, {risk_text(plan)}")
         self._base.show(plan.actions)
         return plan
 

@@ -14,6 +14,7 @@ from matplotlib.transforms import Affine2D
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, new_figure
 from mptp.output.shading import shade_floor
+from mptp.output.text import risk_text
 from mptp.output.timeline import draw_timeline, lanes_of
 from mptp.output.world_figure import MOVABLE, add_legend, draw_world, extent, map_size, robot_colours
 from mptp.world.floors import Array
@@ -37,9 +38,7 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
         draw_timeline(middle[0], bottom, lanes, robot_colours(world))
     else:
         _draw_traces(bottom, plan.actions)
-    top.set_title(
-        f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m, risk {plan.risk:.1%}"
-    )
+    top.set_title(f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m, {risk_text(plan)}")
     add_legend(figure, top)
     return figure
 

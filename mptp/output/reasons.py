@@ -17,7 +17,7 @@ _WORDS = {
     Reason.GREEDY_MOTIONS: "The greedy motion search makes no detours",
     Reason.OWN_COST: "Your cost function prices paths that the weights choose",
     Reason.SAMPLED_OBSERVATIONS: "Paths are chosen on expected observations and priced on sampled ones",
-    Reason.COARSE_TOLERANCE: "A belief tolerance of {settings.belief_tolerance:g} thins the search too much for a proof",
+    Reason.COARSE_TOLERANCE: "A belief tolerance of {settings.belief_tolerance:g} is too coarse for a proof",
     Reason.RISK_LIMIT: "Cheaper plans were too risky",
     Reason.ONE_ORDER: "Only the order that the task search chose was searched as a whole",
     Reason.FALLING_METRIC: "Whole routes cannot be searched under a metric that can fall",

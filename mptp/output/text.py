@@ -22,8 +22,12 @@ def plan_text(plan: PlanRecord) -> str:
         f"; cost {plan.cost:.3f}{f' ({plan.cost_function})' if plan.cost_function else ''}, {plan.status}{bound}"
     )
     if any(action.trajectory for action in plan.actions):
-        lines.append(f"; length {plan.length:.2f} m, largest trace {plan.largest_trace:.3g}, risk {plan.risk:.1%}")
+        lines.append(f"; length {plan.length:.2f} m, largest trace {plan.largest_trace:.3g}, {risk_text(plan)}")
     return "\n".join([*lines, *(f"; {note}" for note in plan.notes)])
+
+
+def risk_text(plan: PlanRecord) -> str:
+    return "risk not measured" if plan.risk is None else f"risk {plan.risk:.1%}"
 
 
 def _time(seconds: float) -> str:

@@ -54,7 +54,7 @@ def put_on_the_clock(job: Job, actions: list[PlannedAction]) -> None:
 
 
 def plan_record(
-    search: Search, actions: list[PlannedAction], cost_function: str | None = None, risk: float = 0.0
+    search: Search, actions: list[PlannedAction], cost_function: str | None = None, risk: float | None = 0.0
 ) -> PlanRecord:
     job, state = search.job, search.state
     cost = search.task.initial_metric + sum(action.cost for action in actions)
@@ -62,7 +62,7 @@ def plan_record(
     bound = cost if is_proved else None if search.task.maximize else search.metric(state.lower_bound)
     statistics = Statistics(state.expansions, search.calls, job.seconds, rounds=search.rounds)
     record = blank_record(job, actions, cost, bound and min(bound, cost), search.cut_short, statistics)
-    record.cost_function, record.risk = cost_function, risk
+    record.cost_function, record.risk = cost_function, risk if job.wants_risk else None
     return record
 
 
@@ -79,7 +79,7 @@ def blank_record(
         cost=cost,
         lower_bound=bound,
         length=sum((action.terms.control for action in actions), 0.0),
-        risk=0.0,
+        risk=0.0 if job.wants_risk else None,
         actions=actions,
         statistics=statistics,
         notes=[f"{cut_short}, so a better plan may exist."] if cut_short else [],

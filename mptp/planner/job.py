@@ -53,7 +53,8 @@ class Job:
     unresumed: Job | None = None  # with the world as its file has it
     # A robot that is held up asks again from the same state of its task.
     grounded: deque[tuple[object, Task]] = field(default_factory=lambda: deque(maxlen=8))
-    is_hasty: bool = False  # neither a proof nor the risk is wanted
+    is_hasty: bool = False  # no proof is wanted
+    wants_risk: bool = True
     position: Position | None = None  # if that asks for the motions
     separation: float = 0.001  # seconds; PDDL 2.1 lets no action start at the moment at which its condition comes true
 
@@ -104,7 +105,9 @@ def read_setup(domain: PathLike | Source, world: PathLike | World | None, option
     parsed = parse_domain(domain if isinstance(domain, Source) else read_source(domain))
     posed = Problem("", parsed.node)
     function = options.pop("cost") if callable(options.get("cost")) else None
-    folder = Path(given) if (given := options.pop("plain_pddl", None)) else None
+    folder = Path(path) if (path := options.pop("plain_pddl", None)) else None
+    if not isinstance(wants_risk := options.pop("risk", None), bool | None):
+        raise InputError(f"risk: expected True or False, found {wants_risk!r:.80}")
     if world is None:
         settings, names = Settings(), BridgeNames()
     else:
@@ -127,12 +130,17 @@ def read_setup(domain: PathLike | Source, world: PathLike | World | None, option
         raise InputError(
             f"{settings.task_planner} cannot run {settings.strategy}; use petlon-one, petlon-all or brute-force"
         )
+    if wants_risk is False and settings.max_risk:
+        raise InputError("max_risk is checked by the runs that --no-risk skips; give only one of the two")
     if folder:
         if not settings.is_petlon:
             raise InputError("plain PDDL holds PETLON's costs; add --strategy petlon-one, petlon-all or brute-force")
         make_folder(folder)
         check_writable(folder / "plain-domain.pddl")
-    return Job(parsed, posed, world, settings, names, function, folder, given_options(settings, options), started)
+    given = given_options(settings, options) | ({"risk": False} if wants_risk is False else {})
+    return Job(
+        parsed, posed, world, settings, names, function, folder, given, started, wants_risk=wants_risk is not False
+    )
 
 
 def bridge_for(job: Job, attachment: Attachment[Any] | None = None) -> Bridge:

@@ -14,9 +14,9 @@ _WITH_SCANS, _FEWEST_WITH_SCANS = 0.016, 500  # such runs take fifty times as lo
 _FEWEST_UNDER_WAY = 250  # a robot is waiting; so few still show a risk of 1.5% in 97 cases of 100
 
 
-def estimate_risk(job: Job, controller: Controller, fewest: int = 1000) -> float:
-    if job.is_hasty:
-        return 0.0
+def estimate_risk(job: Job, controller: Controller, fewest: int = 1000) -> float | None:
+    if not job.wants_risk:
+        return None
     with job.timing("risk", "Estimating the risk"):
         has_scans = bool(job.world and job.world.laser)
         fewest, precision = (min(fewest, _FEWEST_WITH_SCANS), _WITH_SCANS) if has_scans else (fewest, _PRECISION)

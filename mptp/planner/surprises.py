@@ -59,7 +59,7 @@ def check_senses(world: World) -> None:
 
 
 def check_risk(plan: PlanRecord) -> None:
-    if plan.risk > _PROBABLY:
+    if plan.risk is not None and plan.risk > _PROBABLY:
         remedy = "add landmarks" if plan.cost_function == "mptp-risk" else "use --cost mptp-risk, add landmarks"
         log.warning(
             f"this plan will probably fail: its risk is {plan.risk:.0%}. `mptp simulate` shows where; "

@@ -100,6 +100,7 @@ class Placer:
             record = self._plan(self.mounts[chosen])
         except (NoPlanError, LimitError):
             return _Attempt(chosen, None, 1.0)
+        assert record.risk is not None
         progress.show(f"With {len(chosen)} new landmarks the risk is {record.risk:.1%}", at_once=True)
         return _Attempt(chosen, record, record.risk)
 
