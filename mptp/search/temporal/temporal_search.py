@@ -18,6 +18,7 @@ from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.search.temporal.linear import Linear
 from mptp.search.temporal.relaxed_graph import RelaxedGraph
 from mptp.search.temporal.temporal_network import MAKESPAN
+from mptp.search.temporal.trimming import without_needless_actions
 
 Stamps = dict[tuple[str, int], float]
 
@@ -59,20 +60,10 @@ class TemporalSearch:
             self._run()
         except CutShortError as stop:
             reasons = (stop.reason,)
-        self._trim()
+        if self.best is not None:
+            self.best = without_needless_actions(self._happenings, self.best)
+            self.cost = self._happenings.cost(self.best)
         return SearchResult(self.best, self.lower_bound, reasons)
-
-    def _trim(self) -> None:
-        """Drop the actions that cost nothing only because they run beside others."""
-        for index in reversed(range(len(self.best.events) if self.best else 0)):
-            assert self.best is not None
-            if index < len(self.best.events) and self.best.events[index].start < 0:
-                plan: PartialPlan | None = self._happenings.root
-                for number, event in enumerate(self.best.events):
-                    if index not in (number, event.start):
-                        plan = plan and self._happenings.after(plan, event.action)
-                if plan and (cost := self._happenings.cost(plan)) <= self.cost + EPSILON:
-                    self.best, self.cost = plan, cost
 
     def _run(self) -> None:
         root, timed = self._happenings.root, self._timed
