@@ -1,13 +1,34 @@
+import gc
+import itertools
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from mptp.base import clock
 from mptp.search.heuristics import table
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
+
+LOOKS_PER_SECOND = 1000
+
+gc.set_threshold(100_000, 20, 50)  # imports, compiling and searches make many objects and few cycles
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries stay to the end, so no collection needs to look through them
+
+
+@pytest.fixture
+def counted_clock(monkeypatch):
+    """Makes a time limit count work: the planner's clock moves on by a millisecond each time that it is read.
+
+    A search that runs to its limit then stops at the same point on any machine, however busy.
+    """
+    looks = itertools.count()
+    monkeypatch.setattr(clock, "now", lambda: next(looks) / LOOKS_PER_SECOND)
 
 
 @pytest.fixture(scope="session")
@@ -21,5 +42,6 @@ def public_data():
 
 @pytest.fixture(params=["table", "estimates"])
 def heuristic(request, monkeypatch):
+    """Runs a test with the table of distances that small tasks get, and again with the estimates of large ones."""
     if request.param == "estimates":
         monkeypatch.setattr(table, "MAX_TRANSITIONS", 0)

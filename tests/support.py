@@ -1,8 +1,12 @@
 """Small worlds, and checks that share no code with the planner."""
 
+import contextlib
+import io
 import math
+import os
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import shapely
@@ -10,6 +14,7 @@ import shapely
 from benchmarks.filter_oracle import PlainFilter
 from benchmarks.problems import read_yaml
 from mptp.base.clock import Budget
+from mptp.cli import run_command
 from mptp.planner.job import bridge_for, ground_job, read_job
 from mptp.search.space import Space
 from mptp.systems.navigation import binding, routing
@@ -18,7 +23,36 @@ ROBOT = {"radius": 0.2, "clearance": 0.0, "step": 0.5, "alphas": [0.002, 0.0005,
 SENSOR = {"range": 4, "range_std": 0.1, "bearing_std": 0.05, "field_of_view_deg": 360}
 
 
-def run(*args, **options):
+def run(*args, cwd="."):
+    """Runs a command of `mptp` in this process, which saves the second that a new one takes to start."""
+    args = [str(each) for each in args]
+    stdout = io.StringIO()
+    stderr = io.StringIO()
+    with (
+        working_in(cwd),
+        contextlib.redirect_stdout(stdout),
+        contextlib.redirect_stderr(stderr),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        code = run_command(args)
+    for each in caught:
+        if not issubclass(each.category, DeprecationWarning | ResourceWarning):  # Python hides these from users
+            stderr.write(warnings.formatwarning(each.message, each.category, each.filename, each.lineno))
+    return subprocess.CompletedProcess(args, code, stdout.getvalue(), stderr.getvalue())
+
+
+@contextlib.contextmanager
+def working_in(folder):
+    former = os.getcwd()
+    os.chdir(folder)
+    try:
+        yield
+    finally:
+        os.chdir(former)
+
+
+def run_process(*args, **options):
+    """Runs a command of `mptp` in a new process. The options are those of `subprocess.run`."""
     return subprocess.run([sys.executable, "-m", "mptp", *map(str, args)], capture_output=True, text=True, **options)
 
 

@@ -2,6 +2,8 @@
 
 import os
 import re
+import runpy
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -11,26 +13,37 @@ import pytest
 import mptp
 from benchmarks.problems import ROOT
 from mptp.base.settings import Settings
+from tests.support import run, working_in
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:Save this as `(\S+)`(?:(?!```).)*)?```(\w+)\n(.*?)```", re.DOTALL)
+SHELL_SYNTAX = re.compile(r"[|&;<>$*~`]")
+
+
+def run_line(line, folder):
+    """Runs a line of a shell block. A plain command of `mptp` runs in this process, and any other line in bash."""
+    if line.startswith("mptp ") and not SHELL_SYNTAX.search(line):
+        return run(*shlex.split(line, comments=True)[1:], cwd=folder)
+    # The Makefile's targets run in the checkout, and one of them is this test.
+    line = re.sub(r"^make (?!demo)", "make -n ", line).replace("make ", f"make -C '{ROOT}' ")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    return subprocess.run(["bash", "-ec", line], cwd=folder, env=environment, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
 def test_every_command_and_program_runs(page, tmp_path):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for name, language, text in BLOCK.findall(page.read_text()):
         if name:
             (tmp_path / name).write_text(text)
-        elif language in ("sh", "python"):
-            # Installing has a test of its own. The Makefile's targets run in the checkout, and one of them is this.
-            lines = [line for line in text.splitlines() if not line.startswith("pip ")]
-            script = "\n".join(
-                re.sub(r"^make (?!demo)", "make -n ", line).replace("make ", f"make -C '{ROOT}' ") for line in lines
-            )
-            command = ["bash", "-ec", script] if language == "sh" else [sys.executable, "-c", text]
-            result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-            assert result.returncode == 0, f"{text}\n{result.stderr}"
+        elif language == "python":
+            (tmp_path / "program.py").write_text(text)
+            with working_in(tmp_path):
+                runpy.run_path("program.py", run_name="__main__")
+        elif language == "sh":
+            for line in text.replace("\\\n", "").splitlines():
+                if not line.startswith("pip "):  # installing has a test of its own
+                    result = run_line(line, tmp_path)
+                    assert result.returncode == 0, f"{line}\n{result.stderr}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

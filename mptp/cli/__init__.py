@@ -7,7 +7,7 @@ import sys
 
 import click
 
-from mptp.base.errors import MptpError
+from mptp.base.errors import LimitError, MptpError
 from mptp.cli import (
     calibrate,
     compare,
@@ -15,8 +15,8 @@ from mptp.cli import (
     edit,
     example,
     export,
-    leaving,
     place_landmarks,
+    quick_exit,
     show,
     simulate,
     solve,
@@ -25,8 +25,14 @@ from mptp.cli import (
 )
 from mptp.cli.console import reporting
 
+# A shell reports a process that a signal ended as 128 plus the signal's number.
+_INTERRUPTED = 128 + signal.SIGINT
+_TERMINATED = 128 + signal.SIGTERM
+
 
 class _InOrder(click.Group):
+    """Lists the commands as they are given, where click would sort them by name."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -55,27 +61,32 @@ def app() -> None:
 
 
 def main() -> None:
+    """Set the process up for one short run, run the command that it was started with, and exit."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only cost memory on matrices this small
     gc.set_threshold(1_000_000, 20, 50)  # imports and searches make many objects and few cycles
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that other planners' processes are ended too
-    leaving.prepare()
-    leaving.leave(_run())
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))  # so that other planners' processes are ended too
+    quick_exit.prepare()
+    quick_exit.exit_with(run_command())
 
 
-def _run() -> int:
+def run_command(args: list[str] | None = None) -> int:
+    """Run one command and return its exit code. An expected failure is printed without a traceback.
+
+    The arguments default to the process's own.
+    """
     try:
         with reporting():
-            return app(prog_name="mptp", standalone_mode=False) or 0
+            return app(args, prog_name="mptp", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code
     except click.Abort:
-        return 130
+        return _INTERRUPTED
     except MptpError as error:
         print(error, file=sys.stderr)
         return error.exit_code
     except MemoryError:
         print("The machine's memory ran out. Lower the density, or split the task.", file=sys.stderr)
-        return 4
+        return LimitError.exit_code

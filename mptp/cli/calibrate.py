@@ -1,3 +1,5 @@
+"""The command `mptp calibrate`."""
+
 from pathlib import Path
 from typing import Any
 

@@ -1,3 +1,5 @@
+"""The command `mptp compare`."""
+
 from pathlib import Path
 from typing import Any
 

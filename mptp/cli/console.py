@@ -14,20 +14,24 @@ if TYPE_CHECKING:
 
 
 class _Handler(logging.Handler):
+    """Prints each message once, and shows progress on one line that is redrawn."""
+
     def __init__(self) -> None:
         super().__init__()
         self._status: Status | None = None
-        self._said: set[str] = set()
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.name == progress.log.name:
-            self._show(message)
-        elif message not in self._said:
-            self._said.add(message)
-            print(f"warning: {message}" if record.levelno >= logging.WARNING else message, file=sys.stderr)
+            self._show_progress(message)
+        elif message not in self._printed:
+            self._printed.add(message)
+            if record.levelno >= logging.WARNING:
+                message = f"warning: {message}"
+            print(message, file=sys.stderr)
 
-    def _show(self, line: str) -> None:
+    def _show_progress(self, line: str) -> None:
         from rich.console import Console
         from rich.text import Text
 
@@ -36,10 +40,16 @@ class _Handler(logging.Handler):
             self._status.start()
         self._status.update(Text(line))
 
-    def clear(self) -> None:
+    def clear_progress(self) -> None:
+        """Take the line of progress off the terminal."""
         if self._status:
             self._status.stop()
             self._status = None
+
+    def reset(self) -> None:
+        """Clear the progress, and forget which messages were printed."""
+        self.clear_progress()
+        self._printed.clear()
 
 
 _handler = _Handler()
@@ -47,19 +57,22 @@ _handler = _Handler()
 
 @contextmanager
 def reporting() -> Iterator[None]:
+    """Send the package's log to standard error while a command runs."""
     log = logging.getLogger("mptp")
+    former_level = log.level
     log.addHandler(_handler)
-    log.setLevel(logging.DEBUG if sys.stderr.isatty() else logging.INFO)
+    log.setLevel(logging.DEBUG if sys.stderr.isatty() else logging.INFO)  # progress is logged at DEBUG
     try:
         yield
     finally:
-        _handler.clear()
+        _handler.reset()
         log.removeHandler(_handler)
+        log.setLevel(former_level)
 
 
 def say(text: object) -> None:
-    """A command's result, on standard output."""
-    _handler.clear()
+    """Print a command's result on standard output."""
+    _handler.clear_progress()
     try:
         print(text, flush=True)
     except BrokenPipeError:  # as after `| head`; the files that were asked for are still wanted

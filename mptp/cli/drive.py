@@ -1,3 +1,5 @@
+"""The command `mptp drive`."""
+
 import sys
 from pathlib import Path
 from typing import Any
@@ -13,8 +15,12 @@ _POSITIVE = click.FloatRange(0, 1e6, min_open=True)
 
 
 class _WithRosArgs(click.Command):
+    """Keeps all from `--ros-args` on away from click, for ROS to read."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        first = args.index("--ros-args") if "--ros-args" in args else len(args)
+        first = len(args)
+        if "--ros-args" in args:
+            first = args.index("--ros-args")
         ctx.meta["ros_args"] = args[first:]
         return super().parse_args(ctx, args[:first])
 

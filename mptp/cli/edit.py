@@ -1,3 +1,5 @@
+"""The command `mptp edit`."""
+
 import contextlib
 import sys
 import threading
@@ -32,6 +34,9 @@ def edit(world: Path, domain: Path | None, problem: Path | None, port: int, no_b
     from mptp.editor.task import TaskFiles
 
     draft = Draft(world)
+    task = None
+    if domain and problem:
+        task = TaskFiles(domain, problem)
 
     def announce(address: str) -> None:
         say(address)
@@ -40,4 +45,4 @@ def edit(world: Path, domain: Path | None, problem: Path | None, port: int, no_b
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     with contextlib.suppress(KeyboardInterrupt):
-        serve(Editor(draft, TaskFiles(domain, problem) if domain and problem else None), port, announce)
+        serve(Editor(draft, task), port, announce)

@@ -1,3 +1,5 @@
+"""The command `mptp example`."""
+
 import shlex
 from pathlib import Path
 
@@ -19,9 +21,17 @@ def example(name: str | None, folder: Path | None) -> None:
     if name is None:
         say("\n".join(f"{each:<15} {entry.summary}" for each, entry in EXAMPLES.items()))
         return
-    paths = [
-        f"./{path}" if str(path).startswith("-") else str(path) for path in write_example(name, folder or Path(name))
-    ]
-    command = ["mptp", "solve", *paths[:2], "--world", paths[2], "--plot", "plan.png"]
-    command = ["mptp", "sweep", paths[3], "--out", "results"] if name == "study" else command
+    paths = [_as_argument(path) for path in write_example(name, folder or Path(name))]
+    domain, problem, world, *extras = paths
+    if name == "study":
+        command = ["mptp", "sweep", extras[0], "--out", "results"]
+    else:
+        command = ["mptp", "solve", domain, problem, "--world", world, "--plot", "plan.png"]
     say(f"Wrote {', '.join(paths)}. Try:\n{shlex.join(command)}")
+
+
+def _as_argument(path: Path) -> str:
+    """The path, written so that no command takes it for a flag."""
+    if str(path).startswith("-"):
+        return f"./{path}"
+    return str(path)

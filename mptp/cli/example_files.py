@@ -11,6 +11,8 @@ DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent  #
 
 
 class Example(NamedTuple):
+    """A line that describes an example, and the names of its domain, problem and world, without suffixes."""
+
     summary: str
     domain: str
     problem: str
@@ -19,6 +21,7 @@ class Example(NamedTuple):
 
     @property
     def files(self) -> dict[str, Path]:
+        """Where each file is kept, by the name that its copy gets."""
         return {
             "domain.pddl": DATA / "pddl_domains" / f"{self.domain}.pddl",
             "problem.pddl": DATA / "problems" / f"{self.problem}.pddl",
@@ -54,7 +57,10 @@ EXAMPLES = {
 
 
 def write_example(name: str, folder: Path) -> list[Path]:
-    """Never over a file that differs, which may hold the user's work."""
+    """Copy an example's files into the folder, and return their paths: domain, problem, world, then any others.
+
+    A file that differs is never overwritten, since it may hold the user's work.
+    """
     if name not in EXAMPLES:
         raise InputError(unknown("example", name, EXAMPLES))
     contents = {folder / target: source.read_bytes() for target, source in EXAMPLES[name].files.items()}

@@ -1,3 +1,5 @@
+"""The command `mptp export`."""
+
 from pathlib import Path
 
 import click

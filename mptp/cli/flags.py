@@ -12,19 +12,22 @@ import click
 from mptp.base.errors import InputError, raised_by_user, unknown
 from mptp.base.files import check_picture, check_writable
 from mptp.base.settings import choices
-from mptp.cli import leaving
+from mptp.cli import quick_exit
 
 PATH = click.Path(path_type=Path, readable=False)  # our own readers say what is wrong with a file
 
 
 def option(flag: str, metavar: str, kind: Any, text: str, **more: Any) -> Any:
+    """A flag that takes a value, and whose help shows its default if it has one."""
     return click.option(flag, metavar=metavar, type=kind, help=text, show_default="default" in more, **more)
 
 
-domain, problem = click.argument("domain", type=PATH), click.argument("problem", type=PATH)
+domain = click.argument("domain", type=PATH)
+problem = click.argument("problem", type=PATH)
 plan = click.argument("plan", metavar="PLAN.json", type=PATH)
 _WORLD = "--world", "WORLD", PATH, "A world file, or the folder of a POPF-TIF project."
-world, optional_world = option(*_WORLD, required=True), option(*_WORLD)
+world = option(*_WORLD, required=True)
+optional_world = option(*_WORLD)
 out = option("--out", "FILE", PATH, "Write the result as JSON.")
 plot = option("--plot", "FILE", PATH, "Write a figure: .png, .svg or .pdf.")
 cost = option("--cost", "NAME", str, f"{choices('cost')}, or FILE.py:FUNCTION.  [default: mptp-risk]")
@@ -54,6 +57,7 @@ def planner_options(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _pairs(flag: str, entries: tuple[str, ...], kind: type = str) -> dict[str, Any]:
+    """The KEY=VALUE entries of a repeated flag, as a dict."""
     found = {}
     for entry in entries:
         try:
@@ -72,16 +76,17 @@ def _cost(cost: str | None) -> Any:
         if cost and cost.endswith(".py"):
             raise InputError(f"--cost: name the function too, as in {cost}:my_cost")
         return cost
-    if name not in (functions := functions_in(path, "the cost function")):
+    functions = functions_in(path, "the cost function")
+    if name not in functions:
         raise InputError(f"{path}: {unknown('function', name, functions)}")
     return functions[name]
 
 
 def functions_in(path: str, what: str) -> dict[str, Any]:
-    """Of the user's own Python file."""
+    """Run the user's own Python file, and return its functions by name. `what` names the file in errors."""
     if not os.path.isfile(path):
         raise InputError(f"{path}: cannot be read: no such file")
-    leaving.tidily()
+    quick_exit.cancel()
     module = ModuleType(f"mptp_user{len(sys.modules)}")
     sys.modules[module.__name__] = module  # Python closes a listed module's files when it ends
     module.__file__ = path
@@ -96,7 +101,10 @@ def functions_in(path: str, what: str) -> dict[str, Any]:
 def check_outputs(
     inputs: list[Path | None], files: list[Path | None], pictures: list[Path | None], gif: bool = False
 ) -> None:
-    """Before the work, so that none is lost."""
+    """Refuse outputs that cannot be written, or that would overwrite an input or one another.
+
+    A command calls this first, so that no work is lost. None stands for a flag that was not given.
+    """
     taken = {os.path.realpath(path) for path in inputs if path}
     for path in filter(None, (*files, *pictures)):
         if os.path.realpath(path) in taken:

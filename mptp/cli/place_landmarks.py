@@ -1,3 +1,5 @@
+"""The command `mptp place-landmarks`."""
+
 from pathlib import Path
 from typing import Any
 

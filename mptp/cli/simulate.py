@@ -1,3 +1,5 @@
+"""The command `mptp simulate`."""
+
 from pathlib import Path
 from typing import Any
 

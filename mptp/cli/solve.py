@@ -1,3 +1,5 @@
+"""The command `mptp solve`."""
+
 from pathlib import Path
 from typing import Any
 

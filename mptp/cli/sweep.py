@@ -1,3 +1,5 @@
+"""The command `mptp sweep`."""
+
 from pathlib import Path
 
 import click

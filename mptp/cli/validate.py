@@ -1,3 +1,5 @@
+"""The command `mptp validate`."""
+
 from pathlib import Path
 
 import click

@@ -1,19 +1,22 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
+from numba.core.caching import UserProvidedCacheLocator
 from PIL import Image
 
 from benchmarks.problems import ROOT, example, matrix_tour, random_distances
-from mptp.base import yamlfile
+from mptp.base import compiled, yamlfile
 from mptp.cli import app
 from mptp.cli.example_files import EXAMPLES
 from mptp.systems.navigation import binding
-from tests.support import run
+from tests.support import run, run_process
 
 DOMAIN, PROBLEM, WORLD = example("visits", "two-ways", "two-ways")
 SOLVE = "solve", DOMAIN, PROBLEM, "--world", WORLD
@@ -21,8 +24,10 @@ SOLVE = "solve", DOMAIN, PROBLEM, "--world", WORLD
 
 def test_solve_prints_the_competition_s_format_and_writes_the_same_file_for_the_same_seed(tmp_path):
     office = example("office", "office-2")
-    results = [run("solve", *office[:2], "--world", office[2], "--out", tmp_path / name, "--seed", 3) for name in "ab"]
-    lines = [line for line in results[0].stdout.splitlines() if not line.startswith(";")]
+    command = "solve", *office[:2], "--world", office[2], "--seed", 3
+    result = run_process(*command, "--out", tmp_path / "a")
+    run(*command, "--out", tmp_path / "b")
+    lines = [line for line in result.stdout.splitlines() if not line.startswith(";")]
     assert len(lines) == 5 and all(re.fullmatch(r"\d+\.\d{3}: \([\w ]+\) \[\d+\.\d{3}\]", line) for line in lines)
     first, second = (json.loads((tmp_path / name).read_text()) for name in "ab")
     assert first | {"statistics": 0} == second | {"statistics": 0}
@@ -55,6 +60,12 @@ def test_failures_have_their_exit_code_and_no_traceback(args, code, message, tmp
     assert message in result.stderr and "Traceback" not in result.stderr
 
 
+def test_the_process_ends_with_the_command_s_exit_code_and_message():
+    result = run_process(*SOLVE, "--time-limit", "0.000001")
+    assert (result.returncode, result.stdout) == (4, "")
+    assert "time limit" in result.stderr and "Traceback" not in result.stderr
+
+
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_example_solves_and_draws(name, tmp_path):
     assert run("example", name, ".", cwd=tmp_path).returncode == 0
@@ -74,6 +85,19 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
+def modules_loaded(*args, **options):
+    """The names of all modules that Python imports when it is started with these arguments."""
+    command = [sys.executable, "-X", "importtime", *map(str, args)]
+    result = subprocess.run(command, capture_output=True, text=True, check=True, **options)
+    return {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+
+
+@pytest.fixture(scope="module")
+def loaded_by_numba():
+    """numba imports scipy.linalg to look for BLAS. Up to scipy 1.15, the last for Python 3.10, that loads `sparse`."""
+    return modules_loaded("-c", "import scipy.linalg")
+
+
 @pytest.mark.parametrize(
     ("args", "needless"),
     [
@@ -81,11 +105,10 @@ def test_help_loads_no_heavy_library():
         (SOLVE, "matplotlib networkx scipy.special scipy.spatial scipy.ndimage scipy.sparse"),
     ],
 )
-def test_a_run_loads_only_what_it_needs(args, needless, tmp_path):
+def test_a_run_loads_only_what_it_needs(args, needless, loaded_by_numba, tmp_path):
     matrix_tour(tmp_path, random_distances(3, 0), closed=True)
-    result = run(*args, cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
-    loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
-    assert result.returncode == 0 and "click" in loaded
+    loaded = modules_loaded("-m", "mptp", *args, cwd=tmp_path) - loaded_by_numba
+    assert "click" in loaded
     assert not [name for name in loaded if name.startswith(tuple(needless.split()))]
 
 
@@ -99,7 +122,7 @@ def test_compare_builds_one_roadmap_and_show_reads_the_world_once(monkeypatch):
 
 def test_a_file_that_a_cost_function_leaves_open_is_written_whole(tmp_path):
     (tmp_path / "own.py").write_text("log = open('log', 'w')\ndef cost(motion):\n    return log.write('called')")
-    assert run(*SOLVE, "--cost", "own.py:cost", cwd=tmp_path).returncode == 0
+    assert run_process(*SOLVE, "--cost", "own.py:cost", cwd=tmp_path).returncode == 0
     assert (tmp_path / "log").read_text().startswith("called")
 
 
@@ -110,6 +133,20 @@ def test_a_terminal_sees_progress():
     assert re.search(b"Grounding|Building|Searching|Estimating|Simulating", os.read(reader, 100_000))
 
 
+def share_kernels(site, cache):
+    """Gives an installed copy the kernels that the checkout has compiled, which numba files by the source's path.
+
+    The cache's folder is named after the sources, so a copy whose sources differ still compiles its own.
+    """
+    ours = Path(compiled._cache_folder())
+    subfolder = UserProvidedCacheLocator.get_suitable_cache_subpath
+    for package in (ROOT / "mptp").rglob("__init__.py"):
+        kernels = ours / subfolder(package)
+        if kernels.is_dir():
+            theirs = cache / "mptp" / ours.name / subfolder(site / package.relative_to(ROOT))
+            shutil.copytree(kernels, theirs, ignore=shutil.ignore_patterns("*.tmp.*"))
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     pip = [sys.executable, "-m", "pip", "-q"]
@@ -118,12 +155,16 @@ def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     elif not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     package = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}"
-    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", package], check=True)
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    subprocess.run([*pip, "install", "--no-deps", "--no-compile", "--target", tmp_path / "site", package], check=True)
+    assert run(*SOLVE).returncode == 0  # so that there are kernels to share
+    share_kernels(tmp_path / "site", tmp_path / "cache")
+    variables = {"PYTHONPATH": str(tmp_path / "site"), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    options = {"cwd": tmp_path, "env": os.environ | variables}
     where = subprocess.check_output([sys.executable, "-c", "import mptp; print(mptp.__file__)"], text=True, **options)
     assert where.startswith(str(tmp_path)) and (tmp_path / "site/mptp/py.typed").exists()
-    assert run("example", "two-ways", ".", **options).returncode == 0
-    assert "(goto home lab)" in run("solve", "domain.pddl", "problem.pddl", "--world", "world.yaml", **options).stdout
+    assert run_process("example", "two-ways", ".", **options).returncode == 0
+    solved = run_process("solve", "domain.pddl", "problem.pddl", "--world", "world.yaml", **options)
+    assert "(goto home lab)" in solved.stdout
 
 
 def test_a_closed_pipe_does_not_lose_the_figure(tmp_path):

@@ -10,16 +10,20 @@ _code: int | None = None  # stays None after a crash, which ends the usual way
 
 
 def prepare() -> None:
-    """Call this early: exit handlers run last first, so those of the libraries loaded later still run."""
+    """Arrange for the quick exit.
+
+    Call this early: exit handlers run last first, so those of the libraries that are loaded later still run.
+    """
     atexit.register(_at_once)
 
 
-def tidily() -> None:
-    """For when the user's own code was loaded, which may hold files that only a full exit closes."""
+def cancel() -> None:
+    """Exit the usual way. This is for when the user's own code was loaded, which may hold open files."""
     atexit.unregister(_at_once)
 
 
-def leave(code: int) -> NoReturn:
+def exit_with(code: int) -> NoReturn:
+    """End the process with this exit code, quickly unless that was cancelled."""
     global _code
     _code = code
     sys.exit(code)
