@@ -11,7 +11,7 @@ import mptp
 from benchmarks.problems import problem_text, write
 from mptp.pddl.reader import parse_domain
 from mptp.pddl.tokens import Source
-from mptp.pddl.writer import write_domain
+from tests.pddl.writing import write_domain
 
 DOMAIN = """(define (domain grid) (:requirements :adl :derived-predicates :action-costs) (:types node)
   (:predicates (wire ?a ?b - node) (closed ?a ?b - node) (source ?n - node) (faulty ?n - node) (fixed ?n - node)

@@ -11,7 +11,7 @@ from mptp.base.errors import InputError
 from mptp.pddl.grounder import ground
 from mptp.pddl.reader import parse_domain, parse_problem, read_source
 from mptp.pddl.tokens import Source
-from mptp.pddl.writer import write_domain, write_problem
+from tests.pddl.writing import write_domain, write_problem
 
 ROOT = Path(__file__).parents[2]
 DOMAIN = """(define (domain lamps)
