@@ -3,7 +3,10 @@ BIN := .venv/bin
 
 ROS := $(CURDIR)/.venv-ros
 
-.PHONY: demo test test-ros bench
+# Without bytecode, every process that a test starts would compile the libraries' source again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint kernels test-ros bench
 
 demo: .venv/installed
 	$(BIN)/python -m compileall -q mptp
@@ -11,13 +14,20 @@ demo: .venv/installed
 	$(BIN)/mptp solve pddl_domains/office.pddl problems/office-6.pddl --world worlds/office.yaml \
 		--out out/office.json --plot out/office.png
 
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/installed-dev
-	$(BIN)/python -m compileall -q mptp
+	$(MAKE) --no-print-directory -j 2 lint kernels
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# Compiles the kernels that nearly all tests need, which each of pytest's workers would otherwise do for itself.
+kernels: .venv/installed-dev
+	$(BIN)/mptp solve pddl_domains/office.pddl problems/office-2.pddl --world worlds/office.yaml > /dev/null
 
 # DDS multicasts, so the nodes get a network of their own that has only loopback.
 test-ros: .venv-ros/installed
@@ -42,9 +52,9 @@ bench: .venv/installed-dev
 		cmake --build $(ROS)/build -j 2 --target install > /dev/null
 	touch $@
 
-# pip compiles bytecode on one core, so that is left to compileall. Some packages ship templates that are no Python.
+# uv installs several times as fast as pip, but does not read pip's settings. Where those are needed, pip takes over.
 .venv/installed-dev: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q --no-compile -e '.[dev]'
-	$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
+	$(BIN)/pip install -q --no-compile uv && $(BIN)/uv pip install -q --python $(BIN)/python -e '.[dev]' \
+		|| $(BIN)/pip install -q --no-compile -e '.[dev]'
 	touch .venv/installed $@
