@@ -14,6 +14,9 @@ settings.load_profile("seeded")
 
 LOOKS_PER_SECOND = 1000
 
+# ENHSP is started often and runs briefly, so Java's optimising compiler would cost more than it saves.
+os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+
 gc.set_threshold(100_000, 20, 50)  # imports, compiling and searches make many objects and few cycles
 
 

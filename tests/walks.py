@@ -20,6 +20,20 @@ def _information(world, pose):
     return total
 
 
+def _times(first, second):
+    """The products of two stacks of 3 × 3 matrices. numpy is far quicker when a stack runs along the last axis."""
+    return np.einsum("ijn,jkn->ikn", first, second)
+
+
+def _inverse(stack):
+    """The inverses of a stack of symmetric 3 × 3 matrices, by Cramer's rule."""
+    (a, b, c), (_, d, e), (_, _, f) = stack
+    first = [d * f - e * e, c * e - b * f, b * e - c * d]
+    second = [first[1], a * f - c * c, b * c - a * e]
+    third = [first[2], second[2], a * d - b * b]
+    return np.array([first, second, third]) / (a * first[0] + b * first[1] + c * first[2])
+
+
 class Walks:
     """Under the cost `mptp`, for a world whose regions are points."""
 
@@ -37,26 +51,29 @@ class Walks:
                 self.information[link, k] = _information(world, [*position, self.headings[link]])
 
     def _driven(self, links, headings, covariances):
+        """Drives each covariance along its link, in place, and returns the integrals of their traces."""
         a1, a2, a3, a4 = self.robot["alphas"]
-        turns, uncertainty = (self.headings[links] - headings + math.pi) % math.tau - math.pi, np.zeros(len(links))
+        turns = (self.headings[links] - headings + math.pi) % math.tau - math.pi
+        uncertainty = np.zeros(len(links))
+        stack = np.ascontiguousarray(np.moveaxis(covariances, 0, -1))
         for k in range(self.steps[links].max(initial=0)):
             on = np.flatnonzero(self.steps[links] > k)
-            link, turned = links[on], turns[on] ** 2 * (k == 0)
-            d, cos, sin = (
-                self.lengths[link] / self.steps[link],
-                np.cos(self.headings[link]),
-                np.sin(self.headings[link]),
-            )
-            f, v = np.tile(np.eye(3), (len(on), 1, 1)), np.zeros((len(on), 3, 3))
-            f[:, 0, 2], f[:, 1, 2] = -d * sin, d * cos
-            v[:, :, 0], v[:, 0, 1], v[:, 1, 1], v[:, 2, 2] = f[:, :, 2], cos, sin, 1
+            link = links[on]
+            turned = turns[on] ** 2 if k == 0 else 0
+            d = self.lengths[link] / self.steps[link]
+            cos, sin = np.cos(self.headings)[link], np.sin(self.headings)[link]
+            zero, one = np.zeros(len(on)), np.ones(len(on))
+            f = np.array([[one, zero, -d * sin], [zero, one, d * cos], [zero, zero, one]])
+            v = np.array([[-d * sin, cos, zero], [d * cos, sin, zero], [one, zero, one]])
             run = d * self.robot["step"]
-            noise = np.column_stack([a1 * turned + a2 * run, a3 * run + a4 * turned, a2 * run])
-            p = f @ covariances[on] @ f.swapaxes(1, 2) + (v * noise[:, None]) @ v.swapaxes(1, 2)
+            noise = np.array([a1 * turned + a2 * run, a3 * run + a4 * turned, a2 * run])
+            p = _times(_times(f, stack.take(on, axis=2)), f.swapaxes(0, 1)) + _times(v * noise, v.swapaxes(0, 1))
             lit = np.flatnonzero(self.information[link, k, 2, 2])
-            p[lit] = np.linalg.inv(np.linalg.inv(p[lit]) + self.information[link[lit], k])
-            covariances[on] = p
-            uncertainty[on] += d * np.trace(p, axis1=1, axis2=2)
+            information = np.moveaxis(self.information[link[lit], k], 0, -1)
+            p[:, :, lit] = _inverse(_inverse(p.take(lit, axis=2)) + information)
+            stack[:, :, on] = p
+            uncertainty[on] += d * np.trace(p)
+        covariances[:] = np.moveaxis(stack, -1, 0)
         return uncertainty
 
     def cheapest(self, stops, limit, max_trace=math.inf, ratio=0.99):

@@ -16,8 +16,8 @@ LIGHTS = {f"l{x}{y}": [x, y] for x in (1, 4, 8, 11) for y in (1, 7)}
 SKEWED = [[0.02, 0.01, 0.001], [0.01, 0.015, 0], [0.001, 0, 0.002]]
 
 
-def solved(files, **options):
-    planner = mptp.Planner(files[0], files[2], **options)
+def solved(files, risk=False, **options):
+    planner = mptp.Planner(files[0], files[2], risk=risk, **options)
     return planner, planner.solve(files[1])
 
 
@@ -35,7 +35,7 @@ def gap(plan, polygon):
 def room(tmp_path_factory):
     world = open_world([(1, 4), (5, 4), (11, 4)], landmarks=LIGHTS, map={"walls": [[[8, 2.5], [8, 5.5]]]})
     files = visits(tmp_path_factory.mktemp("room"), world)
-    return files, *solved(files)
+    return files, *solved(files, risk=True)
 
 
 def test_a_planner_solves_as_the_function_does_from_a_path_or_text(room):
@@ -134,7 +134,7 @@ def test_bad_arguments_are_named(room, given, words):
 def test_a_plan_of_another_task_is_refused(room, tmp_path):
     for files in (example("patrol", "patrol"), visits(tmp_path, open_world([(1, 4), (5, 5)]))):
         with pytest.raises(mptp.InputError, match="of another task"):
-            room[1].replan(mptp.solve(*files), 0)
+            room[1].replan(mptp.solve(*files, risk=False), 0)
 
 
 def test_a_rest_is_saved_drawn_simulated_exported_and_replanned_like_any_plan(room, tmp_path, caplog):
@@ -175,7 +175,7 @@ def test_a_door_stays_open_for_the_rest():
         assert rest.actions[0].open_door == plan.actions[done].open_door
 
 
-def test_the_battery_that_is_used_up_stays_used_up(tmp_path):
+def test_the_battery_that_is_used_up_stays_used_up(counted_clock, tmp_path):
     world = open_world([(1, 4), (6, 4), (11, 4)], landmarks=LIGHTS)
     problem = """(define (problem p) (:domain patrol) (:objects a - robot r0 r1 r2 - place)
         (:init (robot_at a r0) (= (battery a) 11)) (:goal (and (inspected r1) (inspected r2))))"""

@@ -57,22 +57,24 @@ def test_the_sensor_jacobian_equals_finite_differences(dx, dy):
     "files", [example("office", "office-2"), example("corridor", "corridor-3")], ids=["office", "corridor"]
 )
 def test_plans_agree_with_filterpy_and_shapely(files, cost):
-    check_motions(mptp.solve(*files, cost=cost), files[2])
+    check_motions(mptp.solve(*files, cost=cost, risk=False), files[2])
 
 
 @pytest.mark.parametrize("options", [{"motion_search": "greedy"}, {"observations": "sampled"}, {}])
 def test_a_narrow_view_agrees_with_filterpy_in_every_mode(options, tmp_path):
     files = visits(tmp_path, random_world(1, 3) | {"sensor": {"field_of_view_deg": 120, "range": 6}})
-    plan = mptp.solve(*files, **options)
+    plan = mptp.solve(*files, risk=False, **options)
     check_motions(plan, files[2])
     mptp.validate(*files[:2], plan, files[2])
     assert any(step.landmarks for action in plan.actions for step in action.trajectory)
-    assert plan.actions == mptp.solve(*files, **options).actions
+    assert plan.actions == mptp.solve(*files, risk=False, **options).actions
 
 
 def test_sampled_observations_move_the_mean_by_the_seed(tmp_path):
     files = visits(tmp_path, open_world([(1, 1), (5, 1)], landmarks={"l": [3, 3]}))
-    ends = [mptp.solve(*files, observations="sampled", seed=seed).actions[0].trajectory[-1] for seed in (0, 1)]
+    ends = [
+        mptp.solve(*files, observations="sampled", seed=seed, risk=False).actions[0].trajectory[-1] for seed in (0, 1)
+    ]
     assert ends[0].pose[:2] != ends[0].mean[:2] != ends[1].mean[:2]
 
 
@@ -80,4 +82,4 @@ def test_sampled_observations_move_the_mean_by_the_seed(tmp_path):
 def test_a_landmark_on_a_wall_is_seen_from_its_open_side_only(depth, seen_below, tmp_path):
     wall = {"walls": [[[0, 4], [12, 4]]], "wall_thickness": 0.2}
     files = visits(tmp_path, open_world([(4, 3), (8, 3)], map=wall, landmarks={"sign": [6, 4 + depth]}))
-    assert any(step.landmarks for step in mptp.solve(*files).actions[0].trajectory) == seen_below
+    assert any(step.landmarks for step in mptp.solve(*files, risk=False).actions[0].trajectory) == seen_below

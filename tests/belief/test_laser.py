@@ -55,7 +55,7 @@ def test_along_a_bare_corridor_the_error_grows_as_by_odometry_alone(degrees, tmp
     saved(tmp_path, Image.fromarray(shades[::-1]), resolution=0.05, origin=[-12, -12, 0])
     world = open_world([(0, 0), (50 * along).tolist()]) | {"map": "map.yaml", "laser": {"range": 8}}
     world["robot"]["start"][2] = math.radians(degrees)
-    plan = mptp.solve(*visits(tmp_path, world), cost="petlon", density=0.5)
+    plan = mptp.solve(*visits(tmp_path, world), cost="petlon", density=0.5, risk=False)
     covariance, sideways = np.array(plan.actions[0].trajectory[-1].covariance)[:2, :2], [-along[1], along[0]]
     assert along @ covariance @ along == pytest.approx(0.07**2 + 0.004 * 0.5 * 50, rel=0.03)
     assert sideways @ covariance @ sideways < 0.05**2
@@ -65,7 +65,7 @@ def test_a_shut_door_is_a_surface_and_unknown_cells_are_none(tmp_path):
     world = read_yaml((files := door_task(tmp_path, 5))[2]) | {"laser": {"range": 1, "field_of_view_deg": 20}}
     files[2].write_text(yaml.safe_dump(world))
     assert [information(files[2], (5.5, 2, 0), door=door)[0, 0] for door in (-1, 0)] == pytest.approx([400, 0])
-    mptp.validate(*files[:2], mptp.solve(*files, cost="mptp", weights={"uncertainty": 0.01}), files[2])
+    mptp.validate(*files[:2], mptp.solve(*files, cost="mptp", weights={"uncertainty": 0.01}, risk=False), files[2])
     saved(tmp_path, Image.fromarray(np.pad(np.full((20, 20), 254, np.uint8), 5, constant_values=205)))
     assert not information(visits(tmp_path, world | {"map": "map.yaml", "doors": {}})[2], (1.8, 1.5, 0)).any()
 
@@ -74,9 +74,9 @@ def test_a_shut_door_is_a_surface_and_unknown_cells_are_none(tmp_path):
     "options", [{}, {"cost": "sigma-euclidean"}, {"observations": "sampled"}, {"strategy": "tour"}]
 )
 def test_a_laser_adds_to_the_landmarks_and_the_plan_is_valid(options, tmp_path):
-    plain = mptp.solve(*visits(tmp_path, world := random_world(3, 2)), **options)
+    plain = mptp.solve(*visits(tmp_path, world := random_world(3, 2)), risk=False, **options)
     files = visits(tmp_path, world | {"laser": {"range": 3, "field_of_view_deg": 200}})
-    mptp.validate(*files[:2], plan := mptp.solve(*files, **options), files[2])
+    mptp.validate(*files[:2], plan := mptp.solve(*files, risk=False, **options), files[2])
     assert plan.cost < plain.cost and any(step.landmarks for action in plan.actions for step in action.trajectory)
 
 
@@ -102,7 +102,7 @@ def test_the_shading_tells_the_blind_middle_from_a_bare_wall_and_a_corner():
 def test_a_region_s_heading_ends_the_motion_and_its_turn_counts(cost, tmp_path):
     world = open_world([(1, 1), (5, 1)], planner={"weights": {"uncertainty": 0.01}})
     world["regions"]["r1"]["heading"] = 2.0
-    plan = mptp.solve(*(files := visits(tmp_path, world)), cost=cost)
+    plan = mptp.solve(*(files := visits(tmp_path, world)), cost=cost, risk=False)
     before, after = plan.actions[0].trajectory[-2:]
     assert after.pose == (5, 1, 2.0) and before.pose[:2] == (5, 1)
     assert after.covariance[2][2] - before.covariance[2][2] == pytest.approx(0.002 * (2 - before.pose[2]) ** 2)

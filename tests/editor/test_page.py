@@ -26,10 +26,18 @@ planner: {seed: 3}
 """
 
 
-@pytest.fixture
-def page():
-    faults = []
+@pytest.fixture(scope="module")
+def first_page():
     with browsing() as page:
+        yield page
+
+
+@pytest.fixture
+def page(first_page):
+    """A new page, with storage of its own, in the browser that all these tests share."""
+    faults = []
+    with first_page.context.browser.new_page(viewport=first_page.viewport_size) as page:
+        page.set_default_timeout(120_000)  # kernels may have to be compiled
         page.on("pageerror", lambda error: faults.append(error))
         page.on(
             "request",

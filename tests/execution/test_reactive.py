@@ -17,7 +17,7 @@ HALLWAY = example("corridor", "hallway", "hallway")
 
 def driven(folder, world, trials=1):
     files = visits(folder, world)
-    report = mptp.simulate(mptp.solve(*files, density=0.5), files[2], trials, controller="reactive")
+    report = mptp.simulate(mptp.solve(*files, density=0.5, risk=False), files[2], trials, controller="reactive")
     return report, report.__dict__["shown"][0].traces
 
 
@@ -48,7 +48,7 @@ def test_a_target_that_is_covered_is_swapped_for_another_spot_in_its_region(tmp_
 
 
 def test_a_closed_hallway_makes_it_plan_again_and_take_the_door(tmp_path):
-    plan = mptp.solve(*HALLWAY)
+    plan = mptp.solve(*HALLWAY, risk=False)
     report = mptp.simulate(plan, HALLWAY[2], 40, controller="reactive")
     assert route(plan) == ["lab"] and report.replans == 40 and report.success_rate >= 0.95
     assert report.driving_time.mean * report.speed > 2 * plan.length

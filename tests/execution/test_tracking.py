@@ -40,7 +40,7 @@ def lit(tmp_path_factory):
     files = visits(
         tmp_path_factory.mktemp("lit"), open_world([(2, 3), (10, 5)], landmarks=landmarks, sensor={"range": 20})
     )
-    plan = mptp.solve(*files)
+    plan = mptp.solve(*files, risk=False)
     return plan, mptp.simulate(plan, files[2], 4000)
 
 
@@ -72,7 +72,7 @@ def test_intervals_are_clopper_and_pearson_s():
 
 
 def test_the_result_is_the_same_on_any_number_of_cores(monkeypatch):
-    plan, reports = mptp.solve(*TWO_WAYS, cost="petlon"), []
+    plan, reports = mptp.solve(*TWO_WAYS, cost="petlon", risk=False), []
     for cores in (1, 3):
         monkeypatch.setattr(compiled, "core_count", lambda cores=cores: cores)
         reports.append(mptp.simulate(plan, TWO_WAYS[2], 1200, seed=5))
@@ -80,7 +80,7 @@ def test_the_result_is_the_same_on_any_number_of_cores(monkeypatch):
 
 
 def test_another_world_shows_what_the_plan_depends_on(tmp_path):
-    plan = mptp.solve(*TWO_WAYS)
+    plan = mptp.solve(*TWO_WAYS, risk=False)
     assert mptp.simulate(plan, TWO_WAYS[2]).success_rate > 0.99
     assert mptp.simulate(plan, changed(tmp_path, TWO_WAYS, sensor={"range": 0})[2]).success_rate < 0.9
     blocked = mptp.simulate(plan, changed(tmp_path, TWO_WAYS, unknown_obstacles=[box(10, 8, 11, 12)])[2], 100)
@@ -88,7 +88,7 @@ def test_another_world_shows_what_the_plan_depends_on(tmp_path):
 
 
 def test_a_door_stays_shut_to_a_robot_that_misses_its_bound(tmp_path):
-    plan = mptp.solve(*(files := door_task(tmp_path, 0.001)), cost="petlon")
+    plan = mptp.solve(*(files := door_task(tmp_path, 0.001)), cost="petlon", risk=False)
     report = mptp.simulate(plan, files[2], 100)
     assert report.success_rate == 0 and report.failures[0].cause == "door bound not met"
 
@@ -104,11 +104,11 @@ def test_the_stated_risk_is_within_three_points_of_a_long_simulation(cost):
     "files", [example("office", "office-6"), example("corridor", "corridor-5")], ids=["office", "corridor"]
 )
 def test_the_default_cost_survives_on_a_path_not_much_longer(files, seed):
-    plan = mptp.solve(*files, seed=seed)
+    plan = mptp.solve(*files, seed=seed, risk=False)
     assert mptp.simulate(plan, files[2], 2000).success_rate >= 0.99
-    assert plan.length <= 1.15 * mptp.solve(*files, seed=seed, cost="petlon").length
+    assert plan.length <= 1.15 * mptp.solve(*files, seed=seed, cost="petlon", risk=False).length
 
 
 def test_a_world_that_does_not_fit_the_plan_draws_warnings(tmp_path, caplog):
-    mptp.simulate(mptp.solve(*TWO_WAYS), visits(tmp_path, open_world([(5, 5)], (22, 12)))[2], 10)
+    mptp.simulate(mptp.solve(*TWO_WAYS, risk=False), visits(tmp_path, open_world([(5, 5)], (22, 12)))[2], 10)
     assert "the runs start where the plan does" in caplog.text and "lacks the plan's lab" in caplog.text

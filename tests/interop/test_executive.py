@@ -18,7 +18,7 @@ from mptp.interop.driving import Errand
 from mptp.interop.executive import Ending, Executive
 from mptp.world.reader import read_world
 from mptp.world.scene import CLEAR, build_scene
-from tests.support import open_world, run
+from tests.support import open_world, run_process
 
 PROBLEM = """(define (problem p) (:domain patrol) (:objects a - robot r0 r1 r2 - place)
   (:init (robot_at a r0) (= (battery a) 90)) (:goal (and (inspected r1) (inspected r2))))"""
@@ -153,5 +153,7 @@ def test_a_handlers_fault_is_named(files, handler, words):
 
 def test_without_ros_the_command_says_so(files, tmp_path):
     (tmp_path / "rclpy.py").write_text("raise ImportError('No module named rclpy')")
-    result = run("drive", *files[:2], "--world", files[2], "--ros-args", "-p", "use_sim_time:=true", cwd=tmp_path)
+    result = run_process(
+        "drive", *files[:2], "--world", files[2], "--ros-args", "-p", "use_sim_time:=true", cwd=tmp_path
+    )
     assert result.returncode == 2 and "source your ROS's setup.bash" in result.stderr

@@ -9,6 +9,8 @@ import mptp
 from benchmarks.problems import ROOT, problem_text, visits, write
 from tests.support import enumerated_cost, navigation_space, open_world, random_world
 
+pytestmark = pytest.mark.usefixtures("counted_clock")
+
 DOMAIN = """(define (domain errands) (:types region)
   (:predicates (robot_in ?r - region) (visited ?r - region) (after ?early ?late - region))
   (:functions (act-cost) (count) (battery) (triggered ?from ?to - region) (external) (bound))
@@ -17,6 +19,7 @@ DOMAIN = """(define (domain errands) (:types region)
                        (forall (?r - region) (imply (after ?r ?to) (visited ?r))))
     :effect (and (not (robot_in ?from)) (robot_in ?to) (visited ?to) (when (not (visited ?to)) (increase (count) 1))
                  (assign (triggered ?from ?to) 1) (increase (act-cost) (external)) {effect})))"""
+STRATEGIES = ["astar", "eager", "auto"]
 ALL = ["(visited r1)", "(visited r2)", "(visited r3)"]
 SHAPES = {
     "any two": ("", "", ["(visited r0)"], ["(>= (count) 2)"]),
@@ -29,16 +32,19 @@ SHAPES = {
 
 def check(files, depth, **options):
     """Enumeration takes each motion's own cheapest path, so whole routes may do better, and never worse."""
-    options |= {"belief_tolerance": 0, "shortcuts": False}
+    options |= {"belief_tolerance": 0, "shortcuts": False, "risk": False}
     expected = enumerated_cost(navigation_space(files, **options), depth)
-    for strategy in ("astar", "eager", "auto"):
-        if expected == math.inf:
+    if expected == math.inf:
+        for strategy in STRATEGIES:
             with pytest.raises((mptp.NoPlanError, mptp.LimitError)):
                 mptp.solve(*files, strategy=strategy, time_limit=0.5, **options)
-            continue
-        plan = mptp.solve(*files, strategy=strategy, **options)
+        return expected
+    plans = [mptp.solve(*files, strategy=strategy, **options) for strategy in STRATEGIES]
+    least_known = min(expected, *(plan.cost for plan in plans))
+    for plan in plans:
         assert plan.status == "optimal"
-        assert plan.lower_bound <= plan.cost <= expected * (1 + 1e-4)
+        assert plan.cost <= expected * (1 + 1e-4)
+        assert plan.lower_bound <= least_known * (1 + 1e-9)
         assert plan.cost == pytest.approx(expected) or options["cost"] != "euclidean"
         mptp.validate(*files[:2], plan, files[2])
     return expected
@@ -83,7 +89,9 @@ def test_doors(bound, cost, heuristic, tmp_path):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_default_tolerance_stays_within_half_a_percent(seed, tmp_path):
     files = visits(tmp_path, random_world(seed, 5))
-    default, finest = (mptp.solve(*files, cost="mptp", belief_tolerance=x, shortcuts=False) for x in (0.2, 0))
+    default, finest = (
+        mptp.solve(*files, cost="mptp", belief_tolerance=x, shortcuts=False, risk=False) for x in (0.2, 0)
+    )
     assert default.cost == pytest.approx(finest.cost, rel=0.005)
 
 
@@ -91,6 +99,6 @@ def test_a_path_by_length_is_networkx_s_shortest_on_the_roadmap(tmp_path):
     files = visits(tmp_path, random_world(3, 2), stops=["r2"])
     graph = mptp.roadmap(files[2])
     [end] = [node for node, regions in graph.nodes(data="regions") if "r2" in regions]
-    assert mptp.solve(*files, cost="petlon", shortcuts=False).cost == pytest.approx(
+    assert mptp.solve(*files, cost="petlon", shortcuts=False, risk=False).cost == pytest.approx(
         networkx.dijkstra_path_length(graph, graph.graph["start"], end)
     )

@@ -25,33 +25,38 @@ def best_permutation(world_path, stops):
 def test_every_strategy_and_planner_finds_the_best_permutation(seed, strategy, planner, tmp_path):
     world = random_world(seed, 4)
     world["regions"]["r1"] = {"point": world["regions"]["r1"]["polygon"][0]}
-    plan = mptp.solve(*(files := visits(tmp_path, world)), strategy=strategy, task_planner=planner, shortcuts=False)
-    assert (plan.status, plan.cost) == ("optimal", pytest.approx(best_permutation(files[2], ["r1", "r2", "r3", "r4"])))
+    plan = mptp.solve(
+        *(files := visits(tmp_path, world)), strategy=strategy, task_planner=planner, shortcuts=False, risk=False
+    )
+    optimum = best_permutation(files[2], ["r1", "r2", "r3", "r4"])
+    assert (plan.status, plan.cost) == ("optimal", pytest.approx(optimum))
     best = [each.best_cost for each in plan.statistics.rounds if each.best_cost is not None]
     assert best == sorted(best, reverse=True)
-    assert all(each.lower_bound <= plan.cost + 1e-9 for each in plan.statistics.rounds)
+    assert all(each.lower_bound <= optimum + 1e-9 for each in plan.statistics.rounds)
 
 
 @pytest.mark.parametrize("planner", PLANNERS)
 def test_doors_and_counted_goals_stay_exact(planner, tmp_path):
     counted = any_objects(tmp_path / "any", random_world(0, 10), 2)
     for files in (door_task(tmp_path / "door", 5), counted):
-        assert mptp.solve(*files, strategy="petlon-one", task_planner=planner, shortcuts=False).cost == pytest.approx(
-            mptp.solve(*files, strategy="brute-force", shortcuts=False).cost
-        )
+        plan = mptp.solve(*files, strategy="petlon-one", task_planner=planner, shortcuts=False, risk=False)
+        assert plan.cost == pytest.approx(mptp.solve(*files, strategy="brute-force", shortcuts=False, risk=False).cost)
 
 
 def test_it_evaluates_a_small_share_of_brute_force_s_motions():
     files = example("delivery", "delivery")
     calls = {
-        s: mptp.solve(*files, strategy=s).statistics.motion_calls for s in ("petlon-one", "petlon-all", "brute-force")
+        s: mptp.solve(*files, strategy=s, risk=False).statistics.motion_calls
+        for s in ("petlon-one", "petlon-all", "brute-force")
     }
     assert max(calls["petlon-one"], calls["petlon-all"]) <= 0.05 * calls["brute-force"]
 
 
 def test_a_round_limit_gives_a_feasible_plan_and_a_bound():
     files = example("office", "office-4")
-    first, last = (mptp.solve(*files, strategy="petlon-one", rounds=rounds, shortcuts=False) for rounds in (1, 99))
+    first, last = (
+        mptp.solve(*files, strategy="petlon-one", rounds=rounds, shortcuts=False, risk=False) for rounds in (1, 99)
+    )
     assert first.status == "feasible" and first.lower_bound < last.cost <= first.cost
 
 
@@ -61,13 +66,13 @@ def test_an_infeasible_motion_is_planned_round(tmp_path):
     world["map"]["walls"].append(
         [[x - 0.4, y - 0.4], [x + 0.4, y - 0.4], [x + 0.4, y + 0.4], [x - 0.4, y + 0.4], [x - 0.4, y - 0.4]]
     )
-    assert "r2" not in route(mptp.solve(*any_objects(tmp_path, world, 8), strategy="petlon-one", rounds=4))
+    assert "r2" not in route(mptp.solve(*any_objects(tmp_path, world, 8), strategy="petlon-one", rounds=4, risk=False))
 
 
 def test_a_blocked_end_pose_is_replaced_by_a_free_one_in_the_region(tmp_path):
     world = open_world([(1, 1), (6, 4)], map={"obstacles": [[[5.5, 3.5], [6.5, 3.5], [6, 4.5]]]})
     world["regions"]["r1"]["polygon"] = [[4, 2], [8, 2], [8, 6], [4, 6]]
-    assert 0.2 < mptp.solve(*visits(tmp_path, world), strategy="petlon-one").actions[0].terms.goal < 1
+    assert 0.2 < mptp.solve(*visits(tmp_path, world), strategy="petlon-one", risk=False).actions[0].terms.goal < 1
 
 
 def test_a_belief_cost_is_refused_with_the_reason():

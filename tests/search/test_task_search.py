@@ -107,7 +107,7 @@ def test_small_tasks_get_the_cost_worked_out_on_paper(name, strategy, heuristic,
     mptp.validate(*files, plan)
 
 
-def test_a_metric_that_falls_for_ever_is_never_optimal(tmp_path):
+def test_a_metric_that_falls_for_ever_is_never_optimal(counted_clock, tmp_path):
     plan = mptp.solve(*task(tmp_path, "(:action earn :effect (and (done) (decrease (cost) 1)))"), time_limit=0.3)
     assert (plan.status, plan.lower_bound) == ("feasible", None)
 
@@ -193,21 +193,30 @@ def test_ctrl_c_gives_the_best_plan_so_far_with_its_bound():
     assert plan.status == "feasible" and plan.lower_bound < 6 <= plan.cost and "Interrupted" in plan.notes[0]
 
 
-def test_public_problems_get_their_published_optima(public_data):
-    with open(public_data / "pddl/expected.tsv") as table:
+def test_public_problems_get_their_published_optima(public_data, counted_clock):
+    """Within 3,000 looks at the clock each, four in five must be proved. The rest must bracket their optima."""
+    folder = public_data / "pddl"
+    with open(folder / "expected.tsv") as table:
         known = [row for row in list(csv.reader(table, delimiter="\t"))[1:] if row[3]]
     assert known
-    for _, domain, problem, optimum, *_ in known:
+    unproved = []
+    for _, domain, problem, published, *_ in known:
+        optimum = float(published)
         try:
-            plan = mptp.solve(
-                public_data / "pddl" / domain, public_data / "pddl" / problem, time_limit=3, sequential=True
-            )
+            plan = mptp.solve(folder / domain, folder / problem, time_limit=3, sequential=True)
         except mptp.LimitError:
+            unproved.append(problem)
             continue
-        assert plan.status == "feasible" or plan.cost == pytest.approx(float(optimum)), problem
+        if plan.status == "optimal":
+            assert plan.cost == pytest.approx(optimum), problem
+        else:
+            unproved.append(problem)
+            assert plan.cost >= optimum - 1e-6, problem
+            assert plan.lower_bound is None or plan.lower_bound <= optimum + 1e-6, problem
+    assert len(unproved) <= len(known) / 5, unproved
 
 
-def test_a_first_plan_is_found_where_meeting_a_goal_uses_parts_up(tmp_path):
+def test_a_first_plan_is_found_where_meeting_a_goal_uses_parts_up(counted_clock, tmp_path):
     domain = """(define (domain d) (:types part car zone kind) (:constants shop - zone a b c - kind)
       (:predicates (robot ?z - zone) (in ?p - part ?z - zone) (fresh ?p - part ?k - kind) (built ?c - car))
       (:action move :parameters (?a ?b - zone) :precondition (robot ?a) :effect (and (not (robot ?a)) (robot ?b)))

@@ -42,7 +42,11 @@ def test_reordering_finds_the_best_order_that_keeps_the_orderings(seed):
 def test_a_tour_of_plain_fluents_is_found_in_the_task(seed, tmp_path):
     distances = random_distances(11, seed) + np.random.default_rng(seed).integers(0, 900, (12, 12))
     plan = mptp.solve(*(files := matrix_tour(tmp_path, distances, closed=False)), strategy="tour")
-    assert plan.lower_bound <= plan.cost == held_karp(distances)
+    optimum = held_karp(distances)
+    assert plan.cost == optimum
+    # The plan's own bound is cut off at its cost. Those of the rounds are not.
+    bounds = [each.lower_bound for each in plan.statistics.rounds if each.lower_bound is not None]
+    assert 0 < max(bounds) <= optimum + 1e-6
     mptp.validate(*files, plan)
 
 
@@ -56,22 +60,26 @@ def test_a_closed_tour_round_a_circle_is_the_polygon(tmp_path):
 
 @pytest.mark.parametrize("names", [("office", "office-9"), ("corridor", "corridor-9"), ("delivery", "delivery")])
 def test_tours_with_work_doors_and_sources_are_valid_and_near_the_optimum(names):
-    plan = mptp.solve(*(files := example(*names)), strategy="tour", cost="mptp")
+    plan = mptp.solve(*(files := example(*names)), strategy="tour", cost="mptp", risk=False)
     mptp.validate(*files[:2], plan, files[2])
-    assert plan.cost <= 1.1 * mptp.solve(*files, cost="mptp").cost
+    assert plan.cost <= 1.1 * mptp.solve(*files, cost="mptp", risk=False).cost
 
 
 def test_orderings_hold(tmp_path):
     facts = ["(robot_in r0)", "(after r3 r1)", "(after r2 r3)"]
     problem = problem_text("errands", "r0 r1 r2 r3 r4 - region", facts, [f"(visited r{n})" for n in range(1, 5)])
     files = write(tmp_path, DOMAIN.format(condition="", effect=""), problem, random_world(0, 4))
-    assert [name for name in route(mptp.solve(*files, strategy="tour")) if name != "r4"] == ["r2", "r3", "r1"]
+    assert [name for name in route(mptp.solve(*files, strategy="tour", risk=False)) if name != "r4"] == [
+        "r2",
+        "r3",
+        "r1",
+    ]
 
 
 def test_a_leg_that_breaks_its_bound_is_repaired(tmp_path):
     world = open_world([(8, 2), (5, 2), (14, 2)], (20, 4), planner={"cost": "mptp", "weights": {"uncertainty": 0.01}})
     world["regions"]["r2"]["max_trace"] = 0.15
-    assert route(mptp.solve(*visits(tmp_path, world), strategy="tour")) == ["r2", "r1"]
+    assert route(mptp.solve(*visits(tmp_path, world), strategy="tour", risk=False)) == ["r2", "r1"]
 
 
 CHARGING = """(define (domain charging) (:types region)
@@ -91,7 +99,7 @@ def test_a_tour_recharges_in_time(seed, cost, tmp_path):
     world = open_world([(1, 1), (8, 6), *stops], (16, 12), planner={"weights": {"uncertainty": 0.1}, "density": 1})
     facts, goals = ["(robot_in r0) (charger r1) (= (battery) 14)"], [f"(visited r{n})" for n in range(2, 10)]
     problem = problem_text("charging", " ".join(world["regions"]) + " - region", facts, goals)
-    plan = mptp.solve(*(files := write(tmp_path, CHARGING, problem, world)), strategy="tour", cost=cost)
+    plan = mptp.solve(*(files := write(tmp_path, CHARGING, problem, world)), strategy="tour", cost=cost, risk=False)
     mptp.validate(*files[:2], plan, files[2])
     assert any(action.name == "recharge" for action in plan.actions)
 
@@ -100,7 +108,10 @@ def test_a_tour_recharges_in_time(seed, cost, tmp_path):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_tour_passes_every_door_that_it_approaches(seed, cost):
     files = example("corridor", "corridor-9")
-    actions, doors = mptp.solve(*files, strategy="tour", cost=cost, seed=seed).actions, read_yaml(files[2])["doors"]
+    actions, doors = (
+        mptp.solve(*files, strategy="tour", cost=cost, seed=seed, risk=False).actions,
+        read_yaml(files[2])["doors"],
+    )
     assert actions[-1].door is None and any(action.door for action in actions)
     for approach, onward in itertools.pairwise(actions):
         path = shapely.LineString([step.pose[:2] for step in onward.trajectory * 2])

@@ -34,8 +34,8 @@ def test_few_landmarks_on_walls_make_a_corridor_safe_and_the_file_keeps_its_text
 
 
 def test_a_laser_s_blind_stretch_is_lit(tmp_path):
-    text = WORLD.replace("24, 2.4", "44, 2.4").replace("22,", "34,") + "laser: {range: 2}\n"
-    text = text.replace("1.2, 0]}", "1.2, 0], alphas: [0.002, 0.0005, 0.012, 0.002]}")
+    text = WORLD.replace("22,", "14,") + "laser: {range: 2}\n"
+    text = text.replace("1.2, 0]}", "1.2, 0], alphas: [0.002, 0.0005, 0.06, 0.002]}")
     found = mptp.place_landmarks(*files(tmp_path, text), 0.05)
     assert found.risks[0] > 0.05 >= found.risk_limit and found.landmarks
 
@@ -47,6 +47,6 @@ def test_a_gap_that_is_too_narrow_in_any_light_is_named(tmp_path):
 
 
 def test_the_map_is_still_found_from_another_folder(tmp_path):
-    task = ROOT / "pddl_domains/patrol.pddl", ROOT / "problems/patrol.pddl"
-    mptp.place_landmarks(*task, ROOT / "worlds/patrol.yaml", 0.2).save(tmp_path / "new.yaml")
+    task = ROOT / "pddl_domains/visits.pddl", ROOT / "problems/ros-map.pddl"
+    mptp.place_landmarks(*task, ROOT / "worlds/ros-map.yaml", 0.2).save(tmp_path / "new.yaml")
     assert (tmp_path / read_yaml(tmp_path / "new.yaml")["map"]).samefile(ROOT / "worlds/floor.yaml")

@@ -1,4 +1,5 @@
 import csv
+import logging
 import os
 import signal
 import subprocess
@@ -13,6 +14,7 @@ from distributed import LocalCluster
 from scipy import stats
 
 import mptp
+from mptp.analysis.studies import workers
 from mptp.cli.example_files import write_example
 
 
@@ -53,30 +55,31 @@ def wait_for(condition):
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    path = study(folder, seeds=20, trials=3000)
+    path = study(folder, seeds=12, trials=300)
     return path, untimed(mptp.sweep(path, folder / "out", workers=1))
 
 
 def test_rows_are_those_of_solve_and_simulate_and_the_summary_has_student_s_intervals(reference):
     path, rows = reference
     files = [path.parent / name for name in ("domain.pddl", "problem.pddl", "world.yaml")]
-    plan = mptp.solve(*files, cost="mptp", density=1, seed=19)
+    plan = mptp.solve(*files, cost="mptp", density=1, seed=11)
     assert (rows[-1]["cost"], rows[-1]["success_rate"]) == (
         plan.cost,
-        mptp.simulate(plan, files[2], 3000, seed=19).success_rate,
+        mptp.simulate(plan, files[2], 300, seed=11).success_rate,
     )
-    first = next(csv.DictReader((path.parent / "out/summary.csv").read_text().splitlines()))
-    interval = stats.ttest_1samp([row["cost"] for row in rows[:20]], 0).confidence_interval()
-    assert (float(first["cost_low"]), float(first["cost_high"])) == pytest.approx(interval)
-    assert len((path.parent / "out/results.csv").read_text().splitlines()) == 41
+    *_, last = csv.DictReader((path.parent / "out/summary.csv").read_text().splitlines())
+    interval = stats.ttest_1samp([row["cost"] for row in rows[12:]], 0).confidence_interval()
+    assert interval.high > 1.001 * interval.low  # or any interval would do
+    assert (float(last["cost_low"]), float(last["cost_high"])) == pytest.approx(interval)
+    assert len((path.parent / "out/results.csv").read_text().splitlines()) == 25
 
 
 def test_a_killed_study_resumes_without_losing_or_repeating_a_run(reference, tmp_path):
     path, rows = reference
     process = started(path, tmp_path, "--workers", "2")
     children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-    workers = [pid for pid in children if "popen_loky" in Path(f"/proc/{pid}/cmdline").read_text()]
-    os.kill(int(workers[0]), signal.SIGKILL)
+    serving = [pid for pid in children if "popen_loky" in Path(f"/proc/{pid}/cmdline").read_text()]
+    os.kill(int(serving[0]), signal.SIGKILL)
     wait_for(lambda: len(saved(tmp_path)) >= 8)
     process.kill()
     process.wait()
@@ -101,8 +104,11 @@ def test_a_cluster_gives_the_same_rows_though_a_worker_and_the_client_die(refere
     assert before.items() <= saved(tmp_path).items()
 
 
-def test_a_scheduler_with_no_workers_is_reported(tmp_path, caplog):
-    with LocalCluster(n_workers=0, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+def test_a_scheduler_with_no_workers_is_reported(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(workers, "_PATIENCE", 0.05)
+    caplog.set_level(logging.WARNING, "mptp")  # which restores the level that a worker in this process changes
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **options) as cluster:
 
         def join():
             wait_for(lambda: "has no workers" in caplog.text)

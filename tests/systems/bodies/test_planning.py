@@ -27,7 +27,7 @@ def check_bodies(plan, world):
 @pytest.mark.parametrize(("contract", "doorways"), [("components", 3), ("lines", 1)])
 def test_crates_are_pushed_out_of_doorways_and_spare_ones_left(contract, doorways, tmp_path):
     world = doorways_world(doorways, 2, seed=0)
-    plan = mptp.solve(*(files := among_bodies(tmp_path, world)), contract=contract)
+    plan = mptp.solve(*(files := among_bodies(tmp_path, world)), contract=contract, risk=False)
     assert {action.args[0] for action in plan.actions if action.name == "push"} == {
         f"crate{n + 1}" for n in range(doorways)
     }
@@ -37,24 +37,24 @@ def test_crates_are_pushed_out_of_doorways_and_spare_ones_left(contract, doorway
 
 
 def test_a_box_is_pushed_to_the_stage_and_climbed():
-    plan = mptp.solve(*example("bodies", "platforms", "platforms"))
+    plan = mptp.solve(*example("bodies", "platforms", "platforms"), risk=False)
     assert [action.name for action in plan.actions] == ["grasp", "push", "release", "jump", "jump", "move"]
     x, y, _ = plan.actions[-1].details["placements"]["box"]
     assert shapely.Point(x, y).distance(shapely.box(9, 0.2, 11.8, 5)) <= 0.5 + math.sqrt(0.5)
 
 
-def test_a_stage_too_high_for_the_box_has_no_plan(tmp_path):
+def test_a_stage_too_high_for_the_box_has_no_plan(counted_clock, tmp_path):
     files = example("bodies", "platforms", "platforms")
     world = read_yaml(files[2])
     world["bodies"]["stage"]["height"] = 0.9
     with pytest.raises(mptp.LimitError):
-        mptp.solve(*write(tmp_path, *files[:2], world), time_limit=3)
+        mptp.solve(*write(tmp_path, *files[:2], world), time_limit=1)
 
 
 def test_an_unknown_obstacle_among_bodies_makes_it_push_what_it_had_passed_by(tmp_path):
     world = doorways_world(1, 0, seed=0)
     world["map"]["walls"] = [[[5, 0], [5, 0.6]], [[5, 2.5], [5, 5]]]
     world |= {"bodies": {"crate1": crate(5, 1.55)}, "unknown_obstacles": [box(4.8, 5, 5.2, 7)]}
-    plan = mptp.solve(*(files := among_bodies(tmp_path, world)))
+    plan = mptp.solve(*(files := among_bodies(tmp_path, world)), risk=False)
     report = mptp.simulate(plan, files[2], 10, controller="reactive")
     assert [action.name for action in plan.actions] == ["move"] and report.replans == 10 and report.success_rate >= 0.8

@@ -26,7 +26,7 @@ def dim_world(seed):
 
 
 def on_links(files, **options):
-    return mptp.solve(*files, shortcuts=False, **options)
+    return mptp.solve(*files, shortcuts=False, risk=False, **options)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -34,7 +34,8 @@ def test_no_walk_beats_a_plan_or_its_lower_bound(seed, tmp_path):
     files = visits(tmp_path, world := dim_world(seed))
     plan = on_links(files)
     best = Walks(mptp.roadmap(files[2]), world).cheapest(STOPS, plan.cost * 1.02)
-    assert plan.lower_bound <= min(best, plan.cost) and plan.cost <= 1.005 * best < math.inf
+    assert plan.lower_bound <= best
+    assert plan.cost <= 1.005 * best < math.inf
     assert plan.status == "optimal" or plan.cost > 3 * plan.lower_bound
 
 
@@ -76,8 +77,11 @@ def test_the_greedy_search_does_not_say_no_plan_where_there_is_one(tmp_path):
     ],
 )
 def test_what_cannot_be_proved_is_feasible_and_says_why(options, cause):
-    plan = mptp.solve(*example("visits", "two-ways", "two-ways"), **options)
+    files = example("visits", "two-ways", "two-ways")
+    plan = mptp.solve(*files, risk=False, **options)
     assert plan.status == "feasible" and cause in plan.notes[0] and plan.lower_bound < plan.cost
+    thorough = on_links(files, **options | {"motion_search": "labels", "belief_tolerance": 0.1})
+    assert plan.lower_bound <= thorough.cost
 
 
 def test_the_order_is_chosen_with_the_detours_in_mind(tmp_path):

@@ -10,7 +10,7 @@ from tests.support import open_world
 def test_max_risk_holds_on_other_runs_and_keeps_the_cost_function_s_prices(cost):
     plan = mptp.solve(*TWO_WAYS, cost=cost, max_risk=0.02)
     assert 1 - mptp.simulate(plan, TWO_WAYS[2], 10_000, seed=9).success_rate <= 0.02
-    cheapest = mptp.solve(*TWO_WAYS, cost=cost, shortcuts=False)
+    cheapest = mptp.solve(*TWO_WAYS, cost=cost, shortcuts=False, risk=False)
     assert plan.status == "feasible" and plan.lower_bound == pytest.approx(cheapest.lower_bound)
     mptp.validate(*TWO_WAYS[:2], plan, TWO_WAYS[2])
 
