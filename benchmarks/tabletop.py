@@ -9,11 +9,11 @@ import shapely
 from benchmarks.problems import ROOT, Files, problem_text, write
 from mptp.base.clock import Budget
 from mptp.planner.job import bridge_for, ground_job, read_job
-from mptp.search.errands import find_errands
 from mptp.search.incumbent import Incumbent
 from mptp.search.reordering import nearest_neighbour, two_opt
 from mptp.search.space import Space
-from mptp.search.tour import Refiner
+from mptp.search.tour_problem import find_tour_problem
+from mptp.search.tour_refinement import Refiner
 from mptp.systems.tabletop.attachment import PickAndPlace
 from mptp.systems.tabletop.planning import base_roadmap
 
@@ -63,10 +63,10 @@ def tabletop(folder: Path, world: dict) -> Files:
 
 def top_down_cost(files: Files, near_object: bool = False, seed: int = 0) -> float:
     """The paper's TD, or TD-H with `near_object`: one order from the estimates, refined with no feedback."""
-    job, budget, progress = read_job(*files, {"seed": seed}), Budget(600), Incumbent()
+    job, budget, incumbent = read_job(*files, {"seed": seed}), Budget(600), Incumbent()
     task = ground_job(job, bridge_for(job))
     space = Space(task, PickAndPlace(task, base_roadmap(job), job.names.cost, near_object), budget)
-    errands = find_errands(space.projection.task, space.oracle)
-    order = nearest_neighbour(errands.costs, [])
-    Refiner(space, errands, progress).refine(two_opt(errands.costs, [], order, order), math.inf, repairs=False)
-    return progress.best_cost
+    problem = find_tour_problem(space.projection.task, space.oracle)
+    order = nearest_neighbour(problem.costs, [])
+    Refiner(space, problem, incumbent).refine(two_opt(problem.costs, [], order, order), math.inf, repairs=False)
+    return incumbent.best_cost

@@ -1,4 +1,9 @@
-"""What the task search asks of an attachment."""
+"""What the task search asks of an attachment.
+
+A semantic attachment is code outside the PDDL model, such as a motion planner, that says what an action costs. An
+action that needs it makes a *call*. The attachment may remember something between calls, such as the robot's pose and
+covariance. That is the *attached state*. The search stores it in its nodes, so the attachment itself stores nothing.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -7,6 +12,7 @@ from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 from mptp.pddl.task import Call
 
 S = TypeVar("S", bound=Hashable)
+"""The type of the attached state."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,15 +20,19 @@ class Outcome(Generic[S]):
     """One way in which a call can end."""
 
     values: Mapping[str, float]
-    """The indirect fluents, such as `{"external": 12.5}`. Finite and never negative."""
+    """The fluents that the attachment sets, such as `{"external": 12.5}`. They are finite and never negative."""
     state: S
-    """The next attached state: immutable and hashable."""
+    """The next attached state, which is immutable and hashable."""
     motion: Any = None
     """Whatever the attachment wants back with the finished plan."""
 
 
 class Attachment(Protocol[S]):
-    """Tells the search what an action costs and where it leads. Every method must be a pure function."""
+    """Tells the search what an action costs and where it leads. Every method must be a pure function.
+
+    An attachment may also have a method `signature(state)`. The search takes attached states with equal signatures to
+    be the same.
+    """
 
     def initial_state(self) -> S:
         """The attached state before the first action."""
@@ -36,13 +46,10 @@ class Attachment(Protocol[S]):
 
 @runtime_checkable
 class Placed(Protocol):
-    """What an attachment may add so that the search can bound whole tours.
-
-    Any attachment may also have `signature(state)`, equal for states that the search may take to be the same.
-    """
+    """What an attachment may add if its calls lead to numbered places, so that the search can bound whole tours."""
 
     def destination(self, call: Call) -> int:
         """The place where every outcome ends; calls to one place have the same outcomes. The start is place 0."""
 
     def bounds_between(self) -> list[list[float]]:
-        """The least cost of a call from each place to each place."""
+        """A lower bound on the cost of a call from each place to each place."""

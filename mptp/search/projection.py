@@ -1,110 +1,89 @@
-"""The part of a task that is known without calling the attachment, and what can be said of the rest."""
+"""The projection of a task: the part of it that is known without calling the attachment.
 
-import math
+A variable or a fact is *hidden* if its value depends on an answer of the attachment, as a battery does that each motion
+drains. The projected task never changes what is hidden, and every test of something hidden passes. So each plan of the
+task is a plan of the projection too, and a bound on the projection's plans is admissible for the task.
+"""
+
 from collections.abc import Sequence
 from dataclasses import replace
 
 from mptp.pddl import logic
-from mptp.pddl.logic import AnyOf, Condition, Positive, Sum, Variable
+from mptp.pddl.logic import AnyOf, Condition, Sum, Variable
 from mptp.pddl.task import Action, State, Task
 
 
 class Projection:
-    """`task` is a relaxation in which every test of something that depends on an answer passes."""
+    """A task without its answers, the variables `also_hidden`, and whatever depends on those."""
 
     def __init__(self, task: Task, also_hidden: Sequence[Variable] = ()) -> None:
-        self._facts, self._variables = 0, {*task.answers, *also_hidden}
-        spreading = bool(self._variables)
-        while spreading:
-            before = self._facts, len(self._variables)
-            for action in task.actions:
-                self._variables.update(v for v, amount in action.assignments if self._depends(amount))
-                for switch in action.switches:
-                    self._facts |= switch.add | switch.delete if self._depends(switch.condition) else 0
-            spreading = before != (self._facts, len(self._variables))
-        self.hidden = [variable for variable in task.variables if variable in self._variables]
+        self._hidden_facts = 0  # a bit set
+        self._hidden_variables = {*task.answers, *also_hidden}
+        self.hidden: list[Variable] = []
+        """The task's variables that are hidden."""
         self.task = task
-        if self._variables:
-            actions = [self._action(action) for action in task.actions]
-            self.task = replace(task, actions=actions, initial=self.state(task.initial), goal=self._relaxed(task.goal))
+        """The projected task. Its actions keep their indices, but take their costs from `Oracle.least_cost`."""
+        if not self._hidden_variables:
+            return
+        self._hide_dependents(task)
+        self.hidden = [variable for variable in task.variables if variable in self._hidden_variables]
+        self.task = replace(
+            task,
+            actions=[self._projected_action(action) for action in task.actions],
+            initial=self.state(task.initial),
+            goal=self._projected_condition(task.goal),
+        )
 
     def state(self, state: State) -> State:
-        if not self.hidden and not self._facts:
+        """The projected state, in which hidden facts are false and hidden variables are 0."""
+        if not self.hidden and not self._hidden_facts:
             return state
         values = list(state.values)
         for variable in self.hidden:
             values[variable.slot] = 0.0
-        return State(state.facts & ~self._facts, tuple(values))
+        return State(state.facts & ~self._hidden_facts, tuple(values))
 
-    def _depends(self, part: Condition | Sum) -> bool:
+    def _hide_dependents(self, task: Task) -> None:
+        """Hide whatever an effect computes from something hidden, until nothing more is added."""
+        while True:
+            before = self._hidden_facts, len(self._hidden_variables)
+            for action in task.actions:
+                for variable, amount in action.assignments:
+                    if self._reads_hidden(amount):
+                        self._hidden_variables.add(variable)
+                for switch in action.switches:
+                    if self._reads_hidden(switch.condition):
+                        self._hidden_facts |= switch.add | switch.delete
+            if before == (self._hidden_facts, len(self._hidden_variables)):
+                return
+
+    def _reads_hidden(self, part: Condition | Sum) -> bool:
         facts, variables = logic.reads(part)
-        return bool(facts & self._facts) or not self._variables.isdisjoint(variables)
+        return bool(facts & self._hidden_facts) or not self._hidden_variables.isdisjoint(variables)
 
-    def _relaxed(self, condition: Condition) -> Condition:
-        parts = [Condition(condition.true & ~self._facts, condition.false & ~self._facts)]
+    def _projected_condition(self, condition: Condition) -> Condition:
+        visible = ~self._hidden_facts
+        parts = [Condition(condition.true & visible, condition.false & visible)]
         for test in condition.tests:
             if isinstance(test, AnyOf):
-                parts.append(logic.any_of(map(self._relaxed, test.options)))
-            elif not self._depends(test.amount):
+                parts.append(logic.any_of(self._projected_condition(option) for option in test.options))
+            elif not self._reads_hidden(test.amount):
                 parts.append(Condition(tests=(test,)))
         return logic.all_of(parts)
 
-    def _action(self, action: Action) -> Action:
+    def _projected_action(self, action: Action) -> Action:
+        hidden_facts = self._hidden_facts
+        switches = [switch for switch in action.switches if not (switch.add | switch.delete) & hidden_facts]
+        assignments = [
+            (variable, amount) for variable, amount in action.assignments if variable not in self._hidden_variables
+        ]
         return replace(
             action,
-            condition=self._relaxed(action.condition),
+            condition=self._projected_condition(action.condition),
             answer_condition=logic.TRUE,
-            add=action.add & ~self._facts,
-            delete=action.delete & ~self._facts,
-            switches=tuple([each for each in action.switches if not (each.add | each.delete) & self._facts]),
-            assignments=tuple([each for each in action.assignments if each[0] not in self._variables]),
+            add=action.add & ~hidden_facts,
+            delete=action.delete & ~hidden_facts,
+            switches=tuple(switches),
+            assignments=tuple(assignments),
             cost=logic.ZERO,
         )
-
-
-def resources(task: Task, candidates: list[Variable]) -> dict[Variable, float]:
-    """Those of which more (+1) or less (−1) is never worse, such as a battery or a sum of traces."""
-    signs: dict[Variable, set[float]] = {variable: set() for variable in candidates}
-
-    def spoil(*parts: Condition | Sum) -> None:
-        for variable in logic.reads(*parts)[1]:
-            signs.pop(variable, None)
-
-    def visit(condition: Condition) -> None:
-        for test in condition.tests:
-            for option in test.options if isinstance(test, AnyOf) else ():
-                visit(option)
-            for term, factor in test.amount.terms if isinstance(test, Positive) else ():
-                if not isinstance(term, Variable):
-                    spoil(logic.single(term))
-                elif term in signs:
-                    signs[term].add(math.copysign(1.0, factor))
-
-    visit(task.goal)
-    for action in task.actions if candidates else ():
-        visit(action.condition)
-        visit(action.answer_condition)
-        spoil(action.cost, *[switch.condition for switch in action.switches])
-        for variable, amount in action.assignments:
-            spoil(Sum(0.0, tuple([(term, f) for term, f in amount.terms if term is not variable or f < 0])))
-    return {variable: min(found) for variable, found in signs.items() if len(found) == 1}
-
-
-def can_raise(task: Task, action: Action, amount: Sum) -> bool:
-    """Whether the action could make `amount` larger."""
-    if not all(isinstance(term, Variable) for term, _ in amount.terms):
-        facts, variables = logic.reads(amount)
-        add, delete = action.touched
-        return bool(facts & (add | delete)) or any(variable in variables for variable, _ in action.assignments)
-    factors, rise = dict(amount.terms), logic.ZERO
-    for variable, new in action.assignments:
-        if variable in factors:
-            rise = rise.plus(new.plus(logic.single(variable), -1.0), factors[variable])
-    return rise.span(task.spans.__getitem__)[1] > 0
-
-
-def irrecoverable(task: Task) -> list[Positive]:
-    """The numeric goals that no action can restore once they fail."""
-    linear = [test for test in task.goal.tests if isinstance(test, Positive)]
-    linear = [test for test in linear if all(isinstance(term, Variable) for term, _ in test.amount.terms)]
-    return [test for test in linear if not any(can_raise(task, action, test.amount) for action in task.actions)]

@@ -1,4 +1,12 @@
-"""Local search on the order of a tour's stops. The first and the last stay; costs may be asymmetric or infinite."""
+"""Local search on the order of a tour's stops. It finds good orders, and proves nothing.
+
+A 2-opt move reverses a stretch of the tour. An Or-opt move shifts a short stretch elsewhere, which is the same as to
+swap it with the stretch that it passes. Moves are tried only at *affected* stops, which are those beside a leg that has
+changed (Zhang and Shah, 2016, Algorithm 2).
+
+An order lists all the stops, and its first and last never move. `costs[a, b]` is the cost of the leg from stop a to
+stop b, and may be asymmetric or infinite. `orderings` holds pairs of an earlier and a later stop, which no move swaps.
+"""
 
 from typing import NamedTuple
 
@@ -6,136 +14,204 @@ import numpy as np
 
 from mptp.base.compiled import Array, inner, kernel
 
-_EARLIER, _LATER = range(2)  # an ordering's columns
+# The columns of an ordering.
+_EARLIER = 0
+_LATER = 1
+
 _LONGEST_SHIFT = 3  # stops that Or-opt moves at once, as Or has it
-_KICK_SPAN = 50  # stops in a swapped stretch; on a long tour a local kick is mended sooner
+_LONGEST_KICK = 50  # stops in each stretch that a kick swaps; on a long tour a local kick is mended sooner
+_DRAWS_PER_KICK = 3  # where it starts, and the lengths of its two stretches
+_TOLERATED_LEGS = 0.5  # mean legs by which a tour may be worse than the best and still be kicked on from
+
+# A move must gain more than rounding errors could, or two moves might undo each other for ever.
+_LEAST_GAIN = 1e-9
+_LEAST_RELATIVE_GAIN = 1e-13
 
 
-class _Work(NamedTuple):
+class _Tour(NamedTuple):
+    """A tour that the kernels improve in place."""
+
     costs: Array
+    """The legs' costs, with a huge one in place of infinity."""
     orderings: Array
     order: Array
-    trial: Array
+    """For each position, its stop."""
     position: Array
-    affected: Array  # by stop
-    sums: Array  # the cost up to each position, driven forwards and backwards
-
-
-def _work(costs: Array, orderings: list[tuple[int, int]], order: list[int]) -> _Work:
-    finite = np.isfinite(costs)
-    forbidden = 10.0 * len(order) * (costs[finite].max(initial=0.0) + 1)
-    pairs, stops = np.array(orderings, np.int64).reshape(-1, 2), np.array(order, np.int64)
-    blank = np.zeros(len(order), np.int64)
-    return _Work(
-        np.where(finite, costs, forbidden), pairs, stops, stops.copy(), blank, blank.copy(), np.zeros((2, len(order)))
-    )
+    """For each stop, its position."""
+    is_affected: Array
+    """For each stop, 1 if moves at it have yet to be tried."""
+    forwards: Array
+    """For each position, the cost of the tour up to there."""
+    backwards: Array
+    """The same, if each leg were driven the other way. With it a reversal is priced in constant time."""
+    moved: Array
+    """Room for the stops of a stretch while they are rearranged."""
+    best_order: Array
 
 
 def nearest_neighbour(costs: Array, orderings: list[tuple[int, int]]) -> list[int]:
-    order, left = [0], set(range(1, len(costs) - 1))
-    while left:
-        ready = left - {later for earlier, later in orderings if earlier in left}
-        order.append(min(sorted(ready or left), key=costs[order[-1]].__getitem__))
-        left.remove(order[-1])
-    return [*order, len(costs) - 1]
+    """A first order, which always goes to the nearest stop that waits for no other."""
+    end = len(costs) - 1
+    order = [0]
+    unvisited = set(range(1, end))
+    while unvisited:
+        waiting = {later for earlier, later in orderings if earlier in unvisited}
+        ready = unvisited - waiting
+        candidates = sorted(ready or unvisited)  # none is ready if the orderings form a cycle
+        costs_from_here = costs[order[-1]]
+        nearest = min(candidates, key=costs_from_here.__getitem__)
+        order.append(nearest)
+        unvisited.remove(nearest)
+    return [*order, end]
 
 
 def two_opt(
     costs: Array, orderings: list[tuple[int, int]], order: list[int], affected: list[int], shifts: bool = False
 ) -> list[int]:
-    """Zhang and Shah's greedy 2-opt (2016, Algorithm 2): moves at affected stops only. `shifts` adds Or-opt."""
-    work = _work(costs, orderings, order)
-    work.affected[affected] = 1
-    _search(work, _LONGEST_SHIFT * shifts, np.empty((0, 3)), work.order.copy())
-    return work.order.tolist()
+    """The order after Zhang and Shah's greedy 2-opt, which starts at the `affected` stops. `shifts` adds Or-opt."""
+    tour = _new_tour(costs, orderings, order)
+    tour.is_affected[affected] = 1
+    longest_shift = _LONGEST_SHIFT if shifts else 0
+    no_kicks = np.empty((0, _DRAWS_PER_KICK))
+    _iterated_local_search(tour, longest_shift, no_kicks)
+    return tour.order.tolist()
 
 
 def with_restarts(
     costs: Array, orderings: list[tuple[int, int]], order: list[int], random: np.random.Generator, kicks: int
 ) -> list[int]:
-    """2-opt and Or-opt, restarted from random swaps of two neighbouring stretches."""
-    work = _work(costs, orderings, order)
-    work.affected[:] = 1
-    _search(work, _LONGEST_SHIFT, random.random((kicks, 3)), work.order.copy())
-    return work.order.tolist()
+    """The best order that 2-opt and Or-opt find, if they are restarted after each of this many kicks.
+
+    A *kick* swaps two random neighbouring stretches, to get out of a local minimum.
+    """
+    tour = _new_tour(costs, orderings, order)
+    tour.is_affected[:] = 1
+    _iterated_local_search(tour, _LONGEST_SHIFT, random.random((kicks, _DRAWS_PER_KICK)))
+    return tour.order.tolist()
+
+
+def _new_tour(costs: Array, orderings: list[tuple[int, int]], order: list[int]) -> _Tour:
+    count = len(order)
+    is_possible = np.isfinite(costs)
+    # Far more than any possible tour costs, but finite, so that differences of costs are defined.
+    huge = 10.0 * count * (costs[is_possible].max(initial=0.0) + 1)
+    stops = np.array(order, np.int64)
+    return _Tour(
+        costs=np.where(is_possible, costs, huge),
+        orderings=np.array(orderings, np.int64).reshape(-1, 2),
+        order=stops,
+        position=np.zeros(count, np.int64),
+        is_affected=np.zeros(count, np.int64),
+        forwards=np.zeros(count),
+        backwards=np.zeros(count),
+        moved=stops.copy(),
+        best_order=stops.copy(),
+    )
+
+
+@kernel
+def _iterated_local_search(tour: _Tour, longest_shift: int, kicks: Array) -> None:
+    """Descend to a local minimum, then kick and descend again for each row of `kicks`. Leaves the best order."""
+    last = len(tour.order) - 1
+    best_cost = np.inf
+    for descent in range(len(kicks) + 1):
+        _measure(tour)
+        if descent > 0 and last > 2:
+            where = kicks[descent - 1, 0]
+            first_length = kicks[descent - 1, 1]
+            second_length = kicks[descent - 1, 2]
+            first = 1 + int(where * (last - 2))
+            middle = first + 1 + int(first_length * min(last - first - 1, _LONGEST_KICK))
+            end = middle + 1 + int(second_length * min(last - middle, _LONGEST_KICK))
+            _try_move(tour, first, middle, end)
+
+        stop = 1
+        while stop <= last:
+            if tour.is_affected[stop]:
+                tour.is_affected[stop] = 0
+                if _improve_at(tour, tour.position[stop], longest_shift):
+                    stop = 0  # the move affected other stops, so start over
+            stop += 1
+
+        # A slightly worse tour is kept for a while, which gets out of deep local minima.
+        cost = tour.forwards[last]
+        if cost < best_cost:
+            best_cost = cost
+            for i in range(last):
+                tour.best_order[i] = tour.order[i]
+        elif descent == len(kicks) or cost > best_cost * (1 + _TOLERATED_LEGS / last):
+            for i in range(last):
+                tour.order[i] = tour.best_order[i]
 
 
 @inner
-def _measure(work: _Work) -> float:
-    order = work.order
-    for i in range(1, len(order)):
-        work.position[order[i]] = i
-        work.sums[0, i] = work.sums[0, i - 1] + work.costs[order[i - 1], order[i]]
-        work.sums[1, i] = work.sums[1, i - 1] + work.costs[order[i], order[i - 1]]
-    return work.sums[0, len(order) - 1]
+def _improve_at(tour: _Tour, position: int, longest_shift: int) -> bool:
+    """Make the first move that pays and that changes the leg into this position. Returns whether there was one."""
+    costs = tour.costs
+    order = tour.order
+    last = len(order) - 1
+    least_gain = _LEAST_GAIN + _LEAST_RELATIVE_GAIN * (tour.forwards[last] + tour.backwards[last])
+    for other in range(1, len(order)):
+        # The stretch first:end runs from the stop `head` to the stop `tail`, between the stops `before` and `after`.
+        first = min(position, other)
+        end = max(position, other)
+        before = order[first - 1]
+        head = order[first]
+        tail = order[end - 1]
+        after = order[end]
+        old_joins = costs[before, head] + costs[tail, after]
 
+        # 2-opt gives: before, tail ... head, after.
+        asymmetry = tour.backwards[end - 1] - tour.backwards[first] - tour.forwards[end - 1] + tour.forwards[first]
+        if end - first > 1:
+            pays = costs[before, tail] + costs[head, after] + asymmetry < old_joins - least_gain
+            if pays and _try_move(tour, first, first, end):
+                return True
 
-@inner
-def _exchange(work: _Work, first: int, middle: int, end: int) -> bool:
-    """Swap the stretches first:middle and middle:end, or reverse first:end if middle is first. Keeps orderings."""
-    order = work.order
-    for pair in range(len(work.orderings)):
-        early, late = work.position[work.orderings[pair, _EARLIER]], work.position[work.orderings[pair, _LATER]]
-        if first <= early < late < end and (middle == first or early < middle <= late):
-            return False
-    for i in (first - 1, first, middle - 1, middle, end - 1, end):
-        work.affected[order[i]] = 1
-    for i in range(first, end):
-        work.trial[i] = order[
-            end - 1 - i + first if middle == first else first + (i - first + middle - first) % (end - first)
-        ]
-    for i in range(first, end):
-        order[i] = work.trial[i]
-    _measure(work)
-    return True
-
-
-@inner
-def _improve_at(work: _Work, i: int, longest_shift: int) -> bool:
-    """Make the first move that pays and changes the leg into position i."""
-    costs, order, sums = work.costs, work.order, work.sums
-    least = 1e-9 + 1e-13 * (sums[0, len(order) - 1] + sums[1, len(order) - 1])
-    for k in range(1, len(order)):
-        first, end = min(i, k), max(i, k)
-        a, b, c, d = order[first - 1], order[first], order[end - 1], order[end]
-        broken = costs[a, b] + costs[c, d]
-        backwards = sums[1, end - 1] - sums[1, first] - sums[0, end - 1] + sums[0, first]
-        if (
-            end - first > 1
-            and costs[a, c] + costs[b, d] + backwards < broken - least
-            and _exchange(work, first, first, end)
-        ):
-            return True
+        # Or-opt cuts the stretch between `left` and `right`, and gives: before, right ... tail, head ... left, after.
         for length in range(1, min(longest_shift + 1, end - first)):
             for middle in (first + length, end - length):
-                m, n = order[middle - 1], order[middle]
-                pays = costs[a, n] + costs[c, b] + costs[m, d] < broken + costs[m, n] - least
-                if pays and _exchange(work, first, middle, end):
+                left = order[middle - 1]
+                right = order[middle]
+                new_joins = costs[before, right] + costs[tail, head] + costs[left, after]
+                pays = new_joins < old_joins + costs[left, right] - least_gain
+                if pays and _try_move(tour, first, middle, end):
                     return True
     return False
 
 
-@kernel
-def _search(work: _Work, longest_shift: int, kicks: Array, best: Array) -> None:
-    order, last, least = work.order, len(work.order) - 1, np.inf
-    for kick in range(len(kicks) + 1):
-        _measure(work)
-        if kick and last > 2:
-            first = 1 + int(kicks[kick - 1, 0] * (last - 2))
-            middle = first + 1 + int(kicks[kick - 1, 1] * min(last - first - 1, _KICK_SPAN))
-            _exchange(work, first, middle, middle + 1 + int(kicks[kick - 1, 2] * min(last - middle, _KICK_SPAN)))
-        stop = 1
-        while stop <= last:
-            if work.affected[stop]:
-                work.affected[stop] = 0
-                stop = 0 if _improve_at(work, work.position[stop], longest_shift) else stop
-            stop += 1
-        # A slightly worse tour is kept for a while, which gets out of deep local minima.
-        cost = work.sums[0, last]
-        if cost < least:
-            least = cost
-            for i in range(last):
-                best[i] = order[i]
-        elif kick == len(kicks) or cost > least * (1 + 0.5 / last):
-            for i in range(last):
-                order[i] = best[i]
+@inner
+def _try_move(tour: _Tour, first: int, middle: int, end: int) -> bool:
+    """Swap the stretches first:middle and middle:end or, if `middle` is `first`, reverse first:end.
+
+    Returns False, and changes nothing, if that would break an ordering.
+    """
+    order = tour.order
+    is_reversal = middle == first
+    for pair in range(len(tour.orderings)):
+        earlier = tour.position[tour.orderings[pair, _EARLIER]]
+        later = tour.position[tour.orderings[pair, _LATER]]
+        if first <= earlier < later < end and (is_reversal or earlier < middle <= later):
+            return False
+    for i in (first - 1, first, middle - 1, middle, end - 1, end):
+        tour.is_affected[order[i]] = 1
+    length = end - first
+    for offset in range(length):
+        if is_reversal:
+            tour.moved[offset] = order[end - 1 - offset]
+        else:
+            tour.moved[offset] = order[first + (middle - first + offset) % length]
+    for offset in range(length):
+        order[first + offset] = tour.moved[offset]
+    _measure(tour)
+    return True
+
+
+@inner
+def _measure(tour: _Tour) -> None:
+    """Bring the positions and the running costs up to date with the order."""
+    order = tour.order
+    for i in range(1, len(order)):
+        tour.position[order[i]] = i
+        tour.forwards[i] = tour.forwards[i - 1] + tour.costs[order[i - 1], order[i]]
+        tour.backwards[i] = tour.backwards[i - 1] + tour.costs[order[i], order[i - 1]]

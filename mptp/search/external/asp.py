@@ -1,91 +1,127 @@
-"""clingo, on an answer-set encoding of the task's plain form."""
+"""clingo as PETLON's task planner, on an answer-set encoding of the task's plain form.
+
+The encoding has one operator at each step, up to a *horizon*. clingo cannot see longer plans, and each run has a limit
+on its effort, so it proves no bound. Unlike the PDDL planners, it can list many plans in one run.
+"""
 
 import math
 
 import clingo
 
+from mptp.base.clock import Budget
 from mptp.base.errors import CutShortError, MptpError
 from mptp.pddl.logic import bits
 from mptp.pddl.task import Action
 from mptp.search.best_first import GREEDY, BestFirst
-from mptp.search.external.pddl_planners import whole_costs
-from mptp.search.external.strips import Strips
+from mptp.search.external.strips import Operator, Strips, in_whole_units
 from mptp.search.incumbent import Incumbent
-from mptp.search.petlon import PLANS_A_ROUND
+from mptp.search.petlon import PLANS_PER_ROUND
 from mptp.search.space import Space
 
-_CONFLICTS = 30_000  # a call's effort; proving a plan optimal can take it far longer than finding the plan
+_MAX_CONFLICTS = 30_000  # in one run; proving a plan optimal can take far longer than finding it
+_OPTIONS = ("--warn=none", "--configuration=handy", f"--solve-limit={_MAX_CONFLICTS}")
+_POLL_SECONDS = 0.05  # how soon the time limit or Ctrl-C is noticed
 
 
 class Clingo:
-    """Its horizon starts at the length of a greedy plan, and grows whenever a longer plan proves cheaper."""
+    """A `TaskPlanner` whose horizon starts at a greedy plan's length, and grows when a longer plan proves cheaper."""
 
-    lower_bound = -math.inf  # what it proves holds only within the horizon
+    lower_bound = -math.inf
+    """What clingo proves holds only within the horizon."""
 
-    def __init__(self, strips: Strips, guessed: Space) -> None:
-        self._strips, found = strips, Incumbent()
-        scout = BestFirst(guessed, found, GREEDY)
-        while found.best is None and scout.step():
-            guessed.check_limits(scout.entries)
-        self.horizon = found.best.depth if found.best else 0
+    def __init__(self, strips: Strips, optimistic: Space) -> None:
+        self._strips = strips
+        self._horizon = _length_of_greedy_plan(optimistic)
 
-    def best(self, guessed: Space) -> list[Action] | None:
-        plans = self._solve(guessed, None)
-        return plans[-1] if plans else None
+    def best(self, optimistic: Space) -> list[Action] | None:
+        """The cheapest plan that one run finds, or None if it finds none."""
+        costs, _ = in_whole_units(self._strips.costs(optimistic.oracle))
+        ever_cheaper = self._solve(costs, ["--opt-mode=opt"], optimistic.budget)
+        if not ever_cheaper:
+            return None
+        return ever_cheaper[-1]
 
-    def below(self, guessed: Space, bound: float) -> list[list[Action]]:
-        return self._solve(guessed, bound)
+    def below(self, optimistic: Space, bound: float) -> list[list[Action]]:
+        """Plans that cost less than the bound, as many as a round takes up."""
+        costs, unit = in_whole_units(self._strips.costs(optimistic.oracle))
+        highest_cost = int(bound / unit) - 1
+        return self._solve(costs, [f"--opt-mode=enum,{highest_cost}", f"-n{PLANS_PER_ROUND}"], optimistic.budget)
 
     def missed(self, plan: list[Action]) -> None:
-        self.horizon = max(self.horizon, len(plan))
+        """Make the horizon long enough for this plan."""
+        self._horizon = max(self._horizon, len(plan))
 
-    def _solve(self, guessed: Space, bound: float | None) -> list[list[Action]]:
-        """Ever better plans, or those below the bound."""
-        costs, unit = whole_costs(self._strips, guessed)
+    def _solve(self, costs: dict[int, int], options: list[str], budget: Budget) -> list[list[Action]]:
+        """The plans of one run, in the order in which they are found."""
         plans: list[list[Action]] = []
 
         def keep(model: clingo.Model) -> None:
-            steps = sorted((atom.arguments[1].number, atom.arguments[0].number) for atom in model.symbols(shown=True))
-            plans.append(self._strips.plan([number for _, number in steps]))
+            plans.append(self._strips.plan(_operator_numbers(model)))
 
-        options = (
-            ["--opt-mode=opt"] if bound is None else [f"--opt-mode=enum,{int(bound / unit) - 1}", f"-n{PLANS_A_ROUND}"]
-        )
         try:
-            control = clingo.Control([*options, "--warn=none", "--configuration=handy", f"--solve-limit={_CONFLICTS}"])
-            control.add(encoding(self._strips, costs, self.horizon))
+            control = clingo.Control([*options, *_OPTIONS])
+            control.add(_encoding(self._strips, costs, self._horizon))
             control.ground([("base", [])])
             with control.solve(on_model=keep, async_=True) as solving:
-                while not solving.wait(0.05):
-                    if guessed.budget.spent:
+                while not solving.wait(_POLL_SECONDS):
+                    if budget.spent:
                         solving.cancel()
-                        raise CutShortError(guessed.budget.reason, "clingo")
-                solving.get()
+                        raise CutShortError(budget.reason, "clingo")
+                solving.get()  # which raises any error of the solver's thread
         except RuntimeError as error:
             raise MptpError(f"The task planner clingo crashed: {error}") from None
         return plans
 
 
-def encoding(strips: Strips, costs: dict[int, int], horizon: int) -> str:
-    """One operator a step, until the goal is declared."""
-    done = next(bits(strips.goal))
-    lines = [f"step(1..{horizon + 1}).", *(f"holds({fact},0)." for fact in bits(strips.initial))]
+def _length_of_greedy_plan(optimistic: Space) -> int:
+    """It is 0 if there is no plan."""
+    found = Incumbent()
+    greedy = BestFirst(optimistic, found, GREEDY)
+    while found.best is None and greedy.step():
+        optimistic.check_limits(greedy.entries)
+    if found.best is None:
+        return 0
+    return found.best.depth
+
+
+def _operator_numbers(model: clingo.Model) -> list[int]:
+    """The operators of a model's atoms `do(operator, step)`, in the order of their steps."""
+    operator_at = {}
+    for atom in model.symbols(shown=True):
+        operator, step = atom.arguments
+        operator_at[step.number] = operator.number
+    return [operator_at[step] for step in sorted(operator_at)]
+
+
+def _encoding(strips: Strips, costs: dict[int, int], horizon: int) -> str:
+    """The program, in which `do(O,T)` says that operator O is step T, and `holds(F,T)` that fact F is true after it."""
+    goal = next(bits(strips.goal))
+    last_step = horizon + 1  # one more, for the operator that declares the goal reached
+    lines = [f"step(1..{last_step})."]
+    lines += [f"holds({fact},0)." for fact in bits(strips.initial)]
     for number, cost in costs.items():
-        operator = strips.operators[number]
-        needs = [f"holds({f},T-1)" for f in bits(operator.true)] + [f"not holds({f},T-1)" for f in bits(operator.false)]
-        lines += [f"{{do({number},T)}} :- {', '.join(['step(T)', *needs])}.", f"cost({number},{cost})."]
-        lines += [f"adds({number},{fact})." for fact in bits(operator.add)]
-        lines += [f"deletes({number},{fact})." for fact in bits(operator.delete)]
-    return (
-        "\n".join(lines)
-        + f"""
-        holds(F,T) :- do(O,T), adds(O,F).
-        lost(F,T) :- do(O,T), deletes(O,F).
-        holds(F,T) :- holds(F,T-1), step(T), not lost(F,T).
-        :- step(T), not holds({done},T-1), #count{{O : do(O,T)}} != 1.
-        :- do(_,T), holds({done},T-1).
-        :- not holds({done},{horizon + 1}).
-        #minimize{{C,T : do(O,T), cost(O,C)}}.
-        #show do/2.
-    """
-    )
+        lines += _operator_rules(number, strips.operators[number], cost)
+    lines += [
+        # Effects happen, and every other fact stays as it was.
+        "holds(F,T) :- do(O,T), adds(O,F).",
+        "lost(F,T) :- do(O,T), deletes(O,F).",
+        "holds(F,T) :- holds(F,T-1), step(T), not lost(F,T).",
+        # Each step has exactly one operator until the goal is reached, and none after that.
+        f":- step(T), not holds({goal},T-1), #count{{O : do(O,T)}} != 1.",
+        f":- do(_,T), holds({goal},T-1).",
+        # The goal is reached in time, at the least cost.
+        f":- not holds({goal},{last_step}).",
+        "#minimize{C,T : do(O,T), cost(O,C)}.",
+        "#show do/2.",
+    ]
+    return "\n".join(lines)
+
+
+def _operator_rules(number: int, operator: Operator, cost: int) -> list[str]:
+    conditions = ["step(T)"]
+    conditions += [f"holds({fact},T-1)" for fact in bits(operator.true)]
+    conditions += [f"not holds({fact},T-1)" for fact in bits(operator.false)]
+    rules = [f"{{do({number},T)}} :- {', '.join(conditions)}.", f"cost({number},{cost})."]
+    rules += [f"adds({number},{fact})." for fact in bits(operator.add)]
+    rules += [f"deletes({number},{fact})." for fact in bits(operator.delete)]
+    return rules

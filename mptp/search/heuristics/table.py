@@ -1,70 +1,124 @@
-"""The exact cost-to-go of a small task whose calls all cost their lower bounds."""
+"""The exact cost to go of a small task, if every call cost no more than its lower bound. It is admissible.
+
+It enumerates the reachable pairs of a projected state and a place, and runs Dijkstra's algorithm backwards from the
+goals. So it sees orderings, choices, doors and numbers alike.
+"""
 
 import heapq
 import math
+from typing import NamedTuple
 
 from mptp.base.clock import Budget
 from mptp.pddl.task import State, Task
-from mptp.search.oracle import Oracle
+from mptp.search.oracle import START, Oracle
 
-MAX_TRANSITIONS = 150_000  # about half a second of enumerating, which pays if it saves calls
-_WITHOUT_CALLS = 1000  # transitions; then it only saves loading the other heuristics' kernels
+MAX_TRANSITIONS = 150_000
+"""The size of the largest table. It takes about half a second to make, which pays if it saves calls."""
+
+_MAX_TRANSITIONS_WITHOUT_CALLS = 1000  # then a table only saves loading the other heuristics' kernels
+_STATES_PER_CLOCK_CHECK = 256
 
 
 class Table:
-    """Admissible. It sees orderings, choices, doors and numbers alike, because it enumerates the states."""
+    """Looks the cost to go up. States beyond a goal are not listed, and get 0."""
 
-    def __init__(self, numbers: dict[tuple[State, int], int], to_go: list[tuple[float, int]]) -> None:
-        self._numbers, self._to_go = numbers, to_go
+    def __init__(self, numbers: dict[tuple[State, int], int], costs: list[float], steps: list[int]) -> None:
+        """`numbers` gives each pair of a state and a place its index in the two lists."""
+        self._numbers = numbers
+        self._costs = costs
+        self._steps = steps
 
     def cost(self, state: State, place: int) -> float:
-        return self._entry(state, place)[0]
+        """The cost of the cheapest plan from here, or infinity if there is none. It is admissible."""
+        number = self._numbers.get((state, place))
+        if number is None:
+            return 0.0
+        return self._costs[number]
 
     def steps(self, state: State, place: int) -> float:
-        return self._entry(state, place)[1]
-
-    def _entry(self, state: State, place: int) -> tuple[float, int]:
+        """The number of actions in that plan. It is not admissible, since a dearer plan may be shorter."""
         number = self._numbers.get((state, place))
-        return (0.0, 0) if number is None else self._to_go[number]  # states beyond a goal are not listed
+        if number is None:
+            return 0
+        return self._steps[number]
+
+
+class _StateGraph(NamedTuple):
+    numbers: dict[tuple[State, int], int]
+    """The number of each pair of a state and a place."""
+    predecessors: list[list[tuple[int, float]]]
+    """For each number, those from which an action leads to it, each with that action's least cost."""
+    goals: list[int]
+    """The numbers of the goal states, in rising order."""
 
 
 def tabulate(task: Task, oracle: Oracle, budget: Budget) -> Table | None:
-    """None if the task has too many states."""
-    nodes = [(task.initial, 0)]
-    numbers = {nodes[0]: 0}
-    arrivals: list[list[tuple[int, float]]] = [[]]
-    floors: dict[tuple[int, int], float] = {}
-    queue: list[tuple[float, int, int]] = []
-    transitions, most = (
-        0,
-        MAX_TRANSITIONS if any(a.call for a in task.actions) else min(MAX_TRANSITIONS, _WITHOUT_CALLS),
-    )
-    for number, (state, place) in enumerate(nodes):
+    """The table of a projected task, or None if the task is too large or the time is spent."""
+    graph = _enumerate(task, oracle, budget)
+    if graph is None:
+        return None
+    costs, steps = _dijkstra_from_goals(graph)
+    return Table(graph.numbers, costs, steps)
+
+
+def _enumerate(task: Task, oracle: Oracle, budget: Budget) -> _StateGraph | None:
+    """Breadth-first search from the initial state, which stops at goals."""
+    transitions_left = MAX_TRANSITIONS
+    if not any(action.call for action in task.actions):
+        transitions_left = min(MAX_TRANSITIONS, _MAX_TRANSITIONS_WITHOUT_CALLS)
+
+    pairs = [(task.initial, START)]  # the loop below appends to this list while it walks it
+    numbers = {pairs[0]: 0}
+    predecessors: list[list[tuple[int, float]]] = [[]]
+    goals = []
+    least_costs: dict[tuple[int, int], float] = {}  # by action and place
+    for number, (state, place) in enumerate(pairs):
         if task.is_goal(state):
-            queue.append((0.0, 0, number))
+            goals.append(number)
             continue
         actions = task.applicable(state)
-        transitions += len(actions)
-        if transitions > most or (number % 256 == 0 and budget.spent):
+        transitions_left -= len(actions)
+        if transitions_left < 0:
+            return None
+        if number % _STATES_PER_CLOCK_CHECK == 0 and budget.spent:
             return None
         for action in actions:
-            if (floor := floors.get((action.index, place))) is None:
-                floor = floors[action.index, place] = oracle.floor(action, place)
-            if floor == math.inf or not (applied := action.apply(state)):
+            cost = least_costs.get((action.index, place))
+            if cost is None:
+                cost = oracle.least_cost(action, place)
+                least_costs[action.index, place] = cost
+            if cost == math.inf:
                 continue
-            node = applied[0], oracle.destination[action.index] if action.call else place
-            if (successor := numbers.setdefault(node, len(nodes))) == len(nodes):
-                nodes.append(node)
-                arrivals.append([])
-            arrivals[successor].append((number, floor))
-    to_go = [(math.inf, 0)] * len(nodes)
-    best = [math.inf] * len(nodes)
+            applied = action.apply(state)
+            if applied is None:
+                continue
+            next_state, _ = applied
+            next_place = oracle.destination[action.index] if action.call else place
+            pair = next_state, next_place
+            successor = numbers.setdefault(pair, len(pairs))
+            if successor == len(pairs):
+                pairs.append(pair)
+                predecessors.append([])
+            predecessors[successor].append((number, cost))
+    return _StateGraph(numbers, predecessors, goals)
+
+
+def _dijkstra_from_goals(graph: _StateGraph) -> tuple[list[float], list[int]]:
+    """For each number, the cost of the cheapest way to a goal, and the number of actions on that way."""
+    count = len(graph.predecessors)
+    costs = [math.inf] * count  # finite once a state is settled
+    steps = [0] * count
+    tentative = [math.inf] * count
+    queue = [(0.0, 0, goal) for goal in graph.goals]  # a sorted list is a heap
     while queue:
-        cost, steps, number = heapq.heappop(queue)
-        if to_go[number][0] == math.inf:
-            to_go[number] = cost, steps
-            for earlier, floor in arrivals[number]:
-                if cost + floor < best[earlier]:
-                    best[earlier] = cost + floor
-                    heapq.heappush(queue, (cost + floor, steps + 1, earlier))
-    return Table(numbers, to_go)
+        cost, step_count, number = heapq.heappop(queue)
+        if costs[number] != math.inf:
+            continue
+        costs[number] = cost
+        steps[number] = step_count
+        for predecessor, action_cost in graph.predecessors[number]:
+            total = cost + action_cost
+            if total < tentative[predecessor]:
+                tentative[predecessor] = total
+                heapq.heappush(queue, (total, step_count + 1, predecessor))
+    return costs, steps

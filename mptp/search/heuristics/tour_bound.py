@@ -1,160 +1,175 @@
-"""Held and Karp's bound on visiting the places that every plan must still visit."""
+"""Held and Karp's lower bound on the travel to the places that every plan must still visit. It is admissible.
+
+A path through these *stops* is a spanning tree of them, with one way in from the robot and one way out to an end. So
+the cheapest such tree costs no more than the path. On a path each stop has exactly two edges. Adding a *penalty* to
+every edge at a stop, and taking it off the total twice, therefore changes the cost of no path, but it does change which
+tree is cheapest. Subgradient steps on the penalties push the tree towards a path, and so raise the bound.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mptp.base.compiled import Array, inner, kernel
+from mptp.pddl.task import State
 from mptp.search.heuristics.relaxation import Graph
+from mptp.search.heuristics.required_places import NO_PLAN, find_required_places, labels_for
+from mptp.search.oracle import NOWHERE
 from mptp.search.routes import Routes, shortest_legs
 
-_FIRST_ROUNDS, _LATER_ROUNDS = 600, 40  # subgradient steps; later states start from the first one's prices
+# Subgradient steps. Later states need few, because they start from the penalties of the first.
+_FIRST_ITERATIONS = 600
+_LATER_ITERATIONS = 40
+
+_FIRST_STEP = 0.08  # as a share of the bound
+_STEP_DECAY = 0.01  # the last step as a share of the first
+_IN_TREE = -1
+
+
+class _Tree(NamedTuple):
+    """The arrays in which the kernels work. Each has an entry for each stop, in the order of the stops."""
+
+    penalty: Array
+    best_penalty: Array
+    """The penalties that gave the highest bound."""
+    distance: Array
+    """The penalised length of the stop's shortest edge to the growing tree."""
+    nearest: Array
+    """The stop at the other end of that edge, or _IN_TREE once this stop has joined."""
+    degree: Array
+    """The number of edges at the stop."""
 
 
 class TourBound:
-    """Admissible for the share of the cost that `routes.legs` covers."""
+    """Bounds the share of a plan's cost that `routes.legs` covers."""
 
     def __init__(self, graph: Graph, routes: Routes) -> None:
-        count = len(routes.legs)
         self._graph = graph
-        self._destination = np.full(len(graph.needs.starts) - 1, -1)
+        self._routes = routes
+        self._destination = np.full(graph.operator_count, NOWHERE)
         self._destination[: len(routes.destination)] = routes.destination
-        shortest = shortest_legs(routes.legs)
-        ends = sorted(routes.ends)
-        self._only_end = ends[0] if len(ends) == 1 else -1
-        self._to_end = shortest[:, ends].min(axis=1, initial=math.inf)
-        # A toll for entering each place cancels along a path, and takes out most of the asymmetry.
-        both_ways = np.isfinite(shortest + shortest.T)
-        one_way = np.where(both_ways, shortest, 0.0)
-        toll = (one_way - one_way.T).sum(axis=0) / (2 * both_ways.sum(axis=0))
-        levelled = shortest + toll[:, None] - toll
-        self._between, self._from = np.minimum(levelled, levelled.T), shortest - toll
-        self._finish = self._to_end + toll
-        self._labels = np.empty((len(graph.needed_by.starts) + 1, count // 62 + 1), np.int64)
-        self._queue = np.empty((2, len(graph.needed_by.starts)), np.int64)
-        self._stops, self._links = np.empty(count, np.int64), np.empty((2, count), np.int64)
-        self._prices, self._work = np.zeros(count), np.empty((3, count))
-        self._rounds = _FIRST_ROUNDS
+        self._fixed_end = min(routes.fixed_end, default=NOWHERE)
 
-    def __call__(self, holding: Array, place: int) -> float:
-        """For a state that is not a goal."""
-        count = _required(
-            self._graph, self._destination, holding, self._labels, self._queue, self._only_end, self._stops
+        shortest = shortest_legs(routes.legs)
+        self._to_end = shortest[:, sorted(routes.ends)].min(axis=1, initial=math.inf)
+        # A tree's edges have no direction, so each gets the lesser of its two costs. That loses less if the costs are
+        # first levelled by a potential, which is taken off on entering a stop and added again on leaving it.
+        potential = _levelling_potential(shortest)
+        levelled = shortest + potential[:, None] - potential
+        self._between = np.minimum(levelled, levelled.T)
+        self._way_in = shortest - potential
+        self._way_out = self._to_end + potential
+
+        place_count = len(routes.legs)
+        self._labels = labels_for(graph, place_count)
+        self._stops = np.empty(place_count, np.int64)
+        self._tree = _Tree(
+            penalty=np.empty(place_count),
+            best_penalty=np.empty(place_count),
+            distance=np.empty(place_count),
+            nearest=np.empty(place_count, np.int64),
+            degree=np.empty(place_count, np.int64),
         )
-        if count <= 0:
-            return math.inf if count < 0 else self._to_end[place]
+        self._first_penalties = np.zeros(place_count)
+        self._iterations = _FIRST_ITERATIONS
+
+    def cost(self, state: State, attached_place: int, holding: Array) -> float:
+        """The least travel from a state that is not a goal. `holding` is the same state in the relaxation."""
+        place = self._routes.place(state, attached_place)
+        if place == NOWHERE:
+            return 0.0
+        # A fixed end is no stop, because the way out leads there.
+        count = find_required_places(
+            self._graph, self._destination, holding, self._labels, self._fixed_end, self._stops
+        )
+        if count == NO_PLAN:
+            return math.inf
+        if count == 0:
+            return self._to_end[place]
         stops = self._stops[:count]
-        work, links = self._work, self._links
+        way_in = self._way_in[place]
         bound = _held_karp(
-            stops, self._between, self._from[place], self._finish, self._prices, self._rounds, work, links
+            stops, self._between, way_in, self._way_out, self._first_penalties, self._iterations, self._tree
         )
-        if self._rounds == _FIRST_ROUNDS and bound < math.inf:
-            # The first state's prices are a good start for all later ones.
-            self._prices[stops], self._rounds = work[2, :count], _LATER_ROUNDS
+        if self._iterations == _FIRST_ITERATIONS and bound < math.inf:
+            self._first_penalties[stops] = self._tree.best_penalty[:count]
+            self._iterations = _LATER_ITERATIONS
         return bound
 
 
-@kernel
-def _required(
-    graph: Graph, destination: Array, holding: Array, labels: Array, queue: Array, skip: int, stops: Array
-) -> int:
-    """Writes to `stops` the places that every relaxed plan moves to; returns their number, or -1 if there is no plan.
-
-    A proposition's label is the bit set of the places that all ways to it visit (Zhu and Givan, 2003).
-    """
-    count, words = len(holding), labels.shape[1]
-    waiting, state, offered = queue[0], queue[1], labels[count]  # state: 0 unreached, 1 waiting, 2 done
-    first = last = 0
-    for proposition in range(count):
-        state[proposition] = holding[proposition]
-        for word in range(words):
-            labels[proposition, word] = 0 if holding[proposition] else -1
-        if holding[proposition]:
-            waiting[last] = proposition
-            last += 1
-    while first != last:
-        proposition, first = waiting[first], (first + 1) % (count + 1)
-        state[proposition] = 2
-        for index in range(graph.needed_by.starts[proposition], graph.needed_by.starts[proposition + 1]):
-            operator, ready = graph.needed_by.items[index], True
-            for word in range(words):
-                offered[word] = 0
-            for entry in range(graph.needs.starts[operator], graph.needs.starts[operator + 1]):
-                ready &= state[graph.needs.items[entry]] != 0
-                for word in range(words):
-                    offered[word] |= labels[graph.needs.items[entry], word]
-            if not ready:
-                continue
-            if destination[operator] >= 0:
-                offered[destination[operator] // 62] |= 1 << destination[operator] % 62
-            for entry in range(graph.gives.starts[operator], graph.gives.starts[operator + 1]):
-                given, changed = graph.gives.items[entry], False
-                for word in range(words):
-                    changed |= labels[given, word] & ~offered[word] != 0
-                    labels[given, word] &= offered[word]
-                if changed and state[given] != 1:
-                    state[given], waiting[last], last = 1, given, (last + 1) % (count + 1)
-    if not state[graph.goal]:
-        return -1
-    found = 0
-    for place in range(len(stops)):
-        if labels[graph.goal, place // 62] >> place % 62 & 1 and place != skip:
-            stops[found] = place
-            found += 1
-    return found
-
-
-@inner
-def _priced_tree(stops: Array, between: Array, enter: Array, leave: Array, work: Array, links: Array) -> float:
-    """A least spanning tree, with one way in and one way out, at the prices in work[0]. Degrees go to links[1]."""
-    count, price, reach, nearest, degree = len(stops), work[0], work[1], links[0], links[1]
-    total, newest = 0.0, 0
-    for i in range(count):
-        reach[i], nearest[i], degree[i] = math.inf, 0, 0
-        total -= 2 * price[i]
-    for _ in range(count - 1):
-        nearest[newest], closest, row = -1, -1, between[stops[newest]]
-        for i in range(count):
-            if nearest[i] >= 0:
-                length = row[stops[i]] + price[newest] + price[i]
-                if length < reach[i]:
-                    reach[i], nearest[i] = length, newest
-                if closest < 0 or reach[i] < reach[closest]:
-                    closest = i
-        total += reach[closest]
-        degree[closest] += 1
-        degree[nearest[closest]] += 1
-        newest = closest
-    for ends in (enter, leave):
-        best = 0
-        for i in range(count):
-            if ends[stops[i]] + price[i] < ends[stops[best]] + price[best]:
-                best = i
-        total += ends[stops[best]] + price[best]
-        degree[best] += 1
-    return total
+def _levelling_potential(shortest: Array) -> Array:
+    """For each place, half of the mean amount by which going there costs more than coming back."""
+    is_two_way = np.isfinite(shortest + shortest.T)
+    costs = np.where(is_two_way, shortest, 0.0)
+    return (costs - costs.T).sum(axis=0) / (2 * is_two_way.sum(axis=0))
 
 
 @kernel
 def _held_karp(
-    stops: Array, between: Array, enter: Array, leave: Array, prices: Array, rounds: int, work: Array, links: Array
+    stops: Array, between: Array, way_in: Array, way_out: Array, first_penalties: Array, iterations: int, tree: _Tree
 ) -> float:
-    """Raises the tree's bound by subgradient steps on the prices. The best prices go to work[2]."""
-    count, best = len(stops), -math.inf
-    step, shrink = 0.08, 0.01 ** (1 / rounds)
+    """The highest bound that subgradient steps find. The arrays before `iterations` are indexed by place."""
+    count = len(stops)
     for i in range(count):
-        work[0, i] = prices[stops[i]]
-    for _ in range(rounds):
-        bound, excess = _priced_tree(stops, between, enter, leave, work, links), 0
+        tree.penalty[i] = first_penalties[stops[i]]
+    best = -math.inf
+    step = _FIRST_STEP
+    decay = _STEP_DECAY ** (1 / iterations)
+    for _ in range(iterations):
+        bound = _cheapest_tree(stops, between, way_in, way_out, tree)
         if bound > best:
             best = bound
             for i in range(count):
-                work[2, i] = work[0, i]
+                tree.best_penalty[i] = tree.penalty[i]
+        # The subgradient is each stop's degree less 2. If it is 0, the tree is a path and the bound is tight.
+        squared_norm = 0
         for i in range(count):
-            excess += (links[1, i] - 2) * (links[1, i] - 2)
-        if not excess or bound == math.inf:
+            excess = tree.degree[i] - 2
+            squared_norm += excess * excess
+        if squared_norm == 0 or bound == math.inf:
             break
         for i in range(count):
-            work[0, i] += step * abs(best) / excess * (links[1, i] - 2)
-        step *= shrink
+            tree.penalty[i] += step * abs(best) / squared_norm * (tree.degree[i] - 2)
+        step *= decay
     return max(best, 0.0)
+
+
+@inner
+def _cheapest_tree(stops: Array, between: Array, way_in: Array, way_out: Array, tree: _Tree) -> float:
+    """The bound at the current penalties, by Prim's algorithm. It also fills in the degrees."""
+    penalty, _, distance, nearest, degree = tree
+    count = len(stops)
+    total = 0.0
+    for i in range(count):
+        distance[i] = math.inf
+        nearest[i] = 0
+        degree[i] = 0
+        total -= 2 * penalty[i]
+
+    newest = 0
+    for _edge in range(count - 1):
+        nearest[newest] = _IN_TREE
+        from_newest = between[stops[newest]]
+        closest = -1  # none yet
+        for i in range(count):
+            if nearest[i] != _IN_TREE:
+                length = from_newest[stops[i]] + penalty[newest] + penalty[i]
+                if length < distance[i]:
+                    distance[i] = length
+                    nearest[i] = newest
+                if closest < 0 or distance[i] < distance[closest]:
+                    closest = i
+        total += distance[closest]
+        degree[closest] += 1
+        degree[nearest[closest]] += 1
+        newest = closest
+
+    for way in (way_in, way_out):
+        cheapest = 0
+        for i in range(count):
+            if way[stops[i]] + penalty[i] < way[stops[cheapest]] + penalty[cheapest]:
+                cheapest = i
+        total += way[stops[cheapest]] + penalty[cheapest]
+        degree[cheapest] += 1
+    return total
