@@ -1,197 +1,209 @@
-"""A quick plan for several robots: each goal is an errand, and the errands are shared out and carried out."""
+"""A quick plan for several robots, by task allocation. It is valid on the table of drives, but need not be the best.
 
-import heapq
+1. Each goal fact that one robot can meet by itself is an errand. A small search (step_search.py) finds what the errand
+   would take each robot if it had no other.
+2. From those estimates the errands are allocated to the robots and put in order (task_allocation.py).
+3. Each robot's errands are planned as if it were alone, and those plans are merged in the order of their times. Where
+   a part no longer fits, it is planned again. So is, in the end, whatever the goal still lacks.
+
+It may find no plan though there is one. The temporal search is complete.
+"""
+
 import math
-from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterator
-from functools import reduce
-from itertools import count
-from operator import or_
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mptp.base.clock import Budget
-from mptp.pddl import logic
-from mptp.pddl.logic import Condition, Variable, bits
+from mptp.base.compiled import Array
+from mptp.pddl.logic import Condition, bits
 from mptp.pddl.task import Action
-from mptp.search.temporal.drive_table import Moves, Spot
+from mptp.search.temporal.drive_table import Moves
 from mptp.search.temporal.happenings import Happenings, PartialPlan
-from mptp.search.temporal.task_allocation import NEVER, Errands, shares
-
-_STEPS_A_GOAL = 60  # expansions; a goal that takes more is no simple errand
-_TIE = 1e-3  # the price of a second where time is free
-
-
-class Step(NamedTuple):
-    """A whole action and the moves that it needs first. With no action it is those moves alone."""
-
-    action: Action | None
-    spots: tuple[Spot, ...]
-    robots: frozenset[int]
-    needs: Condition  # the spots aside
-    adds: int
-    deletes: int
-    writes: frozenset[Variable]
+from mptp.search.temporal.positions import START, Spot
+from mptp.search.temporal.step_search import TIE_BREAK, Progress, Step, StepSearch, seconds_and_price
+from mptp.search.temporal.task_allocation import NEVER, Errands, allocate
+from mptp.search.temporal.trimming import without_needless_actions
 
 
-class Done(NamedTuple):
-    plan: PartialPlan
-    steps: tuple[Step, ...]  # since the goal before
+class _Part(NamedTuple):
+    """A goal, with the steps by which it was met apart from the other robots' goals."""
+
+    time: float  # by which the parts are put in order
+    goal: Condition
+    steps: tuple[Step, ...]
+    robots: Sequence[int]  # that are asked first if the steps do not fit
+
+
+class _Estimate(NamedTuple):
+    """What one stop takes one robot, without the drive to it. The defaults are for an errand that it cannot do."""
+
+    first_place: int = START  # which here means that the stop needs no drive
+    last_place: int = START
+    seconds: float = NEVER
+    price: float = NEVER
+    ready: float = 0.0
+    due: float = math.inf
 
 
 class Dispatch:
-    def __init__(self, happenings: Happenings, travel: Moves, budget: Budget) -> None:
-        self._happenings, self._travel, self._budget = happenings, travel, budget
-        self._goal, self._everyone = happenings.timed.task.goal, range(len(travel.legs.robots))
-        self._facts = {spot: 1 << fact for fact, spot in travel.spots.items()}
-        self._changers: dict[int | Variable, list[Step]] = defaultdict(list)  # by fact, ~fact or number
-        for step in self._steps():
-            for change in _changes(step.adds, step.deletes, () if step.adds & self._goal.true else step.writes):
-                self._changers[change].append(step)
-        self._to_move: dict[int, set[Condition]] = defaultdict(set)
-        for move, (who, _) in travel.moves.items():
-            facts, read = move.start.condition.true, logic.reads(move.start.condition, move.end.condition)[1]
-            reading = tuple(logic.Positive(logic.single(each), False) for each in read)
-            self._to_move[who].add(Condition(facts & ~travel.mask, 0, reading))
-        root, passing = happenings.root, reduce(or_, (each.add for each in happenings.timed.moments), 0)
-        goals = [Condition(1 << fact) for fact in bits(self._goal.true & ~root.facts & ~travel.mask & ~passing)]
-        self._free = {goal: done[0] for goal in goals if (done := self._pursued(root, [goal], ()))}
-        alone = {g: [self._pursued(root, [g], [who]) for who in self._everyone] for g in goals if g not in self._free}
-        self._alone = {goal: each for goal, each in alone.items() if any(each)}
-        self._shared = [goal for goal, each in alone.items() if not any(each)]
-        self._ends = dict(travel.needed_by(self._goal.true))
-        self._errands = self._estimates()
+    """Makes quick plans for a task, each from a new allocation of its errands."""
 
-    def _steps(self) -> Iterator[Step]:
-        travel, happenings, arrivals = self._travel, self._happenings, defaultdict[Spot, int](int)
-        for move, spot in travel.moves.items():
-            arrivals[spot] |= (move.start.touched[0] | move.end.touched[0]) & ~move.end.delete
-        for spot, adds in arrivals.items():
-            yield Step(None, (spot,), frozenset(spot[:1]), logic.TRUE, adds, 0, frozenset())
-        for action in happenings.timed.task.actions:
-            if action in happenings.ends or (durative := happenings.starts.get(action)) in travel.moves:
+    def __init__(self, happenings: Happenings, moves: Moves, budget: Budget) -> None:
+        self._happenings = happenings
+        self._moves = moves.as_estimates()
+        self._search = StepSearch(happenings, self._moves, budget)
+        self._everyone = range(len(moves.legs.robots))
+        self._final_places = dict(moves.needed_by(happenings.timed.task.goal.true))
+
+        self._without_robots: list[_Part] = []
+        self._errands: list[Condition] = []
+        self._for_teams: list[_Part] = []
+        estimates: list[list[_Estimate]] = []  # by errand and robot
+        for goal in self._open_goals():
+            unaided = self._met(happenings.root, goal, ())
+            if unaided:
+                self._without_robots.append(_Part(unaided.plan.makespan, goal, unaided.steps, ()))
                 continue
-            end = durative.end if durative else action
-            true = action.condition.true | (end.condition.true & ~action.add)
-            tests, spots = (*action.condition.tests, *end.condition.tests), tuple(travel.needed_by(true))
-            named = {who for who, name in enumerate(travel.legs.robots) if name in action.args}
-            flowing = [variable for variable, _ in durative.rates] if durative else []
-            yield Step(
-                action,
-                spots,
-                frozenset({who for who, _ in spots} | named),
-                Condition(true & ~travel.mask, action.condition.false, tests),
-                action.touched[0] | end.touched[0],
-                (action.touched[1] | end.touched[1]) & ~action.add,
-                frozenset([*flowing, *(variable for variable, _ in (*action.assignments, *end.assignments))]),
-            )
-
-    def _helpful(self, plan: PartialPlan, goal: Condition, robots: Collection[int]) -> Iterator[Step]:
-        """The steps that apply and bring the goal nearer, or bring nearer a step that does."""
-        wanted, changes, seen = [goal], set[int | Variable](), set[int]()
-        wanted += [each for who in robots for each in self._to_move[who]]
-        for each in wanted:
-            facts, numbers = logic.reads(Condition(tests=each.tests))
-            adds, deletes = (each.true | facts) & ~plan.facts, (each.false | facts) & plan.facts
-            for change in _changes(adds, deletes, numbers):
-                for step in () if change in changes else self._changers[change]:
-                    if id(step) not in seen and step.robots.issubset(robots):
-                        seen.add(id(step))
-                        wanted.append(step.needs)
-                        if not step.needs.true & ~plan.facts and not step.needs.false & plan.facts:
-                            yield step
-                changes.add(change)
-
-    def _taken(self, plan: PartialPlan | None, step: Step) -> PartialPlan | None:
-        for who, place in step.spots:
-            if plan and not (step.action and plan.facts & self._facts[who, place]):
-                if (chain := self._travel.chain(who, plan.attached[who], place)) is None:
-                    return None
-                for start in chain:
-                    plan = plan and self._happenings.whole(plan, start)
-        plan = self._happenings.whole(plan, step.action) if plan and step.action else plan
-        return None if plan and plan.rows and not self._happenings.scheduled(plan, False) else plan
-
-    def _pursued(self, plan: PartialPlan, goals: list[Condition], robots: Collection[int]) -> list[Done] | None:
-        """The goals in turn, each as soon as may be. It goes back to an earlier one only from a dead end."""
-        order, seen = count(), set[Hashable]()
-        queue: list[tuple[int, float, int, Done, list[Done]]] = [(0, 0.0, 0, Done(plan, ()), [])]
-        for _ in range(_STEPS_A_GOAL * len(goals) + 1):
-            if not queue:
-                break
-            self._budget.check()
-            _, spent, _, (plan, steps), done = heapq.heappop(queue)
-            while len(done) < len(goals) and self._holds(plan, goals[len(done)]):
-                done, steps = [*done, Done(plan, steps)], ()
-            if len(done) == len(goals):
-                return done
-            numbers = (each if isinstance(each, float) else len(plan.rows) for each in plan.values)
-            if (key := (len(done), plan.facts, plan.attached, *numbers)) in seen:
-                continue
-            seen.add(key)
-            for step in self._helpful(plan, goals[len(done)], robots):
-                if child := self._taken(plan, step):
-                    seconds, price = _spent(child, len(plan.events))
-                    rank = spent + (self._happenings.timed.time_weight + _TIE) * seconds + price + _TIE
-                    heapq.heappush(queue, (-len(done), rank, next(order) + 1, Done(child, (*steps, step)), done))
-        return None
-
-    def _holds(self, plan: PartialPlan, goal: Condition) -> bool:
-        return self._happenings.cost(plan) < math.inf if goal is self._goal else not goal.true & ~plan.facts
-
-    def _estimates(self) -> Errands:
-        """From how each robot would do each errand if it had no other."""
-        travel, size = self._travel, len(self._alone) + 1
-        seconds, prices = np.full((2, len(self._everyone), size, size), NEVER)
-        ready, due = np.zeros((len(seconds), size)), np.full((len(seconds), size), math.inf)
-        for who in self._everyone:
-            firsts, lasts = np.zeros((2, size), int)
-            work, firsts[-1] = np.full((size, 2), NEVER), self._ends.get(who, 0)
-            for stop, options in enumerate(self._alone.values()):
-                for plan, steps in options[who] or ():
-                    places = [place for step in steps for _, place in step.spots] or [0]
-                    firsts[stop], lasts[stop], ready[who, stop] = places[0], places[-1], plan.makespan
-                    there = travel.seconds[who, 0, places[0]], travel.prices[who, 0, places[0]]
-                    work[stop] = np.maximum(np.subtract(_spent(plan, 0), there), 0.0)
-                    leeway = (
-                        e.latest - time for e, time in zip(plan.events, plan.times, strict=True) if not e.is_given
-                    )
-                    due[who, stop] = plan.makespan + min(leeway, default=math.inf)
-            work[-1] = 0.0
-            for table, legs, extra in zip((seconds, prices), (travel.seconds, travel.prices), work.T, strict=True):
-                table[who] = np.minimum(np.where(firsts > 0, legs[who][np.ix_(lasts, firsts)], 0.0) + extra, NEVER)
-        weight = self._happenings.timed.time_weight or _TIE
-        return Errands(seconds, prices, ready, due, weight, self._happenings.exclusive)
+            attempts = [self._met(happenings.root, goal, [robot]) for robot in self._everyone]
+            if any(attempts):
+                self._errands.append(goal)
+                estimates.append([self._estimate(robot, attempt) for robot, attempt in enumerate(attempts)])
+            else:
+                self._for_teams.append(_Part(NEVER, goal, (), self._everyone))  # after all errands
+        self._allocation_problem = self._tables(estimates)
 
     def plan(self, random: np.random.Generator) -> PartialPlan | None:
-        """None if this share of the errands cannot be carried out."""
-        root, errands = self._happenings.root, list(self._alone)
-        turns = [(done.plan.makespan, goal, done.steps, list[int]()) for goal, done in self._free.items()]
-        for who, share in enumerate(shares(self._errands, random) if errands else [[]] * len(self._everyone)):
-            home = [Condition(self._facts[who, self._ends[who]])] if who in self._ends else []
-            goals = [errands[stop] for stop in share] + home
-            alone = self._pursued(root, goals, [who]) or [Done(root, ())] * len(goals)
-            for goal, (after, steps) in zip(goals, alone, strict=True):
-                turns.append((math.inf if goal in home else after.makespan, goal, steps, [who]))
-        turns += [(NEVER, goal, (), list(self._everyone)) for goal in self._shared]
-        plan = root
-        for _, goal, steps, robots in sorted(turns, key=lambda turn: turn[0]):
-            if self._holds(plan, goal):
-                continue
-            if (direct := reduce(self._taken, steps, plan or None)) and self._holds(direct, goal):
-                plan = direct
-            elif done := self._pursued(plan, [goal], robots) or self._pursued(plan, [goal], self._everyone):
-                plan = done[0].plan
-        done = self._pursued(plan, [self._goal], self._everyone)
-        return done[0].plan if done else None
+        """A whole plan, or None if the allocation that is drawn cannot be carried out."""
+        parts = list(self._without_robots)
+        for robot, errands in enumerate(allocate(self._allocation_problem, random)):
+            parts += self._parts_of(robot, [self._errands[number] for number in errands])
+        parts += self._for_teams
+        plan = self._happenings.root
+        for part in sorted(parts, key=lambda part: part.time):
+            plan = self._merged(plan, part)
+        finished = self._met(plan, self._happenings.timed.task.goal, self._everyone)
+        if finished is None:
+            return None
+        suspects = self._drives_on_the_spot(finished.plan) | self._repeated_refills(finished.plan)
+        if not suspects:
+            return finished.plan
+        return without_needless_actions(self._happenings, finished.plan, may_drop=suspects.__contains__)
+
+    def _open_goals(self) -> list[Condition]:
+        """The goal's facts that are false at first, but for positions and what timed literals bring."""
+        timed = self._happenings.timed
+        facts = timed.task.goal.true & ~self._happenings.root.facts & ~self._moves.mask
+        for literal in timed.moments:
+            facts &= ~literal.add
+        return [Condition(1 << fact) for fact in bits(facts)]
+
+    def _met(self, plan: PartialPlan, goal: Condition, robots: Sequence[int]) -> Progress | None:
+        met = self._search.meet(plan, [goal], robots)
+        return met[0] if met else None
+
+    def _estimate(self, robot: int, attempt: Progress | None) -> _Estimate:
+        """From the plan in which the robot does this errand and nothing else."""
+        if attempt is None:
+            return _Estimate()
+        plan, steps = attempt
+        places = [spot.place for step in steps for spot in step.spots] or [START]
+        seconds, price = seconds_and_price(plan)
+        slacks = [
+            event.latest - time for event, time in zip(plan.events, plan.times, strict=True) if not event.is_given
+        ]
+        return _Estimate(
+            first_place=places[0],
+            last_place=places[-1],
+            seconds=max(seconds - self._drives(self._moves.seconds, robot)[START, places[0]], 0.0),
+            price=max(price - self._drives(self._moves.prices, robot)[START, places[0]], 0.0),
+            ready=plan.makespan,
+            due=plan.makespan + min(slacks, default=math.inf),
+        )
+
+    def _drives(self, table: Array, robot: int) -> Array:
+        """The robot's part of the table, with no drive to where it is at first."""
+        drives = table[robot].copy()
+        for spot in self._moves.needed_by(self._happenings.root.facts):
+            if spot.robot == robot:
+                drives[START, spot.place] = 0.0
+        return drives
+
+    def _tables(self, estimates: list[list[_Estimate]]) -> Errands:
+        """The allocation problem. Its last stop leaves from the start, and leads to where the goal wants the robot."""
+        seconds = []
+        prices = []
+        ready = []
+        due = []
+        for robot in self._everyone:
+            stops = [of_one_errand[robot] for of_one_errand in estimates]
+            stops.append(_Estimate(first_place=self._final_places.get(robot, START), seconds=0.0, price=0.0))
+            seconds.append(_between(stops, self._drives(self._moves.seconds, robot), [stop.seconds for stop in stops]))
+            prices.append(_between(stops, self._drives(self._moves.prices, robot), [stop.price for stop in stops]))
+            ready.append([stop.ready for stop in stops])
+            due.append([stop.due for stop in stops])
+        time_weight = self._happenings.timed.time_weight or TIE_BREAK
+        return Errands(
+            np.array(seconds), np.array(prices), np.array(ready), np.array(due), time_weight, self._happenings.exclusive
+        )
+
+    def _parts_of(self, robot: int, errands: list[Condition]) -> list[_Part]:
+        """The robot's errands and then its drive to its final place, planned as if it were alone."""
+        root = self._happenings.root
+        goals = list(errands)
+        if robot in self._final_places:
+            goals.append(Condition(self._search.position_fact[Spot(robot, self._final_places[robot])]))
+        met = self._search.meet(root, goals, [robot]) or [Progress(root, ())] * len(goals)
+        parts = [_Part(plan.makespan, goal, steps, [robot]) for goal, (plan, steps) in zip(goals, met, strict=True)]
+        if robot in self._final_places:
+            parts[-1] = parts[-1]._replace(time=math.inf)  # since a team may need the robot elsewhere first
+        return parts
+
+    def _merged(self, plan: PartialPlan, part: _Part) -> PartialPlan:
+        """The plan with the part's goal met: by its own steps, or else by new ones. Unchanged if none are found."""
+        if self._search.holds(plan, part.goal):
+            return plan
+        replayed = self._search.after_steps(plan, part.steps)
+        if replayed is not None and self._search.holds(replayed, part.goal):
+            return replayed
+        anew = self._met(plan, part.goal, part.robots) or self._met(plan, part.goal, self._everyone)
+        return anew.plan if anew else plan
+
+    def _drives_on_the_spot(self, plan: PartialPlan) -> set[Action]:
+        """The starts of the plan's moves that lead from a place to itself."""
+        found = set()
+        for event in plan.events:
+            move = self._happenings.starts.get(event.action)
+            if move in self._moves.moves and self._moves.moves[move] in self._moves.needed_by(
+                move.start.condition.true
+            ):
+                found.add(move.start)
+        return found
+
+    def _repeated_refills(self, plan: PartialPlan) -> set[Action]:
+        """The actions that meet no goal but change a number, where two of them do so with no drive in between."""
+        goals = self._happenings.timed.task.goal.true
+        refills = {step.action: step for step in self._search.steps if step.writes and not step.adds & goals}
+        since_last_drive: list[Step] = []
+        found = set()
+        for event in plan.events:
+            move = self._happenings.starts.get(event.action)
+            if move in self._moves.moves:
+                driver = self._moves.moves[move].robot
+                since_last_drive = [step for step in since_last_drive if driver not in step.robots]
+            elif event.action in refills:
+                refill = refills[event.action]
+                for earlier in since_last_drive:
+                    if earlier.action and earlier.writes & refill.writes:
+                        found |= {earlier.action, event.action}
+                since_last_drive.append(refill)
+        return found
 
 
-def _changes(adds: int, deletes: int, numbers: Collection[Variable]) -> list[int | Variable]:
-    return [*bits(adds), *(~fact for fact in bits(deletes)), *numbers]
-
-
-def _spent(plan: PartialPlan, first: int) -> tuple[float, float]:
-    """The seconds and the price of the actions from this event on."""
-    seconds = sum(event.least for event in plan.events[first:] if event.start >= 0)
-    return seconds, sum(each for each in plan.costs[first:] if isinstance(each, float))
+def _between(stops: list[_Estimate], drives: Array, work: list[float]) -> Array:
+    """From each stop to each, the drive and the work at its end."""
+    first_places = np.array([stop.first_place for stop in stops])
+    last_places = np.array([stop.last_place for stop in stops])
+    driving = np.where(first_places == START, 0.0, drives[np.ix_(last_places, first_places)])
+    return np.minimum(driving + work, NEVER)

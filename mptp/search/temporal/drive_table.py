@@ -1,129 +1,231 @@
-"""Several robots between places: a table that answers their calls, and the quickest chains of moves."""
+"""A table that stands in for the motion planner, and the cheapest chains of moves on it (Floyd and Warshall).
+
+A move is a durative action that calls for a drive. The table need not be symmetric or keep the triangle inequality, and
+may lack entries. If its answers are lower bounds, so are the times and prices of `Moves`.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mptp.pddl.logic import Sum, Variable, bits
+from mptp.pddl.logic import Range, Sum, Variable, bits, reads
 from mptp.pddl.task import Action, Call
 from mptp.pddl.timed_task import Durative, TimedTask
 from mptp.search.attachment import Outcome
 from mptp.search.routes import shortest_legs
+from mptp.search.temporal.positions import START, Spot, Whereabouts, door_approaches, position_facts
 
-Spot = tuple[int, int]  # a robot and a place
-_A_HOP = 1e-4  # so that of two equal chains the shorter is taken
+_TIE_BREAK = 1e-4  # the weight of a move and of a second, so that of two equally dear chains the shorter is taken
 
 
 @dataclass
 class DriveTable:
-    """An attachment whose state is each robot's place. A call names the robot, if need be, and the place."""
+    """An attachment whose state is each robot's place, and whose answers are looked up."""
 
     robots: list[str]
-    places: list[str]  # the first stands for each one's start
-    answers: dict[str, NDArray[np.float64]]  # [robot, from, to]; infinite where there is no way
+    """The robots' names."""
+    places: list[str]
+    """The names of the regions and door approaches. The first place stands for each robot's own start."""
+    answers: dict[str, NDArray[np.float64]]
+    """For each answer's name, its values by [robot, from, to]. Where any answer is infinite there is no way."""
 
     def spot(self, call: Call) -> Spot:
-        return self.robots.index(call.args[0]) if call.args[1:] else 0, self.places.index(call.args[-1])
+        """Who drives where. A call's last object is the place, and in a fleet its first is the robot."""
+        place = self.places.index(call.args[-1])
+        if len(self.robots) == 1:
+            return Spot(0, place)
+        return Spot(self.robots.index(call.args[0]), place)
 
     def initial_state(self) -> tuple[int, ...]:
-        return (0,) * len(self.robots)
+        """Every robot at its start."""
+        return (START,) * len(self.robots)
 
     def lower_bound(self, call: Call, state: tuple[int, ...] | None) -> float:
+        """Nothing, since the answer itself is as quick to get."""
         return 0.0
 
     def outcomes(self, call: Call, state: tuple[int, ...]) -> Iterator[Outcome[tuple[int, ...]]]:
-        who, place = self.spot(call)
-        values = {name: float(table[who, state[who], place]) for name, table in self.answers.items()}
+        """The table's entry for this drive, if it has one."""
+        robot, place = self.spot(call)
+        values = {name: float(table[robot, state[robot], place]) for name, table in self.answers.items()}
         if math.isfinite(sum(values.values())):
-            yield Outcome(values, (*state[:who], place, *state[who + 1 :]))
+            yield Outcome(values, (*state[:robot], place, *state[robot + 1 :]))
+
+
+class Floors(NamedTuple):
+    """The least values that a task's expressions can take in any state."""
+
+    may_be_negative: frozenset[Variable] = frozenset()
+    """The numbers of which nothing is known. All others are at least 0."""
+
+    def of(self, amount: Sum, answers: dict[Variable, float]) -> float:
+        """A lower bound on the amount, given lower bounds on some of a call's answers."""
+
+        def span(variable: Variable) -> Range:
+            if variable in self.may_be_negative:
+                return -math.inf, math.inf
+            return answers.get(variable, 0.0), math.inf
+
+        return amount.span(span)[0]
+
+    def seconds(self, durative: Durative, answers: dict[Variable, float]) -> float:
+        """A lower bound on the action's duration."""
+        minima = [self.of(amount, answers) for sign, amount in durative.limits if sign[0] != "<"]
+        return max([0.0, *minima])
+
+    def price(self, durative: Durative, answers: dict[Variable, float]) -> float:
+        """A lower bound on what the action adds to a metric that cannot fall, time aside."""
+        return max(self.of(durative.start.cost, answers), 0.0) + max(self.of(durative.end.cost, answers), 0.0)
+
+
+def _floors_of(timed: TimedTask) -> Floors:
+    """A number stays at least 0 if it starts so, never flows away, and is only ever given such values."""
+    task = timed.task
+    negative = {each for each in task.variables if task.initial.values[each.slot] < 0}
+    for durative in timed.duratives:
+        negative.update(variable for variable, rate in durative.rates if rate < 0)
+    assignments = [each for action in task.actions for each in action.assignments]
+    while True:
+        floors = Floors(frozenset(negative))
+        for variable, amount in assignments:
+            if variable not in negative and floors.of(amount, {}) < 0:
+                negative.add(variable)
+        if negative == floors.may_be_negative:
+            return floors
+
+
+class Leg(NamedTuple):
+    """A robot's drive from one place to another."""
+
+    robot: int
+    origin: int
+    place: int
 
 
 class Moves:
-    """`seconds` and `prices` are the least that any chain of moves takes and costs: [robot, from, to]."""
+    """The moves of a timed task, and what they come to on a table of drives."""
 
-    def __init__(self, timed: TimedTask, legs: DriveTable) -> None:
-        self.timed, self.legs = timed, legs
+    def __init__(self, timed: TimedTask, legs: DriveTable, floors: Floors | None = None) -> None:
+        self.timed = timed
+        """The task."""
+        self.legs = legs
+        """The table."""
         self.moves = {each: legs.spot(timed.calls[each.start]) for each in timed.duratives if each.start in timed.calls}
-        self.spots = self._spots()
+        """For each move, who drives where."""
+        self.spots = position_facts(timed.task, self.moves, legs.places)
+        """For each fact that says where a robot is, that robot and that place."""
         self.mask = sum(1 << fact for fact in self.spots)
-        shape = len(legs.robots), len(legs.places), len(legs.places)
-        seconds, prices, self._effort = np.full((3, *shape), math.inf)
-        self._hops: dict[tuple[int, int, int], Action] = {}
-        for move, (who, place) in self.moves.items():
-            for origin in self._origins(move, who):
-                answers = {each: float(legs.answers[each.name][who, origin, place]) for each in timed.answers}
-                if not math.isfinite(sum(answers.values())):
-                    continue
-                least, hop = partial(least_of, answers=answers), (who, origin, place)
-                time = max([0.0, *(least(amount) for sign, amount in move.limits if sign[0] != "<")])
-                price = least(move.start.cost) + least(move.end.cost)
-                seconds[hop], prices[hop] = min(seconds[hop], time), min(prices[hop], price)
-                if (effort := (timed.time_weight + _A_HOP) * time + price + _A_HOP) < self._effort[hop]:
-                    self._effort[hop], self._hops[hop] = effort, move.start
-        self.seconds, self.prices, self._to_go = (
-            np.array([shortest_legs(each) for each in table]) for table in (seconds, prices, self._effort)
-        )
-        for who, place in self.needed_by(timed.task.initial.facts):
-            self.seconds[who, 0, place] = self.prices[who, 0, place] = 0.0
+        """Those facts as a bit set."""
+        self.whereabouts = [self._whereabouts(robot) for robot in range(len(legs.robots))]
+        """For each robot, where it may stand when."""
+        self.floors = floors or _floors_of(timed)
+        """Lower bounds on the task's durations and prices."""
 
-    def _spots(self) -> dict[int, Spot]:
-        """The facts that say where a robot is: moves delete their like, and only moves to one place add each."""
-        added, deleted = defaultdict[int, set[Spot]](set), 0
-        for move, spot in self.moves.items():
-            marks = move.start.add & move.end.delete
-            deleted |= (move.start.touched[1] | move.end.touched[1]) & ~marks
-            for fact in bits((move.start.add | move.end.add) & ~marks):
-                added[fact].add(spot)
-        facts, others = self.timed.task.facts, 0
-        halves = {half for move in self.moves for half in (move.start, move.end)}
-        for action in self.timed.task.actions:
-            others |= 0 if action in halves else action.touched[0]
-        names = {facts[fact].name for fact in bits(deleted)}
-        return {
-            fact: min(spots)
-            for fact, spots in added.items()
-            if len(spots) == 1 and facts[fact].name in names and not others >> fact & 1
-            if self.legs.places[min(spots)[1]] in facts[fact].args
-        }
+        self._approaches = door_approaches(timed.task, self.moves, legs.places)
+        self._options: dict[Leg, list[tuple[float, Action]]] = defaultdict(list)  # the starts, each with its weight
+        seconds, prices, self._weights = self._single_moves()
+        self.seconds = _by_any_chain(seconds)
+        """The least time that any chain of moves takes, by [robot, from, to]."""
+        self.prices = _by_any_chain(prices)
+        """The least that any chain of moves adds to the metric, time aside, by [robot, from, to]."""
+        self._weights_to_go = _by_any_chain(self._weights)
+        self._chains: dict[Leg, list[list[Leg]]] = {}
 
-    def _origins(self, move: Durative, who: int) -> list[int]:
-        """Where it may start, which is anywhere unless it needs a fact that says."""
-        initial, leaves = self.timed.task.initial.facts, move.start.delete | move.end.delete
-        for fact in bits(move.start.condition.true & leaves & self.mask):
-            if self.spots[fact][0] == who:
-                return [self.spots[fact][1], *[0] * (initial >> fact & 1)]
-        return [0] if move.start.condition.true & self._never_again & leaves else list(range(len(self.legs.places)))
-
-    @cached_property
-    def _never_again(self) -> int:
-        """Facts about places that hold at first, and that nothing adds."""
-        facts, names = self.timed.task.initial.facts, {self.timed.task.facts[fact].name for fact in self.spots}
-        for action in self.timed.task.actions:
-            facts &= ~action.touched[0]
-        return sum(1 << fact for fact in bits(facts) if self.timed.task.facts[fact].name in names)
+    def as_estimates(self) -> "Moves":
+        """The moves if no number is ever negative. That is no proof, but a better guide than a floor of nothing."""
+        if not self.floors.may_be_negative:
+            return self
+        for move in self.moves:
+            _, numbers = reads(move.start.cost, move.end.cost, *(amount for _, amount in move.limits))
+            if self.floors.may_be_negative.intersection(numbers):
+                return Moves(self.timed, self.legs, Floors())
+        return self
 
     def needed_by(self, facts: int) -> list[Spot]:
+        """Where these facts have the robots."""
         return [self.spots[fact] for fact in bits(facts & self.mask)]
 
-    def chain(self, who: int, origin: int, place: int) -> list[Action] | None:
-        """The starts of at least one move. A stop on the way is never worth it where the move can be made in one."""
-        if direct := self._hops.get((who, origin, place)):
-            return [direct]
-        starts = list[Action]()
-        while not starts or origin != place:
-            totals = self._effort[who, origin] + self._to_go[who, :, place]
-            if totals[onward := int(totals.argmin())] == math.inf:
-                return None
-            starts.append(self._hops[who, origin, onward])
-            origin = onward
-        return starts
+    def chains(self, robot: int, origin: int, place: int) -> list[list[Leg]]:
+        """Ways from one place to another, of at least one move: the cheapest, and the direct one if that differs."""
+        direct = Leg(robot, origin, place)
+        if direct not in self._chains:
+            chains = []
+            stops = self._cheapest_stops(direct)
+            if stops:
+                chains.append([Leg(robot, *pair) for pair in pairwise(self._without_idle_stops(robot, stops))])
+            if direct in self._options and [direct] not in chains:
+                chains.append([direct])
+            self._chains[direct] = chains
+        return self._chains[direct]
+
+    def start_of(self, leg: Leg, facts: int) -> Action | None:
+        """The start of the cheapest move that drives this leg of a chain, among those that the facts allow."""
+        for _, start in self._options[leg]:
+            if start.condition.true & ~facts == 0 and start.condition.false & facts == 0:
+                return start
+        return None
+
+    def _whereabouts(self, robot: int) -> Whereabouts:
+        destinations = {move: spot.place for move, spot in self.moves.items() if spot.robot == robot}
+        positions = sum(1 << fact for fact, spot in self.spots.items() if spot.robot == robot)
+        has_way = np.all([np.isfinite(table[robot]) for table in self.legs.answers.values()], axis=0)
+        return Whereabouts(self.timed.task, destinations, positions, has_way)
+
+    def _single_moves(self) -> NDArray[np.float64]:
+        """The least seconds, price and weight of one move, each by [robot, from, to]. Also files the moves by leg."""
+        place_count = len(self.legs.places)
+        tables = np.full((3, len(self.legs.robots), place_count, place_count), math.inf)
+        least_seconds, least_prices, least_weights = tables
+        for move, (robot, place) in self.moves.items():
+            for origin in self.whereabouts[robot].origins[move]:
+                leg = Leg(robot, origin, place)
+                answers = {each: float(self.legs.answers[each.name][leg]) for each in self.timed.answers}
+                seconds = self.floors.seconds(move, answers)
+                price = self.floors.price(move, answers)
+                weight = (self.timed.time_weight + _TIE_BREAK) * seconds + price + _TIE_BREAK
+                least_seconds[leg] = min(least_seconds[leg], seconds)
+                least_prices[leg] = min(least_prices[leg], price)
+                least_weights[leg] = min(least_weights[leg], weight)
+                self._options[leg].append((weight, move.start))
+        for options in self._options.values():
+            options.sort(key=lambda option: option[0])
+        return tables
+
+    def _cheapest_stops(self, trip: Leg) -> list[int]:
+        """The places on the cheapest chain of at least one move, with both its ends. Empty if there is none."""
+        stops = [trip.origin]
+        while len(stops) == 1 or stops[-1] != trip.place:
+            totals = self._weights[trip.robot, stops[-1]] + self._weights_to_go[trip.robot, :, trip.place]
+            if totals.min() == math.inf:
+                return []
+            stops.append(int(totals.argmin()))
+        return stops
+
+    def _without_idle_stops(self, robot: int, stops: list[int]) -> list[int]:
+        """Leaves out the regions that one move can skip.
+
+        A stop in a large region looks like a gain, since the table lets the robot arrive on one side and leave from the
+        other, but it never is one. A stop at a door opens that door.
+        """
+        kept = [stops[0]]
+        index = 0
+        while index < len(stops) - 1:
+            farthest = index + 1
+            for later in range(index + 2, len(stops)):
+                if stops[later - 1] in self._approaches:
+                    break
+                if Leg(robot, stops[index], stops[later]) in self._options:
+                    farthest = later
+            index = farthest
+            kept.append(stops[index])
+        return kept
 
 
-def least_of(amount: Sum, answers: dict[Variable, float]) -> float:
-    """Never below 0, and with any other number taken to be at least 0."""
-    return max(amount.span(lambda each: (answers[each],) * 2 if each in answers else (0.0, math.inf))[0], 0.0)
+def _by_any_chain(single_moves: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.array([shortest_legs(of_one_robot) for of_one_robot in single_moves])
