@@ -1,5 +1,6 @@
 """A slow search over whole walks that shares no code with the planner: matrices, rays and breadth first."""
 
+import itertools
 import math
 
 import networkx
@@ -32,6 +33,19 @@ def _inverse(stack):
     second = [first[1], a * f - c * c, b * c - a * e]
     third = [first[2], second[2], a * d - b * b]
     return np.array([first, second, third]) / (a * first[0] + b * first[1] + c * first[2])
+
+
+def _least_lengths(distances, nodes):
+    """By the set of stops made, as bits, and by node: the length of the shortest walk through the other stops."""
+    table = np.zeros((2 ** len(nodes), distances.shape[1]))
+    for made in range(len(table) - 1):
+        left = [stop for stop in range(len(nodes)) if not made >> stop & 1]
+        lengths = []
+        for order in itertools.permutations(left):
+            between = sum(distances[stop, nodes[following]] for stop, following in itertools.pairwise(order))
+            lengths.append(distances[order[0]] + between)
+        table[made] = np.min(lengths, axis=0)
+    return table
 
 
 class Walks:
@@ -82,6 +96,7 @@ class Walks:
         nodes = [next(node for node, names in graph.nodes(data="regions") if stop in names) for stop in stops]
         distances = [networkx.single_source_dijkstra_path_length(graph, node) for node in nodes]
         distances = np.array([[each.get(node, math.inf) for node in range(len(graph))] for each in distances])
+        least_length = _least_lengths(distances, nodes)
         bits = 1 << np.arange(len(stops))
         kept = np.empty((0, 2 + len(LEVERS)))  # link and stops made as one number, cost, spreads
         at, headings, made, costs = (np.array([x]) for x in (graph.graph["start"], self.robot["start"][2], 0, 0.0))
@@ -89,7 +104,7 @@ class Walks:
         best = math.inf
         while len(at):
             parents, links = np.nonzero(at[:, None] == self.tails)
-            to_go = (distances[:, self.heads[links]].T * (made[parents, None] & bits == 0)).max(axis=1)
+            to_go = least_length[made[parents], self.heads[links]]
             near = costs[parents] + self.lengths[links] + to_go < min(limit, best)
             parents, links = parents[near], links[near]
             covariances = covariances[parents]

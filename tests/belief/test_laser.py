@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -80,12 +81,13 @@ def test_a_laser_adds_to_the_landmarks_and_the_plan_is_valid(options, tmp_path):
     assert plan.cost < plain.cost and any(step.landmarks for action in plan.actions for step in action.trajectory)
 
 
-def test_in_the_hall_the_default_keeps_to_the_walls_and_the_shortest_way_gets_lost():
+def test_in_the_hall_the_default_keeps_to_the_walls_and_the_shortest_way_gets_lost(monkeypatch):
     world, (careful, reckless) = read_yaml(HALL[2]), (mptp.solve(*HALL, cost=cost) for cost in ("mptp-risk", "petlon"))
     assert max(distance_to_solids(world, each) for each in shapely.points(positions(careful))) < 5
     assert careful.risk <= 0.05 and reckless.risk > 0.25
     assert mptp.simulate(reckless, HALL[2], 100).failures[0].cause == "got lost"
     assert mptp.simulate(reckless, HALL[2], 20, controller="reactive").failures[0].cause == "got lost"
+    monkeypatch.setattr(particle_filter, "ParticleFilter", partial(particle_filter.ParticleFilter, count=250))
     grid = particle_filter.Grid.of_drawing(world["map"], 0.05)
     assert particle_filter.risk(careful, grid, 3.5, 25) == pytest.approx(careful.risk, abs=0.05)
     assert particle_filter.risk(reckless, grid, 3.5, 40) == pytest.approx(reckless.risk, abs=0.25)

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -150,12 +151,15 @@ def share_kernels(site, cache):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     pip = [sys.executable, "-m", "pip", "-q"]
+    flags = ["--no-deps"]
+    if find_spec("hatchling"):
+        flags.append("--no-build-isolation")  # which would download it again
     if source == "wheel":
-        subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
+        subprocess.run([*pip, "wheel", *flags, "-w", tmp_path, ROOT], check=True)
     elif not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     package = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}"
-    subprocess.run([*pip, "install", "--no-deps", "--no-compile", "--target", tmp_path / "site", package], check=True)
+    subprocess.run([*pip, "install", *flags, "--no-compile", "--target", tmp_path / "site", package], check=True)
     assert run(*SOLVE).returncode == 0  # so that there are kernels to share
     share_kernels(tmp_path / "site", tmp_path / "cache")
     variables = {"PYTHONPATH": str(tmp_path / "site"), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}

@@ -41,12 +41,15 @@ def check(files, depth, **options):
         return expected
     plans = [mptp.solve(*files, strategy=strategy, **options) for strategy in STRATEGIES]
     least_known = min(expected, *(plan.cost for plan in plans))
+    validated = []
     for plan in plans:
         assert plan.status == "optimal"
         assert plan.cost <= expected * (1 + 1e-4)
         assert plan.lower_bound <= least_known * (1 + 1e-9)
         assert plan.cost == pytest.approx(expected) or options["cost"] != "euclidean"
-        mptp.validate(*files[:2], plan, files[2])
+        if (plan.actions, plan.cost) not in validated:  # the strategies mostly agree
+            mptp.validate(*files[:2], plan, files[2])
+            validated.append((plan.actions, plan.cost))
     return expected
 
 

@@ -35,12 +35,19 @@ def test_every_strategy_and_planner_finds_the_best_permutation(seed, strategy, p
     assert all(each.lower_bound <= optimum + 1e-9 for each in plan.statistics.rounds)
 
 
+@pytest.fixture(scope="module")
+def solved_by_brute_force(tmp_path_factory):
+    """A task with a door and one with a counted goal, each with its least cost."""
+    folder = tmp_path_factory.mktemp("tasks")
+    tasks = door_task(folder / "door", 5), any_objects(folder / "any", random_world(0, 10), 2)
+    return [(files, mptp.solve(*files, strategy="brute-force", shortcuts=False, risk=False).cost) for files in tasks]
+
+
 @pytest.mark.parametrize("planner", PLANNERS)
-def test_doors_and_counted_goals_stay_exact(planner, tmp_path):
-    counted = any_objects(tmp_path / "any", random_world(0, 10), 2)
-    for files in (door_task(tmp_path / "door", 5), counted):
+def test_doors_and_counted_goals_stay_exact(planner, solved_by_brute_force):
+    for files, cost in solved_by_brute_force:
         plan = mptp.solve(*files, strategy="petlon-one", task_planner=planner, shortcuts=False, risk=False)
-        assert plan.cost == pytest.approx(mptp.solve(*files, strategy="brute-force", shortcuts=False, risk=False).cost)
+        assert plan.cost == pytest.approx(cost)
 
 
 def test_it_evaluates_a_small_share_of_brute_force_s_motions():
