@@ -1,6 +1,21 @@
-"""The extended Kalman filter, for the planner and the simulator alike (Thomas et al., 2021, equations 8 to 16).
+"""The extended Kalman filter (EKF) on the pose (x, y, θ), for the planner and the simulator alike.
 
-A covariance is the tuple of its upper triangle: (xx, xy, xθ, yy, yθ, θθ).
+It follows equations 8 to 16 of Thomas, Mastrogiovanni and Baglietto, "MPTP: Motion-planning-aware task planning for
+navigation in belief space" (2021). The robot moves by the odometry model, and measures landmarks' ranges and bearings.
+
+    predict    P ← F P Fᵀ + V W Vᵀ
+    update     K = P hᵀ / (h P hᵀ + 1)        P ← P − K h P
+
+An update takes one scalar measurement, whose Jacobian h has been divided by the standard deviation of its noise. That
+is why its variance is the 1 above, and why no matrix is ever inverted. Only covariances are worked out here: the
+planner's mean stays on the planned path, and the simulator moves its own in `execution/robot.py`.
+
+These functions are the innermost loop of the motion search, so the matrix products are written out entry by entry. A
+symmetric 3 × 3 matrix is the tuple of its upper triangle, in which t stands for θ:
+
+    xx  xy  xt
+        yy  yt        is (xx, xy, xt, yy, yt, tt)
+            tt
 """
 
 import math
@@ -9,141 +24,209 @@ from typing import NamedTuple
 from mptp.base.compiled import Array, inner
 from mptp.world.model import World
 
-Covariance = tuple[float, float, float, float, float, float]
-Vector = tuple[float, float, float]
+Covariance = tuple[float, float, float, float, float, float]  # or the upper triangle of any other 3 × 3 matrix
+Vector = tuple[float, float, float]  # such as a pose, or a row of a Jacobian
 
-_FINEST_SENSOR = 1e-6  # a perfect sensor would make the filter divide by zero
+ZERO_MATRIX = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+_LEAST_SENSOR_STD = 1e-6  # a perfect sensor would make the filter divide by zero
+_ALL_ROUND = -2.0  # a `view_cosine` that every direction passes, whatever the rounding
+_ROUNDING = 1e-14  # the relative size of a pivot that is only rounding error
 
 
 class Model(NamedTuple):
-    """The robot and its sensor, as the kernels take them."""
+    """The robot and its sensors, as the kernels take them. Lengths are in metres and angles in radians."""
 
-    radius: float
-    step: float
-    alpha1: float
-    alpha2: float
-    alpha3: float
-    alpha4: float
-    range: float
-    range_std: float
-    bearing_std: float
-    view_cosine: float  # of half the field of view
-    laser_range: float = 0.0  # 0 if there is none
-    laser_view: float = 0.0  # radians
-    match_std: float = 1.0
+    radius: float  # of the robot's disc
+    step: float  # the length of a full step, which is the most that the robot drives between two updates
+    alpha1: float  # how much turning adds to the variance of a turn
+    alpha2: float  # how much driving adds to the variance of a turn
+    alpha3: float  # how much driving adds to the variance of a translation
+    alpha4: float  # how much turning adds to the variance of a translation
+    range: float  # up to which landmarks are seen
+    range_std: float  # the standard deviation of a measured range
+    bearing_std: float  # and that of a measured bearing
+    view_cosine: float  # the cosine of half the field of view in which landmarks are seen
+    laser_range: float = 0.0  # 0 if there is no laser
+    laser_view: float = 0.0  # the laser's whole field of view
+    match_std: float = 1.0  # the standard deviation of a beam's end from the mapped surface that it hits
 
 
 def model_of(world: World) -> Model:
-    robot, sensor = world.robot, world.sensor
-    noise = max(sensor.range_std, _FINEST_SENSOR), max(sensor.bearing_std, _FINEST_SENSOR)
-    view = math.cos(math.radians(sensor.field_of_view_deg / 2)) if sensor.field_of_view_deg < 360 else -2.0
-    laser = world.laser
-    scan = (laser.range, math.radians(laser.field_of_view_deg), laser.match_std) if laser else ()
-    return Model(*map(float, (robot.radius, robot.step, *robot.alphas, sensor.range, *noise, view, *scan)))
+    """The model of the world's robot. Every field is a float, or the kernels would be compiled again for integers."""
+    robot = world.robot
+    sensor = world.sensor
+    alpha1, alpha2, alpha3, alpha4 = map(float, robot.alphas)
+    view_cosine = _ALL_ROUND
+    if sensor.field_of_view_deg < 360:
+        view_cosine = math.cos(math.radians(sensor.field_of_view_deg / 2))
+    model = Model(
+        radius=float(robot.radius),
+        step=float(robot.step),
+        alpha1=alpha1,
+        alpha2=alpha2,
+        alpha3=alpha3,
+        alpha4=alpha4,
+        range=float(sensor.range),
+        range_std=float(max(sensor.range_std, _LEAST_SENSOR_STD)),
+        bearing_std=float(max(sensor.bearing_std, _LEAST_SENSOR_STD)),
+        view_cosine=view_cosine,
+    )
+    if world.laser is None:
+        return model
+    return model._replace(
+        laser_range=float(world.laser.range),
+        laser_view=math.radians(world.laser.field_of_view_deg),
+        match_std=float(world.laser.match_std),
+    )
 
 
 def initial_covariance(world: World) -> Covariance:
+    """The covariance with which the robot starts: that of its `start_std`, or in a replan the one that it has now."""
     if world.origin:
-        (xx, xy, xt), (_, yy, yt), (_, _, tt) = next(iter(world.origin.robots.values())).covariance
+        belief = next(iter(world.origin.robots.values()))
+        (xx, xy, xt), (_, yy, yt), (_, _, tt) = belief.covariance
         return xx, xy, xt, yy, yt, tt
-    x, y, heading = map(float, world.robot.start_std)
-    return x * x, 0.0, 0.0, y * y, 0.0, heading * heading
+    x_std, y_std, heading_std = map(float, world.robot.start_std)
+    return x_std * x_std, 0.0, 0.0, y_std * y_std, 0.0, heading_std * heading_std
+
+
+@inner
+def motion_noise(model: Model, turn: float, length: float) -> Vector:
+    """The diagonal of W for a turn and then a straight step: the variances of first turn, translation and second turn.
+
+    The second turn is commanded to be zero. Equation 14 has length² where this has length × step. The two agree on a
+    full step, but with length² a drive would seem more certain if it were cut into shorter steps.
+    """
+    turning = turn * turn
+    driving = length * model.step
+    first_turn = model.alpha1 * turning + model.alpha2 * driving
+    translation = model.alpha3 * driving + model.alpha4 * turning
+    second_turn = model.alpha2 * driving
+    return first_turn, translation, second_turn
+
+
+@inner
+def predict(p: Covariance, length: float, cos: float, sin: float, noise: Vector) -> Covariance:
+    """F P Fᵀ + V W Vᵀ, for a turn to the heading with this cosine and sine and then a straight step.
+
+    F is the motion's Jacobian by the pose, and V that by the three controls, whose variances W are `noise`.
+
+            1  0  dx            dx  cos  0
+        F = 0  1  dy        V = dy  sin  0
+            0  0  1             1   0    1
+    """
+    xx, xy, xt, yy, yt, tt = p
+    first_turn, translation, second_turn = noise
+    dx = -length * sin
+    dy = length * cos
+
+    # V's first column is F's last, so the first turn's noise acts just as more variance of the heading would.
+    tt_turned = tt + first_turn
+    new_xt = xt + dx * tt_turned
+    new_yt = yt + dy * tt_turned
+    new_xx = xx + dx * (xt + new_xt) + cos * cos * translation
+    new_xy = xy + dx * yt + dy * new_xt + cos * sin * translation
+    new_yy = yy + dy * (yt + new_yt) + sin * sin * translation
+    new_tt = tt_turned + second_turn
+    return new_xx, new_xy, new_xt, new_yy, new_yt, new_tt
+
+
+@inner
+def turned(model: Model, p: Covariance, heading: float, facing: float) -> Covariance:
+    """The covariance after a turn on the spot from `heading` to `facing`."""
+    noise = motion_noise(model, wrapped(facing - heading), 0.0)
+    return predict(p, 0.0, math.cos(facing), math.sin(facing), noise)
+
+
+@inner
+def sensor_rows(model: Model, dx: float, dy: float) -> tuple[Vector, Vector]:
+    """The Jacobians h, by the pose, of the range and the bearing of a landmark at the offset (dx, dy) from the robot.
+
+    range     r = √(dx² + dy²)       h = (−dx / r,  −dy / r,   0) / range_std
+    bearing   atan2(dy, dx) − θ      h = ( dy / r², −dx / r², −1) / bearing_std
+    """
+    squared_range = dx * dx + dy * dy
+    range_scale = 1 / (math.sqrt(squared_range) * model.range_std)
+    bearing_scale = 1 / (squared_range * model.bearing_std)
+    of_range = (-dx * range_scale, -dy * range_scale, 0.0)
+    of_bearing = (dy * bearing_scale, -dx * bearing_scale, -1 / model.bearing_std)
+    return of_range, of_bearing
+
+
+@inner
+def update(p: Covariance, h: Vector) -> tuple[Covariance, Vector]:
+    """The new covariance and the Kalman gain K, for one measurement with the Jacobian `h` and noise of variance 1."""
+    xx, xy, xt, yy, yt, tt = p
+    h_x, h_y, h_t = h
+
+    # c = P hᵀ, the covariance of the pose with the measurement
+    c_x = xx * h_x + xy * h_y + xt * h_t
+    c_y = xy * h_x + yy * h_y + yt * h_t
+    c_t = xt * h_x + yt * h_y + tt * h_t
+
+    # S = 1 + h P hᵀ, the variance of the innovation
+    inverse_s = 1 / (1 + c_x * h_x + c_y * h_y + c_t * h_t)
+
+    # K = c / S
+    k_x = c_x * inverse_s
+    k_y = c_y * inverse_s
+    k_t = c_t * inverse_s
+
+    # P − K cᵀ
+    posterior = (xx - k_x * c_x, xy - k_x * c_y, xt - k_x * c_t, yy - k_y * c_y, yt - k_y * c_t, tt - k_t * c_t)
+    return posterior, (k_x, k_y, k_t)
+
+
+@inner
+def trace(p: Covariance) -> float:
+    """The sum of the three variances, by which costs and bounds measure uncertainty."""
+    xx, _, _, yy, _, tt = p
+    return xx + yy + tt
+
+
+@inner
+def plus_outer(matrix: Covariance, h: Vector) -> Covariance:
+    """The matrix plus hᵀ h. For an information matrix, that adds one measurement with the Jacobian `h`."""
+    xx, xy, xt, yy, yt, tt = matrix
+    x, y, t = h
+    return xx + x * x, xy + x * y, xt + x * t, yy + y * y, yt + y * t, tt + t * t
+
+
+@inner
+def cholesky(matrix: Covariance) -> Covariance:
+    """The upper triangular R for which Rᵀ R is the matrix. Where the matrix is singular, a row of R is zero."""
+    xx, xy, xt, yy, yt, tt = matrix
+    least_pivot = _ROUNDING * abs(yy)  # dividing by less would blow the rest of the row up
+
+    r_xx = r_xy = r_xt = 0.0
+    if xx > least_pivot:
+        r_xx = math.sqrt(xx)
+        r_xy = xy / r_xx
+        r_xt = xt / r_xx
+
+    r_yy = r_yt = 0.0
+    pivot = yy - r_xy * r_xy
+    if pivot > least_pivot:
+        r_yy = math.sqrt(pivot)
+        r_yt = (yt - r_xy * r_xt) / r_yy
+
+    r_tt = math.sqrt(max(tt - r_xt * r_xt - r_yt * r_yt, 0.0))
+    return r_xx, r_xy, r_xt, r_yy, r_yt, r_tt
+
+
+@inner
+def wrapped(angle: float) -> float:
+    """The same angle in [−π, π)."""
+    return angle - 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5)
 
 
 @inner
 def vector_at(row: Array, first: int) -> Vector:
+    """The vector that is stored in an array from the index `first` on."""
     return row[first], row[first + 1], row[first + 2]
 
 
 @inner
 def covariance_at(row: Array, first: int) -> Covariance:
+    """The covariance that is stored in an array from the index `first` on."""
     return row[first], row[first + 1], row[first + 2], row[first + 3], row[first + 4], row[first + 5]
-
-
-@inner
-def wrapped(angle: float) -> float:
-    return angle - 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5)
-
-
-@inner
-def trace(p: Covariance) -> float:
-    return p[0] + p[3] + p[5]
-
-
-@inner
-def motion_noise(model: Model, turn: float, length: float) -> Vector:
-    """The variances of the first turn, the translation and the second turn.
-
-    Equation 14 squares the length. Length × step agrees on a full step, and does not reward short steps.
-    """
-    turned, driven = turn * turn, length * model.step
-    return (
-        model.alpha1 * turned + model.alpha2 * driven,
-        model.alpha3 * driven + model.alpha4 * turned,
-        model.alpha2 * driven,
-    )
-
-
-@inner
-def predict(p: Covariance, length: float, cos: float, sin: float, noise: Vector) -> Covariance:
-    """F P Fᵀ + V W Vᵀ for a turn to the heading with this cosine and sine, and then a straight step."""
-    dx, dy = -length * sin, length * cos  # how the position moves with the heading
-    tt = p[5] + noise[0]
-    xt, yt = p[2] + dx * tt, p[4] + dy * tt
-    return (
-        p[0] + dx * (p[2] + xt) + cos * cos * noise[1],
-        p[1] + dx * p[4] + dy * xt + cos * sin * noise[1],
-        xt,
-        p[3] + dy * (p[4] + yt) + sin * sin * noise[1],
-        yt,
-        tt + noise[2],
-    )
-
-
-@inner
-def turned(model: Model, p: Covariance, heading: float, facing: float) -> Covariance:
-    """After a turn on the spot."""
-    return predict(p, 0.0, math.cos(facing), math.sin(facing), motion_noise(model, wrapped(facing - heading), 0.0))
-
-
-@inner
-def sensor_rows(model: Model, dx: float, dy: float) -> tuple[Vector, Vector]:
-    """The Jacobians of range and bearing to a landmark at this offset, each divided by its noise's deviation."""
-    squared = dx * dx + dy * dy
-    along, across = 1 / (math.sqrt(squared) * model.range_std), 1 / (squared * model.bearing_std)
-    return (-dx * along, -dy * along, 0.0), (dy * across, -dx * across, -1 / model.bearing_std)
-
-
-@inner
-def update(p: Covariance, h: Vector) -> tuple[Covariance, Vector]:
-    """The covariance and the gain for one measurement with Jacobian `h` and unit noise."""
-    x = p[0] * h[0] + p[1] * h[1] + p[2] * h[2]
-    y = p[1] * h[0] + p[3] * h[1] + p[4] * h[2]
-    t = p[2] * h[0] + p[4] * h[1] + p[5] * h[2]
-    scale = 1 / (1 + x * h[0] + y * h[1] + t * h[2])
-    kx, ky, kt = x * scale, y * scale, t * scale
-    return (p[0] - kx * x, p[1] - kx * y, p[2] - kx * t, p[3] - ky * y, p[4] - ky * t, p[5] - kt * t), (kx, ky, kt)
-
-
-@inner
-def plus_outer(matrix: Covariance, h: Vector) -> Covariance:
-    x, y, t = h
-    return (
-        matrix[0] + x * x,
-        matrix[1] + x * y,
-        matrix[2] + x * t,
-        matrix[3] + y * y,
-        matrix[4] + y * t,
-        matrix[5] + t * t,
-    )
-
-
-@inner
-def cholesky(matrix: Covariance) -> Covariance:
-    """The upper triangle R with Rᵀ R equal to the matrix, which may be singular."""
-    # A pivot that is only rounding error would blow the rest of its row up.
-    xx = math.sqrt(matrix[0]) if matrix[0] > 1e-14 * abs(matrix[3]) else 0.0
-    xy, xt = (matrix[1] / xx, matrix[2] / xx) if xx > 0 else (0.0, 0.0)
-    yy = math.sqrt(matrix[3] - xy * xy) if matrix[3] - xy * xy > 1e-14 * abs(matrix[3]) else 0.0
-    yt = (matrix[4] - xy * xt) / yy if yy > 0 else 0.0
-    return xx, xy, xt, yy, yt, math.sqrt(max(matrix[5] - xt * xt - yt * yt, 0.0))

@@ -1,4 +1,9 @@
-"""Which landmarks a pose sees."""
+"""Which landmarks a pose sees: those that are in range, in the field of view, and behind no wall or shut door.
+
+Landmarks are sorted by x, so a binary search finds the few that can be in range. Sight lines are tested exactly. A
+landmark that is mounted on or in a wall would be hidden by that very wall, so its sight lines end at the nearest free
+point instead, and it is seen from that side only.
+"""
 
 import logging
 import math
@@ -16,54 +21,78 @@ from mptp.world.scene import CLEAR, Scene, build_scene, fits, obstruction
 
 log = logging.getLogger(__name__)
 
-SPOT_X, SPOT_Y, _OPEN_X, _OPEN_Y = range(4)
-_DEEPEST = 0.5  # metres inside a wall, beyond which a landmark is not on its face
+SPOT_X, SPOT_Y, _SIGHT_X, _SIGHT_Y = range(4)  # the columns of `Landmarks.spots`
+COINCIDENT = 1e-18  # the squared distance below which the robot stands on a landmark, which then has no bearing
+
+# The nearest free point to a landmark is looked for on circles round it.
 _DIRECTIONS = np.array([(math.cos(angle), math.sin(angle)) for angle in np.arange(32) * math.pi / 16])
+_ON_THE_FACE = np.array([1e-6])  # the radius in metres that serves for most, and is tried first
+_BEHIND_THE_FACE = np.arange(0.002, 0.5, 0.004)  # the other radii; a landmark that is deeper in a wall is never seen
+_ONE_SIDED = 0.2  # if the mean of the free directions is shorter than this, they lie on both sides of a wall
 
 
 class Landmarks(NamedTuple):
-    """In order of x."""
+    """A world's landmarks, in order of x."""
 
-    spots: Array  # rows: the position, and the point in the open to which a sight line must be clear
-    numbers: Array  # each one's place among the world's landmarks
+    spots: Array  # a row for each: its position, and then the point at which its sight lines end
+    numbers: Array  # the index of each in `World.landmarks`
 
 
 @summing(log)
 def build_landmarks(world: World, scene: Scene) -> Landmarks:
+    """The world's landmarks, given its scene. Warns of those that lie so that they may not be seen as was meant."""
+    names = list(world.landmarks)
     positions = np.array(list(world.landmarks.values()), float).reshape(-1, 2)
-    spots, names = np.column_stack([positions, positions]), list(world.landmarks)
-    if isinstance(world.floor, ClutteredFloor) and not fits(world, scene, positions, 0.0).all():
-        bare = replace(world, floor=world.floor.floor)  # clutter hides a landmark, and does not move it
-        return build_landmarks(bare, build_scene(bare))
-    for number in np.flatnonzero(~fits(world, scene, positions, 0.0)):
-        spots[number, _OPEN_X:] = _open_side(world, scene, names[number])
+    is_covered = ~fits(world, scene, positions, 0.0)
+    if is_covered.any() and isinstance(world.floor, ClutteredFloor):
+        # An obstacle that was added to the map hides a landmark under it, and is not what that is mounted on.
+        as_mapped = replace(world, floor=world.floor.floor)
+        return build_landmarks(as_mapped, build_scene(as_mapped))
+
+    sight_ends = positions.copy()
+    for number in np.flatnonzero(is_covered):
+        sight_ends[number] = _nearest_free_point(world, scene, names[number])
     order = np.argsort(positions[:, 0], kind="stable")
-    return Landmarks(spots[order], order)
+    return Landmarks(np.column_stack([positions, sight_ends])[order], order)
 
 
-def _open_side(world: World, scene: Scene, name: str) -> Array:
-    """The nearest free point to a landmark that is on or in a wall."""
+def _nearest_free_point(world: World, scene: Scene, name: str) -> Array:
+    """For a landmark that is on or in a wall. If no point near it is free, the answer is its own position."""
     position = np.array(world.landmarks[name])
-    for depths in ([1e-6], np.arange(0.002, _DEEPEST, 0.004)):
-        rings = position + np.multiply.outer(depths, _DIRECTIONS)
-        free = fits(world, scene, rings.reshape(-1, 2), 0.0).reshape(len(depths), -1)
-        for ring in np.flatnonzero(free.any(axis=1))[:1]:
-            directions = _DIRECTIONS[free[ring]]
-            outward = directions.mean(axis=0)
-            if np.hypot(*outward) < 0.2:
-                place = world.place("landmarks", name)
-                log.warning(f"{place}: {name!r} is in the middle of a wall; move it to the face it is seen from")
-            return rings[ring][free[ring]][np.argmax(directions @ outward)]
+    for radii in (_ON_THE_FACE, _BEHIND_THE_FACE):
+        circles = position + np.multiply.outer(radii, _DIRECTIONS)  # [radius, direction]
+        is_free = fits(world, scene, circles.reshape(-1, 2), 0.0).reshape(len(radii), -1)
+        if not is_free.any():
+            continue
+        smallest = is_free.any(axis=1).argmax()
+        free_points = circles[smallest, is_free[smallest]]
+        free_directions = _DIRECTIONS[is_free[smallest]]
+        outward = free_directions.mean(axis=0)
+        if np.hypot(*outward) < _ONE_SIDED:
+            place = world.place("landmarks", name)
+            log.warning(f"{place}: {name!r} is in the middle of a wall; move it to the face it is seen from")
+        return free_points[np.argmax(free_directions @ outward)]
     log.warning(f"{world.place('landmarks', name)}: {name!r} is deep in an obstacle or off the map, and is never seen")
     return position
 
 
 @inner
+def is_passable(touched: int, door: int) -> bool:
+    """Whether a robot or a sight line gets through, given what `obstruction` found: nothing, or the open `door`."""
+    return touched == CLEAR or touched == door  # `in` would be one more function for numba to compile
+
+
+@inner
 def first_in_range(landmarks: Landmarks, model: Model, x: float) -> int:
-    low, high = 0, len(landmarks.spots)
+    """The index of the first landmark that is not too far to the left for a robot at this x to see."""
+    low = 0
+    high = len(landmarks.spots)
     while low < high:
         middle = (low + high) >> 1
-        low, high = (middle + 1, high) if landmarks.spots[middle, SPOT_X] < x - model.range else (low, middle)
+        if landmarks.spots[middle, SPOT_X] < x - model.range:
+            low = middle + 1
+        else:
+            high = middle
     return low
 
 
@@ -71,21 +100,23 @@ def first_in_range(landmarks: Landmarks, model: Model, x: float) -> int:
 def next_seen(
     scene: Scene, landmarks: Landmarks, model: Model, view: tuple[float, float, float, float], door: int, first: int
 ) -> int:
-    """The first landmark from `first` on that is in range, in view and not hidden; -1 if there is none.
+    """The index of the first landmark from `first` on that the robot sees, or -1 if there is none.
 
-    `view` is x, y and the heading's cosine and sine. `door` is the open one.
+    `view` is the robot's x and y and its heading's cosine and sine. `door` is the open one, or CLEAR.
     """
     x, y, cos, sin = view
     spots = landmarks.spots
     for i in range(first, len(spots)):
-        dx, dy = spots[i, SPOT_X] - x, spots[i, SPOT_Y] - y
-        if dx > model.range:
+        dx = spots[i, SPOT_X] - x
+        dy = spots[i, SPOT_Y] - y
+        if dx > model.range:  # and so are all that follow
             break
-        squared = dx * dx + dy * dy
-        if 1e-18 < squared <= model.range * model.range and dx * cos + dy * sin >= model.view_cosine * math.sqrt(
-            squared
-        ):
-            met = obstruction(scene, x, y, spots[i, _OPEN_X], spots[i, _OPEN_Y], 0.0)
-            if met == CLEAR or met == door:  # noqa: SIM109
-                return i
+        squared_distance = dx * dx + dy * dy
+        if not COINCIDENT < squared_distance <= model.range * model.range:
+            continue
+        ahead = dx * cos + dy * sin
+        if ahead < model.view_cosine * math.sqrt(squared_distance):
+            continue
+        if is_passable(obstruction(scene, x, y, spots[i, _SIGHT_X], spots[i, _SIGHT_Y], 0.0), door):
+            return i
     return -1

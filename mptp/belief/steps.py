@@ -1,10 +1,24 @@
-"""What each step of a drive adds to the belief. All that depends only on the nominal pose is worked out beforehand."""
+"""One step of a drive: how its measurements shrink the covariance, and how likely it is to end in a failure.
+
+The planner assumes that the robot is on its path and measures what it expects to. What a step sees, and how near the
+walls are, then depend only on its pose and not on the belief. So `describe` works them out once, as a row of numbers,
+and a search applies that row to any number of beliefs with `corrected` and `step_hazard`.
+
+All the step's measurements are summed into one information matrix, Σ hᵀ h. The three rows of its Cholesky factor R have
+the same sum, Rᵀ R. So at most three scalar updates have exactly the effect of all the landmarks and beams.
+
+A hazard is an expected number of failures. Hazards add up along a path, and `track.risk_of` turns their sum into a
+probability. They steer the search and are not calibrated: the risk that a plan states is simulated.
+
+The lag is the part of the position's covariance, as (xx, xy, yy), that the updates of the last few metres took off. The
+hazard adds it back, because a robot that has strayed behind a corner misses the very landmark that the plan counts on.
+"""
 
 import math
 from typing import NamedTuple
 
 from mptp.base.compiled import Array, inner, kernel
-from mptp.belief.ekf import Covariance, Model, Vector, cholesky, model_of, plus_outer, sensor_rows, update
+from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, cholesky, model_of, plus_outer, sensor_rows, update
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, build_landmarks, first_in_range, next_seen
 from mptp.belief.laser import mismatch_chance, plus_scan
 from mptp.world.field import Field, away_from, build_field, nearest_capsule
@@ -12,111 +26,173 @@ from mptp.world.model import World
 from mptp.world.scene import Scene, build_scene, door_capsules
 from mptp.world.surfaces import Surfaces, build_surfaces
 
-# A step's row: the Cholesky factor of the information from its landmarks and its scan (6), then for the two walls
-# that it is most likely to hit, the direction to the wall divided by the gap to it (2 each).
-_XX, _XY, _XT, _YY, _YT, _TT, _NEAR_X, _NEAR_Y, _FAR_X, _FAR_Y, ROW = range(11)
-_CORRELATION_LENGTH = 0.7  # metres over which the position error stays much the same
-_MEMORY = 2.0  # metres over which a sighting comes to be relied on
+# The columns of a step's row. The first six are the upper triangle of R. The other four are a vector for the nearest
+# wall and one for the wall opposite: the wall's unit normal, divided by the gap between it and the robot's edge.
+_XX, _XY, _XT, _YY, _YT, _TT, _NEAREST_X, _NEAREST_Y, _OPPOSITE_X, _OPPOSITE_Y = range(10)
+ROW = 10  # the number of columns
+
 NO_LAG = (0.0, 0.0, 0.0)
-_NEGLIGIBLE = 1 / 25  # variance over squared gap: five deviations
+_LAG_LENGTH = 2.0  # metres over which the lag fades, and a sighting comes to be relied on
+_CORRELATION_LENGTH = 0.7  # metres over which the position's error stays much the same, and so is one gamble
+_NEGLIGIBLE = 1 / 25  # variance over squared gap for a wall that is five standard deviations away
+_ROUNDING = 1e-6  # the size of R's last row, relative to the second, up to which it is only rounding error
+
+_LOOK_ACROSS = 1.5  # how far to look for the opposite wall, in units of the distance from the nearest one
+_SAME_SIDE = 0.5  # the cosine between two walls' normals above which they are on the same side of the robot
+_NO_WALL = (1e300, 0.0, 0.0)  # a distance and a normal, as `away_from` gives them
+_LEAST_GAP = 1e-6  # metres, for a robot that touches a wall
 
 
 class Surroundings(NamedTuple):
-    scene: Scene
-    field: Field
-    doors: Array  # their capsules
+    """All that `describe` needs to know of a world and its robot."""
+
+    scene: Scene  # for exact tests of sight lines
+    field: Field  # for the nearest wall to a point
+    doors: Array  # a capsule for each door
     landmarks: Landmarks
     model: Model
-    surfaces: Surfaces
+    surfaces: Surfaces  # what the laser's beams hit
 
 
 def build_surroundings(world: World) -> Surroundings:
+    """The surroundings of the world's robot, as its map shows them."""
     scene = build_scene(world)
-    field, landmarks = build_field(world.floor), build_landmarks(world, scene)
-    return Surroundings(scene, field, door_capsules(world), landmarks, model_of(world), build_surfaces(world))
+    return Surroundings(
+        scene=scene,
+        field=build_field(world.floor),
+        doors=door_capsules(world),
+        landmarks=build_landmarks(world, scene),
+        model=model_of(world),
+        surfaces=build_surfaces(world),
+    )
 
 
 @kernel
 def describe(around: Surroundings, views: Array, door: int, rows: Array, seen: Array) -> None:
-    """Fill a row for each view (x, y, cos, sin, step length), with `door` open, or `seen` if that has rows."""
+    """Fill in the row of each step, with `door` open. A step is given as a view: (x, y, cos, sin, length) at its end.
+
+    If `seen` is not empty, the caller wants only `seen[step, landmark]` marked, and the rows leave the laser out.
+    """
     scene, field, doors, landmarks, model, surfaces = around
+    marks_seen = len(seen) > 0
     for k in range(len(views)):
         x, y, cos, sin, length = views[k]
-        information, i = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), first_in_range(landmarks, model, x)
-        if model.laser_range and length and not len(seen):
-            information = plus_scan(information, surfaces, model, door, (x, y, cos, sin), length / model.step)
-        while length:  # a robot that stands learns nothing
-            i = next_seen(scene, landmarks, model, (x, y, cos, sin), door, i)
-            if i < 0:
-                break
-            by_range, by_bearing = sensor_rows(model, landmarks.spots[i, SPOT_X] - x, landmarks.spots[i, SPOT_Y] - y)
-            information = plus_outer(plus_outer(information, by_range), by_bearing)
-            if len(seen):
-                seen[k, landmarks.numbers[i]] = True
-            i += 1
+        view = (x, y, cos, sin)
+
+        information = ZERO_MATRIX
+        if length > 0:  # a robot that stands learns nothing
+            if model.laser_range > 0 and not marks_seen:
+                information = plus_scan(information, surfaces, model, door, view, length / model.step)
+            first = first_in_range(landmarks, model, x)
+            while True:
+                i = next_seen(scene, landmarks, model, view, door, first)
+                if i < 0:
+                    break
+                first = i + 1
+                dx = landmarks.spots[i, SPOT_X] - x
+                dy = landmarks.spots[i, SPOT_Y] - y
+                of_range, of_bearing = sensor_rows(model, dx, dy)
+                information = plus_outer(information, of_range)
+                information = plus_outer(information, of_bearing)
+                if marks_seen:
+                    seen[k, landmarks.numbers[i]] = True
         root = cholesky(information)
         for column in range(6):
             rows[k, column] = root[column]
-        # Within the step, the place of most danger is abreast of the nearest wall's nearest point.
-        half = length / 2
-        x, y = x - half * cos, y - half * sin
-        distance, away_x, away_y = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
-        abreast = min(max(-distance * (away_x * cos + away_y * sin), -half), half)
-        x, y = x + abreast * cos, y + abreast * sin
-        rows[k, _NEAR_X], rows[k, _NEAR_Y], rows[k, _FAR_X], rows[k, _FAR_Y] = _hazards(
-            field, doors, door, x, y, model.radius
-        )
+
+        tightest_x, tightest_y = _tightest_point(field, view, length)
+        walls = _wall_vectors(field, doors, door, tightest_x, tightest_y, model.radius)
+        for column in range(4):
+            rows[k, _NEAREST_X + column] = walls[column]
 
 
 @inner
-def _hazards(field: Field, doors: Array, door: int, x: float, y: float, radius: float) -> tuple[float, ...]:
-    first = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
-    # The wall on the other side is the nearest one from a point further out.
-    beyond = nearest_capsule(field, x + 1.5 * first[0] * first[1], y + 1.5 * first[0] * first[2])
-    second = away_from(field.capsules, beyond, x, y)
-    if first[1] * second[1] + first[2] * second[2] > 0.5:
-        second = 1e300, 0.0, 0.0
-    for shut in range(len(doors)):
-        other = away_from(doors, shut, x, y)
-        if shut != door and other[0] < second[0]:
-            if first[1] * other[1] + first[2] * other[2] <= 0.5:
-                second = other
-            elif other[0] < first[0]:
-                first = other
-    near, far = 1 / max(first[0] - radius, 1e-6), 1 / max(second[0] - radius, 1e-6)
-    return first[1] * near, first[2] * near, second[1] * far, second[2] * far
+def _tightest_point(field: Field, view: tuple[float, float, float, float], length: float) -> tuple[float, float]:
+    """The point of a step that is abreast of the nearest bit of wall, as seen from the step's middle."""
+    end_x, end_y, cos, sin = view
+    half = length / 2
+    middle_x = end_x - half * cos
+    middle_y = end_y - half * sin
+    wall = nearest_capsule(field, middle_x, middle_y)
+    distance, normal_x, normal_y = away_from(field.capsules, wall, middle_x, middle_y)
+    wall_ahead = -distance * (normal_x * cos + normal_y * sin)
+    ahead = min(max(wall_ahead, -half), half)
+    return middle_x + ahead * cos, middle_y + ahead * sin
 
 
 @inner
-def _crossing_chance(p: Covariance, lag: Vector, x: float, y: float) -> float:
-    spread = (p[0] + lag[0]) * x * x + 2 * (p[1] + lag[1]) * x * y + (p[3] + lag[2]) * y * y
-    return 0.5 * math.erfc(math.sqrt(0.5 / spread)) if spread > _NEGLIGIBLE else 0.0
+def _wall_vectors(
+    field: Field, doors: Array, door: int, x: float, y: float, radius: float
+) -> tuple[float, float, float, float]:
+    """The last four columns of a row, for a robot at (x, y). Shut doors count as walls."""
+    distance, normal_x, normal_y = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
+
+    # The opposite wall is the nearest one to a point further out from the first.
+    across_x = x + _LOOK_ACROSS * distance * normal_x
+    across_y = y + _LOOK_ACROSS * distance * normal_y
+    opposite_distance, opposite_x, opposite_y = away_from(
+        field.capsules, nearest_capsule(field, across_x, across_y), x, y
+    )
+    if normal_x * opposite_x + normal_y * opposite_y > _SAME_SIDE:
+        opposite_distance, opposite_x, opposite_y = _NO_WALL
+
+    # A shut door takes the place of the wall on its side, if it is nearer.
+    for number in range(len(doors)):
+        from_door = away_from(doors, number, x, y)
+        door_distance, door_x, door_y = from_door
+        if number == door or door_distance >= opposite_distance:
+            continue
+        if normal_x * door_x + normal_y * door_y <= _SAME_SIDE:
+            opposite_distance, opposite_x, opposite_y = from_door
+        elif door_distance < distance:
+            distance, normal_x, normal_y = from_door
+
+    scale = 1 / max(distance - radius, _LEAST_GAP)
+    opposite_scale = 1 / max(opposite_distance - radius, _LEAST_GAP)
+    return normal_x * scale, normal_y * scale, opposite_x * opposite_scale, opposite_y * opposite_scale
 
 
 @inner
 def corrected(p: Covariance, rows: Array, k: int) -> Covariance:
-    """After the updates of the step in row k."""
+    """The covariance after the measurements of the step in row k: one EKF update for each row of R that is not zero."""
     if rows[k, _XX] > 0:
-        p = update(p, (rows[k, _XX], rows[k, _XY], rows[k, _XT]))[0]
+        p, _gain = update(p, (rows[k, _XX], rows[k, _XY], rows[k, _XT]))
     if rows[k, _YY] > 0:
-        p = update(p, (0.0, rows[k, _YY], rows[k, _YT]))[0]
-    if rows[k, _TT] > 1e-6 * rows[k, _YY]:  # one landmark alone gives only two rows
-        p = update(p, (0.0, 0.0, rows[k, _TT]))[0]
+        p, _gain = update(p, (0.0, rows[k, _YY], rows[k, _YT]))
+    if rows[k, _TT] > _ROUNDING * rows[k, _YY]:  # one landmark alone gives only two rows
+        p, _gain = update(p, (0.0, 0.0, rows[k, _TT]))
     return p
+
+
+@inner
+def _collision_chance(p: Covariance, lag: Vector, x: float, y: float) -> float:
+    """The chance that the position's error crosses the gap to a wall, whose vector in the step's row is (x, y)."""
+    xx, xy, _, yy, _, _ = p
+    lag_xx, lag_xy, lag_yy = lag
+    # The variance towards the wall, in units of the squared gap.
+    variance = (xx + lag_xx) * x * x + 2 * (xy + lag_xy) * x * y + (yy + lag_yy) * y * y
+    if variance > _NEGLIGIBLE:
+        return 0.5 * math.erfc(math.sqrt(0.5 / variance))  # the Gaussian's tail beyond 1
+    return 0.0
 
 
 @inner
 def step_hazard(
     model: Model, prior: Covariance, p: Covariance, lag: Vector, length: float, rows: Array, k: int
 ) -> tuple[float, Vector]:
-    """The expected number of failures in the step of row k, and the next `lag`.
+    """The hazard of the step in row k, and the lag after it.
 
-    It reads the predicted covariance, since the robot is off its path before a landmark tells it so. `lag` adds back
-    what recent updates took off the position's covariance: a robot that has strayed may have missed those landmarks.
+    `prior` is the covariance before the step's update and `p` the one after. Collisions are judged by the prior, since
+    the robot is off its path before a landmark tells it so.
     """
-    chance = _crossing_chance(prior, lag, rows[k, _NEAR_X], rows[k, _NEAR_Y]) + _crossing_chance(
-        prior, lag, rows[k, _FAR_X], rows[k, _FAR_Y]
-    )
-    kept = _MEMORY / (_MEMORY + length)
-    lag = kept * (lag[0] + prior[0] - p[0]), kept * (lag[1] + prior[1] - p[1]), kept * (lag[2] + prior[3] - p[3])
-    return (chance + mismatch_chance(model, lag)) * length / _CORRELATION_LENGTH, lag
+    hits_nearest = _collision_chance(prior, lag, rows[k, _NEAREST_X], rows[k, _NEAREST_Y])
+    hits_opposite = _collision_chance(prior, lag, rows[k, _OPPOSITE_X], rows[k, _OPPOSITE_Y])
+
+    prior_xx, prior_xy, _, prior_yy, _, _ = prior
+    xx, xy, _, yy, _, _ = p
+    lag_xx, lag_xy, lag_yy = lag
+    kept = _LAG_LENGTH / (_LAG_LENGTH + length)
+    new_lag = (kept * (lag_xx + prior_xx - xx), kept * (lag_xy + prior_xy - xy), kept * (lag_yy + prior_yy - yy))
+
+    chance = hits_nearest + hits_opposite + mismatch_chance(model, new_lag)
+    return chance * length / _CORRELATION_LENGTH, new_lag

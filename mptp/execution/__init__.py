@@ -1,1 +1,10 @@
-"""Driving a plan under noise."""
+"""Monte Carlo simulation of a plan: a robot drives it many times under noise, and the runs that fail are counted.
+
+A controller drives the runs, and `runs` holds and summarises their results. There are two:
+
+- `tracking` steers along the planned path. `fleet` does so for several robots, and `separation` says if two touch.
+- `reactive` finds its own way to each action's target. It divides a plan into `legs`, and on each leg its
+  `control_loop` follows a `navigation_function` while `avoidance` corrects the steps.
+
+Both drive the same simulated `robot`, which has its random numbers from `noise` and its laser from `particle_filter`.
+"""

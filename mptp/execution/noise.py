@@ -1,4 +1,8 @@
-"""Random numbers inside kernels."""
+"""Random numbers inside kernels: uniform ones by SplitMix64, and normal ones by Marsaglia's polar method.
+
+A stream is an array of one 64-bit word, the generator's state, which every draw advances. Each run has a stream of its
+own, so its result does not depend on which core simulates it.
+"""
 
 import math
 
@@ -6,28 +10,35 @@ import numpy as np
 
 from mptp.base.compiled import Array, inner
 
-_GOLDEN, _MIX_A, _MIX_B = (np.uint64(word) for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+# The constants of SplitMix64.
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
 
 
 def streams_for(seed: tuple[int, ...], trials: int) -> Array:
-    """A generator's state for each run, so that no run depends on which core makes it."""
+    """One stream for each of `trials` runs, as the rows of an array."""
     return np.random.default_rng(seed).integers(2**64, size=(trials, 1), dtype=np.uint64)
 
 
 @inner
 def uniform(stream: Array) -> float:
-    """SplitMix64, scaled to [-1, 1)."""
-    stream[0] += _GOLDEN
-    bits = (stream[0] ^ (stream[0] >> np.uint64(30))) * _MIX_A
-    bits = (bits ^ (bits >> np.uint64(27))) * _MIX_B
-    return np.int64(bits ^ (bits >> np.uint64(31))) * 2.0**-63
+    """Draw a number uniformly from [-1, 1)."""
+    stream[0] += _INCREMENT
+    bits = stream[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
+    bits = bits ^ (bits >> np.uint64(31))
+    return np.int64(bits) * 2.0**-63
 
 
 @inner
 def normals(stream: Array) -> tuple[float, float]:
+    """Draw two independent numbers from the standard normal distribution."""
     while True:
-        a, b = uniform(stream), uniform(stream)
-        squared = a * a + b * b
-        if 0 < squared < 1:
-            scale = math.sqrt(-2 * math.log(squared) / squared)
-            return a * scale, b * scale
+        x = uniform(stream)
+        y = uniform(stream)
+        squared_radius = x * x + y * y
+        if 0 < squared_radius < 1:
+            scale = math.sqrt(-2 * math.log(squared_radius) / squared_radius)
+            return x * scale, y * scale

@@ -1,7 +1,10 @@
-"""A simulated laser, and a particle filter that can settle on the wrong wall or on none.
+"""A simulated laser, and the Gaussian particle filter (Kotecha and Djurić, 2003) that matches its scans to the map.
 
-It weighs returns as AMCL's `likelihood_field_prob` does. The particles are drawn afresh from the belief for each scan,
-and summed up in it again (Kotecha and Djurić, 2003), so that landmarks and controllers need know nothing of them.
+For each scan, particles are drawn afresh from the Gaussian belief and weighed by a likelihood field, as AMCL's
+`likelihood_field_prob` weighs them. Their mean and covariance are the new belief, so landmarks and controllers need
+know nothing of particles. Like a real localiser, and unlike the planner's model, it can settle on the wrong wall.
+
+A return is the point at which a beam hits a surface.
 """
 
 import math
@@ -12,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.base.compiled import Array, inner
-from mptp.belief.ekf import Covariance, Model, Vector, cholesky, plus_outer
+from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, cholesky, plus_outer
 from mptp.execution.noise import normals, uniform
 from mptp.world.field import field_of, survey
 from mptp.world.floors import Frame
@@ -20,114 +23,225 @@ from mptp.world.model import World
 from mptp.world.surfaces import Surfaces, build_surfaces, cast
 
 _BEAMS = 36  # AMCL uses 30 to 60
-_HIT = 4.0  # times `match_std`: one return's deviation, which makes AMCL's 0.2 m
-_STRAY = 0.125  # the likelihood of a return far from any surface, against one on it
-_FEW, _MANY = 128, 2048  # particles, for a belief that is narrower than a return's deviation and for a wider one
-_MARGIN = 1.0  # metres of likelihoods round the floor
+_HIT_STD_FACTOR = 4.0  # the likelihood field's standard deviation over `match_std`; by default that is AMCL's 0.2 m
+_STRAY_LIKELIHOOD = 0.125  # of a return far from every surface; one that lies on a surface has 1 more
+_MARGIN = 1.0  # metres by which the likelihood field extends beyond the floor
+_FEW_PARTICLES = 128  # for a belief that is narrow beside the likelihood field's standard deviation
+_MANY_PARTICLES = 2048  # for a wider one
+_TYPICAL_RANGE = 3.0  # metres to a return, by which an error of heading is compared with one of position
+_ROBERTS_RATIO = 1.2207440846  # the positive root of x⁴ = x + 1, which spreads points evenly in three dimensions
+
+
+class LikelihoodField(NamedTuple):
+    """The log likelihood of a return at each point of a lattice, according to the robot's map."""
+
+    logs: Array  # [row, column]
+    x: float  # the position of the lattice's first point
+    y: float
+    axis_x: float  # the direction in which the columns count up, scaled to lattice points per metre
+    axis_y: float
 
 
 class Scanner(NamedTuple):
-    surfaces: Surfaces  # as they really are
-    logs: Array  # [row, column]: the log likelihood of a return there, by the robot's map
-    x: float  # that lattice's first point, and its axis in points a metre
-    y: float
-    dx: float
-    dy: float
-    draws: Array  # standard normal triples: _FEW, and then _MANY
-    scratch: Array  # each thread needs its own
+    """What `localise` needs to simulate scans and match them. Kernels cannot allocate, so it has their scratch too."""
+
+    surfaces: Surfaces  # what the beams hit, which may be more than the map shows
+    field: LikelihoodField
+    samples: Array  # standard normal triples: _FEW_PARTICLES rows, then _MANY_PARTICLES; none if there is no laser
+    returns: Array  # scratch: for each return of a scan, how far it is ahead of the robot and how far to its left
+    log_weights: Array  # scratch: one for each particle
+
+    def for_one_thread(self) -> "Scanner":
+        """A copy with scratch arrays of its own."""
+        return self._replace(returns=self.returns.copy(), log_weights=self.log_weights.copy())
 
 
 def build_scanner(world: World, sees_unknown: bool) -> Scanner:
-    mapped, scratch = build_surfaces(world), np.empty(2 * _BEAMS + _MANY)
-    real = build_surfaces(world, world.unknown_obstacles) if sees_unknown and world.unknown_obstacles else mapped
+    """The scanner of the world's robot. With `sees_unknown`, its beams also hit obstacles that are not on the map."""
+    mapped = build_surfaces(world)
+    returns = np.empty((_BEAMS, 2))
+    log_weights = np.empty(_MANY_PARTICLES)
     if world.laser is None or not len(mapped.segments):
-        return Scanner(mapped, np.zeros((1, 1), np.float32), 0.0, 0.0, 0.0, 0.0, np.empty((0, 3)), scratch)
-    floor = world.floor.frame
+        no_field = LikelihoodField(np.zeros((1, 1), np.float32), 0.0, 0.0, 0.0, 0.0)
+        return Scanner(mapped, no_field, np.empty((0, 3)), returns, log_weights)
+
+    real = mapped
+    if sees_unknown and world.unknown_obstacles:
+        real = build_surfaces(world, world.unknown_obstacles)
+    field = _build_likelihood_field(mapped, world.floor.frame, _HIT_STD_FACTOR * world.laser.match_std)
+    samples = np.vstack([_even_normal_samples(_FEW_PARTICLES), _even_normal_samples(_MANY_PARTICLES)])
+    return Scanner(real, field, samples, returns, log_weights)
+
+
+def _build_likelihood_field(mapped: Surfaces, floor: Frame, hit_std: float) -> LikelihoodField:
+    """A Gaussian in the distance from the nearest mapped surface, plus a constant for stray returns."""
     x, y = floor.to_world(np.full(2, -_MARGIN)).tolist()
     frame = Frame(x, y, floor.yaw, floor.width + 2 * _MARGIN, floor.height + 2 * _MARGIN)
-    field = field_of(np.ascontiguousarray(mapped.segments[:, :5]), frame)
-    logs = np.log(np.exp(-0.5 * (survey(field, 0, 0)[0] / (_HIT * world.laser.match_std)) ** 2) + _STRAY)
-    logs[[0, -1]] = logs[:, [0, -1]] = math.log(_STRAY)
-    axis = field.dx / field.spacing**2, field.dy / field.spacing**2
-    return Scanner(real, logs.astype(np.float32), x, y, *axis, np.vstack([_even(_FEW), _even(_MANY)]), scratch)
+    capsules = np.ascontiguousarray(mapped.segments[:, :5])
+    lattice = field_of(capsules, frame)
+    distances, _skeleton = survey(lattice, 0, 0)
+    logs = np.log(np.exp(-0.5 * (distances / hit_std) ** 2) + _STRAY_LIKELIHOOD)
+    # A return beyond the lattice is looked up at its border, and must count as a stray one.
+    logs[[0, -1], :] = math.log(_STRAY_LIKELIHOOD)
+    logs[:, [0, -1]] = math.log(_STRAY_LIKELIHOOD)
+    axis_x = lattice.dx / lattice.spacing**2
+    axis_y = lattice.dy / lattice.spacing**2
+    return LikelihoodField(logs.astype(np.float32), x, y, axis_x, axis_y)
 
 
 @cache
-def _even(count: int) -> Array:
-    """Evenly spread (Roberts, 2018), with a mean and a covariance that are exact, so that a bare wall tells nothing."""
-    shares = (0.5 + np.arange(1, count // 2 + 1)[:, None] / 1.2207440846 ** np.arange(1, 4)) % 1
-    half = np.vectorize(NormalDist().inv_cdf)(shares)
-    half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
-    return np.vstack([half, -half])
+def _even_normal_samples(count: int) -> Array:
+    """Standard normal triples from a low-discrepancy sequence (Roberts, 2018).
+
+    Their mean is exactly zero and their covariance exactly the identity. With random samples, a bare wall would seem to
+    tell the robot how far along it it is.
+    """
+    numbers = np.arange(1, count // 2 + 1)[:, None]
+    in_unit_cube = (0.5 + numbers / _ROBERTS_RATIO ** np.arange(1, 4)) % 1
+    half = np.vectorize(NormalDist().inv_cdf)(in_unit_cube)
+    root = np.linalg.cholesky(half.T @ half / len(half))
+    whitened = half @ np.linalg.inv(root).T
+    return np.vstack([whitened, -whitened])
 
 
 @inner
-def _scan(stream: Array, scanner: Scanner, model: Model, door: int, true: Vector) -> int:
-    """Leaves the returns' offsets in the robot's frame at the front of the scratch."""
-    count, phase = 0, (uniform(stream) + 1) / 2
-    ahead_cos, ahead_sin = math.cos(true[2]), math.sin(true[2])
+def _scan(stream: Array, surfaces: Surfaces, model: Model, door: int, true: Vector, returns: Array) -> int:
+    """Cast noisy beams from the true pose. Fills the first rows of `returns`, and says how many."""
+    x, y, heading = true
+    heading_cos = math.cos(heading)
+    heading_sin = math.sin(heading)
+    phase = (uniform(stream) + 1) / 2  # shifts the fan by up to one beam, so that no direction is always missed
+    count = 0
     for beam in range(_BEAMS):
-        angle = model.laser_view * ((beam + phase) / _BEAMS - 0.5)
-        cos, sin = math.cos(angle), math.sin(angle)
-        along_x, along_y = ahead_cos * cos - ahead_sin * sin, ahead_sin * cos + ahead_cos * sin
-        distance = cast(scanner.surfaces, door, true[0], true[1], along_x, along_y, model.laser_range)[0]
+        bearing = model.laser_view * ((beam + phase) / _BEAMS - 0.5)
+        cos = math.cos(bearing)
+        sin = math.sin(bearing)
+        along_x = heading_cos * cos - heading_sin * sin
+        along_y = heading_sin * cos + heading_cos * sin
+        distance = cast(surfaces, door, x, y, along_x, along_y, model.laser_range)[0]
         if distance < math.inf:
             distance += model.match_std * normals(stream)[0]
-            scanner.scratch[2 * count], scanner.scratch[2 * count + 1] = distance * cos, distance * sin
+            returns[count, 0] = distance * cos
+            returns[count, 1] = distance * sin
             count += 1
     return count
 
 
 @inner
-def _log_likelihood(scanner: Scanner, count: int, x: float, y: float, heading: float) -> float:
-    x, y, cos, sin, total = x - scanner.x, y - scanner.y, math.cos(heading), math.sin(heading), 0.0
-    x, y = x * scanner.dx + y * scanner.dy + 0.5, y * scanner.dx - x * scanner.dy + 0.5
-    cos, sin = cos * scanner.dx + sin * scanner.dy, sin * scanner.dx - cos * scanner.dy
-    top, right = scanner.logs.shape[0] - 1.0, scanner.logs.shape[1] - 1.0
+def _log_likelihood(field: LikelihoodField, returns: Array, count: int, x: float, y: float, heading: float) -> float:
+    """The log likelihood of the first `count` returns, if the robot has this pose."""
+    # The pose in the lattice's frame and units. With the added half, truncating gives the nearest lattice point.
+    dx = x - field.x
+    dy = y - field.y
+    own_column = dx * field.axis_x + dy * field.axis_y + 0.5
+    own_row = dy * field.axis_x - dx * field.axis_y + 0.5
+    heading_cos = math.cos(heading)
+    heading_sin = math.sin(heading)
+    cos = heading_cos * field.axis_x + heading_sin * field.axis_y
+    sin = heading_sin * field.axis_x - heading_cos * field.axis_y
+
+    last_row = field.logs.shape[0] - 1.0
+    last_column = field.logs.shape[1] - 1.0
+    total = 0.0
     for beam in range(count):
-        ahead, left = scanner.scratch[np.uint64(2 * beam)], scanner.scratch[np.uint64(2 * beam + 1)]
-        row = min(max(y + sin * ahead + cos * left, 0.0), top)
-        column = min(max(x + cos * ahead - sin * left, 0.0), right)
-        total += scanner.logs[np.uint32(np.int32(row)), np.uint32(np.int32(column))]
+        # Unsigned indices spare numba its test for negative ones, in the loop that takes most of a run's time.
+        ahead = returns[np.uint64(beam), 0]
+        left = returns[np.uint64(beam), 1]
+        row = min(max(own_row + sin * ahead + cos * left, 0.0), last_row)
+        column = min(max(own_column + cos * ahead - sin * left, 0.0), last_column)
+        total += field.logs[np.uint32(np.int32(row)), np.uint32(np.int32(column))]
     return total
 
 
 @inner
-def _shift(root: Covariance, draws: Array, i: int, sign: Vector) -> Vector:
-    a, b, c = sign[0] * draws[i, 0], sign[1] * draws[i, 1], sign[2] * draws[i, 2]
-    return root[0] * a, root[1] * a + root[3] * b, root[2] * a + root[4] * b + root[5] * c
+def _particle_offset(root: Covariance, samples: Array, row: int, signs: tuple[float, float]) -> Vector:
+    """A particle's offset from the prior mean: Rᵀ z, where Rᵀ R = P and z is a row of `samples`, mirrored."""
+    r_xx, r_xy, r_xt, r_yy, r_yt, r_tt = root
+    a = signs[0] * samples[row, 0]
+    b = signs[1] * samples[row, 1]
+    c = samples[row, 2]
+    return r_xx * a, r_xy * a + r_yy * b, r_xt * a + r_yt * b + r_tt * c
+
+
+@inner
+def _posterior_covariance(moments: Covariance, total: float, mean: Vector, p: Covariance, kept: float) -> Covariance:
+    """The particles' covariance E[o oᵀ] − E[o] E[o]ᵀ, plus the share `kept` of the prior covariance `p`.
+
+    `moments` is the weighted sum of o oᵀ over their offsets o, `total` is the sum of the weights, and `mean` is E[o].
+    """
+    x, y, t = mean
+    return (
+        moments[0] / total - x * x + kept * p[0],
+        moments[1] / total - x * y + kept * p[1],
+        moments[2] / total - x * t + kept * p[2],
+        moments[3] / total - y * y + kept * p[3],
+        moments[4] / total - y * t + kept * p[4],
+        moments[5] / total - t * t + kept * p[5],
+    )
 
 
 @inner
 def localise(
-    stream: Array, scanner: Scanner, model: Model, door: int, true: Vector, prior: Vector, p: Covariance, share: float
+    stream: Array,
+    scanner: Scanner,
+    model: Model,
+    door: int,
+    true: Vector,
+    prior: Vector,
+    p: Covariance,
+    step_fraction: float,
 ) -> tuple[Vector, Covariance]:
-    """The belief after a scan from the true pose. `share` is the step's length over a full one."""
-    count = _scan(stream, scanner, model, door, true) if len(scanner.draws) and share > 0 else 0
-    if not count:
+    """The estimate and covariance after one scan from the true pose. Without a laser they stay as they are.
+
+    `step_fraction` is the length of the last step over that of a full one. The likelihood is raised to that power, so
+    that many short steps tell no more than a few long ones.
+    """
+    if len(scanner.samples) == 0 or step_fraction <= 0:
         return prior, p
-    is_wide = p[0] + p[3] + 9 * p[5] > 4 * (_HIT * model.match_std) ** 2
-    first, size = (_FEW, _MANY) if is_wide else (0, _FEW)
-    sign = math.copysign(1.0, uniform(stream)), math.copysign(1.0, uniform(stream)), 1.0
-    root, logs, best = cholesky(p), scanner.scratch[2 * _BEAMS :], -math.inf
-    for i in range(size):
-        x, y, t = _shift(root, scanner.draws, first + i, sign)
-        logs[i] = share * _log_likelihood(scanner, count, prior[0] + x, prior[1] + y, prior[2] + t)
-        best = max(best, logs[i])
-    total, squares, mean, m = 0.0, 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    for i in range(size):
-        (x, y, t), half = _shift(root, scanner.draws, first + i, sign), math.exp((logs[i] - best) / 2)
-        weight, m = half * half, plus_outer(m, (half * x, half * y, half * t))
-        total, squares = total + weight, squares + weight * weight
-        mean = mean[0] + weight * x, mean[1] + weight * y, mean[2] + weight * t
-    x, y, t = mean[0] / total, mean[1] / total, mean[2] / total
-    # Each particle stands for the room round it, which is all that is left when one takes every weight.
-    room = (squares / total**2) ** 2 * 2 / size ** (2 / 3)
-    return (prior[0] + x, prior[1] + y, prior[2] + t), (
-        m[0] / total - x * x + room * p[0],
-        m[1] / total - x * y + room * p[1],
-        m[2] / total - x * t + room * p[2],
-        m[3] / total - y * y + room * p[3],
-        m[4] / total - y * t + room * p[4],
-        m[5] / total - t * t + room * p[5],
-    )
+    return_count = _scan(stream, scanner.surfaces, model, door, true, scanner.returns)
+    if return_count == 0:
+        return prior, p
+
+    # Choose the particles. The samples are always the same, so they are mirrored at random to avoid a bias.
+    xx, _, _, yy, _, tt = p
+    return_variance = xx + yy + _TYPICAL_RANGE**2 * tt
+    hit_std = _HIT_STD_FACTOR * model.match_std
+    first_row = 0
+    particles = _FEW_PARTICLES
+    if return_variance > (2 * hit_std) ** 2:
+        first_row = _FEW_PARTICLES
+        particles = _MANY_PARTICLES
+    signs = (math.copysign(1.0, uniform(stream)), math.copysign(1.0, uniform(stream)))
+    root = cholesky(p)
+
+    # Weigh them.
+    log_weights = scanner.log_weights
+    greatest = -math.inf
+    for i in range(particles):
+        x, y, t = _particle_offset(root, scanner.samples, first_row + i, signs)
+        fit = _log_likelihood(scanner.field, scanner.returns, return_count, prior[0] + x, prior[1] + y, prior[2] + t)
+        log_weights[i] = step_fraction * fit
+        greatest = max(greatest, log_weights[i])
+
+    # Sum their weighted offsets and the squares of those. Weights are relative to the greatest, lest they underflow.
+    total = total_of_squares = 0.0
+    sum_x = sum_y = sum_t = 0.0
+    moments = ZERO_MATRIX
+    for i in range(particles):
+        x, y, t = _particle_offset(root, scanner.samples, first_row + i, signs)
+        root_weight = math.exp((log_weights[i] - greatest) / 2)
+        weight = root_weight * root_weight
+        total += weight
+        total_of_squares += weight * weight
+        sum_x += weight * x
+        sum_y += weight * y
+        sum_t += weight * t
+        moments = plus_outer(moments, (root_weight * x, root_weight * y, root_weight * t))
+    mean = (sum_x / total, sum_y / total, sum_t / total)
+
+    # If one particle took all the weight, the covariance would be zero. But a particle stands for the space round it,
+    # whose variance goes as N^(−2/3) of the prior's. That share is added, and fades as more particles share the weight.
+    concentration = total_of_squares / total**2  # one over the effective sample size
+    kept = concentration**2 * 2 / particles ** (2 / 3)
+    estimate = (prior[0] + mean[0], prior[1] + mean[1], prior[2] + mean[2])
+    return estimate, _posterior_covariance(moments, total, mean, p, kept)

@@ -1,238 +1,256 @@
-"""Monte Carlo runs of a robot that senses obstacles and follows a navigation function to each action's target."""
+"""Monte Carlo runs of the reactive controller, which senses obstacles and finds its own way to each action's target.
+
+It follows the technical report "A hierarchical deliberative-reactive system architecture for task and motion planning
+in partially known environments". The robot heads down a navigation function, which is built again whenever it senses an
+obstacle that was not on its map.
+
+The controller's guarantee, or contract: without noise or moving obstacles, the robot reaches the target and hits
+nothing, if a way leads there that is 10 cm wider than the robot. Only when a new obstacle leaves no way is the task
+planned again.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from msgspec import UNSET
 
 from mptp.base import progress
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import Covariance, Vector, initial_covariance, model_of, trace
-from mptp.belief.landmarks import build_landmarks
 from mptp.belief.laser import ARRIVAL
-from mptp.execution import potential as potentials
-from mptp.execution import robot, unicycle
+from mptp.execution import robot
+from mptp.execution.control_loop import (
+    ARRIVED,
+    COVARIANCE,
+    ESTIMATE,
+    PATH_POINTS,
+    SENSED,
+    STATE_SIZE,
+    TIME,
+    TRUE,
+    drive,
+)
+from mptp.execution.legs import STRIDE, Leg, Legs, cost_to_go, is_among_bodies
 from mptp.execution.noise import streams_for
-from mptp.execution.particle_filter import build_scanner
-from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_WAY, TRACED, Runs, in_region
-from mptp.execution.unicycle import ARRIVED, COVARIANCE, ESTIMATE, POINTS, SENSED, TIME, Setting
-from mptp.world.floors import capsules_along
+from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_FAILURE, NO_WAY, TRACED, Runs, in_region
+from mptp.execution.tracking import start_pose, trace_bound
 from mptp.world.model import World
-from mptp.world.scene import CLEAR, build_scene, door_capsules, obstructions
-from mptp.world.schema import Point
 
-_STRIDE = 0.25  # metres between two looks at the range sensor: about the robot's radius
-_TRACE_POINTS = 200_000  # 50 km of strides
-_CACHE_BYTES = 500_000_000  # of navigation functions, which later runs use again
-_ELSEWHERE = 1000.0  # the price of stopping in the region but not at the planned end
+_MOST_PATH_POINTS = 200_000  # 50 km of strides
+# A robot has stalled once it has had the time to drive its way so many times over, and so many metres more.
+_STALL_FACTOR = 3
+_STALL_METRES = 30
 
 
 class Situation(NamedTuple):
-    """Where a run stands when a new obstacle breaks its contract."""
+    """Where a run stands when a new obstacle leaves it no way to its target."""
 
-    done: list[PlannedAction]
-    interrupted: PlannedAction
-    known: frozenset[int]  # of the world's unknown obstacles
+    done: list[PlannedAction]  # the actions that it has finished
+    interrupted: PlannedAction  # the one that it cannot finish
+    known: frozenset[int]  # the indices of the world's unknown obstacles that it has sensed
     estimate: Vector
     covariance: Covariance
 
 
+# Gives the actions that finish the task from a situation, or None if it finds no plan.
 Replan = Callable[[Situation], list[PlannedAction] | None]
 
 
-@dataclass(frozen=True, eq=False)
-class _Leg:
-    action: PlannedAction
-    target: Point
-    radius: float
-    outlines: tuple[tuple[Point, ...], ...]  # of the bodies that stand in its way
+class _Run:
+    """One run in progress. Its numbers are in one array, `state`, which the control loop updates in place."""
+
+    def __init__(self, stream: Array, start: Vector, covariance: Covariance, path_buffer: Array) -> None:
+        self.stream = stream
+        self.state = np.zeros(STATE_SIZE)
+        self.path_buffer = path_buffer  # for rows (x, y, time); it has none if this run's path is not kept
+        self.known: frozenset[int] = frozenset()
+        with np.errstate(over="ignore"):  # the random generator's arithmetic wraps round on purpose
+            true = robot.sample_pose(stream, start, covariance)
+        self.store(true, start, covariance)
+        if len(path_buffer):
+            path_buffer[0] = (true[0], true[1], 0.0)
+            self.state[PATH_POINTS] = 1
+
+    @property
+    def true(self) -> Vector:
+        return tuple(self.state[TRUE:ESTIMATE].tolist())
+
+    @property
+    def estimate(self) -> Vector:
+        return tuple(self.state[ESTIMATE:COVARIANCE].tolist())
+
+    @property
+    def covariance(self) -> Covariance:
+        return tuple(self.state[COVARIANCE:TIME].tolist())
+
+    @property
+    def path(self) -> Array:
+        """The rows (x, y, time) that have been recorded."""
+        return self.path_buffer[: int(self.state[PATH_POINTS])]
+
+    def store(self, true: Vector, estimate: Vector, covariance: Covariance) -> None:
+        self.state[TRUE:TIME] = (*true, *estimate, *covariance)
+
+    def shift(self, offset: Array) -> None:
+        """Move the true and the estimated position alike, in no time and with no noise."""
+        self.state[TRUE : TRUE + 2] += offset
+        self.state[ESTIMATE : ESTIMATE + 2] += offset
 
 
 class Reactor:
+    """The reactive controller for one robot and one plan.
+
+    `speed` is in metres a second. Without `replan`, a run fails when an obstacle leaves it no way.
+    """
+
     def __init__(
         self, world: World, actions: list[PlannedAction], speed: float = 0.5, replan: Replan | None = None
     ) -> None:
-        self._world, self._actions, self._speed, self._replan = world, actions, speed, replan
-        self._lattice = lattice = potentials.lattice_over(world.floor.frame)
-        self._landmarks, self._scanner = build_landmarks(world, build_scene(world)), build_scanner(world, True)
-        self._routes = np.array([row for mover in world.moving_obstacles for row in mover.stretches()]).reshape(-1, 8)
-        self._edges = [
-            capsules_along([outline], number, closed=True) for number, outline in enumerate(world.unknown_obstacles)
-        ]
-        self._potential = lru_cache(max(_CACHE_BYTES // (16 * lattice.rows * lattice.columns), 2))(
-            self._build_potential
-        )
-        self._floor_room, self._setting = lru_cache(4)(self._build_floor_room), lru_cache(1000)(self._build_setting)
-        self._scene = cache(
-            lambda outlines: build_scene(world.cluttered([*map(list, outlines), *world.unknown_obstacles]))
-        )
-        self._legs: dict[int, list[_Leg]] = {}
+        self._world = world
+        self._actions = actions
+        self._speed = speed
+        self._replan = replan
+        self._legs = Legs(world, speed)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
-        runs = Runs(np.empty((trials, COLUMNS)), np.zeros(len(self._actions), int), [], ticks=_STRIDE / self._speed)
-        points = np.empty((_TRACE_POINTS, 3))
+        """Simulate the plan `trials` times, on one core."""
+        runs = Runs(
+            rows=np.empty((trials, COLUMNS)),
+            arrivals=np.zeros(len(self._actions), int),
+            traces=[],
+            ticks=STRIDE / self._speed,
+        )
+        path_buffer = np.empty((_MOST_PATH_POINTS, 3))
         for number, stream in enumerate(streams_for(seed, trials)):
             progress.show(f"Simulating: run {number:,} of {trials:,}")
-            run = self._start(stream, points)
-            failed, cause = self._run_plan(runs, stream, run, points if number < TRACED else points[:0])
-            true, estimate, p = _unpacked(run)
-            runs.rows[number] = failed, cause, *true[:2], run[TIME] * self._speed, *robot.judge(true, estimate, p)
-            if number < TRACED:
-                x, y, times = points[: int(run[POINTS])].T
-                ticks = np.arange(0.0, times[-1] + runs.ticks, runs.ticks)
-                runs.traces.append(np.column_stack([np.interp(ticks, times, x), np.interp(ticks, times, y)]))
+            keeps_path = number < TRACED
+            run = self._start(stream, path_buffer if keeps_path else path_buffer[:0])
+            failed_action, cause = self._execute_plan(run, runs)
+
+            x, y, _ = run.true
+            distance = run.state[TIME] * self._speed
+            error = robot.estimation_error(run.true, run.estimate, run.covariance)
+            runs.rows[number] = (failed_action, cause, x, y, distance, *error)
+            if keeps_path:
+                runs.traces.append(_resampled(run.path, runs.ticks))
         return runs
 
     def paths(self) -> list[Array] | None:
-        """The disc's path in each action of one run, or None if that run fails."""
-        points, stream, paths = np.empty((_TRACE_POINTS, 3)), streams_for((0,), 1)[0], []
-        run = self._start(stream, points)
+        """Simulate one run, and give the true path of each action as rows (x, y). None if the run fails."""
+        run = self._start(streams_for((0,), 1)[0], np.empty((_MOST_PATH_POINTS, 3)))
+        paths = []
         for action in self._actions:
-            run[POINTS] = 0
-            if self._act(action, set(), stream, run, points) != ARRIVED:
+            # Each action starts with an empty path, and with no obstacle sensed.
+            run.state[PATH_POINTS] = 0
+            run.known = frozenset()
+            if self._execute_action(action, run) != ARRIVED:
                 return None
-            paths.append(points[: int(run[POINTS]), :2].copy())
+            paths.append(run.path[:, :2].copy())
         return paths
 
-    def _start(self, stream: Array, points: Array) -> Array:
-        pose = next(
-            (action.trajectory[0].pose for action in self._actions if action.trajectory), self._world.robot.start
-        )
-        run, p = np.zeros(unicycle.SIZE), initial_covariance(self._world)
-        with np.errstate(over="ignore"):
-            run[:TIME] = *robot.drawn_around(stream, pose, p), *pose, *p
-        points[0], run[POINTS] = (*run[:2], 0.0), 1
-        return run
+    def _start(self, stream: Array, path_buffer: Array) -> _Run:
+        return _Run(stream, start_pose(self._world, self._actions), initial_covariance(self._world), path_buffer)
 
-    def _run_plan(self, runs: Runs, stream: Array, run: Array, points: Array) -> tuple[int, int]:
-        """The action that failed and the cause, or -1 twice. After a replan, it is the action that was replaced."""
-        done, ahead, known = list[PlannedAction](), list(self._actions), set[int]()
-        planned_knowing, replaced = 0, None
-        unreached = [index for index, action in enumerate(self._actions) if action.region]
-        while ahead:
-            action, index = ahead[0], len(done) if replaced is None else replaced
-            event = self._act(action, known, stream, run, points)
-            if event == NO_WAY and self._replan and len(known) > planned_knowing:
-                planned_knowing, replaced, runs.replans = len(known), index, runs.replans + 1
-                if (fresh := self._replan(Situation(done, action, frozenset(known), *_unpacked(run)[1:]))) is not None:
-                    ahead = list(fresh)
-                    continue
-            if event != ARRIVED:
+    def _execute_plan(self, run: _Run, totals: Runs) -> tuple[int, int]:
+        """Drive the plan, and add the run's arrivals and replans to `totals`.
+
+        Returns the index of the action that failed and the cause, or NO_FAILURE for both. A failure in a new plan is
+        put down to the action of the first plan that was interrupted.
+        """
+        done: list[PlannedAction] = []
+        remaining = list(self._actions)
+        unvisited = [index for index, action in enumerate(self._actions) if action.region]
+        known_to_the_plan: frozenset[int] = frozenset()
+        is_first_plan = True
+        while remaining:
+            action = remaining.pop(0)
+            if is_first_plan:
+                index = len(done)
+            event = self._execute_action(action, run)
+            if event == ARRIVED:
+                self._count_arrival(action, run, unvisited, totals.arrivals)
+                done.append(action)
+                continue
+
+            is_newly_blocked = event == NO_WAY and run.known != known_to_the_plan
+            if not is_newly_blocked or self._replan is None:
                 return index, event
-            for planned in [each for each in unreached if self._actions[each].region == action.region][:1]:
-                unreached.remove(planned)
-                runs.arrivals[planned] += in_region(
-                    self._world, action.region, self._legs_of(action)[-1].target, run[None, :2]
-                )[0]
-            done.append(ahead.pop(0))
-        return -1, -1
+            totals.replans += 1
+            new_plan = self._replan(Situation(done, action, run.known, run.estimate, run.covariance))
+            if new_plan is None:
+                return index, event
+            remaining = list(new_plan)
+            known_to_the_plan = run.known
+            is_first_plan = False
+        return NO_FAILURE, NO_FAILURE
 
-    def _act(self, action: PlannedAction, known: set[int], stream: Array, run: Array, points: Array) -> int:
-        legs, details = self._legs_of(action), action.details
-        if legs and "points" in details:  # to the middle of the disc, if the robot has a load
-            _shift(run, np.subtract(details["points"][0], details["from"]))
-        for leg in legs:
-            event = SENSED
-            while event == SENSED:
-                potential = self._potential(leg, knowing := frozenset(known))
-                start = self._lattice.cells_within(
-                    run[ESTIMATE : ESTIMATE + 2] - 0.2, run[ESTIMATE : ESTIMATE + 2] + 0.2
-                )
-                way = potential.values[start].min() % _ELSEWHERE if np.isfinite(potential.values[start]).any() else 0.0
-                deadline = run[TIME] + (3 * max(way, action.terms.control) + 30) / self._speed
-                event, found = unicycle.drive(
-                    self._setting(leg, knowing)._replace(deadline=deadline), potential, stream, run, points
-                )
-                known.update([found] if event == SENSED else [])
+    def _count_arrival(self, action: PlannedAction, run: _Run, unvisited: list[int], arrivals: Array) -> None:
+        """Count a finished action for the first plan's next visit to the same region, and take that off `unvisited`.
+
+        Visits are matched by region because a new plan may make them in another order.
+        """
+        for index in unvisited:
+            if self._actions[index].region == action.region:
+                planned_end = self._legs.of(action)[-1].target
+                position = np.array([run.true[:2]])
+                arrivals[index] += in_region(self._world, action.region, planned_end, position)[0]
+                unvisited.remove(index)
+                return
+
+    def _execute_action(self, action: PlannedAction, run: _Run) -> int:
+        """Returns ARRIVED, or the cause of the action's failure."""
+        if self._legs.of(action):
+            event = self._drive_legs(action, run)
             if event != ARRIVED:
                 return event
-        if legs and "points" in details:  # a jump, or the step back from the middle of the disc
-            _shift(run, np.subtract(details["robot"], details["points"][-1]))
-        true, estimate, p = _unpacked(run)
-        if self._world.laser and legs and math.dist(true[:2], estimate[:2]) > ARRIVAL:
-            return LOST
-        if (region := self._world.regions.get(action.region or "")) and region.heading is not UNSET:
-            with np.errstate(over="ignore"):
-                run[:TIME] = np.concatenate(
-                    robot.move(stream, model_of(self._world), true, estimate, p, region.heading, 0.0)
-                )
-        door = self._world.doors.get(action.door or "")
-        return DOOR_BOUND if door and trace(_unpacked(run)[2]) >= (door.max_trace or math.inf) else ARRIVED
+            if self._world.laser and math.dist(run.true[:2], run.estimate[:2]) > ARRIVAL:
+                return LOST
 
-    def _legs_of(self, action: PlannedAction) -> list[_Leg]:
-        if id(action) not in self._legs:
-            details, radius = action.details, self._world.robot.radius
-            if "points" in details:
-                targets, radius = details["points"][1:], details["radius"]
-            else:
-                targets = [
-                    each["base"] for each in details.get("primitives", ()) if each["name"].startswith("move_base")
-                ]
-                targets = targets or [step.pose[:2] for step in action.trajectory[-1:]]
-            outlines = tuple(map(tuple, details.get("outlines", ())))
-            self._legs[id(action)] = [_Leg(action, (float(x), float(y)), radius, outlines) for x, y in targets]
-        return self._legs[id(action)]
+        region = self._world.regions.get(action.region or "")
+        if region and region.heading is not UNSET:
+            self._turn_to(region.heading, run)
+        if action.door and trace(run.covariance) >= trace_bound(self._world, action):
+            return DOOR_BOUND
+        return ARRIVED
 
-    def _build_floor_room(self, radius: float) -> Array:
-        return potentials.distances(self._lattice, self._world.floor.capsules, potentials.room_cap(radius))
+    def _drive_legs(self, action: PlannedAction, run: _Run) -> int:
+        """Drive all the action's legs. Returns ARRIVED, or the cause of a failure."""
+        details = action.details
+        if is_among_bodies(action):  # what drives is a disc round the robot and its load, so go over to its centre
+            run.shift(np.subtract(details["points"][0], details["from"]))
+        for leg in self._legs.of(action):
+            event = self._drive_leg(leg, run)
+            if event != ARRIVED:
+                return event
+        if is_among_bodies(action):  # go back from the disc's centre to the robot's, or make the action's jump
+            run.shift(np.subtract(details["robot"], details["points"][-1]))
+        return ARRIVED
 
-    def _build_setting(self, leg: _Leg, known: frozenset[int]) -> Setting:
-        world = self._world
-        return Setting(
-            self._scene(leg.outlines),
-            self._landmarks,
-            self._scanner,
-            model_of(world)._replace(radius=float(leg.radius)),
-            world.door_number(leg.action.open_door),
-            np.concatenate(
-                [np.empty((0, 5)), *(edges for number, edges in enumerate(self._edges) if number not in known)]
-            ),
-            float(world.sensor.obstacle_range),
-            self._routes,
-            float(self._speed),
-            float(min(_STRIDE, world.robot.step)),
-            leg.target,
-            0.0,
-        )
+    def _drive_leg(self, leg: Leg, run: _Run) -> int:
+        """Run the control loop, with a new navigation function after each obstacle that it senses."""
+        while True:
+            function = self._legs.navigation_function(leg, run.known)
+            setting = self._legs.setting(leg, run.known)
+            planned_length = leg.action.terms.control
+            way = max(cost_to_go(function, run.state[ESTIMATE : ESTIMATE + 2]), planned_length)
+            deadline = run.state[TIME] + (_STALL_FACTOR * way + _STALL_METRES) / self._speed
+            event, obstacle = drive(setting, function, deadline, run.stream, run.state, run.path_buffer)
+            if event != SENSED:
+                return event
+            run.known |= {obstacle}
 
-    def _build_potential(self, leg: _Leg, known: frozenset[int]) -> potentials.Potential:
-        world, lattice, door = self._world, self._lattice, self._world.door_number(leg.action.open_door)
-        sensed = [world.unknown_obstacles[number] for number in sorted(known)]
-        shut = door_capsules(world)[np.arange(len(world.doors)) != door]
-        barriers = np.concatenate([capsules_along([*leg.outlines, *sensed], closed=True), shut])
-        room = potentials.distances(lattice, barriers, potentials.room_cap(leg.radius), self._floor_room(leg.radius))
-        line = [step.pose[:2] for step in leg.action.trajectory] if "points" not in leg.action.details else []
-        straying = potentials.distances(lattice, capsules_along([line]), 1.0)
-        cells = lattice.cells_within(*np.add(leg.target, [[-2 * lattice.spacing], [2 * lattice.spacing]]))
-        met = obstructions(
-            build_scene(world.cluttered([*map(list, leg.outlines), *sensed])),
-            lattice.points(cells),
-            np.array(leg.target),
-            leg.radius,
-        )
-        cells = cells[(met == CLEAR) | (met == door)]
-        offsets = 20 * np.hypot(*(lattice.points(cells) - leg.target).T)
-        region = world.regions.get(leg.action.region or "")
-        if region and region.polygon and sensed and leg is self._legs_of(leg.action)[-1]:
-            shape = shapely.Polygon(region.polygon).buffer(-lattice.spacing)
-            others = lattice.cells_within(*np.reshape(shapely.Polygon(region.polygon).bounds, (2, 2)))
-            others = others[shapely.contains_xy(shape, *lattice.points(others).T) & (room[others] > leg.radius)]
-            misses = 20 * np.hypot(*(lattice.points(others) - leg.target).T)
-            cells, offsets = np.concatenate([cells, others]), np.concatenate([offsets, _ELSEWHERE + misses])
-        return potentials.build_potential(lattice, room, leg.radius, straying, cells, offsets)
+    def _turn_to(self, heading: float, run: _Run) -> None:
+        model = model_of(self._world)
+        with np.errstate(over="ignore"):  # the random generator's arithmetic wraps round on purpose
+            true, estimate, p = robot.move(run.stream, model, run.true, run.estimate, run.covariance, heading, 0.0)
+        run.store(true, estimate, p)
 
 
-def _unpacked(run: Array) -> tuple[Vector, Vector, Covariance]:
-    values = run.tolist()
-    return tuple(values[:ESTIMATE]), tuple(values[ESTIMATE:COVARIANCE]), tuple(values[COVARIANCE:TIME])
-
-
-def _shift(run: Array, offset: Array) -> None:
-    run[:2] += offset
-    run[ESTIMATE : ESTIMATE + 2] += offset
+def _resampled(path: Array, interval: float) -> Array:
+    """From rows (x, y, time), the positions every `interval` seconds."""
+    x, y, times = path.T
+    ticks = np.arange(0.0, times[-1] + interval, interval)
+    return np.column_stack([np.interp(ticks, times, x), np.interp(ticks, times, y)])

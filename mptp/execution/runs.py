@@ -1,4 +1,8 @@
-"""What any controller's runs leave behind, and the report on them."""
+"""The results of Monte Carlo runs, whichever controller drove them, and the statistics that a report gives of them.
+
+A run is one simulated attempt at the whole plan, and ends at its first failure. Confidence limits on rates are Clopper
+and Pearson's exact ones.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -7,15 +11,24 @@ from typing import Protocol
 import numpy as np
 import scipy  # which loads `special` only when it is used
 import shapely
-from msgspec import UNSET
+from msgspec import UNSET, UnsetType
 
 from mptp.base import records
 from mptp.base.compiled import Array
 from mptp.base.records import Arrival, Consistency, Failure, PlannedAction, ReportRecord, Spread
 from mptp.world.model import World
 
-# The columns of a run's row. ACTION is the one that failed, or -1; X and Y are where the run ended.
-ACTION, CAUSE, X, Y, DISTANCE, ERROR, NEES, COLUMNS = 0, 1, 2, 3, 4, 5, 8, 9
+# The columns of `Runs.rows`.
+ACTION = 0  # the index of the action that failed, or NO_FAILURE
+CAUSE = 1  # why it failed: an index into CAUSES, or NO_FAILURE
+X = 2  # the true position at which the run ended
+Y = 3
+DISTANCE = 4  # metres driven
+ERROR = 5  # the first of three: the last estimate's error in x, y and heading
+NEES = 8  # the normalised square of that error; see `robot.estimation_error`
+COLUMNS = 9
+
+NO_FAILURE = -1
 OBSTACLE, SHUT_DOOR, DOOR_BOUND, NO_WAY, STALLED, MOVER, LOST, ROBOT = range(8)
 CAUSES = (
     "hit an obstacle",
@@ -27,80 +40,147 @@ CAUSES = (
     "got lost",
     "hit another robot",
 )
-NEAR_POINT = 0.5  # metres within which a region that is only a point counts as reached
-TRACED = 150  # runs whose paths are kept; a figure with more is one blot
+
+TRACED = 150  # the number of runs whose paths are kept; a figure with more is one blot
+_NEAR_POINT = 0.5  # metres within which a region that is only a point counts as reached
+_TAIL = 0.025  # the probability on either side of a 95% interval
+_SAME_SPOT = 1.0  # metres within which two failures count as being in one place
+_MOST_SPOTS = 500  # failures that are compared to find the worst place, since each is compared with every other
 
 
 @dataclass
 class Runs:
-    rows: Array
-    arrivals: Array  # by action: the number of runs that ended it in its region
-    traces: list[Array]  # the true positions of the first runs
-    replans: int = 0
-    ticks: float = 0.0  # seconds from one position of a trace to the next, if they are evenly spaced
-    robots: int = 1  # each run has a trace for each
-    seconds: Array | None = None  # how long each run takes, if the plan's clock says
+    """What happened in a number of runs of one plan."""
+
+    rows: Array  # one for each run, with the columns above
+    arrivals: Array  # for each action, the number of runs that ended it inside its region
+    traces: list[Array]  # the true paths of the first runs, as rows (x, y); within a run, one for each robot in turn
+    replans: int = 0  # how often a new plan was asked for, in all runs together
+    ticks: float = 0.0  # seconds from one position of a path to the next, or 0 if they are not evenly spaced in time
+    robots: int = 1  # how many robots drive in each run
+    seconds: Array | None = None  # how long each run took, if the robots keep to the plan's clock
 
     @property
     def failed(self) -> Array:
+        """For each run, whether it failed."""
         return self.rows[:, ACTION] >= 0
 
 
 class Controller(Protocol):
-    def run(self, trials: int, seed: tuple[int, ...]) -> Runs: ...
+    """Something that can drive a plan in simulation."""
+
+    def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
+        """Simulate the plan `trials` times. The same seed gives the same runs."""
 
 
 def in_region(world: World, name: str | None, planned_end: tuple[float, ...], positions: Array) -> Array:
+    """For each position, whether it is in the named region. `planned_end` stands in for one that the world lacks."""
     region = world.regions.get(name or "")
     if region and region.polygon:
         return shapely.intersects_xy(shapely.Polygon(region.polygon), *positions.T)
-    return np.hypot(*(positions - (region.point if region else planned_end[:2])).T) <= NEAR_POINT
+    point = region.point if region else planned_end[:2]
+    return np.hypot(*(positions - point).T) <= _NEAR_POINT
 
 
-def upper_limit(events: int, trials: int, doubt: float) -> float:
-    """Clopper and Pearson's exact one-sided limit on a rate."""
-    return 1.0 if events == trials else float(scipy.special.betaincinv(events + 1, trials - events, 1 - doubt))
+def upper_limit(events: int, trials: int, alpha: float) -> float:
+    """The upper confidence limit on the rate of something that happened `events` times, at the level 1 − `alpha`."""
+    if events == trials:
+        return 1.0
+    return float(scipy.special.betaincinv(events + 1, trials - events, 1 - alpha))
 
 
 def failures(runs: Runs, actions: list[PlannedAction]) -> list[Failure]:
-    """The most frequent first."""
-    counts = Counter(map(tuple, runs.rows[runs.failed][:, [ACTION, CAUSE]].astype(int).tolist()))
-    ranked = sorted(counts.items(), key=lambda entry: (-entry[1], entry[0]))
-    return [Failure(index, str(actions[index]), CAUSES[cause], count) for (index, cause), count in ranked]
+    """How many runs failed in each action for each cause, with the most frequent first."""
+    failed_rows = runs.rows[runs.failed]
+    pairs = failed_rows[:, [ACTION, CAUSE]].astype(int).tolist()
+    counts = Counter((index, cause) for index, cause in pairs)
+    ranked = sorted(counts, key=lambda pair: (-counts[pair], pair))
+    return [Failure(index, str(actions[index]), CAUSES[cause], counts[index, cause]) for index, cause in ranked]
 
 
 def worst_spot(runs: Runs, actions: list[PlannedAction]) -> tuple[str, tuple[float, float]] | None:
-    """A sentence on the most frequent failure, and where it is most frequent."""
-    for worst in failures(runs, actions)[:1]:
-        spots = runs.rows[runs.rows[:, ACTION] == worst.index][:500, [X, Y]]
-        x, y = spots[(np.hypot(*(spots[:, None] - spots).T) < 1).sum(axis=0).argmax()]
-        where = f"action {worst.index + 1}, {worst.action}: {worst.cause}, most often near ({x:.1f}, {y:.1f})"
-        return f"Of that, {worst.count / runs.failed.sum():.0%} lies in {where}.", (x, y)
-    return None
+    """A sentence on the most frequent failure, and the place where its action fails most. None if no run failed."""
+    ranked = failures(runs, actions)
+    if not ranked:
+        return None
+    worst = ranked[0]
+    rows = runs.rows[runs.rows[:, ACTION] == worst.index]
+    spots = rows[:_MOST_SPOTS, [X, Y]]
+    distances = np.hypot(*(spots[:, None] - spots).T)
+    neighbours = (distances < _SAME_SPOT).sum(axis=0)
+    x, y = spots[neighbours.argmax()]
+    share = worst.count / runs.failed.sum()
+    where = f"action {worst.index + 1}, {worst.action}: {worst.cause}, most often near ({x:.1f}, {y:.1f})"
+    return f"Of that, {share:.0%} lies in {where}.", (x, y)
 
 
 def summarise(runs: Runs, actions: list[PlannedAction], seed: int, controller: str, speed: float) -> ReportRecord:
-    trials, good = len(runs.rows), runs.rows[~runs.failed]
-    errors, nees = good[:, ERROR : ERROR + 3], good[np.isfinite(good[:, NEES]), NEES]
-    band = scipy.special.chdtri(3 * max(len(nees), 1), [0.975, 0.025]) / max(len(nees), 1)
+    """The report on these runs. Its times and errors are those of the runs that succeeded."""
+    trials = len(runs.rows)
+    succeeded = runs.rows[~runs.failed]
+    errors = succeeded[:, ERROR : ERROR + 3]
     return ReportRecord(
         format=records.FORMAT,
         trials=trials,
         seed=seed,
         controller=controller,
-        success_rate=len(good) / trials,
-        interval=(1 - upper_limit(trials - len(good), trials, 0.025), upper_limit(len(good), trials, 0.025)),
+        success_rate=len(succeeded) / trials,
+        interval=_confidence_interval(len(succeeded), trials),
         failures=failures(runs, actions),
-        regions=[Arrival(i, a.region, int(runs.arrivals[i]) / trials) for i, a in enumerate(actions) if a.region],
+        regions=_arrival_rates(runs, actions),
         replans=runs.replans,
         speed=speed,
-        driving_time=_spread(good[:, DISTANCE] / speed if runs.seconds is None else runs.seconds[~runs.failed]),
-        robot_collisions=int((runs.rows[:, CAUSE] == ROBOT).sum()) if runs.robots > 1 else UNSET,
+        driving_time=_spread(_driving_times(runs, speed)[~runs.failed]),
+        robot_collisions=_robot_collisions(runs),
         final_error=_spread(np.hypot(errors[:, 0], errors[:, 1])),
-        error_covariance=(np.einsum("ni,nj->ij", errors, errors) / len(good)).tolist() if len(good) else None,
-        nees=Consistency(float(nees.mean()), tuple(band.tolist())) if len(nees) else None,
+        error_covariance=_mean_outer_product(errors),
+        nees=_consistency(succeeded[:, NEES]),
     )
 
 
+def _confidence_interval(successes: int, trials: int) -> tuple[float, float]:
+    lowest = 1 - upper_limit(trials - successes, trials, _TAIL)
+    highest = upper_limit(successes, trials, _TAIL)
+    return lowest, highest
+
+
+def _arrival_rates(runs: Runs, actions: list[PlannedAction]) -> list[Arrival]:
+    rates = []
+    for index, action in enumerate(actions):
+        if action.region:
+            rates.append(Arrival(index, action.region, int(runs.arrivals[index]) / len(runs.rows)))
+    return rates
+
+
+def _driving_times(runs: Runs, speed: float) -> Array:
+    if runs.seconds is None:
+        return runs.rows[:, DISTANCE] / speed
+    return runs.seconds
+
+
+def _robot_collisions(runs: Runs) -> int | UnsetType:
+    if runs.robots <= 1:
+        return UNSET
+    return int((runs.rows[:, CAUSE] == ROBOT).sum())
+
+
 def _spread(values: Array) -> Spread | None:
-    return Spread(float(values.mean()), float(np.quantile(values, 0.95))) if len(values) else None
+    if not len(values):
+        return None
+    return Spread(float(values.mean()), float(np.quantile(values, 0.95)))
+
+
+def _mean_outer_product(errors: Array) -> list[list[float]] | None:
+    if not len(errors):
+        return None
+    return (np.einsum("ni,nj->ij", errors, errors) / len(errors)).tolist()
+
+
+def _consistency(nees: Array) -> Consistency | None:
+    """The mean NEES, and the band that holds it 95 times in 100 if the filter's covariance is right."""
+    nees = nees[np.isfinite(nees)]
+    if not len(nees):
+        return None
+    degrees_of_freedom = 3 * len(nees)  # the sum is then χ²-distributed, with three for each pose
+    band = scipy.special.chdtri(degrees_of_freedom, [1 - _TAIL, _TAIL]) / len(nees)
+    return Consistency(float(nees.mean()), tuple(band.tolist()))

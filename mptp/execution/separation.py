@@ -1,4 +1,9 @@
-"""Where each robot of a plan is at any time, and whether two come too near."""
+"""Where each robot of a fleet's plan is at any time, and whether two of them come too near each other.
+
+A robot is a disc with a safety radius: its own radius, plus a margin for the uncertainty of its position. Between two
+timed waypoints its centre and its safety radius change linearly, so whether two discs overlap is a quadratic in time.
+That is solved exactly, and no contact between waypoints is missed.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -11,74 +16,134 @@ from mptp.base.records import PlannedAction
 from mptp.belief.ekf import initial_covariance
 from mptp.world.model import World
 
-PROMISED = 1.0  # standard deviations of its position that each robot always keeps round itself
-_WIDEST = 0.5  # metres; a robot that is less sure than that is lost, and no margin would let it pass another
-_OPENING = 0.25  # metres of margin for each metre from its start, where robots may stand as close as they like
+PROMISED = 1.0  # the margin that every plan keeps round each robot, in standard deviations of its position
+_WIDEST_MARGIN = 0.5  # metres; a robot that is less sure than that is lost, and no margin would let it pass another
+_START_GAP_SHARE = 0.25  # of the gap to the nearest robot at the start: the widest margin there, so that theirs fit
+_MARGIN_GROWTH = 0.25  # metres by which that limit grows for each metre from the start
+_ROUNDING = 1e-7  # metres taken off each safety radius, so that discs that were planned to just touch do not meet
+_BEFORE_THE_PLAN = -1.0  # the time of a timeline's first waypoint, in seconds
 
 
 class Timeline(NamedTuple):
-    """A robot's knots. It goes straight from one to the next, and stands before and after them."""
+    """A robot's timed waypoints: its start, and then every pose of its actions' trajectories.
 
-    times: Array
-    points: Array
-    covariances: Array
-    actions: Array  # by knot: the index of its action, or -1 for the start
+    It drives straight from each to the next, and stands still before the first and after the last.
+    """
+
+    times: Array  # in seconds on the plan's clock
+    points: Array  # rows (x, y)
+    covariances: Array  # a 2 × 2 covariance of the position for each waypoint
+    actions: Array  # the index in the plan of each waypoint's action, or -1 for the start
 
     def at(self, times: Array, values: Array) -> Array:
-        """`values` is by knot in its last axis but one."""
-        places = np.interp(times, self.times, np.arange(len(self.times)))
-        before, share = places.astype(int), (places % 1)[:, None]
-        return values[..., before, :] * (1 - share) + values[..., before + (share[:, 0] > 0), :] * share
+        """Interpolate `values[..., waypoint, :]` linearly, to give `result[..., time, :]`."""
+        fractional_index = np.interp(times, self.times, np.arange(len(self.times)))
+        before = fractional_index.astype(int)
+        after = np.ceil(fractional_index).astype(int)
+        share = (fractional_index % 1)[:, None]
+        return values[..., before, :] * (1 - share) + values[..., after, :] * share
 
 
 class Meeting(NamedTuple):
-    time: float
+    """Two robots whose safety radii overlap."""
+
+    time: float  # of the first waypoint, of either robot, after the overlap begins
     robots: tuple[str, str]
-    action: int  # the latest of theirs to have begun
-    spot: tuple[float, float]
+    action: int  # the index of the latest of their actions to have begun
+    spot: tuple[float, float]  # where the first of the two is at that time
 
 
 def timelines(world: World, actions: Sequence[PlannedAction]) -> dict[str, Timeline]:
-    found = {}
-    for name, robot in world.robots.items():
-        steps = [(n, step) for n, action in enumerate(actions) if action.robot == name for step in action.trajectory]
-        xx, xy, _, yy, *_ = initial_covariance(world.of(name))
-        found[name] = Timeline(
-            np.array([-1.0, *(step.time or 0.0 for _, step in steps)]),
-            np.array([(steps[0][1].pose if steps else robot.start)[:2], *(step.pose[:2] for _, step in steps)]),
-            np.array([((xx, xy), (xy, yy)), *([row[:2] for row in step.covariance[:2]] for _, step in steps)]),
-            np.array([-1, *(index for index, _ in steps)]),
-        )
-    return found
+    """The timeline of each of the world's robots, by name."""
+    return {name: _timeline(world, name, actions) for name in world.robots}
+
+
+def _timeline(world: World, name: str, actions: Sequence[PlannedAction]) -> Timeline:
+    xx, xy, _, yy, _, _ = initial_covariance(world.of(name))
+    times = [_BEFORE_THE_PLAN]
+    points = [world.robots[name].start[:2]]
+    covariances = [((xx, xy), (xy, yy))]
+    indices = [-1]
+    for index, action in enumerate(actions):
+        if action.robot != name:
+            continue
+        for step in action.trajectory:
+            x_row, y_row, _ = step.covariance
+            times.append(step.time or 0.0)
+            points.append(step.pose[:2])
+            covariances.append((x_row[:2], y_row[:2]))
+            indices.append(index)
+    if len(points) > 1:
+        points[0] = points[1]  # the plan may have been made for another start than this world's
+    return Timeline(np.array(times), np.array(points), np.array(covariances), np.array(indices))
+
+
+def latest_action(first: Timeline, second: Timeline, time: float) -> int:
+    """The index of the latest action that either robot has begun by this time, or 0 if neither has begun one."""
+    latest = max(timeline.actions[timeline.times <= time].max() for timeline in (first, second))
+    return max(int(latest), 0)
 
 
 def safety_radii(world: World, name: str, points: Array, covariances: Array, deviations: float) -> Array:
-    """The robot's radius and its margin, at each of these beliefs."""
-    robot, others = world.robots[name], [each for other, each in world.robots.items() if other != name]
-    gaps = [np.hypot(*np.subtract(each.start, robot.start)[:2]) - each.radius - robot.radius for each in others]
-    room = min(gaps, default=np.inf) / 4 + _OPENING * np.hypot(*(points - robot.start[:2]).T)
-    widths = np.sqrt(np.maximum(np.linalg.eigvalsh(covariances[:, :2, :2])[:, -1], 0.0))
-    return robot.radius + np.minimum(np.minimum(deviations * widths, _WIDEST), room)
+    """The named robot's safety radius at each of these points, given its covariance there.
+
+    The margin is `deviations` standard deviations along the covariance's longest axis. It is narrower near the robot's
+    start, because robots may be parked as close together as the user likes.
+    """
+    robot = world.robots[name]
+    greatest_variances = np.linalg.eigvalsh(covariances[:, :2, :2])[:, -1]
+    margins = deviations * np.sqrt(np.maximum(greatest_variances, 0.0))
+    margins = np.minimum(margins, _WIDEST_MARGIN)
+
+    from_start = np.hypot(*(points - robot.start[:2]).T)
+    limits = _START_GAP_SHARE * _gap_at_start(world, name) + _MARGIN_GROWTH * from_start
+    return robot.radius + np.minimum(margins, limits)
+
+
+def _gap_at_start(world: World, name: str) -> float:
+    """The distance from the named robot's edge to that of the nearest other robot, before any has moved."""
+    robot = world.robots[name]
+    gap = np.inf
+    for other_name, other in world.robots.items():
+        if other_name != name:
+            dx, dy, _ = np.subtract(other.start, robot.start)
+            gap = min(gap, np.hypot(dx, dy) - other.radius - robot.radius)
+    return gap
 
 
 def touching(before: Array, after: Array) -> Array:
-    """Whether two discs overlap at some time between two moments. The last axis is (dx, dy, their radii's sum)."""
-    change, signs = after - before, np.array([1.0, 1.0, -1.0])
-    square, half, first = (change * change) @ signs, (before * change) @ signs, (before * before) @ signs
-    share = np.clip(-half / np.maximum(square, 1e-300), 0.0, 1.0)
-    return np.minimum(np.minimum(first, first + 2 * half + square), first + share * (2 * half + share * square)) < 0
+    """Whether two discs overlap at some time between two moments, for any number of such cases at once.
+
+    The last axis of each argument is (dx, dy, r): the offset between the centres, and the sum of the radii.
+    """
+    # As s goes from 0 to 1, dx² + dy² − r² is a s² + 2 b s + c. The discs overlap where that is negative.
+    signs = np.array([1.0, 1.0, -1.0])
+    change = after - before
+    a = (change * change) @ signs
+    b = (before * change) @ signs
+    c = (before * before) @ signs
+    s = np.clip(-b / np.maximum(a, 1e-300), 0.0, 1.0)  # the parabola's lowest point, if it opens upward
+    at_either_end = np.minimum(c, c + 2 * b + a)
+    at_lowest_point = c + s * (2 * b + s * a)
+    return np.minimum(at_either_end, at_lowest_point) < 0
 
 
 def meetings(world: World, actions: Sequence[PlannedAction]) -> Iterator[Meeting]:
-    """For each pair that ever comes within its radii and the promised margin, the first time."""
-    lines = timelines(world, actions)
-    discs = {
-        n: np.c_[e.points, safety_radii(world, n, e.points, e.covariances, PROMISED) - 1e-7] for n, e in lines.items()
-    }
-    for one, other in combinations(lines, 2):
-        times = np.union1d(lines[one].times, lines[other].times)
-        own, theirs = lines[one].at(times, discs[one]), lines[other].at(times, discs[other])
-        offsets = own - theirs * (1, 1, -1)
-        for k in np.flatnonzero(touching(offsets[:-1], offsets[1:]))[:1]:
-            action = max(lines[name].actions[lines[name].times <= times[k]].max() for name in (one, other))
-            yield Meeting(float(times[k + 1]), (one, other), max(int(action), 0), tuple(own[k + 1, :2].tolist()))
+    """The first meeting of each pair of robots that does not keep the promised margins. A valid plan has none."""
+    by_robot = timelines(world, actions)
+    discs = {}  # for each robot, a row (x, y, safety radius) for each waypoint
+    for name, timeline in by_robot.items():
+        radii = safety_radii(world, name, timeline.points, timeline.covariances, PROMISED)
+        discs[name] = np.column_stack([timeline.points, radii - _ROUNDING])
+
+    for one, other in combinations(by_robot, 2):
+        times = np.union1d(by_robot[one].times, by_robot[other].times)
+        own = by_robot[one].at(times, discs[one])
+        theirs = by_robot[other].at(times, discs[other])
+        relative = np.column_stack([own[:, :2] - theirs[:, :2], own[:, 2] + theirs[:, 2]])
+        overlaps = touching(relative[:-1], relative[1:])
+        if overlaps.any():
+            interval = overlaps.argmax()
+            action = latest_action(by_robot[one], by_robot[other], times[interval])
+            x, y, _ = own[interval + 1].tolist()
+            yield Meeting(float(times[interval + 1]), (one, other), action, (x, y))

@@ -1,4 +1,14 @@
-"""Monte Carlo runs of a robot that steers along the planned path from its estimate."""
+"""Monte Carlo runs of the tracking controller, which steers one robot along the planned path from its estimate.
+
+A run draws a true start from the initial belief. Then, for each step of the plan, the robot aims at the step's end,
+moves with noise, and updates its belief from what its true pose sees. It avoids nothing. The run fails
+
+- if the robot's disc touches an obstacle or a shut door anywhere along a step;
+- if it reaches a door with a covariance whose trace is not below the door's bound;
+- or, with a laser, if a drive ends far from where it was to end.
+
+The share of these runs that fail is a plan's risk. The same seed gives the same runs on any number of cores.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,143 +19,231 @@ from mptp.base import progress
 from mptp.base.compiled import Array, inner, kernel, on_all_cores
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, model_of, trace
-from mptp.belief.landmarks import Landmarks, build_landmarks
+from mptp.belief.landmarks import Landmarks, build_landmarks, is_passable
 from mptp.belief.laser import ARRIVAL
 from mptp.execution import robot
 from mptp.execution.noise import streams_for
 from mptp.execution.particle_filter import Scanner, build_scanner, localise
-from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
+from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_FAILURE, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction
 
-_X, _Y, _COS, _SIN, _SHORTFALL = range(5)  # a step's columns
-_RUNS_AT_ONCE = 125  # a thread's share
+# The columns of a planned step: where it ends, the cosine and sine of its heading, and by how many metres it is shorter
+# than a full step (`Model.step`).
+_X, _Y, _COS, _SIN, _SHORTFALL, _STEP_COLUMNS = range(6)
+_BATCH = 125  # runs that a thread simulates in one call of the kernel
 
 
 class _Route(NamedTuple):
-    start: Vector
-    covariance: Covariance
-    is_under_way: bool
-    start_door: int
-    steps: Array  # rows: where the step ends, its heading's cosine and sine, and how far it falls short of a full one
-    firsts: Array  # by action: its first step
-    doors: Array  # by action: the open one
-    bounds: Array  # by action: the trace at which its door stays shut
+    """A plan, as the kernel takes it."""
+
+    start: Vector  # the mean of the initial belief
+    covariance: Covariance  # of the initial belief
+    is_under_way: bool  # whether the plan is the rest of another, which the robot has driven so far
+    start_door: int  # the door that is open at the start, or CLEAR
+    steps: Array  # those of all actions, one after another, with the columns above
+    first_steps: Array  # action i has the steps from first_steps[i] up to first_steps[i + 1]
+    open_doors: Array  # for each action, the door that is open during it, or CLEAR
+    trace_bounds: Array  # for each action, the bound of the door at which it ends, or infinity
+
+
+class TrackedRuns(NamedTuple):
+    """The results of one robot's runs, as arrays."""
+
+    rows: Array  # as in `Runs`
+    arrivals: Array  # as in `Runs`
+    paths: Array  # [run, number of steps driven]: the true (x, y), which is NaN once the run has failed
 
 
 class Tracker:
+    """The tracking controller for one robot and one plan.
+
+    With `meets_unknown`, the world's unknown obstacles are there to be hit and to block the view. Without it, the world
+    is as the planner knew it.
+    """
+
     def __init__(self, world: World, actions: list[PlannedAction], meets_unknown: bool = False) -> None:
-        self._world, self._actions, self._scanner = world, actions, build_scanner(world, meets_unknown)
-        scene = build_scene(world := world.cluttered(world.unknown_obstacles if meets_unknown else []))
-        self._setting = scene, build_landmarks(world, scene), model_of(world), _route(world, actions)
+        self._world = world
+        self._actions = actions
+        real_world = world
+        if meets_unknown:
+            real_world = world.cluttered(world.unknown_obstacles)
+        self._scene = build_scene(real_world)
+        self._landmarks = build_landmarks(real_world, self._scene)
+        self._scanner = build_scanner(world, meets_unknown)
+        self._model = model_of(world)
+        self._route = _build_route(world, actions)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
-        rows, arrivals, traces = self.driven(trials, seed, TRACED)
-        return Runs(rows, arrivals, [each[np.isfinite(each[:, 0])] for each in traces])
+        """Simulate the plan `trials` times."""
+        tracked = self.simulate(trials, seed, TRACED)
+        paths = [path[np.isfinite(path[:, 0])] for path in tracked.paths]
+        return Runs(tracked.rows, tracked.arrivals, paths)
 
-    def driven(self, trials: int, seed: tuple[int, ...], traced: int) -> tuple[Array, Array, Array]:
-        """As in `Runs`, but the traces are one array, with NaN after a failure."""
-        streams, rows = streams_for(seed, trials), np.empty((trials, COLUMNS))
-        traces = np.full((min(trials, traced), len(self._setting[3].steps) + 1, 2), math.nan)
+    def simulate(self, trials: int, seed: tuple[int, ...], paths_kept: int) -> TrackedRuns:
+        """Simulate the plan `trials` times, and keep the paths of the first `paths_kept` runs."""
+        streams = streams_for(seed, trials)
+        rows = np.empty((trials, COLUMNS))
+        paths = np.full((min(trials, paths_kept), len(self._route.steps) + 1, 2), math.nan)
 
-        def batch(first: int) -> list[int]:
+        def simulate_batch(first: int) -> list[int]:
             progress.show(f"Simulating: run {first:,} of {trials:,}")
-            part = slice(first, first + _RUNS_AT_ONCE)
-            ends = np.full((len(rows[part]), len(self._actions), 2), math.nan)
-            scanner = self._scanner._replace(scratch=self._scanner.scratch.copy())
-            _drive(*self._setting, scanner, streams[part], rows[part], ends, traces[part])
-            return [
-                in_region(self._world, a.region, a.trajectory[-1].pose, ends[:, i]).sum()
-                if a.region and a.trajectory
-                else 0
-                for i, a in enumerate(self._actions)
-            ]
+            batch = slice(first, first + _BATCH)
+            ends = np.full((len(rows[batch]), len(self._actions), 2), math.nan)
+            scanner = self._scanner.for_one_thread()
+            surroundings = (self._scene, self._landmarks, scanner, self._model)
+            _simulate(*surroundings, self._route, streams[batch], rows[batch], ends, paths[batch])
+            return [self._count_arrivals(action, ends[:, index]) for index, action in enumerate(self._actions)]
 
-        return rows, np.sum(on_all_cores(batch, range(0, trials, _RUNS_AT_ONCE)), axis=0), traces
+        arrivals_by_batch = on_all_cores(simulate_batch, range(0, trials, _BATCH))
+        return TrackedRuns(rows, np.sum(arrivals_by_batch, axis=0), paths)
+
+    def _count_arrivals(self, action: PlannedAction, ends: Array) -> int:
+        """How many of these true positions at the end of the action are in its region."""
+        if not action.region or not action.trajectory:
+            return 0
+        return in_region(self._world, action.region, action.trajectory[-1].pose, ends).sum()
 
 
-def _route(world: World, actions: list[PlannedAction]) -> _Route:
-    moving = [action for action in actions if action.trajectory]
-    x, y, heading = moving[0].trajectory[0].pose if moving else world.robot.start
-    steps = [np.empty((0, 5))]
-    for action in moving:
-        poses = np.array([step.pose for step in action.trajectory])
-        shortfall = np.maximum(world.robot.step - np.hypot(*np.diff(poses[:, :2], axis=0).T), 0.0)
-        steps.append(np.column_stack([poses[1:, :2], np.cos(poses[1:, 2]), np.sin(poses[1:, 2]), shortfall]))
-    doors = [world.doors.get(action.door or "") for action in actions]
+def start_pose(world: World, actions: list[PlannedAction]) -> Vector:
+    """Where the plan's first motion starts, or the robot's own start if the plan has no motion."""
+    for action in actions:
+        if action.trajectory:
+            return action.trajectory[0].pose
+    return world.robot.start
+
+
+def trace_bound(world: World, action: PlannedAction) -> float:
+    """The bound on the covariance's trace of the door that this action approaches. Infinite if there is none."""
+    door = world.doors.get(action.door or "")
+    if door and door.max_trace:
+        return door.max_trace
+    return math.inf
+
+
+def _build_route(world: World, actions: list[PlannedAction]) -> _Route:
+    x, y, heading = start_pose(world, actions)
+    steps = [_steps_of(action, world.robot.step) for action in actions]
     return _Route(
-        (float(x), float(y), float(heading)),
-        initial_covariance(world),
-        world.origin is not None,
-        world.door_number(world.start_door),
-        np.concatenate(steps),
-        np.cumsum([0, *(max(len(action.trajectory) - 1, 0) for action in actions)]),
-        np.array([world.door_number(action.open_door) for action in actions], np.int64),
-        np.array([door.max_trace if door and door.max_trace else math.inf for door in doors], float),
+        start=(float(x), float(y), float(heading)),
+        covariance=initial_covariance(world),
+        is_under_way=world.origin is not None,
+        start_door=world.door_number(world.start_door),
+        steps=np.concatenate([np.empty((0, _STEP_COLUMNS)), *steps]),
+        first_steps=np.cumsum([0, *map(len, steps)]),
+        open_doors=np.array([world.door_number(action.open_door) for action in actions], np.int64),
+        trace_bounds=np.array([trace_bound(world, action) for action in actions], float),
     )
 
 
+def _steps_of(action: PlannedAction, full_step: float) -> Array:
+    """A row for each step from one pose of the action's trajectory to the next."""
+    if not action.trajectory:
+        return np.empty((0, _STEP_COLUMNS))
+    poses = np.array([step.pose for step in action.trajectory])
+    lengths = np.hypot(*np.diff(poses[:, :2], axis=0).T)
+    shortfalls = np.maximum(full_step - lengths, 0.0)
+    headings = poses[1:, 2]
+    return np.column_stack([poses[1:, :2], np.cos(headings), np.sin(headings), shortfalls])
+
+
 @inner
-def _steer(steps: Array, k: int, estimate: Vector, stands: bool) -> tuple[float, float]:
-    """The heading and length that undo the known error. Aiming a full step ahead keeps a short one from swerving."""
-    dx, dy = steps[k, _X] - estimate[0], steps[k, _Y] - estimate[1]
-    aim_x, aim_y = dx + steps[k, _SHORTFALL] * steps[k, _COS], dy + steps[k, _SHORTFALL] * steps[k, _SIN]
-    if stands or dx * steps[k, _COS] + dy * steps[k, _SIN] <= 0:  # if past it, wait for the path to catch up
-        return math.atan2(steps[k, _SIN], steps[k, _COS]), 0.0
-    return math.atan2(aim_y, aim_x), (dx * aim_x + dy * aim_y) / math.sqrt(aim_x * aim_x + aim_y * aim_y)
+def _steer(steps: Array, k: int, estimate: Vector, is_standing: bool) -> tuple[float, float]:
+    """The control law: the heading and length that take the estimate to the end of step k."""
+    cos = steps[k, _COS]
+    sin = steps[k, _SIN]
+    dx = steps[k, _X] - estimate[0]
+    dy = steps[k, _Y] - estimate[1]
+    is_past_the_end = dx * cos + dy * sin <= 0
+    if is_standing or is_past_the_end:
+        return math.atan2(sin, cos), 0.0  # face along the path, and wait for it to catch up
+
+    # Aim a full step ahead, or a small sideways error would make the robot swerve on a short step.
+    aim_x = dx + steps[k, _SHORTFALL] * cos
+    aim_y = dy + steps[k, _SHORTFALL] * sin
+    length = (dx * aim_x + dy * aim_y) / math.sqrt(aim_x * aim_x + aim_y * aim_y)  # to abreast of the step's end
+    return math.atan2(aim_y, aim_x), length
+
+
+@inner
+def _failure_on_arrival(model: Model, route: _Route, action: int, true: Vector, p: Covariance) -> int:
+    """Why an action fails although all its steps were driven, or NO_FAILURE."""
+    last = route.first_steps[action + 1] - 1
+    has_steps = last >= route.first_steps[action]
+    if model.laser_range > 0 and has_steps:
+        miss = math.hypot(true[0] - route.steps[last, _X], true[1] - route.steps[last, _Y])
+        if miss > ARRIVAL:
+            return LOST
+    if trace(p) >= route.trace_bounds[action]:
+        return DOOR_BOUND
+    return NO_FAILURE
+
+
+@inner
+def _record(positions: Array, run: int, index: int, true: Vector) -> None:
+    """Write the true position into `positions[run, index]`, if this run is among those that it keeps."""
+    if run < len(positions):
+        positions[run, index, 0] = true[0]
+        positions[run, index, 1] = true[1]
 
 
 @kernel
-def _drive(
+def _simulate(
     scene: Scene,
     landmarks: Landmarks,
+    scanner: Scanner,
     model: Model,
     route: _Route,
-    scanner: Scanner,
     streams: Array,
     rows: Array,
     ends: Array,
-    traces: Array,
+    paths: Array,
 ) -> None:
+    """Simulate one run for each stream. Fills `rows`, `paths`, and `ends[run, action]` with where each action ended."""
     for run in range(len(rows)):
-        stream, estimate, p = streams[run], route.start, route.covariance
-        distance, failed, cause = 0.0, -1, -1
-        if route.is_under_way:
-            true, met = robot.standing_around(stream, scene, model, route.start_door, estimate, p), CLEAR
-        else:  # a start that is drawn beyond a wall is as lost as one that is drawn in it
-            true = robot.drawn_around(stream, estimate, p)
-            met = obstruction(scene, estimate[0], estimate[1], true[0], true[1], model.radius)
-        if run < len(traces):
-            traces[run, 0, 0], traces[run, 0, 1] = true[0], true[1]
-        for action in range(len(route.doors)):
-            door = route.doors[action]
-            for k in range(route.firsts[action], route.firsts[action + 1]):
-                share = 1 - route.steps[k, _SHORTFALL] / model.step
-                if met == CLEAR:
-                    x, y = true[0], true[1]
-                    heading, length = _steer(route.steps, k, estimate, share == 0)
+        stream = streams[run]
+        estimate = route.start
+        p = route.covariance
+        if route.is_under_way:  # a robot that has come this far is known not to be in a wall
+            true = robot.sample_free_pose(stream, scene, model, route.start_door, estimate, p)
+            touched = CLEAR
+        else:  # a start that is drawn in or beyond a wall fails in its first step
+            true = robot.sample_pose(stream, estimate, p)
+            touched = obstruction(scene, estimate[0], estimate[1], true[0], true[1], model.radius)
+        _record(paths, run, 0, true)
+
+        distance = 0.0
+        failed_action = cause = NO_FAILURE
+        for action in range(len(route.open_doors)):
+            door = route.open_doors[action]
+            for k in range(route.first_steps[action], route.first_steps[action + 1]):
+                step_fraction = 1 - route.steps[k, _SHORTFALL] / model.step
+                is_standing = step_fraction == 0
+
+                if touched == CLEAR:  # always, except at such a start
+                    from_x, from_y, _ = true
+                    heading, length = _steer(route.steps, k, estimate, is_standing)
                     true, estimate, p = robot.move(stream, model, true, estimate, p, heading, length)
-                    distance += math.sqrt((true[0] - x) ** 2 + (true[1] - y) ** 2)
-                    met = obstruction(scene, x, y, true[0], true[1], model.radius)
-                if run < len(traces):
-                    traces[run, k + 1, 0], traces[run, k + 1, 1] = true[0], true[1]
-                if met != CLEAR and met != door:
-                    cause = OBSTACLE if met == SOLID else SHUT_DOOR
+                    distance += math.sqrt((true[0] - from_x) ** 2 + (true[1] - from_y) ** 2)
+                    touched = obstruction(scene, from_x, from_y, true[0], true[1], model.radius)
+                _record(paths, run, k + 1, true)
+                if not is_passable(touched, door):
+                    cause = OBSTACLE if touched == SOLID else SHUT_DOOR
                     break
-                met = CLEAR
-                if share:
+                touched = CLEAR
+
+                if not is_standing:  # as in the planner's model, a robot that stands learns nothing
                     estimate, p = robot.observe(stream, scene, landmarks, model, door, true, estimate, p)
-                    estimate, p = localise(stream, scanner, model, door, true, estimate, p, share)
-            last = route.firsts[action + 1] - 1
-            if cause < 0 and model.laser_range and last >= route.firsts[action]:
-                is_off = math.hypot(true[0] - route.steps[last, _X], true[1] - route.steps[last, _Y]) > ARRIVAL
-                cause = LOST if is_off else cause
-            if cause < 0 and trace(p) >= route.bounds[action]:
-                cause = DOOR_BOUND
-            if cause >= 0:
-                failed = action
+                    estimate, p = localise(stream, scanner, model, door, true, estimate, p, step_fraction)
+
+            if cause == NO_FAILURE:
+                cause = _failure_on_arrival(model, route, action, true, p)
+            if cause != NO_FAILURE:
+                failed_action = action
                 break
-            ends[run, action, 0], ends[run, action, 1] = true[0], true[1]
-        row = (float(failed), float(cause), true[0], true[1], distance) + robot.judge(true, estimate, p)  # noqa: RUF005
+            _record(ends, run, action, true)
+
+        error_x, error_y, error_heading, nees = robot.estimation_error(true, estimate, p)
+        row = (float(failed_action), float(cause), true[0], true[1], distance, error_x, error_y, error_heading, nees)
         for column in range(COLUMNS):
             rows[run, column] = row[column]

@@ -1,0 +1,158 @@
+"""The reactive controller's loop, which drives a unicycle to one target.
+
+Each cycle looks for unknown obstacles, picks a point down the navigation function from the estimate, lets `avoidance`
+correct the step to it, moves with noise, and updates the belief. The loop stops when it senses a new obstacle, so that
+`reactive` can build another navigation function and start it again.
+"""
+
+import math
+from typing import NamedTuple
+
+from mptp.base.compiled import Array, inner, kernel
+from mptp.belief.ekf import Model, Vector, covariance_at, vector_at, wrapped
+from mptp.belief.landmarks import Landmarks, is_passable
+from mptp.execution import robot
+from mptp.execution.avoidance import Environment, gap_to_movers, safest_step
+from mptp.execution.navigation_function import AT_MINIMUM, UNREACHABLE, NavigationFunction, downhill
+from mptp.execution.particle_filter import Scanner, localise
+from mptp.execution.runs import MOVER, NO_WAY, OBSTACLE, SHUT_DOOR, STALLED
+from mptp.world.floors import X0, X1, Y0, Y1
+from mptp.world.scene import SOLID, obstruction, offset_from_segment
+
+# The loop ends with one of these two events, or with the cause of a failure from `runs`.
+ARRIVED = -1
+SENSED = -2
+
+# The entries of the array that carries a run's state from one call of the loop to the next.
+TRUE = 0  # the first of three: the true pose
+ESTIMATE = 3  # the first of three: the estimated pose
+COVARIANCE = 6  # the first of six: the covariance's upper triangle
+TIME = 12  # seconds since the run began
+SINCE_UPDATE = 13  # metres driven since the belief was last updated
+PATH_POINTS = 14  # how many points of the true path have been recorded
+STATE_SIZE = 15
+
+_OBSTACLE_NUMBER = 4  # the column of an unknown obstacle's edge after those of its two ends
+_NO_OBSTACLE = -1
+_LEAST_TOLERANCE = 1e-6  # metres within which a robot has arrived even if its estimate is exact
+_MOST_TOLERANCE = 0.1  # metres beyond which it has not, however uncertain it is
+_TARGET_CELLS = 4  # a minimum of the function within so many cells of the target stands for the target itself
+
+
+class Setting(NamedTuple):
+    """All that stays the same during one call of the loop, other than the navigation function."""
+
+    environment: Environment
+    landmarks: Landmarks
+    scanner: Scanner
+    model: Model
+    unknown_edges: Array  # of the obstacles that have not been sensed yet, as rows (x0, y0, x1, y1, obstacle's number)
+    speed: float  # in metres a second; turning takes no time
+    stride: float  # the most metres that one cycle drives
+    target: tuple[float, float]
+
+
+@inner
+def _sensed_obstacle(edges: Array, sensor_range: float, true: Vector) -> int:
+    """The number of the first obstacle that has an edge within range, even behind a wall, or _NO_OBSTACLE."""
+    for i in range(len(edges)):
+        x = edges[i, X0]
+        y = edges[i, Y0]
+        dx, dy = offset_from_segment(true[0] - x, true[1] - y, edges[i, X1] - x, edges[i, Y1] - y)
+        if dx * dx + dy * dy <= sensor_range * sensor_range:
+            return int(edges[i, _OBSTACLE_NUMBER])
+    return _NO_OBSTACLE
+
+
+@inner
+def _record(path: Array, state: Array, true: Vector) -> None:
+    """Append the true position and the time to `path`, unless it is full."""
+    count = int(state[PATH_POINTS])
+    if count < len(path):
+        path[count, 0] = true[0]
+        path[count, 1] = true[1]
+        path[count, 2] = state[TIME]
+        state[PATH_POINTS] += 1
+
+
+@kernel
+def drive(
+    setting: Setting, function: NavigationFunction, deadline: float, stream: Array, state: Array, path: Array
+) -> tuple[int, int]:
+    """Drive until the robot arrives, senses an obstacle or fails. If the time reaches `deadline`, it has stalled.
+
+    Updates `state` and appends rows (x, y, time) to `path`. Returns the event, and the obstacle's number if SENSED.
+    """
+    environment, landmarks, scanner, model, unknown_edges, speed, stride, target = setting
+    scene, door, movers, sensor_range = environment
+    spacing = function.lattice.spacing
+    true = vector_at(state, TRUE)
+    estimate = vector_at(state, ESTIMATE)
+    p = covariance_at(state, COVARIANCE)
+
+    event = STALLED
+    sensed = _NO_OBSTACLE
+    while state[TIME] < deadline:
+        sensed = _sensed_obstacle(unknown_edges, sensor_range, true)
+        if sensed != _NO_OBSTACLE:
+            event = SENSED
+            break
+
+        # Choose a point to head for. The estimate may lie in a wall, so look for the function up to three standard
+        # deviations from it, though no more than a metre, and three cells further.
+        x, y, heading = estimate
+        xx, _, _, yy, _, _ = p
+        position_std = math.sqrt(max(xx + yy, 0.0))
+        search = 3 + int(min(3 * position_std, 1.0) / spacing)
+        aim_x, aim_y, status = downhill(function, x, y, model.radius, stride, search)
+        if status == UNREACHABLE:
+            event = NO_WAY
+            break
+        distance = math.hypot(aim_x - x, aim_y - y)
+
+        # The minimum is a cell, and the target lies between cells. Once at the minimum, head for the target itself.
+        is_last_step = False
+        if status == AT_MINIMUM:
+            tolerance = max(position_std, _LEAST_TOLERANCE)
+            is_beside_target = math.hypot(target[0] - aim_x, target[1] - aim_y) < _TARGET_CELLS * spacing
+            if is_beside_target and distance <= tolerance:
+                aim_x, aim_y = target
+                distance = math.hypot(aim_x - x, aim_y - y)
+            if distance <= min(tolerance, _MOST_TOLERANCE):
+                event = ARRIVED
+                break
+            is_last_step = (aim_x, aim_y) == target and distance <= stride
+
+        # Take the step. Even a tiny one takes some time, so that the deadline always comes.
+        wanted_turn = wrapped(math.atan2(aim_y - y, aim_x - x) - heading)
+        turn, length = safest_step(environment, model, state[TIME], true, wanted_turn, min(distance, stride), stride)
+        from_x, from_y, _ = true
+        true, estimate, p = robot.move(stream, model, true, estimate, p, heading + turn, length)
+        if length > 0:
+            state[TIME] += max(length, spacing / 4) / speed
+            state[SINCE_UPDATE] += length
+        else:  # waiting for one cycle counts as a stride
+            state[TIME] += stride / speed
+            state[SINCE_UPDATE] += stride
+        _record(path, state, true)
+
+        touched = obstruction(scene, from_x, from_y, true[0], true[1], model.radius)
+        if not is_passable(touched, door):
+            event = OBSTACLE if touched == SOLID else SHUT_DOOR
+            break
+        if gap_to_movers(movers, sensor_range, model.radius, state[TIME], true[0], true[1], 0.0) <= 0:
+            event = MOVER
+            break
+
+        if state[SINCE_UPDATE] >= model.step:  # update only as often as the planner assumes
+            state[SINCE_UPDATE] -= model.step
+            estimate, p = robot.observe(stream, scene, landmarks, model, door, true, estimate, p)
+            estimate, p = localise(stream, scanner, model, door, true, estimate, p, 1.0)
+        if is_last_step and length > distance / 2:  # unless avoidance cut it short
+            event = ARRIVED
+            break
+
+    poses_and_covariance = true + estimate + p  # joins the tuples
+    for index in range(TIME):
+        state[index] = poses_and_covariance[index]
+    return event, sensed

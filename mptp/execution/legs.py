@@ -1,0 +1,199 @@
+"""Divides a plan's actions into legs for the reactive controller, and builds what its loop needs on each.
+
+A leg is a drive to one target. An ordinary motion is one leg, to the end of its trajectory. A pick and place has one
+for each move of the base, and an action among bodies has one for each point that it passes.
+
+A leg's navigation function depends on which of the world's unknown obstacles the robot has sensed, given as the set of
+their indices, `known`. Most runs sense the same ones in the same order, so the functions are cached.
+"""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+import shapely
+
+from mptp.base.compiled import Array
+from mptp.base.records import PlannedAction
+from mptp.belief.ekf import model_of
+from mptp.belief.landmarks import build_landmarks
+from mptp.execution.avoidance import STRETCH_COLUMNS, Environment
+from mptp.execution.control_loop import Setting
+from mptp.execution.navigation_function import (
+    BYTES_PER_CELL,
+    NavigationFunction,
+    build_navigation_function,
+    clearances_from,
+    lattice_over,
+)
+from mptp.execution.particle_filter import build_scanner
+from mptp.world.floors import capsules_along
+from mptp.world.model import World
+from mptp.world.scene import CLEAR, Scene, build_scene, door_capsules, obstructions
+from mptp.world.schema import Point, Polygon
+
+STRIDE = 0.25  # metres between two looks at the range sensor: about the robot's radius
+_CACHE_BYTES = 500_000_000  # of navigation functions
+_MISS_COST = 20.0  # of stopping a metre from the target; more than driving that metre costs, except in a tight spot
+_FALLBACK_COST = 1000.0  # of stopping elsewhere in the region; so high that it is a last resort
+_START_REACH = 0.2  # metres round the estimate within which its cost to go is looked up
+
+_Outlines = tuple[tuple[Point, ...], ...]  # polygons, in a form that can be a cache's key
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A drive to one target."""
+
+    action: PlannedAction  # the one that it is part of
+    target: Point
+    radius: float  # of the disc that drives, which holds the robot and any body that it carries
+    outlines: _Outlines  # of the bodies that stand in its way
+    is_last: bool  # whether it ends its action
+
+
+def is_among_bodies(action: PlannedAction) -> bool:
+    """Whether the action belongs to a plan among movable bodies, whose `details` say where it drives."""
+    return "points" in action.details
+
+
+def cost_to_go(function: NavigationFunction, position: Array) -> float:
+    """The weighted metres that are left to drive from about this position, or 0 if no way leads on from there."""
+    cells = function.lattice.cells_within(position - _START_REACH, position + _START_REACH)
+    least = function.values[cells].min()
+    if not np.isfinite(least):
+        return 0.0
+    return least % _FALLBACK_COST  # which takes that cost off, if the way ends elsewhere in the region
+
+
+class Legs:
+    """The legs of any action in one world.
+
+    `setting(leg, known)` and `navigation_function(leg, known)` give the two arguments that the control loop needs.
+    """
+
+    def __init__(self, world: World, speed: float) -> None:
+        self._world = world
+        self._speed = speed
+        self._lattice = lattice_over(world.floor.frame)
+        self._landmarks = build_landmarks(world, build_scene(world))
+        self._scanner = build_scanner(world, sees_unknown=True)
+        stretches = [stretch for mover in world.moving_obstacles for stretch in mover.stretches()]
+        self._movers = np.array(stretches).reshape(-1, STRETCH_COLUMNS)
+        # Actions cannot be hashed. Each entry holds its action too, so that no other object comes to have its id.
+        self._by_action_id: dict[int, tuple[PlannedAction, list[Leg]]] = {}
+
+        function_bytes = BYTES_PER_CELL * self._lattice.rows * self._lattice.columns
+        self.navigation_function = lru_cache(max(_CACHE_BYTES // function_bytes, 2))(self._build_navigation_function)
+        self.setting = lru_cache(1000)(self._build_setting)
+        self._floor_clearances = lru_cache(4)(self._build_floor_clearances)
+        self._real_scene = cache(self._build_real_scene)
+
+    def of(self, action: PlannedAction) -> list[Leg]:
+        """The action's legs, in order. An action that does not drive has none."""
+        if id(action) not in self._by_action_id:
+            self._by_action_id[id(action)] = (action, self._divide(action))
+        _, legs = self._by_action_id[id(action)]
+        return legs
+
+    def _divide(self, action: PlannedAction) -> list[Leg]:
+        radius = action.details.get("radius", self._world.robot.radius)
+        outlines = tuple(tuple(outline) for outline in action.details.get("outlines", ()))
+        targets = _targets_of(action)
+        legs = []
+        for number, (x, y) in enumerate(targets, start=1):
+            legs.append(Leg(action, (float(x), float(y)), radius, outlines, is_last=number == len(targets)))
+        return legs
+
+    def _build_setting(self, leg: Leg, known: frozenset[int]) -> Setting:
+        world = self._world
+        environment = Environment(
+            scene=self._real_scene(leg.outlines),
+            door=world.door_number(leg.action.open_door),
+            movers=self._movers,
+            sensor_range=float(world.sensor.obstacle_range),
+        )
+        return Setting(
+            environment=environment,
+            landmarks=self._landmarks,
+            scanner=self._scanner,
+            model=model_of(world)._replace(radius=float(leg.radius)),
+            unknown_edges=self._unknown_edges(known),
+            speed=float(self._speed),
+            stride=float(min(STRIDE, world.robot.step)),
+            target=leg.target,
+        )
+
+    def _unknown_edges(self, known: frozenset[int]) -> Array:
+        """The edges of the obstacles that are not yet known, as capsules with the obstacle's number for a radius."""
+        edges = [capsules_along([])]
+        for number, outline in enumerate(self._world.unknown_obstacles):
+            if number not in known:
+                edges.append(capsules_along([outline], number, closed=True))
+        return np.concatenate(edges)
+
+    def _build_real_scene(self, outlines: _Outlines) -> Scene:
+        bodies = [list(outline) for outline in outlines]
+        return build_scene(self._world.cluttered(bodies + self._world.unknown_obstacles))
+
+    def _build_floor_clearances(self, radius: float) -> Array:
+        return clearances_from(self._lattice, self._world.floor.capsules, radius)
+
+    def _build_navigation_function(self, leg: Leg, known: frozenset[int]) -> NavigationFunction:
+        world = self._world
+        bodies = [list(outline) for outline in leg.outlines]
+        obstacles = bodies + [world.unknown_obstacles[number] for number in sorted(known)]
+        open_door = world.door_number(leg.action.open_door)
+        shut_doors = door_capsules(world)[np.arange(len(world.doors)) != open_door]
+        capsules = np.concatenate([capsules_along(obstacles, closed=True), shut_doors])
+        clearances = clearances_from(self._lattice, capsules, leg.radius, self._floor_clearances(leg.radius))
+
+        goal_cells = self._cells_at_target(leg, obstacles, open_door)
+        goal_costs = self._miss_costs(leg, goal_cells)
+        region = world.regions.get(leg.action.region or "")
+        if known and leg.is_last and region and region.polygon:  # a sensed obstacle may cover the target
+            others = self._free_cells_in(region.polygon, clearances, leg.radius)
+            goal_cells = np.concatenate([goal_cells, others])
+            goal_costs = np.concatenate([goal_costs, _FALLBACK_COST + self._miss_costs(leg, others)])
+
+        planned_path = _planned_path(leg.action)
+        return build_navigation_function(self._lattice, clearances, leg.radius, planned_path, goal_cells, goal_costs)
+
+    def _cells_at_target(self, leg: Leg, obstacles: list[Polygon], open_door: int) -> Array:
+        """The cells within two of the target from which the disc can drive straight to it."""
+        target = np.array(leg.target)
+        reach = 2 * self._lattice.spacing
+        cells = self._lattice.cells_within(target - reach, target + reach)
+        known_scene = build_scene(self._world.cluttered(obstacles))
+        touched = obstructions(known_scene, self._lattice.points(cells), target, leg.radius)
+        return cells[(touched == CLEAR) | (touched == open_door)]
+
+    def _free_cells_in(self, polygon: Polygon, clearances: Array, radius: float) -> Array:
+        """The cells at which the disc can stand and that lie at least one cell inside the polygon."""
+        shape = shapely.Polygon(polygon)
+        low, high = np.reshape(shape.bounds, (2, 2))
+        cells = self._lattice.cells_within(low, high)
+        is_inside = shapely.contains_xy(shape.buffer(-self._lattice.spacing), *self._lattice.points(cells).T)
+        return cells[is_inside & (clearances[cells] > radius)]
+
+    def _miss_costs(self, leg: Leg, cells: Array) -> Array:
+        return _MISS_COST * np.hypot(*(self._lattice.points(cells) - leg.target).T)
+
+
+def _targets_of(action: PlannedAction) -> list[Point]:
+    if is_among_bodies(action):
+        return action.details["points"][1:]
+    primitives = action.details.get("primitives", [])
+    base_moves = [primitive["base"] for primitive in primitives if primitive["name"].startswith("move_base")]
+    if base_moves:
+        return base_moves
+    if action.trajectory:
+        return [action.trajectory[-1].pose[:2]]
+    return []
+
+
+def _planned_path(action: PlannedAction) -> Array:
+    """The path to keep near, as capsules. Among bodies there is none, since this controller makes the trajectories."""
+    if is_among_bodies(action):
+        return capsules_along([])
+    return capsules_along([[step.pose[:2] for step in action.trajectory]])
