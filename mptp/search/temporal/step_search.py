@@ -112,6 +112,8 @@ class StepSearch:
                 if child is None:
                     continue
                 seconds, price = seconds_and_price(child, len(plan.events))
+                if steps and step is steps[-1]:
+                    seconds += _room_to_last_longer(plan)
                 total = spent + (self._happenings.timed.time_weight + TIE_BREAK) * seconds + price + TIE_BREAK
                 progress = Progress(child, (*steps, step))
                 heapq.heappush(queue, _Node(len(goals) - len(met), total, next(serial_numbers), progress, met))
@@ -192,6 +194,17 @@ def seconds_and_price(plan: PartialPlan, first_event: int = 0) -> tuple[float, f
     seconds = sum(event.least for event in plan.events[first_event:] if event.start >= 0)
     price = sum(cost for cost in plan.costs[first_event:] if isinstance(cost, float))
     return seconds, price
+
+
+def _room_to_last_longer(plan: PartialPlan) -> float:
+    """The seconds by which the plan's last action could be stretched.
+
+    To repeat an action, such as charging, makes sense only once it lasts as long as it may, so a repeat costs that too.
+    """
+    last = plan.events[-1]
+    if last.start < 0:
+        return 0.0
+    return last.most - last.least
 
 
 def _state_of(plan: PartialPlan) -> Hashable:

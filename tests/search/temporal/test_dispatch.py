@@ -100,3 +100,12 @@ def test_drives_that_a_load_slows_down_are_still_put_in_the_best_order(seed):
     legs = table(["a"], {("", "p2"): 9, ("p2", "p3"): 9, ("", "p3"): 1, ("p3", "p2"): 1})
     plan, _ = dispatched(actions, f"{INIT} (= (x) 0.1)", "(done p2) (done p3)", legs, seed)
     assert plan == ["(drive a p1 p3)", "(work a p3)", "(drive a p3 p2)", "(work a p2)"]
+
+
+@pytest.mark.parametrize(("longest", "charges"), [(40, 1), (5, 2)])
+def test_a_charge_of_any_length_is_repeated_only_if_one_cannot_last_long_enough(longest, charges):
+    flexible = charge(f"(and (>= ?duration 0.01) (<= ?duration {longest}))", "(increase (battery ?r) ?duration)")
+    legs = table(["a"], {("", "p2"): 8})
+    plan, cost = dispatched([ON_BATTERY, work(), flexible], f"{INIT} (= (battery a) 0)", "(done p2)", legs)
+    assert plan == ["(charge a)"] * charges + ["(drive a p1 p2)", "(work a p2)"]
+    assert cost == pytest.approx(8 + 8 + 10, abs=1e-3)
