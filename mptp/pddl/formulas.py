@@ -253,16 +253,22 @@ class Scope:
         return [replace(outer, change=change)]
 
     def _rate(self, node: Node) -> Expression | None:
-        """Of (* #t rate) in either order, or of #t alone."""
+        """What multiplies #t, as in (* #t rate) or (/ #t seconds). None if the expression is no multiple of #t."""
         if node.word == "#t":
             return 1.0
-        others = [item for item in node.items[1:] if item.word != "#t"]
-        if node.head != "*" or len(others) != len(node.items) - 2 or not others:
+        items = node.items[1:]
+        rates = {place: rate for place, rate in enumerate(map(self._rate, items)) if rate is not None}
+        is_product = node.head == "*" and len(rates) == 1
+        is_quotient = node.head == "/" and len(items) > 1 and list(rates) == [0]
+        is_negation = node.head == "-" and len(items) == len(rates) == 1
+        if not (is_product or is_quotient or is_negation):
             return None
-        rate = syntax.Arithmetic("*", tuple(map(self.expression, others)))
-        if syntax.DURATION.name in syntax.fluents_read(rate):
+        operands = [rates[place] if place in rates else self.expression(item) for place, item in enumerate(items)]
+        if any(syntax.DURATION.name in syntax.fluents_read(operand) for operand in operands):
             raise node.error("a rate that reads ?duration is not supported")
-        return rate if others[1:] else rate.operands[0]
+        if is_product and len(items) == 2 and items[min(rates)].word == "#t":
+            return operands[1 - min(rates)]
+        return syntax.Arithmetic(node.head, tuple(operands))
 
     def _change(self, node: Node) -> Atom | Not | syntax.Update:
         if node.head == "not":

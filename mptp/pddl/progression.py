@@ -8,10 +8,11 @@ from typing import Any
 
 from mptp.base.records import PlannedAction
 from mptp.pddl import syntax
-from mptp.pddl.syntax import Arithmetic, Atom, Domain, Effect, Fluent, Not, Problem, Update
+from mptp.pddl.syntax import Arithmetic, Atom, Domain, Effect, Fluent, Not, Problem, Schema, Update
 from mptp.pddl.task import Bridge
 
 Binding = dict[str, str]
+_TIMED_LITERALS = -1  # in place of an action's index
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _TESTS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, ">=": operator.ge, ">": operator.gt}
 _UPDATES = {"increase": "+", "decrease": "-", "scale-up": "*", "scale-down": "/"}
@@ -21,30 +22,51 @@ def problem_after(
     domain: Domain, problem: Problem, bridge: Bridge, done: Sequence[PlannedAction], now: float
 ) -> Problem:
     """Its clock and its metric start from 0 again. The actions' conditions are taken to have held."""
-    schemas, events = {each.name: each for each in domain.schemas}, list[tuple[float, int, bool]]()
-    for index, action in enumerate(done):
-        events.append((action.start, index, False))
-        events += [(action.start + action.duration, index, True)] * (schemas[action.name].duration is not None)
-    events += [(time, -1 - index, False) for index, (time, _) in enumerate(problem.timed) if time <= now]
-    state, started = _State(domain, problem, dict(problem.facts), dict(problem.values)), dict[int, _State]()
-    for _, index, is_end in sorted(events):
-        if index < 0:
-            state = state.after([(problem.timed[-1 - index][1], {}, 1.0)], ())
+    state = _State(domain, problem, dict(problem.facts), dict(problem.values))
+    schemas = {each.name: each for each in domain.schemas}
+    running: dict[int, _State] = {}  # by action: the state in which it started
+    clock = 0.0
+    for time, index, is_end in _events(schemas, problem, done, now):
+        for each in running:
+            state = state.flowed(schemas[done[each].name], done[each], time - clock)
+        clock = time
+        if index == _TIMED_LITERALS:
+            due = [effect for at, effect in problem.timed if at == time]
+            state = state.after(list(state.changes(due, {}, state)), ())
             continue
-        action, schema = done[index], schemas[done[index].name]
+        action = done[index]
+        schema = schemas[action.name]
         answers = {Fluent(name): value for name, value in action.values.items() if name in bridge.answers}
         state = _State(domain, problem, state.facts, state.values | answers | {syntax.DURATION: action.duration})
-        binding = dict(zip((each.name for each in schema.parameters), action.args, strict=True))
-        start = started.pop(index) if is_end else state
-        started |= {} if is_end or schema.duration is None else {index: state}
-        due = [each for each in schema.effects if (each.time in ("at end", "over all")) == is_end]
-        state = state.after(list(state.changes(due, binding, start, action.duration)), bridge.triggers)
+        start = state
+        if is_end:
+            start = running.pop(index)
+        elif schema.duration is not None:
+            running[index] = state
+        due = [each for each in schema.effects if each.time != "over all" and (each.time == "at end") == is_end]
+        state = state.after(list(state.changes(due, _binding(schema, action), start)), bridge.triggers)
     values = {fluent: value for fluent, value in state.values.items() if fluent != syntax.DURATION}
     metric = problem.metric
     if metric is not None and (spent := state.amount(metric, {})):
         metric = Arithmetic("-", (metric, spent))
-    timed = [(time - now, change) for time, change in problem.timed if time > now]
+    timed = [(time - now, effect) for time, effect in problem.timed if time > now]
     return replace(problem, facts=state.facts, values=values, timed=timed, metric=metric)
+
+
+def _events(
+    schemas: dict[str, Schema], problem: Problem, done: Sequence[PlannedAction], now: float
+) -> list[tuple[float, int, bool]]:
+    """In the order of time: each event's time, its action's index, and whether it is an end."""
+    events = {(time, _TIMED_LITERALS, False) for time, _ in problem.timed if time <= now}
+    for index, action in enumerate(done):
+        events.add((action.start, index, False))
+        if schemas[action.name].duration is not None:
+            events.add((action.start + action.duration, index, True))
+    return sorted(events)
+
+
+def _binding(schema: Schema, action: PlannedAction) -> Binding:
+    return dict(zip((each.name for each in schema.parameters), action.args, strict=True))
 
 
 class _State:
@@ -52,14 +74,21 @@ class _State:
         self._domain, self._problem, self.facts, self.values = domain, problem, facts, values
         self._derived, self._closed = set[Atom](), set[str]()
 
+    def flowed(self, schema: Schema, action: PlannedAction, seconds: float) -> "_State":
+        """After the action's continuous effects have run for so long."""
+        flows = [each for each in schema.effects if each.time == "over all"]
+        if not flows:
+            return self
+        return self.after(list(self.changes(flows, _binding(schema, action), self, seconds)), ())
+
     def changes(
-        self, effects: list[Effect], binding: Binding, start: "_State", seconds: float
+        self, effects: list[Effect], binding: Binding, start: "_State", factor: float = 1.0
     ) -> Iterator[tuple[Any, Binding, float]]:
         """Each with the factor on its amount."""
         for effect in effects:
             for inner in self._problem.bindings(binding, effect.parameters):
                 if all(self._holds(each, inner, start) for each in effect.conditions):
-                    yield effect.change, inner, seconds if effect.time == "over all" else 1.0
+                    yield effect.change, inner, factor
 
     def after(self, changes: list[tuple[Any, Binding, float]], ignored: Collection[str]) -> "_State":
         gone = {syntax.bound(change.body, binding) for change, binding, _ in changes if isinstance(change, Not)}

@@ -189,33 +189,49 @@ def _duration(node: Node, scope: Scope) -> list[Compare]:
     return [Compare(node.head, syntax.DURATION, scope.expression(node.items[2]))]
 
 
-def _timed_change(node: Node, scope: Scope) -> syntax.Atom | syntax.Not | syntax.Update:
-    if node.head == "=":
-        target, amount = node.operands(2)
-        if (value := number(amount)) is None:
-            raise amount.expected("a number")
-        return syntax.Update("assign", scope.fluent(target), value)
-    return syntax.Not(scope.basic_atom(node.operands(1)[0])) if node.head == "not" else scope.basic_atom(node)
+def _is_timed_entry(node: Node, problem: Problem) -> bool:
+    """Whether it is `(at TIME EFFECT ...)`, and not a fact of a predicate called `at`."""
+    if node.head != "at" or len(node.items) < 2 or any(item.word for item in node.items[2:]):
+        return False
+    # unified-planning writes a time alone for an effect whose condition is never true.
+    return len(node.items) > 2 or (number(node.items[1]) is not None and node.items[1].word not in problem.objects)
+
+
+def _read_timed_entry(node: Node, scope: Scope, problem: Problem) -> None:
+    """It may hold any effect of an instantaneous action, and `(= FLUENT NUMBER)`."""
+    time = number(node.items[1])
+    if time is None or time < 0:
+        raise node.items[1].expected("a time of at least 0")
+    for item in node.items[2:]:
+        if item.head == "=":
+            effects = [syntax.Effect(syntax.Update("assign", *_fluent_and_value(item, scope)))]
+        else:
+            effects = scope.effects(item)
+        problem.timed += [(time, effect) for effect in effects]
+    if len(problem.timed) > limits.TIMED_LITERALS:
+        raise node.error(f"more than the limit of {limits.TIMED_LITERALS:,} timed literals")
+
+
+def _fluent_and_value(node: Node, scope: Scope) -> tuple[syntax.Fluent, float]:
+    target, amount = node.operands(2)
+    fluent = scope.fluent(target)
+    value = number(amount)
+    if value is None:
+        raise amount.expected("a number")
+    return fluent, value
 
 
 def _read_initial_state(entries: list[Node], scope: Scope, problem: Problem) -> None:
     denied = {}
     for node in entries:
-        if node.head == "at" and len(node.items) == 3 and not node.items[2].word:
-            if (time := number(node.items[1])) is None or time < 0:
-                raise node.items[1].expected("a time of at least 0")
-            if len(problem.timed) == limits.TIMED_LITERALS:
-                raise node.error(f"more than the limit of {limits.TIMED_LITERALS:,} timed literals")
-            problem.timed.append((time, _timed_change(node.items[2], scope)))
+        if _is_timed_entry(node, problem):
+            _read_timed_entry(node, scope, problem)
         elif node.head == "and":
             _read_initial_state(list(node.items[1:]), scope, problem)
         elif node.head == "not":
             denied[scope.atom(node.operands(1)[0])] = node
         elif node.head == "=":
-            target, amount = node.operands(2)
-            fluent, value = scope.fluent(target), number(amount)
-            if value is None:
-                raise amount.expected("a number")
+            fluent, value = _fluent_and_value(node, scope)
             if problem.values.setdefault(fluent, value) != value:
                 raise node.error(f"this fluent already has the value {problem.values[fluent]:g}")
         else:

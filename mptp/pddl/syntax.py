@@ -147,7 +147,7 @@ class Problem:
     objects: dict[str, set[str]] = field(default_factory=dict)  # with the domain's constants and all inherited types
     facts: dict[Atom, None] = field(default_factory=dict)  # a set that keeps its order
     values: dict[Fluent, float] = field(default_factory=dict)
-    timed: list[tuple[float, Atom | Not | Update]] = field(default_factory=list)  # what changes by itself, and when
+    timed: list[tuple[float, Effect]] = field(default_factory=list)  # what changes by itself, and when
     goal: Formula = ALWAYS
     metric: Expression | None = None
     maximize: bool = False

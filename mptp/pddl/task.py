@@ -136,7 +136,7 @@ class Task:
             widened = False
             for action, variable, amount in assignments:
                 low, high = amount.span(spans.__getitem__)
-                low = max(low, _guaranteed_floor(action.condition, amount))
+                low = max(low, guaranteed_floor(action.condition, amount))
                 floor, ceiling = spans[variable]
                 if low < floor or high > ceiling:
                     # Stopping at 0 before giving up keeps the sign, which is what the costs need.
@@ -146,7 +146,7 @@ class Task:
         return spans
 
 
-def _guaranteed_floor(condition: Condition, amount: Sum) -> float:
+def guaranteed_floor(condition: Condition, amount: Sum) -> float:
     """What a precondition such as `fuel >= 5` says of a new value such as `fuel - 5`."""
     tested = [test.amount for test in condition.tests if isinstance(test, Positive)]
     return max(

@@ -1,140 +1,294 @@
 """The ground form of a task whose actions may overlap: a `Task` of starts and ends, and what ties them together."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from mptp.pddl import logic, syntax
+from mptp.pddl import logic, splitting, syntax
 from mptp.pddl.grounder import NO_BRIDGE, composed_actions
 from mptp.pddl.instantiation import Moment, Vocabulary
-from mptp.pddl.logic import FALSE, ZERO, Condition, Sum, Variable
-from mptp.pddl.reachability import bound
-from mptp.pddl.splitting import OWN_DURATION, Halves, halves, timed_schemas
-from mptp.pddl.syntax import Atom, Domain, Effect, Fluent, Problem, Schema, Update
-from mptp.pddl.task import Action, Bridge, Call, State, Task
+from mptp.pddl.logic import EPSILON, FALSE, ZERO, Condition, Range, Sum, Variable
+from mptp.pddl.reachability import Binding
+from mptp.pddl.splitting import OWN_DURATION, Halves
+from mptp.pddl.syntax import Domain, Effect, Fluent, Problem, Schema, Update
+from mptp.pddl.task import Action, Bridge, Call, State, Task, guaranteed_floor
+
+_NOT_NEGATIVE = (0.0, math.inf)
+_ANY_NUMBER = (-math.inf, math.inf)
 
 
 @dataclass(eq=False)
 class Durative:
+    """A ground durative action. The conditions of `start` and `end` include what the invariant implies for them."""
+
     start: Action
     end: Action
-    invariant: Condition
-    limits: list[tuple[str, Sum]]  # on its duration, read at its start
-    rates: list[tuple[Variable, float]]
+    invariant: Condition  # must hold on the open interval between the start and the end
+    limits: list[tuple[str, Sum]]  # comparisons that its duration must pass, read at its start
+    flows: list[tuple[Variable, Sum]]  # the numbers that it changes continuously, and by how much a second
+    at_start: Condition  # what it needs at the very instant of its start
+    at_end: Condition  # and at that of its end
+    running_fact: int  # the number of the fact that is true while it runs
 
     @property
     def least(self) -> float:
-        """As far as its constant limits say."""
-        return max([0.0, *(amount.constant for sign, amount in self.limits if sign[0] != "<" and not amount.terms)])
+        """Its shortest duration, as far as its constant limits say."""
+        floors = [amount.constant for sign, amount in self.limits if sign[0] != "<" and not amount.terms]
+        return max([0.0, *floors])
+
+    @property
+    def rates(self) -> list[tuple[Variable, float]]:
+        """Like `flows`, with the least that each rate can be, whatever the numbers that it reads."""
+        return [(variable, rate.span(lambda _: _ANY_NUMBER)[0]) for variable, rate in self.flows]
 
 
 @dataclass(eq=False)
 class TimedTask:
-    task: Task  # its goal has every action ended and every moment passed
+    """A task whose actions are starts, ends, instantaneous actions and timed literals."""
+
+    task: Task  # its goal has every action ended and every timed literal passed
     duratives: list[Durative]
-    moments: dict[Action, float]  # the timed literals
-    duration: Variable  # which stands for ?duration
+    moments: dict[Action, float]  # the timed literals with their times, in order; simultaneous ones are one action
+    duration: Variable  # stands for ?duration; each action reads its own
     time_weight: float  # what a second of makespan costs
     flow_weights: dict[Variable, float] = field(default_factory=dict)  # what a unit of a flowing number costs
-    calls: dict[Action, Call] = field(default_factory=dict)  # by start
-    answers: list[Variable] = field(default_factory=list)  # like the duration, each action reads its own
+    calls: dict[Action, Call] = field(default_factory=dict)  # what each start asks the attachment
+    answers: list[Variable] = field(default_factory=list)  # the attachment's; each action reads its own
+
+    @cached_property
+    def flowing(self) -> list[Variable]:
+        """The numbers that some action changes continuously."""
+        return _flowing(self.duratives)
+
+    @cached_property
+    def cost_can_fall(self) -> bool:
+        """Whether an event or a continuous effect may lower the cost, so that the cost so far bounds nothing."""
+        span_of = self._signs().__getitem__
+        costs = [action.cost for action in self.task.actions]
+        for durative in self.duratives:
+            costs += [ZERO.plus(rate, self.flow_weights.get(variable, 0.0)) for variable, rate in durative.flows]
+        return any(cost.span(span_of)[0] < -EPSILON for cost in costs)
+
+    def _signs(self) -> dict[Variable, Range]:
+        """For each number, a range that says whether it can ever be negative."""
+        spans = dict.fromkeys(self.task.variables, _NOT_NEGATIVE)
+        negative = {variable for variable in spans if self.task.initial.values[variable.slot] < 0}
+        while True:
+            spans |= dict.fromkeys(negative, _ANY_NUMBER)
+            negative = {variable for variable in self._may_turn_negative(spans) if spans[variable] != _ANY_NUMBER}
+            if not negative:
+                return spans
+
+    def _may_turn_negative(self, spans: dict[Variable, Range]) -> Iterator[Variable]:
+        for action in self.task.actions:
+            for variable, amount in action.assignments:
+                if amount.span(spans.__getitem__)[0] < 0 and guaranteed_floor(action.condition, amount) < 0:
+                    yield variable
+        for durative in self.duratives:
+            for variable, rate in durative.flows:
+                if rate.span(spans.__getitem__)[0] < 0:
+                    yield variable
 
 
 def ground_timed(domain: Domain, problem: Problem, bridge: Bridge = NO_BRIDGE) -> TimedTask:
-    """An action that calls must be durative, and call at its start."""
-    split = {schema: halves(schema) for schema in domain.schemas if schema.duration is not None}
-    moments = timed_schemas(problem)
-    schemas = [each for each in domain.schemas if each not in split]
-    schemas += [*(half for each in split.values() for half in each[:2]), *moments.values()]
-    # These are never applied. They only tell the grounder which numbers change.
-    marks = [replace(each.start, name=f"{each.start.name} flows", effects=each.flows) for each in split.values()]
-    marks.append(
-        Schema("own duration", (), syntax.ALWAYS, (Effect(Update("assign", OWN_DURATION, 0.0)),), (), domain.node)
-    )
-    instants = replace(domain, schemas=[*schemas, *marks])
-    vocabulary = Vocabulary(instants, problem, bridge)
-    vocabulary.answers = {name: vocabulary.variable(Fluent(name)) for name in bridge.answers}
-    actions, initial_metric = composed_actions(instants, problem, bridge, vocabulary)
-    answers, calls = list(vocabulary.answers.values()), {action: action.call for action in actions if action.call}
-    for action in calls:
-        action.condition = logic.all_of([action.condition, action.answer_condition])
-        action.call, action.answer_condition = None, logic.TRUE
-    by_name, now = {(a.schema.name, a.args): a for a in actions}, Moment(vocabulary, problem.node)
-    if twin := next((each for each in actions if by_name[each.schema.name, each.args] is not each), None):
-        raise twin.schema.node.error(f"{twin} moves only under a condition, so it cannot overlap other actions")
-    duratives = [
-        durative
-        for schema, parts in split.items()
-        for args in sorted(vocabulary.reachable.arguments[schema.name])
-        if (durative := _durative(schema, parts, args, by_name, now))
-    ]
-    timed = {by_name[schema.name, ()]: time for time, schema in moments.items()}
-    plain = {each.name for each in domain.schemas if each not in split}
-    actions = (
-        [a for a in actions if a.schema.name in plain] + [a for d in duratives for a in (d.start, d.end)] + [*timed]
-    )
-    running = sum(bit for bit, name in vocabulary.names.items() if name.endswith(" runs"))
-    passed = vocabulary.bit(Atom(f"moment {len(moments) - 1}", ()))
-    goal = logic.all_of([now.condition(problem.goal, {}), Condition(passed, running)])
-    metric = now.amount(syntax.TOTAL_TIME if problem.metric is None else problem.metric, {})
-    clock, duration = vocabulary.variable(syntax.TOTAL_TIME), vocabulary.variable(OWN_DURATION)
-    weights = {term: -factor if problem.maximize else factor for term, factor in metric.terms}
-    flowing = {variable for each in duratives for variable, _ in each.rates}
-    if weights.get(clock, 0.0) < 0 or any(
-        not isinstance(term, Variable) and {clock, *flowing}.intersection(logic.reads(logic.single(term))[1])
-        for term in weights
-    ):
-        cause = "where actions overlap, the metric must be linear in time and must not reward waiting"
-        raise problem.declarations[":metric"].error(f"{cause}; try --sequential")
-    read = _read(actions, duratives, goal) | {duration, *answers} | flowing
-    fluents = {fluent: variable for fluent, variable in vocabulary.variables.items() if variable in read}
-    for slot, variable in enumerate(fluents.values()):
-        variable.slot = slot
-    for index, action in enumerate(actions):
-        kept = (each for each in action.assignments if each[0] in read and each[0] not in answers)
-        action.index, action.assignments = index, tuple(kept)
-    facts = sum(bit for atom, bit in vocabulary.facts.items() if atom in problem.facts)
-    initial = State(facts, tuple(problem.values.get(fluent, 0.0) for fluent in fluents))
-    task = Task([*vocabulary.facts], [*fluents.values()], [], actions, initial, goal, initial_metric, problem.maximize)
-    task.undefined = list(vocabulary.undefined)
-    flow_weights = {variable: weights[variable] for variable in flowing if variable in weights}
-    return TimedTask(task, duratives, timed, duration, weights.get(clock, 0.0), flow_weights, calls, answers)
+    """The task with its starts and ends apart. An action that calls must be durative, and call at its start."""
+    return _Grounder(domain, problem, bridge).timed_task()
 
 
-def _durative(
-    schema: Schema,
-    parts: Halves,
-    args: tuple[str, ...],
-    by_name: dict[tuple[str, tuple[str, ...]], Action],
-    now: Moment,
-) -> Durative | None:
-    start, end = (by_name.get((half.name, args)) for half in parts[:2])
-    binding, rates = dict(zip((each.name for each in schema.parameters), args, strict=True)), dict[Variable, Sum]()
-    if start is None or end is None or (invariant := now.condition(parts.invariant, binding)) is FALSE:
-        return None
-    try:
-        limits = [(limit.operator, now.amount(limit.right, binding)) for limit in schema.duration or ()]
-        for effect in parts.flows:
+class _Grounder:
+    """Grounds the starts, the ends and the timed literals as instantaneous actions, and then pairs them up again."""
+
+    def __init__(self, domain: Domain, problem: Problem, bridge: Bridge) -> None:
+        self._problem = problem
+        late = splitting.late_predicates(domain)
+        self._plain = [schema for schema in domain.schemas if schema.duration is None]
+        self._split = {
+            schema: splitting.halves(schema, late) for schema in domain.schemas if schema.duration is not None
+        }
+        self._moments = splitting.timed_schemas(problem)
+        instantaneous = replace(domain, schemas=self._schemas(domain))
+        self._vocabulary = _vocabulary(instantaneous, problem, bridge)
+        self._now = Moment(self._vocabulary, problem.node)
+        self._ground, self._initial_metric = composed_actions(instantaneous, problem, bridge, self._vocabulary)
+        self._by_name = {(action.schema.name, action.args): action for action in self._ground}
+
+    def _schemas(self, domain: Domain) -> list[Schema]:
+        schemas = list(self._plain)
+        for parts in self._split.values():
+            schemas += [parts.start, parts.end]
+        schemas += self._moments.values()
+        # The rest are never applied. They only tell the grounder which numbers change.
+        for parts in self._split.values():
+            schemas.append(replace(parts.start, name=f"{parts.start.name} flows", effects=parts.flows))
+        sets_duration = Effect(Update("assign", OWN_DURATION, 0.0))
+        # This one is durative, which also keeps the grounder from counting each step as a second.
+        schemas.append(Schema(OWN_DURATION.name, (), syntax.ALWAYS, (sets_duration,), (), domain.node))
+        return schemas
+
+    def timed_task(self) -> TimedTask:
+        calls = self._take_out_calls()
+        duratives = list(self._duratives())
+        moments = {self._moment(time, schema): time for time, schema in self._moments.items()}
+        plain_names = {schema.name for schema in self._plain}
+        actions = [action for action in self._ground if action.schema.name in plain_names]
+        for durative in duratives:
+            actions += [durative.start, durative.end]
+        actions += moments
+        goal = self._goal(duratives)
+        flowing = _flowing(duratives)
+        time_weight, flow_weights = self._weights(flowing)
+        duration = self._vocabulary.variable(OWN_DURATION)
+        answers = list(self._vocabulary.answers.values())
+        _check_rates(duratives, {*flowing, *answers})
+        kept = _numbers_read(actions, duratives, goal) | {duration, *answers, *flowing}
+        task = self._task(actions, goal, kept)
+        return TimedTask(task, duratives, moments, duration, time_weight, flow_weights, calls, answers)
+
+    def _take_out_calls(self) -> dict[Action, Call]:
+        """The search asks the attachment before it tests a start, so the task's actions need not know of calls."""
+        calls = {}
+        for action in self._ground:
+            if self._by_name[action.schema.name, action.args] is not action:
+                cause = f"{action} moves only under a condition, so it cannot overlap other actions"
+                raise action.schema.node.error(cause)
+            if action.call:
+                calls[action] = action.call
+                action.condition = logic.all_of([action.condition, action.answer_condition])
+                action.call = None
+                action.answer_condition = logic.TRUE
+        return calls
+
+    def _moment(self, time: float, schema: Schema) -> Action:
+        if (schema.name, ()) not in self._by_name:
+            raise schema.node.error(f"the timed effect at {time:g} reads a fluent that has no value, or divides by 0")
+        return self._by_name[schema.name, ()]
+
+    def _duratives(self) -> Iterator[Durative]:
+        for schema, parts in self._split.items():
+            for args in sorted(self._vocabulary.reachable.arguments[schema.name]):
+                durative = self._durative(schema, parts, args)
+                if durative is not None:
+                    yield durative
+
+    def _durative(self, schema: Schema, parts: Halves, args: tuple[str, ...]) -> Durative | None:
+        """None if it can never run from its start to its end."""
+        start = self._by_name.get((parts.start.name, args))
+        end = self._by_name.get((parts.end.name, args))
+        if start is None or end is None:
+            return None
+        binding = dict(zip((each.name for each in schema.parameters), args, strict=True))
+        invariant = self._now.condition(parts.invariant, binding)
+        at_end = end.condition
+        end.condition = logic.all_of([at_end, invariant])
+        if end.condition is FALSE:
+            return None
+        try:
+            limits = [(limit.operator, self._now.amount(limit.right, binding)) for limit in schema.duration or ()]
+            rates = self._rates(schema, parts.flows, binding)
+        except ArithmeticError:
+            return None
+        at_start = self._now.condition(parts.at_start, binding)
+        running_fact = self._vocabulary.bit(splitting.running_atom(schema, args)).bit_length() - 1
+        return Durative(start, end, invariant, limits, rates, at_start, at_end, running_fact)
+
+    def _rates(self, schema: Schema, flows: tuple[Effect, ...], binding: Binding) -> list[tuple[Variable, Sum]]:
+        rates: dict[Variable, Sum] = {}
+        for effect in flows:
             update = effect.change
             assert isinstance(update, Update)
-            for inner in now.vocabulary.objects.extend(binding, effect.parameters, schema.node):
-                variable = now.vocabulary.variable(Fluent(update.fluent.name, bound(update.fluent.args, inner)))
-                sign = 1.0 if update.operator == "increase" else -1.0
-                rates[variable] = rates.get(variable, ZERO).plus(now.amount(update.value, inner), sign)
-    except ArithmeticError:
-        return None
-    if any(rate.terms for rate in rates.values()):
-        raise schema.node.error(
-            f"a continuous effect of {start} has a rate that changes; only linear ones are supported"
+            sign = {"increase": 1.0, "decrease": -1.0}[update.operator]
+            for inner in self._vocabulary.objects.extend(binding, effect.parameters, schema.node):
+                variable = self._vocabulary.variable(syntax.bound(update.fluent, inner))
+                rates[variable] = rates.get(variable, ZERO).plus(self._now.amount(update.value, inner), sign)
+        return list(rates.items())
+
+    def _goal(self, duratives: list[Durative]) -> Condition:
+        last_moment = self._vocabulary.bit(splitting.passed_atom(len(self._moments) - 1))
+        running = sum(1 << durative.running_fact for durative in duratives)
+        return logic.all_of([self._now.condition(self._problem.goal, {}), Condition(true=last_moment, false=running)])
+
+    def _weights(self, flowing: list[Variable]) -> tuple[float, dict[Variable, float]]:
+        """What the metric charges for a second of makespan, and for a unit of each flowing number that it reads."""
+        problem = self._problem
+        metric = self._now.amount(syntax.TOTAL_TIME if problem.metric is None else problem.metric, {})
+        if problem.maximize:
+            metric = ZERO.plus(metric, -1.0)
+        weights = dict(metric.terms)
+        clock = self._vocabulary.variable(syntax.TOTAL_TIME)
+        nonlinear_terms = [logic.single(term) for term in weights if not isinstance(term, Variable)]
+        _, read_nonlinearly = logic.reads(*nonlinear_terms)
+        if weights.get(clock, 0.0) < 0 or {clock, *flowing}.intersection(read_nonlinearly):
+            cause = "where actions overlap, the metric must be linear in time and must not reward waiting"
+            raise problem.declarations[":metric"].error(f"{cause}; try --sequential")
+        return weights.get(clock, 0.0), {variable: weights[variable] for variable in flowing if variable in weights}
+
+    def _task(self, actions: list[Action], goal: Condition, kept: set[Variable]) -> Task:
+        """The task whose states hold only the numbers in `kept`."""
+        problem = self._problem
+        vocabulary = self._vocabulary
+        variables = {fluent: variable for fluent, variable in vocabulary.variables.items() if variable in kept}
+        for slot, variable in enumerate(variables.values()):
+            variable.slot = slot
+        assignable = kept - set(vocabulary.answers.values())
+        for index, action in enumerate(actions):
+            action.index = index
+            action.assignments = tuple(each for each in action.assignments if each[0] in assignable)
+        facts = sum(bit for atom, bit in vocabulary.facts.items() if atom in problem.facts)
+        values = tuple(problem.values.get(fluent, 0.0) for fluent in variables)
+        return Task(
+            facts=list(vocabulary.facts),
+            variables=list(variables.values()),
+            answers=[],
+            actions=actions,
+            initial=State(facts, values),
+            goal=goal,
+            initial_metric=self._initial_metric,
+            maximize=problem.maximize,
+            undefined=list(vocabulary.undefined),
         )
-    return Durative(start, end, invariant, limits, [(variable, rate.constant) for variable, rate in rates.items()])
 
 
-def _read(actions: list[Action], duratives: list[Durative], goal: Condition) -> set[Variable]:
+def _vocabulary(domain: Domain, problem: Problem, bridge: Bridge) -> Vocabulary:
+    vocabulary = Vocabulary(domain, problem, bridge)
+    vocabulary.answers = {name: vocabulary.variable(Fluent(name)) for name in bridge.answers}
+    # Adding a fact that is always true changes nothing, yet no validator lets it coincide with another use of the fact.
+    always_true = (vocabulary.reachable.added & problem.facts.keys()) - vocabulary.reachable.deleted
+    always_false = vocabulary.reachable.deleted - vocabulary.reachable.added - problem.facts.keys()
+    for atom in sorted(always_true | always_false, key=lambda each: (each.name, each.args)):
+        vocabulary.numbered(atom)
+    return vocabulary
+
+
+def _flowing(duratives: list[Durative]) -> list[Variable]:
+    variables: dict[Variable, None] = {}
+    for durative in duratives:
+        variables |= dict.fromkeys(variable for variable, _ in durative.flows)
+    return list(variables)
+
+
+def _check_rates(duratives: list[Durative], unsteady: set[Variable]) -> None:
+    """A rate may change at an event, but not between two."""
+    for durative in duratives:
+        _, read = logic.reads(*(rate for _, rate in durative.flows))
+        if unsteady.intersection(read):
+            cause = f"a continuous effect of {durative.start} has a rate that changes continuously or with the path"
+            raise durative.start.schema.node.error(f"{cause}; only linear ones are supported")
+
+
+def _numbers_read(actions: list[Action], duratives: list[Durative], goal: Condition) -> set[Variable]:
     """The numbers on which anything depends. Tallies that only the metric reads are no part of a state."""
-    parts: list[Condition | Sum] = [goal, *(amount for each in duratives for _, amount in each.limits)]
+    parts: list[Condition | Sum] = [goal]
+    for durative in duratives:
+        parts += [amount for _, amount in durative.limits]
+        parts += [rate for _, rate in durative.flows]
     for action in actions:
         parts += [action.condition, action.cost, *(switch.condition for switch in action.switches)]
-    read, count = set(logic.reads(*parts)[1]), -1
-    while len(read) > count:
-        count = len(read)
-        read.update(logic.reads(*(amount for a in actions for v, amount in a.assignments if v in read))[1])
+    read = set[Variable]()
+    while parts:
+        fresh = set(logic.reads(*parts)[1]) - read
+        read |= fresh
+        parts = []
+        for action in actions:
+            parts += [amount for variable, amount in action.assignments if variable in fresh]
     return read

@@ -32,9 +32,7 @@ def write_problem(problem: Problem, domain: Domain) -> str:
         for name, types in own.items()
     }
     values = [parenthesised("=", write(fluent), write(value)) for fluent, value in problem.values.items()]
-    values += [
-        parenthesised("at", write(time), write(change).replace("(assign ", "(= ", 1)) for time, change in problem.timed
-    ]
+    values += [parenthesised("at", write(time), _effect(effect)) for time, effect in problem.timed]
     sections = [
         parenthesised(":domain", domain.name),
         parenthesised(":objects", *_declarations({name: types or own[name] for name, types in direct.items()})),

@@ -52,13 +52,15 @@ class Steps:
     def __init__(self, domain: Domain, problem: Problem, bridge: Bridge) -> None:
         self._problem, self._bridge, self._environment = problem, bridge, Environment()
         self._up, self._make = UpProblem("plan", self._environment), self._environment.expression_manager
-        self._starts_at_zero = {*syntax.functions_written(domain), *bridge.answers, syntax.TOTAL_TIME.name}
+        self._starts_at_zero = {*bridge.answers, syntax.TOTAL_TIME.name}
         self._domain, self._is_timed = domain, domain.is_timed
         self._derived: dict[Atom, Any] = {}
         self._open: tuple[frozenset[str], list[Atom]] = frozenset(), []  # a recursion, and its facts so far
         self._plan: list[Any] = []
         self._moment = self._rounds = 0  # the steps before the present state, and those that have derived facts in it
         changes = [effect.change for schema in domain.schemas for effect in schema.effects]
+        changes += [effect.change for _, effect in problem.timed]
+        self._starts_at_zero.update(change.fluent.name for change in changes if isinstance(change, Update))
         self._changing = {getattr(change, "body", change).name for change in changes if not isinstance(change, Update)}  # type: ignore[union-attr]
         self._fluents: dict[Atom | Fluent, Any] = {}
         self._faults: dict[Any, Fault] = {}

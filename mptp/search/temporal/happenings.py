@@ -1,145 +1,140 @@
-"""Partial plans, and what adding a start, an end or a timed literal does to one (after Coles et al., 2010, POPF)."""
+"""Partial plans, and what adding a start, an end or a timed literal does to one (after Coles et al., 2010, POPF).
+
+A partial plan is a sequence of events with the state after them. Its temporal network orders an event only after the
+earlier ones with which it shares a resource (see interference.py), so the sequence stands for all its schedules. Each
+of those is valid, and each valid plan is a schedule of the sequence that has its events in the order of time.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from mptp.pddl import logic
-from mptp.pddl.composition import SHORTEST_DURATION
-from mptp.pddl.logic import EPSILON, TRUE, Condition, Positive, Sum, bits
+from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action
 from mptp.pddl.timed_task import Durative, TimedTask
 from mptp.search.attachment import Attachment
-from mptp.search.temporal.linear import Amount, Linear, evaluated, minimised
-from mptp.search.temporal.temporal_network import MAKESPAN, Event, as_rows, extended
-
-_STRICTLY = 1e-6
-
-
-class Running(NamedTuple):
-    durative: Durative
-    start: int  # the event
-    least: float
-    most: float
-    duration: Amount
-    answers: tuple[float, ...]
+from mptp.search.temporal import temporal_network
+from mptp.search.temporal.interference import Footprint, Interference, expressions_of, resource_of, resources_in
+from mptp.search.temporal.linear import Amount, Linear, Solution, difference, evaluated, minimised
+from mptp.search.temporal.temporal_network import MAKESPAN, Event
+from mptp.search.temporal.valuation import Running, Valuation
 
 
 @dataclass(slots=True, eq=False)
 class PartialPlan:
-    """Resources are facts by their numbers, and numbers by ~slot."""
+    """Some events, the state after them, and what later events must be ordered after. It is never changed."""
 
     facts: int
     values: tuple[Amount, ...]
-    running: tuple[Running, ...]
-    events: tuple[Event, ...]
-    times: tuple[float, ...]  # the earliest, as far as the network alone says
-    costs: tuple[Amount, ...]  # by event, time aside
-    writers: dict[int, int]  # by resource: the last event that changed it
-    readers: dict[int, tuple[int, ...]]  # and those that have read it since
-    rows: tuple[Linear, ...]  # numeric conditions that depend on the times; each is at least 0
-    labels: tuple[int, ...]  # by event: equal where the action and all that precedes it are
-    attached: Any = None
+    running: tuple[Running, ...] = ()
+    events: tuple[Event, ...] = ()
+    times: tuple[float, ...] = ()  # by event: the earliest, as far as the temporal network alone says
+    costs: tuple[Amount, ...] = ()  # by event, time aside
+    writers: dict[int, int] = field(default_factory=dict)  # by resource: the last event that changed it
+    readers: dict[int, tuple[int, ...]] = field(default_factory=dict)  # by resource: the events that read it since
+    rows: tuple[Linear, ...] = ()  # numeric conditions that depend on the times; each is at least 0
+    labels: tuple[int, ...] = ()  # by event: a hash of its action and of all that it is ordered after
+    attached: Any = None  # the attachment's state
+    watchers: dict[int, tuple[int, ...]] = field(default_factory=dict)  # like `readers`, for invariants
+    broken: tuple[Running, ...] = ()  # the actions whose invariants fail, which the same instant must still mend
 
     @property
     def makespan(self) -> float:
-        ends = (self.times[each.start] + each.least for each in self.running)
-        return max([0.0, *ends, *(time for time, e in zip(self.times, self.events, strict=True) if not e.is_given)])
-
-
-def _resources(*parts: Condition | Sum) -> set[int]:
-    facts, variables = logic.reads(*parts)
-    return {*bits(facts), *(~variable.slot for variable in variables)}
+        """The earliest time at which all its actions can have ended."""
+        ends = [self.times[each.start] + each.least for each in self.running]
+        return max([_last_time(self.events, self.times), *ends])
 
 
 class Happenings:
-    """An action never overlaps itself. If `exclusive`, it overlaps no other either. A call has one outcome."""
+    """Extends and schedules the partial plans of one task.
+
+    An action never overlaps itself. If `exclusive`, it overlaps no other either. Events that interfere lie `separation`
+    seconds apart. Only the first outcome of a call to the attachment is used.
+    """
 
     def __init__(
         self, timed: TimedTask, separation: float, exclusive: bool, attachment: Attachment[Any] | None = None
     ) -> None:
-        self.timed, self.separation, self.exclusive, self.attachment = timed, separation, exclusive, attachment
-        task, own = timed.task, {~variable.slot for variable in (timed.duration, *timed.answers)}
-        self.starts, self.ends = ({getattr(d, half): d for d in timed.duratives} for half in ("start", "end"))
-        self._flowing = {~variable.slot for each in timed.duratives for variable, _ in each.rates}
-        self._reads, self._writes = dict[Action, set[int]](), dict[Action, set[int]]()
-        for action in task.actions:
-            durative = self.starts.get(action) or self.ends.get(action)
-            parts = [*self._amounts(action), *(each.condition for each in action.switches)]
-            written = {*bits(action.touched[0] | action.touched[1]), *(~v.slot for v, _ in action.assignments)}
-            if durative:
-                parts += [durative.invariant, *(amount for _, amount in durative.limits if action is durative.start)]
-                written |= {~variable.slot for variable, _ in durative.rates}
-            self._reads[action] = _resources(*parts) - own
-            # A flowing number is brought up to date by whatever touches it, so those events keep their order.
-            self._writes[action] = written | (self._reads[action] & self._flowing)
-        self._flexible = {
-            each
-            for each in timed.duratives
-            if ~timed.duration.slot in _resources(*self._amounts(each.start), *self._amounts(each.end))
-        }
-        self.root = PartialPlan(
-            *task.initial, (), (), (), (), {}, {}, (), (), attachment and attachment.initial_state()
-        )
-        self.was_late = False  # whether any event failed for its time alone
+        self.timed = timed
+        self.separation = separation
+        self.exclusive = exclusive
+        self.attachment = attachment
+        self.starts = {durative.start: durative for durative in timed.duratives}
+        self.ends = {durative.end: durative for durative in timed.duratives}
+        self.interference = Interference(timed)
+        self.root = PartialPlan(*timed.task.initial)  # the plan with no events
+        if attachment is not None:
+            self.root.attached = attachment.initial_state()
+        self.was_late = False  # whether any event has failed for its time alone
+        self._reading_duration = {each for each in timed.duratives if self._reads_duration(each)}
+        self._no_answers = (0.0,) * len(timed.answers)
+
+    def _reads_duration(self, durative: Durative) -> bool:
+        start = durative.start
+        end = durative.end
+        read = resources_in(start.condition, end.condition, *expressions_of(start), *expressions_of(end))
+        return resource_of(self.timed.duration) in read
 
     def asking(self, attachment: Attachment[Any]) -> Happenings:
+        """The same task with another attachment."""
         other = copy(self)
-        other.attachment, other.root = attachment, replace(self.root, attached=attachment.initial_state())
+        other.attachment = attachment
+        other.root = replace(self.root, attached=attachment.initial_state())
         return other
 
-    @staticmethod
-    def _amounts(action: Action) -> list[Condition | Sum]:
-        return [action.condition, action.cost, *(amount for _, amount in action.assignments)]
-
-    def can_end_at_once(self, durative: Durative) -> bool:
-        """Whether no plan is lost if the end is added right after the start: it only adds facts that harm nothing."""
-        start, end = durative.start, durative.end
-        mark = start.add & end.delete & start.condition.false
-        if durative.rates or end.switches or end.assignments or end.delete != mark or mark.bit_count() > 1:
-            return False
-        invariant = durative.invariant
-        if invariant.tests or end.condition != invariant._replace(true=invariant.true | mark):
-            return False
-        return not self._harmful & end.add
-
-    @cached_property
-    def _harmful(self) -> int:
-        """The facts that some action would rather have false, or deletes without needing them."""
-        facts = logic.reads(self.timed.task.goal._replace(true=0))[0]
-        for each in self.timed.task.actions:
-            facts |= logic.reads(each.condition._replace(true=0), each.cost, *(s.condition for s in each.switches))[0]
-            facts |= each.touched[1] & ~each.condition.true
-        return facts
-
     def options(self, plan: PartialPlan) -> Iterator[Action]:
-        is_busy = self.exclusive and plan.running
+        """The events that may come next, as far as the facts say."""
+        if plan.broken:
+            yield from self._menders(plan.broken[0].durative)
+            return
+        facts = plan.facts
+        is_busy = self.exclusive and bool(plan.running)
         for action in self.timed.task.actions:
             true, false, _ = action.condition
-            may_follow = plan.facts & true == true and not plan.facts & false
-            if may_follow and (not is_busy or action in self.ends or action in self.timed.moments):
+            if facts & true != true or facts & false:
+                continue
+            if not is_busy or action in self.ends or action in self.timed.moments:
+                yield action
+
+    def _menders(self, durative: Durative) -> Iterator[Action]:
+        """The events that may end the action, or make its invariant hold again, at the instant at which it broke."""
+        interference = self.interference
+        for action in self.timed.task.actions:
+            may_mend = (
+                action is durative.end or interference.footprints[action].writes & interference.invariants[durative]
+            )
+            may_happen = not self.exclusive or action in self.ends or action in self.timed.moments
+            if may_mend and may_happen and action in interference.entangled:
                 yield action
 
     def whole(self, plan: PartialPlan, action: Action) -> PartialPlan | None:
-        """After the action's start and its end."""
-        child, durative = self.after(plan, action), self.starts.get(action)
-        return self.after(child, durative.end) if child and durative else child
+        """The plan with this action added, and its end too if it is a start. None if that cannot be."""
+        child = self.after(plan, action)
+        if child is None or action not in self.starts:
+            return child
+        return self.after(child, self.starts[action].end)
 
     def after(self, plan: PartialPlan, action: Action, not_before: float = 0.0) -> PartialPlan | None:
+        """The plan with this event added, at the time `not_before` or later. None if that cannot be."""
         try:
             return self._after(plan, action, not_before)
         except ZeroDivisionError:
             return None
 
     def cost(self, plan: PartialPlan) -> float:
-        """Infinite unless it is a whole plan."""
-        goal = self.timed.task.goal
-        if plan.running or plan.facts & goal.true != goal.true or not (solution := self.scheduled(plan, True)):
+        """The cost of its best schedule. Infinite unless it is a whole plan."""
+        if plan.running:
+            return math.inf
+        rows = self._rows_with_goal(plan)
+        if rows is None:
+            return math.inf
+        solution = self._best_times(plan, plan.events, self._objective(plan), rows)
+        if solution is None:
+            self.was_late = True
             return math.inf
         return evaluated(sum(plan.costs), solution) + self.timed.time_weight * solution.get(MAKESPAN, 0.0)
 
@@ -147,134 +142,292 @@ class Happenings:
         """What its separations may cost. No order of events is chosen for less."""
         return self.timed.time_weight * self.separation * len(plan.events) + EPSILON
 
+    def scheduled(self, plan: PartialPlan, is_done: bool, margin: float = 0.0) -> Solution | None:
+        """The best times, by the events' numbers and MAKESPAN, with `margin` to spare in numeric conditions.
+
+        If `is_done`, the goal must hold too, and the times are those to carry out: ordered events share an instant only
+        if the plan depends on it. Otherwise they give the least makespan. None if there are no such times.
+        """
+        if is_done:
+            rows = self._rows_with_goal(plan)
+            objective = self._objective(plan)
+            networks = temporal_network.loosest_first(plan.events)
+        else:
+            rows = list(plan.rows)
+            objective = Linear({MAKESPAN: 1.0})
+            networks = iter([plan.events])
+        if rows is None:
+            return None
+        # A row that ties a duration to its start and end has no constant, and can spare nothing.
+        rows = [row - margin if row.constant else row for row in rows]
+        for events in networks:
+            solution = self._best_times(plan, events, objective, rows)
+            if solution is not None:
+                return solution
+        self.was_late = True
+        return None
+
+    def _rows_with_goal(self, plan: PartialPlan) -> list[Linear] | None:
+        """None if the goal fails under every schedule."""
+        state = self._valuation(plan)
+        try:
+            is_reached = state.require(self.timed.task.goal)
+        except ZeroDivisionError:
+            return None
+        return state.rows if is_reached else None
+
+    def _objective(self, plan: PartialPlan) -> Linear:
+        """The plan's cost. Where time is free, the shorter of two schedules is still preferred."""
+        objective: Linear = Linear({MAKESPAN: max(self.timed.time_weight, EPSILON)}) + sum(plan.costs)
+        return objective
+
+    def _best_times(
+        self, plan: PartialPlan, events: Sequence[Event], objective: Linear, rows: list[Linear]
+    ) -> Solution | None:
+        """`events` are the plan's, perhaps with more separations."""
+        if rows or objective.terms.keys() != {MAKESPAN}:
+            return minimised(objective, [*rows, *temporal_network.as_rows(events, self.separation)])
+        if events is plan.events:
+            return {MAKESPAN: plan.makespan, **dict(enumerate(plan.times))}
+        times = temporal_network.earliest_times(events, self.separation)
+        if times is None:
+            return None
+        return {MAKESPAN: _last_time(events, times), **dict(enumerate(times))}
+
+    def _valuation(self, plan: PartialPlan) -> Valuation:
+        return Valuation(self.timed, plan.facts, list(plan.values), list(plan.rows))
+
     def _after(self, plan: PartialPlan, action: Action, not_before: float) -> PartialPlan | None:
-        index, running, rows, values = len(plan.events), plan.running, list(plan.rows), list(plan.values)
-        reads, writes = self._reads[action], self._writes[action]
-        guards = [each.durative.invariant for each in running]
-        for guard in guards if self._flowing else ():
-            if (watched := _resources(guard)) & writes:
-                writes = writes | (watched & self._flowing)
-        cost = self._flow(plan, writes & self._flowing, values)
-        own = next((each for each in running if each.durative.end is action), None)
-        attached, answers = plan.attached, own.answers if own else (0.0,) * len(self.timed.answers)
-        if self.attachment and (call := self.timed.calls.get(action)):
-            if not (outcome := next(iter(self.attachment.outcomes(call, attached)), None)):
+        footprint = self._footprint(plan, action)
+        state = self._valuation(plan)
+        cost: Amount = 0.0
+        if self.interference.flowing & footprint.writes:
+            cost = self._flow(plan, footprint, state)
+            if not all(map(state.keeps_invariant, self._affected(plan.running, footprint, plan.broken))):
                 return None
-            attached, answers = outcome.state, tuple(outcome.values[each.name] for each in self.timed.answers)
-        for variable, answer in zip(self.timed.answers, answers, strict=True):
-            values[variable.slot] = answer
-        if durative := self.starts.get(action):
-            if not (own := self._started(durative, plan.facts, values, index, answers)):
-                return None
-            running = (*running, own)
-        elif own:
-            running = tuple(each for each in running if each is not own)
-            if isinstance(own.duration, Linear):
-                rows += [gap := Linear({index: 1.0, own.start: -1.0}) - own.duration, gap * -1.0]
-        slot = self.timed.duration.slot
-        values[slot], facts, add, delete = own.duration if own else 0.0, plan.facts, action.add, action.delete
-        watching = [guard for guard in guards if self._flowing and _resources(guard) & writes]
-        if not all(_require(each, facts, values, rows) for each in (action.condition, *watching)):
+        asked = self._ask(plan, action)
+        if asked is None:
             return None
-        for switch in action.switches:
-            if switch.condition.holds(facts, values):
-                add, delete = add | switch.add, delete | switch.delete
-        cost += action.cost.value(facts, values)
-        for variable, new in [(variable, amount.value(facts, values)) for variable, amount in action.assignments]:
-            values[variable.slot] = new if isinstance(new, Linear) else round(new, 12)
-        facts, values[slot] = facts & ~delete | add, 0.0
-        if not all(_require(each.durative.invariant, facts, values, rows) for each in running):
+        answers, attached = asked
+        begun = self._begin(plan, action, state, answers)
+        if begun is None:
             return None
-        for variable in self.timed.answers:
-            values[variable.slot] = 0.0
-        event = self._event(plan, action, reads, writes, None if durative else own)
-        events = *plan.events, event._replace(earliest=not_before) if not_before else event
-        if (times := extended(events, plan.times, self.separation)) is None:
+        own, running = begun
+        cost += state.apply(action)
+        broken = self._broken(plan, running, footprint, state)
+        if broken and action not in self.interference.entangled:
+            return None
+        state.adopt(0.0, self._no_answers)
+        event = self._event(plan, action, footprint, own, not_before)
+        events = (*plan.events, event)
+        times = temporal_network.extended(events, plan.times, self.separation)
+        if times is None:
             self.was_late = True
             return None
-        writers, readers = plan.writers | dict.fromkeys(writes, index), plan.readers | dict.fromkeys(writes, ())
-        readers |= {each: (*readers.get(each, ()), index) for each in reads - writes}
-        label = hash((action.index, *sorted(plan.labels[each] for each in event.after)))
-        costs, labels = (*plan.costs, cost), (*plan.labels, label)
+        number = len(plan.events)
         child = PartialPlan(
-            facts, tuple(values), running, events, times, costs, writers, readers, tuple(rows), labels, attached
+            facts=state.facts,
+            values=tuple(state.values),
+            running=running,
+            events=events,
+            times=times,
+            costs=(*plan.costs, cost),
+            writers=plan.writers | dict.fromkeys(footprint.writes, number),
+            readers=_users_after(plan.readers, footprint.reads, footprint.writes, number),
+            rows=tuple(state.rows),
+            labels=(*plan.labels, _label(plan, event)),
+            attached=attached,
+            watchers=_users_after(plan.watchers, footprint.watches, footprint.writes, number),
+            broken=broken,
         )
-        return child if all(self._can_end(child, each) for each in running if each is not own) else None
+        for each in running:
+            if each is not own and not self._can_end(child, each):
+                self.was_late = True
+                return None
+        return child
 
-    def _can_end(self, plan: PartialPlan, running: Running) -> bool:
-        """Whether its end still fits after the events that it must follow."""
-        end = running.durative.end
-        event = self._event(plan, end, self._reads[end], self._writes[end], running)
-        fits = extended((*plan.events, event), plan.times, self.separation) is not None
-        self.was_late |= not fits
-        return fits
+    def _footprint(self, plan: PartialPlan, action: Action) -> Footprint:
+        coupled = self.interference.coupled
+        if not (coupled and plan.running):
+            return self.interference.footprints[action]
+        couplings = [coupled[each.durative] for each in plan.running if each.durative in coupled]
+        return self.interference.footprint_during(action, couplings)
 
-    def _flow(self, plan: PartialPlan, resources: set[int], values: list[Amount]) -> Amount:
-        """Bring these numbers up to the next event's time. Returns what that adds to the metric."""
+    def _flow(self, plan: PartialPlan, footprint: Footprint, state: Valuation) -> Amount:
+        """Bring the flowing numbers that the next event uses up to its time. Returns what that adds to the cost."""
         cost: Amount = 0.0
-        for variable, rate in (each for run in plan.running for each in run.durative.rates):
-            if ~variable.slot in resources:
-                change = Linear({len(plan.events): 1.0, plan.writers[~variable.slot]: -1.0}) * rate
-                values[variable.slot] += change
-                cost += change * self.timed.flow_weights.get(variable, 0.0)
+        for running in plan.running:
+            for variable, rate in running.durative.flows:
+                resource = resource_of(variable)
+                if resource in footprint.writes:
+                    seconds = difference(len(plan.events), plan.writers[resource])
+                    change = seconds * rate.value(plan.facts, plan.values)
+                    state.values[variable.slot] += change
+                    cost += change * self.timed.flow_weights.get(variable, 0.0)
         return cost
 
-    def _started(
-        self, durative: Durative, facts: int, values: list[Amount], index: int, answers: tuple[float, ...]
-    ) -> Running | None:
-        limits = [(operator, amount.value(facts, values)) for operator, amount in durative.limits]
-        floors = [value + SHORTEST_DURATION * (sign == ">") for sign, value in limits if sign[0] != "<"]
-        least = max(floors, default=SHORTEST_DURATION)
-        most = min(
-            (value - SHORTEST_DURATION * (sign == "<") for sign, value in limits if sign[0] != ">"), default=math.inf
-        )
-        if least < 0 or most < least - EPSILON:
+    def _affected(
+        self, running: tuple[Running, ...], footprint: Footprint, but_for: tuple[Running, ...]
+    ) -> Iterator[Running]:
+        """The running actions whose invariants read something that the event changes."""
+        for each in running:
+            if self.interference.invariants[each.durative] & footprint.writes and each not in but_for:
+                yield each
+
+    def _ask(self, plan: PartialPlan, action: Action) -> tuple[tuple[float, ...], Any] | None:
+        """The attachment's answers to the action's call, if it makes one, and its next state. None if it has none."""
+        call = self.timed.calls.get(action)
+        if call is None or self.attachment is None:
+            return self._no_answers, plan.attached
+        for outcome in self.attachment.outcomes(call, plan.attached):
+            return tuple(outcome.values[each.name] for each in self.timed.answers), outcome.state
+        return None
+
+    def _begin(
+        self, plan: PartialPlan, action: Action, state: Valuation, answers: tuple[float, ...]
+    ) -> tuple[Running | None, tuple[Running, ...]] | None:
+        """Test the event's condition, and have `state` read the duration and the answers of its action.
+
+        Returns that action if it is durative, and all that run after the event. None if the event cannot happen.
+        """
+        own = None
+        running = plan.running
+        condition = action.condition
+        if action in self.starts:
+            durative = self.starts[action]
+            own = state.started(durative, len(plan.events), answers, durative in self._reading_duration)
+            if own is None:
+                return None
+            running = (*running, own)
+        elif action in self.ends:
+            own = next((each for each in running if each.durative.end is action), None)
+            if own is None:
+                return None
+            running = tuple(each for each in running if each is not own)
+            if isinstance(own.duration, Linear):
+                excess = difference(len(plan.events), own.start) - own.duration
+                state.rows += [excess, excess * -1.0]
+            if own in plan.broken:
+                condition = own.durative.at_end  # the invariant need not hold at the instant of the end
+        if own is None:
+            state.adopt(0.0, answers)
+        else:
+            state.adopt(own.duration, own.answers)
+        if not state.require(condition):
             return None
-        is_chosen = durative in self._flexible and most > least
-        duration = Linear({("duration", index): 1.0}) if is_chosen else least
-        return Running(durative, index, least, most, duration, answers)
+        return own, running
+
+    def _broken(
+        self, plan: PartialPlan, running: tuple[Running, ...], footprint: Footprint, state: Valuation
+    ) -> tuple[Running, ...]:
+        """Those of the running actions whose invariants fail after the event."""
+        broken = []
+        for each in running:
+            is_new = each.start == len(plan.events)
+            may_fail = is_new or each in plan.broken or self.interference.invariants[each.durative] & footprint.writes
+            if may_fail and not state.keeps_invariant(each):
+                broken.append(each)
+        return tuple(broken)
 
     def _event(
-        self, plan: PartialPlan, action: Action, reads: set[int], writes: set[int], own: Running | None
+        self, plan: PartialPlan, action: Action, footprint: Footprint, own: Running | None, not_before: float
     ) -> Event:
-        moments = self.timed.moments
-        after = {plan.writers[each] for each in reads | writes if each in plan.writers}
-        after.update(reader for each in writes for reader in plan.readers.get(each, ()))
-        if action in moments:
-            others = tuple(each for each in after if not plan.events[each].is_given)
-            return Event(action, others, moments[action], moments[action], is_given=True)
+        """The next event with its constraints. `own` is the action that it starts or ends, if any."""
+        after, apart = _predecessors(plan, footprint)
+        is_tied = bool(plan.broken)
+        if action in self.timed.moments:
+            time = self.timed.moments[action]
+            # Timed literals have their times, however close together those are.
+            after = {each for each in after if not plan.events[each].is_given}
+            apart &= after
+            if is_tied:
+                after.add(len(plan.events) - 1)
+            return Event(action, tuple(after), time, time, is_given=True, apart=tuple(apart), is_tied=is_tied)
         if self.exclusive:
-            after.update([index for index, event in enumerate(plan.events) if not event.is_given][-1:])
-        ahead = (m for m in moments if not plan.facts & m.condition.false and self._writes[m] & (reads | writes))
-        latest = min(map(moments.__getitem__, ahead), default=math.inf) - self.separation
-        if own is None:
-            return Event(action, tuple(after), 0.0, latest)
-        return Event(action, tuple(after - {own.start}), 0.0, latest, own.start, own.least, own.most)
+            apart.update([number for number, event in enumerate(plan.events) if not event.is_given][-1:])
+            after |= apart
+        latest = self._deadline(plan, footprint)
+        ending = own if action in self.ends else None
+        if ending is not None:
+            after.discard(ending.start)
+            apart.discard(ending.start)
+        if is_tied:
+            after.add(len(plan.events) - 1)
+        event = Event(action, tuple(after), not_before, latest, apart=tuple(apart), is_tied=is_tied)
+        if ending is None:
+            return event
+        return event._replace(start=ending.start, least=ending.least, most=ending.most)
 
-    def scheduled(self, plan: PartialPlan, is_done: bool, margin: float = 0.0) -> dict[Hashable, float] | None:
-        """The best times for a plan with numeric rows, which keep this margin. If `is_done` the goal holds too."""
-        rows = list(plan.rows)
-        if is_done and not _require(self.timed.task.goal, plan.facts, list(plan.values), rows):
-            return None
-        objective = Linear({MAKESPAN: max(self.timed.time_weight, EPSILON) if is_done else 1.0})
-        objective += sum(plan.costs) if is_done else 0.0
-        if not rows and objective.terms.keys() == {MAKESPAN}:
-            return {MAKESPAN: plan.makespan, **dict(enumerate(plan.times))}
-        rows = [row - margin * bool(row.constant) for row in rows]  # those that tie a duration to its ends have none
-        solution = minimised(objective, [*rows, *as_rows(plan.events, self.separation)])
-        self.was_late |= solution is None
-        return solution
+    def _literals_ahead(self, plan: PartialPlan) -> Iterator[tuple[Action, float]]:
+        """The timed literals that the plan does not hold yet, in order and with their times."""
+        for literal, time in self.timed.moments.items():
+            if not plan.facts & literal.condition.false:
+                yield literal, time
+
+    def _deadline(self, plan: PartialPlan, footprint: Footprint) -> float:
+        """The latest time for the next event, which the timed literals that are added later must be able to follow."""
+        deadline = math.inf
+        for literal, time in self._literals_ahead(plan):
+            other = self.interference.footprints[literal]
+            if footprint.interferes_with(other):
+                return min(deadline, time - self.separation)
+            if other.writes & footprint.watches:
+                deadline = min(deadline, time)
+        return deadline
+
+    def _can_end(self, plan: PartialPlan, running: Running) -> bool:
+        """Whether its end still fits after the events so far, and before a timed literal breaks its invariant.
+
+        Other timed literals set no deadline, since they may yet be added before the end.
+        """
+        durative = running.durative
+        invariant = durative.invariant
+        latest = math.inf
+        for literal, time in self._literals_ahead(plan):
+            if literal.add & invariant.false or literal.delete & ~literal.touched[0] & invariant.true:
+                latest = time
+                break
+        after, apart = _predecessors(plan, self.interference.footprints[durative.end])
+        after.discard(running.start)
+        apart.discard(running.start)
+        end = Event(
+            durative.end, tuple(after), 0.0, latest, running.start, running.least, running.most, False, tuple(apart)
+        )
+        return temporal_network.extended((*plan.events, end), plan.times, self.separation) is not None
 
 
-def _require(condition: Condition, facts: int, values: list[Amount], rows: list[Linear]) -> bool:
-    """Whether it can hold. What depends on the times is added to the rows."""
-    if condition is TRUE:
-        return True
-    if facts & condition.true != condition.true or facts & condition.false:
-        return False
-    for test in condition.tests:
-        if isinstance(test, Positive) and isinstance(amount := test.amount.value(facts, values), Linear):
-            rows.append(amount - _STRICTLY * test.strict)
-        elif not test.holds(facts, values):
-            return False
-    return True
+def _predecessors(plan: PartialPlan, footprint: Footprint) -> tuple[set[int], set[int]]:
+    """The events that the next one must not precede, and those of them that it must follow by a separation."""
+    writers = plan.writers
+    apart = {writers[each] for each in footprint.reads if each in writers}
+    after = {writers[each] for each in footprint.watches if each in writers}
+    for resource in footprint.writes:
+        if resource in writers:
+            apart.add(writers[resource])
+        apart.update(plan.readers.get(resource, ()))
+        after.update(plan.watchers.get(resource, ()))
+    return after | apart, apart
+
+
+def _users_after(
+    users: dict[int, tuple[int, ...]], used: frozenset[int], written: frozenset[int], number: int
+) -> dict[int, tuple[int, ...]]:
+    """A plan's readers or watchers, once the event `number` has used some resources and written others."""
+    users = users.copy()
+    for resource in written:
+        users.pop(resource, None)
+    for resource in used:
+        users[resource] = (*users.get(resource, ()), number)
+    return users
+
+
+def _label(plan: PartialPlan, event: Event) -> int:
+    before = [plan.labels[each] for each in event.after]
+    if event.start >= 0:
+        before.append(plan.labels[event.start])
+    tied_to = plan.labels[-1] if event.is_tied else 0
+    return hash((event.action.index, tied_to, *sorted(before)))
+
+
+def _last_time(events: Sequence[Event], times: Sequence[float]) -> float:
+    return max([time for event, time in zip(events, times, strict=True) if not event.is_given], default=0.0)

@@ -1,4 +1,8 @@
-"""Numbers that depend on when things happen, and the linear program that chooses those times."""
+"""Numbers that depend on when things happen, and the linear program that chooses those times.
+
+A continuous effect, or a duration that the planner chooses, makes a number a linear function of the events' times.
+Conditions on such a number become rows of a linear program (as in Coles et al., 2010, POPF).
+"""
 
 from __future__ import annotations
 
@@ -7,63 +11,92 @@ from typing import Any
 
 from mptp.base import clock
 
+Amount = Any  # a float or a Linear
+Solution = dict[Hashable, float]  # a value for each unknown
+
 
 class NotLinearError(Exception):
     """A number that depends on the schedule is multiplied by another, or decides a choice."""
 
 
 class Linear:
-    """A constant plus multiples of unknowns. It does sums as a float does, so ground expressions take it as it is."""
+    """A constant plus multiples of unknowns. It does sums as a float does, so ground expressions take it as it is.
+
+    A result in which no unknown is left is a plain float.
+    """
 
     __slots__ = ("constant", "terms")
 
     def __init__(self, terms: Mapping[Hashable, float], constant: float = 0.0) -> None:
-        self.terms, self.constant = terms, constant
+        self.terms = terms  # the factor on each unknown
+        self.constant = constant
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: Amount) -> Amount:
         if not isinstance(other, Linear):
             return Linear(self.terms, self.constant + other)
-        terms = {key: self.terms.get(key, 0.0) + other.terms.get(key, 0.0) for key in {**self.terms, **other.terms}}
-        terms = {key: factor for key, factor in terms.items() if factor}
-        return Linear(terms, self.constant + other.constant) if terms else self.constant + other.constant
+        terms = dict(self.terms)
+        for unknown, factor in other.terms.items():
+            terms[unknown] = terms.get(unknown, 0.0) + factor
+            if not terms[unknown]:
+                del terms[unknown]
+        constant = self.constant + other.constant
+        if not terms:
+            return constant
+        return Linear(terms, constant)
 
-    def __mul__(self, factor: Any) -> Any:
+    def __mul__(self, factor: Amount) -> Amount:
         if isinstance(factor, Linear):
             raise NotLinearError
-        return (
-            Linear({key: each * factor for key, each in self.terms.items()}, self.constant * factor) if factor else 0.0
-        )
+        if not factor:
+            return 0.0
+        return Linear({unknown: each * factor for unknown, each in self.terms.items()}, self.constant * factor)
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: Amount) -> Amount:
         return self + other * -1.0
 
-    def __truediv__(self, divisor: Any) -> Any:
+    def __rsub__(self, other: Amount) -> Amount:
+        return self * -1.0 + other
+
+    def __truediv__(self, divisor: Amount) -> Amount:
         return self * (1 / divisor)
 
-    def _refuse(self, other: Any) -> Any:
+    def _refuse(self, other: Amount) -> Amount:
         raise NotLinearError
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
     __gt__ = __lt__ = __rtruediv__ = _refuse
 
 
-Amount = Any  # a float or a Linear
+def difference(later: Hashable, earlier: Hashable) -> Linear:
+    """One unknown less another, such as the time between two events."""
+    return Linear({later: 1.0, earlier: -1.0})
 
 
 def evaluated(amount: Amount, solution: Mapping[Hashable, float]) -> float:
+    """The amount's value. An unknown that the solution lacks counts as 0."""
     if not isinstance(amount, Linear):
         return float(amount)
-    return amount.constant + sum(factor * solution.get(key, 0.0) for key, factor in amount.terms.items())
+    return amount.constant + sum(factor * solution.get(unknown, 0.0) for unknown, factor in amount.terms.items())
 
 
-def minimised(objective: Linear, rows: Sequence[Linear]) -> dict[Hashable, float] | None:
-    """With every row and every unknown at least 0. None if that cannot be, or if the objective has no least value."""
+def minimised(objective: Linear, rows: Sequence[Linear]) -> Solution | None:
+    """The unknowns that make the objective least, with every row and every unknown at least 0.
+
+    None if there are none, or if the objective has no least value.
+    """
     with clock.setup:
         import numpy as np  # plain tasks load neither
         from scipy.optimize import linprog
-    keys = {key: None for row in (objective, *rows) for key in row.terms}
-    columns, matrix = {key: column for column, key in enumerate(keys)}, np.zeros((len(rows) + 1, len(keys)))
+    columns: dict[Hashable, int] = {}
+    for row in (objective, *rows):
+        for unknown in row.terms:
+            columns.setdefault(unknown, len(columns))
+    matrix = np.zeros((len(rows) + 1, len(columns)))
     for number, row in enumerate((objective, *rows)):
-        matrix[number, [columns[key] for key in row.terms]] = list(row.terms.values())
-    result = linprog(matrix[0], -matrix[1:], [row.constant for row in rows])
-    return dict(zip(keys, result.x.tolist(), strict=True)) if result.status == 0 else None
+        for unknown, factor in row.terms.items():
+            matrix[number, columns[unknown]] = factor
+    result = linprog(c=matrix[0], A_ub=-matrix[1:], b_ub=[row.constant for row in rows])
+    if not result.success:
+        return None
+    return dict(zip(columns, result.x.tolist(), strict=True))

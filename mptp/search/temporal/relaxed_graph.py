@@ -1,4 +1,8 @@
-"""How soon a goal could hold if nothing were ever deleted. Admissible."""
+"""How soon the goal could hold if nothing were ever deleted: the temporal relaxed planning graph of POPF.
+
+It is Dijkstra's algorithm over facts. An event can happen once the last fact that it needs is there. Negative and
+numeric conditions are ignored, so the result is admissible: no plan has a smaller makespan.
+"""
 
 import heapq
 import math
@@ -10,43 +14,62 @@ from mptp.search.temporal.happenings import PartialPlan
 
 
 class RelaxedGraph:
+    """Call it with a partial plan for a lower bound on the makespan. That is infinite at a dead end."""
+
     def __init__(self, timed: TimedTask) -> None:
-        task, self._needed_by = timed.task, defaultdict(list)
-        self._counts = [action.condition.true.bit_count() for action in task.actions]
-        self._gives = [[(fact, 0.0) for fact in bits(action.touched[0])] for action in task.actions]
-        self._floors = [timed.moments.get(action, 0.0) for action in task.actions]
-        self._free, self._least = [index for index, count in enumerate(self._counts) if not count], dict[int, float]()
-        for action in task.actions:
+        actions = timed.task.actions
+        self._needed_by = defaultdict[int, list[int]](list)  # by fact: the events that need it
+        for action in actions:
             for fact in bits(action.condition.true):
                 self._needed_by[fact].append(action.index)
-        for each in timed.duratives:
-            least = each.least
-            # The fact that says that it runs comes true when it may end.
-            mark = (each.start.add & task.goal.false & each.end.condition.true).bit_length() - 1
-            self._gives[each.start.index] = [(f, least * (f == mark)) for f, _ in self._gives[each.start.index]]
-            self._least[mark] = least
-        given = 0
-        for action in timed.moments:
-            given |= action.touched[0]
-        self._goals = set(bits(task.goal.true & ~given))
+        self._need_counts = [action.condition.true.bit_count() for action in actions]
+        self._not_before = [timed.moments.get(action, 0.0) for action in actions]
+        # The fact that an action runs counts from the time at which it may end, since only its end needs that fact.
+        delays = {durative.running_fact: durative.least for durative in timed.duratives}
+        self._gives = []  # by event: the facts that it may add, each with its delay
+        for action in actions:
+            self._gives.append([(fact, delays.get(fact, 0.0)) for fact in bits(action.touched[0])])
+        self._unconditional = []  # the times and the facts that events give which need nothing
+        for index, count in enumerate(self._need_counts):
+            if count == 0:
+                self._unconditional += [(self._not_before[index] + delay, fact) for fact, delay in self._gives[index]]
+        # A goal that a timed literal may give need not hold until after the last action.
+        goals = timed.task.goal.true
+        for literal in timed.moments:
+            goals &= ~literal.touched[0]
+        self._goals = set(bits(goals))
 
     def __call__(self, plan: PartialPlan) -> float:
-        times, writers = plan.times, plan.writers
-        queue = [(times[writers[f]] + self._least.get(f, 0.0) if f in writers else 0.0, f) for f in bits(plan.facts)]
-        queue += [(self._floors[index] + delay, fact) for index in self._free for fact, delay in self._gives[index]]
+        queue = self._facts_of(plan) + self._unconditional
         heapq.heapify(queue)
-        counts, reached, left, time = self._counts.copy(), set[int](), len(self._goals), 0.0
-        while left:
+        missing = self._need_counts.copy()
+        reached = set[int]()
+        goals_left = len(self._goals)
+        time = 0.0
+        while goals_left:
             if not queue:
                 return math.inf
             time, fact = heapq.heappop(queue)
             if fact in reached:
                 continue
             reached.add(fact)
-            left -= fact in self._goals
+            if fact in self._goals:
+                goals_left -= 1
             for index in self._needed_by[fact]:
-                counts[index] -= 1
-                for given, delay in () if counts[index] else self._gives[index]:
+                missing[index] -= 1
+                if missing[index]:
+                    continue
+                for given, delay in self._gives[index]:
                     if given not in reached:
-                        heapq.heappush(queue, (max(time, self._floors[index]) + delay, given))
+                        heapq.heappush(queue, (max(time, self._not_before[index]) + delay, given))
         return time
+
+    @staticmethod
+    def _facts_of(plan: PartialPlan) -> list[tuple[float, int]]:
+        """The plan's true facts, each after the time from which it can be used."""
+        since = dict.fromkeys(bits(plan.facts), 0.0)
+        for fact in since.keys() & plan.writers.keys():
+            since[fact] = plan.times[plan.writers[fact]]
+        for running in plan.running:
+            since[running.durative.running_fact] = plan.times[running.start] + running.least
+        return [(time, fact) for fact, time in since.items()]

@@ -82,7 +82,7 @@ def _changes(happenings: Happenings, action: Action) -> _Changes:
         adds = (adds | end_adds) & ~only_while_running
         deletes = (deletes | end_deletes) & ~only_while_running
         numbers.update(variable for variable, _ in durative.end.assignments)
-        numbers.update(variable for variable, _ in durative.rates)
+        numbers.update(variable for variable, _ in durative.flows)
     return _Changes(adds, deletes, numbers)
 
 

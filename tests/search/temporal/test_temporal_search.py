@@ -4,8 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from pyparsing import ParseBaseException
-from unified_planning.exceptions import UPException
 
 import mptp
 from benchmarks.overlaps import is_valid, public_tasks, random_task
@@ -55,8 +53,8 @@ def test_sequential_plans_add_their_durations_up_and_say_what_they_claim(tmp_pat
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_tasks_with_lights_and_opening_hours_are_valid(seed, tmp_path):
-    plan = checked(files := random_task(tmp_path, seed, 4), time_limit=2)
-    assert is_valid(files, plan) and plan.lower_bound <= plan.cost
+    plan = checked(files := random_task(tmp_path, seed, 4))
+    assert plan.status == "optimal" and is_valid(files, plan)
 
 
 LIGHT = """(:durative-action light :duration (= ?duration 5) :condition (at start (q))
@@ -103,17 +101,21 @@ def test_time_is_traded_against_other_costs(tmp_path):
     assert costs == [7, 10]
 
 
-def test_the_public_durative_problems_get_valid_plans(public_data, tmp_path):
-    read = 0
-    for name, files in public_tasks(public_data, tmp_path).items():
-        if "charging" in name:  # ENHSP finds none either: the battery lasts 75 m, and wp1 is 45 m from all else
-            with pytest.raises(mptp.NoPlanError, match="state_of_charge"):
-                mptp.solve(*files)
-            continue
-        plan = checked(files, time_limit=2)
-        try:
-            assert is_valid(files, plan), name
-            read += 1
-        except (UPException, SyntaxError, ParseBaseException):
-            continue
-    assert read >= 2
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ipc02-driverlog-time/instance-1",
+        "plansys2_elevator/elevator_problem",
+        "plansys2_patrol/problem",
+        "plansys2_road_trip/road_trip_problem",
+        "plansys2_simple/problem",
+    ],
+)
+def test_public_durative_problems_are_solved_and_proved(name, public_data, tmp_path):
+    assert checked(public_tasks(public_data, tmp_path)[name]).status == "optimal"
+
+
+def test_a_public_problem_with_too_small_a_battery_has_no_plan(public_data, tmp_path):
+    # ENHSP finds none either: the battery lasts 75 m, and wp1 is 45 m from all else.
+    with pytest.raises(mptp.NoPlanError, match="state_of_charge"):
+        mptp.solve(*public_tasks(public_data, tmp_path)["plansys2_charging/problem_charging"])
