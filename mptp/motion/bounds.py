@@ -1,7 +1,12 @@
-"""The least that a motion can cost between any two places. All that depends on the belief is left out."""
+"""Lower bounds on the cost of a motion, from which the task search makes its heuristics.
+
+They leave out uncertainty and risk, which are never negative, so no motion along the roadmap's links costs less.
+A motion that has been pulled taut (shortcuts.py) leaves the links, and may.
+"""
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,64 +14,108 @@ from mptp.base.clock import Budget
 from mptp.base.compiled import Array, on_all_cores
 from mptp.motion.graph import drives_from
 from mptp.motion.pathfinder import Pathfinder
+from mptp.motion.points import distances_to
+from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
 
-Bound = Callable[[Array, int, Target], float]  # from any of some nodes, with a door open
+Bound = Callable[[Array, int, Target], float]
+"""`bound(nodes, door, target)` is a lower bound on a motion from any of the nodes to the target, with the door open."""
 
-_PIVOTS = 10  # more barely tighten the estimates
+_PIVOTS = 10  # more barely tighten the bounds
+_ROUNDING = 1e-9  # metres taken off a difference of distances, so that rounding cannot lift it above the truth
 
 
 def by_paths(finder: Pathfinder) -> Bound:
-    cost, roadmap = finder.cost, finder.roadmap
+    """A bound from the shortest paths themselves. It is infinite exactly where there is no path."""
+    return partial(_bound_by_paths, finder)
 
-    def bound(nodes: Array, door: int, target: Target) -> float:
-        if not len(nodes) or not len(target.nodes):
+
+def _bound_by_paths(finder: Pathfinder, nodes: Array, door: int, target: Target) -> float:
+    cost = finder.cost
+    if len(nodes) == 0 or len(target.nodes) == 0:
+        return math.inf
+
+    if cost.ignores_length:
+        if not _has_path(finder, nodes, door, target):
             return math.inf
-        if cost.ignores_length:
-            if door < 0 and roadmap.rooms[target.nodes[0]] not in roadmap.rooms[nodes]:
-                return math.inf
-            if door >= 0 and finder.tree(target, door)[0][nodes].min() == math.inf:
-                return math.inf
-            lines = np.hypot(*(roadmap.points[nodes] - roadmap.points[target.nodes[0]]).T)
-            return cost.flat + cost.straight * float(lines.min())
-        least = float(finder.tree(target, door)[0][nodes].min())
-        return 0.0 if least < math.inf and (cost.function or not cost.weights.control) else least
+        points = finder.roadmap.points
+        straight_lines = distances_to(points[nodes], points[target.nodes[0]])
+        return cost.flat + cost.straight * float(straight_lines.min())
 
-    return bound
+    least = float(finder.tree(target, door).costs[nodes].min())
+    if least == math.inf:
+        return math.inf
+    if cost.function or cost.weights.control == 0:  # the search's weights are then not those of the price
+        return 0.0
+    return least
+
+
+def _has_path(finder: Pathfinder, nodes: Array, door: int, target: Target) -> bool:
+    """Whether any of the nodes leads to the target. With all doors shut, that takes no search."""
+    if door == CLEAR:
+        rooms = finder.roadmap.rooms
+        return rooms[target.nodes[0]] in rooms[nodes]
+    return finder.tree(target, door).costs[nodes].min() < math.inf
 
 
 def by_pivots(finder: Pathfinder) -> Bound:
-    """For targets with one node, and with no path searched (Goldberg and Harrelson, 2005).
+    """A weaker bound that searches no path to any target: the ALT heuristic (Goldberg and Harrelson, 2005).
 
-    No path between two nodes is shorter than the difference of their distances from a third, with all doors open.
+    By the triangle inequality, no path between two nodes is shorter than the difference of their distances from a
+    third. A few *pivots* serve as that third node. (The paper calls them landmarks, which here are what the robot
+    sees.) It reads only the first of the nodes and the first of the target's, so it needs a cost with `one_pose`.
     """
-    cost, points = finder.cost, finder.roadmap.points
-    graph = finder.roadmap.graph._replace(doors=np.full_like(finder.roadmap.graph.doors, CLEAR))
-    pivot, columns = finder.roadmap.start, []
-    for _ in range(_PIVOTS + 1):
-        distances = drives_from(graph, pivot)[0]
-        columns.append(np.where(np.isfinite(distances), distances, 0.0))
-        pivot = int(np.min(columns, axis=0).argmax())
-    from_pivots = np.array(columns).T[:, 1:]
+    cost = finder.cost
+    points = finder.roadmap.points
+    from_pivots = _distances_from_pivots(finder.roadmap)
 
     def bound(nodes: Array, door: int, target: Target) -> float:
-        if not len(nodes) or not len(target.nodes):
+        if len(nodes) == 0 or len(target.nodes) == 0:
             return math.inf
-        line = math.dist(points[nodes[0]], points[target.nodes[0]])
-        driven = max(line, float(abs(from_pivots[nodes[0]] - from_pivots[target.nodes[0]]).max(initial=0)) - 1e-9)
-        fixed = cost.flat + cost.straight * line + cost.weights.goal * float(target.misses[0])
-        return fixed + cost.weights.control * driven
+        start = nodes[0]
+        end = target.nodes[0]
+        straight_line = math.dist(points[start], points[end])
+        by_triangle = float(abs(from_pivots[start] - from_pivots[end]).max(initial=0)) - _ROUNDING
+        least_length = max(straight_line, by_triangle)
+        for_any_path = cost.flat + cost.straight * straight_line + cost.weights.goal * float(target.misses[0])
+        return for_any_path + cost.weights.control * least_length
 
     return bound
 
 
-def between_places(bound: Bound, targets: Sequence[Target], start: Belief, budget: Budget) -> Array:
-    """[place, target]. Place 0 is the start, and place n + 1 is target n."""
-    places = [(np.array([start.node]), start.door), *((target.nodes, target.door) for target in targets)]
+def _distances_from_pivots(roadmap: Roadmap) -> Array:
+    """[node, pivot]: the length of the shortest path with all doors open, or 0 if there is none.
 
-    def column(target: Target) -> list[float]:
+    Each pivot is the node that is farthest from the start and from the pivots before it.
+    """
+    all_doors_open = roadmap.graph._replace(doors=np.full_like(roadmap.graph.doors, CLEAR))
+
+    def distances_from(node: int) -> Array:
+        distances = drives_from(all_doors_open, node).costs
+        return np.where(np.isfinite(distances), distances, 0.0)
+
+    from_nearest = distances_from(roadmap.start)
+    columns = []
+    for _ in range(_PIVOTS):
+        from_pivot = distances_from(int(from_nearest.argmax()))
+        columns.append(from_pivot)
+        from_nearest = np.minimum(from_nearest, from_pivot)
+    return np.column_stack(columns)
+
+
+def between_places(bound: Bound, targets: Sequence[Target], start: Belief, budget: Budget) -> Array:
+    """[place, target]: the bound on a motion from each place to each target.
+
+    A *place* is where a motion can begin. Place 0 is the start, and place n + 1 is where a motion to target n ends.
+    """
+    places = [(np.array([start.node]), start.door)]
+    for target in targets:
+        places.append((target.nodes, target.door))
+
+    def bounds_to(target: Target) -> list[float]:
         budget.check()
         return [bound(nodes, door, target) for nodes, door in places]
 
-    return np.array(on_all_cores(column, targets)).reshape(len(targets), len(places)).T
+    by_target = np.array(on_all_cores(bounds_to, targets)).reshape(len(targets), len(places))
+    return by_target.T

@@ -1,4 +1,9 @@
-"""A finished motion, and what each cost function charges for it."""
+"""A finished motion, and what each cost function charges for it.
+
+A motion has four cost terms: control, goal, uncertainty and risk. The first three are those of equation 10 in Thomas,
+Mastrogiovanni and Baglietto (2021). A built-in cost function is a weighted sum of the terms, and may add a price that
+does not depend on the path. docs/model.md has the table.
+"""
 
 import math
 from collections.abc import Callable
@@ -29,6 +34,7 @@ class Motion:
     goal: float
     """The distance from its end to the region's point; 0 at a door."""
     _beliefs: Beliefs = field(repr=False)
+    """The filter's run along it. All of mptp may read this; the underscore only keeps it from users."""
 
     @property
     def uncertainty(self) -> float:
@@ -42,7 +48,7 @@ class Motion:
 
     @property
     def trace(self) -> float:
-        """Of the covariance at its end."""
+        """The trace of the covariance at its end."""
         return trace(self._beliefs.triangles[-1].tolist())
 
     @property
@@ -57,21 +63,33 @@ class Motion:
 
 
 CostFunction = Callable[[Motion], float]
+"""A user's own price for a motion."""
 
 
 @dataclass(frozen=True)
 class CostModel:
+    """A cost function: how it prices a motion, and what it asks of the search for one."""
+
     name: str
-    weights: Weights  # of the terms that it charges for
+    """The name that `--cost` takes, or that of the user's function."""
+    weights: Weights
+    """The weights of the four terms. A term that it does not charge for has the weight 0."""
     enforces_bounds: bool
-    flat: float = 0.0  # for each motion
-    straight: float = 0.0  # for each metre of the straight line from its start to its end
-    function: CostFunction | None = None  # which replaces all the above, though the weights still choose the paths
-    one_pose: bool = False  # whether every motion to a region or a door ends at the same node
-    enforces_doors: bool = False  # even if it ignores the bounds of regions
+    """Whether a motion must end within its target's trace bound."""
+    flat: float = 0.0
+    """The price of each motion, whatever it is like."""
+    straight: float = 0.0
+    """The price of each metre of the straight line from a motion's start to its end."""
+    function: CostFunction | None = None
+    """The user's function, if any. It replaces all prices but that of risk. The weights still choose the paths."""
+    one_pose: bool = False
+    """Whether every motion to a region or a door ends on the same node."""
+    enforces_doors: bool = False
+    """Whether the trace bounds of doors hold even though `enforces_bounds` is off."""
 
     @property
     def reads_belief(self) -> bool:
+        """Whether the covariance matters, so that a search must run the filter along its paths."""
         return self.enforces_bounds or self.weights.risk > 0
 
     @property
@@ -81,47 +99,56 @@ class CostModel:
 
     @property
     def path_weights(self) -> Weights:
-        """What the motion search minimises."""
-        weights = self.weights
-        if self.ignores_length and not self.enforces_bounds:
-            return replace(weights, control=1.0, goal=1.0)
-        return replace(
-            weights, control=weights.control or _TIE_BREAK, goal=1.0 if self.ignores_length else weights.goal
-        )
+        """The weights that the motion search minimises. They favour short paths even where the price does not."""
+        weights = replace(self.weights, control=self.weights.control or _TIE_BREAK)
+        if not self.ignores_length:
+            return weights
+        if self.enforces_bounds:
+            return replace(weights, goal=1.0)
+        return replace(weights, control=1.0, goal=1.0)
 
     def bound(self, target: Target) -> float:
-        """The largest trace with which a motion may end there."""
-        return target.bound if self.enforces_bounds or (self.enforces_doors and target.door != CLEAR) else math.inf
+        """The largest trace with which a motion may end at the target. It is infinite if no bound is enforced."""
+        is_door = target.door != CLEAR
+        if self.enforces_bounds or (is_door and self.enforces_doors):
+            return target.bound
+        return math.inf
 
     def price(self, motion: Motion) -> float:
+        """What the motion costs."""
+        weights = self.weights
         if self.function:
-            return self._users_price(self.function, motion) + self.weights.risk * motion.risk
-        weights, positions = self.weights, motion._beliefs.track.positions
-        fixed = self.flat + self.straight * math.dist(positions[0], positions[-1])
-        driven = weights.control * motion.control + weights.goal * motion.goal
-        return fixed + driven + weights.uncertainty * motion.uncertainty + weights.risk * motion.risk
+            return self._users_price(self.function, motion) + weights.risk * motion.risk
+        positions = motion._beliefs.track.positions
+        for_any_path = self.flat + self.straight * math.dist(positions[0], positions[-1])
+        for_distance = weights.control * motion.control + weights.goal * motion.goal
+        return for_any_path + for_distance + weights.uncertainty * motion.uncertainty + weights.risk * motion.risk
 
     def _users_price(self, function: CostFunction, motion: Motion) -> float:
         try:
             price = function(motion)
         except Exception as error:
             raise raised_by_user(error, f"the cost function {self.name}") from error
-        if not isinstance(price, Real) or not float(price) >= 0:
+        if not isinstance(price, Real) or not float(price) >= 0:  # written so that NaN fails too
             raise InputError(f"the cost function {self.name} returned {price!r}; expected a number of at least 0")
         return float(price)
 
 
 def cost_model(cost: CostName | CostFunction, weights: Weights) -> CostModel:
-    nothing = Weights(0.0, 0.0, 0.0, 0.0)
+    """The model of a built-in cost or of a user's function. It keeps those of the `weights` that it charges for."""
+    without_risk = replace(weights, risk=0.0)
     if callable(cost):
-        return CostModel(getattr(cost, "__name__", "custom"), replace(weights, risk=0.0), True, function=cost)
-    return {
-        "constant": CostModel(cost, nothing, False, flat=1.0, one_pose=True),
-        "euclidean": CostModel(cost, nothing, False, straight=1.0, one_pose=True),
-        "petlon": CostModel(cost, replace(weights, uncertainty=0.0, risk=0.0), False),
-        "sigma-euclidean": CostModel(
-            cost, replace(nothing, uncertainty=weights.uncertainty), True, straight=1.0, one_pose=True
-        ),
-        "mptp": CostModel(cost, replace(weights, risk=0.0), True),
-        "mptp-risk": CostModel(cost, weights, True),
-    }[cost]
+        return CostModel(getattr(cost, "__name__", "custom"), without_risk, enforces_bounds=True, function=cost)
+
+    without_belief = replace(without_risk, uncertainty=0.0)
+    no_terms = Weights(control=0.0, goal=0.0, uncertainty=0.0, risk=0.0)
+    only_uncertainty = replace(no_terms, uncertainty=weights.uncertainty)
+    models = {
+        "constant": CostModel(cost, no_terms, enforces_bounds=False, flat=1.0, one_pose=True),
+        "euclidean": CostModel(cost, no_terms, enforces_bounds=False, straight=1.0, one_pose=True),
+        "petlon": CostModel(cost, without_belief, enforces_bounds=False),
+        "sigma-euclidean": CostModel(cost, only_uncertainty, enforces_bounds=True, straight=1.0, one_pose=True),
+        "mptp": CostModel(cost, without_risk, enforces_bounds=True),
+        "mptp-risk": CostModel(cost, weights, enforces_bounds=True),
+    }
+    return models[cost]

@@ -1,103 +1,181 @@
-"""Every step of every edge of a roadmap, described once so that a search only has to run the filter."""
+"""What the robot would see at every step of every edge, worked out once so that a search only has to run the filter.
+
+The landmarks in view, the laser's scan and the nearest walls depend on a step's pose, but not on the covariance with
+which the robot gets there. So each step is described beforehand by one row of numbers (see belief/steps.py), and
+`cross` runs the extended Kalman filter over the rows of an edge.
+
+An open door changes the view, so the edges near a door get a second set of rows, for when that door is open.
+"""
 
 import math
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mptp.base.compiled import Array, inner, on_all_cores
+from mptp.base.settings import Weights
 from mptp.belief.ekf import Covariance, Model, Vector, motion_noise, predict, trace, wrapped
 from mptp.belief.steps import ROW, corrected, step_hazard
 from mptp.belief.track import COS, DIRECTION, HEADING, LENGTH, SIN, describe_views
 from mptp.motion.graph import Graph
+from mptp.motion.points import distances_to
 from mptp.motion.roadmap import Roadmap
 from mptp.world.floors import ENDS
 from mptp.world.scene import CLEAR, ranks
 
-_EDGES_AT_ONCE = 8000  # a thread's share
+_EDGES_PER_BATCH = 8000  # what one thread takes at a time
 _HAZARD_RANGE = 3.0  # metres from a door beyond which it is no danger, open or shut
 
 
 class EdgeCache(NamedTuple):
+    """All that a kernel needs to carry a belief along the edges of a roadmap."""
+
     graph: Graph
+    """The roadmap's graph."""
     model: Model
-    first_rows: Array  # [open door, edge]; the last is for CLEAR
+    """The noise of the robot and of its sensors."""
+    first_rows: Array
+    """[open door, edge]: the row of the edge's first step, which the others follow. CLEAR is -1, so it comes last."""
     rows: Array
+    """For each step, the information that its sightings give and the walls that it might hit."""
 
 
-_built: WeakKeyDictionary[Roadmap, EdgeCache] = WeakKeyDictionary()
+class EdgeWeights(NamedTuple):
+    """The weights of the cost terms that grow along an edge, in a form that kernels can take."""
+
+    control: float
+    """The cost of a metre."""
+    uncertainty: float
+    """The cost of a metre for each unit of the covariance's trace."""
+    risk: float
+    """The cost of a certain failure."""
+
+
+class _Batch(NamedTuple):
+    """Edges whose rows follow one another, to be described with this door open."""
+
+    door: int
+    edges: Array
+
+
+_caches: WeakKeyDictionary[Roadmap, EdgeCache] = WeakKeyDictionary()
+
+
+def edge_weights(weights: Weights) -> EdgeWeights:
+    """The part of the weights that applies to edges."""
+    return EdgeWeights(float(weights.control), float(weights.uncertainty), float(weights.risk))
 
 
 def edge_cache_of(roadmap: Roadmap) -> EdgeCache:
-    if roadmap not in _built:
-        _built[roadmap] = _build(roadmap)
-    return _built[roadmap]
+    """The roadmap's edge cache. It is built on the first call, and lives as long as the roadmap does."""
+    if roadmap not in _caches:
+        _caches[roadmap] = _build(roadmap)
+    return _caches[roadmap]
 
 
 def bare_edge_cache(roadmap: Roadmap) -> EdgeCache:
-    """Its edges have no steps and its turns no noise, for searches by length alone."""
-    graph, model = roadmap.graph, roadmap.around.model._replace(alpha1=0.0, alpha4=0.0)
-    first_rows = np.zeros((len(roadmap.around.doors) + 1, len(graph.heads)), np.int32)
-    return EdgeCache(graph._replace(steps=np.zeros_like(graph.steps)), model, first_rows, np.empty((0, ROW)))
+    """A stand-in for searches by length alone. Its edges have no steps and its turns no noise, so beliefs stay put."""
+    graph = roadmap.graph
+    door_count = len(roadmap.around.doors)
+    return EdgeCache(
+        graph=graph._replace(steps=np.zeros_like(graph.steps)),
+        model=roadmap.around.model._replace(alpha1=0.0, alpha4=0.0),
+        first_rows=np.zeros((door_count + 1, len(graph.heads)), np.int32),
+        rows=np.empty((0, ROW)),
+    )
 
 
 def _build(roadmap: Roadmap) -> EdgeCache:
-    graph, doors = roadmap.graph, range(len(roadmap.around.doors))
-    groups = {CLEAR: np.arange(len(graph.heads))} | {door: _edges_near(roadmap, door) for door in doors}
-    first_rows, known = np.empty((len(groups), len(graph.heads)), np.int32), np.empty((0, ROW))
+    graph = roadmap.graph
+    door_count = len(roadmap.around.doors)
+    first_rows = np.empty((door_count + 1, len(graph.heads)), np.int32)
+
+    # A repaired roadmap keeps the rows of the edges that have not changed.
     is_new = np.ones(len(graph.heads), bool)
-    if roadmap.heritage:
-        base, is_new = edge_cache_of(roadmap.heritage.base), roadmap.heritage.edges < 0
-        first_rows[:, ~is_new], known = base.first_rows[:, roadmap.heritage.edges[~is_new]], base.rows
-    groups, count = {door: edges[is_new[edges]] for door, edges in groups.items()}, len(known)
-    for door, edges in groups.items():
+    old_rows = np.empty((0, ROW))
+    if roadmap.repaired_from:
+        base, base_edges = roadmap.repaired_from
+        base_cache = edge_cache_of(base)
+        is_new = base_edges < 0
+        first_rows[:, ~is_new] = base_cache.first_rows[:, base_edges[~is_new]]
+        old_rows = base_cache.rows
+
+    # All new edges get rows for when the doors are shut. With a door open, only those near it need other rows.
+    edges_by_door = {CLEAR: np.flatnonzero(is_new)}
+    for door in range(door_count):
+        edges_by_door[door] = np.flatnonzero(is_new & _is_near_door(roadmap, door))
+
+    row_count = len(old_rows)
+    batches = []
+    for door, edges in edges_by_door.items():
+        steps = graph.steps[edges]
         first_rows[door, is_new] = first_rows[CLEAR, is_new]
-        first_rows[door, edges] = count + np.cumsum(graph.steps[edges]) - graph.steps[edges]
-        count += int(graph.steps[edges].sum())
-    rows = np.empty((count, ROW))
-    rows[: len(known)] = known
+        first_rows[door, edges] = row_count + np.cumsum(steps) - steps
+        row_count += int(steps.sum())
+        for first in range(0, len(edges), _EDGES_PER_BATCH):
+            batches.append(_Batch(door, edges[first : first + _EDGES_PER_BATCH]))
 
-    def describe(share: tuple[int, Array]) -> None:
-        door, part = share
-        counts, shapes = graph.steps[part], graph.shapes[part]
-        lengths, directions = np.repeat(shapes[:, LENGTH] / counts, counts), np.repeat(shapes[:, DIRECTION], counts, 0)
-        short_of_end = lengths * (np.repeat(counts - 1, counts) - ranks(counts))
-        ends = np.repeat(roadmap.points[graph.heads[part]], counts, 0) - short_of_end[:, None] * directions
-        views = np.column_stack([ends, directions, lengths])
-        describe_views(roadmap.around, views, door, rows[first_rows[door, part[0]] :][: len(views)])
-
-    shares = [
-        (door, edges[first : first + _EDGES_AT_ONCE])
-        for door, edges in groups.items()
-        for first in range(0, len(edges), _EDGES_AT_ONCE)
-    ]
-    on_all_cores(describe, shares)
-    return EdgeCache(graph, roadmap.around.model, first_rows, rows)
+    cache = EdgeCache(graph, roadmap.around.model, first_rows, rows=np.empty((row_count, ROW)))
+    cache.rows[: len(old_rows)] = old_rows
+    on_all_cores(partial(_fill_rows, roadmap, cache), batches)
+    return cache
 
 
-def _edges_near(roadmap: Roadmap, door: int) -> Array:
-    """Those on which it may make a difference whether the door is open."""
-    graph, model, ends = roadmap.graph, roadmap.around.model, roadmap.around.doors[door, ENDS].reshape(2, 2)
-    influence = max(model.range, model.laser_range, _HAZARD_RANGE) + math.dist(*ends) / 2
-    distances = np.hypot(*(roadmap.points - ends.mean(axis=0)).T)
-    return np.flatnonzero(distances[graph.heads] + distances[graph.tails] - graph.shapes[:, LENGTH] < 2 * influence)
+def _is_near_door(roadmap: Roadmap, door: int) -> Array:
+    """For each edge, whether the door may be close enough for it to matter if it is open."""
+    graph = roadmap.graph
+    model = roadmap.around.model
+    door_ends = roadmap.around.doors[door, ENDS].reshape(2, 2)
+    influence = max(model.range, model.laser_range, _HAZARD_RANGE) + math.dist(*door_ends) / 2
+    distances = distances_to(roadmap.points, door_ends.mean(axis=0))
+    # By the triangle inequality, no point of an edge is nearer to the door's middle than this.
+    least_distances = (distances[graph.heads] + distances[graph.tails] - graph.shapes[:, LENGTH]) / 2
+    return least_distances < influence
+
+
+def _fill_rows(roadmap: Roadmap, cache: EdgeCache, batch: _Batch) -> None:
+    views = _views_along(roadmap, batch.edges)
+    first = cache.first_rows[batch.door, batch.edges[0]]
+    describe_views(roadmap.around, views, batch.door, cache.rows[first : first + len(views)])
+
+
+def _views_along(roadmap: Roadmap, edges: Array) -> Array:
+    """A row (x, y, cos, sin, length) for each step of these edges: the pose at its end, and how long it is."""
+    graph = roadmap.graph
+    counts = graph.steps[edges]
+    shapes = graph.shapes[edges]
+    lengths = np.repeat(shapes[:, LENGTH] / counts, counts)
+    directions = np.repeat(shapes[:, DIRECTION], counts, axis=0)
+    edge_ends = np.repeat(roadmap.points[graph.heads[edges]], counts, axis=0)
+    steps_left = np.repeat(counts - 1, counts) - ranks(counts)
+    step_ends = edge_ends - (lengths * steps_left)[:, None] * directions
+    return np.column_stack([step_ends, directions, lengths])
 
 
 @inner
 def cross(
-    terrain: EdgeCache, door: int, edge: int, heading: float, p: Covariance, lag: Vector, with_hazard: bool
+    cache: EdgeCache, door: int, edge: int, heading: float, covariance: Covariance, lag: Vector, with_hazard: bool
 ) -> tuple[Covariance, Vector, float, float]:
-    """The covariance and the lag at the edge's end, its uncertainty and its hazard."""
-    shapes, rows = terrain.graph.shapes, terrain.rows
-    count, first = terrain.graph.steps[edge], terrain.first_rows[door, edge]
-    length = shapes[edge, LENGTH] / max(count, 1)
-    noise, traces, hazard = motion_noise(terrain.model, wrapped(shapes[edge, HEADING] - heading), length), 0.0, 0.0
-    for k in range(first, first + count):
-        prior = predict(p, length, shapes[edge, COS], shapes[edge, SIN], noise)
-        p, noise = corrected(prior, rows, k), motion_noise(terrain.model, 0.0, length)
-        traces += trace(p)
+    """Run the filter along an edge, for a robot that stands at its tail with this heading and covariance.
+
+    It returns the covariance and the lag (see `Label.lag`) at the edge's head, the edge's uncertainty term,
+    and its hazard, which is the expected number of failures on it. Without `with_hazard`, that is left at 0.
+    """
+    shapes = cache.graph.shapes
+    step_count = cache.graph.steps[edge]
+    first_row = cache.first_rows[door, edge]
+    step_length = shapes[edge, LENGTH] / max(step_count, 1)
+    noise = motion_noise(cache.model, wrapped(shapes[edge, HEADING] - heading), step_length)
+    sum_of_traces = 0.0
+    hazard = 0.0
+    for row in range(first_row, first_row + step_count):
+        prior = predict(covariance, step_length, shapes[edge, COS], shapes[edge, SIN], noise)
+        covariance = corrected(prior, cache.rows, row)
+        noise = motion_noise(cache.model, 0.0, step_length)  # only the first step has a turn
+        sum_of_traces += trace(covariance)
         if with_hazard:
-            chance, lag = step_hazard(terrain.model, prior, p, lag, length, rows, k)
-            hazard += chance
-    return p, lag, traces * length, hazard
+            failures, lag = step_hazard(cache.model, prior, covariance, lag, step_length, cache.rows, row)
+            hazard += failures
+    return covariance, lag, sum_of_traces * step_length, hazard

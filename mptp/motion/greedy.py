@@ -1,4 +1,10 @@
-"""The motion search of Thomas et al. (2021), Algorithm 2: always take the best neighbour that is still unvisited."""
+"""The greedy motion search of Thomas, Mastrogiovanni and Baglietto (2021), Algorithm 2.
+
+From each node it drives to the unvisited neighbour with the best score: a weighted sum of the edge's length, the trace
+at its end, its hazard and the straight line from there to the target. At a dead end, where the paper's search stops,
+this one backs up, which makes it a depth-first search. So it finds a path if there is one, but that path may be far
+from the cheapest, and may break the target's trace bound.
+"""
 
 import math
 
@@ -9,62 +15,85 @@ from mptp.base.settings import Weights
 from mptp.belief.ekf import Covariance, trace
 from mptp.belief.steps import NO_LAG
 from mptp.belief.track import HEADING, LENGTH
-from mptp.motion.edge_cache import EdgeCache, cross, edge_cache_of
+from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross, edge_cache_of, edge_weights
+from mptp.motion.points import distances_to
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
 
+# A node, and the heading and the covariance with which the robot would get there. Plain tuples are quickest to make.
+_Arrival = tuple[int, float, Covariance]
+
+# What the kernel writes for an edge: the six entries of the covariance at its end, and then its score.
+_SCORE = 6
+
 
 def search_greedily(roadmap: Roadmap, weights: Weights, start: Belief, target: Target) -> tuple[int, ...] | None:
-    """The nodes up to the first end. At a dead end, where the paper's search stops, this one backs up."""
-    terrain, graph, distances = edge_cache_of(roadmap), roadmap.graph, np.hypot(*(roadmap.points - target.point).T)
-    visited, ends = np.zeros(len(distances), bool), set(target.nodes.tolist())
-    prices = weights.control, weights.uncertainty, weights.risk
+    """The nodes from the start to the first of the target's nodes that the search meets. None if it meets none."""
+    cache = edge_cache_of(roadmap)
+    weights_of_edges = edge_weights(weights)
+    ends = set(target.nodes.tolist())
+    # The part of the score that depends only on the neighbour. It is made infinite once the neighbour is visited.
+    node_scores = weights.goal * distances_to(roadmap.points, target.point)
+
     path: list[int] = []
-    choices = [[(start.node, start.heading, start.covariance)]]
-    while choices:
-        if not choices[-1]:
-            choices.pop()
-            del path[-1:]
+    # Entry n holds the candidates for `path[n]` that have not been tried, with the best one last.
+    untried = [[(start.node, start.heading, start.covariance)]]
+    while untried:
+        if not untried[-1]:  # a dead end
+            untried.pop()
+            if path:
+                path.pop()
             continue
-        node, heading, covariance = choices[-1].pop()
-        if visited[node]:
+        arrival = untried[-1].pop()
+        node = arrival[0]
+        if node_scores[node] == math.inf:
             continue
-        visited[node] = True
+        node_scores[node] = math.inf
         path.append(node)
         if node in ends:
             return tuple(path)
-        edges = slice(*graph.starts[node : node + 2])
-        heads, offers = graph.heads[edges], np.empty((edges.stop - edges.start, 7))
-        _offer(terrain, start.door, prices, edges.start, heading, covariance, offers)
-        scores = np.where(visited[heads], math.inf, offers[:, 6] + weights.goal * distances[heads])
-        order = np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()][::-1]
-        options = (
-            heads[order].tolist(),
-            graph.shapes[edges, HEADING][order].tolist(),
-            map(tuple, offers[order, :6].tolist()),
-        )
-        choices.append(list(zip(*options, strict=True)))
+        untried.append(_ranked_neighbours(cache, weights_of_edges, start.door, node_scores, arrival))
     return None
 
 
+def _ranked_neighbours(
+    cache: EdgeCache, weights: EdgeWeights, door: int, node_scores: Array, arrival: _Arrival
+) -> list[_Arrival]:
+    """The unvisited neighbours that the robot can drive to from here, with the best one last."""
+    node, heading, covariance = arrival
+    graph = cache.graph
+    edges = slice(graph.starts[node], graph.starts[node + 1])
+    heads = graph.heads[edges]
+    outcomes = np.empty((len(heads), _SCORE + 1))
+    _score_edges(cache, door, weights, edges.start, heading, covariance, outcomes)
+
+    scores = outcomes[:, _SCORE] + node_scores[heads]
+    best_first = np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()]
+    order = best_first[::-1]
+    headings = graph.shapes[edges, HEADING][order].tolist()
+    covariances = map(tuple, outcomes[order, :_SCORE].tolist())
+    return list(zip(heads[order].tolist(), headings, covariances, strict=True))
+
+
 @kernel
-def _offer(
-    terrain: EdgeCache,
+def _score_edges(
+    cache: EdgeCache,
     door: int,
-    prices: tuple[float, float, float],
-    first: int,
+    weights: EdgeWeights,
+    first_edge: int,
     heading: float,
-    p: Covariance,
-    out: Array,
+    covariance: Covariance,
+    outcomes: Array,
 ) -> None:
-    """For each edge from `first` on: the covariance at its end, and its price."""
-    graph = terrain.graph
-    for index in range(len(out)):
-        edge = first + index
-        q, _, _, hazard = cross(terrain, door, edge, heading, p, NO_LAG, prices[2] > 0)
-        for column in range(6):
-            out[index, column] = q[column]
-        out[index, 6] = prices[0] * graph.shapes[edge, LENGTH] + prices[1] * trace(q) + prices[2] * hazard
+    """Fill a row of `outcomes` for each edge from `first_edge` on. An edge through a shut door scores infinity."""
+    graph = cache.graph
+    for row in range(len(outcomes)):
+        edge = first_edge + row
+        at_end, _, _, hazard = cross(cache, door, edge, heading, covariance, NO_LAG, weights.risk > 0)
+        for column in range(_SCORE):
+            outcomes[row, column] = at_end[column]
+        length = graph.shapes[edge, LENGTH]
+        outcomes[row, _SCORE] = weights.control * length + weights.uncertainty * trace(at_end) + weights.risk * hazard
         if graph.doors[edge] != CLEAR and graph.doors[edge] != door:
-            out[index, 6] = math.inf
+            outcomes[row, _SCORE] = math.inf

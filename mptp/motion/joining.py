@@ -1,91 +1,151 @@
-"""Joins the parts of a roadmap that the robot can drive between, by flooding the distance field's lattice."""
+"""Finds the narrow passages that the roadmap's samples have missed, by a flood fill.
+
+The floor is covered by the fine lattice of the distance field (world/field.py), whose points are called *cells* here.
+Every node of the roadmap floods the cells on which the robot fits, all at once and breadth first. Where the floods of
+two nodes meet that lie in different connected components, the cells from one node to the other are a way between
+them. That way is pulled tight and tested exactly, and its corners become new nodes.
+
+So the roadmap reaches what the robot can reach, but for passages that leave it less room than the lattice's spacing.
+"""
+
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
 from mptp.base.compiled import Array, kernel
 from mptp.motion.graph import trail
+from mptp.motion.points import grid_indices, square_of_offsets
 from mptp.world.field import Field, keeps_clear
 from mptp.world.floors import FIRST_END, KIND, SECOND_END
-from mptp.world.scene import CLEAR, Scene, obstructions
+from mptp.world.scene import CLEAR, SOLID, Scene, obstructions
 
-_AROUND = np.indices((5, 5)).reshape(2, -1).T - 2
-_TRIES = 8  # meetings of two nodes' floods; if so many fail, the gap between them is too tight
+_NONE = -1  # in place of a node or a cell
+_SEED_WINDOW = square_of_offsets(2)  # the cells round a node, from one of which its flood starts
+_MOST_TRIES = 8  # meetings of two nodes' floods; if so many fail the exact test, the gap between them is too tight
+_CELLS_PER_MEETING = 8  # there is room to list one meeting for so many cells
+
+
+class Chain(NamedTuple):
+    """A collision-free polyline between two nodes of the roadmap."""
+
+    first: int
+    """The node at which it starts."""
+    between: list[Array]
+    """Its corners (x, y), which are not nodes yet."""
+    last: int
+    """The node at which it ends."""
+
+
+class _Flood(NamedTuple):
+    """The state of the flood fill. Cells are numbered row by row."""
+
+    owners: Array
+    """For each cell, the node whose flood reached it first, or _NONE."""
+    parents: Array
+    """For each cell, the one from which it was reached, or _NONE."""
+    queue: Array
+    """The cells in the order in which they were reached."""
+    meetings: Array
+    """Rows of two neighbouring cells whose owners lie in different components."""
 
 
 def joining_chains(
     scene: Scene, field: Field, distances: Array, points: Array, parts: Array, reach: float
-) -> list[list]:
-    """Collision-free chains [node, points between..., node] that join different parts. `distances` is spoilt."""
-    _shut_doors(scene, field, distances, reach)
-    distances[[0, -1]] = distances[:, [0, -1]] = 0.0  # so that the flood needs no test of its borders
-    flat = distances.ravel()
-    owners, parents = np.full(flat.size, -1, np.int32), np.full(flat.size, -1, np.int32)
-    cells = np.clip(field.cells(points)[:, None] + _AROUND, 0, np.array(distances.shape) - 1)
-    seeds = cells[..., 0] * distances.shape[1] + cells[..., 1]
-    roomiest = seeds[np.arange(len(points)), flat[seeds].argmax(axis=1)]
-    usable = (flat[roomiest] > reach) & (obstructions(scene, points, field.points(roomiest), reach) == CLEAR)
-    owners[roomiest[usable]] = np.flatnonzero(usable)
-    meetings, queue = np.empty((flat.size // 8, 2), np.int64), np.empty(flat.size, np.int32)
-    found = _flood(flat, distances.shape[1], field.spacing, float(reach), parts, owners, parents, queue, meetings)
-    joined, tries, chains = np.arange(parts.max() + 1), dict[tuple[int, int], int](), []
-    for cell, other in meetings[:found].tolist():
-        first, last = pair = int(owners[cell]), int(owners[other])
-        tries[pair] = tries.get(pair, 0) + 1
-        if tries[pair] > _TRIES or joined[parts[first]] == joined[parts[last]]:
+) -> list[Chain]:
+    """Chains that join the roadmap's components wherever a disc of radius `reach` can pass with the doors shut.
+
+    `points` are the nodes, and `parts` has the number of each one's component. `distances` holds each cell's distance
+    from the walls, and is overwritten.
+    """
+    _block_doors(scene, field, distances, reach)
+    # With the border blocked, the flood need not test whether it is leaving the lattice.
+    distances[[0, -1], :] = 0.0
+    distances[:, [0, -1]] = 0.0
+    flood = _seeded_flood(scene, field, distances, points, reach)
+    meeting_count = _spread(flood, distances.ravel(), distances.shape[1], field.spacing, float(reach), parts)
+
+    chains = []
+    groups = np.arange(parts.max() + 1)  # for each component, a number that it shares with those joined to it
+    tries: Counter[tuple[int, int]] = Counter()
+    for cell, other_cell in flood.meetings[:meeting_count].tolist():
+        first = int(flood.owners[cell])
+        last = int(flood.owners[other_cell])
+        tries[first, last] += 1
+        if tries[first, last] > _MOST_TRIES or groups[parts[first]] == groups[parts[last]]:
             continue
-        way = field.points(np.array(trail(parents, cell)[::-1] + trail(parents, other)))
-        if (between := pulled_tight(scene, np.vstack([points[first], way, points[last]]), reach)) is not None:
-            joined[joined == joined[parts[first]]] = joined[parts[last]]
-            chains.append([first, *between, last])
+        cells = trail(flood.parents, cell)[::-1] + trail(flood.parents, other_cell)
+        way = np.vstack([points[first], field.points(np.array(cells)), points[last]])
+        corners = pulled_tight(scene, way, reach)
+        if corners is not None:
+            chains.append(Chain(first, corners, last))
+            groups[groups == groups[parts[first]]] = groups[parts[last]]
     return chains
 
 
-def _shut_doors(scene: Scene, field: Field, distances: Array, reach: float) -> None:
-    for piece in scene.pieces[scene.pieces[:, KIND] >= 0]:
-        margin = int((reach + scene.overhang) / field.spacing) + 2
-        window = (
-            field.cells((piece[None, FIRST_END] + piece[None, SECOND_END]) / 2)
-            + np.indices((2 * margin,) * 2).reshape(2, -1).T
-        )
-        cells = np.ravel_multi_index(tuple((window - margin).T), distances.shape, mode="clip")
-        spots = field.points(cells)
-        distances.ravel()[cells[obstructions(scene, spots, spots, reach + field.spacing / 2) != CLEAR]] = 0.0
-
-
 def pulled_tight(scene: Scene, way: Array, reach: float) -> list[Array] | None:
-    """The corners of the way that cannot be cut. None if the scene does not let the robot follow it."""
-    corners, at = list[Array](), 0
+    """The corners that remain, without the two ends, if the robot always drives to the way's last point in clear view.
+
+    None if from some corner a disc of radius `reach` can drive straight to no later point.
+    """
+    corners: list[Array] = []
+    here = 0
     while True:
-        clear = np.flatnonzero(obstructions(scene, way[at], way[at + 1 :], reach) == CLEAR)
-        if not len(clear):
+        in_view = np.flatnonzero(obstructions(scene, way[here], way[here + 1 :], reach) == CLEAR)
+        if len(in_view) == 0:
             return None
-        at += 1 + int(clear[-1])
-        if at == len(way) - 1:
+        here += 1 + int(in_view[-1])
+        if here == len(way) - 1:
             return corners
-        corners.append(way[at])
+        corners.append(way[here])
+
+
+def _block_doors(scene: Scene, field: Field, distances: Array, reach: float) -> None:
+    """Set the distances to 0 where the robot would touch a shut door, since the distance field leaves doors out."""
+    margin = int((reach + scene.overhang) / field.spacing) + 2  # in cells, with two to spare for rounding
+    for piece in scene.pieces[scene.pieces[:, KIND] != SOLID]:
+        middle = (piece[None, FIRST_END] + piece[None, SECOND_END]) / 2
+        window = field.cells(middle) + grid_indices(2 * margin, 2 * margin) - margin
+        cells = np.ravel_multi_index(tuple(window.T), distances.shape, mode="clip")
+        spots = field.points(cells)
+        is_blocked = obstructions(scene, spots, spots, reach + field.spacing / 2) != CLEAR
+        distances.ravel()[cells[is_blocked]] = 0.0
+
+
+def _seeded_flood(scene: Scene, field: Field, distances: Array, points: Array, reach: float) -> _Flood:
+    """A flood in which each node owns one cell: the roomiest one near it, if the robot can drive there."""
+    rooms = distances.ravel()
+    windows = np.clip(field.cells(points)[:, None] + _SEED_WINDOW, 0, np.array(distances.shape) - 1)
+    candidates = windows[..., 0] * distances.shape[1] + windows[..., 1]  # [node, cell of its window]
+    seeds = candidates[np.arange(len(points)), rooms[candidates].argmax(axis=1)]
+    is_usable = (rooms[seeds] > reach) & (obstructions(scene, points, field.points(seeds), reach) == CLEAR)
+
+    owners = np.full(distances.size, _NONE, np.int32)
+    owners[seeds[is_usable]] = np.flatnonzero(is_usable)
+    return _Flood(
+        owners=owners,
+        parents=np.full(distances.size, _NONE, np.int32),
+        queue=np.empty(distances.size, np.int32),
+        meetings=np.empty((distances.size // _CELLS_PER_MEETING, 2), np.int64),
+    )
 
 
 @kernel
-def _flood(
-    distances: Array,
-    width: int,
-    spacing: float,
-    reach: float,
-    parts: Array,
-    owners: Array,
-    parents: Array,
-    queue: Array,
-    meetings: Array,
-) -> int:
-    """Spread the owners breadth first. List the neighbouring cells whose owners are in different parts."""
-    first = last = found = 0
-    for cell in range(len(owners)):
-        if owners[cell] >= 0:
-            queue[last] = cell
-            last += 1
-    offsets = (1, -1, width, -width, width + 1, width - 1, 1 - width, -1 - width)
-    while first < last:
-        cell, first = np.int64(queue[first]), first + 1  # type: ignore[assignment]
+def _spread(flood: _Flood, distances: Array, width: int, spacing: float, reach: float, parts: Array) -> int:
+    """Spread the owners breadth first over a lattice with rows of this `width`, and return the number of meetings."""
+    owners, parents, queue, meetings = flood
+    queued = 0
+    for seed in range(len(owners)):
+        if owners[seed] >= 0:
+            queue[queued] = seed
+            queued += 1
+
+    offsets = (1, -1, width, -width, width + 1, width - 1, 1 - width, -1 - width)  # the last four are diagonal
+    meeting_count = 0
+    done = 0
+    while done < queued:
+        cell = queue[done]
+        done += 1
         for direction in range(8):
             other = cell + offsets[direction]
             if owners[other] == owners[cell]:
@@ -94,9 +154,13 @@ def _flood(
             if not keeps_clear(distances[cell], distances[other], squared_length, reach):
                 continue
             if owners[other] < 0:
-                owners[other], parents[other], queue[last] = owners[cell], cell, other
-                last += 1
-            elif parts[owners[other]] < parts[owners[cell]] and found < len(meetings):
-                meetings[found, 0], meetings[found, 1] = cell, other
-                found += 1
-    return found
+                owners[other] = owners[cell]
+                parents[other] = cell
+                queue[queued] = other
+                queued += 1
+            # Both cells see a meeting, and the one in the higher component lists it.
+            elif parts[owners[other]] < parts[owners[cell]] and meeting_count < len(meetings):
+                meetings[meeting_count, 0] = cell
+                meetings[meeting_count, 1] = other
+                meeting_count += 1
+    return meeting_count

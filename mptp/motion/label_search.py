@@ -1,13 +1,25 @@
-"""A* over walks on a roadmap in belief space, for one motion or for many at once.
+"""A* in belief space, over walks on the roadmap, for one motion or for a whole route.
 
-Labels belong to directed links, since a turn's noise depends on the way in. One rule thins them: a label enters a link
-only if one of its spreads is below `ratio` times the least with which a cheaper label did. The spreads are the trace,
-the position's variance straight ahead, which tells how errors of position and heading combine, and that far away.
+A state of the search is a *label* (labels.py): a node, a stage of the route graph (route_graph.py), the cost so far and
+the robot's covariance. One node can have many labels, and a walk may pass a node twice, as when the robot detours to
+a landmark and comes back. Each round of the search pops the label with the least cost plus cost to go, and then
+
+1. stops, if the label has finished the route;
+2. takes every exit that ends a motion on the label's node within the target's trace bound;
+3. drives every edge that the thinning rule (thinning.py) lets it enter, running the Kalman filter along the edge.
+
+A motion costs a weighted sum of its length (*control*), the distance from its end to the target's point (*goal*), the
+covariance's trace summed along it (*uncertainty*), and its chance of failing (*risk*). An edge's *hazard* is the
+expected number of failures on it, so the robot gets through with the chance exp(−hazard).
+
+The cost to go leaves out uncertainty and risk, so it is admissible. Where the cost ignores the belief, the walk that
+is found is therefore the cheapest on the roadmap. Otherwise thinning may drop a slightly cheaper one, the more rarely
+the nearer its ratio is to 1. docs/model.md says what that means for a plan that is called optimal.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,213 +27,289 @@ from mptp.base import limits
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array, inner, kernel
 from mptp.base.errors import CutShortError
-from mptp.base.heap import Heap, pop, push
 from mptp.base.reasons import Reason
 from mptp.base.settings import Weights
-from mptp.belief.ekf import Covariance, Vector, covariance_at, trace, turned, vector_at, wrapped
+from mptp.belief.ekf import Model, trace, turned, wrapped
 from mptp.belief.laser import arrival_hazard
 from mptp.belief.steps import NO_LAG
 from mptp.belief.track import COS, HEADING, LENGTH, SIN
-from mptp.motion.edge_cache import EdgeCache, cross
+from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross, edge_weights
+from mptp.motion.labels import (
+    NONE,
+    Label,
+    LabelStore,
+    moves_to_last_label,
+    pop_label,
+    push_label,
+    store_with,
+    with_room_for_labels,
+)
+from mptp.motion.route_graph import FINISHED, NEXT_STAGE, TARGET, RouteGraph
 from mptp.motion.targets import Belief
+from mptp.motion.thinning import (
+    SPREADS,
+    Records,
+    block_size,
+    breaks_a_record,
+    no_records,
+    spreads_on_entering,
+    with_room_for_records,
+)
 from mptp.world.scene import CLEAR
 
 Path = tuple[int, ...]
+"""The nodes of one motion, from its start to its end."""
 
-FINISHED = -1  # the stage after the last motion
-TARGET, NEXT = range(2)  # an exit's columns
-_COST, _HEADING, _SAFE, _LAG, _COVARIANCE, _VALUES = 0, 1, 2, 3, 6, 12  # a label's; _SAFE is 1 less its motion's risk
-_NODE, _STAGE, _BEHIND, _PARENT, _MOVE, _PLACES = range(6)  # _MOVE is the node that it drove to, or ~exit
-_POPPED, _USED = range(2)
-_AHEAD = 3.0  # metres: about as far as the next gap that the robot must hit
-_FAR = 15.0  # metres: a long dark stretch, after which little but the heading matters
-_SLICE = 100_000  # labels between two looks at the clock
-
-
-class RouteGraph(NamedTuple):
-    """The motions that may follow one another. A walk starts in stage 0, and each exit that it takes ends a motion."""
-
-    doors: Array  # by stage: the open one
-    firsts: Array  # the exits of stage s are firsts[s] to firsts[s + 1]
-    exits: Array
-    tolls: Array  # by exit
-    finish: Array  # [node, target]: the cost of ending there
-    bounds: Array  # by target, on the trace
-    is_motion: Array  # by target; one that only marks the start is none
-    facings: Array  # by target: the heading to end with, or NaN
-    to_go: Array  # [stage, node]: a lower bound; the last row is that of FINISHED
+_LABELS_PER_CALL = 100_000  # after so many the kernel returns, so that Python can look at the clock
 
 
 class Walk(NamedTuple):
-    cost: float  # infinite if there is none
+    """What a label search has found."""
+
+    cost: float
+    """The cost of the walk, tolls included. It is infinite if none was found, and the two lists are then empty."""
     exits: list[int]
-    paths: list[Path]  # by exit
-    least_traces: Array  # by target: the least that was seen there, within its bound or not
+    """The exits of the route graph that the walk takes, by their numbers."""
+    paths: list[Path]
+    """For each of those exits, the path that leads to it from the one before."""
+    least_traces: Array
+    """For each target, the least trace with which any label reached it, whether within its bound or not."""
 
 
 @dataclass
 class Effort:
-    """Counted in labels as well as in seconds, so that runs repeat."""
+    """How much searching is allowed. It is counted in labels as well as in seconds, so that runs can be repeated."""
 
     budget: Budget
+    """The time that is left."""
     labels: float = math.inf
+    """The most labels that may be popped, by all searches that share this effort."""
     spent: int = 0
+    """The labels that have been popped so far."""
 
     def spend(self, labels: int) -> None:
+        """Count these labels, and raise a LimitError if the time or the labels have run out."""
         self.spent += labels
         self.budget.check()
         if self.spent > self.labels:
             raise CutShortError(Reason.LABEL_LIMIT)
 
 
-class _Work(NamedTuple):
-    values: Array  # by slot, for the labels in the heap
-    places: Array
-    heap: Heap  # beyond its size, its items are the free slots
-    trails: Array  # by popped label: parent and move
-    blocks: Array  # [stage, node]: where its links' records start in `records`, or 0
-    records: Array  # 1 over each least spread, so that 0 admits all
-    counts: Array
-    limit: Array  # one element
-    least_traces: Array
+class _Best(NamedTuple):
+    """The best values that the kernel has met. They are arrays so that it can change them."""
+
+    cost: Array
+    """Its one element is the cost that a walk must beat: the caller's limit, and later the incumbent's cost."""
+    traces: Array
+    """For each target, the least trace with which it was reached."""
 
 
 def search_walk(
-    terrain: EdgeCache, course: RouteGraph, weights: Weights, start: Belief, ratio: float, limit: float, effort: Effort
+    cache: EdgeCache, routes: RouteGraph, weights: Weights, start: Belief, ratio: float, limit: float, effort: Effort
 ) -> Walk:
-    """The cheapest walk through the course that is found below the limit."""
-    graph = terrain.graph
-    room = 6 * int(np.diff(graph.starts).max()) + int(np.diff(course.firsts).max()) + 3  # that one label can need
-    work = _Work(
-        np.empty((1, _VALUES)),
-        np.empty((1, _PLACES), np.int32),
-        Heap(np.zeros(1), np.zeros(1, np.int64), np.ones(1, np.int64)),
-        np.empty((0, 2), np.int32),
-        np.zeros(course.to_go.shape, np.int32),
-        np.zeros(1, np.float32),
-        np.array([0, 1]),
-        np.array([limit], float),
-        np.full(len(course.bounds), math.inf),
-    )
-    work.values[0] = 0.0, wrapped(start.heading), 1.0, *NO_LAG, *start.covariance
-    work.places[0] = start.node, 0, -1, -1, start.node
-    prices, cost = (float(weights.control), float(weights.uncertainty), float(weights.risk)), math.nan
+    """The cheapest walk through the route graph that survives thinning at `ratio` and costs less than `limit`.
+
+    Raises a LimitError if the effort or the memory runs out first.
+    """
+    store = store_with(_first_label(start))
+    records = no_records(*routes.to_go.shape)
+    best = _Best(cost=np.array([limit], float), traces=np.full(len(routes.bounds), math.inf))
+    room = _room_for_one_round(cache, routes)
+
+    cost = math.nan
     while math.isnan(cost):
-        work, before = _with_room(work, room), int(work.counts[_POPPED])
-        cost = _search(terrain, course, prices, ratio, work, room)
-        effort.spend(int(work.counts[_POPPED]) - before)
-    exits, paths, label = [], [[start.node]], int(work.counts[_POPPED]) - 1
-    moves = []
-    while cost < math.inf and label > 0:
-        label, move = work.trails[label].tolist()
-        moves.append(move)
-    for move in reversed(moves):
-        if move < 0:
-            exits.append(~move)
-            paths.append(paths[-1][-1:])
-        else:
-            paths[-1].append(move)
-    return Walk(cost, exits, [tuple(path) for path in paths[:-1]], work.least_traces)
+        store = with_room_for_labels(store, room)
+        records = with_room_for_records(records, room)
+        _check_memory(store, records)
+        popped_before = int(store.popped[0])
+        cost = _search(cache, routes, edge_weights(weights), ratio, store, records, best, room)
+        effort.spend(int(store.popped[0]) - popped_before)
+
+    if cost == math.inf:
+        return Walk(cost, [], [], best.traces)
+    exits, paths = _split_into_motions(start.node, moves_to_last_label(store))
+    return Walk(cost, exits, paths, best.traces)
 
 
-def _with_room(work: _Work, room: int) -> _Work:
-    def grown(array: Array, used: int, spare: int) -> Array:
-        if used + room < len(array):
-            return array
-        larger = np.zeros((2 * used + spare + room, *array.shape[1:]), array.dtype)
-        larger[: len(array)] = array
-        return larger
+def _first_label(start: Belief) -> Label:
+    return Label(
+        cost=0.0,
+        heading=wrapped(start.heading),
+        survival=1.0,
+        lag=NO_LAG,
+        covariance=start.covariance,
+        parent=NONE,
+        move=start.node,
+        node=start.node,
+        stage=0,
+        previous_node=NONE,
+    )
 
-    keys, items, size = work.heap
-    values, places, keys = (grown(each, size[0], 8000) for each in (work.values, work.places, keys))
-    heap = Heap(keys, np.concatenate([items, np.arange(len(items), len(keys))]), size)
-    trails, records = grown(work.trails, work.counts[_POPPED], 8000), grown(work.records, work.counts[_USED], 50_000)
-    if 2 * sum(each.nbytes for each in (values, places, trails, records)) > limits.SEARCH_BYTES:
+
+def _room_for_one_round(cache: EdgeCache, routes: RouteGraph) -> int:
+    """An upper bound both on the labels and on the records that popping one label can add."""
+    most_edges = int(np.diff(cache.graph.starts).max())
+    most_exits = int(np.diff(routes.first_exits).max())
+    return block_size(most_edges) + most_exits
+
+
+def _check_memory(store: LabelStore, records: Records) -> None:
+    size = store.floats.nbytes + store.integers.nbytes + store.history.nbytes + records.inverses.nbytes
+    if 2 * size > limits.SEARCH_BYTES:  # twice, since an array and its copy both exist while it is enlarged
         raise CutShortError(Reason.MEMORY_LIMIT)
-    return work._replace(values=values, places=places, heap=heap, trails=trails, records=records)
 
 
-@inner
-def _offer(work: _Work, key: float, place: tuple[Any, ...], head: Vector, lag: Vector, p: Covariance) -> None:
-    slot = work.heap.items[work.heap.size[0]]
-    for column, value in enumerate(head + lag + p):
-        work.values[slot, column] = value
-    for column, number in enumerate(place):
-        work.places[slot, column] = number
-    push(work.heap, key, slot)
-
-
-@inner
-def _improves(records: Array, first: int, spreads: Vector, ratio: float) -> bool:
-    at = np.uint64(first)  # spares the test for a negative index
-    a, b, c = records[at], records[at + np.uint64(1)], records[at + np.uint64(2)]
-    if not (spreads[0] * a < ratio) | (spreads[1] * b < ratio) | (spreads[2] * c < ratio):
-        return False
-    for index, spread in enumerate(spreads):
-        if spread * records[first + index] < ratio:
-            records[first + index] = 1 / abs(spread)
-    return True
+def _split_into_motions(start_node: int, moves: list[int]) -> tuple[list[int], list[Path]]:
+    """The exits among these moves, and the path that leads up to each."""
+    exits = []
+    paths = []
+    path = [start_node]
+    for move in moves:
+        if move >= 0:
+            path.append(move)
+        else:
+            exits.append(~move)
+            paths.append(tuple(path))
+            path = [path[-1]]
+    return exits, paths
 
 
 @kernel
-def _search(terrain: EdgeCache, course: RouteGraph, prices: Vector, ratio: float, work: _Work, room: int) -> float:
-    """The cost of the last label popped, which is finished; infinity if none is left; NaN if it needs another call."""
-    graph, model, heap, counts, records = terrain.graph, terrain.model, work.heap, work.counts, work.records
-    for _ in range(_SLICE):
-        if not heap.size[0]:
+def _search(
+    cache: EdgeCache,
+    routes: RouteGraph,
+    weights: EdgeWeights,
+    ratio: float,
+    store: LabelStore,
+    records: Records,
+    best: _Best,
+    room: int,
+) -> float:
+    """The main loop of A*.
+
+    It returns the walk's cost when it pops a finished label, and infinity when no label is left. It returns NaN when
+    it pauses, and the next call then carries on. It pauses so that Python can look at the clock, and when the store or
+    the records have less than `room` to spare.
+    """
+    graph = cache.graph
+    for _ in range(_LABELS_PER_CALL):
+        open_count = store.heap.size[0]
+        number = store.popped[0]  # of the label that is popped next
+        if open_count == 0:
             return math.inf
-        label = counts[_POPPED]
-        if heap.size[0] + room >= len(heap.keys) or label == len(work.trails) or counts[_USED] + room >= len(records):
+        store_is_full = open_count + room >= len(store.heap.keys) or number == len(store.history)
+        if store_is_full or records.used[0] + room >= len(records.inverses):
             break
-        slot = pop(heap)[1]
-        heap.items[heap.size[0]], counts[_POPPED] = slot, label + 1
-        row, place = work.values[slot], work.places[slot]
-        (cost, heading, safe), lag, p = vector_at(row, _COST), vector_at(row, _LAG), covariance_at(row, _COVARIANCE)
-        node, stage, behind = np.int64(place[_NODE]), np.int64(place[_STAGE]), np.int64(place[_BEHIND])
-        work.trails[label, 0], work.trails[label, 1] = place[_PARENT], place[_MOVE]
-        if stage == FINISHED:
-            return cost
-        first, end, door = graph.starts[node], graph.starts[node + 1], course.doors[stage]
-        if not work.blocks[stage, node]:
-            work.blocks[stage, node] = counts[_USED]
-            counts[_USED] += 6 * (end - first) + 3
-        block = np.int64(work.blocks[stage, node])
-        if place[_MOVE] < 0:  # motions of no length could follow one another for ever, so the rule holds for them too
-            way_in = first
-            while way_in < end and graph.heads[way_in] != behind:
+
+        # Step 1: pop the most promising label.
+        label = pop_label(store)
+        if label.stage == FINISHED:
+            return label.cost
+        first_edge = graph.starts[label.node]
+        edge_count = graph.starts[label.node + 1] - first_edge
+        if records.blocks[label.stage, label.node] == 0:  # this is the first visit to the node in this stage
+            records.blocks[label.stage, label.node] = records.used[0]
+            records.used[0] += block_size(edge_count)
+        block = records.blocks[label.stage, label.node]
+
+        # Step 2: take the exits. Motions of no length could follow one another for ever, so a label that has just
+        # taken one must break a record before it takes another. It enters no edge, so its spreads are plain variances.
+        may_exit = True
+        has_just_exited = label.move < 0
+        if has_just_exited:
+            way_in = 0  # which of the node's neighbours it came from; `edge_count` if it has not driven yet
+            while way_in < edge_count and graph.heads[first_edge + way_in] != label.previous_node:
                 way_in += 1
-            may_end = _improves(records, block + 3 * (end + way_in - 2 * first), (trace(p), p[5], p[0]), ratio)
-        else:
-            may_end = True
-        for way_out in range(course.firsts[stage], course.firsts[stage + 1] if may_end else 0):
-            target, onward = course.exits[way_out, TARGET], course.exits[way_out, NEXT]
-            if course.finish[node, target] < math.inf:
-                facing = heading if math.isnan(course.facings[target]) else course.facings[target]
-                q = turned(model, p, heading, facing)
-                work.least_traces[target] = min(work.least_traces[target], trace(q))
-                total = cost + course.finish[node, target] + course.tolls[way_out]
-                total += prices[2] * safe * (1 - math.exp(-arrival_hazard(model, q))) * course.is_motion[target]
-                key = total + course.to_go[onward, node]
-                if key < work.limit[0] and trace(q) <= course.bounds[target]:
-                    work.limit[0] = key if onward == FINISHED else work.limit[0]
-                    _offer(work, key, (node, onward, behind, label, ~way_out), (total, facing, 1.0), NO_LAG, q)
-        for edge in range(first, end):
-            turn = abs(graph.shapes[edge, HEADING] - heading)
-            squared = min(turn, 2 * math.pi - turn) ** 2
-            position, facing = p[0] + p[3] + model.alpha4 * squared, p[5] + model.alpha1 * squared
-            swing = graph.shapes[edge, COS] * p[4] - graph.shapes[edge, SIN] * p[2]
-            spreads = position + facing, position + _AHEAD * (2 * swing + _AHEAD * facing), position + _FAR**2 * facing
-            if not _improves(records, block + 3 * (edge - first), spreads, ratio):
+            x_variance, _, _, _, _, heading_variance = label.covariance
+            spreads = (trace(label.covariance), heading_variance, x_variance)
+            may_exit = breaks_a_record(records.inverses, block + SPREADS * (edge_count + way_in), spreads, ratio)
+        if may_exit:
+            _take_exits(cache.model, routes, weights.risk, store, best, label, number)
+
+        # Step 3: drive the edges. As a function of its own, this loop would make the search a tenth slower.
+        door = routes.doors[label.stage]
+        shapes = graph.shapes[first_edge : first_edge + edge_count]
+        for way_out in range(edge_count):
+            heading = shapes[way_out, HEADING]
+            turn = heading - label.heading
+            cos = shapes[way_out, COS]
+            sin = shapes[way_out, SIN]
+            spreads = spreads_on_entering(cache.model, label.covariance, turn, cos, sin)
+            if not breaks_a_record(records.inverses, block + SPREADS * way_out, spreads, ratio):
                 continue
-            head, total = graph.heads[edge], cost + prices[0] * graph.shapes[edge, LENGTH]
-            if total + course.to_go[stage, head] >= work.limit[0] or graph.doors[edge] not in (CLEAR, door):
+
+            # The filter is the slow part, so first see whether a shut door rules the edge out, or its length alone.
+            edge = first_edge + way_out
+            if graph.doors[edge] != CLEAR and graph.doors[edge] != door:
                 continue
-            q, later, uncertainty, hazard = cross(terrain, door, edge, heading, p, lag, prices[2] > 0)
-            safer = safe * math.exp(-hazard) if hazard else safe
-            total += prices[1] * uncertainty + prices[2] * (safe - safer)
-            key = total + course.to_go[stage, head]
-            if key < work.limit[0]:
-                _offer(
-                    work, key, (head, stage, node, label, head), (total, graph.shapes[edge, HEADING], safer), later, q
+            head = graph.heads[edge]
+            to_go = routes.to_go[label.stage, head]
+            cost = label.cost + weights.control * shapes[way_out, LENGTH]
+            if cost + to_go >= best.cost[0]:
+                continue
+
+            covariance, lag, uncertainty, hazard = cross(
+                cache, door, edge, label.heading, label.covariance, label.lag, weights.risk > 0
+            )
+            survival = label.survival
+            if hazard != 0:
+                survival *= math.exp(-hazard)
+            chance_of_failing_here = label.survival - survival
+            cost += weights.uncertainty * uncertainty + weights.risk * chance_of_failing_here
+            if cost + to_go < best.cost[0]:
+                child = Label(
+                    cost=cost,
+                    heading=heading,
+                    survival=survival,
+                    lag=lag,
+                    covariance=covariance,
+                    parent=number,
+                    move=head,
+                    node=head,
+                    stage=label.stage,
+                    previous_node=label.node,
                 )
+                push_label(store, cost + to_go, child)
     return math.nan
+
+
+@inner
+def _take_exits(
+    model: Model, routes: RouteGraph, risk_weight: float, store: LabelStore, best: _Best, label: Label, number: int
+) -> None:
+    """Push a child of the label, which has this number, for each motion that may end on its node."""
+    for exit_number in range(routes.first_exits[label.stage], routes.first_exits[label.stage + 1]):
+        target = routes.exits[exit_number, TARGET]
+        goal_cost = routes.goal_costs[label.node, target]
+        if goal_cost == math.inf:
+            continue
+
+        heading = routes.facings[target]
+        if math.isnan(heading):
+            heading = label.heading
+        covariance = turned(model, label.covariance, label.heading, heading)
+        end_trace = trace(covariance)
+        best.traces[target] = min(best.traces[target], end_trace)
+
+        cost = label.cost + goal_cost + routes.tolls[exit_number]
+        if routes.is_motion[target]:  # with a laser, a motion also fails if it ends too far off
+            chance_of_ending_lost = 1 - math.exp(-arrival_hazard(model, covariance))
+            cost += risk_weight * label.survival * chance_of_ending_lost
+        next_stage = routes.exits[exit_number, NEXT_STAGE]
+        key = cost + routes.to_go[next_stage, label.node]
+        if key < best.cost[0] and end_trace <= routes.bounds[target]:
+            if next_stage == FINISHED:
+                best.cost[0] = key
+            child = Label(
+                cost=cost,
+                heading=heading,
+                survival=1.0,  # each motion has a risk of its own
+                lag=NO_LAG,
+                covariance=covariance,
+                parent=number,
+                move=~exit_number,
+                node=label.node,
+                stage=next_stage,
+                previous_node=label.previous_node,
+            )
+            push_label(store, key, child)

@@ -1,4 +1,14 @@
-"""Ways from a belief to a target, and what driving them comes to. Similar beliefs share ways; every drive is exact."""
+"""Answers the task planner's question: from this belief, how does the robot get to that target, and how does it end?
+
+Three words are kept apart here.
+
+- A *path* is a list of the roadmap's nodes, as a Pathfinder finds it.
+- A *way* is a polyline in the plane. It need not follow the roadmap, so that it can be pulled taut.
+- A *drive* is a way as driven from one belief, with the covariances and the cost terms that result.
+
+Searching is slow and driving is quick. So similar beliefs share the ways that were found for the first of them, but
+each drive is worked out from its own belief. A drive's figures are therefore exact, though its way may not be the best.
+"""
 
 import math
 import zlib
@@ -10,7 +20,7 @@ import numpy as np
 
 from mptp.base.clock import Budget
 from mptp.belief.ekf import initial_covariance, trace
-from mptp.belief.track import HEADING, LENGTH, Track, build_track, follow, follow_sampled
+from mptp.belief.track import HEADING, LENGTH, Beliefs, Track, build_track, follow, follow_sampled
 from mptp.motion.costs import Motion
 from mptp.motion.graph import in_steps
 from mptp.motion.greedy import search_greedily
@@ -20,21 +30,37 @@ from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
 
-ROUGH = 0.5  # the ratio of the searches that only choose an order; they also take traces this close to be the same
+# The thinning ratio (see thinning.py) for single motions, which only serve to choose a first order of the tasks.
+# Beliefs count as similar if their traces lie between the same two powers of it.
+ROUGH = 0.5
+
+_LEAST_TRACE = 1e-12  # added to a trace, since 0 has no logarithm
+_CACHED_TRACKS = 4000
 
 
 class Way(NamedTuple):
+    """The polyline of one motion."""
+
     corners: tuple[tuple[float, float], ...]
-    end: int  # the node
+    """Its points (x, y), from the start to the end."""
+    end: int
+    """The roadmap's node on which it ends."""
 
 
 class Drive(NamedTuple):
+    """A way, and what comes of driving it from one belief."""
+
     way: Way
+    """Where the robot drives."""
     motion: Motion
+    """The poses, the covariances and the cost terms."""
     end: Belief
+    """The belief from which the next motion starts."""
 
 
 class Navigator:
+    """The motions of one robot on one roadmap, under one cost function."""
+
     def __init__(
         self,
         finder: Pathfinder,
@@ -43,80 +69,137 @@ class Navigator:
         seed: int | None = None,
         start: Belief | None = None,
     ) -> None:
-        """With a seed, observations are sampled."""
-        self.finder, self.roadmap, self.cost = finder, finder.roadmap, finder.cost
-        self._effort, self._greedy, self._seed = Effort(budget), greedy, seed
-        world = self.roadmap.world
-        door, heading = world.door_number(world.start_door), float(world.robot.start[2])
-        self.start = start or Belief(self.roadmap.start, door, heading, initial_covariance(world))
-        self.misses = 0  # searches that found no way within a bound
-        self._shared: dict[Hashable, list[Way]] = {}
-        self._track = lru_cache(4000)(partial(_track_of, self.roadmap))
+        """With `greedy`, single motions come from the greedy search instead of the label search.
+
+        With a `seed`, drives have randomly sampled observations instead of the expected ones. Without a `start`, the
+        robot starts as the world says.
+        """
+        self.finder = finder
+        self.roadmap = finder.roadmap
+        self.cost = finder.cost
+        self.start = start or _initial_belief(self.roadmap)
+        """The belief before the first motion."""
+        self.misses = 0
+        """How often a target could be reached, but no way was found that keeps its trace bound."""
+        self._effort = Effort(budget)
+        self._greedy = greedy
+        self._seed = seed
+        self._known_ways: dict[tuple[Hashable, Target], list[Way]] = {}
+        self._track_and_length = lru_cache(_CACHED_TRACKS)(partial(_track_and_length, self.roadmap))
 
     def signature(self, belief: Belief) -> Hashable:
-        return belief.node, belief.door, math.floor(math.log(trace(belief.covariance) + 1e-12, ROUGH))
+        """A key that is equal for similar beliefs: those with the same node and door, and roughly the same trace."""
+        trace_band = math.floor(math.log(trace(belief.covariance) + _LEAST_TRACE, ROUGH))
+        return belief.node, belief.door, trace_band
 
     def drives(self, belief: Belief, target: Target, whole_front: bool = False) -> list[Drive]:
-        """The cheapest that is found within the target's bound; with `whole_front`, ever better localised ones too."""
-        key, bound = (self.signature(belief), target), self.cost.bound(target)
-        drives = [self.drive(belief, way, target) for way in self._shared.get(key, ())]
-        if key not in self._shared or (drives and all(each.motion.trace > bound for each in drives)):
-            drives = self._searched(belief, target, whole_front)
-            self._shared.setdefault(key, []).extend(each.way for each in drives)
-        return [each for each in drives if each.motion.trace <= bound]
+        """The cheapest drive that is found within the target's trace bound, in a list that is empty if none is.
 
-    def _searched(self, belief: Belief, target: Target, whole_front: bool) -> list[Drive]:
-        if self.finder.tree(target, belief.door)[0][belief.node] == math.inf:
-            return []
-        if self._greedy:
-            paths = list(filter(None, [search_greedily(self.roadmap, self.finder.weights, belief, target)]))
-        elif self.cost.reads_belief:
-            paths = self.finder.front(belief, target, ROUGH, self._effort, whole_front)
-        else:
-            paths = [self.finder.shortest(belief, target)]
-        drives = [self.drive(belief, self.way(path), target) for path in paths]
-        self.misses += all(each.motion.trace > self.cost.bound(target) for each in drives)
-        return drives
+        With `whole_front`, dearer drives that end better localised are listed too.
+        """
+        key = (self.signature(belief), target)
+        if key in self._known_ways:
+            known = [self.drive(belief, way, target) for way in self._known_ways[key]]
+            if not known:  # the search failed for a similar belief
+                return []
+            usable = self._within_bound(known, target)
+            if usable:
+                return usable
+        found = self._search(belief, target, whole_front)
+        self._known_ways.setdefault(key, []).extend(drive.way for drive in found)
+        return self._within_bound(found, target)
 
     def shortest(self, belief: Belief, target: Target) -> list[Drive]:
-        """Whatever it costs; none if it breaks the bound."""
-        if self.finder.tree(target, belief.door)[0][belief.node] == math.inf:
+        """The shortest drive, whatever its belief costs. The list is empty if there is none or it breaks the bound."""
+        if not self.finder.can_reach(belief, target):
             return []
-        drive = self.drive(belief, self.way(self.finder.shortest(belief, target)), target)
-        self.misses += drive.motion.trace > self.cost.bound(target)
-        return [drive] if drive.motion.trace <= self.cost.bound(target) else []
+        way = self.way(self.finder.shortest(belief, target))
+        usable = self._within_bound([self.drive(belief, way, target)], target)
+        if not usable:
+            self.misses += 1
+        return usable
 
     def along(self, targets: Sequence[Target], span: int, ratio: float, effort: Effort) -> list[Way] | None:
-        """Ways to these targets in turn, searched `span` at a time. The last of a span only looks ahead."""
-        belief, ways = self.start, list[Way]()
-        while window := targets[len(ways) : len(ways) + span]:
+        """Ways from the start to these targets in turn, or None if the label search finds none at this ratio.
+
+        It searches `span` motions at once, since a detour on one motion may pay on the next. If more targets follow,
+        the last motion of a span only looks ahead, and is searched again with the next span. So `span` must be at
+        least 2, unless it covers all targets.
+        """
+        belief = self.start
+        ways: list[Way] = []
+        while len(ways) < len(targets):
+            window = targets[len(ways) : len(ways) + span]
             paths = self.finder.search(self.finder.chain(belief.door, window), belief, ratio, effort).paths
             if not paths:
                 return None
-            is_last = len(ways) + span >= len(targets)
-            for path, target in zip(paths if is_last else paths[:-1], window, strict=False):
-                ways.append(self.way(path))
-                belief = belief if is_last else self.drive(belief, ways[-1], target).end
+            if len(ways) + span >= len(targets):
+                return ways + [self.way(path) for path in paths]
+            for path, target in zip(paths[:-1], window[:-1], strict=True):
+                way = self.way(path)
+                ways.append(way)
+                belief = self.drive(belief, way, target).end
         return ways
 
     def way(self, path: Path) -> Way:
-        return Way(tuple(map(tuple, self.roadmap.points[list(path)].tolist())), path[-1])
+        """The polyline through the path's nodes."""
+        corners = self.roadmap.points[list(path)].tolist()
+        return Way(tuple(map(tuple, corners)), end=path[-1])
 
     def drive(self, belief: Belief, way: Way, target: Target) -> Drive:
-        around, (track, length) = self.roadmap.around, self._track(way, belief.door, target.facing)
+        """Run the filter along a way to the target. The drive may break the target's trace bound."""
+        track, length = self._track_and_length(way, belief.door, target.facing)
+        beliefs = self._beliefs_along(track, belief, target)
+
+        goal_term = 0.0
+        if target.door == CLEAR:
+            goal_term = math.dist(track.positions[-1], target.point)
+        heading = belief.heading
+        if len(track.shapes):
+            heading = float(track.shapes[-1, HEADING])
+        end = Belief(way.end, target.door, heading, covariance=tuple(beliefs.triangles[-1].tolist()))
+        return Drive(way, Motion(target.name, length, goal_term, beliefs), end)
+
+    def _beliefs_along(self, track: Track, start: Belief, target: Target) -> Beliefs:
+        around = self.roadmap.around
         if self._seed is None:
-            beliefs = follow(around.model, track, belief.heading, belief.covariance)
-        else:
-            random = np.random.default_rng([self._seed, belief.node, zlib.crc32(target.name.encode())])
-            beliefs = follow_sampled(around, track, belief.heading, belief.covariance, random)
-        miss = 0.0 if target.door != CLEAR else math.dist(track.positions[-1], target.point)
-        heading = float(track.shapes[-1, HEADING]) if len(track.shapes) else belief.heading
-        end = Belief(way.end, target.door, heading, tuple(beliefs.triangles[-1].tolist()))
-        return Drive(way, Motion(target.name, length, miss, beliefs), end)
+            return follow(around.model, track, start.heading, start.covariance)
+        # Each motion has its own seed, so that the same question always gets the same answer.
+        random = np.random.default_rng([self._seed, start.node, zlib.crc32(target.name.encode())])
+        return follow_sampled(around, track, start.heading, start.covariance, random)
+
+    def _search(self, belief: Belief, target: Target, whole_front: bool) -> list[Drive]:
+        """Drives along newly searched paths, whether they keep the bound or not."""
+        if not self.finder.can_reach(belief, target):
+            return []
+        drives = [self.drive(belief, self.way(path), target) for path in self._paths(belief, target, whole_front)]
+        if not self._within_bound(drives, target):
+            self.misses += 1
+        return drives
+
+    def _paths(self, belief: Belief, target: Target, whole_front: bool) -> list[Path]:
+        if self._greedy:
+            path = search_greedily(self.roadmap, self.finder.weights, belief, target)
+            return [path] if path else []
+        if self.cost.reads_belief:
+            return self.finder.front(belief, target, ROUGH, self._effort, whole_front)
+        return [self.finder.shortest(belief, target)]
+
+    def _within_bound(self, drives: list[Drive], target: Target) -> list[Drive]:
+        bound = self.cost.bound(target)
+        return [drive for drive in drives if drive.motion.trace <= bound]
 
 
-def _track_of(roadmap: Roadmap, way: Way, door: int, facing: float) -> tuple[Track, float]:
+def _initial_belief(roadmap: Roadmap) -> Belief:
+    world = roadmap.world
+    _, _, heading = world.robot.start
+    return Belief(roadmap.start, world.door_number(world.start_door), float(heading), initial_covariance(world))
+
+
+def _track_and_length(roadmap: Roadmap, way: Way, door: int, facing: float) -> tuple[Track, float]:
+    """The way cut into steps, with what the robot sees at each, and its length. Neither depends on the belief."""
     positions = in_steps(np.array(way.corners), roadmap.world.robot.step)
-    positions = positions if math.isnan(facing) else np.vstack([positions, positions[-1]])
+    if not math.isnan(facing):
+        positions = np.vstack([positions, positions[-1]])  # a step of no length is a turn on the spot
     track = build_track(roadmap.around, positions, door, facing)
     return track, float(track.shapes[:, LENGTH].sum())

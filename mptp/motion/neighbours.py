@@ -1,4 +1,7 @@
-"""Which points are near one another, and which are joined. scipy has both, but takes longer to load than they run."""
+"""Exact k-nearest neighbours, by a sweep along one axis, and connected components, by union-find.
+
+scipy has both, but it takes longer to load than these take to run.
+"""
 
 import math
 
@@ -6,62 +9,89 @@ import numpy as np
 
 from mptp.base.compiled import Array, inner, kernel, on_all_cores
 
-_POINTS_AT_ONCE = 1000  # a thread's share
+_POINTS_PER_BATCH = 1000  # what one thread takes at a time
 
 
 def nearest_pairs(points: Array, count: int) -> Array:
-    """Rows (point, neighbour) for each point's nearest, itself among them."""
-    longer = int(np.ptp(points, axis=0).argmax())
-    order, count = np.argsort(points[:, longer], kind="stable"), min(len(points), count)
-    along, across, nearest = points[order, longer], points[order, 1 - longer], np.zeros((len(points), count), np.int64)
-    on_all_cores(
-        lambda first: _sweep(along, across, first, np.empty(count), nearest[first : first + _POINTS_AT_ONCE]),
-        range(0, len(points), _POINTS_AT_ONCE),
-    )
+    """Rows (point, neighbour) of indices, for each point's `count` nearest points. The point itself is one of them."""
+    count = min(len(points), count)
+    long_axis = int(np.ptp(points, axis=0).argmax())
+    order = np.argsort(points[:, long_axis], kind="stable")
+    along = points[order, long_axis]
+    across = points[order, 1 - long_axis]
+    nearest = np.zeros((len(points), count), np.int64)
+
+    def fill_batch(first: int) -> None:
+        _sweep(along, across, first, np.empty(count), nearest[first : first + _POINTS_PER_BATCH])
+
+    on_all_cores(fill_batch, range(0, len(points), _POINTS_PER_BATCH))
     return np.column_stack([np.repeat(order, count), order[nearest.ravel()]])
 
 
 @kernel
-def _sweep(along: Array, across: Array, first: int, squares: Array, nearest: Array) -> None:
-    """Walk out both ways through the points, which are sorted `along`, until none can be nearer."""
+def _sweep(along: Array, across: Array, first: int, squared_distances: Array, nearest: Array) -> None:
+    """Fill each row of `nearest` with the neighbours of the point `first + row`, the nearest first.
+
+    `along` and `across` are the points' coordinates, sorted by `along`. From each point the sweep walks outwards in
+    that order, until the gap along the axis alone is too large. `squared_distances` is scratch space for one row.
+    """
+    last_rank = len(squared_distances) - 1
     for row in range(len(nearest)):
-        point, last = first + row, len(squares) - 1
-        for rank in range(len(squares)):
-            squares[rank] = math.inf
-        low, high = point, point + 1
-        while low >= 0 or high < len(along):
-            goes_low = high == len(along) or (low >= 0 and along[point] - along[low] <= along[high] - along[point])
-            other, low, high = (low, low - 1, high) if goes_low else (high, low, high + 1)
-            square = (along[other] - along[point]) ** 2
-            if square >= squares[last]:
+        point = first + row
+        for rank in range(len(squared_distances)):
+            squared_distances[rank] = math.inf
+        left = point
+        right = point + 1
+        while left >= 0 or right < len(along):
+            if right == len(along) or (left >= 0 and along[point] - along[left] <= along[right] - along[point]):
+                other = left
+                left -= 1
+            else:
+                other = right
+                right += 1
+            squared_gap = (along[other] - along[point]) ** 2
+            if squared_gap >= squared_distances[last_rank]:
                 break
-            square, rank = square + (across[other] - across[point]) ** 2, last
-            if square < squares[last]:
-                while rank and squares[rank - 1] > square:
-                    squares[rank], nearest[row, rank] = squares[rank - 1], nearest[row, rank - 1]
-                    rank -= 1
-                squares[rank], nearest[row, rank] = square, other
+            squared_distance = squared_gap + (across[other] - across[point]) ** 2
+            if squared_distance >= squared_distances[last_rank]:
+                continue
+            # One step of an insertion sort, which pushes the farthest neighbour out.
+            rank = last_rank
+            while rank > 0 and squared_distances[rank - 1] > squared_distance:
+                squared_distances[rank] = squared_distances[rank - 1]
+                nearest[row, rank] = nearest[row, rank - 1]
+                rank -= 1
+            squared_distances[rank] = squared_distance
+            nearest[row, rank] = other
 
 
 def components(count: int, pairs: Array) -> Array:
-    """A label for each node, equal where the pairs join them, and numbered by their first nodes."""
-    roots = np.arange(count)
-    _unite(np.ascontiguousarray(pairs), roots)
-    return np.cumsum(roots == np.arange(count))[roots] - 1
+    """For each of `count` nodes, the number of its connected component.
+
+    The first two columns of `pairs` are the linked nodes. Components count from 0, in the order of their first nodes.
+    """
+    parents = np.arange(count)
+    _unite(np.ascontiguousarray(pairs), parents)
+    is_root = parents == np.arange(count)
+    component_of_root = np.cumsum(is_root) - 1
+    return component_of_root[parents]
 
 
 @inner
-def _root(roots: Array, node: int) -> int:
-    while roots[node] != node:
-        roots[node] = roots[roots[node]]
-        node = roots[node]
+def _root(parents: Array, node: int) -> int:
+    """The root of the node's tree. The path to it is halved on the way, which makes later calls quicker."""
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
     return node
 
 
 @kernel
-def _unite(pairs: Array, roots: Array) -> None:
-    for pair in range(len(pairs)):
-        first, second = _root(roots, pairs[pair][0]), _root(roots, pairs[pair][1])
-        roots[max(first, second)] = min(first, second)
-    for node in range(len(roots)):
-        roots[node] = _root(roots, node)
+def _unite(pairs: Array, parents: Array) -> None:
+    """Merge the trees of each pair. In the end every node's parent is the first node of its component."""
+    for row in range(len(pairs)):
+        first = _root(parents, pairs[row, 0])
+        second = _root(parents, pairs[row, 1])
+        parents[max(first, second)] = min(first, second)
+    for node in range(len(parents)):
+        parents[node] = _root(parents, node)

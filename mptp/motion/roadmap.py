@@ -1,4 +1,14 @@
-"""A probabilistic roadmap with PRM* connection (Karaman and Frazzoli, 2011), and the targets on it."""
+"""A probabilistic roadmap with the connection rule of PRM* (Karaman and Frazzoli, 2011).
+
+1. Nodes are sampled wherever the robot fits (samples.py).
+2. Each node is linked to its nearest neighbours, if the robot can drive there in a straight line.
+3. Components that are still apart are joined through any passage that the samples missed (joining.py).
+4. The nodes in each region, and in front of each door, are noted as the sites where motions may end.
+
+Every link is tested exactly, so a disc of the robot's *reach*, its radius plus its clearance, touches nothing along it
+but at most one door. A world may list its own waypoints instead. Those replace steps 1 to 3, and their links are only
+tested as lines of no width.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,183 +27,308 @@ from mptp.motion import samples
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, build_graph, drives_from
 from mptp.motion.joining import joining_chains
 from mptp.motion.neighbours import components, nearest_pairs
+from mptp.motion.points import as_complex, distances_to, nearest_to, order_by_distance
 from mptp.world.field import survey
 from mptp.world.model import Waypoints, World
 from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
 from mptp.world.schema import Point
 
-_ALL_PAIRS = 200  # up to this many waypoints without listed neighbours are all joined
+_MOST_FULLY_LINKED = 200  # up to this many waypoints with no listed links are all linked to one another
+_PAIRS_PER_BATCH = 20_000  # what one thread tests at a time
+_DECIMALS = 7  # points whose coordinates round to the same so many decimals are one node
+_SHORTEST_LINK = 1e-6  # metres; a shorter one would have no reliable heading
 
 
 class Site(NamedTuple):
-    """Where a motion may end."""
+    """The nodes on which a motion to a region, or to one side of a door, may end."""
 
-    nodes: Array  # the most central one first
+    nodes: Array
+    """The nodes, with the most central one first."""
     point: Array
+    """The region's point, or the middle of the door."""
 
 
-class Heritage(NamedTuple):
+class RepairedFrom(NamedTuple):
+    """What a repaired roadmap has in common with the one that it was made from."""
+
     base: "Roadmap"
-    edges: Array  # by edge: the same one there, or -1 if it is new or its surroundings have changed
+    """The roadmap before the repair."""
+    edges: Array
+    """For each edge, the same edge in `base`. It is -1 if the edge is new, or if what is near it has changed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Roadmap:
+    """A graph of the straight drives that one robot can make in one world."""
+
     world: World
+    """The map, the robot, the regions and the doors."""
     around: Surroundings
+    """The world's walls, doors and landmarks, in the forms that collision tests and the filter need."""
     points: Array
+    """For each node, its position (x, y)."""
     graph: Graph
+    """The edges between the nodes."""
     start: int
+    """The node on which the robot starts."""
     regions: dict[str, Site]
-    approaches: dict[tuple[str, str], Site]  # by room and door
-    rooms: Array  # by node: a label that is equal where no door is in between
-    cramped: frozenset[Point] = frozenset()  # starts that are too near a wall; one link leads out of each
-    heritage: Heritage | None = None
+    """For each region's name, its site."""
+    approaches: dict[tuple[str, str], Site]
+    """For the names of a room and of one of its doors, the site in front of the door on that room's side."""
+    rooms: Array
+    """For each node, a number that it shares with all that it can reach while every door is shut."""
+    cramped: frozenset[Point] = frozenset()
+    """The starts of a replan that lie too near a wall. One link leads out of each, though it breaks the clearance."""
+    repaired_from: RepairedFrom | None = None
+    """Where it comes from, if roadmap_repair.py made it."""
 
     @cached_property
     def links(self) -> Array:
-        """Rows (node, node, door), each link once."""
+        """Rows (node, node, door), with each link once."""
         edges = np.column_stack([self.graph.tails, self.graph.heads, self.graph.doors])
         return edges[edges[:, TAIL] < edges[:, HEAD]]
 
     @property
     def cut_off(self) -> list[str]:
         """The regions that cannot be reached even with every door open."""
-        parts = components(len(self.points), self.links)
-        return [name for name, site in self.regions.items() if parts[site.nodes[0]] != parts[self.start]]
+        is_reachable = reachable_from(self.start, len(self.points), self.links)
+        return [name for name, site in self.regions.items() if not is_reachable[site.nodes[0]]]
 
 
 def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point] = ()) -> Roadmap:
+    """The world's roadmap, with about `density` random nodes to the square metre, and nodes on the `extra` points.
+
+    Raises an InputError if the start, a region or a door is misplaced, or if the roadmap would be too large.
+    """
     around = build_surroundings(world)
     start = samples.standing_point(world, around.scene, ("robot", "start"), "the start", world.robot.start[:2])
     spots = {name: samples.region_spots(world, around.scene, name) for name in world.regions}
     if world.waypoints:
-        points, links = _given(world.waypoints, around.scene)
+        points, links = _from_waypoints(world.waypoints, around.scene)
     else:
-        points, links = _sampled(world, around, np.array([start, *extra]), spots, density, np.random.default_rng(seed))
-    steps = 2 * np.ceil(np.hypot(*(points[links[:, TAIL]] - points[links[:, HEAD]]).T) / world.robot.step).sum()
-    if steps > limits.ROADMAP_STEPS:
-        cause = f"the roadmap has {steps:,.0f} steps, more than the limit of {limits.ROADMAP_STEPS:,}"
-        raise world.error(("robot", "step"), f"{cause}; raise robot.step or lower the density")
-    graph = build_graph(points, links, world.robot.step)
-    first = int(np.hypot(*(points - start).T).argmin())
-    reachable = (parts := components(len(points), links)) == parts[first]
-    regions = {name: region_site(world, name, points, spots[name], reachable) for name in world.regions}
-    rooms = components(len(points), links[links[:, DOOR] == CLEAR])
-    roadmap = Roadmap(world, around, points, graph, first, regions, {}, rooms)
-    for name in world.doors:
-        roadmap.approaches.update(_approaches(roadmap, name))
+        random = np.random.default_rng(seed)
+        points, links = _from_samples(world, around, np.array([start, *extra]), spots, density, random)
+    _check_step_count(world, points, links)
+
+    start_node = nearest_to(points, start)
+    is_reachable = reachable_from(start_node, len(points), links)
+    roadmap = Roadmap(
+        world=world,
+        around=around,
+        points=points,
+        graph=build_graph(points, links, world.robot.step),
+        start=start_node,
+        regions={name: region_site(world, name, points, spots[name], is_reachable) for name in world.regions},
+        approaches={},
+        rooms=rooms_of(len(points), links),
+    )
+    for door in world.doors:
+        roadmap.approaches.update(_door_sites(roadmap, door))
     return roadmap
 
 
 def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
-    """Another in the same world, with no targets, from the pairs that can be driven. It starts at the first point."""
-    pairs, robot = pairs[np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T) > 1e-6], roadmap.world.robot
+    """Another roadmap in the same world, whose nodes are `points` and whose links are the `pairs` that can be driven.
+
+    It starts on node 0, and knows no sites or rooms. If that node is cramped, node 1 must be the way out of it.
+    """
+    robot = roadmap.world.robot
+    pairs = pairs[_lengths_of(pairs, points) > _SHORTEST_LINK]
     links = drivable(roadmap.around.scene, points, pairs, robot.reach)
-    way_out = [(0, 1, CLEAR)] * (tuple(points[0].tolist()) in roadmap.cramped)
-    graph = build_graph(points, np.vstack([links, *way_out]), robot.step)
-    return Roadmap(roadmap.world, roadmap.around, points, graph, 0, {}, {}, np.zeros(len(points), int))
+    if tuple(points[0].tolist()) in roadmap.cramped:
+        links = np.vstack([links, (0, 1, CLEAR)])
+    return Roadmap(
+        world=roadmap.world,
+        around=roadmap.around,
+        points=points,
+        graph=build_graph(points, links, robot.step),
+        start=0,
+        regions={},
+        approaches={},
+        rooms=np.zeros(len(points), int),
+    )
 
 
-def _sampled(
+# Nodes and links
+
+
+def _from_samples(
     world: World,
     around: Surroundings,
-    given: Array,
+    required: Array,
     spots: dict[str, Array],
     density: float,
     random: np.random.Generator,
 ) -> tuple[Array, Array]:
-    scene, reach = around.scene, world.robot.reach
-    scattered = samples.uniform(world, density, random)
-    distances, skeleton = survey(around.field, reach, reach + samples.SKELETON_WIDTH)
-    groups = [given, *(samples.region_samples(each, random) for each in spots.values())]
-    groups += [samples.door_samples(world, door) for door in world.doors.values()]
-    groups += [samples.thinned(skeleton[~world.floor.encloses(skeleton[:, :2])], density), scattered]
-    points = np.concatenate(groups)
-    points = _distinct(points[fits(world, scene, points, reach)])[0]
-    return joined(around, distances, points, drivable(scene, points, _prm_pairs(points), reach), reach)
+    """The points and the links of a sampled roadmap. `spots` has the `region_spots` of every region."""
+    reach = world.robot.reach
+    all_over = samples.uniform(world, density, random)
+    in_regions = [samples.region_samples(each, random) for each in spots.values()]
+    by_doors = [samples.door_samples(world, door) for door in world.doors.values()]
+    wall_distances, skeleton = survey(around.field, reach, reach + samples.SKELETON_WIDTH)
+    is_in_obstacle = world.floor.encloses(skeleton[:, :2])
+    on_skeleton = samples.skeleton_samples(skeleton[~is_in_obstacle], density)
+
+    points = np.concatenate([required, *in_regions, *by_doors, on_skeleton, all_over])
+    points, _ = _without_repeats(points[fits(world, around.scene, points, reach)])
+    links = drivable(around.scene, points, _prm_star_pairs(points), reach)
+    return with_parts_joined(around, wall_distances, points, links, reach)
 
 
-def joined(around: Surroundings, distances: Array, points: Array, links: Array, reach: float) -> tuple[Array, Array]:
-    """With chains through the gaps that the samples missed."""
-    scene = around.scene
-    parts = components(len(points), links[links[:, DOOR] == CLEAR])
+def _from_waypoints(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:
+    """The points and the links of a roadmap that the user has drawn."""
+    points, node_of_waypoint = _without_repeats(np.array(waypoints.poses)[:, :2])
+    if waypoints.links:
+        pairs = node_of_waypoint[np.array(waypoints.links)]
+    elif len(points) <= _MOST_FULLY_LINKED:
+        pairs = np.column_stack(np.triu_indices(len(points)))
+    else:
+        pairs = _prm_star_pairs(points)
+    return points, drivable(scene, points, pairs, reach=0.0)
+
+
+def with_parts_joined(
+    around: Surroundings, wall_distances: Array, points: Array, links: Array, reach: float
+) -> tuple[Array, Array]:
+    """The points and the links, and after them new ones through the passages that the samples missed.
+
+    `wall_distances` is the lattice of distances that `survey` returns. It is overwritten.
+    """
+    parts = rooms_of(len(points), links)
     if parts.max() == 0:
         return points, links
-    added, pairs = list[Array](), list[tuple[int, int]]()
-    for first, *between, last in joining_chains(scene, around.field, distances, points, parts, reach):
-        numbers = range(len(points) + len(added), len(points) + len(added) + len(between))
-        pairs += pairwise([first, *numbers, last])
-        added += between
-    points, renumbered = _distinct(np.vstack([points, *added]))
-    joining = drivable(scene, points, renumbered[np.array(pairs, int).reshape(-1, 2)], reach)
-    return points, np.concatenate([links, joining])
+
+    new_points: list[Array] = []
+    new_pairs: list[tuple[int, int]] = []
+    for chain in joining_chains(around.scene, around.field, wall_distances, points, parts, reach):
+        next_node = len(points) + len(new_points)
+        nodes_between = range(next_node, next_node + len(chain.between))
+        new_pairs += pairwise([chain.first, *nodes_between, chain.last])
+        new_points += chain.between
+
+    points, new_numbers = _without_repeats(np.vstack([points, *new_points]))
+    pairs = new_numbers[np.array(new_pairs, int).reshape(-1, 2)]
+    return points, np.concatenate([links, drivable(around.scene, points, pairs, reach)])
 
 
-def _given(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:
-    points, numbers = _distinct(np.array(waypoints.poses)[:, :2])
-    if waypoints.links:
-        pairs = numbers[np.array(waypoints.links)]
-    else:
-        pairs = np.column_stack(np.triu_indices(len(points))) if len(points) <= _ALL_PAIRS else _prm_pairs(points)
-    return points, drivable(scene, points, pairs, 0.0)
-
-
-def _distinct(points: Array) -> tuple[Array, Array]:
-    """The points without repeats, in their order, and each one's new number."""
-    _, firsts, groups = np.unique(np.round(points, 7) @ (1, 1j), return_index=True, return_inverse=True)
-    kept = np.sort(firsts)
-    return points[kept], np.searchsorted(kept, firsts[groups])
-
-
-def _prm_pairs(points: Array) -> Array:
-    return nearest_pairs(points, neighbour_count(len(points)))
+def _without_repeats(points: Array) -> tuple[Array, Array]:
+    """The distinct points, in their order, and for each of the given points its index among those."""
+    rounded = as_complex(np.round(points, _DECIMALS))
+    _, first_of_group, group_of_point = np.unique(rounded, return_index=True, return_inverse=True)
+    kept = np.sort(first_of_group)
+    return points[kept], np.searchsorted(kept, first_of_group[group_of_point])
 
 
 def neighbour_count(nodes: int) -> int:
+    """The k of PRM* for so many nodes, e (1 + 1/d) log n in d = 2 dimensions, plus one for the node itself."""
     return math.ceil(1.5 * math.e * math.log(nodes)) + 1
 
 
+def _prm_star_pairs(points: Array) -> Array:
+    return nearest_pairs(points, neighbour_count(len(points)))
+
+
 def drivable(scene: Scene, points: Array, pairs: Array, reach: float) -> Array:
-    """The pairs that the robot can drive between, once each, as rows (node, node, door)."""
-    low, high = np.minimum(pairs[:, 0], pairs[:, 1]), np.maximum(pairs[:, 0], pairs[:, 1])
-    codes = np.sort((low * len(points) + high)[low != high])
-    pairs = np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], len(points)))
-    chunks = np.array_split(pairs, len(pairs) // 20_000 + 1)
-    met = np.concatenate(
-        on_all_cores(lambda part: obstructions(scene, points[part[:, 0]], points[part[:, 1]], reach), chunks)
-    )
+    """The links (node, node, door) for those pairs of nodes between which a disc of radius `reach` can drive."""
+
+    def obstructions_between(batch: Array) -> Array:
+        return obstructions(scene, points[batch[:, TAIL]], points[batch[:, HEAD]], reach)
+
+    pairs = _distinct_pairs(pairs, len(points))
+    batches = np.array_split(pairs, len(pairs) // _PAIRS_PER_BATCH + 1)
+    met = np.concatenate(on_all_cores(obstructions_between, batches))
     return np.column_stack([pairs, met])[met != SOLID]
 
 
-def region_site(world: World, name: str, points: Array, spots: Array, reachable: Array) -> Site:
-    region, centre = world.regions[name], spots[0]
+def _distinct_pairs(pairs: Array, node_count: int) -> Array:
+    """Each pair of two different nodes once, with the lower node first."""
+    low = np.minimum(pairs[:, TAIL], pairs[:, HEAD])
+    high = np.maximum(pairs[:, TAIL], pairs[:, HEAD])
+    codes = np.sort((low * node_count + high)[low != high])  # one number a pair sorts much faster than rows do
+    is_first = np.diff(codes, prepend=-1) > 0
+    return np.column_stack(np.divmod(codes[is_first], node_count))
+
+
+def _lengths_of(pairs: Array, points: Array) -> Array:
+    return distances_to(points[pairs[:, TAIL]], points[pairs[:, HEAD]])
+
+
+def _check_step_count(world: World, points: Array, links: Array) -> None:
+    """Refuse a roadmap whose edge cache, with its row for each step of each edge, would not fit in memory."""
+    steps = 2 * np.ceil(_lengths_of(links, points) / world.robot.step).sum()
+    if steps > limits.ROADMAP_STEPS:
+        cause = f"the roadmap has {steps:,.0f} steps, more than the limit of {limits.ROADMAP_STEPS:,}"
+        raise world.error(("robot", "step"), f"{cause}; raise robot.step or lower the density")
+
+
+def reachable_from(node: int, node_count: int, links: Array) -> Array:
+    """For each node, whether the links connect it to this one when every door is open."""
+    parts = components(node_count, links)
+    return parts == parts[node]
+
+
+def rooms_of(node_count: int, links: Array) -> Array:
+    """For each node, the number of its connected component when every door is shut."""
+    return components(node_count, links[links[:, DOOR] == CLEAR])
+
+
+# Sites
+
+
+def region_site(world: World, name: str, points: Array, spots: Array, is_reachable: Array) -> Site:
+    """The site of a region whose `region_spots` are `spots`. If any of its nodes is reachable, it has only those."""
+    region = world.regions[name]
+    centre = spots[0]
     if region.polygon is None:
-        return Site(np.hypot(*(points - centre).T).argmin(keepdims=True), centre)
+        return Site(np.array([nearest_to(points, centre)]), centre)
+
     nodes = np.flatnonzero(shapely.intersects_xy(shapely.Polygon(region.polygon), *points.T))
-    nodes = nodes[reachable[nodes]] if reachable[nodes].any() else nodes
-    nodes = nodes[np.argsort(np.hypot(*(points[nodes] - centre).T), kind="stable")]
-    return Site(nodes, np.array(region.point) if region.point else points[nodes[0]])
+    if is_reachable[nodes].any():
+        nodes = nodes[is_reachable[nodes]]
+    nodes = nodes[order_by_distance(points[nodes], centre)]
+    if region.point:
+        return Site(nodes, np.array(region.point))
+    return Site(nodes, points[nodes[0]])
 
 
-def _approaches(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
-    world, points = roadmap.world, roadmap.points
+def _door_sites(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
+    """The door's two entries of `Roadmap.approaches`. Its sides are 1, to which its normal points, and -1."""
+    world = roadmap.world
     door = world.doors[name]
     middle, half, normal = samples.door_axes(door)
-    if world.floor.encloses(middle + np.outer((-1, 0, 1), normal) * world.robot.reach).all():
+    across_door = middle + np.outer((-1, 0, 1), normal) * world.robot.reach
+    if world.floor.encloses(across_door).all():
         raise world.error(("doors", name), f"the door {name!r} lies in an obstacle or off the map")
-    out, along = (points - middle) @ normal, (points - middle) @ half / (half @ half)
-    near = np.flatnonzero((abs(out) < samples.APPROACH) & (abs(along) <= 1))
-    near = near[obstructions(roadmap.around.scene, points[near], middle, 0.0) != SOLID]
-    near = near[np.argsort(np.hypot(*(points[near] - middle).T), kind="stable")]
-    fronts = {side: near[side * out[near] > 0] for side in (1, -1)}
-    sides = [1 if (roadmap.regions[room].point - middle) @ normal > 0 else -1 for room in door.between]
-    if sides[0] == sides[1]:  # a room may wrap round its door, so ask which side is the shorter drive
-        for index, room in enumerate(door.between):
-            drives = drives_from(roadmap.graph, roadmap.regions[room].nodes[0])[0]
-            if drives[fronts[-sides[index]]].min(initial=math.inf) < drives[fronts[sides[index]]].min(initial=math.inf):
-                sides[index] *= -1
+
+    fronts = _nodes_in_front(roadmap, middle, half, normal)
+    sides = []
+    for room in door.between:
+        is_along_normal = (roadmap.regions[room].point - middle) @ normal > 0
+        sides.append(1 if is_along_normal else -1)
+    if sides[0] == sides[1]:  # a room may wrap round its door, so that its point lies behind it
+        sides = [_side_by_driving(roadmap, room, fronts, sides[0]) for room in door.between]
     if sides[0] == sides[1]:
         rooms = " and ".join(map(repr, door.between))
         raise world.error(("doors", name), f"the rooms {rooms} lie on the same side of their door {name!r}")
     return {(room, name): Site(fronts[side], middle) for room, side in zip(door.between, sides, strict=True)}
+
+
+def _nodes_in_front(roadmap: Roadmap, middle: Array, half: Array, normal: Array) -> dict[int, Array]:
+    """For each side of the door with these `door_axes`, the nodes close in front that see its middle, nearest first."""
+    points = roadmap.points
+    outwards = (points - middle) @ normal  # in metres
+    sideways = (points - middle) @ half / (half @ half)  # from -1 at one end of the door to 1 at the other
+    nodes = np.flatnonzero((abs(outwards) < samples.APPROACH) & (abs(sideways) <= 1))
+    nodes = nodes[obstructions(roadmap.around.scene, points[nodes], middle, 0.0) != SOLID]
+    nodes = nodes[order_by_distance(points[nodes], middle)]
+    return {1: nodes[outwards[nodes] > 0], -1: nodes[outwards[nodes] < 0]}
+
+
+def _side_by_driving(roadmap: Roadmap, room: str, fronts: dict[int, Array], guess: int) -> int:
+    """The side of a door that is the shorter drive from the room's centre. If neither is, the `guess` stands."""
+    distances = drives_from(roadmap.graph, roadmap.regions[room].nodes[0]).costs
+    to_guess = distances[fronts[guess]].min(initial=math.inf)
+    to_other = distances[fronts[-guess]].min(initial=math.inf)
+    if to_other < to_guess:
+        return -guess
+    return guess

@@ -1,4 +1,14 @@
-"""A roadmap for a robot that is under way: the first one, less what new obstacles block, plus ways round them."""
+"""Repairs a roadmap for a replan, when the robot has moved and may have found new obstacles.
+
+1. The nodes and the links that the new obstacles block are removed.
+2. New nodes are added, and linked to their nearest neighbours: where the robots stand, in rings round the obstacles,
+   and in the regions that the obstacles touch.
+3. If a room has come apart all the same, its parts are joined as on a new roadmap (joining.py).
+
+That is much quicker than building anew, most of all because edges far from the obstacles keep their rows in the edge
+cache. Links are tested as exactly as before, with one exception. A real robot may have strayed nearer to a wall than
+its clearance allows. Such a start is *cramped*, and gets one link to the nearest point that has room.
+"""
 
 from collections.abc import Sequence
 
@@ -7,148 +17,246 @@ import shapely
 
 from mptp.base.compiled import Array
 from mptp.base.errors import InputError
+from mptp.belief.steps import Surroundings
 from mptp.belief.track import LENGTH
-from mptp.motion import samples
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, build_graph
-from mptp.motion.neighbours import components
-from mptp.motion.roadmap import Heritage, Roadmap, Site, drivable, joined, neighbour_count, region_site
+from mptp.motion.points import as_complex, nearest_to, order_by_distance, square_of_offsets
+from mptp.motion.roadmap import (
+    RepairedFrom,
+    Roadmap,
+    Site,
+    drivable,
+    neighbour_count,
+    reachable_from,
+    region_site,
+    rooms_of,
+    with_parts_joined,
+)
+from mptp.motion.samples import region_spots_if_any
 from mptp.world.field import survey, with_obstacles
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, Scene, build_scene, fits, obstructions
 from mptp.world.schema import Point, Polygon
 
-_RINGS = (0.03, 0.35, 0.8)  # metres beyond the robot's reach at which nodes go round a new obstacle
-_RING_SPACING, _MOST_ON_A_RING = 0.6, 150
-_SHADOW = 2.5  # metres from a new obstacle within which the steps are described anew
-_SAME = 1e-7  # metres
-_ELBOW_ROOM = 0.05  # metres beyond its reach to which a robot is led, where there is that much
+_REMOVED = -1  # in place of a node's new number
+
+_RING_GAPS = (0.03, 0.35, 0.8)  # metres beyond the robot's reach at which rings of nodes go round a new obstacle
+_RING_SPACING = 0.6  # metres between the nodes of a ring
+_FEWEST_ON_A_RING = 8
+_MOST_ON_A_RING = 150
+_NODES_PER_REGION = 8  # about so many are added to a region that an obstacle touches
+_NEIGHBOURS_AMONG_WAYPOINTS = 3  # few, so that new nodes add hardly any routes to those that the user has drawn
+_INFLUENCE = 2.5  # metres from a new obstacle within which the edge cache is worked out anew
+_SAME_POINT = 1e-7  # metres
+_SPARE_ROOM = 0.05  # metres beyond its reach to which a cramped robot is led, where there is that much
+_WAY_OUT_REACHES = 1.5  # a way out is looked for within about so many times the robot's reach
+_LATTICE_RADIUS = 20  # points from the middle of the lattice of `nearby` to its side
 
 
 def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts: Sequence[Point]) -> Roadmap:
-    """`world` has the obstacles. A region that they fill has no nodes. The roadmap starts at the first start."""
-    reach, clutter = world.robot.reach, shapely.union_all([shapely.Polygon(each) for each in blocked])
+    """The roadmap `base`, adapted to the new obstacles `blocked`, which `world` already includes.
+
+    It has a node on each of the robots' `starts`, and starts on the first. A region that the obstacles fill is left
+    with no nodes. Raises an InputError if a robot has no room at or near its start.
+    """
+    reach = world.robot.reach
     around = base.around
+    obstacles = shapely.union_all([shapely.Polygon(each) for each in blocked])
+    shapely.prepare(obstacles)
+    gaps = np.full(len(base.points), np.inf)  # from each old node to the new obstacles
     if blocked:
         around = around._replace(scene=build_scene(world), field=with_obstacles(around.field, blocked))
-    shapely.prepare(clutter)
-    scene, old = around.scene, base.points
-    gaps = shapely.distance(clutter, shapely.points(old)) if blocked else np.full(len(old), np.inf)
-    spots = {
-        name: _spots(world, scene, name) for name, r in world.regions.items() if r.shape.distance(clutter) <= reach
-    }
-    is_kept, exits = gaps > reach, [way_out(world, scene, start) for start in starts]
-    fresh = [np.array(exits), *(each[:: max(len(each) // 8, 1)] for each in spots.values())]
-    fresh += [] if world.waypoints else [_rings(world, scene, clutter)]
-    points = _with_points(old[is_kept], np.vstack(fresh))
-    numbers = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
-    links = _surviving(base, scene, gaps, numbers)
-    count = 3 if world.waypoints else 2 * neighbour_count(len(points))  # between waypoints only the user's links count
-    links = np.concatenate([links, drivable(scene, points, _pairs_from(points, int(is_kept.sum()), count), reach)])
-    if blocked and not world.waypoints and _is_split(base, numbers, points, links):
-        points, links = joined(around, survey(around.field, 0, 0)[0], points, links, reach)
+        gaps = shapely.distance(obstacles, shapely.points(base.points))
+
+    # The old nodes that are kept come first, in their old order.
+    is_kept = gaps > reach
+    new_numbers = np.where(is_kept, np.cumsum(is_kept) - 1, _REMOVED)
+    ways_out = [way_out(world, around.scene, start) for start in starts]
+    touched_regions = _spots_of_touched_regions(world, around.scene, obstacles)
+    points = _with_points(base.points[is_kept], _new_points(world, around.scene, obstacles, ways_out, touched_regions))
+
+    old_links = _surviving_links(base, around.scene, gaps, new_numbers)
+    links = np.concatenate([old_links, _new_links(world, around, points, first_new=int(is_kept.sum()))])
+    if blocked and not world.waypoints and _has_split_a_room(base, new_numbers, len(points), links):
+        wall_distances, _ = survey(around.field, 0, 0)
+        points, links = with_parts_joined(around, wall_distances, points, links, reach)
+
+    # A cramped start becomes a node only now, so that its way out is its only link.
     points = _with_points(points, np.array(starts))
-    firsts, leads = [_node_at(points, start) for start in starts], [_node_at(points, each) for each in exits]
-    points[firsts] = starts
-    cramped = {first: lead for first, lead in zip(firsts, leads, strict=True) if first != lead}
-    links = np.concatenate([links, np.array([(*pair, CLEAR) for pair in cramped.items()], int).reshape(-1, 3)])
+    start_nodes = [nearest_to(points, start) for start in starts]
+    links_out = _links_out(start_nodes, [nearest_to(points, each) for each in ways_out])
+    cramped_nodes = links_out[:, TAIL]
+    points[start_nodes] = starts  # exactly, where a start fell on an old node
+    links = np.concatenate([links, links_out])
+
+    is_reachable = reachable_from(start_nodes[0], len(points), links)
+    is_reachable[cramped_nodes] = False  # no motion is to end there
+    regions = {name: _surviving_site(site, new_numbers) for name, site in base.regions.items()}
+    for name, spots in touched_regions.items():
+        regions[name] = region_site(world, name, points, spots, is_reachable)
+
     graph = build_graph(points, links, world.robot.step)
-
-    def kept(site: Site) -> Site:
-        return site._replace(nodes=numbers[site.nodes][is_kept[site.nodes]])
-
-    regions = {name: kept(site) for name, site in base.regions.items()}
-    reachable = (parts := components(len(points), links)) == parts[firsts[0]]
-    reachable[list(cramped)] = False
-    regions |= {name: region_site(world, name, points, each, reachable) for name, each in spots.items() if len(each)}
     return Roadmap(
-        world,
-        around,
-        points,
-        graph,
-        firsts[0],
-        regions,
-        {key: kept(site) for key, site in base.approaches.items()},
-        components(len(points), links[links[:, DOOR] == CLEAR]),
-        frozenset(map(tuple, points[list(cramped)].tolist())),
-        Heritage(base, _inherited(base, graph, np.flatnonzero(is_kept), gaps)),
+        world=world,
+        around=around,
+        points=points,
+        graph=graph,
+        start=start_nodes[0],
+        regions=regions,
+        approaches={key: _surviving_site(site, new_numbers) for key, site in base.approaches.items()},
+        rooms=rooms_of(len(points), links),
+        cramped=frozenset(map(tuple, points[cramped_nodes].tolist())),
+        repaired_from=RepairedFrom(base, _unchanged_edges(base, graph, np.flatnonzero(is_kept), gaps)),
     )
 
 
 def way_out(world: World, scene: Scene, start: Point) -> Point:
-    """The start, or if that is too near a wall, the nearest point with room that no wall lies before."""
-    reach, spot, door = world.robot.reach, np.array([start]), world.door_number(world.start_door)
-    if not world.floor.encloses(spot)[0] and obstructions(scene, spot, spot, reach)[0] in (CLEAR, door):
+    """The start itself if the robot has room there, or else the nearest point with room and with no wall in between.
+
+    Raises an InputError if there is no such point close by.
+    """
+    reach = world.robot.reach
+    spot = np.array([start])
+    passable = (CLEAR, world.door_number(world.start_door))
+    if not world.floor.encloses(spot)[0] and obstructions(scene, spot, spot, reach)[0] in passable:
         return start
-    spots = nearby(start, 1.5 * reach + 2 * _ELBOW_ROOM)
-    spots = spots[np.isin(obstructions(scene, spot, spots, 0.0), (CLEAR, door))]
-    for room in (reach + _ELBOW_ROOM, reach):
-        for x, y in spots[fits(world, scene, spots, room)][:1].tolist():
+
+    candidates = nearby(start, _WAY_OUT_REACHES * reach + 2 * _SPARE_ROOM)
+    candidates = candidates[np.isin(obstructions(scene, spot, candidates, 0.0), passable)]
+    for radius in (reach + _SPARE_ROOM, reach):
+        roomy = candidates[fits(world, scene, candidates, radius)]
+        if len(roomy):
+            x, y = roomy[0].tolist()
             return x, y
     raise InputError(f"pose: there is no room for the robot at or near ({start[0]:g}, {start[1]:g})")
 
 
 def nearby(point: Point, distance: float) -> Array:
-    """A lattice round the point, nearest first."""
-    offsets = (np.indices((41, 41)).reshape(2, -1).T - 20) * distance / 20
-    return point + offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]
+    """A square lattice of points that extends `distance` to each side of the point, with the nearest first."""
+    offsets = square_of_offsets(_LATTICE_RADIUS) * distance / _LATTICE_RADIUS
+    return point + offsets[order_by_distance(offsets, (0.0, 0.0))]
 
 
-def _spots(world: World, scene: Scene, name: str) -> Array:
-    try:
-        return samples.region_spots(world, scene, name)
-    except InputError:
-        return np.empty((0, 2))
+# Nodes
 
 
-def _rings(world: World, scene: Scene, clutter: shapely.Geometry) -> Array:
-    found = [np.empty((0, 2))]
-    for ring in shapely.get_rings(shapely.get_parts(shapely.buffer(clutter, world.robot.reach + np.array(_RINGS)))):
-        count = int(np.clip(ring.length / _RING_SPACING, 8, _MOST_ON_A_RING))
-        found.append(shapely.get_coordinates(ring.interpolate(np.arange(count) / count, normalized=True)))
-    return (points := np.concatenate(found))[fits(world, scene, points, world.robot.reach)]
+def _spots_of_touched_regions(world: World, scene: Scene, obstacles: shapely.Geometry) -> dict[str, Array]:
+    """Where the robot can still stand, for each region that the obstacles come near but do not fill."""
+    touched = {}
+    for name, region in world.regions.items():
+        if region.shape.distance(obstacles) <= world.robot.reach:
+            spots = region_spots_if_any(world, scene, name)
+            if len(spots):
+                touched[name] = spots
+    return touched
+
+
+def _new_points(
+    world: World, scene: Scene, obstacles: shapely.Geometry, ways_out: list[Point], touched_regions: dict[str, Array]
+) -> Array:
+    groups = [np.array(ways_out)]
+    for spots in touched_regions.values():
+        stride = max(len(spots) // _NODES_PER_REGION, 1)
+        groups.append(spots[::stride])
+    if not world.waypoints:
+        groups.append(_rings_round(obstacles, world, scene))
+    return np.vstack(groups)
+
+
+def _rings_round(obstacles: shapely.Geometry, world: World, scene: Scene) -> Array:
+    """Points on which the robot can stand, evenly spaced along outlines at a few distances from the obstacles."""
+    grown = shapely.buffer(obstacles, world.robot.reach + np.array(_RING_GAPS))
+    groups = [np.empty((0, 2))]
+    for ring in shapely.get_rings(shapely.get_parts(grown)):
+        count = int(np.clip(ring.length / _RING_SPACING, _FEWEST_ON_A_RING, _MOST_ON_A_RING))
+        on_ring = ring.interpolate(np.arange(count) / count, normalized=True)
+        groups.append(shapely.get_coordinates(on_ring))
+    points = np.concatenate(groups)
+    return points[fits(world, scene, points, world.robot.reach)]
 
 
 def _with_points(points: Array, more: Array) -> Array:
-    known = points @ (1, 1j)
-    for point in more @ (1, 1j):
-        known = known if abs(known - point).min(initial=np.inf) < _SAME else np.append(known, point)
+    """The points, followed by those of `more` that are not among them yet."""
+    known = as_complex(points)
+    for point in as_complex(more):
+        if abs(known - point).min(initial=np.inf) >= _SAME_POINT:
+            known = np.append(known, point)
     return np.column_stack([known.real, known.imag])
 
 
-def _node_at(points: Array, point: Point) -> int:
-    return int(np.hypot(*(points - point).T).argmin())
+def _surviving_site(site: Site, new_numbers: Array) -> Site:
+    nodes = new_numbers[site.nodes]
+    return site._replace(nodes=nodes[nodes != _REMOVED])
 
 
-def _surviving(base: Roadmap, scene: Scene, gaps: Array, numbers: Array) -> Array:
-    links, reach = base.links, base.world.robot.reach
-    is_kept = (numbers[links[:, TAIL]] >= 0) & (numbers[links[:, HEAD]] >= 0)
-    longest = base.graph.shapes[:, LENGTH].max(initial=0.0)
-    near = np.flatnonzero(gaps[links[:, TAIL]] + gaps[links[:, HEAD]] <= longest + 2 * reach)
-    tails, heads, doors = links[near].T
-    is_kept[near] &= obstructions(scene, base.points[tails], base.points[heads], reach) == doors
-    links = links[is_kept]
-    return np.column_stack([numbers[links[:, TAIL]], numbers[links[:, HEAD]], links[:, DOOR]])
+# Links
 
 
-def _pairs_from(points: Array, first: int, count: int) -> Array:
-    """Each point from this one on, with its nearest."""
-    count, spots = min(count, len(points)), points @ (1, 1j)
-    nearest = [np.argpartition(abs(spots - each), count - 1)[:count] for each in spots[first:]]
-    return np.column_stack([np.repeat(np.arange(first, len(points)), count), np.array(nearest, int).ravel()])
+def _surviving_links(base: Roadmap, scene: Scene, gaps: Array, new_numbers: Array) -> Array:
+    """The old links that the new obstacles do not block, between the nodes' new numbers."""
+    reach = base.world.robot.reach
+    tails, heads, doors = base.links.T
+    survives = (new_numbers[tails] != _REMOVED) & (new_numbers[heads] != _REMOVED)
+
+    # By the triangle inequality, only these links can come within reach of a new obstacle.
+    longest_link = base.graph.shapes[:, LENGTH].max(initial=0.0)
+    near = np.flatnonzero(gaps[tails] + gaps[heads] <= longest_link + 2 * reach)
+    met = obstructions(scene, base.points[tails[near]], base.points[heads[near]], reach)
+    survives[near] &= met == doors[near]
+
+    links = base.links[survives]
+    return np.column_stack([new_numbers[links[:, TAIL]], new_numbers[links[:, HEAD]], links[:, DOOR]])
 
 
-def _is_split(base: Roadmap, numbers: Array, points: Array, links: Array) -> bool:
-    """Whether a room of the first roadmap has come apart."""
-    rooms = components(len(points), links[links[:, DOOR] == CLEAR])[numbers[numbers >= 0]]
-    return len(np.unique(rooms)) > len(np.unique(base.rooms[numbers >= 0]))
+def _new_links(world: World, around: Surroundings, points: Array, first_new: int) -> Array:
+    """The links from each node from `first_new` on to its nearest neighbours."""
+    count = 2 * neighbour_count(len(points))  # twice, since the old nodes choose no new neighbours in return
+    if world.waypoints:
+        count = _NEIGHBOURS_AMONG_WAYPOINTS
+    count = min(count, len(points))
+
+    positions = as_complex(points)
+    nearest = [np.argpartition(abs(positions - each), count - 1)[:count] for each in positions[first_new:]]
+    new_nodes = np.arange(first_new, len(points))
+    pairs = np.column_stack([np.repeat(new_nodes, count), np.array(nearest, int).ravel()])
+    return drivable(around.scene, points, pairs, world.robot.reach)
 
 
-def _inherited(base: Roadmap, graph: Graph, originals: Array, gaps: Array) -> Array:
-    count = len(base.points)
-    originals = np.r_[originals, np.full(len(graph.starts) - len(originals), count)]
-    tails, heads, gaps = originals[graph.tails], originals[graph.heads], np.r_[gaps, 0.0]
-    codes, wanted = base.graph.tails * count + base.graph.heads, tails * count + heads
-    edges = np.minimum(np.searchsorted(codes, wanted), len(codes) - 1)
-    if not len(codes):
+def _links_out(start_nodes: list[int], way_out_nodes: list[int]) -> Array:
+    """A link (start, way out, CLEAR) for each start that is cramped. Any other start is its own way out."""
+    links = {}
+    for start, out in zip(start_nodes, way_out_nodes, strict=True):
+        if start != out:
+            links[start] = (start, out, CLEAR)
+    return np.array(list(links.values()), int).reshape(-1, 3)
+
+
+def _has_split_a_room(base: Roadmap, new_numbers: Array, node_count: int, links: Array) -> bool:
+    """Whether the old nodes that are kept now lie in more rooms than they did."""
+    is_kept = new_numbers != _REMOVED
+    rooms_before = base.rooms[is_kept]
+    rooms_now = rooms_of(node_count, links)[new_numbers[is_kept]]
+    return len(np.unique(rooms_now)) > len(np.unique(rooms_before))
+
+
+def _unchanged_edges(base: Roadmap, graph: Graph, kept_nodes: Array, gaps: Array) -> Array:
+    """For each edge of the new graph, the same edge in `base`, or -1 if there is none or it is near a new obstacle.
+
+    `kept_nodes` has the old numbers of the new graph's first nodes.
+    """
+    edges = np.full(len(graph.heads), -1)
+    if len(base.graph.heads) == 0:
         return edges
-    return np.where((np.minimum(gaps[tails], gaps[heads]) > _SHADOW) & (codes[edges] == wanted), edges, -1)
+
+    is_far = np.zeros(len(graph.starts) - 1, bool)  # a new node never counts as far
+    is_far[: len(kept_nodes)] = gaps[kept_nodes] > _INFLUENCE
+    tails = graph.tails
+    far_edges = np.flatnonzero(is_far[tails] & is_far[graph.heads])
+
+    # Edges are sorted by tail and head, so with one number made of the two, bisection finds an edge.
+    old_count = len(base.points)
+    old_codes = base.graph.tails * old_count + base.graph.heads
+    codes = kept_nodes[tails[far_edges]] * old_count + kept_nodes[graph.heads[far_edges]]
+    matches = np.minimum(np.searchsorted(old_codes, codes), len(old_codes) - 1)
+    edges[far_edges] = np.where(old_codes[matches] == codes, matches, -1)
+    return edges

@@ -1,6 +1,10 @@
-"""Where the roadmap's nodes go: all over the floor, on its skeleton, in every region and by every door."""
+"""Where the roadmap's nodes go: all over the floor, on its skeleton, in every region and by every door.
 
-import contextlib
+Random samples alone seldom land in a narrow passage or a small region. The *skeleton*, or medial axis, is the set of
+points that are equally far from two walls, so it runs down the middle of every passage. The robot's *reach* is its
+radius plus its clearance, and it can stand wherever a disc of that size touches nothing.
+"""
+
 import dataclasses
 import math
 
@@ -10,100 +14,147 @@ import shapely
 from mptp.base import limits
 from mptp.base.compiled import Array
 from mptp.base.errors import InputError
+from mptp.motion.points import grid_indices, order_by_distance
 from mptp.world.field import ROOM
 from mptp.world.floors import GridFloor
 from mptp.world.model import World
 from mptp.world.scene import Scene, build_scene, fits
 from mptp.world.schema import Door, Point
 
-APPROACH = 1.5  # metres from a door within which an approach ends
-SKELETON_WIDTH = 1.5  # further from the walls than this, uniform samples serve
-_PER_REGION = 8  # samples; enough for a choice of ends, and few enough for hundreds of regions
+APPROACH = 1.5  # metres from a door within which a motion to it ends
+SKELETON_WIDTH = 1.5  # metres of room beside the robot, beyond which uniform samples serve without the skeleton
+
+_DRAWS_PER_SAMPLE = 50  # points that may be drawn for each that the limit allows, since those in walls are dropped
+_SKELETON_SPACING = 1.4  # times the spacing of the uniform samples
+_WIDEST_SKELETON_SPACING = 1.0  # metres
+_SAMPLES_PER_REGION = 8  # enough for a choice of ends, and few enough for hundreds of regions
+_REGION_GRIDS = (12, 200)  # points a side; the fine grid is tried only if the robot fits nowhere on the coarse one
+_DOOR_SAMPLES_PER_SIDE = 4  # straight in front of the door
+_DOOR_GAP = 0.02  # metres between a shut door and the reach of a robot on the nearest sample
+_APPROACH_MARGIN = 0.05  # metres by which the farthest sample lies within APPROACH
 
 
 def uniform(world: World, density: float, random: np.random.Generator) -> Array:
-    """One point in each square of a grid. That covers a floor more evenly than independent draws do."""
-    floor, side = world.floor, 1 / math.sqrt(density)
-    frame = floor.frame
-    area = frame.width * frame.height
-    free = np.count_nonzero(floor.free) * floor.resolution**2 if isinstance(floor, GridFloor) else area
-    if max(free, area / 50) * density > limits.SAMPLES or max(frame.width, frame.height) > side * limits.SAMPLES:
-        raise InputError(
-            f"{world.place('planner', 'density')}: a density of {density:g} on {free:,.0f} m² takes more than the "
-            f"limit of {limits.SAMPLES:,} samples; lower the density"
-        )
-    squares = np.indices((math.ceil(frame.width / side), math.ceil(frame.height / side))).reshape(2, -1).T
+    """One random point in each square of a grid, `density` to the square metre, free or not.
+
+    Such stratified samples cover a floor more evenly than independent ones do.
+    """
+    frame = world.floor.frame
+    side = 1 / math.sqrt(density)
+    _check_sample_count(world, density, side)
+    squares = grid_indices(math.ceil(frame.width / side), math.ceil(frame.height / side))
     return frame.to_world((squares + random.random(squares.shape)) * side)
 
 
-def thinned(skeleton: Array, density: float) -> Array:
-    """The narrowest point of the skeleton in each square of a grid."""
-    points = skeleton[np.argsort(skeleton[:, ROOM], kind="stable"), :2]
-    squares = np.floor(points / min(1.4 / math.sqrt(density), 1.0)).astype(np.int64)
-    return points[np.unique(squares[:, 0] * 2**32 + squares[:, 1], return_index=True)[1]]
+def _check_sample_count(world: World, density: float, side: float) -> None:
+    floor = world.floor
+    area = floor.frame.width * floor.frame.height
+    free_area = area
+    if isinstance(floor, GridFloor):
+        free_area = np.count_nonzero(floor.free) * floor.resolution**2
+    is_too_large = max(free_area, area / _DRAWS_PER_SAMPLE) * density > limits.SAMPLES
+    is_too_long = max(floor.frame.width, floor.frame.height) > side * limits.SAMPLES
+    if is_too_large or is_too_long:
+        raise InputError(
+            f"{world.place('planner', 'density')}: a density of {density:g} on {free_area:,.0f} m² takes more than "
+            f"the limit of {limits.SAMPLES:,} samples; lower the density"
+        )
+
+
+def skeleton_samples(skeleton: Array, density: float) -> Array:
+    """The narrowest point of the skeleton in each square of a grid. `skeleton` has rows (x, y, distance to a wall)."""
+    narrowest_first = skeleton[np.argsort(skeleton[:, ROOM], kind="stable"), :2]
+    side = min(_SKELETON_SPACING / math.sqrt(density), _WIDEST_SKELETON_SPACING)
+    columns, rows = np.floor(narrowest_first / side).astype(np.int64).T
+    square_numbers = columns * 2**32 + rows
+    _, first_in_square = np.unique(square_numbers, return_index=True)
+    return narrowest_first[first_in_square]
 
 
 def standing_point(world: World, scene: Scene, keys: tuple[str, ...], what: str, point: Point) -> Point:
-    """The point, if the robot can stand on it."""
-    spot, robot = np.array([point]), world.robot
-    if fits(world, scene, spot, robot.reach)[0]:
+    """The point, if the robot can stand on it.
+
+    Otherwise this raises an InputError, which calls the point `what` and refers to `keys` in the world's file.
+    """
+    spot = np.array([point])
+    reach = world.robot.reach
+    if fits(world, scene, spot, reach)[0]:
         return point
-    cause = "lies in a wall, a door, an obstacle or unknown space, or off the map" + _remark(world)
     if fits(world, scene, spot, 0.0)[0]:
-        cause = f"is within {robot.reach:g} m (the robot's radius and clearance) of a wall or a door"
+        cause = f"is within {reach:g} m (the robot's radius and clearance) of a wall or a door"
+    else:
+        cause = "lies in a wall, a door, an obstacle or unknown space, or off the map" + _hint_about_map(world)
     raise world.error(keys, f"{what} ({point[0]:g}, {point[1]:g}) {cause}")
 
 
 def region_spots(world: World, scene: Scene, name: str) -> Array:
-    """Where the robot can stand in the region, most central first. It does not depend on the seed."""
+    """Points in the region on which the robot can stand, the most central first. They do not depend on the seed.
+
+    Raises an InputError if there is none.
+    """
     region = world.regions[name]
     if region.polygon is None:
         assert region.point is not None
         return np.array([standing_point(world, scene, ("regions", name), f"the region {name!r} at", region.point)])
+
     shape = shapely.Polygon(region.polygon)
-    centres = np.array([region.point or shape.centroid.coords[0], shape.representative_point().coords[0]])
+    centre = np.array(region.point or shape.centroid.coords[0])
+    inner_point = shape.representative_point().coords[0]  # unlike the centroid, this is sure to lie inside
     low, high = np.reshape(shape.bounds, (2, 2))
-    for count in (12, 200):
-        grid = low + (np.indices((count, count)).reshape(2, -1).T + 0.5) / count * (high - low)
-        spots = np.concatenate([centres, grid])
+    for count in _REGION_GRIDS:
+        grid = low + (grid_indices(count, count) + 0.5) / count * (high - low)
+        spots = np.vstack([centre, inner_point, grid])
         spots = spots[shapely.intersects_xy(shape, *spots.T)]
         spots = spots[fits(world, scene, spots, world.robot.reach)]
         if len(spots):
-            return spots[np.argsort(np.hypot(*(spots - centres[0]).T), kind="stable")]
+            return spots[order_by_distance(spots, centre)]
     cause = f"the region {name!r} has no room for the robot: it lies in a wall or an obstacle, or off the map"
-    raise world.error(("regions", name), cause + _remark(world))
+    raise world.error(("regions", name), cause + _hint_about_map(world))
+
+
+def region_spots_if_any(world: World, scene: Scene, name: str) -> Array:
+    """The same as `region_spots`, but an empty array if the robot can stand nowhere in the region."""
+    try:
+        return region_spots(world, scene, name)
+    except InputError:
+        return np.empty((0, 2))
 
 
 def with_open_regions(world: World) -> World:
-    """Without the regions in which the robot cannot stand, and their doors."""
-    scene, regions = build_scene(world), {}
-    for name, region in world.regions.items():
-        with contextlib.suppress(InputError):
-            region_spots(world, scene, name)
-            regions[name] = region
-    doors = {name: door for name, door in world.doors.items() if regions.keys() >= set(door.between)}
+    """The world without the regions in which the robot cannot stand, and without their doors."""
+    scene = build_scene(world)
+    regions = {name: region for name, region in world.regions.items() if len(region_spots_if_any(world, scene, name))}
+    doors = {name: door for name, door in world.doors.items() if set(door.between).issubset(regions)}
     return dataclasses.replace(world, regions=regions, doors=doors)
 
 
-def _remark(world: World) -> str:
-    return world.floor.remark if isinstance(world.floor, GridFloor) else ""
+def _hint_about_map(world: World) -> str:
+    """Words to end an error with, if a setting of a ROS map is likely to blame for a blocked place."""
+    if isinstance(world.floor, GridFloor):
+        return world.floor.remark
+    return ""
 
 
 def region_samples(spots: Array, random: np.random.Generator) -> Array:
-    """The central spot and a few more, so that a small region has a choice too."""
-    return np.concatenate([spots[:1], random.permutation(spots[1:])[: _PER_REGION - 1]])
+    """The most central of a region's spots and a few random ones, so that a small region has a choice of ends too."""
+    others = random.permutation(spots[1:])
+    return np.concatenate([spots[:1], others[: _SAMPLES_PER_REGION - 1]])
 
 
 def door_axes(door: Door) -> tuple[Array, Array, Array]:
-    """Its middle, the vector from there to one end, and a unit normal."""
-    first, second = np.array(door.segment)
-    half = (second - first) / 2
-    return first + half, half, np.array([-half[1], half[0]]) / np.hypot(*half)
+    """The door's middle, the vector from there to one of its ends, and a unit vector at right angles to it."""
+    first_end, second_end = np.array(door.segment)
+    half = (second_end - first_end) / 2
+    normal = np.array([-half[1], half[0]]) / np.hypot(*half)
+    return first_end + half, half, normal
 
 
 def door_samples(world: World, door: Door) -> Array:
+    """On each side of the door, a row of points that leads straight up to it, and two beside the second of those."""
     middle, half, normal = door_axes(door)
-    nearest = world.robot.reach + world.floor.door_thickness / 2 + 0.02
-    distances = np.linspace(nearest, max(nearest, APPROACH - 0.05), 4)
-    straight = middle + np.multiply.outer([*distances, *-distances], normal)
-    return np.concatenate([straight, straight[1::4] + half / 2, straight[1::4] - half / 2])
+    nearest = world.robot.reach + world.floor.door_thickness / 2 + _DOOR_GAP
+    farthest = max(nearest, APPROACH - _APPROACH_MARGIN)
+    distances = np.linspace(nearest, farthest, _DOOR_SAMPLES_PER_SIDE)
+    in_front = middle + np.outer(np.r_[distances, -distances], normal)
+    second_on_each_side = in_front[1::_DOOR_SAMPLES_PER_SIDE]
+    return np.concatenate([in_front, second_on_each_side + half / 2, second_on_each_side - half / 2])

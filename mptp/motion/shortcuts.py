@@ -1,4 +1,9 @@
-"""Pulls a route taut, by searching it again on a small roadmap of chords between its own points."""
+"""Pulls a route taut, by searching it again on a small roadmap of chords between its own points.
+
+A path on a random roadmap zigzags. Cutting every corner that can be cut would make it shorter, but might take the robot
+out of a landmark's sight or too near a wall. So the shortcuts are only offered, and the label search chooses among them
+by the real cost function. The result is free of collisions, but nothing says that it is cheaper: the caller compares.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,60 +14,110 @@ from mptp.base.compiled import Array
 from mptp.motion.label_search import Effort
 from mptp.motion.navigator import Navigator, Way
 from mptp.motion.pathfinder import Pathfinder
+from mptp.motion.points import segment_lengths
 from mptp.motion.roadmap import Roadmap, roadmap_through
 from mptp.motion.targets import Target
 from mptp.world.scene import CLEAR, obstructions
 
-_MOST_POINTS = 80  # along one way, beside its corners; all pairs of them are tested
-_CLOSEST = 0.08  # metres between them, where the belief does not count
-_GAPS = (1, 2, 4, 8)  # short chords, for costs that the longest one does not serve
-_SPAN = 10  # motions that are searched at once
-_GOLDEN = 0.618034  # its multiples cut a stretch at ever new places
+_MOST_EVEN_POINTS = 80  # spread along one way; few, since all pairs of them are tested for collisions
+_LEAST_SPACING = 0.08  # metres between two points of a way
+_SHORT_CHORDS = (1, 2, 4, 8)  # chords that reach this many points ahead, for when the longest chord is not the best
+_MOTIONS_AT_ONCE = 10
+_GOLDEN_RATIO = 0.618034  # the fractional parts of its multiples spread evenly and do not repeat
+_LEAST_TURN = 1e-9  # radians below which a corner is no corner
 
 
 def shortened(
     navigator: Navigator, ways: Sequence[Way], targets: Sequence[Target], attempt: int, ratio: float, effort: Effort
 ) -> list[Way] | None:
-    """Ways with the same ends. Each attempt offers other chords."""
-    first = int(ways[0].corners[0] in navigator.roadmap.cramped)  # the way out of a wall's clearance stays
-    points, pairs, ends = [np.array(ways[0].corners[: first + 1])], [], []
-    ways = [ways[0]._replace(corners=ways[0].corners[first:]), *ways[1:]]
-    # Each step brings a sighting, so shorter chords would buy a certainty that the robot does not have.
-    spacing = max(_CLOSEST, navigator.roadmap.world.robot.step * navigator.cost.reads_belief)
-    for way, door in zip(ways, [navigator.start.door, *(target.door for target in targets)], strict=False):
-        line = _points_on(np.array(way.corners), spacing, attempt * _GOLDEN % 1)
-        points.append(line[1:])
-        pairs.append(first + _chords(navigator.roadmap, line, door))
-        ends.append(first := first + len(line) - 1)
-    local = roadmap_through(navigator.roadmap, np.concatenate(points), np.concatenate(pairs))
-    stops = [replace(t, nodes=np.array([end]), misses=np.zeros(1)) for t, end in zip(targets, ends, strict=True)]
-    start = navigator.start._replace(node=0)
-    found = Navigator(Pathfinder(local, navigator.cost), effort.budget, start=start).along(stops, _SPAN, ratio, effort)
-    return found and [new._replace(end=old.end) for new, old in zip(found, ways, strict=True)]
+    """New ways from the navigator's start through the same ends, or None if none is found within the trace bounds.
+
+    `ways` lead to `targets`, one to each. Every value of `attempt` offers other chords, so it pays to call this again
+    on its own result. `ratio` and `effort` are those of the label search.
+    """
+    chord_roadmap, end_nodes = _roadmap_of_chords(navigator, ways, targets, attempt)
+    chord_targets = []
+    for target, node in zip(targets, end_nodes, strict=True):
+        chord_targets.append(replace(target, nodes=np.array([node]), misses=np.zeros(1)))
+
+    start = navigator.start._replace(node=chord_roadmap.start)
+    chord_navigator = Navigator(Pathfinder(chord_roadmap, navigator.cost), effort.budget, start=start)
+    new_ways = chord_navigator.along(chord_targets, _MOTIONS_AT_ONCE, ratio, effort)
+    if new_ways is None:
+        return None
+    # The caller knows the ends by their nodes on the real roadmap.
+    return [new._replace(end=old.end) for new, old in zip(new_ways, ways, strict=True)]
 
 
-def _points_on(corners: Array, spacing: float, phase: float) -> Array:
-    """The corners at which the way turns, and points between them."""
+def _roadmap_of_chords(
+    navigator: Navigator, ways: Sequence[Way], targets: Sequence[Target], attempt: int
+) -> tuple[Roadmap, list[int]]:
+    """A roadmap whose nodes lie along the ways, in their order, and the node on which each way ends."""
+    roadmap = navigator.roadmap
+    spacing = _LEAST_SPACING
+    if navigator.cost.reads_belief:
+        # Each step brings a sighting, so chords shorter than a step would buy a certainty that the robot does not have.
+        spacing = max(spacing, roadmap.world.robot.step)
+    phase = (attempt * _GOLDEN_RATIO) % 1
+
+    lines = [np.array(way.corners) for way in ways]
+    first_node = 0  # of the way at hand
+    if ways[0].corners[0] in roadmap.cramped:  # the first link leads away from a wall, and must stay as it is
+        first_node = 1
+    points = [lines[0][: first_node + 1]]
+    lines[0] = lines[0][first_node:]
+
+    pairs = []
+    end_nodes = []
+    door = navigator.start.door
+    for corners, target in zip(lines, targets, strict=True):
+        line = _points_along(corners, spacing, phase)
+        points.append(line[1:])  # its first point is there already, as the end of what came before
+        pairs.append(first_node + _chords(roadmap, line, door))
+        first_node += len(line) - 1
+        end_nodes.append(first_node)
+        door = target.door
+    return roadmap_through(roadmap, np.concatenate(points), np.concatenate(pairs)), end_nodes
+
+
+def _points_along(corners: Array, spacing: float, phase: float) -> Array:
+    """The corners at which a polyline turns, and points between them. `phase`, from 0 to 1, shifts the latter."""
     if len(corners) < 2:
         return corners
-    along = np.diff(corners, axis=0)
-    turns = abs(np.diff(np.arctan2(along[:, 1], along[:, 0]))) > 1e-9
-    corners = corners[np.r_[True, turns, True]]
-    marks = np.r_[0.0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T))]
-    even = max(spacing, marks[-1] / _MOST_POINTS)
-    between = np.arange(phase * even, marks[-1], even)
-    beside = np.r_[marks[:-1] + (0.5 + phase) * spacing, marks[1:] - (1.5 - phase) * spacing] if even > spacing else []
-    between = np.clip(np.r_[between, beside], 0, marks[-1])
-    between = between[abs(between[:, None] - marks).min(axis=1) > spacing / 2]
-    marks, known = np.sort(np.r_[marks, between]), marks
-    return np.column_stack([np.interp(marks, known, coordinates) for coordinates in corners.T])
+    corners = _without_straight_corners(corners)
+
+    # Until the last line, a point is given by its distance along the polyline.
+    at_corners = np.r_[0.0, np.cumsum(segment_lengths(corners))]
+    length = at_corners[-1]
+    even_spacing = max(spacing, length / _MOST_EVEN_POINTS)
+    between = np.arange(phase * even_spacing, length, even_spacing)
+    if even_spacing > spacing:  # on a long way those are too far apart to round a corner off
+        after_corners = at_corners[:-1] + (0.5 + phase) * spacing
+        before_corners = at_corners[1:] - (1.5 - phase) * spacing
+        between = np.r_[between, after_corners, before_corners]
+    between = np.clip(between, 0, length)
+    to_nearest_corner = abs(between[:, None] - at_corners).min(axis=1)
+    distances = np.sort(np.r_[at_corners, between[to_nearest_corner > spacing / 2]])
+    return np.column_stack([np.interp(distances, at_corners, coordinates) for coordinates in corners.T])
+
+
+def _without_straight_corners(corners: Array) -> Array:
+    dx, dy = np.diff(corners, axis=0).T
+    turns = abs(np.diff(np.arctan2(dy, dx)))
+    return corners[np.r_[True, turns > _LEAST_TURN, True]]
 
 
 def _chords(roadmap: Roadmap, line: Array, door: int) -> Array:
-    """Pairs of the line's points: short ones, and each point's longest clear one forwards and backwards."""
-    tails, heads = np.triu_indices(len(line), 1)
+    """Pairs of the line's points with nothing in between: short ones, and each point's longest in both directions."""
+    tails, heads = np.triu_indices(len(line), 1)  # sorted by tail, and then by head
     met = obstructions(roadmap.around.scene, line[tails], line[heads], roadmap.world.robot.reach)
-    tails, heads = (each[(met == CLEAR) | (met == door)] for each in (tails, heads))
-    kept = np.isin(heads - tails, _GAPS) | (np.diff(tails, append=-1) != 0)
-    kept[np.unique(heads, return_index=True)[1]] = True
-    return np.column_stack([tails[kept], heads[kept]])
+    is_clear = (met == CLEAR) | (met == door)
+    tails = tails[is_clear]
+    heads = heads[is_clear]
+
+    is_short = np.isin(heads - tails, _SHORT_CHORDS)
+    is_longest_forwards = np.diff(tails, append=-1) != 0  # the last with its tail
+    _, longest_backwards = np.unique(heads, return_index=True)  # the first with its head
+    is_kept = is_short | is_longest_forwards
+    is_kept[longest_backwards] = True
+    return np.column_stack([tails[is_kept], heads[is_kept]])

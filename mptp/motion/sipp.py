@@ -1,4 +1,20 @@
-"""The soonest way through a graph among other moving discs: safe-interval search (Phillips and Likhachev, 2011)."""
+"""Safe-interval path planning (Phillips and Likhachev, 2011) for one robot among others whose paths are fixed.
+
+Each robot is a disc of its safety radius, which changes along its path as its uncertainty does. A *safe interval* is a
+span of time during which a robot can stand on a node with no other disc touching it. Within one interval an earlier
+arrival is never worse than a later one, since the robot could wait. So A* needs only one state, here called a *label*,
+for each node and safe interval, and not one for every moment.
+
+This search differs from the paper's in three ways.
+
+- Safe intervals are not listed beforehand. Each is found when a label first arrives in it.
+- Departures are tried a short, fixed time apart. Each drive is tested exactly, so the result touches no other disc,
+  but a gap in the traffic that is briefer than that time can be missed.
+- Edges carry penalties, in seconds, which keep the robot near its preferred path. The search minimises the time of
+  arrival plus the penalties, so a later arrival is kept too if its penalty is clearly lower.
+
+It plans for one robot only. That it finds nothing does not prove that the fleet has no plan.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,158 +28,316 @@ from mptp.belief.track import COS, LENGTH, SIN
 from mptp.motion.graph import Graph, shortest_paths
 from mptp.world.scene import CLEAR
 
-FOREVER = 1e9
-TIME, X, Y, SAFETY_RADIUS = range(
-    4
-)  # a knot's columns. A disc moves and grows evenly between knots, and is gone after the last
-_ARRIVED, _SAFE_UNTIL, _LEFT, _FINED = range(4)  # a label's seconds; _LEFT is when it left its parent
-_NODE, _PARENT, _RIVAL = range(3)
+FOREVER = 1e9  # seconds: the time of the last waypoint of a robot that stays where it is
+
+# The columns of an array of timed waypoints. Between two waypoints a disc moves and grows at an even rate, and after
+# the last one it is gone.
+TIME, X, Y, SAFETY_RADIUS = range(4)
+
+# The columns of `discs`, which has the robot as it would stand on each node.
+_DISC_X, _DISC_Y, _DISC_RADIUS = range(3)
+
+# The columns of `_Labels.times`, all in seconds.
+_ARRIVAL = 0  # when the robot reaches the label's node
+_SAFE_UNTIL = 1  # the end of its safe interval, up to which it makes later arrivals needless; sooner if it cannot wait
+_DEPARTURE = 2  # when the robot left the node of the label's parent
+_PENALTY = 3  # the sum of the penalties of the edges so far
+
+# The columns of `_Labels.links`.
+_NODE = 0
+_PARENT = 1  # the label that this one extends
+_OLDER = 2  # the label that was made before this one on the same node
+
+_NONE = -1  # in place of a label
+_START = 0  # the first label, and also its node
+_NOT_COVERED = -1.0  # in place of a time
+
 _MOST_LABELS = 300_000
-_SAME_FINE = 0.5  # seconds
-_STRIDE = 0.1  # metres' worth of time between the departures that are tried
+_MOST_LABELS_PER_NODE = 2000  # on average, so that a small graph gets small arrays
+_SAME_PENALTY = 0.5  # seconds by which a later arrival's penalty must be lower for it to get a label of its own
+_DEPARTURE_SPACING = 0.1  # metres: departures are tried as far apart in time as it takes to drive this far
+_LEAST_GAIN = 1e-9  # seconds: the search stops when no label can beat the incumbent by this much
+_LEAST_DURATION = 1e-12  # seconds, so that two waypoints at the same time cause no division by zero
 
 
 class Traffic(NamedTuple):
-    knots: Array
-    firsts: Array  # by disc, and one more
-    horizon: float  # after which nothing changes
+    """The paths of the other robots, as arrays for the kernel."""
+
+    waypoints: Array
+    """The timed waypoints of all robots, one robot after another."""
+    first_waypoints: Array
+    """The waypoints of robot r are those in `range(first_waypoints[r], first_waypoints[r + 1])`."""
+    horizon: float
+    """The time after which nothing moves."""
 
 
 class Trip(NamedTuple):
-    """What is asked of a disc that stands at node 0."""
+    """The timing that is asked of a robot that stands on node 0."""
 
     since: float
-    earliest: float  # departure
-    stay: float  # at the end
-    pace: float  # seconds a metre
-    may_wait: bool  # once it has left
+    """The time from which it has been standing there."""
+    earliest: float
+    """The earliest time at which it may leave."""
+    stay: float
+    """For how many seconds it must be able to stand at its goal."""
+    pace: float
+    """The seconds that it takes to drive a metre."""
+    may_wait: bool
+    """Whether it may stop on its way. It may always wait before it leaves."""
 
 
-def traffic_of(discs: Sequence[Array]) -> Traffic:
-    knots = np.concatenate([np.empty((0, 4)), *discs])
-    horizon = knots[knots[:, TIME] < FOREVER, TIME].max(initial=0.0)
-    return Traffic(knots, np.cumsum([0, *map(len, discs)]), float(horizon))
+class TimedPath(NamedTuple):
+    """What the search has found."""
+
+    waypoints: Array
+    """The timed waypoints from the departure to the arrival. A wait on the way is two waypoints in one place."""
+    goal: int
+    """The index, among the goals, of the one at which it ends."""
+    cost: float
+    """The time of arrival plus the penalties of its edges and of its goal."""
+
+
+class _Disc(NamedTuple):
+    """A robot's position and safety radius, or the rates per second at which these change."""
+
+    x: float
+    y: float
+    radius: float
+
+
+class _Labels(NamedTuple):
+    """The states of the search, numbered in the order in which they were made."""
+
+    times: Array
+    """For each label, a row with the columns _ARRIVAL, _SAFE_UNTIL, _DEPARTURE and _PENALTY."""
+    links: Array
+    """For each label, a row with the columns _NODE, _PARENT and _OLDER."""
+    newest: Array
+    """For each node, its newest label. From there, _OLDER leads through all its others."""
+
+
+def traffic_of(paths: Sequence[Array]) -> Traffic:
+    """The traffic of robots that follow these paths, each of which is an array of timed waypoints."""
+    waypoints = np.concatenate([np.empty((0, 4)), *paths])
+    times = waypoints[:, TIME]
+    horizon = times[times < FOREVER].max(initial=0.0)
+    return Traffic(waypoints, np.cumsum([0, *map(len, paths)]), float(horizon))
 
 
 def earliest_arrival(
-    graph: Graph, fines: Array, spots: Array, ends: Array, tolls: Array, trip: Trip, traffic: Traffic
-) -> tuple[Array, int, float] | None:
-    """Knots from the departure to one of the `ends`, which end, and the arrival time with all fines and the toll.
+    graph: Graph, penalties: Array, discs: Array, goals: Array, goal_penalties: Array, trip: Trip, traffic: Traffic
+) -> TimedPath | None:
+    """The best path from node 0 to one of the `goals` that touches none of the traffic, or None if none is found.
 
-    `spots` has a row (x, y, halo) for each node. `fines` are by edge and `tolls` by end, both in seconds.
+    `discs` has a row (x, y, safety radius) for each node. `penalties` has an entry for each edge, and `goal_penalties`
+    one for each goal, both in seconds. If the search runs out of labels, it returns the best path so far.
     """
-    to_go = shortest_paths(graph, graph.shapes[:, LENGTH] * trip.pace + fines, ends, tolls, CLEAR)[0]
-    finish, size = np.full(len(spots), math.inf), min(_MOST_LABELS, 2000 * len(spots))
-    finish[ends] = tolls
-    times, links = np.zeros((size, 4)), np.empty((size, 3), np.int64)
-    label = _search(
-        graph, fines, spots, to_go, finish, trip, traffic, times, links, np.full(len(spots), -1), new_heap(size)
-    )
-    if label < 0:
+    node_count = len(discs)
+    edge_costs = graph.shapes[:, LENGTH] * trip.pace + penalties
+    to_go = shortest_paths(graph, edge_costs, goals, goal_penalties, CLEAR).costs
+    end_penalties = np.full(node_count, math.inf)
+    end_penalties[goals] = goal_penalties
+
+    capacity = min(_MOST_LABELS, _MOST_LABELS_PER_NODE * node_count)
+    labels = _Labels(np.zeros((capacity, 4)), np.empty((capacity, 3), np.int64), np.full(node_count, _NONE))
+    last = _search(graph, penalties, discs, to_go, end_penalties, trip, traffic, labels, new_heap(capacity))
+    if last == _NONE:
         return None
-    knots, end = [(times[label, _ARRIVED], *spots[links[label, _NODE]])], int(links[label, _NODE])
-    total = times[label, _ARRIVED] + times[label, _FINED] + finish[end]
-    while (parent := links[label, _PARENT]) >= 0:
-        knots.append((times[label, _LEFT], *spots[links[parent, _NODE]]))
-        if parent and times[parent, _ARRIVED] < times[label, _LEFT]:
-            knots.append((times[parent, _ARRIVED], *spots[links[parent, _NODE]]))
+
+    node = int(labels.links[last, _NODE])
+    cost = labels.times[last, _ARRIVAL] + labels.times[last, _PENALTY] + end_penalties[node]
+    return TimedPath(_waypoints_to(last, labels, discs), goals.tolist().index(node), float(cost))
+
+
+def _waypoints_to(label: int, labels: _Labels, discs: Array) -> Array:
+    """The timed waypoints of the path that ends with this label."""
+    times, links, _ = labels
+    backwards = [(times[label, _ARRIVAL], *discs[links[label, _NODE]])]
+    while label != _START:
+        parent = links[label, _PARENT]
+        disc = discs[links[parent, _NODE]]
+        backwards.append((times[label, _DEPARTURE], *disc))
+        has_waited = times[parent, _ARRIVAL] < times[label, _DEPARTURE]
+        if has_waited and parent != _START:
+            backwards.append((times[parent, _ARRIVAL], *disc))
         label = parent
-    return np.array(knots[::-1]), ends.tolist().index(end), float(total)
-
-
-@inner
-def _contact(traffic: Traffic, start: float, end: float, spot: tuple[float, ...], rate: tuple[float, ...]) -> float:
-    """The first time in this span at which a disc (x, y, halo) that changes at this rate touches another."""
-    knots, first = traffic.knots, math.inf
-    for disc in range(len(traffic.firsts) - 1):
-        k, last = traffic.firsts[disc], traffic.firsts[disc + 1] - 1
-        high = last
-        while k < high:
-            middle = (k + high) // 2
-            k, high = (middle + 1, high) if knots[middle + 1, TIME] <= start else (k, middle)
-        while k < last and knots[k, TIME] <= min(end, first):
-            now, span = max(start, knots[k, TIME]), max(knots[k + 1, TIME] - knots[k, TIME], 1e-12)
-            own, share = now - start, (now - knots[k, TIME]) / span
-            dx, dy = knots[k + 1, X] - knots[k, X], knots[k + 1, Y] - knots[k, Y]
-            grown = knots[k + 1, SAFETY_RADIUS] - knots[k, SAFETY_RADIUS]
-            x, y = (
-                spot[0] + rate[0] * own - knots[k, X] - share * dx,
-                spot[1] + rate[1] * own - knots[k, Y] - share * dy,
-            )
-            reach = spot[2] + rate[2] * own + knots[k, SAFETY_RADIUS] + share * grown
-            vx, vy, growth = rate[0] - dx / span, rate[1] - dy / span, rate[2] + grown / span
-            clear, half = x * x + y * y - reach * reach, x * vx + y * vy - reach * growth
-            square = half * half - (vx * vx + vy * vy - growth * growth) * clear
-            closing = math.sqrt(square) - half if square >= 0 else 0.0
-            meeting = now if clear < 0 else now + clear / closing if closing > 0 else math.inf
-            if meeting <= min(end, knots[k + 1, TIME]):
-                first = min(first, meeting)
-            k += 1
-    return first
-
-
-@inner
-def _safe_until(traffic: Traffic, spots: Array, node: int, time: float) -> float:
-    return _contact(traffic, time, FOREVER, (spots[node, 0], spots[node, 1], spots[node, 2]), (0.0, 0.0, 0.0))
-
-
-@inner
-def _covered_until(times: Array, links: Array, label: int, time: float, fined: float, but: int) -> float:
-    """The end of a stay among these rivals that spans the time and is fined no more; -1 if there is none."""
-    while label >= 0:
-        spans = times[label, _ARRIVED] <= time <= times[label, _SAFE_UNTIL]
-        if spans and label != but and times[label, _FINED] <= fined:
-            return times[label, _SAFE_UNTIL]
-        label = links[label, _RIVAL]
-    return -1.0
+    return np.array(backwards[::-1])
 
 
 @kernel
 def _search(
     graph: Graph,
-    fines: Array,
-    spots: Array,
+    penalties: Array,
+    discs: Array,
     to_go: Array,
-    finish: Array,
+    end_penalties: Array,
     trip: Trip,
     traffic: Traffic,
-    times: Array,
-    links: Array,
-    newest: Array,
+    labels: _Labels,
     heap: Heap,
 ) -> int:
-    stride, count, best, least = _STRIDE * trip.pace, 1, -1, math.inf
-    times[0, _ARRIVED], times[0, _SAFE_UNTIL] = trip.earliest, _safe_until(traffic, spots, 0, trip.since)
-    links[0, _NODE], links[0, _PARENT], links[0, _RIVAL], newest[0] = 0, -1, -1, 0
-    if times[0, _SAFE_UNTIL] >= trip.earliest:
-        push(heap, trip.earliest + to_go[0], 0)
-    while heap.size[0]:
-        bound, label = pop(heap)
-        node, time = links[label, _NODE], times[label, _ARRIVED]
-        if bound >= least - 1e-9:
+    """The main loop of A*. It returns the label with which the best path ends, or _NONE.
+
+    For each node, `to_go` is the cost from there if there were no traffic, which is the heuristic. `end_penalties` is
+    the penalty for ending there, and is infinite if the node is no goal.
+    """
+    times, links, newest = labels
+    spacing = _DEPARTURE_SPACING * trip.pace
+
+    times[_START, _ARRIVAL] = trip.earliest
+    times[_START, _SAFE_UNTIL] = _end_of_safe_interval(traffic, discs, _START, trip.since)
+    links[_START, _NODE] = _START
+    links[_START, _PARENT] = _NONE
+    links[_START, _OLDER] = _NONE
+    newest[_START] = _START
+    label_count = 1
+    if times[_START, _SAFE_UNTIL] >= trip.earliest:
+        push(heap, trip.earliest + to_go[_START], _START)
+
+    incumbent = _NONE
+    incumbent_cost = math.inf
+    while heap.size[0] > 0:
+        lower_bound, label = pop(heap)
+        if lower_bound >= incumbent_cost - _LEAST_GAIN:
             break
-        if _covered_until(times, links, newest[node], time, times[label, _FINED], label) >= times[label, _SAFE_UNTIL]:
-            continue
-        total = time + times[label, _FINED] + finish[node]
-        if total < least and _safe_until(traffic, spots, node, time) >= time + trip.stay:
-            best, least = label, total
-        latest = min(times[label, _SAFE_UNTIL], max(time, traffic.horizon + stride))
+        node = links[label, _NODE]
+        now = times[label, _ARRIVAL]
+        if _covered_until(labels, node, now, times[label, _PENALTY], label) >= times[label, _SAFE_UNTIL]:
+            continue  # a label that was made since then is at least as good
+
+        # The path may end here if the node is a goal on which the robot can stay for long enough.
+        cost = now + times[label, _PENALTY] + end_penalties[node]
+        if cost < incumbent_cost and _end_of_safe_interval(traffic, discs, node, now) >= now + trip.stay:
+            incumbent = label
+            incumbent_cost = cost
+
+        last_departure = now
+        if trip.may_wait or label == _START:
+            # Once nothing moves any more, waiting longer is of no use.
+            last_departure = min(times[label, _SAFE_UNTIL], max(now, traffic.horizon + spacing))
+
+        disc = _Disc(discs[node, _DISC_X], discs[node, _DISC_Y], discs[node, _DISC_RADIUS])
         for edge in range(graph.starts[node], graph.starts[node + 1]):
-            head, seconds, leaving = graph.heads[edge], graph.shapes[edge, LENGTH] * trip.pace, time
-            growth, fined = (spots[head, 2] - spots[node, 2]) / seconds, times[label, _FINED] + fines[edge]
-            rate = graph.shapes[edge, COS] / trip.pace, graph.shapes[edge, SIN] / trip.pace, growth
-            while leaving <= (latest if trip.may_wait or not label else time) and to_go[head] < math.inf:
-                arrival, spot = leaving + seconds, (spots[node, 0], spots[node, 1], spots[node, 2])
-                until = _covered_until(times, links, newest[head], arrival, fined + _SAME_FINE * (fined > 0), -1)
-                if until < 0 and _contact(traffic, leaving, arrival, spot, rate) == math.inf:
-                    if count == len(times):
-                        return best
-                    until = _safe_until(traffic, spots, head, arrival)
-                    # One that cannot wait covers only near ties, until all is still.
-                    until = until if trip.may_wait or arrival > traffic.horizon else min(until, arrival + 2 * stride)
-                    times[count, _ARRIVED], times[count, _SAFE_UNTIL], times[count, _LEFT] = arrival, until, leaving
-                    links[count, _NODE], links[count, _PARENT], links[count, _RIVAL] = head, label, newest[head]
-                    push(heap, arrival + fined + to_go[head], count)
-                    times[count, _FINED], newest[head], count = fined, count, count + 1
-                leaving = max(leaving, until - seconds) + stride
-    return best
+            head = graph.heads[edge]
+            if to_go[head] == math.inf:
+                continue
+            duration = graph.shapes[edge, LENGTH] * trip.pace
+            growth = (discs[head, _DISC_RADIUS] - disc.radius) / duration
+            rate = _Disc(graph.shapes[edge, COS] / trip.pace, graph.shapes[edge, SIN] / trip.pace, growth)
+            penalty = times[label, _PENALTY] + penalties[edge]
+            rival_penalty = penalty  # the most that another label may have paid and still be as good as this one
+            if penalty > 0:  # on the preferred path, which has no penalty, only another such label is as good
+                rival_penalty += _SAME_PENALTY
+
+            # Make a label for the first arrival in each of the head's safe intervals that no other label covers.
+            departure = now
+            while departure <= last_departure:
+                arrival = departure + duration
+                covered_until = _covered_until(labels, head, arrival, rival_penalty, _NONE)
+                if covered_until < 0 and _first_contact(traffic, departure, arrival, disc, rate) == math.inf:
+                    if label_count == len(times):
+                        return incumbent
+                    covered_until = _end_of_safe_interval(traffic, discs, head, arrival)
+                    if not trip.may_wait and arrival <= traffic.horizon:
+                        # A robot that cannot wait needs its later arrivals too, so a label covers only near ties.
+                        covered_until = min(covered_until, arrival + 2 * spacing)
+                    child = label_count
+                    label_count += 1
+                    times[child, _ARRIVAL] = arrival
+                    times[child, _SAFE_UNTIL] = covered_until
+                    times[child, _DEPARTURE] = departure
+                    times[child, _PENALTY] = penalty
+                    links[child, _NODE] = head
+                    links[child, _PARENT] = label
+                    links[child, _OLDER] = newest[head]
+                    newest[head] = child
+                    push(heap, arrival + penalty + to_go[head], child)
+                # Skip the departures whose arrivals are covered now. After a contact, just try a little later.
+                departure = max(departure, covered_until - duration) + spacing
+    return incumbent
+
+
+@inner
+def _covered_until(labels: _Labels, node: int, time: float, penalty: float, ignored_label: int) -> float:
+    """The _SAFE_UNTIL of a label that covers an arrival on the node at this time, or _NOT_COVERED if none does.
+
+    A label *covers* an arrival, and makes it needless, if it is on the node by then, is still safe there, and has paid
+    at most `penalty`.
+    """
+    times, links, newest = labels
+    label = newest[node]
+    while label >= 0:
+        is_there = times[label, _ARRIVAL] <= time <= times[label, _SAFE_UNTIL]
+        if is_there and label != ignored_label and times[label, _PENALTY] <= penalty:
+            return times[label, _SAFE_UNTIL]
+        label = links[label, _OLDER]
+    return _NOT_COVERED
+
+
+@inner
+def _end_of_safe_interval(traffic: Traffic, discs: Array, node: int, time: float) -> float:
+    """When the traffic first touches a robot that stands on the node from `time` on. Infinite if it never does."""
+    disc = _Disc(discs[node, _DISC_X], discs[node, _DISC_Y], discs[node, _DISC_RADIUS])
+    return _first_contact(traffic, time, FOREVER, disc, _Disc(0.0, 0.0, 0.0))
+
+
+@inner
+def _first_contact(traffic: Traffic, start: float, end: float, disc: _Disc, rate: _Disc) -> float:
+    """The first time from `start` to `end` at which the traffic touches a disc that changes at an even `rate`.
+
+    `disc` is as it is at `start`. The result is infinite if nothing touches it.
+    """
+    waypoints = traffic.waypoints
+    first_contact = math.inf
+    for robot in range(len(traffic.first_waypoints) - 1):
+        # Segment k leads from waypoint k to waypoint k + 1. Bisect for the robot's first one that ends after `start`.
+        k = traffic.first_waypoints[robot]
+        last_waypoint = traffic.first_waypoints[robot + 1] - 1
+        high = last_waypoint
+        while k < high:
+            middle = (k + high) // 2
+            if waypoints[middle + 1, TIME] <= start:
+                k = middle + 1
+            else:
+                high = middle
+
+        while k < last_waypoint and waypoints[k, TIME] <= min(end, first_contact):
+            duration = max(waypoints[k + 1, TIME] - waypoints[k, TIME], _LEAST_DURATION)
+            dx = waypoints[k + 1, X] - waypoints[k, X]
+            dy = waypoints[k + 1, Y] - waypoints[k, Y]
+            growth = waypoints[k + 1, SAFETY_RADIUS] - waypoints[k, SAFETY_RADIUS]
+
+            # Shrink the other robot to a point at the origin, and add its radius to that of `disc`.
+            now = max(start, waypoints[k, TIME])
+            elapsed = now - start
+            fraction = (now - waypoints[k, TIME]) / duration
+            relative = _Disc(
+                x=disc.x + rate.x * elapsed - waypoints[k, X] - fraction * dx,
+                y=disc.y + rate.y * elapsed - waypoints[k, Y] - fraction * dy,
+                radius=disc.radius + rate.radius * elapsed + waypoints[k, SAFETY_RADIUS] + fraction * growth,
+            )
+            relative_rate = _Disc(rate.x - dx / duration, rate.y - dy / duration, rate.radius + growth / duration)
+            contact = now + _time_to_reach_origin(relative, relative_rate)
+            if contact <= min(end, waypoints[k + 1, TIME]):
+                first_contact = min(first_contact, contact)
+            k += 1
+    return first_contact
+
+
+@inner
+def _time_to_reach_origin(disc: _Disc, rate: _Disc) -> float:
+    """The seconds until a disc that changes at an even rate first contains the origin. Infinite if it never does.
+
+    That is the first root t ≥ 0 of |centre(t)|² − radius(t)² = a t² + 2 b t + c.
+    """
+    a = rate.x * rate.x + rate.y * rate.y - rate.radius * rate.radius
+    b = disc.x * rate.x + disc.y * rate.y - disc.radius * rate.radius
+    c = disc.x * disc.x + disc.y * disc.y - disc.radius * disc.radius
+    if c < 0:
+        return 0.0
+    discriminant = b * b - a * c
+    if discriminant >= 0:
+        denominator = math.sqrt(discriminant) - b
+        if denominator > 0:
+            return c / denominator  # this form of the quadratic formula also holds when a is 0
+    return math.inf

@@ -1,4 +1,4 @@
-"""Where a motion starts and where it is to end."""
+"""Where a motion starts, which is a belief, and where it is to end, which is a target."""
 
 import math
 from dataclasses import dataclass
@@ -10,52 +10,85 @@ from msgspec import UNSET
 
 from mptp.base.compiled import Array
 from mptp.belief.ekf import Covariance
-from mptp.motion.roadmap import Roadmap
+from mptp.motion.points import distances_to
+from mptp.motion.roadmap import Roadmap, Site
 from mptp.world.scene import CLEAR
 
-CERTAIN: Covariance = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+CERTAIN: Covariance = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # the covariance of a robot that knows its pose exactly
 
 
 class Belief(NamedTuple):
+    """The robot's state between two motions: a Gaussian over its pose, and which door it has opened."""
+
     node: int
-    door: int = CLEAR  # the one that is open for the next motion
+    """The roadmap's node that is the mean of its position."""
+    door: int = CLEAR
+    """The door that is open during the next motion, or CLEAR."""
     heading: float = 0.0
+    """The mean of its heading."""
     covariance: Covariance = CERTAIN
+    """The covariance of its pose."""
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """A region to drive to, or a door to drive up to and open. Targets are compared by identity."""
+
     name: str
+    """The name of the region or the door."""
     nodes: Array
+    """The roadmap's nodes on which the motion may end, with the most central one first."""
     point: Array
-    misses: Array  # by entry of `nodes`: the goal term
+    """The region's point, or the middle of the door."""
+    misses: Array
+    """For each of `nodes`, the goal term of ending there: how far it is from a region's point, or 0 at a door."""
     max_trace: float | None
-    door: int = CLEAR  # the one that it opens
-    facing: float = math.nan  # the heading to end with, if any
+    """The limit that the user has set on the trace at the motion's end, if any."""
+    door: int = CLEAR
+    """The door that the motion opens, or CLEAR if the target is a region."""
+    facing: float = math.nan
+    """The heading to end with, or NaN if any will do."""
 
     @property
     def bound(self) -> float:
-        """The largest trace that it admits. A door admits none that equals its `max_trace`."""
+        """The largest trace that it admits. A region admits `max_trace` itself, but a door needs less."""
         if self.max_trace is None:
             return math.inf
-        return self.max_trace if self.door == CLEAR else math.nextafter(self.max_trace, 0.0)
+        if self.door == CLEAR:
+            return self.max_trace
+        return math.nextafter(self.max_trace, 0.0)
 
 
 def region_target(roadmap: Roadmap, name: str, max_trace: float | None, one_pose: bool, inset: float) -> Target:
-    """Its nodes lie at least `inset` inside the region, but for the most central one."""
-    nodes, point = roadmap.regions[name]
-    nodes = nodes[:1] if one_pose else nodes
-    if inset and len(nodes) > 1:
-        border = shapely.LinearRing(roadmap.world.regions[name].polygon)
-        nodes = nodes[(shapely.distance(border, shapely.points(roadmap.points[nodes])) >= inset) | (nodes == nodes[0])]
-    misses = np.hypot(*(roadmap.points[nodes] - point).T)
+    """The target for driving to a region. `max_trace` applies if the region has none of its own.
+
+    It always has the region's most central node, and with `one_pose` no other. Otherwise it also has all nodes that
+    lie at least `inset` metres inside the region.
+    """
     region = roadmap.world.regions[name]
-    facing = math.nan if region.heading is UNSET else math.remainder(region.heading, math.tau)
+    nodes, point = roadmap.regions[name]
+    if one_pose:
+        nodes = nodes[:1]
+    if inset and len(nodes) > 1:
+        depths = shapely.distance(shapely.LinearRing(region.polygon), shapely.points(roadmap.points[nodes]))
+        nodes = nodes[(depths >= inset) | (nodes == nodes[0])]
+
+    facing = math.nan
+    if region.heading is not UNSET:
+        facing = math.remainder(region.heading, math.tau)
+    misses = distances_to(roadmap.points[nodes], point)
     return Target(name, nodes, point, misses, region.max_trace or max_trace, facing=facing)
 
 
 def door_target(roadmap: Roadmap, room: str, name: str, one_pose: bool) -> Target:
-    """It has no nodes if the door is not one of the room's."""
-    nodes, point = roadmap.approaches.get((room, name), (np.empty(0, int), np.zeros(2)))
-    nodes, world = nodes[:1] if one_pose else nodes, roadmap.world
-    return Target(name, nodes, point, np.zeros(len(nodes)), world.doors[name].max_trace, world.door_number(name))
+    """The target for approaching a door from a room. With `one_pose`, it has only the node nearest to the door.
+
+    If the door is not one of the room's, the target has no nodes, so that no motion can reach it.
+    """
+    world = roadmap.world
+    nowhere = Site(nodes=np.empty(0, int), point=np.zeros(2))
+    nodes, point = roadmap.approaches.get((room, name), nowhere)
+    if one_pose:
+        nodes = nodes[:1]
+    misses = np.zeros(len(nodes))
+    return Target(name, nodes, point, misses, world.doors[name].max_trace, door=world.door_number(name))

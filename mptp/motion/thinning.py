@@ -1,0 +1,115 @@
+"""The thinning rule, which decides which labels the label search follows and which it drops.
+
+Plain A* keeps only the cheapest way to each node. That is not enough here, since a dearer way may leave the robot
+surer of its pose, and so save more later on. But nearly every walk ends with a covariance of its own, so keeping all
+of them is hopeless. The rule lies between the two:
+
+    A label may enter an edge only if it is clearly better localised, in at least one respect,
+    than the cheaper labels that have entered that edge before it.
+
+A* pops the labels of one node and stage in the order of their costs, so the earlier ones are the cheaper ones. The
+"respects" are three numbers that sum a covariance up, its *spreads*: see `spreads_on_entering`. Each edge keeps a
+*record* for each spread, and "clearly better" means below `ratio` times that record, which the label then takes over.
+
+With a ratio of 0.5, for example, a label must halve a record, so few get through and the search is quick. A ratio
+near 1 lets nearly every improvement through. Even that is not exact, since three numbers do not say everything about
+a covariance. docs/benchmarks.md measures what is lost.
+
+Records belong to edges and not to nodes, because the noise of a turn depends on the way in and the way out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mptp.base.compiled import Array, inner
+from mptp.belief.ekf import Covariance, Model, Vector
+from mptp.motion.labels import enlarged
+
+SPREADS = 3  # the number of spreads, and so of records in a set
+
+_NEAR = 3.0  # metres: about as far as the next gap that the robot must hit
+_FAR = 15.0  # metres: a long dark stretch, after which little but the heading matters
+_SPARE_RECORDS = 50_000  # added whenever the array grows, so that a small search enlarges it only once
+
+
+class Records(NamedTuple):
+    """The records of all edges, in all stages.
+
+    A search visits few of the pairs of a stage and a node, so each gets its *block* of records on the first visit.
+    For a node with d edges, a block is a row of 2 d + 1 sets of SPREADS records:
+
+    - d sets for the labels that enter its edges;
+    - d sets for the labels that have just taken an exit on the node, by the neighbour that they came from;
+    - one set for those that have just taken an exit and have not driven at all yet.
+    """
+
+    inverses: Array
+    """1 over each record, so that the 0 in a fresh array lets every label through."""
+    blocks: Array
+    """[stage, node]: where its block starts in `inverses`, or 0 if it has none yet."""
+    used: Array
+    """Its one element is where the next block will start."""
+
+
+def no_records(stage_count: int, node_count: int) -> Records:
+    """The records before a search. They need `with_room_for_records` before they are used."""
+    return Records(
+        inverses=np.zeros(1, np.float32),
+        blocks=np.zeros((stage_count, node_count), np.int32),
+        used=np.ones(1, np.int64),  # no block starts at 0, which means "none"
+    )
+
+
+def with_room_for_records(records: Records, needed: int) -> Records:
+    """The same records, in an array that has room for `needed` more."""
+    return records._replace(inverses=enlarged(records.inverses, records.used[0], needed, _SPARE_RECORDS))
+
+
+@inner
+def block_size(edge_count: int) -> int:
+    """The number of records in the block of a node with this many edges."""
+    return SPREADS * (2 * edge_count + 1)
+
+
+@inner
+def spreads_on_entering(model: Model, covariance: Covariance, turn: float, cos: float, sin: float) -> Vector:
+    """The three spreads of a robot that turns by `turn` into an edge whose heading has this cosine and sine.
+
+    They are the trace, and the variance that its position would have after driving straight on, blind and with no
+    further noise, for a short and for a long way. The last two tell how errors of position and heading combine.
+    """
+    x_variance, _, x_with_heading, y_variance, y_with_heading, heading_variance = covariance
+    turn = abs(turn)
+    squared_turn = min(turn, 2 * math.pi - turn) ** 2  # the robot turns the shorter way round
+    # The turn's own noise, as in `motion_noise` of belief/ekf.py.
+    position_variance = x_variance + y_variance + model.alpha4 * squared_turn
+    heading_variance += model.alpha1 * squared_turn
+    sideways_with_heading = cos * y_with_heading - sin * x_with_heading  # the covariance of these two errors
+
+    # After d metres, a heading error e has added d e to the sideways error. So the position's variance has grown by
+    # 2 d sideways_with_heading + d² heading_variance. Far away, only the second term counts.
+    trace = position_variance + heading_variance
+    near = position_variance + _NEAR * (2 * sideways_with_heading + _NEAR * heading_variance)
+    far = position_variance + _FAR**2 * heading_variance
+    return trace, near, far
+
+
+@inner
+def breaks_a_record(inverses: Array, first: int, spreads: Vector, ratio: float) -> bool:
+    """Whether any spread is below `ratio` times its record. Each that is becomes the new record.
+
+    The set of records starts at `inverses[first]`.
+    """
+    # This is the search's hottest test. Unsigned indices spare numba's check for negative ones, and | spares branches.
+    at = np.uint64(first)
+    breaks_first = spreads[0] * inverses[at] < ratio
+    breaks_second = spreads[1] * inverses[at + np.uint64(1)] < ratio
+    breaks_third = spreads[2] * inverses[at + np.uint64(2)] < ratio
+    if not (breaks_first | breaks_second | breaks_third):
+        return False
+    for index, spread in enumerate(spreads):
+        if spread * inverses[first + index] < ratio:
+            inverses[first + index] = 1 / abs(spread)  # rounding can leave a spread just below 0
+    return True
