@@ -5,7 +5,7 @@ the robot's covariance. One node can have many labels, and a walk may pass a nod
 a landmark and comes back. Each round of the search pops the label with the least cost plus cost to go, and then
 
 1. stops, if the label has finished the route;
-2. takes every exit that ends a motion on the label's node within the target's trace bound;
+2. takes every *exit*: it ends each motion that may end on this node, if the trace is within the target's bound;
 3. drives every edge that the thinning rule (thinning.py) lets it enter, running the Kalman filter along the edge.
 
 A motion costs a weighted sum of its length (*control*), the distance from its end to the target's point (*goal*), the
@@ -114,15 +114,15 @@ def search_walk(
     store = store_with(_first_label(start))
     records = no_records(*routes.to_go.shape)
     best = _Best(cost=np.array([limit], float), traces=np.full(len(routes.bounds), math.inf))
-    room = _room_for_one_round(cache, routes)
+    headroom = _most_added_in_one_round(cache, routes)
 
     cost = math.nan
     while math.isnan(cost):
-        store = with_room_for_labels(store, room)
-        records = with_room_for_records(records, room)
+        store = with_room_for_labels(store, headroom)
+        records = with_room_for_records(records, headroom)
         _check_memory(store, records)
         popped_before = int(store.popped[0])
-        cost = _search(cache, routes, edge_weights(weights), ratio, store, records, best, room)
+        cost = _search(cache, routes, edge_weights(weights), ratio, store, records, best, headroom)
         effort.spend(int(store.popped[0]) - popped_before)
 
     if cost == math.inf:
@@ -146,7 +146,7 @@ def _first_label(start: Belief) -> Label:
     )
 
 
-def _room_for_one_round(cache: EdgeCache, routes: RouteGraph) -> int:
+def _most_added_in_one_round(cache: EdgeCache, routes: RouteGraph) -> int:
     """An upper bound both on the labels and on the records that popping one label can add."""
     most_edges = int(np.diff(cache.graph.starts).max())
     most_exits = int(np.diff(routes.first_exits).max())
@@ -183,13 +183,13 @@ def _search(
     store: LabelStore,
     records: Records,
     best: _Best,
-    room: int,
+    headroom: int,
 ) -> float:
     """The main loop of A*.
 
     It returns the walk's cost when it pops a finished label, and infinity when no label is left. It returns NaN when
     it pauses, and the next call then carries on. It pauses so that Python can look at the clock, and when the store or
-    the records have less than `room` to spare.
+    the records have less than `headroom` to spare.
     """
     graph = cache.graph
     for _ in range(_LABELS_PER_CALL):
@@ -197,14 +197,16 @@ def _search(
         number = store.popped[0]  # of the label that is popped next
         if open_count == 0:
             return math.inf
-        store_is_full = open_count + room >= len(store.heap.keys) or number == len(store.history)
-        if store_is_full or records.used[0] + room >= len(records.inverses):
+        store_is_full = open_count + headroom >= len(store.heap.keys) or number == len(store.history)
+        if store_is_full or records.used[0] + headroom >= len(records.inverses):
             break
 
-        # Step 1: pop the most promising label.
+        # Step 1: pop the most promising label, and stop if it has finished.
         label = pop_label(store)
         if label.stage == FINISHED:
             return label.cost
+
+        # Find the thinning records of its node. `Records` says how a block of them is laid out.
         first_edge = graph.starts[label.node]
         edge_count = graph.starts[label.node + 1] - first_edge
         if records.blocks[label.stage, label.node] == 0:  # this is the first visit to the node in this stage

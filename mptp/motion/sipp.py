@@ -184,6 +184,7 @@ def _search(
     times, links, newest = labels
     spacing = _DEPARTURE_SPACING * trip.pace
 
+    # The search fails at once if the traffic runs into the robot before it may leave.
     times[_START, _ARRIVAL] = trip.earliest
     times[_START, _SAFE_UNTIL] = _end_of_safe_interval(traffic, discs, _START, trip.since)
     links[_START, _NODE] = _START
@@ -194,9 +195,10 @@ def _search(
     if times[_START, _SAFE_UNTIL] >= trip.earliest:
         push(heap, trip.earliest + to_go[_START], _START)
 
-    incumbent = _NONE
+    incumbent = _NONE  # the last label of the best path so far
     incumbent_cost = math.inf
     while heap.size[0] > 0:
+        # Pop the label with the least arrival time plus penalty plus cost to go.
         lower_bound, label = pop(heap)
         if lower_bound >= incumbent_cost - _LEAST_GAIN:
             break
@@ -211,6 +213,7 @@ def _search(
             incumbent = label
             incumbent_cost = cost
 
+        # Try every edge, with every departure from now until the robot would have to be gone.
         last_departure = now
         if trip.may_wait or label == _START:
             # Once nothing moves any more, waiting longer is of no use.
@@ -235,7 +238,7 @@ def _search(
                 arrival = departure + duration
                 covered_until = _covered_until(labels, head, arrival, rival_penalty, _NONE)
                 if covered_until < 0 and _first_contact(traffic, departure, arrival, disc, rate) == math.inf:
-                    if label_count == len(times):
+                    if label_count == len(times):  # out of labels
                         return incumbent
                     covered_until = _end_of_safe_interval(traffic, discs, head, arrival)
                     if not trip.may_wait and arrival <= traffic.horizon:

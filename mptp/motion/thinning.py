@@ -1,5 +1,7 @@
 """The thinning rule, which decides which labels the label search follows and which it drops.
 
+A label is one way of reaching a node, with its cost and the robot's covariance there (labels.py).
+
 Plain A* keeps only the cheapest way to each node. That is not enough here, since a dearer way may leave the robot
 surer of its pose, and so save more later on. But nearly every walk ends with a covariance of its own, so keeping all
 of them is hopeless. The rule lies between the two:
@@ -7,9 +9,11 @@ of them is hopeless. The rule lies between the two:
     A label may enter an edge only if it is clearly better localised, in at least one respect,
     than the cheaper labels that have entered that edge before it.
 
-A* pops the labels of one node and stage in the order of their costs, so the earlier ones are the cheaper ones. The
-"respects" are three numbers that sum a covariance up, its *spreads*: see `spreads_on_entering`. Each edge keeps a
-*record* for each spread, and "clearly better" means below `ratio` times that record, which the label then takes over.
+The "respects" are three numbers that sum a covariance up, its *spreads*: see `spreads_on_entering`. For each spread an
+edge keeps a *record*, which starts out infinite. A label is "clearly better" if a spread of its own is below `ratio`
+times the record, and that spread is then the new record. No costs need to be compared, because A* pops the labels of
+a node with the cheapest first. Labels in different stages of the route (route_graph.py) have different tasks left, so
+each stage has its own records.
 
 With a ratio of 0.5, for example, a label must halve a record, so few get through and the search is quick. A ratio
 near 1 lets nearly every improvement through. Even that is not exact, since three numbers do not say everything about
@@ -88,9 +92,9 @@ def spreads_on_entering(model: Model, covariance: Covariance, turn: float, cos: 
     heading_variance += model.alpha1 * squared_turn
     sideways_with_heading = cos * y_with_heading - sin * x_with_heading  # the covariance of these two errors
 
+    trace = position_variance + heading_variance
     # After d metres, a heading error e has added d e to the sideways error. So the position's variance has grown by
     # 2 d sideways_with_heading + d² heading_variance. Far away, only the second term counts.
-    trace = position_variance + heading_variance
     near = position_variance + _NEAR * (2 * sideways_with_heading + _NEAR * heading_variance)
     far = position_variance + _FAR**2 * heading_variance
     return trace, near, far
