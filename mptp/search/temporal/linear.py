@@ -10,6 +10,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from mptp.base import clock
+from mptp.base.errors import InputError
+
+_UNBOUNDED = 3  # as a status of linprog
 
 Amount = Any  # a float or a Linear
 Solution = dict[Hashable, float]  # a value for each unknown
@@ -83,7 +86,7 @@ def evaluated(amount: Amount, solution: Mapping[Hashable, float]) -> float:
 def minimised(objective: Linear, rows: Sequence[Linear]) -> Solution | None:
     """The unknowns that make the objective least, with every row and every unknown at least 0.
 
-    None if there are none, or if the objective has no least value.
+    None if there are none. Raises InputError if the objective has no least value.
     """
     with clock.setup:
         import numpy as np  # plain tasks load neither
@@ -97,6 +100,9 @@ def minimised(objective: Linear, rows: Sequence[Linear]) -> Solution | None:
         for unknown, factor in row.terms.items():
             matrix[number, columns[unknown]] = factor
     result = linprog(c=matrix[0], A_ub=-matrix[1:], b_ub=[row.constant for row in rows])
+    if result.status == _UNBOUNDED:
+        cause = "the metric has no best value, since it improves without end as an action lasts longer"
+        raise InputError(f"{cause}; give that action a longest duration")
     if not result.success:
         return None
     return dict(zip(columns, result.x.tolist(), strict=True))

@@ -34,6 +34,7 @@ _GREEDY = math.inf  # as a weight: only the number of events that are left count
 _WEIGHTS = (2.0, 0.7, 0.25)  # on each action that is left, in mean durations
 _WEIGHTED_EXPANSIONS = 3000  # for each weight
 _GREEDY_EXPANSIONS = 30_000  # with whole actions, which may wander among endless states where a plan needs an overlap
+_EVENTS_A_PROGRAM = 50  # a linear program takes about as long as trying this many events
 _BYTES_A_PLAN = 8  # as a multiple of a sequential search's entry
 
 
@@ -178,10 +179,14 @@ class TemporalSearch:
 
     def _check_limits(self, queued: int) -> None:
         self._space.check_limits(_BYTES_A_PLAN * queued)
-        if self.best is not None:
-            self._patience -= 1
+        self._spend(1)
         if self._patience < 0:
             raise CutShortError(Reason.TOO_MANY_ORDERS)
+
+    def _spend(self, events: int) -> None:
+        """Only the search for a better plan draws on the patience."""
+        if self.best is not None:
+            self._patience -= events
 
     def _is_idle(self, plan: PartialPlan, child: PartialPlan) -> bool:
         """Whether the child only adds an instantaneous action that changes nothing and saves nothing."""
@@ -202,6 +207,7 @@ class TemporalSearch:
         if makespan == math.inf:
             return math.inf
         if plan.rows:
+            self._spend(_EVENTS_A_PROGRAM)
             solution = self._happenings.scheduled(plan, False)
             if solution is None:
                 return math.inf

@@ -81,6 +81,12 @@ def test_a_price_that_is_negative_is_not_taken_for_a_bound(tmp_path):
     assert best_cost(files) == 3 - 9
 
 
+def test_a_metric_that_improves_without_end_is_refused_and_not_called_unsolvable(tmp_path):
+    files = task(tmp_path, charging(FLOW, "(>= ?duration 1)"), "", "(>= (charge a) 1)", "(- (total-time) (charge a))")
+    with pytest.raises(mptp.InputError, match="the metric has no best value"):
+        mptp.solve(*files)
+
+
 PACK = "(:durative-action pack :duration (= ?duration 5) :condition (at start (>= (stock) 3)) :effect (at end (done)))"
 DELIVERIES = [
     "(at 10 (assign (stock) 5))",
