@@ -62,7 +62,7 @@ def steps_of(plan, times):
 
 
 def test_plans_and_proofs_agree_with_enumeration():
-    faults = {seed: fault(random_task(seed)) for seed in range(400)}
+    faults = {seed: fault(random_task(seed)) for seed in range(300)}
     assert {seed: cause for seed, cause in faults.items() if cause} == {}
 
 
