@@ -4,8 +4,8 @@ The planner assumes that the robot is on its path and measures what it expects t
 walls are, then depend only on its pose and not on the belief. So `describe` works them out once, as a row of numbers,
 and a search applies that row to any number of beliefs with `corrected` and `step_hazard`.
 
-All the step's measurements are summed into one information matrix, Σ hᵀ h. The three rows of its Cholesky factor R have
-the same sum, Rᵀ R. So at most three scalar updates have exactly the effect of all the landmarks and beams.
+With the Jacobians h of `ekf`, the step's information matrix is Σ hᵀ h. Its Cholesky factor R has three rows, and taken
+as Jacobians they give the same sum, Rᵀ R. So three scalar updates have exactly the effect of all landmarks and beams.
 
 A hazard is an expected number of failures. Hazards add up along a path, and `track.risk_of` turns their sum into a
 probability. They steer the search and are not calibrated: the risk that a plan states is simulated.
@@ -48,7 +48,7 @@ class Surroundings(NamedTuple):
 
     scene: Scene  # for exact tests of sight lines
     field: Field  # for the nearest wall to a point
-    doors: Array  # a capsule for each door
+    doors: Array  # by door number, a capsule: a segment with a radius
     landmarks: Landmarks
     model: Model
     surfaces: Surfaces  # what the laser's beams hit
@@ -69,7 +69,9 @@ def build_surroundings(world: World) -> Surroundings:
 
 @kernel
 def describe(around: Surroundings, views: Array, door: int, rows: Array, seen: Array) -> None:
-    """Fill in the row of each step, with `door` open. A step is given as a view: (x, y, cos, sin, length) at its end.
+    """Fill in the row of each step, with the door of that number open, or with all shut if `door` is CLEAR.
+
+    A step is given as a view: the x and y at which it ends, its heading's cosine and sine, and its length.
 
     If `seen` is not empty, the caller wants only `seen[step, landmark]` marked, and the rows leave the laser out.
     """
@@ -127,7 +129,7 @@ def _wall_vectors(
     """The last four columns of a row, for a robot at (x, y). Shut doors count as walls."""
     distance, normal_x, normal_y = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
 
-    # The opposite wall is the nearest one to a point further out from the first.
+    # The normal points from the wall to the robot. The opposite wall is the nearest one to a point further along it.
     across_x = x + _LOOK_ACROSS * distance * normal_x
     across_y = y + _LOOK_ACROSS * distance * normal_y
     opposite_distance, opposite_x, opposite_y = away_from(

@@ -1,19 +1,21 @@
-"""The reactive controller's loop, which drives a unicycle to one target.
+"""The reactive controller's loop, which drives the robot to one target by turns on the spot and straight steps.
 
 Each cycle looks for unknown obstacles, picks a point down the navigation function from the estimate, lets `avoidance`
 correct the step to it, moves with noise, and updates the belief. The loop stops when it senses a new obstacle, so that
 `reactive` can build another navigation function and start it again.
+
+As in `robot`, `true` is the real pose, `estimate` the believed one, and `p` its covariance.
 """
 
 import math
 from typing import NamedTuple
 
 from mptp.base.compiled import Array, inner, kernel
-from mptp.belief.ekf import Model, Vector, covariance_at, vector_at, wrapped
+from mptp.belief.ekf import Covariance, Model, Vector, covariance_at, vector_at, wrapped
 from mptp.belief.landmarks import Landmarks, is_passable
 from mptp.execution import robot
 from mptp.execution.avoidance import Environment, gap_to_movers, safest_step
-from mptp.execution.navigation_function import AT_MINIMUM, UNREACHABLE, NavigationFunction, downhill
+from mptp.execution.navigation_function import ON_THE_WAY, UNREACHABLE, NavigationFunction, downhill
 from mptp.execution.particle_filter import Scanner, localise
 from mptp.execution.runs import MOVER, NO_WAY, OBSTACLE, SHUT_DOOR, STALLED
 from mptp.world.floors import X0, X1, Y0, Y1
@@ -22,6 +24,7 @@ from mptp.world.scene import SOLID, obstruction, offset_from_segment
 # The loop ends with one of these two events, or with the cause of a failure from `runs`.
 ARRIVED = -1
 SENSED = -2
+_KEEP_DRIVING = -3  # no event yet
 
 # The entries of the array that carries a run's state from one call of the loop to the next.
 TRUE = 0  # the first of three: the true pose
@@ -34,22 +37,30 @@ STATE_SIZE = 15
 
 _OBSTACLE_NUMBER = 4  # the column of an unknown obstacle's edge after those of its two ends
 _NO_OBSTACLE = -1
-_LEAST_TOLERANCE = 1e-6  # metres within which a robot has arrived even if its estimate is exact
-_MOST_TOLERANCE = 0.1  # metres beyond which it has not, however uncertain it is
+_SHORTEST_CYCLE = 0.25  # a tiny step takes as long as one of so many cells, so that the deadline always comes
+
+# The estimate may lie in a wall, where the navigation function has no value. Then one is looked for round it.
+_SEARCH_DEVIATIONS = 3  # that far, in standard deviations of the position,
+_FURTHEST_SEARCH = 1.0  # but no more than so many metres,
+_LEAST_SEARCH_CELLS = 3  # and always so many cells further
+
+# The robot has arrived once its estimate is within one standard deviation of the target, between these limits.
+_LEAST_TOLERANCE = 1e-6  # metres
+_MOST_TOLERANCE = 0.1  # metres
 _TARGET_CELLS = 4  # a minimum of the function within so many cells of the target stands for the target itself
 
 
 class Setting(NamedTuple):
     """All that stays the same during one call of the loop, other than the navigation function."""
 
-    environment: Environment
+    environment: Environment  # what is really there
     landmarks: Landmarks
-    scanner: Scanner
+    scanner: Scanner  # for the laser that localises, which is not the range sensor that avoids
     model: Model
     unknown_edges: Array  # of the obstacles that have not been sensed yet, as rows (x0, y0, x1, y1, obstacle's number)
     speed: float  # in metres a second; turning takes no time
     stride: float  # the most metres that one cycle drives
-    target: tuple[float, float]
+    target: tuple[float, float]  # the position to drive to
 
 
 @inner
@@ -62,6 +73,44 @@ def _sensed_obstacle(edges: Array, sensor_range: float, true: Vector) -> int:
         if dx * dx + dy * dy <= sensor_range * sensor_range:
             return int(edges[i, _OBSTACLE_NUMBER])
     return _NO_OBSTACLE
+
+
+@inner
+def _aim(
+    function: NavigationFunction,
+    target: tuple[float, float],
+    radius: float,
+    stride: float,
+    estimate: Vector,
+    p: Covariance,
+) -> tuple[int, float, float, bool]:
+    """Decide from the belief how to go on.
+
+    Returns NO_WAY, ARRIVED or _KEEP_DRIVING; the x and y to head for; and whether one step there ends at the target.
+    """
+    x, y, _ = estimate
+    xx, _, _, yy, _, _ = p
+    position_std = math.sqrt(max(xx + yy, 0.0))
+    spacing = function.lattice.spacing
+    search_distance = min(_SEARCH_DEVIATIONS * position_std, _FURTHEST_SEARCH)
+    search_cells = _LEAST_SEARCH_CELLS + int(search_distance / spacing)
+    aim_x, aim_y, status = downhill(function, x, y, radius, stride, search_cells)
+    if status == UNREACHABLE:
+        return NO_WAY, x, y, False
+    if status == ON_THE_WAY:
+        return _KEEP_DRIVING, aim_x, aim_y, False
+
+    # The aim is the function's minimum. That is a cell, and the target lies between cells, so go on from there to it.
+    tolerance = max(position_std, _LEAST_TOLERANCE)
+    is_at_minimum = math.hypot(aim_x - x, aim_y - y) <= tolerance
+    is_beside_target = math.hypot(target[0] - aim_x, target[1] - aim_y) < _TARGET_CELLS * spacing
+    if is_at_minimum and is_beside_target:
+        aim_x, aim_y = target
+    distance = math.hypot(aim_x - x, aim_y - y)
+    if distance <= min(tolerance, _MOST_TOLERANCE):
+        return ARRIVED, x, y, False
+    is_last_step = (aim_x, aim_y) == target and distance <= stride
+    return _KEEP_DRIVING, aim_x, aim_y, is_last_step
 
 
 @inner
@@ -85,7 +134,6 @@ def drive(
     """
     environment, landmarks, scanner, model, unknown_edges, speed, stride, target = setting
     scene, door, movers, sensor_range = environment
-    spacing = function.lattice.spacing
     true = vector_at(state, TRUE)
     estimate = vector_at(state, ESTIMATE)
     p = covariance_at(state, COVARIANCE)
@@ -98,38 +146,19 @@ def drive(
             event = SENSED
             break
 
-        # Choose a point to head for. The estimate may lie in a wall, so look for the function up to three standard
-        # deviations from it, though no more than a metre, and three cells further.
-        x, y, heading = estimate
-        xx, _, _, yy, _, _ = p
-        position_std = math.sqrt(max(xx + yy, 0.0))
-        search = 3 + int(min(3 * position_std, 1.0) / spacing)
-        aim_x, aim_y, status = downhill(function, x, y, model.radius, stride, search)
-        if status == UNREACHABLE:
-            event = NO_WAY
+        outcome, aim_x, aim_y, is_last_step = _aim(function, target, model.radius, stride, estimate, p)
+        if outcome != _KEEP_DRIVING:
+            event = outcome
             break
+
+        x, y, heading = estimate
         distance = math.hypot(aim_x - x, aim_y - y)
-
-        # The minimum is a cell, and the target lies between cells. Once at the minimum, head for the target itself.
-        is_last_step = False
-        if status == AT_MINIMUM:
-            tolerance = max(position_std, _LEAST_TOLERANCE)
-            is_beside_target = math.hypot(target[0] - aim_x, target[1] - aim_y) < _TARGET_CELLS * spacing
-            if is_beside_target and distance <= tolerance:
-                aim_x, aim_y = target
-                distance = math.hypot(aim_x - x, aim_y - y)
-            if distance <= min(tolerance, _MOST_TOLERANCE):
-                event = ARRIVED
-                break
-            is_last_step = (aim_x, aim_y) == target and distance <= stride
-
-        # Take the step. Even a tiny one takes some time, so that the deadline always comes.
         wanted_turn = wrapped(math.atan2(aim_y - y, aim_x - x) - heading)
         turn, length = safest_step(environment, model, state[TIME], true, wanted_turn, min(distance, stride), stride)
         from_x, from_y, _ = true
         true, estimate, p = robot.move(stream, model, true, estimate, p, heading + turn, length)
         if length > 0:
-            state[TIME] += max(length, spacing / 4) / speed
+            state[TIME] += max(length, _SHORTEST_CYCLE * function.lattice.spacing) / speed
             state[SINCE_UPDATE] += length
         else:  # waiting for one cycle counts as a stride
             state[TIME] += stride / speed

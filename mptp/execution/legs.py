@@ -53,7 +53,11 @@ class Leg:
 
 
 def is_among_bodies(action: PlannedAction) -> bool:
-    """Whether the action belongs to a plan among movable bodies, whose `details` say where it drives."""
+    """Whether the action belongs to a plan among movable bodies, whose `details` then say how it drives.
+
+    A disc of `radius`, which holds the robot and its load, passes `points` and keeps clear of `outlines`. The robot
+    itself is at `from` before the action and at `robot` after it.
+    """
     return "points" in action.details
 
 

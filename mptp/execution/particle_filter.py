@@ -4,7 +4,9 @@ For each scan, particles are drawn afresh from the Gaussian belief and weighed b
 `likelihood_field_prob` weighs them. Their mean and covariance are the new belief, so landmarks and controllers need
 know nothing of particles. Like a real localiser, and unlike the planner's model, it can settle on the wrong wall.
 
-A return is the point at which a beam hits a surface.
+A return is the point at which a beam hits a surface. The likelihood field gives a return a likelihood that falls with
+its distance from the nearest mapped surface, and a particle's weight is the product of those of all the returns. The
+names `true`, `p`, `stream` and `door` are those of `robot`.
 """
 
 import math
@@ -18,12 +20,12 @@ from mptp.base.compiled import Array, inner
 from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, cholesky, plus_outer
 from mptp.execution.noise import normals, uniform
 from mptp.world.field import field_of, survey
-from mptp.world.floors import Frame
+from mptp.world.floors import RADIUS, Frame
 from mptp.world.model import World
 from mptp.world.surfaces import Surfaces, build_surfaces, cast
 
 _BEAMS = 36  # AMCL uses 30 to 60
-_HIT_STD_FACTOR = 4.0  # the likelihood field's standard deviation over `match_std`; by default that is AMCL's 0.2 m
+_HIT_STD_FACTOR = 4.0  # the likelihood field's standard deviation over `match_std`; 4 × 0.05 m is AMCL's 0.2 m
 _STRAY_LIKELIHOOD = 0.125  # of a return far from every surface; one that lies on a surface has 1 more
 _MARGIN = 1.0  # metres by which the likelihood field extends beyond the floor
 _FEW_PARTICLES = 128  # for a belief that is narrow beside the likelihood field's standard deviation
@@ -77,9 +79,9 @@ def _build_likelihood_field(mapped: Surfaces, floor: Frame, hit_std: float) -> L
     """A Gaussian in the distance from the nearest mapped surface, plus a constant for stray returns."""
     x, y = floor.to_world(np.full(2, -_MARGIN)).tolist()
     frame = Frame(x, y, floor.yaw, floor.width + 2 * _MARGIN, floor.height + 2 * _MARGIN)
-    capsules = np.ascontiguousarray(mapped.segments[:, :5])
+    capsules = np.ascontiguousarray(mapped.segments[:, : RADIUS + 1])
     lattice = field_of(capsules, frame)
-    distances, _skeleton = survey(lattice, 0, 0)
+    distances, _skeleton = survey(lattice, 0, 0)  # from each lattice point to the nearest surface
     logs = np.log(np.exp(-0.5 * (distances / hit_std) ** 2) + _STRAY_LIKELIHOOD)
     # A return beyond the lattice is looked up at its border, and must count as a stray one.
     logs[[0, -1], :] = math.log(_STRAY_LIKELIHOOD)
@@ -204,7 +206,7 @@ def localise(
 
     # Choose the particles. The samples are always the same, so they are mirrored at random to avoid a bias.
     xx, _, _, yy, _, tt = p
-    return_variance = xx + yy + _TYPICAL_RANGE**2 * tt
+    return_variance = xx + yy + _TYPICAL_RANGE**2 * tt  # of where the belief puts a typical return
     hit_std = _HIT_STD_FACTOR * model.match_std
     first_row = 0
     particles = _FEW_PARTICLES
@@ -239,8 +241,9 @@ def localise(
         moments = plus_outer(moments, (root_weight * x, root_weight * y, root_weight * t))
     mean = (sum_x / total, sum_y / total, sum_t / total)
 
-    # If one particle took all the weight, the covariance would be zero. But a particle stands for the space round it,
-    # whose variance goes as N^(−2/3) of the prior's. That share is added, and fades as more particles share the weight.
+    # If one particle took all the weight, the covariance would be zero. But each of N particles stands for the space
+    # round it, which in three dimensions is about N^(−1/3) as wide as the prior. So that much of the prior's covariance
+    # is kept, and less as more particles share the weight.
     concentration = total_of_squares / total**2  # one over the effective sample size
     kept = concentration**2 * 2 / particles ** (2 / 3)
     estimate = (prior[0] + mean[0], prior[1] + mean[1], prior[2] + mean[2])

@@ -131,7 +131,7 @@ class Reactor:
             failed_action, cause = self._execute_plan(run, runs)
 
             x, y, _ = run.true
-            distance = run.state[TIME] * self._speed
+            distance = run.state[TIME] * self._speed  # time spent waiting counts as if it were driven
             error = robot.estimation_error(run.true, run.estimate, run.covariance)
             runs.rows[number] = (failed_action, cause, x, y, distance, *error)
             if keeps_path:
