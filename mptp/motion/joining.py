@@ -8,7 +8,6 @@ them. That way is pulled tight and tested exactly, and its corners become new no
 So the roadmap reaches what the robot can reach, but for passages that leave it less room than the lattice's spacing.
 """
 
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -67,12 +66,13 @@ def joining_chains(
 
     chains = []
     groups = np.arange(parts.max() + 1)  # for each component, a number that it shares with those joined to it
-    tries: Counter[tuple[int, int]] = Counter()
+    tries: dict[tuple[int, int], int] = {}
     for cell, other_cell in flood.meetings[:meeting_count].tolist():
         first = int(flood.owners[cell])
         last = int(flood.owners[other_cell])
-        tries[first, last] += 1
-        if tries[first, last] > _MOST_TRIES or groups[parts[first]] == groups[parts[last]]:
+        pair = (first, last)
+        tries[pair] = tries.get(pair, 0) + 1
+        if tries[pair] > _MOST_TRIES or groups[parts[first]] == groups[parts[last]]:
             continue
         cells = trail(flood.parents, cell)[::-1] + trail(flood.parents, other_cell)
         way = np.vstack([points[first], field.points(np.array(cells)), points[last]])
