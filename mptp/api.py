@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,7 +40,7 @@ def solve(
     """
     from mptp.planner.job import read_job
 
-    return _planned(read_job(domain, problem, world, options), attachment)
+    return _planned(dataclasses.replace(read_job(domain, problem, world, options), attachment=attachment))
 
 
 class Planner:
@@ -73,10 +74,10 @@ class Planner:
         return _planned(job_for_rest(self._setup, plan, done, pose, covariance, blocked))
 
 
-def _planned(job: Job, attachment: Attachment[Any] | None = None) -> Plan:
+def _planned(job: Job) -> Plan:
     from mptp.pipeline import plan
 
-    return Plan._of(plan(job, attachment), job.world)
+    return Plan._of(plan(job), job.world)
 
 
 def simulate(

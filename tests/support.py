@@ -17,7 +17,8 @@ from mptp.base.clock import Budget
 from mptp.cli import run_command
 from mptp.planner.job import bridge_for, ground_job, read_job
 from mptp.search.space import Space
-from mptp.systems.navigation import binding, routing
+from mptp.systems.navigation.attachment import Navigation
+from mptp.systems.navigation.motion_service import cost_for
 
 ROBOT = {"radius": 0.2, "clearance": 0.0, "step": 0.5, "alphas": [0.002, 0.0005, 0.004, 0.0002]}
 SENSOR = {"range": 4, "range_std": 0.1, "bearing_std": 0.05, "field_of_view_deg": 360}
@@ -145,7 +146,7 @@ def check_motions(plan, world_path):
 def navigation_space(files, **options):
     job, budget = read_job(*files, options), Budget(600)
     task = ground_job(job, bridge_for(job))
-    navigation = routing.navigation_for(job, task, binding.roadmap_for(job), routing.cost_for(job), budget)
+    navigation = Navigation(job, task, cost_for(job), budget)
     return Space(task, navigation, budget)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -14,7 +15,7 @@ from mptp.belief.track import square
 from mptp.execution.reactive import Situation
 from mptp.motion.roadmap_repair import nearby
 from mptp.pddl.tokens import Source
-from mptp.planner.job import Job, bridge_for, ground_job, read_setup
+from mptp.planner.job import Job, read_setup
 from mptp.planner.origin import job_after
 from mptp.systems.bodies.attachment import Stance
 from mptp.systems.bodies.free_space import Bodies, Stage
@@ -51,9 +52,9 @@ class Replanner:
         plan, world = self._plan, self._world
         if self._setup is None:
             names = {"attachments": msgspec.to_builtins(plan.attachments)}
-            self._setup = read_setup(Source("the plan's domain", plan.domain), world, names)
-            self._setup.settings = msgspec.structs.replace(plan.settings, max_risk=None, sequential=True)
-            self._setup.is_hasty, self._setup.wants_risk = True, False
+            setup = read_setup(Source("the plan's domain", plan.domain), world, names)
+            settings = msgspec.structs.replace(plan.settings, max_risk=None, sequential=True)
+            self._setup = replace(setup, settings=settings, wants_proof=False, wants_risk=False)
         blocked = [world.unknown_obstacles[number] for number in sorted(situation.known)]
         blocked += plan.origin.blocked if plan.origin else []
         # The run has passed through several plans, each with a clock of its own.
@@ -61,9 +62,11 @@ class Replanner:
         for action in situation.done:
             done.append(msgspec.structs.replace(action, start=done[-1].start + done[-1].duration if done else 0.0))
         if world.bodies:
-            pipeline.prepare(job := job_after(self._setup, plan, done))
-            bodies, budget = Bodies(world.cluttered(blocked)), Budget(plan.settings.time_limit)
-            return deliberate(job, ground_job(job, bridge_for(job)), bodies, _stance(bodies, situation), budget)[1]
+            job = pipeline.prepared(job_after(self._setup, plan, done))
+            bodies = Bodies(world.cluttered(blocked))
+            solution = deliberate(job, bodies, _stance(bodies, situation), Budget(plan.settings.time_limit)).plan
+            assert solution is not None
+            return solution.actions
         cluttered, spots = world.cluttered(blocked), nearby(situation.estimate[:2], _MISPLACED)
         if not len(spots := spots[fits(cluttered, build_scene(cluttered), spots, world.robot.reach)]):
             return None

@@ -8,6 +8,7 @@ from msgspec import UNSET
 from msgspec.structs import replace
 
 from mptp.analysis.replanning import Replanner
+from mptp.base import support
 from mptp.base.errors import InputError
 from mptp.base.records import PlanRecord
 from mptp.base.settings import Trials
@@ -28,7 +29,7 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
         log.warning("a plan among bodies has jumps and loads that only the reactive controller drives; using that")
         options = replace(options, controller="reactive")
     if options.controller == "reactive" and (world.is_fleet or plan.settings.sequential is False):
-        raise InputError("the reactive controller drives one robot and one action at a time; use tracking")
+        support.require(support.REACTIVE_CONTROLLER, support.Search.FLEET, world.path)
     if options.controller == "reactive":
         controller = Reactor(world, plan.actions, options.speed, Replanner(plan, as_filed))
     else:

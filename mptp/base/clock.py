@@ -14,6 +14,7 @@ from mptp.base.reasons import Reason
 log = logging.getLogger(__name__)
 
 FOR_ORDERS = 0.5  # the share of a time limit after which a plan's order stands, if its paths have yet to be refined
+_FOR_LAST_TOUCHES = 0.1
 
 
 class _Setup:
@@ -52,19 +53,38 @@ class Budget:
     """Runs out at the time limit or at the first Ctrl-C."""
 
     def __init__(self, seconds: float) -> None:
-        self.seconds, self.interrupted, self._end = seconds, False, now() + seconds
+        self.seconds = seconds
+        self._end = now() + seconds
+        self._interrupt = threading.Event()
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the user has pressed Ctrl-C."""
+        return self._interrupt.is_set()
 
     @property
     def spent(self) -> bool:
+        """Whether it has run out."""
         return self.interrupted or now() >= self._end
 
     @property
     def share_spent(self) -> float:
-        return 1.0 if self.interrupted else 1 - (self._end - now()) / self.seconds
+        """From 0 at first to 1 when it runs out."""
+        if self.interrupted:
+            return 1.0
+        return 1 - (self._end - now()) / self.seconds
+
+    def part(self, share: float) -> "Budget":
+        """A budget of this share of the limit, from now on. One Ctrl-C ends both."""
+        part = Budget(self.seconds * share)
+        part._interrupt = self._interrupt
+        return part
 
     def extended(self) -> "Budget":
         """For last touches, which a search that ran to the limit should not cost: at least a tenth of it."""
-        return self if self.interrupted or self._end - now() > self.seconds / 10 else Budget(self.seconds / 10)
+        if self.share_spent < 1 - _FOR_LAST_TOUCHES:
+            return self
+        return self.part(_FOR_LAST_TOUCHES)
 
     @property
     def reason(self) -> Reason:
@@ -72,6 +92,7 @@ class Budget:
         return Reason.INTERRUPTED if self.interrupted else Reason.TIME_LIMIT
 
     def check(self) -> None:
+        """Raise CutShortError if it has run out."""
         if self.spent:
             raise CutShortError(self.reason)
 
@@ -84,7 +105,7 @@ class Budget:
             return
 
         def interrupt(*_: object) -> None:
-            self.interrupted = True
+            self._interrupt.set()
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         signal.signal(signal.SIGINT, interrupt)

@@ -34,6 +34,10 @@ class NoPlanError(MptpError):
     exit_code = 3
 
 
+class NoWayError(NoPlanError):
+    """The world rules every plan out, however its actions are ordered and timed."""
+
+
 class LimitError(MptpError):
     """Time, memory or patience ran out before any acceptable plan was found."""
 

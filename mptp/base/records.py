@@ -94,6 +94,11 @@ class Origin(Struct):
     adrift: list[str] = []  # those that are not where their last drive was to end
     open_door: str | None = None
     blocked: list[Annotated[list[Point], Meta(min_length=3)]] = []
+    open_doors: dict[str, str] | UnsetType = UNSET  # in a fleet, in place of `open_door`: by robot
+
+    def door_of(self, robot: str) -> str | None:
+        """The door that is open for this robot's next motion."""
+        return (self.open_doors or {}).get(robot, self.open_door)
 
 
 class Seconds(Struct):

@@ -52,9 +52,9 @@ def _draw(shown: World | Floor, title: str, path: Path) -> None:
 def _check_roadmap(world: World) -> None:
     """Build the world's roadmap, and print its size and the regions that it does not reach."""
     from mptp.motion.roadmap import build_roadmap
-    from mptp.planner.surprises import check_senses
+    from mptp.planner.warnings import warn_of_blindness
 
-    check_senses(world)
+    warn_of_blindness(world)
     roadmap = build_roadmap(world, world.planner.density, world.planner.seed)
     line = f"Roadmap: {len(roadmap.points):,} nodes, {len(roadmap.links):,} links"
     if roadmap.cut_off:

@@ -16,9 +16,9 @@ from mptp.editor.layout import SECTIONS, Item, Layout
 from mptp.motion.roadmap import build_roadmap
 from mptp.motion.samples import region_spots, standing_point, with_open_regions
 from mptp.pddl.syntax import Problem
-from mptp.planner.surprises import check_senses
+from mptp.planner.warnings import warn_of_blindness
 from mptp.systems.navigation.binding import check_robot_name
-from mptp.systems.navigation.diagnosis import out_of_reach
+from mptp.systems.navigation.obstacles import out_of_reach
 from mptp.world.model import World
 from mptp.world.reader import world_of
 from mptp.world.scene import build_scene
@@ -70,7 +70,7 @@ class Check:
                 with self._noting():
                     region_spots(world, scene, name)
             with self._noting():
-                check_senses(world)
+                warn_of_blindness(world)
                 if can_start:
                     self._check_reach(with_open_regions(world))
         return list(dict.fromkeys(self.mistakes))

@@ -124,7 +124,7 @@ class MptpEngine(Engine, OneshotPlannerMixin, AnytimePlannerMixin):
         options["attachments"] = {role: names.get(str(name).lower(), name) for role, name in given.items()}
         try:
             job = read_job(*sources, world, options)
-            job.separation = max(job.separation, float(problem.epsilon or 0))
+            job = dataclasses.replace(job, separation=max(job.separation, float(problem.epsilon or 0)))
             self.result = result = Plan._of(plan(job), world)
         except NoPlanError as error:  # another roadmap, or overlapping actions, might still allow one
             return self._failure(

@@ -1,5 +1,8 @@
 """The words for each `Reason`: as a note on a plan, or as the error of a search that has none."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from mptp.base import limits
 from mptp.base.errors import CutShortError, LimitError, OutOfMemoryError, OutOfTimeError
 from mptp.base.reasons import Reason
@@ -40,6 +43,26 @@ _ERRORS: dict[Reason, type[LimitError]] = {
     Reason.INTERRUPTED: OutOfTimeError,
     Reason.MEMORY_LIMIT: OutOfMemoryError,
 }
+
+
+class RiskCheck(NamedTuple):
+    """The outcome of the fresh runs that confirm a `max_risk`."""
+
+    limit: float
+    """The risk is at most this, with 95% confidence."""
+    runs: int
+
+
+def plan_notes(
+    reasons: Sequence[Reason], settings: Settings, feature: str, check: RiskCheck | None, is_among_sequences: bool
+) -> list[str]:
+    """A plan's notes: why it is not optimal, how its risk was checked, and what its claims are limited to."""
+    notes = [f"{in_words(reason, settings, feature)}, so a better plan may exist." for reason in reasons]
+    if check:
+        notes.append(f"The risk is at most {check.limit:.3%} with 95% confidence, by {check.runs:,} fresh runs.")
+    if is_among_sequences:
+        notes.append("The status and the bound are those among sequential plans.")
+    return notes
 
 
 def in_words(reason: Reason, settings: Settings, feature: str = "") -> str:

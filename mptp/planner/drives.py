@@ -1,4 +1,4 @@
-"""Writes drives into a plan's actions."""
+"""Writes a drive's path, beliefs and terms into an action of a plan."""
 
 import numpy as np
 
@@ -6,14 +6,7 @@ from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction, Step, Terms
 from mptp.belief.ekf import initial_covariance
 from mptp.belief.steps import Surroundings
-from mptp.belief.track import (
-    LENGTH,
-    Beliefs,
-    build_track,
-    follow,
-    landmarks_seen,
-    risk_of,
-)
+from mptp.belief.track import LENGTH, Beliefs, build_track, follow, landmarks_seen, risk_of
 from mptp.motion.graph import in_steps
 from mptp.world.model import World
 from mptp.world.scene import CLEAR
@@ -22,22 +15,28 @@ from mptp.world.scene import CLEAR
 def record_drive(
     action: PlannedAction, beliefs: Beliefs, world: World, around: Surroundings, goal: float = 0.0
 ) -> None:
+    """Set the action's trajectory and terms. `goal` is the distance from the drive's end to its region's point."""
     names = np.array(list(world.landmarks), object)
-    seen: list[list[str]] = [[], *(names[row].tolist() for row in landmarks_seen(around, beliefs.track))]
-    means = [None] * len(seen) if beliefs.means is None else map(tuple, beliefs.means.tolist())
-    rows = zip(beliefs.poses.tolist(), beliefs.covariances.tolist(), seen, means, strict=True)
-    action.trajectory = [Step(tuple(pose), tuple(map(tuple, p)), marks, mean) for pose, p, marks, mean in rows]  # type: ignore[arg-type]
-    action.terms = Terms(
-        float(beliefs.track.shapes[:, LENGTH].sum()), goal, beliefs.uncertainty, risk_of(beliefs.hazard)
-    )
+    seen: list[list[str]] = [[]]  # nothing is observed at the first point, which ended the drive before
+    seen += [names[numbers].tolist() for numbers in landmarks_seen(around, beliefs.track)]
+    action.trajectory = []
+    for pose, rows, landmarks in zip(beliefs.poses.tolist(), beliefs.covariances.tolist(), seen, strict=True):
+        covariance = (tuple(rows[0]), tuple(rows[1]), tuple(rows[2]))
+        action.trajectory.append(Step(tuple(pose), covariance, landmarks))
+    if beliefs.means is not None:
+        for step, mean in zip(action.trajectory, beliefs.means.tolist(), strict=True):
+            step.mean = tuple(mean)
+    length = float(beliefs.track.shapes[:, LENGTH].sum())
+    action.terms = Terms(length, goal, beliefs.uncertainty, risk_of(beliefs.hazard))
 
 
 def record_lines(lines: list[tuple[PlannedAction, Array]], world: World, around: Surroundings) -> None:
-    """For attachments that choose their paths without beliefs. Each line of corners starts where the last one ended."""
-    heading, covariance = float(world.robot.start[2]), initial_covariance(world)
+    """Record drives whose paths were chosen without beliefs. Each line of corners starts where the last one ended."""
+    heading = float(world.robot.start[2])
+    covariance = initial_covariance(world)
     for action, corners in lines:
-        beliefs = follow(
-            around.model, build_track(around, in_steps(corners, world.robot.step), CLEAR), heading, covariance
-        )
+        track = build_track(around, in_steps(corners, world.robot.step), CLEAR)
+        beliefs = follow(around.model, track, heading, covariance)
         record_drive(action, beliefs, world, around)
-        heading, covariance = action.trajectory[-1].pose[2], tuple(beliefs.triangles[-1].tolist())
+        heading = action.trajectory[-1].pose[2]
+        covariance = tuple(beliefs.triangles[-1].tolist())

@@ -1,4 +1,4 @@
-"""Everything that one run of the planner is given."""
+"""Everything that one run of the planner is given. A job never changes: each step of the pipeline returns a new one."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,8 +23,9 @@ from mptp.pddl.reader import parse_domain, parse_problem, read_source
 from mptp.pddl.syntax import Domain, Problem, fluents_read
 from mptp.pddl.task import Bridge, Task
 from mptp.pddl.tokens import Source
-from mptp.planner.bridge import CONTRACT_TRIGGERS, bridge_of, resolved_names
-from mptp.planner.position import LENGTH, STANDSTILL, Position
+from mptp.planner.bridge import CONTRACT_TRIGGERS, bridge_of, calling_schemas, resolved_names
+from mptp.planner.drive_calls import LENGTH, STANDSTILL
+from mptp.planner.position import Position, moved_by
 from mptp.search.attachment import Attachment
 
 if TYPE_CHECKING:
@@ -34,129 +35,239 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_TASKS_KEPT = 8  # a robot that is held up asks again from the same few states of its task
 
-@dataclass
+
+class Stopwatch:
+    """Adds up the seconds that a run spends in each stage."""
+
+    def __init__(self) -> None:
+        self._started = time.perf_counter()
+        self._stages = {"roadmap": 0.0, "search": 0.0, "risk": 0.0}
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        """Count the time inside towards this stage."""
+        start = clock.now()
+        try:
+            yield
+        finally:
+            self._stages[stage] += clock.now() - start
+
+    def seconds(self) -> Seconds:
+        """The stages so far. Whatever belongs to none of them counts as loading."""
+        elapsed = time.perf_counter() - self._started
+        return Seconds(load=max(elapsed - sum(self._stages.values()), 0.0), **self._stages)
+
+
+@dataclass(frozen=True)
 class Job:
+    """A task, its world and the options, with the caches and the stopwatch of its run."""
+
     domain: Domain
     problem: Problem
     world: World | None
     settings: Settings
     names: BridgeNames
     cost_function: CostFunction | None = None
-    plain_pddl: Path | None = None  # a folder
+    """The user's own, in place of `settings.cost`."""
+    attachment: Attachment[Any] | None = None
+    """The user's own, in place of a world."""
+    plain_pddl: Path | None = None
+    """The folder to which PETLON writes the task as plain PDDL."""
     options: dict[str, Any] = field(default_factory=dict)
-    started: float = field(default_factory=time.perf_counter)
-    seconds: Seconds = field(default_factory=Seconds)
-    roadmaps: dict[Hashable, Roadmap] = field(default_factory=dict)  # by density, seed and robot; `again` shares them
-    origin: Origin | None = None  # if it is for the rest of a plan
-    former: list[PlannedAction] = field(default_factory=list)  # that plan's own rest
-    unresumed: Job | None = None  # with the world as its file has it
-    # A robot that is held up asks again from the same state of its task.
-    grounded: deque[tuple[object, Task]] = field(default_factory=lambda: deque(maxlen=8))
-    is_hasty: bool = False  # no proof is wanted
+    """The settings that were given in place of the world file's."""
     wants_risk: bool = True
-    position: Position | None = None  # if that asks for the motions
-    separation: float = 0.001  # seconds; PDDL 2.1 lets no action start at the moment at which its condition comes true
+    wants_proof: bool = True
+    separation: float = 0.001
+    """Seconds. PDDL 2.1 lets no action start at the very moment at which its condition comes true."""
+    position: Position | None = None
+    """The predicate that says where a robot is, if that is what asks for the motions."""
+    origin: Origin | None = None
+    """Where the plan starts, if it is the rest of another."""
+    former: tuple[PlannedAction, ...] = ()
+    """What was left of that other plan."""
+    unresumed: Job | None = None
+    """The job of that other plan, with the world as its file has it."""
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+    roadmaps: dict[Hashable, Roadmap] = field(default_factory=dict)
+    """A cache, which the jobs of one world share."""
+    grounded: deque[tuple[object, Task]] = field(default_factory=lambda: deque(maxlen=_TASKS_KEPT))
+    """A cache of the ground tasks of recent replans."""
 
-    @contextmanager
-    def timing(self, stage: str, doing: str) -> Iterator[None]:
+    @property
+    def robots(self) -> list[str]:
+        """The robots' names. A world that names none has one robot, whose name is empty."""
+        if self.world and self.world.robots:
+            return list(self.world.robots)
+        return [""]
+
+    def timing(self, stage: str, doing: str) -> AbstractContextManager[None]:
+        """Tell the user what is being done, and count its time towards this stage."""
         progress.show(doing, at_once=True)
-        start = clock.now()
-        try:
-            yield
-        finally:
-            setattr(self.seconds, stage, getattr(self.seconds, stage) + clock.now() - start)
+        return self.stopwatch.timing(stage)
 
     def again(self, **options: Any) -> Job:
-        """The same files with other options and a fresh clock."""
+        """The same files with other options and a fresh stopwatch."""
         settings = overridden(self.settings, options)
-        return replace(
-            self, settings=settings, options=self.options | options, started=time.perf_counter(), seconds=Seconds()
-        )
+        return replace(self, settings=settings, options=self.options | options, stopwatch=Stopwatch())
 
     def posing(self, problem: PathLike | Source) -> Job:
-        job = self.again()
-        job.problem = parse_problem(problem if isinstance(problem, Source) else read_source(problem), self.domain)
-        return job
+        """The same domain and world with another problem and a fresh stopwatch."""
+        stopwatch = Stopwatch()
+        return replace(self, problem=parse_problem(_source(problem), self.domain), stopwatch=stopwatch)
 
     def starting_at(self, origin: Origin) -> Job:
-        """It has roadmaps of its own, which are amended from this job's."""
-        return replace(
-            self, world=self.world and self.world.resumed(origin), origin=origin, roadmaps={}, unresumed=self
-        )
-
-
-def given_options(settings: Settings, options: dict[str, Any]) -> dict[str, Any]:
-    checked = msgspec.to_builtins(settings)
-    given = {key: value for key, value in options.items() if value is not None and value != {}}
-    return {k: {term: checked[k][term] for term in v} if isinstance(v, dict) else checked[k] for k, v in given.items()}
+        """The job of a replan. It has roadmaps of its own, which are repaired from this job's."""
+        world = None
+        if self.world:
+            world = self.world.resumed(origin)
+        return replace(self, world=world, origin=origin, roadmaps={}, unresumed=self)
 
 
 def read_job(
     domain: PathLike | Source, problem: PathLike | Source, world: PathLike | World | None, options: dict[str, Any]
 ) -> Job:
+    """Read the three files. `options` are those of `mptp.solve`."""
     setup = read_setup(domain, world, options)
-    return replace(setup.posing(problem), started=setup.started)
+    return replace(setup.posing(problem), stopwatch=setup.stopwatch)
 
 
 def read_setup(domain: PathLike | Source, world: PathLike | World | None, options: dict[str, Any]) -> Job:
-    """A job with an empty problem."""
-    started, options = time.perf_counter(), dict(options)
-    parsed = parse_domain(domain if isinstance(domain, Source) else read_source(domain))
-    posed = Problem("", parsed.node)
-    function = options.pop("cost") if callable(options.get("cost")) else None
-    folder = Path(path) if (path := options.pop("plain_pddl", None)) else None
-    if not isinstance(wants_risk := options.pop("risk", None), bool | None):
-        raise InputError(f"risk: expected True or False, found {wants_risk!r:.80}")
-    if world is None:
-        settings, names = Settings(), BridgeNames()
-    else:
+    """A job with an empty problem, to which problems can be posed."""
+    stopwatch = Stopwatch()
+    parsed = parse_domain(_source(domain))
+    settings = Settings()
+    names = BridgeNames()
+    if world is not None:
         from mptp.world.reader import as_world  # plain tasks load no geometry
 
         world = as_world(world)
-        settings, names = world.planner, world.attachments
-    renamed = options.pop("attachments", None) or {}
-    if not isinstance(renamed, dict):
-        raise InputError(f"attachments: expected a dict such as {{'cost': 'dummy'}}, found {renamed!r}")
-    names = resolved_names(parsed, overridden(names, renamed))
-    functions = {role: getattr(names, role) for role in ("motion", "door", "cost", "trace")}
-    for role, name in functions.items():
-        if name not in parsed.functions and name not in (getattr(BridgeNames(), role), f"motion {role}"):
-            log.warning(f"{parsed.node.place}: attachments: {role}: {unknown('function', name, parsed.functions)}")
-    if len(set(functions.values())) < len(functions):
-        raise InputError(f"attachments: the four names must differ, and are {', '.join(functions.values())}")
+        settings = world.planner
+        names = world.attachments
+
+    # These options are no keys of the world file's `planner` section.
+    options = dict(options)
+    names = _bridge_names(parsed, names, options.pop("attachments", None))
+    plain_pddl = options.pop("plain_pddl", None)
+    risk = options.pop("risk", None)
+    cost_function = None
+    if callable(options.get("cost")):
+        cost_function = options.pop("cost")
+
     settings = overridden(settings, options)
-    if settings.task_planner != "builtin" and settings.strategy in ("astar", "eager", "tour"):
-        raise InputError(
-            f"{settings.task_planner} cannot run {settings.strategy}; use petlon-one, petlon-all or brute-force"
-        )
-    if wants_risk is False and settings.max_risk:
-        raise InputError("max_risk is checked by the runs that --no-risk skips; give only one of the two")
-    if folder:
-        if not settings.is_petlon:
-            raise InputError("plain PDDL holds PETLON's costs; add --strategy petlon-one, petlon-all or brute-force")
-        make_folder(folder)
-        check_writable(folder / "plain-domain.pddl")
-    given = given_options(settings, options) | ({"risk": False} if wants_risk is False else {})
+    _check_task_planner(settings)
+    given = _given_options(settings, options)
+    wants_risk = _wants_risk(risk, settings)
+    if not wants_risk:
+        given["risk"] = False
     return Job(
-        parsed, posed, world, settings, names, function, folder, given, started, wants_risk=wants_risk is not False
+        parsed,
+        Problem("", parsed.node),
+        world,
+        settings,
+        names,
+        cost_function=cost_function,
+        plain_pddl=_plain_pddl_folder(plain_pddl, settings),
+        options=given,
+        wants_risk=wants_risk,
+        stopwatch=stopwatch,
     )
 
 
-def bridge_for(job: Job, attachment: Attachment[Any] | None = None) -> Bridge:
+def bridge_for(job: Job) -> Bridge:
+    """The functions by which the job's domain calls its attachment, and those that receive the answers."""
     if job.world and job.world.bodies:
         return Bridge(CONTRACT_TRIGGERS, (job.names.cost,))
-    bridge = bridge_of(job.names, attachment)
+    bridge = bridge_of(job.names, job.attachment)
     if any(LENGTH in fluents_read(schema) for schema in job.domain.schemas):
         return Bridge(bridge.triggers, (*bridge.answers, LENGTH, STANDSTILL), (job.names.cost, LENGTH))
     return bridge
 
 
+def position_of(job: Job) -> Position | None:
+    """The predicate that says where a robot is: as the user named it, or the one that the bridge's drives move."""
+    if job.position or not job.world:
+        return job.position
+    drives = calling_schemas(job.domain, Bridge((job.names.motion,)))
+    moved = {name for schema in drives for name in moved_by(schema)}
+    names = []
+    for fact in job.problem.facts:
+        if fact.name in moved and len(fact.args) <= 2 and not job.world.regions.keys().isdisjoint(fact.args):
+            names.append(fact.name)
+    if not names:
+        return None
+    return Position(job.domain, job.problem, min(names), job.world.regions, "")
+
+
 def ground_job(job: Job, bridge: Bridge) -> Task:
+    """The ground task in which each action is one step."""
     with job.timing("search", "Grounding the task"):
         if not job.origin:
             return ground(job.domain, job.problem, bridge)
-        key = job.domain, job.problem, bridge
-        if (task := next((task for known, task in job.grounded if known == key), None)) is None:
-            job.grounded.append((key, task := ground(*key)))
+        key = (job.domain, job.problem, bridge)
+        for known, task in job.grounded:
+            if known == key:
+                return task
+        task = ground(job.domain, job.problem, bridge)
+        job.grounded.append((key, task))
         return task
+
+
+def _source(given: PathLike | Source) -> Source:
+    if isinstance(given, Source):
+        return given
+    return read_source(given)
+
+
+def _bridge_names(domain: Domain, names: BridgeNames, renamed: Any) -> BridgeNames:
+    if renamed and not isinstance(renamed, dict):
+        raise InputError(f"attachments: expected a dict such as {{'cost': 'dummy'}}, found {renamed!r}")
+    names = resolved_names(domain, overridden(names, renamed or {}))
+    functions = {role: getattr(names, role) for role in ("motion", "door", "cost", "trace")}
+    for role, name in functions.items():
+        is_ours = name in (getattr(BridgeNames(), role), f"motion {role}")
+        if not is_ours and name not in domain.functions:
+            log.warning(f"{domain.node.place}: attachments: {role}: {unknown('function', name, domain.functions)}")
+    if len(set(functions.values())) < len(functions):
+        raise InputError(f"attachments: the four names must differ, and are {', '.join(functions.values())}")
+    return names
+
+
+def _check_task_planner(settings: Settings) -> None:
+    if settings.task_planner != "builtin" and settings.strategy in ("astar", "eager", "tour"):
+        raise InputError(
+            f"{settings.task_planner} cannot run {settings.strategy}; use petlon-one, petlon-all or brute-force"
+        )
+
+
+def _wants_risk(risk: Any, settings: Settings) -> bool:
+    if not isinstance(risk, bool | None):
+        raise InputError(f"risk: expected True or False, found {risk!r:.80}")
+    if risk is False and settings.max_risk:
+        raise InputError("max_risk is checked by the runs that --no-risk skips; give only one of the two")
+    return risk is not False
+
+
+def _plain_pddl_folder(given: PathLike | None, settings: Settings) -> Path | None:
+    if not given:
+        return None
+    if not settings.is_petlon:
+        raise InputError("plain PDDL holds PETLON's costs; add --strategy petlon-one, petlon-all or brute-force")
+    folder = Path(given)
+    make_folder(folder)
+    check_writable(folder / "plain-domain.pddl")
+    return folder
+
+
+def _given_options(settings: Settings, options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were really given, with their checked values."""
+    checked = msgspec.to_builtins(settings)
+    given = {}
+    for key, value in options.items():
+        if value is None or value == {}:
+            continue
+        given[key] = checked[key]
+        if isinstance(value, dict):
+            given[key] = {term: checked[key][term] for term in value}
+    return given

@@ -1,72 +1,83 @@
-"""Turns a job's task into what is left of it at the job's origin."""
+"""Turns a job's task into what is left of it at the origin of a replan."""
 
 from dataclasses import replace
-from typing import Any
 
 import shapely
 
 from mptp.base.errors import InputError
 from mptp.belief.laser import ARRIVAL
 from mptp.pddl.progression import problem_after
-from mptp.pddl.syntax import Atom, Junction, Not, Schema
-from mptp.pddl.task import Bridge
+from mptp.pddl.syntax import Atom, Formula, Junction, Not, Schema
 from mptp.planner.bridge import calling_schemas
-from mptp.planner.job import Job, bridge_for
-from mptp.planner.position import Position, moved_by
+from mptp.planner.job import Job, bridge_for, position_of
+from mptp.planner.position import Position
+from mptp.planner.rewriting import with_atoms_replaced
 
-_ADRIFT = "motion adrift"  # a twin of the position that a robot has left without a drive's having ended
+_ADRIFT = "motion adrift"  # a twin of the position: true of a place that a robot has left before any drive has ended
 
 
-def resume(job: Job) -> None:
+def resumed(job: Job) -> Job:
+    """The job with the origin's actions applied to its problem, and its clock moved on."""
+    assert job.origin is not None
+    _check_actions(job)
+    position = position_of(job)
+    try:
+        problem = problem_after(job.domain, job.problem, bridge_for(job), job.origin.done, job.origin.time)
+    except ArithmeticError:
+        raise InputError("this plan is of another task: the effects of its actions are undefined in this one") from None
+    job = replace(job, problem=problem)
+    if position and job.origin and job.origin.adrift:
+        if len(job.robots) > 1:
+            return _with_robots_adrift(job, position, job.origin.adrift)
+        return _with_robots_adrift(job, position, position.robots())
+    return job
+
+
+def _check_actions(job: Job) -> None:
     assert job.origin is not None
     arities = {schema.name: len(schema.parameters) for schema in job.domain.schemas}
     for action in job.origin.done:
-        if arities.get(action.name) != len(action.args) or not job.problem.objects.keys() >= set(action.args):
+        if arities.get(action.name) != len(action.args) or not set(action.args) <= job.problem.objects.keys():
             raise InputError(f"this plan is of another task: {action} is no action of this one")
-    position = job.position or _position(job)
-    try:
-        job.problem = problem_after(job.domain, job.problem, bridge_for(job), job.origin.done, job.origin.time)
-    except ArithmeticError:
-        raise InputError("this plan is of another task: the effects of its actions are undefined in this one") from None
-    if position and job.origin.adrift:
-        _cast_off(job, position, job.origin.adrift if job.world and job.world.is_fleet else position.robots())
 
 
-def _position(job: Job) -> Position | None:
-    """In a domain with a bridge: the predicate that its drives move from region to region."""
-    regions = job.world.regions if job.world else {}
-    moved = {name for each in calling_schemas(job.domain, Bridge((job.names.motion,))) for name in moved_by(each)}
-    names = {f.name for f in job.problem.facts if f.name in moved and len(f.args) < 3 and regions.keys() & set(f.args)}
-    return Position(job.domain, job.problem, min(names), regions, "") if names else None
-
-
-def _cast_off(job: Job, position: Position, robots: list[str]) -> None:
+def _with_robots_adrift(job: Job, position: Position, robots: list[str]) -> Job:
     """These robots are not where the facts put them, so what needs them there has to wait for a drive."""
-    callers = calling_schemas(job.domain, bridge_for(job))
+    drives = calling_schemas(job.domain, bridge_for(job))
 
-    def guarded(formula: Any) -> Any:
-        if isinstance(formula, Atom) and formula.name == position.name:
-            return Junction("and", (formula, Not(Atom(_ADRIFT, formula.args))))
-        if isinstance(formula, Junction):
-            return replace(formula, parts=tuple(map(guarded, formula.parts)))
-        is_wrapper = hasattr(formula, "body") and not isinstance(formula, Not)
-        return replace(formula, body=guarded(formula.body)) if is_wrapper else formula
+    def really_there(atom: Atom) -> Formula:
+        if atom.name != position.name:
+            return atom
+        return Junction("and", (atom, Not(Atom(_ADRIFT, atom.args))))
 
-    def changed(schema: Schema) -> Schema:
-        if schema not in callers:
-            return replace(schema, condition=guarded(schema.condition))
-        atoms: Any = ((effect, getattr(effect.change, "body", effect.change)) for effect in schema.effects)
-        moves = [(effect, atom) for effect, atom in atoms if isinstance(atom, Atom) and atom.name == position.name]
-        moored = [replace(effect, change=Not(Atom(_ADRIFT, atom.args))) for effect, atom in moves]
-        return replace(schema, effects=(*schema.effects, *moored))
-
-    def is_left(fact: Atom) -> bool:
-        assert job.world is not None
-        region, robot = job.world.regions.get(position.region(fact)), job.world.of(position.subject(fact) or "").robot
-        return not region or region.shape.distance(shapely.Point(robot.start[:2])) > ARRIVAL
-
-    facts = [f for f in job.problem.facts if f.name == position.name and position.subject(f) in (None, *robots)]
+    schemas = []
+    for schema in job.domain.schemas:
+        if schema in drives:
+            schemas.append(_ending_the_drift(schema, position))
+        else:
+            schemas.append(replace(schema, condition=with_atoms_replaced(schema.condition, really_there)))
     predicates = job.domain.predicates | {_ADRIFT: job.domain.predicates[position.name]}
-    job.domain = replace(job.domain, schemas=list(map(changed, job.domain.schemas)), predicates=predicates)
-    twins = dict.fromkeys(Atom(_ADRIFT, fact.args) for fact in facts if is_left(fact))
-    job.problem = replace(job.problem, facts=job.problem.facts | twins, goal=guarded(job.problem.goal))
+
+    facts = dict(job.problem.facts)
+    for fact in job.problem.facts:
+        if fact.name == position.name and position.subject(fact) in (None, *robots) and _has_left(job, position, fact):
+            facts[Atom(_ADRIFT, fact.args)] = None
+    problem = replace(job.problem, facts=facts, goal=with_atoms_replaced(job.problem.goal, really_there))
+    return replace(job, domain=replace(job.domain, schemas=schemas, predicates=predicates), problem=problem)
+
+
+def _ending_the_drift(drive: Schema, position: Position) -> Schema:
+    """The drive, which also deletes the twin of each position fact that it changes."""
+    effects = list(drive.effects)
+    for effect in drive.effects:
+        atom = effect.change.body if isinstance(effect.change, Not) else effect.change
+        if isinstance(atom, Atom) and atom.name == position.name:
+            effects.append(replace(effect, change=Not(Atom(_ADRIFT, atom.args))))
+    return replace(drive, effects=tuple(effects))
+
+
+def _has_left(job: Job, position: Position, fact: Atom) -> bool:
+    assert job.world is not None
+    region = job.world.regions.get(position.region(fact))
+    robot = job.world.of(position.subject(fact) or "").robot
+    return region is None or region.shape.distance(shapely.Point(robot.start[:2])) > ARRIVAL

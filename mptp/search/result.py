@@ -1,12 +1,13 @@
 """What every search returns."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from mptp.base.reasons import Reason
 
 P = TypeVar("P")
+Q = TypeVar("Q")
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,6 @@ class SearchResult(Generic[P]):
     reasons: tuple[Reason, ...] = ()
     """Why the answer is not proved, the weightiest first."""
 
-    def doubted(self, *reasons: Reason) -> "SearchResult[P]":
-        """The same result, with these reasons in front."""
-        return replace(self, reasons=tuple(dict.fromkeys((*reasons, *self.reasons))))
+    def having(self, plan: Q) -> "SearchResult[Q]":
+        """The same claims about the same plan in another form."""
+        return SearchResult(plan, self.lower_bound, self.reasons)

@@ -56,7 +56,9 @@ class World:
         def place(*keys: str) -> str:
             return self.place(*(("robots", robot, *keys[1:]) if keys[:1] == ("robot",) else keys))
 
-        origin = self.origin and structs.replace(self.origin, robots={robot: self.origin.robots[robot]})
+        origin = self.origin
+        if origin:
+            origin = structs.replace(origin, robots={robot: origin.robots[robot]}, open_door=origin.door_of(robot))
         return replace(self, robot=self.robots[robot], robots={}, place=place, origin=origin)
 
     def resumed(self, origin: Origin | UnsetType | None) -> "World":

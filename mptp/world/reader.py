@@ -10,7 +10,7 @@ import shapely
 from msgspec import UNSET
 from msgspec.structs import asdict, replace
 
-from mptp.base import limits
+from mptp.base import limits, support
 from mptp.base.errors import unknown
 from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
@@ -78,8 +78,8 @@ def _robots(document: Document, spec: WorldFile) -> dict[str, Robot]:
     """The one of a world without `robots` has no name."""
     if len(spec.robots) > limits.ROBOTS:
         raise document.error(("robots",), f"{len(spec.robots)} robots are more than the limit of {limits.ROBOTS}")
-    for section in ("bodies", "manipulation", "doors") if len(spec.robots) > 1 else ():
-        if getattr(spec, section):
+    for section, search in (("bodies", support.Search.BODIES), ("manipulation", support.Search.CUBES)):
+        if getattr(spec, section) and len(spec.robots) > 1 and search in support.SEVERAL_ROBOTS.refused_by:
             raise document.error((section,), f"a world with several robots cannot have {section}")
     _by_lower_case(document, ("robots",), spec.robots)
     robots: dict[str, Robot] = {}

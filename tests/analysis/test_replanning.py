@@ -204,11 +204,11 @@ def test_each_robot_of_a_fleet_starts_at_its_own_pose(tmp_path):
 
 
 def test_a_calls_roadmap_is_freed_as_it_returns(room, monkeypatch):
-    from mptp.systems.navigation import binding
+    from mptp.systems.navigation import roadmaps
 
-    made, repair = [], binding.repaired_roadmap
+    made, repair = [], roadmaps.repaired_roadmap
     monkeypatch.setattr(
-        binding, "repaired_roadmap", lambda *given: (made.append(weakref.ref(new := repair(*given))), new)[1]
+        roadmaps, "repaired_roadmap", lambda *given: (made.append(weakref.ref(new := repair(*given))), new)[1]
     )
     gc.disable()
     try:

@@ -16,7 +16,7 @@ from benchmarks.problems import ROOT, example, matrix_tour, random_distances
 from mptp.base import compiled, yamlfile
 from mptp.cli import app
 from mptp.cli.example_files import EXAMPLES
-from mptp.systems.navigation import binding
+from mptp.systems.navigation import roadmaps
 from tests.support import run, run_process
 
 DOMAIN, PROBLEM, WORLD = example("visits", "two-ways", "two-ways")
@@ -114,7 +114,7 @@ def test_a_run_loads_only_what_it_needs(args, needless, loaded_by_numba, tmp_pat
 
 
 def test_compare_builds_one_roadmap_and_show_reads_the_world_once(monkeypatch):
-    monkeypatch.setattr(binding, "build_roadmap", building := Mock(wraps=binding.build_roadmap))
+    monkeypatch.setattr(roadmaps, "build_roadmap", building := Mock(wraps=roadmaps.build_roadmap))
     app(["compare", *map(str, SOLVE[1:]), "--trials", "10"], standalone_mode=False)
     monkeypatch.setattr(yamlfile, "read_text", reading := Mock(wraps=yamlfile.read_text))
     app(["show", str(WORLD)], standalone_mode=False)

@@ -20,7 +20,7 @@ from mptp.execution.runs import Runs, upper_limit, worst_spot
 from mptp.output.placement import Placement
 from mptp.output.results import Plan
 from mptp.pipeline import plan
-from mptp.planner import surprises
+from mptp.planner import warnings
 from mptp.planner.job import Job
 from mptp.planner.risk import CHECKING, CHOOSING
 from mptp.world.field import build_field, room_at
@@ -45,13 +45,14 @@ class Placer:
             raise InputError(f"{job.world.path}: landmarks are placed in a world file with a map, and not among bodies")
         if most < 100 / limits.TRIALS:
             raise InputError(f"max_risk: {limits.TRIALS:,} runs cannot confirm a risk below {100 / limits.TRIALS:g}")
-        self._job, self.world, self._most = job, job.world, most
-        job.settings = msgspec.structs.replace(job.settings, max_risk=None)
+        self._job = replace(job, settings=msgspec.structs.replace(job.settings, max_risk=None))
+        self.world = job.world
+        self._most = most
         self.mounts, self._checks = mounts_of(self.world, _SPACING), itertools.count()
         self._trials = max(300, math.ceil(10 / most)) if self.world.laser else max(2000, math.ceil(30 / most))
 
     def run(self) -> Placement:
-        log = logging.getLogger(surprises.__name__)
+        log = logging.getLogger(warnings.__name__)
         log.addFilter(hush := lambda record: "probably fail" not in record.msg and "odometry alone" not in record.msg)
         try:
             return self._run()

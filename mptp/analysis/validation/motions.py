@@ -18,8 +18,8 @@ from mptp.execution.separation import meetings
 from mptp.motion.costs import Motion, cost_model
 from mptp.motion.roadmap_repair import way_out
 from mptp.motion.samples import APPROACH, region_spots
+from mptp.planner.drive_calls import LENGTH, STANDSTILL
 from mptp.planner.drives import record_drive
-from mptp.planner.position import LENGTH, STANDSTILL
 from mptp.systems.tabletop.arm import Arm
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, build_scene, obstructions

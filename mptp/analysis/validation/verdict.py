@@ -10,10 +10,10 @@ from mptp.base.records import PlanRecord
 from mptp.base.settings import Settings
 from mptp.pddl.splitting import needs_clock
 from mptp.pddl.task import Bridge
-from mptp.pipeline import prepare
+from mptp.pipeline import prepared
 from mptp.planner import bridge as bridging
+from mptp.planner.durative_drives import with_durative_drives
 from mptp.planner.job import bridge_for, read_job
-from mptp.planner.under_way import with_drives_in_time
 from mptp.systems.navigation.start import placed_at_start
 
 
@@ -26,7 +26,9 @@ def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: Pat
         {k: v for k, v in plan.options.items() if k in Settings.__struct_fields__}
         | {"attachments": msgspec.to_builtins(plan.attachments)},
     )
-    prepare(job := job.starting_at(plan.origin) if plan.origin else job)
+    if plan.origin:
+        job = job.starting_at(plan.origin)
+    job = prepared(job)
     with needing("up"):
         from mptp.analysis.validation import actions, schedule
     has_answers = any(action.values for action in plan.actions)
@@ -37,7 +39,7 @@ def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: Pat
     bridge = bridge_for(job) if job.world or has_answers else Bridge()
     is_scheduled = plan.settings.sequential is False or needs_clock(job.domain, job.problem)
     if job.world and has_answers and (is_scheduled := is_scheduled or job.world.is_fleet):
-        job = with_drives_in_time(job)
+        job = with_durative_drives(job)
     steps = (schedule.Schedule if is_scheduled else actions.Steps)(job.domain, job.problem, bridge)
     faults = [actions.first_fault(job.domain, job.problem, steps, plan)]
     if job.world is not None:

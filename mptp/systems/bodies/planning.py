@@ -1,29 +1,44 @@
 """Plans a task among bodies by contracts, and then tests the contracts by driving the plan."""
 
 import dataclasses
+from functools import partial
 
 import msgspec
 import numpy as np
 
 from mptp.base.clock import Budget
-from mptp.base.errors import InputError, LimitError, MptpError, NoPlanError
-from mptp.base.records import PlannedAction, PlanRecord
+from mptp.base.errors import LimitError, MptpError
+from mptp.base.reasons import Reason
+from mptp.base.records import PlannedAction
 from mptp.belief.steps import build_surroundings
 from mptp.execution.reactive import Reactor
-from mptp.pddl.task import Task
-from mptp.planner.assembly import plan_record, planned_actions
-from mptp.planner.diagnosis import may_hold, no_plan, reachable_facts
+from mptp.planner.choice import Choice
+from mptp.planner.diagnosis.no_plan import Evidence, is_ruled_out, no_plan
 from mptp.planner.drives import record_lines
-from mptp.planner.job import Job
+from mptp.planner.job import Job, bridge_for, ground_job
+from mptp.planner.overlaps import with_overlaps
 from mptp.planner.risk import estimate_risk
-from mptp.planner.searching import Search
+from mptp.planner.solution import Solution
+from mptp.planner.task_search import TaskSearch
+from mptp.planner.times import in_sequence, time_drives_in_sequence
+from mptp.search.result import SearchResult
+from mptp.search.space import Node
 from mptp.systems.bodies.attachment import Contracts, Stance
 from mptp.systems.bodies.free_space import Bodies, Stage
+from mptp.world.model import World
 
 _LEVELS = 7  # each doubles the samples; what 64 times as many miss is hardly there
+_FEWEST_RUNS = 300  # the reactive controller's runs are slow
+_NOTHING_TO_MOVE = "no move or jump leads to the goal, and no movable body is within reach."
+
+
+def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
+    """A good plan, with its risk."""
+    return with_overlaps(job, choice, budget, partial(_plan_sequence, job))
 
 
 def first_stance(bodies: Bodies) -> Stance:
+    """The robot at its start, with every body where the world file has it."""
     start = bodies.world.robot.start[:2]
     stance = Stance(start, Stage(bodies.under(start), bodies.placements))
     if bodies.component(stance.stage, start).is_empty:
@@ -31,53 +46,60 @@ def first_stance(bodies: Bodies) -> Stance:
     return stance
 
 
-def deliberate(
-    job: Job, task: Task, bodies: Bodies, start: Stance, budget: Budget
-) -> tuple[Search, list[PlannedAction], int]:
-    """The search, its plan without trajectories, and the number of samples drawn."""
-    search, samples = Search(job, task, budget), 0
+def deliberate(job: Job, bodies: Bodies, start: Stance, budget: Budget) -> SearchResult[Solution]:
+    """A plan of contracts, without trajectories. Ever more placements are sampled until there is one."""
+    task = ground_job(job, bridge_for(job))
+    search = TaskSearch(job, task, budget)
+    samples = 0
     for level in range(_LEVELS):
         contracts = Contracts(bodies, start, job.names.cost, job.settings, level, budget)
         contracts.check(task)
-        search.run(contracts)
+        last = search.run(contracts).plan
         samples += contracts.samples
-        if search.state.best:
-            break
-        if not may_hold(task.goal, reachable_facts(task, task.actions)):
-            raise no_plan(job, task)
-        if not contracts.has_sampled:
-            raise NoPlanError("No plan: no move or jump leads to the goal, and no movable body is within reach.")
-    else:
-        raise LimitError(
-            f"No plan was found with {samples:,} samples. Walls, heights or the load's size may forbid one."
-        )
-    nodes = search.state.best.lineage()
-    for action, node in zip(actions := planned_actions(search, nodes), nodes, strict=True):
-        if node.outcome and node.action and (call := node.action.call):
+        if last:
+            assert search.space is not None
+            solution = search.solution(_described(job, contracts, last), cost_function="contracts", samples=samples)
+            # States were merged and placements sampled, so the search's own bound proves nothing.
+            return SearchResult(solution, search.space.to_go(search.space.root), (Reason.SAMPLED_PLACEMENTS,))
+        if is_ruled_out(task, []) or not contracts.has_sampled:
+            raise no_plan(job, task, Evidence(cause=_NOTHING_TO_MOVE))
+    raise LimitError(f"No plan was found with {samples:,} samples. Walls, heights or the load's size may forbid one.")
+
+
+def _described(job: Job, contracts: Contracts, last: Node) -> list[PlannedAction]:
+    nodes = last.lineage()
+    actions = in_sequence(job, nodes)
+    for action, node in zip(actions, nodes, strict=True):
+        if node.outcome and node.action and node.action.call:
             action.details = contracts.describe(node.outcome.motion, node.outcome.state)
-            action.region = call.args[-1] if call.fluent == "walking" else None
-    return search, actions, samples
+            if node.action.call.fluent == "walking":
+                action.region = node.action.call.args[-1]
+    return actions
 
 
-def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:
+def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
     assert job.world is not None
-    if job.settings.is_petlon or job.settings.strategy == "tour":
-        raise InputError("among bodies, what a motion costs depends on where they stand; use auto, astar or eager")
-    world, bodies = dataclasses.replace(job.world, unknown_obstacles=[], moving_obstacles=[]), Bodies(job.world)
-    search, actions, samples = deliberate(job, task, bodies, first_stance(bodies), budget)
-    exact = msgspec.structs.replace(world.robot, start_std=(0.0, 0.0, 0.0), alphas=(0.0, 0.0, 0.0, 0.0))
+    bodies = Bodies(job.world)
+    result = deliberate(job, bodies, first_stance(bodies), budget)
+    assert result.plan is not None
+    actions = result.plan.actions
+    known_world = dataclasses.replace(job.world, unknown_obstacles=[], moving_obstacles=[])
     with job.timing("risk", "Driving the plan"):
-        paths = Reactor(dataclasses.replace(world, robot=exact), actions).paths()
+        _record_noiseless_run(known_world, actions)
+    risk = estimate_risk(job, Reactor(known_world, actions), _FEWEST_RUNS)
+    time_drives_in_sequence(job, actions)
+    return result.having(dataclasses.replace(result.plan, risk=risk))
+
+
+def _record_noiseless_run(world: World, actions: list[PlannedAction]) -> None:
+    """Give each action the path that the controller drives when there is no noise."""
+    exact = msgspec.structs.replace(world.robot, start_std=(0.0, 0.0, 0.0), alphas=(0.0, 0.0, 0.0, 0.0))
+    paths = Reactor(dataclasses.replace(world, robot=exact), actions).paths()
     if paths is None:
         raise MptpError("The controller could not keep a contract of the plan. This is a fault of mptp.")
-    driven = [(action, path) for action, path in zip(actions, paths, strict=True) if len(path)]
-    lines = [
-        (a, np.vstack([a.details["from"], a.details["points"][0], path, a.details["robot"]])) for a, path in driven
-    ]
+    lines = []
+    for action, path in zip(actions, paths, strict=True):
+        if len(path):
+            details = action.details
+            lines.append((action, np.vstack([details["from"], details["points"][0], path, details["robot"]])))
     record_lines(lines, world, build_surroundings(world))
-    assert search.space is not None
-    # States were merged and placements sampled, so the search's own bound proves nothing.
-    search.cut_short, search.state.lower_bound = "Placements are sampled", search.space.to_go(search.space.root)
-    record = plan_record(search, actions, "contracts", estimate_risk(job, Reactor(world, actions), 300))
-    record.statistics.samples = samples
-    return record

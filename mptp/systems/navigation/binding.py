@@ -1,94 +1,59 @@
 """Binds a task to its world by the names under `attachments`: `position` asks for motions, `length` measures them."""
 
+import math
 from dataclasses import replace
-from itertools import product
+from itertools import permutations
 
 import msgspec
 import numpy as np
 
+from mptp.base import support
 from mptp.base.errors import InputError, unknown
 from mptp.motion.graph import drives_from
-from mptp.motion.roadmap import Roadmap, build_roadmap
-from mptp.motion.roadmap_repair import repaired_roadmap
-from mptp.motion.samples import standing_point, with_open_regions
+from mptp.motion.samples import standing_point
 from mptp.pddl import syntax
-from mptp.pddl.syntax import Fluent, Problem, Update
+from mptp.pddl.syntax import Fluent, Problem, Schema, Update
 from mptp.pddl.task import Bridge
-from mptp.planner.bridge import calling_schemas, is_placeholder
+from mptp.planner.bridge import calling_schemas, functions_read, is_placeholder
+from mptp.planner.choice import search_of_world
+from mptp.planner.drive_calls import Leg, with_calls, with_lengths
 from mptp.planner.job import Job
-from mptp.planner.position import Position, with_calls, with_lengths
-from mptp.systems.navigation.start import check_poses, placed_at_start
+from mptp.planner.position import Position
+from mptp.systems.navigation.roadmaps import roadmap_for
+from mptp.systems.navigation.start import check_poses
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, build_scene
-from mptp.world.schema import Robot
+
+_SAME_SPOT = 0.1  # metres within which two regions lie on one another, as a lift's cabin does on two floors
 
 
-def roadmap_for(job: Job, robot: str = "") -> Roadmap:
-    """Robots that differ only in their starts and speeds share one. With no name it is the smallest robot's."""
-    assert job.world is not None
-    world, settings = placed_at_start(job, robot), job.settings
-    base = job.unresumed and roadmap_for(job.unresumed, robot)
-
-    def build(robot: Robot) -> Robot:
-        return msgspec.structs.replace(robot, start=(0, 0, 0), start_std=(0, 0, 0), speed=1.0)
-
-    with job.timing("roadmap", "Building the roadmap"):
-        key = settings.density, settings.seed, build(world.robot), world.waypoints and world.robot.start
-        if key not in job.roadmaps:
-            starts = [each.start[:2] for each in job.world.robots.values() if build(each) == key[2]]
-            if base and job.origin:
-                own = replace(world, regions=base.world.regions)
-                job.roadmaps[key] = repaired_roadmap(base, own, job.origin.blocked, [world.robot.start[:2], *starts])
-            else:
-                world = with_open_regions(world) if world.robot.reach > job.world.robot.reach else world
-                job.roadmaps[key] = build_roadmap(world, settings.density, settings.seed, starts)
-        return job.roadmaps[key]
-
-
-def bind(job: Job) -> None:
-    """A domain that has a bridge of its own keeps it."""
-    world, names = job.world, job.names
-    if world:
-        _check_robots(job, world)
-    if world and world.origin and not world.bodies:
-        check_poses(world)
-    if not (names.position or names.length):
-        return
+def bound_to_world(job: Job) -> Job:
+    """The job with a bridge and with the map's distances. A domain that has a bridge of its own keeps it."""
+    world = job.world
     if world is None:
         raise InputError("attachments: position and length need a world; give one with --world")
+    _check_robots(job, world)
+    if not (job.names.position or job.names.length):
+        return job
     place = f"{world.place('attachments')}: attachments"
-    if world.bodies or world.manipulation:
-        raise InputError(f"{place}: position and length are for driving between regions, not for bodies or cubes")
-    if names.length:
-        _check_length(job, place)
-    if names.position and not calling_schemas(job.domain, Bridge((names.motion,))):
-        job.position = position = Position(job.domain, job.problem, names.position, world.regions, place)
-        robots = position.robots()
-        if len(robots) > 1 and not world.robots:
-            raise InputError(
-                f"{place}: position: {names.position!r} moves {', '.join(robots[:5])}, but the world has one robot; "
-                "give each its start under `robots`"
-            )
-        if world.is_fleet and len(job.domain.predicates[names.position]) < 2:
-            raise InputError(f"{place}: position: {names.position!r} does not say which of the robots it places")
-        if missing := [name for name in robots if world.robots and name not in world.robots]:
-            raise world.error(("robots",), f"{names.position!r} moves {missing[0]!r} too, which has no entry here")
-        # Here the user never meant a function such as (bound) for us, unless it is plainly waiting for a value.
-        roles = [r for r in ("cost", "trace") if not is_placeholder(job.domain, job.problem, getattr(names, r))]
-        job.names = names = msgspec.structs.replace(names, **{role: f"motion {role}" for role in roles})
-        speeds = {name: world.of(name).robot.top_speed for name in world.robots or robots or [""]}
-        job.domain, job.problem = with_calls(job.domain, job.problem, position, names, speeds)
-    elif names.length:
-        schemas = [with_lengths(each, names.length, _legs(each, names.motion)) for each in job.domain.schemas]
-        job.domain = replace(job.domain, schemas=schemas)
-    parts = [*job.domain.schemas, job.problem.goal, job.problem.metric]
-    parts += [rule.body for rules in job.domain.rules.values() for rule in rules]
-    if names.length and any(names.length in syntax.fluents_read(part) for part in parts):
-        others = {fluent: value for fluent, value in job.problem.values.items() if fluent.name != names.length}
-        job.problem = replace(job.problem, values=others | _distances(roadmap_for(job), names.length, job))
+    support.require(support.POSITION, search_of_world(job), place)
+    if job.names.length:
+        _check_length(job, job.names.length, place)
+    if job.names.position and not calling_schemas(job.domain, Bridge((job.names.motion,))):
+        position = Position(job.domain, job.problem, job.names.position, world.regions, place)
+        _check_position(job, world, position, place)
+        job = _with_bridge(job, world, position)
+    elif job.names.length:
+        length = job.names.length
+        schemas = [with_lengths(each, length, _legs(each, job.names.motion)) for each in job.domain.schemas]
+        job = replace(job, domain=replace(job.domain, schemas=schemas))
+    if job.names.length and job.names.length in functions_read(job.domain, job.problem):
+        job = _with_distances(job, job.names.length)
+    return job
 
 
 def check_robot_name(world: World, name: str, problem: Problem) -> None:
+    """Refuse a robot of the world that is no object of the problem."""
     if name not in problem.objects:
         cause = f"a robot's name is that of an object in the problem: {unknown('object', name, problem.objects)}"
         raise world.error(("robots", name), cause)
@@ -97,13 +62,16 @@ def check_robot_name(world: World, name: str, problem: Problem) -> None:
 def _check_robots(job: Job, world: World) -> None:
     for name in world.robots:
         check_robot_name(world, name, job.problem)
-    for name in world.robots if world.is_fleet and not world.origin else ():
-        own = world.of(name)
-        standing_point(own, build_scene(own), ("robot", "start"), "the start", own.robot.start[:2])
+    if world.origin and not world.bodies:
+        check_poses(world)
+    if world.is_fleet and not world.origin:
+        for name in world.robots:
+            own = world.of(name)
+            standing_point(own, build_scene(own), ("robot", "start"), "the start", own.robot.start[:2])
 
 
-def _check_length(job: Job, place: str) -> None:
-    name, functions = str(job.names.length), job.domain.functions
+def _check_length(job: Job, name: str, place: str) -> None:
+    functions = job.domain.functions
     if name not in functions:
         raise InputError(f"{place}: length: {unknown('function', name, functions)}")
     if len(functions[name]) != 2:
@@ -112,16 +80,69 @@ def _check_length(job: Job, place: str) -> None:
         raise InputError(f"{place}: length: actions change {name!r}, so it cannot come from the map")
 
 
-def _legs(schema: syntax.Schema, trigger: str) -> list[tuple[str | None, str]]:
-    calls = [e.change.fluent for e in schema.effects if isinstance(e.change, Update) and e.change.fluent.args]
-    return [((None, *call.args)[-2], call.args[-1]) for call in calls if call.name == trigger]
+def _check_position(job: Job, world: World, position: Position, place: str) -> None:
+    """The robots that the predicate moves must be the world's."""
+    robots = position.robots()
+    if len(robots) > 1 and not world.robots:
+        raise InputError(
+            f"{place}: position: {position.name!r} moves {', '.join(robots[:5])}, but the world has one robot; "
+            "give each its start under `robots`"
+        )
+    if world.is_fleet and len(job.domain.predicates[position.name]) < 2:
+        raise InputError(f"{place}: position: {position.name!r} does not say which of the robots it places")
+    for name in robots:
+        if world.robots and name not in world.robots:
+            raise world.error(("robots",), f"{position.name!r} moves {name!r} too, which has no entry here")
 
 
-def _distances(roadmap: Roadmap, name: str, job: Job) -> dict[Fluent, float]:
-    """Between the regions' points, with every door open. There is no value where there is no way."""
+def _with_bridge(job: Job, world: World, position: Position) -> Job:
+    # Here the user never meant a function such as (bound) for us, unless it is plainly waiting for a value.
+    names = job.names
+    for role in ("cost", "trace"):
+        if not is_placeholder(job.domain, job.problem, getattr(names, role)):
+            names = msgspec.structs.replace(names, **{role: f"motion {role}"})
+    robots = list(world.robots) or position.robots() or [""]
+    speeds = {name: world.of(name).robot.top_speed for name in robots}
+    domain, problem = with_calls(job.domain, job.problem, position, names, speeds, _same_spots(world, position))
+    return replace(job, domain=domain, problem=problem, names=names, position=position)
+
+
+def _same_spots(world: World, position: Position) -> set[tuple[str, str]]:
+    """The pairs of the task's regions that lie on one another."""
+    centres = {}
+    for name in position.places():
+        if name in world.regions:
+            region = world.regions[name]
+            centres[name] = region.point or region.shape.centroid.coords[0]
+    pairs = permutations(centres, 2)
+    return {(one, other) for one, other in pairs if math.dist(centres[one], centres[other]) <= _SAME_SPOT}
+
+
+def _legs(schema: Schema, trigger: str) -> list[Leg]:
+    """The two ends of each drive that this action asks for through a bridge."""
+    legs = list[Leg]()
+    for effect in schema.effects:
+        if isinstance(effect.change, Update) and effect.change.fluent.name == trigger:
+            match effect.change.fluent.args:
+                case (end,):
+                    legs.append((None, end))
+                case (*_, start, end):
+                    legs.append((start, end))
+    return legs
+
+
+def _with_distances(job: Job, name: str) -> Job:
+    """The function's values become the roadmap's distances between the regions' points, with every door open."""
+    roadmap = roadmap_for(job)
     graph = roadmap.graph._replace(doors=np.full_like(roadmap.graph.doors, CLEAR))
-    sites = {region: site.nodes for region, site in roadmap.regions.items() if region in job.problem.objects}
-    nodes = {region: int(each[0]) for region, each in sites.items() if len(each)}
-    rows = {region: drives_from(graph, node)[0][list(nodes.values())].tolist() for region, node in nodes.items()}
-    pairs = ((Fluent(name, (a, b)), rows[a][index]) for a, (index, b) in product(nodes, enumerate(nodes)))
-    return {fluent: length for fluent, length in pairs if length < np.inf}
+    nodes = {}
+    for region, site in roadmap.regions.items():
+        if region in job.problem.objects and len(site.nodes):
+            nodes[region] = int(site.nodes[0])
+    values = {fluent: value for fluent, value in job.problem.values.items() if fluent.name != name}
+    for start, start_node in nodes.items():
+        distances, _ = drives_from(graph, start_node)
+        for end, end_node in nodes.items():
+            if distances[end_node] < math.inf:  # where there is no way there is no value
+                values[Fluent(name, (start, end))] = float(distances[end_node])
+    return replace(job, problem=replace(job.problem, values=values))

@@ -1,4 +1,7 @@
-"""The best plan so far, as actions with their ways. Whatever is offered is first carried out in the task itself."""
+"""The best sequential plan so far, as actions with their ways.
+
+Whatever is offered in its place is first carried out in the task itself, so the itinerary is always a valid plan.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,70 +13,107 @@ from mptp.search.incumbent import Incumbent
 from mptp.search.space import Node, after
 from mptp.systems.navigation.attachment import Navigation
 
-_TIE = 1e-9
+_TIE = 1e-9  # a share of the cost
 
 
 def carried_out(task: Task, navigation: Navigation, actions: Iterable[Action], ways: Iterable[Way]) -> Node | None:
-    """With exact beliefs, and a way for each call. None if that breaks a bound or a condition, or misses the goal."""
-    node, left = Node(task.initial, navigation.navigator.start, 0, 0.0), iter(ways)
+    """The last node of these actions, with exact beliefs and one of the ways for each call.
+
+    None if that breaks a bound or a condition, or misses the goal.
+    """
+    node = Node(task.initial, navigation.robot.start, 0, 0.0)
+    ways_left = iter(ways)
     for action in actions:
-        outcome = navigation.driven(action.call, node.attached, next(left)) if action.call else None
-        if (action.call and outcome is None) or not action.condition.holds(*node.state):
+        if not action.condition.holds(*node.state):
             return None
-        answers = tuple(outcome.values[answer.name] for answer in task.answers) if outcome else ()
-        if (successor := after(node, action, answers, outcome, 0)) is None:
+        outcome = None
+        answers: tuple[float, ...] = ()
+        if action.call:
+            outcome = navigation.driven(action.call, node.attached, next(ways_left))
+            if outcome is None:
+                return None
+            answers = tuple(outcome.values[answer.name] for answer in task.answers)
+        successor = after(node, action, answers, outcome, 0)
+        if successor is None:
             return None
         node = successor
-    return node if task.is_goal(node.state) else None
+    if not task.is_goal(node.state):
+        return None
+    return node
 
 
 class Itinerary:
-    def __init__(self, task: Task, navigation: Navigation, progress: Incumbent) -> None:
-        self._task, self._navigation, self._progress = task, navigation, progress
+    """A view of the task search's incumbent, through which the searches over paths improve it."""
+
+    def __init__(self, task: Task, navigation: Navigation, incumbent: Incumbent) -> None:
+        self._task = task
+        self._navigation = navigation
+        self._incumbent = incumbent
 
     @property
     def nodes(self) -> list[Node]:
-        return self._progress.best.lineage() if self._progress.best else []
+        """The search's node after each action."""
+        if self._incumbent.best is None:
+            return []
+        return self._incumbent.best.lineage()
 
     @property
     def actions(self) -> list[Action]:
+        """All actions, whether they drive or not."""
         return [node.action for node in self.nodes if node.action]
 
     @property
     def drives(self) -> list[Drive]:
+        """One for each action that calls."""
         return [node.outcome.motion for node in self.nodes if node.outcome]
 
     @property
     def ways(self) -> list[Way]:
+        """The way of each drive."""
         return [drive.way for drive in self.drives]
 
     @property
     def targets(self) -> list[Target]:
-        return [self._navigation.targets[action.call] for action in self.actions if action.call]
-
-    def settle(self) -> None:
-        """Give the task search's plan the ways and the beliefs that it could do without."""
-        if self._progress.best and not self._navigation.tracks_belief:
-            calls = [(n.action.call, n.parent.attached, n.outcome) for n in self.nodes if n.outcome]  # type: ignore[union-attr]
-            ways = [self._navigation.way_of(*call) for call in calls]  # type: ignore[arg-type]
-            self._progress.best = carried_out(self._task, self._navigation, self.actions, ways)
-
-    def offer(self, actions: Sequence[Action], ways: Sequence[Way] | None, allowance: float = 0.0) -> bool:
-        """Whether it was taken: it costs less, or the same by cheaper motions, or at most `allowance` more."""
-        node = None if ways is None else carried_out(self._task, self._navigation, actions, ways)
-        if node is None:
-            return False
-        if best := self._progress.best:
-            rise, tie = node.cost - best.cost, _TIE * max(abs(best.cost), 1.0)
-            if rise > allowance + tie or (rise >= -tie and not allowance and self._price(node) >= self._price(best)):
-                return False
-        self._progress.best = node
-        return True
+        """The target of each drive."""
+        return self._navigation.targets_along(self.actions)
 
     @property
     def price(self) -> float:
-        """Of all its motions, whatever the metric makes of that."""
-        return self._price(self._progress.best) if self._progress.best else math.inf
+        """The sum of what the search bounds of each motion, whatever the metric makes of that."""
+        if self._incumbent.best is None:
+            return math.inf
+        return _price(self._incumbent.best)
 
-    def _price(self, last: Node) -> float:
-        return sum(node.answers[0] for node in last.lineage() if node.answers)
+    def settle(self) -> None:
+        """Give the task search's plan the ways and the beliefs that it could do without."""
+        if self._incumbent.best is None or self._navigation.tracks_belief:
+            return
+        ways = []
+        for node in self.nodes:
+            if node.outcome and node.parent and node.action and node.action.call:
+                ways.append(self._navigation.way_of(node.action.call, node.parent.attached, node.outcome))
+        self._incumbent.best = carried_out(self._task, self._navigation, self.actions, ways)
+
+    def offer(self, ways: Sequence[Way]) -> bool:
+        """Take these ways for the same actions if they are better, and say whether they were."""
+        return self.offer_plan(self.actions, ways)
+
+    def offer_plan(self, actions: Sequence[Action], ways: Sequence[Way], allowance: float = 0.0) -> bool:
+        """Take this plan if it costs less, or the same by cheaper motions, or at most `allowance` more."""
+        node = carried_out(self._task, self._navigation, actions, ways)
+        if node is None:
+            return False
+        best = self._incumbent.best
+        if best is not None:
+            rise = node.cost - best.cost
+            tie = _TIE * max(abs(best.cost), 1.0)
+            if rise > allowance + tie:
+                return False
+            if rise >= -tie and not allowance and _price(node) >= _price(best):
+                return False
+        self._incumbent.best = node
+        return True
+
+
+def _price(last: Node) -> float:
+    return sum(node.answers[0] for node in last.lineage() if node.answers)

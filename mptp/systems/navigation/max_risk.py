@@ -1,87 +1,153 @@
-"""Planning to a limit on the simulated risk (after Janson, Schmerling and Pavone, 2018)."""
+"""Planning to a limit on the simulated risk, after Monte Carlo motion planning (Janson, Schmerling and Pavone, 2018).
+
+The task is planned with ever more weight on the risk term, and bisection finds about the least weight whose plan looks
+safe enough. That plan is then checked on fresh runs, so the limit holds with 95% confidence.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import msgspec
 
 from mptp.base import limits
+from mptp.base.clock import Budget
 from mptp.base.errors import InputError, LimitError, NoPlanError, OutOfTimeError
-from mptp.execution.runs import Runs, upper_limit, worst_spot
-from mptp.execution.tracking import Tracker
+from mptp.base.reasons import Reason
+from mptp.execution.runs import Controller, Runs, upper_limit, worst_spot
 from mptp.motion.costs import CostModel
-from mptp.motion.roadmap import Roadmap
+from mptp.output.reasons import RiskCheck
+from mptp.planner.job import Job
 from mptp.planner.risk import CHECKING, CHOOSING
-from mptp.systems.navigation.routing import Tour, plan_tour, repriced
+from mptp.planner.solution import Solution
+from mptp.search.result import SearchResult
 
-_WEIGHTS = [10.0 * 4**power for power in range(8)]  # on risk: from barely felt to outweighing any detour
+_WEIGHT_STEP = 4
+_WEIGHTS = [10.0 * _WEIGHT_STEP**power for power in range(8)]  # on risk: from barely felt to outweighing any detour
 _BISECTIONS = 3  # which find the least weight that serves to within 19%
-_DOUBTS = (0.03, 0.015, 0.005)  # for each plan that is checked; together 5%
+_CHOOSING_ALPHA = 0.1
+_CHECKING_ALPHAS = (0.03, 0.015, 0.005)  # the chance of a false pass, for each plan that is checked; together 5%
+_FEWEST_RUNS = 4000
+_FAILURES_AT_THE_LIMIT = 100  # that a plan's runs should hold, to tell its risk from the limit
+_FEWEST_FAILURES = 10  # below which no number of runs that is allowed could confirm a limit
 
 
-def _simulate(tour: Tour, roadmap: Roadmap, trials: int, *stream: int) -> Runs:
-    job = tour.search.job
-    with job.timing("risk", "Estimating the risk"):
-        return Tracker(roadmap.world, tour.actions).run(trials, (job.settings.seed, *stream))
+class _Candidate(NamedTuple):
+    """A plan, and the runs by which it is chosen."""
+
+    solution: Solution
+    runs: Runs
 
 
-def within_risk(first: Tour, roadmap: Roadmap, cost: CostModel, most: float) -> tuple[Tour, float, str]:
-    """The cheapest tour found whose risk is at most `most` with 95% confidence; its risk; and a note on the check."""
-    if most < 10 / limits.TRIALS:
-        raise InputError(f"max_risk: {limits.TRIALS:,} runs cannot confirm a risk below {10 / limits.TRIALS:g}")
-    trials = min(max(4000, math.ceil(100 / most)), limits.TRIALS)
-    tried, sign = [], -1 if first.search.task.maximize else 1
-    checks = iter(enumerate(_DOUBTS))
-    for batch in _candidates(first, roadmap, cost, most, trials):
-        tried += batch
-        hopeful = [tour for tour, runs in batch if _passes(runs, most)]
-        for tour in sorted(hopeful, key=lambda each: sign * sum(action.cost for action in each.actions)):
-            number, doubt = next(checks, (0, 0.0))
-            if not doubt:
+class RiskLimit:
+    """The search for the cheapest plan that keeps the job's `max_risk`."""
+
+    def __init__(
+        self,
+        job: Job,
+        cost: CostModel,
+        budget: Budget,
+        search: Callable[[CostModel], SearchResult[Solution]],
+        controller: Callable[[Solution], Controller],
+    ) -> None:
+        """`search` plans under another cost, and states its plan at the prices of `cost`."""
+        assert job.settings.max_risk is not None
+        self._job = job
+        self._cost = cost
+        self._budget = budget
+        self._search = search
+        self._controller = controller
+        self._most = job.settings.max_risk
+        least = _FEWEST_FAILURES / limits.TRIALS
+        if self._most < least:
+            raise InputError(f"max_risk: {limits.TRIALS:,} runs cannot confirm a risk below {least:g}")
+        self._trials = max(_FEWEST_RUNS, math.ceil(_FAILURES_AT_THE_LIMIT / self._most))
+
+    def kept_by(self, cheapest: SearchResult[Solution]) -> SearchResult[Solution]:
+        """The cheapest plan if it keeps the limit, and else a safer one. Raises LimitError if none is confirmed."""
+        assert cheapest.plan is not None
+        tried = list[_Candidate]()
+        checks = list(enumerate(_CHECKING_ALPHAS))
+        for batch in self._batches(cheapest.plan):
+            tried += batch
+            hopeful = [each.solution for each in batch if self._looks_safe(each)]
+            hopeful.sort(key=lambda solution: solution.search_cost(self._job))
+            for solution in hopeful[: len(checks)]:
+                confirmed = self._confirmed(solution, *checks.pop(0))
+                if confirmed and solution is cheapest.plan:
+                    return cheapest.having(confirmed)
+                if confirmed:
+                    return SearchResult(confirmed, cheapest.lower_bound, (Reason.RISK_LIMIT,))
+            if not checks:
                 break
-            runs = _simulate(tour, roadmap, min(3 * trials, limits.TRIALS), CHECKING, number)
-            if (limit := upper_limit(int(runs.failed.sum()), len(runs.rows), doubt)) <= most:
-                note = f"The risk is at most {limit:.3%} with 95% confidence, by {len(runs.rows):,} fresh runs."
-                return tour, float(runs.failed.mean()), note
-    raise _too_risky(*min(tried, key=lambda entry: entry[1].failed.sum()), most, first.search.budget.spent)
+        raise self._too_risky(min(tried, key=lambda each: each.runs.failed.sum()))
 
+    def _batches(self, cheapest: Solution) -> Iterator[list[_Candidate]]:
+        """First the cheapest plan. Then for each weight its plan, with those of the bisection if it looks safe."""
+        yield [self._candidate(cheapest)]
+        for high in _WEIGHTS:
+            candidate = self._attempt(high)
+            if candidate is None:
+                continue
+            if self._looks_safe(candidate):
+                yield [candidate, *self._bisected(high / _WEIGHT_STEP, high)]
+            else:
+                yield [candidate]
 
-def _passes(runs: Runs, most: float) -> bool:
-    return upper_limit(int(runs.failed.sum()), len(runs.rows), 0.1) <= most
-
-
-def _candidates(
-    first: Tour, roadmap: Roadmap, cost: CostModel, most: float, trials: int
-) -> Iterator[list[tuple[Tour, Runs]]]:
-    """In batches: the first tour; those on the way to the least weight on risk that serves; ever safer ones."""
-    search = first.search
-
-    def attempt(weight: float) -> list[tuple[Tour, Runs]]:
-        if search.budget.spent:
-            return []
-        weights = msgspec.structs.replace(cost.weights, risk=cost.weights.risk + weight)
-        try:
-            wary = replace(cost, weights=weights, enforces_doors=True)
-            tour = plan_tour(search.job, search.task, roadmap, wary, search.budget, proves=False)
-        except (LimitError, NoPlanError):
-            return []
-        priced = repriced(tour, roadmap, cost)
-        return [(priced, _simulate(priced, roadmap, trials, CHOOSING))] if priced else []
-
-    yield [(first, _simulate(first, roadmap, trials, CHOOSING))]
-    for high in _WEIGHTS:
-        batch, low = attempt(high), high / 4
-        for _ in range(_BISECTIONS if batch and _passes(batch[0][1], most) else 0):
+    def _bisected(self, low: float, high: float) -> Iterator[_Candidate]:
+        for _ in range(_BISECTIONS):
             middle = math.sqrt(low * high)
-            batch += (latest := attempt(middle))
-            low, high = (low, middle) if latest and _passes(latest[0][1], most) else (middle, high)
-        yield batch
+            candidate = self._attempt(middle)
+            if candidate:
+                yield candidate
+            if candidate and self._looks_safe(candidate):
+                high = middle
+            else:
+                low = middle
+
+    def _attempt(self, weight: float) -> _Candidate | None:
+        """The plan with this much more weight on risk, if there is one in time."""
+        if self._budget.spent:
+            return None
+        weights = msgspec.structs.replace(self._cost.weights, risk=self._cost.weights.risk + weight)
+        try:
+            solution = self._search(replace(self._cost, weights=weights, enforces_doors=True)).plan
+        except (LimitError, NoPlanError):
+            return None
+        assert solution is not None
+        return self._candidate(solution)
+
+    def _candidate(self, solution: Solution) -> _Candidate:
+        return _Candidate(solution, self._simulate(solution, self._trials, CHOOSING))
+
+    def _looks_safe(self, candidate: _Candidate) -> bool:
+        return _risk_at_most(candidate.runs, _CHOOSING_ALPHA) <= self._most
+
+    def _confirmed(self, solution: Solution, number: int, alpha: float) -> Solution | None:
+        """The plan with its risk, if fresh runs confirm the limit."""
+        runs = self._simulate(solution, 3 * self._trials, CHECKING, number)
+        limit = _risk_at_most(runs, alpha)
+        if limit > self._most:
+            return None
+        return replace(solution, risk=float(runs.failed.mean()), risk_check=RiskCheck(limit, len(runs.rows)))
+
+    def _simulate(self, solution: Solution, trials: int, *stream: int) -> Runs:
+        with self._job.timing("risk", "Estimating the risk"):
+            return self._controller(solution).run(min(trials, limits.TRIALS), (self._job.settings.seed, *stream))
+
+    def _too_risky(self, safest: _Candidate) -> LimitError:
+        message = f"No plan was confirmed to have a risk of at most {self._most * 100:g}%"
+        if self._budget.spent:
+            message += " in the time limit"
+        message += f". The least risk reached is {safest.runs.failed.mean():.2%}."
+        worst = worst_spot(safest.runs, safest.solution.actions)
+        if worst:
+            message += f" {worst[0]} A landmark or more room there would help."
+        if self._budget.spent:
+            return OutOfTimeError(message)
+        return LimitError(message)
 
 
-def _too_risky(tour: Tour, runs: Runs, most: float, out_of_time: bool) -> LimitError:
-    message = f"No plan was confirmed to have a risk of at most {most * 100:g}%{' in the time limit' * out_of_time}. "
-    message += f"The least risk reached is {runs.failed.mean():.2%}."
-    if worst := worst_spot(runs, tour.actions):
-        message += f" {worst[0]} A landmark or more room there would help."
-    return OutOfTimeError(message) if out_of_time else LimitError(message)
+def _risk_at_most(runs: Runs, alpha: float) -> float:
+    return upper_limit(int(runs.failed.sum()), len(runs.rows), alpha)

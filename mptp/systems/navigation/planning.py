@@ -1,48 +1,70 @@
-"""Plans a task whose calls are motions on a roadmap, and measures the plan's risk."""
+"""Plans a task whose calls are drives on a roadmap, for one robot or several, and measures the plan's risk."""
 
-import msgspec
+from dataclasses import replace
+from functools import partial
 
+from mptp.base import clock
 from mptp.base.clock import Budget
-from mptp.base.records import PlanRecord
-from mptp.execution.tracking import Tracker
+from mptp.base.support import Search
+from mptp.execution.fleet import tracker_for
+from mptp.execution.runs import Controller
+from mptp.motion.costs import CostModel
 from mptp.motion.edge_cache import edge_cache_of
-from mptp.pddl.task import Task
-from mptp.planner.assembly import plan_record
+from mptp.planner.choice import Choice
 from mptp.planner.job import Job
+from mptp.planner.overlaps import with_overlaps
 from mptp.planner.risk import estimate_risk
-from mptp.planner.surprises import check_senses
-from mptp.systems.navigation.binding import roadmap_for
-from mptp.systems.navigation.max_risk import within_risk
-from mptp.systems.navigation.routing import cost_for, plan_tour
-from mptp.systems.navigation.start import check_start
+from mptp.planner.solution import Solution
+from mptp.planner.warnings import warn_of_blindness
+from mptp.search.result import SearchResult
+from mptp.systems.navigation.max_risk import RiskLimit
+from mptp.systems.navigation.motion_service import cost_for
+from mptp.systems.navigation.roadmaps import roadmap_for
+from mptp.systems.navigation.sequential import plan_sequence
+from mptp.systems.navigation.start import placed_at_start, warn_of_other_start
 
-_PROVED_UNDER_WAY = 6  # drives left; for more, the search of all orders would keep a robot waiting as long as all else
+
+def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
+    """The best plan, with its risk."""
+    assert job.world is not None
+    for robot in job.robots:
+        roadmap_for(job, robot)  # which finds the world's mistakes before anything is said about it
+        warn_of_other_start(job, robot)
+    warn_of_blindness(job.world)
+    prices = cost_for(job)
+
+    def search(job: Job, cost: CostModel) -> SearchResult[Solution]:
+        in_time = partial(_plan_in_time, job, cost, prices)
+        if choice.search is Search.FLEET:
+            return in_time(budget)
+        return with_overlaps(job, choice, budget, partial(plan_sequence, job, cost, prices), in_time)
+
+    result = search(job, prices)
+    if job.settings.max_risk is not None:
+        search_hastily = partial(search, replace(job, wants_proof=False))
+        return RiskLimit(job, prices, budget, search_hastily, partial(_controller, job)).kept_by(result)
+    assert result.plan is not None
+    if job.wants_risk:
+        return result.having(replace(result.plan, risk=estimate_risk(job, _controller(job, result.plan))))
+    return result
 
 
 def warm_up(job: Job) -> None:
-    assert job.world is not None
-    for robot in job.world.robots or [""]:
+    """Build each robot's roadmap, and what its steps see."""
+    for robot in job.robots:
         roadmap = roadmap_for(job, robot)
         if cost_for(job).reads_belief:
             edge_cache_of(roadmap)
 
 
-def plan(job: Job, task: Task, budget: Budget) -> PlanRecord:
-    roadmap, cost = roadmap_for(job), cost_for(job)
-    check_start(job)
-    check_senses(roadmap.world)
-    if job.cost_function is None:
-        job.settings = msgspec.structs.replace(job.settings, cost=cost.name)
-    proves = not job.is_hasty and sum(bool(each.trajectory) for each in job.former) <= _PROVED_UNDER_WAY
-    first = plan_tour(job, task, roadmap, cost, budget, proves)
-    if job.settings.max_risk is None:
-        risk = estimate_risk(job, Tracker(roadmap.world, first.actions))
-        record = plan_record(first.search, first.actions, cost.name, risk)
-    else:
-        tour, risk, note = within_risk(first, roadmap, cost, job.settings.max_risk)
-        if tour is not first:
-            first.search.cut_short = "Cheaper plans were too risky"
-        record = plan_record(first.search, tour.actions, cost.name, risk)
-        record.notes.append(note)
-    record.statistics.samples = len(roadmap.points)
-    return record
+def _plan_in_time(job: Job, cost: CostModel, prices: CostModel, budget: Budget) -> SearchResult[Solution]:
+    with clock.setup:
+        from mptp.systems.navigation.fleet.planning import plan_fleet  # most runs do without it
+    return plan_fleet(job, cost, prices, budget)
+
+
+def _controller(job: Job, solution: Solution) -> Controller:
+    assert job.world is not None
+    if job.world.is_fleet:
+        return tracker_for(job.world, solution.actions)
+    return tracker_for(placed_at_start(job, job.robots[0]), solution.actions)

@@ -1,1 +1,1 @@
-"""Plans in which drives overlap other actions: several robots, or one with a clock to keep."""
+"""Drives on a clock, for several robots or for one. `planning.py` is the outline."""

@@ -1,4 +1,8 @@
-"""One robot's drive among the others: it keeps to its own way and waits, or leaves it where that is quicker."""
+"""One robot's drive among the others: it keeps to its own path and waits, or leaves it where that is quicker.
+
+Safe-interval path planning (motion/sipp.py) runs on ever wider graphs round the path that the robot would take alone.
+That search knows no beliefs, so metres off the path and near walls are fined, and the belief is computed afterwards.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,111 +13,186 @@ from mptp.base.compiled import Array
 from mptp.belief.track import LENGTH, build_track, follow
 from mptp.execution.separation import touching
 from mptp.motion.costs import Motion
-from mptp.motion.graph import Graph, step_counts
+from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, build_graph, step_counts
 from mptp.motion.navigator import Drive, Way
 from mptp.motion.neighbours import nearest_pairs
 from mptp.motion.roadmap import roadmap_through
 from mptp.motion.sipp import SAFETY_RADIUS, TIME, Trip, X, Y, earliest_arrival, traffic_of
 from mptp.motion.targets import Belief, Target
-from mptp.systems.navigation.fleet.members import Member
+from mptp.systems.navigation.fleet.tables import possible_ends
+from mptp.systems.navigation.motion_service import MotionService
 from mptp.world.field import room_at
 from mptp.world.scene import CLEAR, fits, ranks
 
-# How far it may stray, in metres, and the delay in seconds that is not worth straying farther for.
+# How far the robot may stray, in metres, and the delay in seconds that is not worth straying farther for.
 _WIDTHS = ((0.0, 0.5), (3.0, 8.0), (math.inf, math.inf))
-_LATTICE, _BESIDE = 0.35, 4  # metres between the added points beside the way, and how many to each side
-_NEIGHBOURS = 21
-_STRAYING = 0.5  # the fine on a metre off the way, where nothing says how well the robot would be localised
-_POINT = slice(X, Y + 1)
+_LATTICE = 0.35  # metres between the points that are added beside the path
+_BESIDE = 4  # such points to each side
+_NEIGHBOURS = 21  # to which each point is linked
+_STRAYING = 0.5  # the fine on a metre off the path, where nothing says how well the robot would be localised
+_STRAYING_WITHOUT_BELIEF = 0.01
+_MISSING = 2.0  # the fine on each metre between the end and the one that the robot would choose alone
+_POSITION = slice(X, Y + 1)
 
 
-class Ride(NamedTuple):
+class TimedDrive(NamedTuple):
+    """A drive with a timed waypoint for each of its poses: a row of time, x, y and safety radius."""
+
     drive: Drive
-    knots: Array  # one for each of its poses
-    delay: float = 0.0
+    waypoints: Array
+
+    @property
+    def departure(self) -> float:
+        """When the robot leaves."""
+        return float(self.waypoints[0, TIME])
+
+    @property
+    def arrival(self) -> float:
+        """When it is there."""
+        return float(self.waypoints[-1, TIME])
 
 
-def unhindered(drive: Drive, halos: Array, trip: Trip) -> Ride:
+class _LocalGraph(NamedTuple):
+    """A small roadmap round a path, whose first nodes are the path's own points."""
+
+    points: Array
+    pairs: Array
+    ends: Array
+    """The nodes at which the drive may end. The first is the path's own last point."""
+    roadmap_nodes: list[int]
+    """The same on the robot's roadmap."""
+
+
+def unhindered(drive: Drive, safety_radii: Array, trip: Trip) -> TimedDrive:
+    """The drive at the trip's pace, from its earliest departure."""
     track = drive.motion._beliefs.track
     times = trip.earliest + trip.pace * np.cumsum([0.0, *track.shapes[:, LENGTH]])
-    return Ride(drive, np.column_stack([times, track.positions, halos]))
+    return TimedDrive(drive, np.column_stack([times, track.positions, safety_radii]))
 
 
 def first_touch(own: Array, theirs: Array) -> float:
-    """Between two discs' knots, to the nearest knot. Infinite if they never touch."""
+    """When two discs with these timed waypoints first touch, to the nearest waypoint. Infinite if they never do."""
     times = np.union1d(own[:, TIME], theirs[:, TIME])
-    times = times[(times >= max(own[0, TIME], theirs[0, TIME])) & (times <= min(own[-1, TIME], theirs[-1, TIME]))]
-    a, b = (
-        np.column_stack([np.interp(times, k[:, TIME], k[:, c]) for c in (X, Y, SAFETY_RADIUS)]) for k in (own, theirs)
-    )
-    offsets = a - b * (1, 1, -1)
+    both_begun = times >= max(own[0, TIME], theirs[0, TIME])
+    neither_gone = times <= min(own[-1, TIME], theirs[-1, TIME])
+    times = times[both_begun & neither_gone]
+    # The positions' difference, and the radii's sum.
+    offsets = _at(own, times) - _at(theirs, times) * (1, 1, -1)
     return float(times[:-1][touching(offsets[:-1], offsets[1:])].min(initial=math.inf))
 
 
-def among(member: Member, free: Ride, belief: Belief, target: Target, trip: Trip, others: list[Array]) -> Ride | None:
-    best, least, traffic = None, math.inf, traffic_of(others)
-    for width, bearable in _WIDTHS:
-        points, pairs, ends, nodes = _surroundings(member, free, target, width)
-        nearest = np.array([np.hypot(*(points - knot).T) for knot in free.knots[:, _POINT]]).argmin(axis=0)
-        spots = np.column_stack([points, free.knots[nearest, SAFETY_RADIUS]])
-        graph = roadmap_through(member.roadmap, points, pairs).graph
-        fines = trip.pace * _fines(member, graph, points, free.drive.motion.covariances[nearest], int(ends[0]))
-        tolls = 2 * trip.pace * np.hypot(*(points[ends] - free.knots[-1, _POINT]).T)
-        if (found := earliest_arrival(graph, fines, spots, ends, tolls, trip, traffic)) and found[2] < least:
-            ride = _ridden(member, found[0], nodes[found[1]], belief, target)
-            if ride.drive.motion.trace <= member.cost.bound(target):
-                best, least = ride._replace(delay=float(ride.knots[-1, TIME] - free.knots[-1, TIME])), found[2]
-        if least - free.knots[-1, TIME] <= bearable:
+def giving_way(
+    robot: MotionService, alone: TimedDrive, belief: Belief, target: Target, trip: Trip, others: list[Array]
+) -> TimedDrive | None:
+    """The drive in place of `alone` that touches none of the others' timed waypoints. None if none is found."""
+    traffic = traffic_of(others)
+    best = None
+    best_time = math.inf  # the arrival, with all fines
+    for width, bearable_delay in _WIDTHS:
+        local = _graph_round(robot, alone, target, width)
+        graph = _drivable(robot, local, belief.door)
+        # Off its path the robot is taken to be as sure as at the nearest waypoint.
+        nearest = np.argmin([np.hypot(*(local.points - point).T) for point in alone.waypoints[:, _POSITION]], axis=0)
+        discs = np.column_stack([local.points, alone.waypoints[nearest, SAFETY_RADIUS]])
+        fines = trip.pace * _fines(robot, graph, local, alone.drive.motion.covariances[nearest])
+        misses = np.hypot(*(local.points[local.ends] - alone.waypoints[-1, _POSITION]).T)
+        found = earliest_arrival(graph, fines, discs, local.ends, _MISSING * trip.pace * misses, trip, traffic)
+        if found:
+            corners, end, time = found
+            if time < best_time:
+                timed = _with_beliefs(robot, corners, local.roadmap_nodes[end], belief, target)
+                if robot.allows(timed.drive, target):
+                    best = timed
+                    best_time = time
+        if best_time - alone.arrival <= bearable_delay:
             break
     return best
 
 
-def _fines(member: Member, graph: Graph, points: Array, covariances: Array, last: int) -> Array:
-    """In metres, by edge: none along the way, which ends at node `last`, and elsewhere more near a wall."""
-    tails, heads, weights = graph.tails, graph.heads, member.cost.path_weights
-    is_aside = (np.maximum(tails, heads) > last) | (heads != tails + 1)
-    spots = points[tails] + np.linspace(0, 1, 4)[:, None, None] * (points[heads] - points[tails])
-    gaps = room_at(member.roadmap.around.field, spots.reshape(-1, 2)).reshape(4, -1) - member.world.robot.radius
-    # The turns of a detour make the robot less sure than it is on its way, so both axes' variances count.
-    variances = covariances[tails, 0, 0] + covariances[tails, 1, 1] + 1e-12
-    chances = np.exp(-(gaps**2) / (2 * variances)).mean(axis=0) / 2
-    stray = _STRAYING if member.cost.reads_belief else 0.01
-    return is_aside * graph.shapes[:, LENGTH] * (stray + weights.risk / weights.control * chances)
+def _at(waypoints: Array, times: Array) -> Array:
+    """Rows of x, y and safety radius at these times."""
+    columns = [np.interp(times, waypoints[:, TIME], waypoints[:, column]) for column in (X, Y, SAFETY_RADIUS)]
+    return np.column_stack(columns)
 
 
-def _surroundings(member: Member, free: Ride, target: Target, width: float) -> tuple[Array, Array, Array, list[int]]:
-    """Points from the way's on, pairs to link, the points at which it may end, and their nodes on the roadmap."""
-    roadmap, way = member.roadmap, free.knots[:, _POINT]
-    way = way[np.r_[True, np.hypot(*np.diff(way, axis=0).T) > 0]]
-    chain = np.column_stack([np.arange(len(way) - 1), np.arange(1, len(way))])
-    if not width:
-        return way, chain, np.array([len(way) - 1]), [free.drive.way.end]
-    is_near = np.min([np.hypot(*(roadmap.points - point).T) for point in way], axis=0) <= width
-    sites = roadmap.regions[target.name].nodes
-    is_near[sites] = True
-    numbers, links = len(way) + np.cumsum(is_near) - 1, roadmap.links[:, :2]
+def _graph_round(robot: MotionService, alone: TimedDrive, target: Target, width: float) -> _LocalGraph:
+    """The path itself, the roadmap within this width of it, and a lattice of points just beside it."""
+    path = alone.waypoints[:, _POSITION]
+    path = path[np.r_[True, np.hypot(*np.diff(path, axis=0).T) > 0]]
+    last = len(path) - 1
+    chain = np.column_stack([np.arange(last), np.arange(1, last + 1)])
+    if width == 0:
+        return _LocalGraph(path, chain, np.array([last]), [alone.drive.way.end])
+
+    roadmap = robot.roadmap
+    ends = possible_ends(robot, target)
+    is_near = np.min([np.hypot(*(roadmap.points - point).T) for point in path], axis=0) <= width
+    is_near[ends] = True
+    renumbered = last + np.cumsum(is_near)
+    links = roadmap.links[:, [TAIL, HEAD]]
+    near_links = renumbered[links[is_near[links].all(axis=1)]]
+
     offsets = np.indices((2 * _BESIDE + 1,) * 2).reshape(2, -1).T - _BESIDE
-    beside = np.unique((np.round(way / _LATTICE)[:, None] + offsets).reshape(-1, 2), axis=0) * _LATTICE
-    beside = beside[fits(member.world, roadmap.around.scene, beside, member.world.robot.reach)]
-    points = np.concatenate([way, roadmap.points[is_near], beside])
-    pairs = np.concatenate([chain, numbers[links[is_near[links].all(axis=1)]], nearest_pairs(points, _NEIGHBOURS)])
-    return points, pairs, np.r_[len(way) - 1, numbers[sites]], [free.drive.way.end, *sites.tolist()]
+    cells = np.unique((np.round(path / _LATTICE)[:, None] + offsets).reshape(-1, 2), axis=0)
+    beside = cells * _LATTICE
+    beside = beside[fits(robot.world, roadmap.around.scene, beside, robot.world.robot.reach)]
+
+    points = np.concatenate([path, roadmap.points[is_near], beside])
+    pairs = np.concatenate([chain, near_links, nearest_pairs(points, _NEIGHBOURS)])
+    return _LocalGraph(points, pairs, np.r_[last, renumbered[ends]], [alone.drive.way.end, *ends.tolist()])
 
 
-def _ridden(member: Member, corners: Array, node: int, belief: Belief, target: Target) -> Ride:
-    """In steps, with the belief along them. A wait is a step of no length."""
-    along = np.diff(corners, axis=0)
-    counts = step_counts(np.hypot(*along[:, _POINT].T), member.world.robot.step)
-    edges = np.repeat(np.arange(len(counts)), counts)
-    knots = np.concatenate([corners[edges] + along[edges] * (ranks(counts) / counts[edges])[:, None], corners[-1:]])
-    facings = [belief.heading]
-    for dx, dy in np.diff(knots[:, _POINT], axis=0).tolist():
-        facings.append(math.atan2(dy, dx) if dx or dy else facings[-1])
-    if not math.isnan(target.facing):
-        knots, facings = np.vstack([knots, knots[-1]]), [*facings, target.facing]
-    around, positions = member.roadmap.around, np.ascontiguousarray(knots[:, _POINT])
-    track = build_track(around, positions, CLEAR, np.array(facings[1:]))
+def _drivable(robot: MotionService, local: _LocalGraph, open_door: int) -> Graph:
+    """The links that no wall and no shut door blocks. The safe-interval search knows no doors, so none is marked."""
+    roadmap = roadmap_through(robot.roadmap, local.points, local.pairs)
+    if not robot.world.doors:
+        return roadmap.graph
+    links = roadmap.links[np.isin(roadmap.links[:, DOOR], (CLEAR, open_door))]
+    links[:, DOOR] = CLEAR
+    return build_graph(local.points, links, robot.world.robot.step)
+
+
+def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: Array) -> Array:
+    """In metres, by edge: nothing along the path, and elsewhere the more the nearer a wall is."""
+    tails = graph.tails
+    heads = graph.heads
+    is_off_the_path = (np.maximum(tails, heads) > local.ends[0]) | (heads != tails + 1)
+
+    shares = np.linspace(0, 1, 4)
+    spots = local.points[tails] + shares[:, None, None] * (local.points[heads] - local.points[tails])
+    room = room_at(robot.roadmap.around.field, spots.reshape(-1, 2)).reshape(len(shares), -1)
+    gaps = room - robot.world.robot.radius
+    # The turns of a detour make the robot less sure than it is on its path, so both axes' variances count.
+    variances = covariances[tails, 0, 0] + covariances[tails, 1, 1] + 1e-12
+    collision_chances = np.exp(-(gaps**2) / (2 * variances)).mean(axis=0) / 2
+
+    weights = robot.cost.path_weights
+    straying = _STRAYING if robot.cost.reads_belief else _STRAYING_WITHOUT_BELIEF
+    per_metre = straying + weights.risk / weights.control * collision_chances
+    return is_off_the_path * graph.shapes[:, LENGTH] * per_metre
+
+
+def _with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belief, target: Target) -> TimedDrive:
+    """The drive along these timed corners, in steps. A wait is a step of no length."""
+    changes = np.diff(corners, axis=0)
+    counts = step_counts(np.hypot(*changes[:, _POSITION].T), robot.world.robot.step)
+    stretches = np.repeat(np.arange(len(counts)), counts)
+    shares = ranks(counts) / counts[stretches]
+    waypoints = np.concatenate([corners[stretches] + changes[stretches] * shares[:, None], corners[-1:]])
+
+    headings = [belief.heading]
+    for dx, dy in np.diff(waypoints[:, _POSITION], axis=0).tolist():
+        is_waiting = dx == dy == 0
+        headings.append(headings[-1] if is_waiting else math.atan2(dy, dx))
+    if not math.isnan(target.facing):  # a last step turns on the spot
+        waypoints = np.vstack([waypoints, waypoints[-1]])
+        headings.append(target.facing)
+
+    around = robot.roadmap.around
+    positions = np.ascontiguousarray(waypoints[:, _POSITION])
+    track = build_track(around, positions, belief.door, np.array(headings[1:]))
     beliefs = follow(around.model, track, belief.heading, belief.covariance)
-    motion = Motion(target.name, float(track.shapes[:, LENGTH].sum()), math.dist(positions[-1], target.point), beliefs)
-    end = Belief(node, CLEAR, facings[-1], tuple(beliefs.triangles[-1].tolist()))
-    return Ride(Drive(Way((), node), motion, end), knots)
+    miss = math.dist(positions[-1], target.point) if target.door == CLEAR else 0.0
+    motion = Motion(target.name, float(track.shapes[:, LENGTH].sum()), miss, beliefs)
+    end = Belief(node, target.door, headings[-1], tuple(beliefs.triangles[-1].tolist()))
+    return TimedDrive(Drive(Way((), node), motion, end), waypoints)

@@ -1,187 +1,224 @@
-"""The outline: share the work out on a table of drives, give them their paths and times, mend the table, repeat."""
+"""Plans drives on a clock, for several robots or for one, by decoupling the task from the paths.
+
+Each round has three steps:
+
+1. Order the task on a table of drives, with no robot in another's way (proposals.py).
+2. Search each robot's paths for that order, through its motion service (order.py, routes.py).
+3. Time the drives so that the robots keep apart (prioritized_planning.py).
+
+The table then learns what the drives really came to (tables.py). The first round uses a true relaxation, so its lower
+bound and its "no plan" hold for every plan. The rest is a heuristic: a plan is optimal only if it meets that bound.
+"""
 
 import math
-from collections.abc import Iterator
-
-import msgspec
-import numpy as np
+from dataclasses import replace
 
 from mptp.base.clock import FOR_ORDERS, Budget
-from mptp.base.errors import CutShortError, LimitError, MptpError, NoPlanError, unknown
-from mptp.base.records import PlanRecord
-from mptp.execution.fleet import tracker_for
-from mptp.output.reasons import in_words
-from mptp.pddl.task import Action, Bridge
+from mptp.base.errors import CutShortError, LimitError, NoPlanError
+from mptp.base.reasons import Reason
+from mptp.motion.costs import CostModel
+from mptp.motion.navigator import Drive
+from mptp.output.reasons import limit_error
+from mptp.pddl import logic
+from mptp.pddl.task import Call
 from mptp.pddl.timed_task import TimedTask, ground_timed
+from mptp.planner.diagnosis.no_plan import Evidence, Hindrance, is_ruled_out, no_plan
+from mptp.planner.durative_drives import durative_bridge, with_durative_drives
 from mptp.planner.job import Job
-from mptp.planner.position import LENGTH, STANDSTILL
-from mptp.planner.risk import estimate_risk
-from mptp.planner.surprises import check_senses
-from mptp.planner.timing import no_schedule, refusing_the_rest, scheduled_record
-from mptp.planner.under_way import with_drives_in_time
-from mptp.search.temporal.dispatch import Dispatch
-from mptp.search.temporal.drive_table import DriveTable, Moves
-from mptp.search.temporal.happenings import Happenings, PartialPlan
-from mptp.search.temporal.temporal_search import TemporalSearch
-from mptp.search.temporal.visit_bound import least_cost
-from mptp.systems.navigation.fleet.diagnosis import no_way_past
-from mptp.systems.navigation.fleet.members import Member, legs_of
-from mptp.systems.navigation.fleet.timetable import Clash, Timetable, Timetabled
-from mptp.systems.navigation.routing import cost_for
-from mptp.systems.navigation.start import check_start, placed_at_start
+from mptp.planner.overlaps import refusing_nonlinear
+from mptp.planner.solution import Solution, meets_bound
+from mptp.search.result import SearchResult
+from mptp.search.temporal.happenings import PartialPlan
+from mptp.systems.navigation.fleet.dodging import dodges, has_idle_dodge
+from mptp.systems.navigation.fleet.order import Order
+from mptp.systems.navigation.fleet.passing import Impasse, impasse_of
+from mptp.systems.navigation.fleet.prioritized_planning import MARGINS, Conflict, best_timetable
+from mptp.systems.navigation.fleet.proposals import Proposals
+from mptp.systems.navigation.fleet.routes import Router
+from mptp.systems.navigation.fleet.tables import Tables
+from mptp.systems.navigation.fleet.timetable import Timetable
+from mptp.systems.navigation.motion_service import MotionService
+from mptp.systems.navigation.obstacles import hindrances
+from mptp.systems.navigation.requests import Request, requests_of
 
-_ROUNDS, _SHARES = 6, 3  # tables that are tried, and shares of the errands on each
-_PATIENCE = 4_000_000  # events that the full search may try on a plan in hand, times the task's actions
-_DODGES, _DODGERS = 4, 3  # places that a robot which stays in the way is offered, and robots that are asked
+_ROUNDS = 6  # not counting those that only show a leg to be impossible
+_MOST_DODGES = 3  # extra drives in one plan, each for a robot that would stay in the way
+_WARY_MARGIN = 3.0  # standard deviations, tried first when a plan was too risky
 
 
-def plan(job: Job, budget: Budget) -> PlanRecord:
-    assert job.world is not None
-    world, cost, job = job.world, cost_for(job), with_drives_in_time(job)
-    if job.cost_function is None:
-        job.settings = msgspec.structs.replace(job.settings, cost=cost.name)
-    check_senses(world)
-    for name in world.robots or [""]:
-        check_start(job, name)
-    with refusing_the_rest(job):
-        with job.timing("search", "Grounding the task"):
-            bridge = Bridge((job.names.motion,), (job.names.cost, job.names.trace, LENGTH, STANDSTILL))
-            timed = ground_timed(job.domain, job.problem, bridge)
-        members = [Member(job, name, placed_at_start(job, name), cost, budget) for name in world.robots or [""]]
+def plan_fleet(job: Job, cost: CostModel, prices: CostModel, budget: Budget) -> SearchResult[Solution]:
+    """The best plan whose paths `cost` chooses, stated at `prices`."""
+    with refusing_nonlinear(job):
+        timed, requests = _ground(job)
+        robots = [MotionService(job, name, requests, cost, budget, prices) for name in job.robots]
         with job.timing("search", "Sharing out the work"), budget.catching_interrupts():
-            rounds = _Rounds(job, timed, members, budget)
-            best, doubt = rounds.run()
-    record = scheduled_record(job, rounds.happenings, best.actions, rounds.lower_bound, doubt, rounds.expansions)
-    record.cost_function = cost.name
-    record.risk = estimate_risk(job, tracker_for(world if world.is_fleet else members[0].world, best.actions))
-    record.statistics.seconds.risk, record.statistics.samples = job.seconds.risk, len(members[0].roadmap.points)
-    return record
+            return _Rounds(job, timed, requests, robots, budget).run()
+
+
+def _ground(job: Job) -> tuple[TimedTask, list[Request]]:
+    """The task of starts and ends, in which a call names its robot, if there are several, and then its destination."""
+    durative = with_durative_drives(job)
+    with job.timing("search", "Grounding the task"):
+        timed = ground_timed(durative.domain, durative.problem, durative_bridge(job))
+    drives = [each for each in timed.duratives if each.start in timed.calls]
+    conditions = {each.start: [each.start.condition, each.invariant, each.end.condition] for each in drives}
+    requests = requests_of(job, [(start, timed.calls[start], conditions[start]) for start in conditions])
+    calls = {}
+    for action, destination, _ in requests:
+        call = timed.calls[action]
+        robot = call.args[:1] if len(job.robots) > 1 else ()
+        calls[action] = Call(call.fluent, (*robot, str(destination)))
+    return replace(timed, calls=calls), requests
 
 
 class _Rounds:
-    def __init__(self, job: Job, timed: TimedTask, members: list[Member], budget: Budget) -> None:
-        assert job.world is not None
-        self._job, self._world, self._members, self._budget = job, job.world, members, budget
-        for action, call in timed.calls.items():
-            if (name := call.args[-1]) not in job.world.regions:
-                cause = f"{job.world.path} has no region for it: {unknown('region', name, job.world.regions)}"
-                raise job.problem.declarations.get(name, action.schema.node).error(
-                    f"{action} drives to {name!r}, but {cause}"
-                )
-        self._floors, self._guesses = legs_of(job, members, sorted({call.args[-1] for call in timed.calls.values()}))
-        self.happenings = Happenings(timed, job.separation, bool(job.settings.sequential), self._floors)
-        self._travel, self._random = Moves(timed, self._floors), np.random.default_rng(job.settings.seed)
-        can_fall = (
-            any(each.cost.span(lambda _: (0.0, math.inf))[0] < 0 for each in timed.task.actions) or timed.flow_weights
-        )
-        self.lower_bound = -math.inf if can_fall else least_cost(self.happenings, self._travel)
-        self.expansions, self._slack = 0, 0.0
-        self._best: Timetabled | None = None
-        self._failure: MptpError | None = None
-        self._tried: set[tuple[Action, ...]] = set()
+    """The loop over orders, with the best timetable so far and with what has gone wrong."""
 
-    def run(self) -> tuple[Timetabled, str]:
-        """The best plan, and why it is not proved optimal."""
-        doubt = "Paths, waits and the share of the work are chosen one after another"
+    def __init__(
+        self, job: Job, timed: TimedTask, requests: list[Request], robots: list[MotionService], budget: Budget
+    ) -> None:
+        self._job = job
+        self._timed = timed
+        self._requests = requests
+        self._robots = robots
+        self._budget = budget
+        _, priced = logic.reads(*(action.cost for action in timed.task.actions))
+        metric_reads_cost = any(variable.name == job.names.cost for variable in priced)
+        self._routers = [Router(robot, metric_reads_cost) for robot in robots]
+        self._margins = MARGINS if robots[0].cost is robots[0].prices else (_WARY_MARGIN, *MARGINS)
+        self._tables = Tables(robots)
+        self._surveyed = set[int]()
+        self._check_is_hopeful()
+        self._proposals = Proposals(job, timed, self._tables, budget)
+        self._best: Timetable | None = None
+        self._impasse: Impasse | None = None
+        self._failed_drive = ""
+        self._has_new_impossible_leg = False
+
+    def run(self) -> SearchResult[Solution]:
+        """The best plan. Raises NoPlanError or LimitError if there is none."""
+        reason = Reason.DECOUPLED_DRIVES
         try:
-            for number in range(_ROUNDS):
-                plan = self._ordered(self._guesses if number else self._floors)
-                if plan is None or self._is_proved or (self._best and self._budget.share_spent > FOR_ORDERS):
-                    break
-                self._carry_out(plan, _DODGERS)
-                if self._is_proved or isinstance(self._failure, NoPlanError):
-                    break
-        except CutShortError as error:
-            if not self._best:
-                raise self._failure or error from None
-            doubt = in_words(error.reason, self._job.settings)
-        if not self._best:
-            raise self._failure or LimitError(
-                "No plan was found that keeps every deadline, bound and condition on the paths that the cost "
-                f"{self._members[0].cost.name} chooses. The shortest paths might; try --cost petlon."
-            )
-        return self._best, "" if self._is_proved else doubt
+            self._try_orders()
+        except CutShortError as stop:
+            if self._best is None and self._impasse is None:
+                raise
+            reason = stop.reason
+        if self._best is None:
+            raise self._nothing_found()
+        best = self._best.trimmed()
+        solution = Solution(
+            best.actions,
+            self._timed.task.initial_metric,
+            self._proposals.expansions,
+            samples=len(self._robots[0].roadmap.points),
+            cost_function=self._robots[0].prices.name,
+            is_exclusive=self._proposals.happenings.exclusive,
+        )
+        lower_bound = self._proposals.lower_bound
+        if meets_bound(best.cost - best.happenings.slack(best.plan), lower_bound):
+            return SearchResult(solution, lower_bound)
+        return SearchResult(solution, lower_bound, (reason,))
 
-    @property
-    def _is_proved(self) -> bool:
-        return self._best is not None and self._best.cost <= self.lower_bound + self._slack
-
-    def _ordered(self, legs: DriveTable) -> PartialPlan | None:
-        """The best plan that is found on this table, unless it has been tried or promises nothing."""
-        is_first, timed = legs is self._floors, self.happenings.timed
-        happenings = self.happenings if is_first else self.happenings.asking(legs)
-        if is_first and self.lower_bound == math.inf:
+    def _try_orders(self) -> None:
+        plan = self._proposals.first()
+        if plan is None:
             raise self._no_plan()
-        dispatch = Dispatch(happenings, self._travel if is_first else Moves(timed, legs), self._budget)
-        plans = list(filter(None, (dispatch.plan(self._random) for _ in range(_SHARES))))
-        best = min(plans, key=happenings.cost, default=None)
-        is_settled = best and happenings.cost(best) <= self.lower_bound + happenings.slack(best)
-        if not is_settled and (is_first or not (best or self._best or self._failure)):
-            best = self._searched(happenings, best, is_first)
-        fresh = [each for each in (best, *plans) if each and _key(each) not in self._tried]
-        limit = self._best.cost - self._slack if self._best else math.inf
-        return next((each for each in fresh if happenings.cost(each) < limit), None)
+        # The relaxation knows neither shut doors nor the user's prices, so with those it is a poor guide.
+        is_thorough = bool(self._robots[0].world.doors or self._robots[0].prices.function)
+        rounds = 0
+        while plan is not None:
+            self._has_new_impossible_leg = False
+            self._carry_out(plan)
+            if not self._has_new_impossible_leg:
+                rounds += 1
+            is_late = self._best is not None and self._budget.share_spent > FOR_ORDERS
+            if rounds == _ROUNDS or is_late or self._to_beat() <= self._proposals.lower_bound:
+                return
+            is_urgent = self._best is None and self._impasse is None
+            plan = self._proposals.next(self._to_beat(), is_urgent, is_thorough)
+            is_thorough = False
 
-    def _searched(self, happenings: Happenings, plan: PartialPlan | None, is_relaxed: bool) -> PartialPlan | None:
-        patience = _PATIENCE // len(happenings.timed.task.actions or [0]) * self._budget.seconds / 60
-        if plan and patience < len(happenings.timed.task.actions):
-            return plan
-        search = TemporalSearch(happenings, self._budget)
-        if plan:
-            search.offer(plan)
-        result = search.run(patience)
-        if result.plan is None and result.reasons:
-            raise CutShortError(result.reasons[0])
-        self.expansions += search.expansions
-        if is_relaxed and search.best is None:
-            raise self._no_plan()
-        self.lower_bound = max(self.lower_bound, search.lower_bound) if is_relaxed else self.lower_bound
-        return search.best
+    def _to_beat(self) -> float:
+        """The cost below which a plan would be better by more than its separations."""
+        if self._best is None:
+            return math.inf
+        return self._best.cost - self._best.happenings.slack(self._best.plan)
+
+    def _carry_out(self, plan: PartialPlan, dodged: tuple[Conflict, ...] = ()) -> bool:
+        """Give an order its paths and times, and say whether that worked. Its last drives dodge these conflicts."""
+        happenings = self._proposals.happenings
+        order = Order(plan, happenings, self._tables.relaxed, self._routers)
+        paths = order.routes_alone()
+        self._learn(order, paths)
+        if len(paths) < len(order.legs):
+            return False
+        shorter = order.without_idle_drive(paths)
+        if shorter is not None and not dodged and self._carry_out(shorter):
+            return True
+        if not order.make_haste():
+            return False
+        outcome = best_timetable(order, self._margins, self._budget)
+        if isinstance(outcome, Conflict):
+            self._note_impasse(order, outcome)
+            has_recurred = any((outcome.drive, outcome.other) == (each.drive, each.other) for each in dodged)
+            if has_recurred or len(dodged) == _MOST_DODGES:
+                return False
+            longer_plans = dodges(order, outcome, happenings, self._proposals.moves)
+            return any(self._carry_out(longer, (*dodged, outcome)) for longer in longer_plans)
+        if outcome is None or has_idle_dodge(outcome, len(dodged)):
+            return False
+        if self._best is None or outcome.cost < self._best.cost:
+            self._best = outcome
+        return True
+
+    def _learn(self, order: Order, paths: dict[int, Drive]) -> None:
+        """Enter each robot's drives in the table, up to the first that has no path."""
+        for drives in order.drives_of:
+            for drive in drives:
+                if drive not in paths:
+                    self._give_up(order, drive)
+                    break
+                self._tables.learn(order.legs[drive], paths[drive])
+
+    def _give_up(self, order: Order, drive: int) -> None:
+        """A drive has no path within its bound. Find out whether any walk at all could have one."""
+        leg = order.legs[drive]
+        robot = order.robot_of(drive)
+        self._has_new_impossible_leg |= self._tables.give_up(leg)
+        self._failed_drive = f"that of {robot.name or 'the robot'} to {order.targets[drive].name}"
+        if leg.robot not in self._surveyed:
+            self._surveyed.add(leg.robot)
+            robot.survey()
+            for target in robot.out_of_reach:
+                self._tables.rule_out(leg.robot, robot.places[target])
+            self._check_is_hopeful()
+
+    def _note_impasse(self, order: Order, conflict: Conflict) -> None:
+        if self._impasse is not None or self._best is not None:
+            return
+        self._impasse = impasse_of(order, conflict, self._proposals.moves)
+        if self._impasse.is_proved:
+            raise no_plan(self._job, self._timed.task, Evidence(cause=self._impasse.cause))
+
+    def _hindrances(self) -> list[Hindrance]:
+        spot = self._tables.relaxed.spot
+        return hindrances((self._robots[spot(self._timed.calls[each.action])[0]], each) for each in self._requests)
+
+    def _check_is_hopeful(self) -> None:
+        """Raise NoPlanError if the task itself, a wall or a bound leaves no plan."""
+        found = self._hindrances()
+        if is_ruled_out(self._timed.task, found):
+            raise no_plan(self._job, self._timed.task, Evidence(found, tried_overlaps=True))
 
     def _no_plan(self) -> NoPlanError:
-        lengths, regions = self._floors.answers[LENGTH][:, 0], self._floors.places
-        cut_off = [
-            f"{member.name or 'the robot'} cannot reach {', '.join(names[:5])}"
-            for member, own in zip(self._members, lengths, strict=True)
-            if (names := [regions[place] for place in np.flatnonzero(own == math.inf)[1:]])
-        ]
-        if cut_off and not self.happenings.was_late:
-            return NoPlanError(f"No plan: {'; '.join(cut_off)}. Every way there is blocked or too narrow.")
-        return no_schedule(self._job, self.happenings, None)
+        evidence = Evidence(tried_overlaps=True, was_late=self._proposals.happenings.was_late)
+        return no_plan(self._job, self._timed.task, evidence)
 
-    def _carry_out(self, plan: PartialPlan, dodgers: int) -> bool:
-        self._tried.add(_key(plan))
-        timetable = Timetable(self._world, self._members, self.happenings, self._floors, plan)
-        self._learn(timetable)
-        result = timetable.best(self._budget)
-        if isinstance(result, Timetabled) and (not self._best or result.cost < self._best.cost):
-            self._best, self._slack = result, self.happenings.slack(plan)
-        if isinstance(result, Clash):
-            place = timetable.spots[result.drive][1]
-            self._failure = self._failure or no_way_past(self._world, self._members, self._travel, result, place)
-            if dodgers and not isinstance(self._failure, NoPlanError):
-                return any(self._carry_out(each, dodgers - 1) for each in self._dodges(plan, result))
-        return isinstance(result, Timetabled)
-
-    def _learn(self, timetable: Timetable) -> None:
-        for who, own in enumerate(timetable.own):
-            places = [0, *(timetable.spots[n][1] for n in own)]
-            for n, origin, place in zip(own, places, places[1:], strict=False):
-                if n not in timetable.alone:
-                    self._guesses.answers[LENGTH][who, origin, place] = math.inf
-                    break
-                for name, value in self._members[who].answers(timetable.alone[n]).items():
-                    self._guesses.answers[name][who, origin, place] = value
-
-    def _dodges(self, plan: PartialPlan, clash: Clash) -> Iterator[PartialPlan]:
-        """The plan with one more drive for a robot that would stay in the way, the shortest first."""
-        happenings = self.happenings.asking(self._floors)
-        for who in (clash.other, clash.who):
-            moves = (move.start for move, spot in self._travel.moves.items() if spot[0] == who)
-            longer = filter(None, (happenings.whole(plan, start) for start in moves))
-            valid = [each for each in longer if happenings.cost(each) < math.inf]
-            yield from sorted(valid, key=lambda each: each.events[-1].least)[: _DODGES // 2]
-
-
-def _key(plan: PartialPlan) -> tuple[Action, ...]:
-    return tuple(event.action for event in plan.events)
+    def _nothing_found(self) -> LimitError:
+        if self._impasse:
+            return LimitError(f"No plan was found: {self._impasse.cause}")
+        error = limit_error(CutShortError(Reason.NO_ROUTE_FOUND), self._job.settings)
+        if self._failed_drive:
+            return LimitError(f"{error} The last drive that had no path was {self._failed_drive}.")
+        return error

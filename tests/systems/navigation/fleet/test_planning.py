@@ -227,7 +227,7 @@ def test_exports_and_pictures_tell_the_robots_apart(swapped, tmp_path):
         ({"robots": {"a": {"start": [1, 3, 0]}, "b": {"start": [8, 1, 0]}}}, {}, r"yaml:\d+:\d+: .*lies in a wall"),
         ({"robots": {f"r{n}": {"start": [n, 3, 0]} for n in range(13)}}, {}, "limit of 12"),
         ({"manipulation": {"cubes": {}, "baskets": {}}}, {}, "several robots cannot have manipulation"),
-        ({}, {"max_risk": 0.1}, "with max_risk"),
+        ({}, {"strategy": "tour"}, "does not support the strategy tour"),
     ],
 )
 def test_what_cannot_be_is_refused_by_name(changes, options, message, tmp_path):

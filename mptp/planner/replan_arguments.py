@@ -1,0 +1,94 @@
+"""Checks the poses, covariances and obstacles that a caller gives to `Planner.replan`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mptp.base import limits
+from mptp.base.errors import InputError, unknown
+from mptp.world.schema import Polygon
+
+_LARGEST_VARIANCE = 1e6
+_ROUNDING = 1e-6  # as a share of a matrix's largest entry
+
+
+def by_robot(argument: str, given: Any, robots: list[str]) -> dict[str, Any]:
+    """The argument as a dict by robot. With one robot it may be given bare."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        if len(robots) > 1:
+            raise InputError(f"{argument}: with several robots, give a dict by name: {', '.join(robots)}")
+        return {robots[0]: given}
+    if robots == [""]:
+        raise InputError(f"{argument}: the world does not name its robot, so give the {argument} itself and no dict")
+    for name in given:
+        if str(name).lower() not in robots:
+            raise InputError(f"{argument}: {unknown('robot', str(name), robots)}")
+    return {name.lower(): value for name, value in given.items() if value is not None}
+
+
+def checked_pose(given: Any) -> tuple[float, float, float]:
+    """The pose as x, y and heading."""
+    pose = _numbers(given)
+    if pose.shape != (3,):
+        raise InputError(f"pose: expected the three numbers x, y and heading, found {given!r:.80}")
+    x, y, heading = pose.tolist()
+    return x, y, heading
+
+
+def checked_covariance(given: Any) -> Any:
+    """The covariance as three rows, made exactly symmetric and positive semidefinite if only rounding was amiss."""
+    matrix = _numbers(given)
+    if matrix.shape != (3, 3) or abs(matrix).max() > _LARGEST_VARIANCE:
+        raise InputError(
+            f"covariance: expected 3 × 3 numbers of at most {_LARGEST_VARIANCE:g}, over x, y and heading, "
+            f"found {given!r:.80}"
+        )
+    tolerance = _ROUNDING * abs(matrix).max()
+    if abs(matrix - matrix.T).max() > tolerance:
+        raise InputError("covariance: the matrix is not symmetric")
+    matrix = (matrix + matrix.T) / 2
+    variances, axes = np.linalg.eigh(matrix)
+    if variances[0] < -tolerance:
+        raise InputError(f"covariance: the matrix gives some direction the negative variance {variances[0]:.3g}")
+    if variances[0] < 0:
+        matrix = (axes * variances.clip(0)) @ axes.T
+    return tuple(map(tuple, matrix.tolist()))
+
+
+def checked_polygons(given: Any) -> list[Polygon]:
+    """The obstacles, each given as a list of corners or as one of shapely's polygons."""
+    if given is None:
+        return []
+    if not hasattr(given, "__len__"):
+        raise InputError(f"blocked: expected a list of polygons, found {given!r:.80}")
+    polygons = list[Polygon]()
+    count = 0
+    for index, each in enumerate(given):
+        if isinstance(each, shapely.Polygon):
+            corners = _numbers(each.exterior.coords[:-1])
+        else:
+            corners = _numbers(each)
+        if corners.shape[1:] != (2,) or len(corners) < 3:
+            raise InputError(f"blocked[{index}]: expected a list of three or more corners [x, y], found {each!r:.80}")
+        count += len(corners)
+        if count > limits.BLOCKED_CORNERS:
+            raise InputError(f"blocked: the polygons have more corners than the limit of {limits.BLOCKED_CORNERS:,}")
+        if not shapely.Polygon(corners).is_valid:
+            raise InputError(f"blocked[{index}]: this polygon crosses itself or has no area; list its corners in order")
+        polygons.append([(x, y) for x, y in corners.tolist()])
+    return polygons
+
+
+def _numbers(given: Any) -> np.ndarray:
+    """The array of these numbers. It is empty if they are no numbers, or not all finite."""
+    try:
+        array = np.array(given, float)
+    except (TypeError, ValueError, OverflowError):
+        return np.empty(0)
+    if (abs(array) <= limits.COORDINATE).all():
+        return array
+    return np.empty(0)

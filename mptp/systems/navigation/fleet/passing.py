@@ -1,0 +1,95 @@
+"""Two robots that found no way past each other: where that is, and whether there can be none.
+
+The proof takes the two alone, with no margin, and lets them move by turns along their roadmaps' links. It holds if no
+joint state that the goal needs is connected to their start.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from mptp.base.compiled import Array
+from mptp.motion.graph import HEAD, TAIL
+from mptp.motion.neighbours import components
+from mptp.planner.diagnosis.reachability import may_reach_goal
+from mptp.search.temporal.drive_table import Moves
+from mptp.systems.navigation.fleet.order import Order
+from mptp.systems.navigation.fleet.prioritized_planning import Conflict
+from mptp.systems.navigation.fleet.tables import possible_ends
+from mptp.systems.navigation.motion_service import MotionService
+
+_MOST_PAIRS = 6_000_000  # of one robot's link and the other's node
+_REMEDY = "Make room for one to step aside, or give each a place of its own."
+
+
+class Impasse(NamedTuple):
+    """A conflict that no timetable resolved, in words."""
+
+    cause: str
+    is_proved: bool
+
+
+def impasse_of(order: Order, conflict: Conflict, moves: Moves) -> Impasse:
+    """Name the two robots and the place."""
+    one = order.robots[conflict.robot]
+    other = order.robots[conflict.other]
+    x, y = conflict.spot
+    regions = one.world.regions
+    nearest = min(regions, key=lambda name: regions[name].shape.distance(shapely.Point(x, y)))
+    where = f"near ({x:.1f}, {y:.1f}), by {nearest}, on the way of {one.name} to {order.targets[conflict.drive].name}"
+    if _is_hopeless(order, conflict, moves):
+        return Impasse(f"{one.name} and {other.name} can never pass each other {where}. {_REMEDY}", True)
+    cause = f"{one.name} and {other.name} could not pass each other {where}"
+    return Impasse(f"{cause}, with room for their radii and their uncertainty. {_REMEDY}", False)
+
+
+def _is_hopeless(order: Order, conflict: Conflict, moves: Moves) -> bool:
+    one = order.robots[conflict.robot]
+    other = order.robots[conflict.other]
+    reached = _joint_states_reached(one, other)
+    if reached is None:
+        return False
+    task = moves.timed.task
+    last_places = dict(moves.needed_by(task.goal.true))
+    own_ends = _nodes_of(one, last_places.get(conflict.robot))
+    others_ends = _nodes_of(other, last_places.get(conflict.other))
+    if not reached[np.ix_(own_ends, others_ends)].any():
+        return True
+    place = order.legs[conflict.drive].place
+    arrivals = {move.start for move, spot in moves.moves.items() if spot == (conflict.robot, place)}
+    return not reached[_nodes_of(one, place)].any() and not may_reach_goal(task, without=arrivals)
+
+
+def _nodes_of(robot: MotionService, place: int | None) -> Array:
+    """Those at which the robot is at this place; all if no place is given."""
+    if not place:
+        return np.arange(len(robot.roadmap.points))
+    return possible_ends(robot, list(robot.places)[place - 1])
+
+
+def _joint_states_reached(one: MotionService, other: MotionService) -> Array | None:
+    """[one's node, the other's node]: whether they can get there from their starts. None if that is too much work."""
+    rows = len(one.roadmap.points)
+    columns = len(other.roadmap.points)
+    if len(one.roadmap.links) * columns + len(other.roadmap.links) * rows > _MOST_PAIRS:
+        return None
+    # A joint state's number is its row times the number of columns, plus its column.
+    links, standing = _moves_past(one, other)
+    own_moves = links * columns + standing
+    links, standing = _moves_past(other, one)
+    others_moves = standing * columns + links
+    parts = components(rows * columns, np.concatenate([own_moves, others_moves])).reshape(rows, columns)
+    return parts == parts[one.start.node, other.start.node]
+
+
+def _moves_past(mover: MotionService, stander: MotionService) -> tuple[Array, Array]:
+    """Each of the mover's links, as its two nodes, once for each node at which the other leaves it clear."""
+    links = mover.roadmap.links[:, [TAIL, HEAD]]
+    lines = shapely.linestrings(mover.roadmap.points[links])
+    points = shapely.points(stander.roadmap.points)
+    distance = mover.world.robot.radius + stander.world.robot.radius
+    is_clear = np.ones((len(lines), len(points)), bool)
+    is_clear[tuple(shapely.STRtree(points).query(lines, "dwithin", distance))] = False
+    link, node = np.nonzero(is_clear)
+    return links[link], node[:, None]

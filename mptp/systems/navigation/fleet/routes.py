@@ -1,0 +1,139 @@
+"""One robot's drives to some targets in turn, as if it were alone.
+
+They come from the same label search and the same smoothing as a sequential plan's. A robot in *haste* puts less weight
+on all but length, which is how it meets a deadline or saves its battery.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mptp.base.errors import CutShortError
+from mptp.base.reasons import Reason
+from mptp.base.settings import Weights
+from mptp.motion.costs import CostModel
+from mptp.motion.label_search import Effort
+from mptp.motion.navigator import Drive, Navigator, Way
+from mptp.motion.pathfinder import Pathfinder
+from mptp.motion.targets import Belief, Target
+from mptp.systems.navigation.motion_service import MotionService
+from mptp.systems.navigation.smoothing import pull_taut
+
+CARE = (1.0, 0.1, 0.0)  # by level of haste: the share of its weight that each term but length keeps
+_SPAN = 3  # motions that are searched at once
+_FINE_LABELS = 1_000_000  # about a second's worth
+
+
+class Router:
+    """Finds and remembers one robot's routes."""
+
+    def __init__(self, robot: MotionService, metric_reads_cost: bool) -> None:
+        self.robot = robot
+        self._metric_reads_cost = metric_reads_cost
+        self._finders = [robot.navigator.finder]
+        self._finders += [Pathfinder(robot.roadmap, _with_less_care(robot.cost, care)) for care in CARE[1:]]
+        self._known: dict[tuple[Belief, tuple[Target, ...], int], list[Drive]] = {}
+
+    def drives(self, start: Belief, targets: Sequence[Target], haste: int) -> list[Drive]:
+        """A drive to each target in turn. The list ends before the first target for which none is found."""
+        key = (start, tuple(targets), haste)
+        if key not in self._known:
+            self._known[key] = self._search(start, targets, haste)
+        return self._known[key]
+
+    def _search(self, start: Belief, targets: Sequence[Target], haste: int) -> list[Drive]:
+        if not targets:
+            return []
+        robot = self.robot
+        navigator = Navigator(self._finders[haste], robot.budget, start=start)
+        route = _Route(robot, navigator, targets)
+        # Under a makespan the order counts, and not the last percent of a path's cost, so this pass is a rough one.
+        slack = robot.tolerance / 2
+        ways = navigator.along(targets, _SPAN, 1 - slack, Effort(robot.budget))
+        route.offer(ways)
+        if ways is None or (self._metric_reads_cost and not haste and route.drives):
+            slack = self._refine(route, navigator, slack)
+        if not route.drives:
+            ways = self._leg_by_leg(start, targets)
+            if len(ways) < len(targets):
+                return self.drives(start, targets[: len(ways)], haste)
+            route.offer(ways)
+        if robot.takes_shortcuts and route.drives:
+            pull_taut(route, navigator, slack, bool(robot.prices.function), robot.budget)
+        return route.drives
+
+    def _refine(self, route: "_Route", navigator: Navigator, slack: float) -> float:
+        """Search again as finely as the belief tolerance asks, if that is much finer. Returns the slack now used."""
+        needed = self.robot.needed_slack(route.belief_share)
+        if needed > slack / 2 or not navigator.cost.reads_belief:
+            return slack
+        try:
+            route.offer(navigator.along(route.targets, _SPAN, 1 - needed, Effort(self.robot.budget, _FINE_LABELS)))
+        except CutShortError as stop:
+            if stop.reason is not Reason.LABEL_LIMIT:
+                raise
+            return slack
+        return needed
+
+    def _leg_by_leg(self, belief: Belief, targets: Sequence[Target]) -> list[Way]:
+        """The ways that a sequential search would be offered, for as many of the targets as have one."""
+        ways = []
+        for target in targets:
+            drives = self.robot.options(belief, target)
+            if not drives:
+                break
+            ways.append(drives[0].way)
+            belief = drives[0].end
+        return ways
+
+
+class _Route:
+    """The best drives so far. It is `Improvable`, and has no drives until it has taken an offer."""
+
+    def __init__(self, robot: MotionService, navigator: Navigator, targets: Sequence[Target]) -> None:
+        self._robot = robot
+        self._navigator = navigator
+        self.targets = targets
+        self.drives: list[Drive] = []
+        self.price = math.inf
+
+    @property
+    def ways(self) -> list[Way]:
+        return [drive.way for drive in self.drives]
+
+    @property
+    def belief_share(self) -> float:
+        """The share of the price that length does not explain; 1 with no drives."""
+        if not 0 < self.price < math.inf:
+            return 1.0
+        return 1 - self._navigator.cost.weights.control * _length(self.drives) / self.price
+
+    def offer(self, ways: Sequence[Way] | None) -> bool:
+        if ways is None:
+            return False
+        drives = []
+        belief = self._navigator.start
+        for way, target in zip(ways, self.targets, strict=True):
+            drive = self._navigator.drive(belief, way, target)
+            if not self._robot.allows(drive, target):
+                return False
+            drives.append(drive)
+            belief = drive.end
+        price = sum(self._navigator.cost.price(drive.motion) for drive in drives)
+        if (price, _length(drives)) >= (self.price, _length(self.drives)):
+            return False
+        self.drives = drives
+        self.price = price
+        return True
+
+
+def _length(drives: Sequence[Drive]) -> float:
+    return sum(drive.motion.control for drive in drives)
+
+
+def _with_less_care(cost: CostModel, care: float) -> CostModel:
+    """The cost that pays for length, and for this share of the other terms. It enforces the same bounds."""
+    weights = cost.weights
+    metre = weights.control or 1.0
+    scaled = Weights(metre, care * weights.goal, care * weights.uncertainty, care * weights.risk)
+    return replace(cost, weights=scaled, flat=0.0, straight=0.0, function=None)

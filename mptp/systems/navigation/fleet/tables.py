@@ -1,0 +1,170 @@
+"""Two tables of what each robot's drives come to, on which the task is ordered before any path is searched.
+
+The *relaxed* table is a true relaxation: no drive is shorter or cheaper than its entry, on the roadmap or off it. So
+the lower bound and every "no plan" come from it. The *estimated* table holds fair guesses, and learns real drives.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mptp.base.compiled import Array
+from mptp.motion.navigator import Drive
+from mptp.motion.roadmap import Roadmap
+from mptp.motion.targets import Target
+from mptp.motion.visibility import least_lengths
+from mptp.pddl.composition import SHORTEST_DURATION
+from mptp.planner.drive_calls import LENGTH, STANDSTILL
+from mptp.search.temporal.drive_table import DriveTable
+from mptp.systems.navigation.motion_service import MotionService
+from mptp.world.scene import CLEAR
+
+_MOST_STRETCH = 1.15  # by which a roadmap's path exceeds a taut one; where it is longer still, a shut door is the cause
+
+Nodes = tuple[int, ...]
+# The search for a `max_risk` plans many times on one roadmap.
+_known_lengths: WeakKeyDictionary[Roadmap, dict[tuple[Nodes, ...], Array]] = WeakKeyDictionary()
+
+
+class Leg(NamedTuple):
+    """An entry of a table: a robot's number, and the places from and to which it drives."""
+
+    robot: int
+    origin: int
+    place: int
+
+
+class _Distances(NamedTuple):
+    """In metres, [from place, to place]."""
+
+    lengths: Array
+    lines: Array
+    """Straight, through any wall."""
+
+
+class Tables:
+    """The relaxed and the estimated table of some robots, whose services all have the same destinations."""
+
+    def __init__(self, robots: Sequence[MotionService]) -> None:
+        self._robots = robots
+        relaxed = []
+        estimated = []
+        for robot in robots:
+            least, likely = _distances(robot, robots)
+            # Nothing bounds the user's own prices from below.
+            relaxed.append(_answers(robot, least, 0.0 if robot.prices.function else robot.prices.weights.control))
+            estimated.append(_answers(robot, likely, robot.prices.weights.control))
+        self.relaxed = self._table(relaxed)
+        self.estimated = self._table(estimated)
+        if robots[0].prices.function:
+            for number in range(len(robots)):
+                self._price_every_leg(number)
+
+    def learn(self, leg: Leg, drive: Drive) -> None:
+        """Take this real drive as the estimate of its leg."""
+        for name, value in self._robots[leg.robot].answers(drive, with_time=True).items():
+            self.estimated.answers[name][leg] = value
+
+    def give_up(self, leg: Leg) -> bool:
+        """Take a leg to be impossible from now on, and say whether that is news. It proves nothing."""
+        lengths = self.estimated.answers[LENGTH]
+        is_news = bool(lengths[leg] < math.inf)
+        lengths[leg] = math.inf
+        return is_news
+
+    def rule_out(self, robot: int, place: int) -> None:
+        """It is proved that this robot can never arrive at this place."""
+        for table in (self.relaxed, self.estimated):
+            table.answers[LENGTH][robot, :, place] = math.inf
+
+    def _table(self, answers_by_robot: list[dict[str, Array]]) -> DriveTable:
+        answers = {name: np.array([each[name] for each in answers_by_robot]) for name in answers_by_robot[0]}
+        places = ["", *map(str, self._robots[0].targets)]
+        return DriveTable([robot.name for robot in self._robots], places, answers)
+
+    def _price_every_leg(self, number: int) -> None:
+        """Only real drives tell what the user's cost function charges or forbids. Each starts from a first arrival."""
+        robot = self._robots[number]
+        self.estimated.answers[LENGTH][number] = math.inf
+        arrivals = {0: robot.start}
+        pending = deque([0])
+        while pending:
+            origin = pending.popleft()
+            for target, place in robot.places.items():
+                drives = robot.options(arrivals[origin], target)
+                if not drives:
+                    continue
+                self.learn(Leg(number, origin, place), drives[0])
+                if place not in arrivals:
+                    arrivals[place] = drives[0].end
+                    pending.append(place)
+
+
+def possible_ends(robot: MotionService, target: Target) -> Array:
+    """The nodes at which a drive to this target may end. To give way to others, a robot may use all of a region."""
+    if len(robot.job.robots) > 1 and target.door == CLEAR and len(target.nodes):
+        return robot.roadmap.regions[target.name].nodes
+    return target.nodes
+
+
+def _distances(robot: MotionService, fleet: Sequence[MotionService]) -> tuple[_Distances, _Distances]:
+    """The least distances between the robot's places, and those between their centres."""
+    ends = _ends_of(robot)
+    centres = [nodes[:1] for nodes in ends]
+    # One visibility graph serves all robots that share a roadmap.
+    shared = [nodes for other in fleet if other.roadmap is robot.roadmap for nodes in _ends_of(other)]
+    groups = tuple(dict.fromkeys([*shared, *(nodes[:1] for nodes in shared)]))
+    lengths = _least_lengths(robot, groups)
+
+    def between(places: list[Nodes]) -> Array:
+        numbers = [groups.index(nodes) for nodes in places]
+        return lengths[np.ix_(numbers, numbers)]
+
+    on_roadmap = np.column_stack([np.full(len(ends), math.inf), robot.roadmap_lengths])
+    # A project's own links, and the way out of a wall's clearance, may pass where the robot does not fit.
+    least = np.where(np.isfinite(on_roadmap), np.minimum(between(ends), on_roadmap), math.inf)
+    likely = np.maximum(between(centres), on_roadmap / _MOST_STRETCH)
+    points = robot.roadmap.points
+    return _Distances(least, _lines(points, ends)), _Distances(likely, _lines(points, centres))
+
+
+def _ends_of(robot: MotionService) -> list[Nodes]:
+    """By place, the nodes at which the robot may stand, the most central one first."""
+    return [(robot.start.node,), *(tuple(possible_ends(robot, target).tolist()) for target in robot.places)]
+
+
+def _least_lengths(robot: MotionService, groups: tuple[Nodes, ...]) -> Array:
+    roadmap = robot.roadmap
+    known = _known_lengths.setdefault(roadmap, {})
+    if groups not in known:
+        places = [roadmap.points[list(nodes)] for nodes in groups]
+        known[groups] = least_lengths(robot.world, roadmap.around.scene, robot.world.robot.reach, places)
+    return known[groups]
+
+
+def _lines(points: Array, places: list[Nodes]) -> Array:
+    """The shortest straight line from each place to each place; 0 where one has no nodes."""
+    lines = np.zeros((len(places), len(places)))
+    present = [number for number, nodes in enumerate(places) if nodes]
+    spots = points[[node for nodes in places for node in nodes]]
+    firsts = np.cumsum([0, *(len(places[number]) for number in present)])[:-1]
+    for number in present:
+        to_spots = np.linalg.norm(points[list(places[number])][:, None] - spots, axis=2).min(axis=0)
+        lines[number, present] = np.minimum.reduceat(to_spots, firsts)
+    return lines
+
+
+def _answers(robot: MotionService, distances: _Distances, price_of_a_metre: float) -> dict[str, Array]:
+    """The bridge's answers for drives of these distances, with a perfect belief. Only the length is ever infinite."""
+    metres = np.where(np.isfinite(distances.lengths), distances.lengths, 0.0)
+    prices = robot.prices
+    return {
+        robot.job.names.cost: prices.flat + prices.straight * distances.lines + price_of_a_metre * metres,
+        robot.job.names.trace: np.zeros_like(metres),
+        LENGTH: distances.lengths,
+        STANDSTILL: np.maximum(SHORTEST_DURATION - metres * robot.pace, 0.0),
+    }

@@ -1,0 +1,103 @@
+"""Why a robot has no route to a place: what navigation adds to the planner's diagnosis."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from mptp.base.compiled import Array
+from mptp.motion.targets import Target
+from mptp.pddl.task import Action
+from mptp.planner.diagnosis.no_plan import Hindrance
+from mptp.systems.navigation.motion_service import MotionService
+from mptp.systems.navigation.requests import Destination, Request
+from mptp.world.model import World
+from mptp.world.scene import CLEAR
+
+
+def hindrances(requests: Iterable[tuple[MotionService, Request]]) -> list[Hindrance]:
+    """One for each destination that some robot can never get to. Each request comes with the robot that makes it."""
+    causes: dict[MotionService, dict[Destination, list[str]]] = {}
+    actions: dict[Destination, set[Action]] = defaultdict(set)
+    sentences: dict[Destination, dict[str, None]] = defaultdict(dict)
+    for robot, (action, destination, _) in requests:
+        if robot not in causes:
+            causes[robot] = _causes_by_destination(robot)
+        if destination in causes[robot]:
+            actions[destination].add(action)
+            sentences[destination] |= dict.fromkeys(causes[robot][destination])
+    return [Hindrance(actions[destination], list(sentences[destination])) for destination in actions]
+
+
+def out_of_reach(world: World, name: str, doors_may_be_shut: bool = False) -> str:
+    """The sentence for a place to which the roadmap has no way."""
+    if world.waypoints:
+        return f"{name} cannot be reached: no chain of neighbouring waypoints leads there."
+    cause = f"every way there is blocked or narrower than {2 * world.robot.reach:g} m"
+    if doors_may_be_shut:
+        cause += ", or passes a door that no action opens in time"
+    return f"{name} cannot be reached: {cause}."
+
+
+def _causes_by_destination(robot: MotionService) -> dict[Destination, list[str]]:
+    """The sentences for each destination that this robot can never get to."""
+    has_way = np.isfinite(robot.roadmap_lengths)
+    is_allowed = np.array([_is_allowed(robot, target) for target in robot.places], bool)
+    on_the_map = _reached(has_way)
+    within_bounds = _reached(has_way & is_allowed)
+    blocked = [target for target, place in robot.places.items() if not within_bounds[place]]
+    shut_doors = [each for each in blocked if each.door != CLEAR and on_the_map[robot.places[each]]]
+
+    causes = {}
+    for destination, target in robot.targets.items():
+        if target in blocked:
+            culprits = [target]
+            if not has_way[0, robot.places[target] - 1]:
+                culprits += shut_doors
+            causes[destination] = [_cause(robot, each, on_the_map[robot.places[each]]) for each in culprits]
+    return causes
+
+
+def _is_allowed(robot: MotionService, target: Target) -> bool:
+    return target not in robot.out_of_reach and not robot.is_forbidden.get(target, False)
+
+
+def _reached(passable: Array) -> Array:
+    """By place, whether a chain of passable motions leads there from the start. `passable` is [from, to - 1]."""
+    reached = np.arange(len(passable)) == 0
+    while True:
+        fresh = passable[reached].any(axis=0) & ~reached[1:]
+        if not fresh.any():
+            return reached
+        reached[1:] |= fresh
+
+
+def _cause(robot: MotionService, target: Target, is_on_the_map: bool) -> str:
+    sentence = _sentence(robot, target, is_on_the_map)
+    if len(robot.job.robots) > 1:
+        return f"For {robot.name}, {sentence}"
+    return sentence
+
+
+def _sentence(robot: MotionService, target: Target, is_on_the_map: bool) -> str:
+    world = robot.world
+    is_door = target.door != CLEAR
+    name = f"the door {target.name}" if is_door else target.name
+    if not len(target.nodes):
+        if world.origin and world.origin.blocked:
+            return f"{name} is blocked: the robot has no room to stand there."
+        if is_door:
+            return f"{name} has no place to stand in front of it on the side of the room that the task names."
+    if not is_on_the_map:
+        return out_of_reach(world, name, bool(world.doors))
+    if robot.is_forbidden.get(target):
+        return f"{name} is forbidden: the cost function {robot.prices.name} gave infinity for every drive there."
+    least = robot.out_of_reach.get(target, math.inf)
+    if least == math.inf:
+        return f"{name} lies beyond a door that cannot be opened."
+    relation = "not below" if is_door else "above"
+    return (
+        f"{name} is reached with a covariance trace of {least:.3g} at best, {relation} max_trace = "
+        f"{target.max_trace:g}. Add a landmark near it or raise the bound."
+    )

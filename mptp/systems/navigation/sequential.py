@@ -1,0 +1,71 @@
+"""Plans for one robot whose actions follow one another: search the route, smooth it, and write it down."""
+
+from collections.abc import Sequence
+
+from mptp.base.clock import Budget
+from mptp.base.errors import InputError, LimitError
+from mptp.base.records import PlannedAction
+from mptp.motion.costs import CostModel
+from mptp.pddl.task import Task
+from mptp.planner.job import Job, bridge_for, ground_job
+from mptp.planner.solution import Solution
+from mptp.planner.task_search import TaskSearch
+from mptp.planner.times import in_sequence, time_drives_in_sequence
+from mptp.search.result import SearchResult
+from mptp.search.space import Node
+from mptp.systems.navigation.attachment import Navigation
+from mptp.systems.navigation.itinerary import Itinerary, carried_out
+from mptp.systems.navigation.route_search import RouteSearch
+from mptp.systems.navigation.smoothing import pull_taut
+from mptp.systems.navigation.touches import drop_unused_doors, offer_former_plan
+
+
+def plan_sequence(job: Job, cost: CostModel, prices: CostModel, budget: Budget) -> SearchResult[Solution]:
+    """The best plan under `cost`, stated at `prices`. The two differ only in the search for a `max_risk`."""
+    task = ground_job(job, bridge_for(job))
+    if job.settings.is_petlon and job.names.trace in task.answers_read:
+        raise InputError(
+            f"PETLON cannot serve a task that reads ({job.names.trace}), which depends on history; use astar"
+        )
+    navigation = Navigation(job, task, cost, budget)
+    search = TaskSearch(job, task, budget, lambda: navigation.evaluations)
+    itinerary = Itinerary(task, navigation, search.incumbent)
+    route_search = RouteSearch(search, navigation, itinerary)
+    result = route_search.run()
+
+    with job.timing("search", "Smoothing the paths"), budget.catching_interrupts():
+        drop_unused_doors(itinerary, navigation.robot)
+        _smooth(itinerary, task, navigation, route_search.needed_slack)
+        offer_former_plan(itinerary, task, navigation, job.former)
+    if prices is cost:
+        actions = _written(job, navigation, itinerary.nodes)
+    else:
+        actions = _repriced(job, task, itinerary, Navigation(job, task, prices, budget))
+    samples = len(navigation.robot.roadmap.points)
+    return result.having(search.solution(actions, cost_function=prices.name, samples=samples))
+
+
+def _smooth(itinerary: Itinerary, task: Task, navigation: Navigation, slack: float) -> None:
+    robot = navigation.robot
+    path_matters = robot.cost.reads_belief or navigation.bounds_length or not robot.cost.ignores_length
+    if not (robot.takes_shortcuts and path_matters):
+        return
+    # In these cases one drive's shortcut may break a rule that the label search does not know.
+    one_by_one = bool(task.answers_kept or robot.cost.function or robot.job.settings.observations == "sampled")
+    pull_taut(itinerary, robot.navigator, slack, one_by_one, robot.budget.extended())
+
+
+def _repriced(job: Job, task: Task, itinerary: Itinerary, navigation: Navigation) -> list[PlannedAction]:
+    last = carried_out(task, navigation, itinerary.actions, itinerary.ways)
+    if last is None:
+        raise LimitError("The task forbids the plan at its own prices.")
+    return _written(job, navigation, last.lineage())
+
+
+def _written(job: Job, navigation: Navigation, nodes: Sequence[Node]) -> list[PlannedAction]:
+    actions = in_sequence(job, nodes)
+    for action, node in zip(actions, nodes, strict=True):
+        if node.outcome and node.action and node.action.call:
+            navigation.robot.describe(action, node.outcome.motion, navigation.targets[node.action.call])
+    time_drives_in_sequence(job, actions)
+    return actions
