@@ -123,7 +123,8 @@ def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point
         rooms=rooms_of(len(points), links),
     )
     for door in world.doors:
-        roadmap.approaches.update(_door_sites(roadmap, door))
+        if set(world.doors[door].between).issubset(world.regions):
+            roadmap.approaches.update(_door_sites(roadmap, door))
     return roadmap
 
 

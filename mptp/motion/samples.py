@@ -121,11 +121,10 @@ def region_spots_if_any(world: World, scene: Scene, name: str) -> Array:
 
 
 def with_open_regions(world: World) -> World:
-    """The world without the regions in which the robot cannot stand, and without their doors."""
+    """The world without the regions in which the robot cannot stand. Their doors stay, and stay shut."""
     scene = build_scene(world)
     regions = {name: region for name, region in world.regions.items() if len(region_spots_if_any(world, scene, name))}
-    doors = {name: door for name, door in world.doors.items() if set(door.between).issubset(regions)}
-    return dataclasses.replace(world, regions=regions, doors=doors)
+    return dataclasses.replace(world, regions=regions)
 
 
 def _hint_about_map(world: World) -> str:
