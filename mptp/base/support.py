@@ -69,8 +69,8 @@ PETLON_WITH_BELIEF = Feature(
     advice="PETLON needs motion costs that do not depend on history; use --cost petlon, or --strategy auto.",
 )
 IDLE_ROUNDS = Feature("`rounds` without PETLON", ignored_by=tuple(Search))
-IDLE_THETA = Feature("`theta` with a strategy other than `auto` and `tour`", ignored_by=tuple(Search))
 THETA = Feature("`theta`", ignored_by=(Search.TEMPORAL, Search.FLEET))
+IDLE_THETA = Feature("`theta` with a strategy other than `auto` and `tour`", ignored_by=tuple(Search))
 CONTRACT = Feature("`contract`", ignored_by=(*_WITHOUT_WORLD, Search.ROUTES, Search.CUBES, Search.FLEET))
 REPLANNING = Feature("`replan`", refused_by=_WITHOUT_CLOCK, advice="Replanning is for driving between regions.")
 REACTIVE_CONTROLLER = Feature(
@@ -94,8 +94,8 @@ FEATURES = (
     PETLON,
     PETLON_WITH_BELIEF,
     IDLE_ROUNDS,
-    IDLE_THETA,
     THETA,
+    IDLE_THETA,
     CONTRACT,
     REPLANNING,
     REACTIVE_CONTROLLER,

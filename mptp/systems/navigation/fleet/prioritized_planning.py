@@ -47,8 +47,8 @@ Promotion = tuple[int, int]
 
 
 def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> Timetable | Conflict | None:
-    """The best timetable at the widest margin that has one. If there is none, the first conflict that was fatal."""
-    first_conflict = None
+    """The best timetable at the widest margin that has one. If there is none, the conflict that no promotion cured."""
+    fatal_conflict = None
     for margin in margins:
         best = None
         promotions = list[Promotion]()
@@ -59,7 +59,7 @@ def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> 
             timetable = attempt.run()
             conflict = attempt.worst_conflict()
             if timetable is None:
-                first_conflict = first_conflict or conflict
+                fatal_conflict = conflict or fatal_conflict
             elif best is None or timetable.cost < best.cost:
                 best = timetable
             if conflict is None:
@@ -74,7 +74,7 @@ def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> 
             promotions.append(promotion)
         if best is not None:
             return best
-    return first_conflict
+    return fatal_conflict
 
 
 class _Attempt:
@@ -200,7 +200,8 @@ class _Attempt:
             return None
         parked = [other for other, waypoints in others.items() if _is_parked_in_the_way(own, waypoints)]
         if parked:
-            other = parked[0]
+            # The one nearest to the drive's end is the least likely to be got round by leaving sooner.
+            other = min(parked, key=lambda each: math.dist(others[each][-1, X : Y + 1], own[-1, X : Y + 1]))
             time = FOREVER
         else:
             other = min(touches, key=touches.__getitem__)

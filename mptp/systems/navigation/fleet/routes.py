@@ -32,6 +32,8 @@ class Router:
         self._metric_reads_cost = metric_reads_cost
         self._finders = [robot.navigator.finder]
         self._finders += [Pathfinder(robot.roadmap, _with_less_care(robot.cost, care)) for care in CARE[1:]]
+        # With neither care nor a bound the belief can be left out, and then paths are pulled tauter still.
+        self._shortest = Pathfinder(robot.roadmap, replace(self._finders[-1].cost, enforces_bounds=False))
         self._known: dict[tuple[Belief, tuple[Target, ...], int], list[Drive]] = {}
 
     def drives(self, start: Belief, targets: Sequence[Target], haste: int) -> list[Drive]:
@@ -45,7 +47,10 @@ class Router:
         if not targets:
             return []
         robot = self.robot
-        navigator = Navigator(self._finders[haste], robot.budget, start=start)
+        finder = self._finders[haste]
+        if CARE[haste] == 0 and all(robot.cost.bound(target) == math.inf for target in targets):
+            finder = self._shortest
+        navigator = Navigator(finder, robot.budget, start=start)
         route = _Route(robot, navigator, targets)
         # Under a makespan the order counts, and not the last percent of a path's cost, so this pass is a rough one.
         slack = robot.tolerance / 2
