@@ -79,17 +79,19 @@ def coverage(recording: Path, reach: float = 8.0) -> tuple[float, float, float]:
     world = {"map": str(recording / "map.yaml"), "regions": {}, "laser": {"range": reach, "field_of_view_deg": 180}}
     world["robot"] = {"start": [0, 0, 0], "alphas": list(_WORN)}
     loaded = read_world(visits(folder(), world)[2])
-    around, p, random = build_surroundings(loaded), ekf.initial_covariance(loaded), np.random.default_rng(0)
+    surroundings, p, random = build_surroundings(loaded), ekf.initial_covariance(loaded), np.random.default_rng(0)
     belief, rows, results = ParticleFilter(grid, frames[0][1], random, 3000), np.empty((1, ROW)), []
     for (odometry, last, *_), (now, reference, angles, ranges) in pairwise(frames):
         turn, length, second = _motion(odometry, now)
         belief.particles = moved(belief.particles, turn, length, tuple(10 * np.array(_WORN)), random, second)
         belief.correct(angles, ranges, reach)
         turn, length, second = _motion(last, reference)
-        course, noise = last[2] + turn, ekf.motion_noise(around.model, turn, abs(length))
-        p = ekf.turned(around.model, ekf.predict(p, length, math.cos(course), math.sin(course), noise), 0.0, second)
+        course, noise = last[2] + turn, ekf.motion_noise(surroundings.model, turn, abs(length))
+        p = ekf.turned(
+            surroundings.model, ekf.predict(p, length, math.cos(course), math.sin(course), noise), 0.0, second
+        )
         view = *reference[:2], math.cos(reference[2]), math.sin(reference[2]), min(abs(length), loaded.robot.step)
-        describe_views(around, np.array([view]), CLEAR, rows)
+        describe_views(surroundings, np.array([view]), CLEAR, rows)
         p, error = corrected(p, rows, 0), belief.mean[:2] - reference[:2]
         inside = error @ np.linalg.solve([[p[0], p[1]], [p[1], p[3]]], error) <= 5.991
         results.append((inside, np.hypot(*error), math.sqrt(p[0] + p[3])))

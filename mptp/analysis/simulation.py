@@ -13,7 +13,7 @@ from mptp.base.errors import InputError
 from mptp.base.records import PlanRecord
 from mptp.base.settings import Trials
 from mptp.execution.fleet import tracker_for
-from mptp.execution.reactive import Reactor
+from mptp.execution.reactive import ReactiveController
 from mptp.execution.runs import Controller, summarise
 from mptp.output.results import Report
 from mptp.world.model import World
@@ -31,7 +31,7 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
     if options.controller == "reactive" and (world.is_fleet or plan.settings.sequential is False):
         support.require(support.REACTIVE_CONTROLLER, support.Search.FLEET, world.path)
     if options.controller == "reactive":
-        controller = Reactor(world, plan.actions, options.speed, Replanner(plan, as_filed))
+        controller = ReactiveController(world, plan.actions, options.speed, Replanner(plan, as_filed))
     else:
         if world.moving_obstacles:
             log.warning(f"{world.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")

@@ -68,14 +68,14 @@ def build_surroundings(world: World) -> Surroundings:
 
 
 @kernel
-def describe(around: Surroundings, views: Array, door: int, rows: Array, seen: Array) -> None:
+def describe(surroundings: Surroundings, views: Array, door: int, rows: Array, seen: Array) -> None:
     """Fill in the row of each step, with the door of that number open, or with all shut if `door` is CLEAR.
 
     A step is given as a view: the x and y at which it ends, its heading's cosine and sine, and its length.
 
     If `seen` is not empty, the caller wants only `seen[step, landmark]` marked, and the rows leave the laser out.
     """
-    scene, field, doors, landmarks, model, surfaces = around
+    scene, field, doors, landmarks, model, surfaces = surroundings
     marks_seen = len(seen) > 0
     for k in range(len(views)):
         x, y, cos, sin, length = views[k]

@@ -90,18 +90,18 @@ def shapes_of(offsets: Array, facings: Array | float = 0.0) -> Array:
     return np.column_stack([lengths, headings, np.cos(headings), np.sin(headings)])
 
 
-def build_track(around: Surroundings, positions: Array, door: int, facings: Array | float = 0.0) -> Track:
+def build_track(surroundings: Surroundings, positions: Array, door: int, facings: Array | float = 0.0) -> Track:
     """The track with one step from each position to the next, with `door` open. `facings` is as in `shapes_of`."""
     shapes = shapes_of(positions[1:] - positions[:-1], facings)
     views = np.column_stack([positions[1:], shapes[:, DIRECTION], shapes[:, LENGTH]])
     rows = np.empty((len(shapes), ROW))
-    describe_views(around, views, door, rows)
+    describe_views(surroundings, views, door, rows)
     return Track(positions, shapes, views, rows, door)
 
 
-def describe_views(around: Surroundings, views: Array, door: int, rows: Array) -> None:
+def describe_views(surroundings: Surroundings, views: Array, door: int, rows: Array) -> None:
     """Fill in `rows` for the steps that end in these views (x, y, cos, sin, length), with `door` open."""
-    describe(around, views, door, rows, _NO_MARKS)
+    describe(surroundings, views, door, rows, _NO_MARKS)
 
 
 def information_of(rows: Array) -> Array:
@@ -110,11 +110,11 @@ def information_of(rows: Array) -> Array:
     return roots.swapaxes(1, 2) @ roots
 
 
-def landmarks_seen(around: Surroundings, track: Track) -> Array:
+def landmarks_seen(surroundings: Surroundings, track: Track) -> Array:
     """Whether each step sees each landmark, as an array [step, landmark] with the landmarks in the world's order."""
-    seen = np.zeros((len(track.views), len(around.landmarks.spots)), bool)
+    seen = np.zeros((len(track.views), len(surroundings.landmarks.spots)), bool)
     if seen.size:
-        describe(around, track.views, track.door, np.empty_like(track.rows), seen)
+        describe(surroundings, track.views, track.door, np.empty_like(track.rows), seen)
     return seen
 
 
@@ -150,19 +150,19 @@ def _run_filter(model: Model, shapes: Array, rows: Array, heading: float, triang
 
 
 def follow_sampled(
-    around: Surroundings, track: Track, heading: float, covariance: Covariance, random: np.random.Generator
+    surroundings: Surroundings, track: Track, heading: float, covariance: Covariance, random: np.random.Generator
 ) -> Beliefs:
     """As `follow`, but with noisy observations of the landmarks.
 
     At each step they move the mean off the path, and that step's update is linearised at the mean so moved.
     """
-    model = around.model
+    model = surroundings.model
     poses = _poses_along(track, heading)
     means = poses.copy()
     rows = track.rows.copy()
-    from_scans = _scan_information(around, track)
+    from_scans = _scan_information(surroundings, track)
     p = covariance
-    for k, landmarks in enumerate(_positions_seen(around, track)):
+    for k, landmarks in enumerate(_positions_seen(surroundings, track)):
         length, new_heading, cos, sin = track.shapes[k].tolist()
         turn = wrapped(new_heading - poses[k, 2])
         p = predict(p, length, cos, sin, motion_noise(model, turn, length))
@@ -174,12 +174,12 @@ def follow_sampled(
     return replace(beliefs, means=means)
 
 
-def linearised_at(around: Surroundings, track: Track, means: Array) -> Track:
+def linearised_at(surroundings: Surroundings, track: Track, means: Array) -> Track:
     """The track with each step's landmarks linearised at that step's row of `means`, and not at its planned pose."""
     rows = track.rows.copy()
-    from_scans = _scan_information(around, track)
-    for k, landmarks in enumerate(_positions_seen(around, track)):
-        rows[k, _INFORMATION_ROOT] = _information_root(around.model, landmarks, means[k], from_scans[k])
+    from_scans = _scan_information(surroundings, track)
+    for k, landmarks in enumerate(_positions_seen(surroundings, track)):
+        rows[k, _INFORMATION_ROOT] = _information_root(surroundings.model, landmarks, means[k], from_scans[k])
     return track._replace(rows=rows)
 
 
@@ -194,19 +194,19 @@ def _sample_correction(p: Array, h: Array, random: np.random.Generator) -> Array
     return p @ h.T @ np.linalg.solve(root.T, random.standard_normal(len(h)))
 
 
-def _scan_information(around: Surroundings, track: Track) -> Array:
+def _scan_information(surroundings: Surroundings, track: Track) -> Array:
     """For each step, the information matrix of its laser scan alone."""
-    no_landmarks = Landmarks(around.landmarks.spots[:0], around.landmarks.numbers[:0])
+    no_landmarks = Landmarks(surroundings.landmarks.spots[:0], surroundings.landmarks.numbers[:0])
     rows = np.empty_like(track.rows)
-    describe_views(around._replace(landmarks=no_landmarks), track.views, track.door, rows)
+    describe_views(surroundings._replace(landmarks=no_landmarks), track.views, track.door, rows)
     return information_of(rows)
 
 
-def _positions_seen(around: Surroundings, track: Track) -> list[Array]:
+def _positions_seen(surroundings: Surroundings, track: Track) -> list[Array]:
     """For each step, the landmarks that it sees, as rows (x, y)."""
-    in_world_order = around.landmarks.spots[np.argsort(around.landmarks.numbers)]
+    in_world_order = surroundings.landmarks.spots[np.argsort(surroundings.landmarks.numbers)]
     positions = in_world_order[:, [SPOT_X, SPOT_Y]]
-    return [positions[is_seen] for is_seen in landmarks_seen(around, track)]
+    return [positions[is_seen] for is_seen in landmarks_seen(surroundings, track)]
 
 
 def _jacobian(model: Model, landmarks: Array, pose: Array) -> Array:

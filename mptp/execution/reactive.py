@@ -100,7 +100,7 @@ class _Run:
         self.state[ESTIMATE : ESTIMATE + 2] += offset
 
 
-class Reactor:
+class ReactiveController:
     """The reactive controller for one robot and one plan.
 
     `speed` is in metres a second. Without `replan`, a run fails when an obstacle leaves it no way.

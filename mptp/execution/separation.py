@@ -16,7 +16,7 @@ from mptp.base.records import PlannedAction
 from mptp.belief.ekf import initial_covariance
 from mptp.world.model import World
 
-PROMISED = 1.0  # the margin that every plan keeps round each robot, in standard deviations of its position
+PROMISED_DEVIATIONS = 1.0  # the margin that every plan keeps round each robot, in standard deviations of its position
 _WIDEST_MARGIN = 0.5  # metres; a robot that is less sure than that is lost, and no margin would let it pass another
 _START_GAP_SHARE = 0.25  # of the gap to the nearest robot at the start: the widest margin there, so that theirs fit
 _MARGIN_GROWTH = 0.25  # metres by which that limit grows for each metre from the start
@@ -133,7 +133,7 @@ def meetings(world: World, actions: Sequence[PlannedAction]) -> Iterator[Meeting
     by_robot = timelines(world, actions)
     discs = {}  # for each robot, a row (x, y, safety radius) for each waypoint
     for name, timeline in by_robot.items():
-        radii = safety_radii(world, name, timeline.points, timeline.covariances, PROMISED)
+        radii = safety_radii(world, name, timeline.points, timeline.covariances, PROMISED_DEVIATIONS)
         discs[name] = np.column_stack([timeline.points, radii - _ROUNDING])
 
     for one, other in combinations(by_robot, 2):

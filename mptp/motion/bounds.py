@@ -12,7 +12,7 @@ import numpy as np
 
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array, on_all_cores
-from mptp.motion.graph import drives_from
+from mptp.motion.graph import shortest_paths_to
 from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.points import distances_to
 from mptp.motion.roadmap import Roadmap
@@ -92,7 +92,7 @@ def _distances_from_pivots(roadmap: Roadmap) -> Array:
     all_doors_open = roadmap.graph._replace(doors=np.full_like(roadmap.graph.doors, CLEAR))
 
     def distances_from(node: int) -> Array:
-        distances = drives_from(all_doors_open, node).costs
+        distances = shortest_paths_to(all_doors_open, node).costs
         return np.where(np.isfinite(distances), distances, 0.0)
 
     from_nearest = distances_from(roadmap.start)

@@ -78,10 +78,10 @@ def edge_cache_of(roadmap: Roadmap) -> EdgeCache:
 def bare_edge_cache(roadmap: Roadmap) -> EdgeCache:
     """A stand-in for searches by length alone. Its edges have no steps and its turns no noise, so beliefs stay put."""
     graph = roadmap.graph
-    door_count = len(roadmap.around.doors)
+    door_count = len(roadmap.surroundings.doors)
     return EdgeCache(
         graph=graph._replace(steps=np.zeros_like(graph.steps)),
-        model=roadmap.around.model._replace(alpha1=0.0, alpha4=0.0),
+        model=roadmap.surroundings.model._replace(alpha1=0.0, alpha4=0.0),
         first_rows=np.zeros((door_count + 1, len(graph.heads)), np.int32),
         rows=np.empty((0, ROW)),
     )
@@ -89,7 +89,7 @@ def bare_edge_cache(roadmap: Roadmap) -> EdgeCache:
 
 def _build(roadmap: Roadmap) -> EdgeCache:
     graph = roadmap.graph
-    door_count = len(roadmap.around.doors)
+    door_count = len(roadmap.surroundings.doors)
     first_rows = np.empty((door_count + 1, len(graph.heads)), np.int32)
 
     # A repaired roadmap keeps the rows of the edges that have not changed.
@@ -117,7 +117,7 @@ def _build(roadmap: Roadmap) -> EdgeCache:
         for first in range(0, len(edges), _EDGES_PER_BATCH):
             batches.append(_Batch(door, edges[first : first + _EDGES_PER_BATCH]))
 
-    cache = EdgeCache(graph, roadmap.around.model, first_rows, rows=np.empty((row_count, ROW)))
+    cache = EdgeCache(graph, roadmap.surroundings.model, first_rows, rows=np.empty((row_count, ROW)))
     cache.rows[: len(old_rows)] = old_rows
     on_all_cores(partial(_fill_rows, roadmap, cache), batches)
     return cache
@@ -126,8 +126,8 @@ def _build(roadmap: Roadmap) -> EdgeCache:
 def _is_near_door(roadmap: Roadmap, door: int) -> Array:
     """For each edge, whether the door may be close enough for it to matter if it is open."""
     graph = roadmap.graph
-    model = roadmap.around.model
-    door_ends = roadmap.around.doors[door, ENDS].reshape(2, 2)
+    model = roadmap.surroundings.model
+    door_ends = roadmap.surroundings.doors[door, ENDS].reshape(2, 2)
     influence = max(model.range, model.laser_range, _HAZARD_RANGE) + math.dist(*door_ends) / 2
     distances = distances_to(roadmap.points, door_ends.mean(axis=0))
     # By the triangle inequality, no point of an edge is nearer to the door's middle than this.
@@ -138,7 +138,7 @@ def _is_near_door(roadmap: Roadmap, door: int) -> Array:
 def _fill_rows(roadmap: Roadmap, cache: EdgeCache, batch: _Batch) -> None:
     views = _views_along(roadmap, batch.edges)
     first = cache.first_rows[batch.door, batch.edges[0]]
-    describe_views(roadmap.around, views, batch.door, cache.rows[first : first + len(views)])
+    describe_views(roadmap.surroundings, views, batch.door, cache.rows[first : first + len(views)])
 
 
 def _views_along(roadmap: Roadmap, edges: Array) -> Array:

@@ -114,7 +114,7 @@ def shortest_paths(
     return PathTree(costs, next_nodes)
 
 
-def drives_from(graph: Graph, node: int) -> PathTree:
+def shortest_paths_to(graph: Graph, node: int) -> PathTree:
     """The shortest paths, in metres, between one node and all others, with every door shut. They lead to `node`."""
     lengths = graph.shapes[:, LENGTH].copy()  # a strided column would make numba compile the kernel a second time
     return shortest_paths(graph, lengths, np.array([node]), np.zeros(1), CLEAR)

@@ -79,7 +79,7 @@ class Navigator:
         self.cost = finder.cost
         self.start = start or _initial_belief(self.roadmap)
         """The belief before the first motion."""
-        self.misses = 0
+        self.missed_bounds = 0
         """How often a target could be reached, but no way was found that keeps its trace bound."""
         self._effort = Effort(budget)
         self._greedy = greedy
@@ -116,7 +116,7 @@ class Navigator:
         way = self.way(self.finder.shortest(belief, target))
         usable = self._within_bound([self.drive(belief, way, target)], target)
         if not usable:
-            self.misses += 1
+            self.missed_bounds += 1
         return usable
 
     def along(self, targets: Sequence[Target], span: int, ratio: float, effort: Effort) -> list[Way] | None:
@@ -161,12 +161,12 @@ class Navigator:
         return Drive(way, Motion(target.name, length, goal_term, beliefs), end)
 
     def _beliefs_along(self, track: Track, start: Belief, target: Target) -> Beliefs:
-        around = self.roadmap.around
+        surroundings = self.roadmap.surroundings
         if self._seed is None:
-            return follow(around.model, track, start.heading, start.covariance)
+            return follow(surroundings.model, track, start.heading, start.covariance)
         # Each motion has its own seed, so that the same question always gets the same answer.
         random = np.random.default_rng([self._seed, start.node, zlib.crc32(target.name.encode())])
-        return follow_sampled(around, track, start.heading, start.covariance, random)
+        return follow_sampled(surroundings, track, start.heading, start.covariance, random)
 
     def _search(self, belief: Belief, target: Target, whole_front: bool) -> list[Drive]:
         """Drives along newly searched paths, whether they keep the bound or not."""
@@ -174,7 +174,7 @@ class Navigator:
             return []
         drives = [self.drive(belief, self.way(path), target) for path in self._paths(belief, target, whole_front)]
         if not self._within_bound(drives, target):
-            self.misses += 1
+            self.missed_bounds += 1
         return drives
 
     def _paths(self, belief: Belief, target: Target, whole_front: bool) -> list[Path]:
@@ -201,5 +201,5 @@ def _track_and_length(roadmap: Roadmap, way: Way, door: int, facing: float) -> t
     positions = in_steps(np.array(way.corners), roadmap.world.robot.step)
     if not math.isnan(facing):
         positions = np.vstack([positions, positions[-1]])  # a step of no length is a turn on the spot
-    track = build_track(roadmap.around, positions, door, facing)
+    track = build_track(roadmap.surroundings, positions, door, facing)
     return track, float(track.shapes[:, LENGTH].sum())

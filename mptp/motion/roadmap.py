@@ -24,7 +24,7 @@ from mptp.base import limits
 from mptp.base.compiled import Array, on_all_cores
 from mptp.belief.steps import Surroundings, build_surroundings
 from mptp.motion import samples
-from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, build_graph, drives_from
+from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, build_graph, shortest_paths_to
 from mptp.motion.joining import joining_chains
 from mptp.motion.neighbours import components, nearest_pairs
 from mptp.motion.points import as_complex, distances_to, nearest_to, order_by_distance
@@ -63,7 +63,7 @@ class Roadmap:
 
     world: World
     """The map, the robot, the regions and the doors."""
-    around: Surroundings
+    surroundings: Surroundings
     """The world's walls, doors and landmarks, in the forms that collision tests and the filter need."""
     points: Array
     """For each node, its position (x, y)."""
@@ -100,21 +100,21 @@ def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point
 
     Raises an InputError if the start, a region or a door is misplaced, or if the roadmap would be too large.
     """
-    around = build_surroundings(world)
-    start = samples.standing_point(world, around.scene, ("robot", "start"), "the start", world.robot.start[:2])
-    spots = {name: samples.region_spots(world, around.scene, name) for name in world.regions}
+    surroundings = build_surroundings(world)
+    start = samples.standing_point(world, surroundings.scene, ("robot", "start"), "the start", world.robot.start[:2])
+    spots = {name: samples.region_spots(world, surroundings.scene, name) for name in world.regions}
     if world.waypoints:
-        points, links = _from_waypoints(world.waypoints, around.scene)
+        points, links = _from_waypoints(world.waypoints, surroundings.scene)
     else:
         random = np.random.default_rng(seed)
-        points, links = _from_samples(world, around, np.array([start, *extra]), spots, density, random)
+        points, links = _from_samples(world, surroundings, np.array([start, *extra]), spots, density, random)
     _check_step_count(world, points, links)
 
     start_node = nearest_to(points, start)
     is_reachable = reachable_from(start_node, len(points), links)
     roadmap = Roadmap(
         world=world,
-        around=around,
+        surroundings=surroundings,
         points=points,
         graph=build_graph(points, links, world.robot.step),
         start=start_node,
@@ -135,12 +135,12 @@ def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
     """
     robot = roadmap.world.robot
     pairs = pairs[_lengths_of(pairs, points) > _SHORTEST_LINK]
-    links = drivable(roadmap.around.scene, points, pairs, robot.reach)
+    links = drivable(roadmap.surroundings.scene, points, pairs, robot.reach)
     if tuple(points[0].tolist()) in roadmap.cramped:
         links = np.vstack([links, (0, 1, CLEAR)])
     return Roadmap(
         world=roadmap.world,
-        around=roadmap.around,
+        surroundings=roadmap.surroundings,
         points=points,
         graph=build_graph(points, links, robot.step),
         start=0,
@@ -155,7 +155,7 @@ def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
 
 def _from_samples(
     world: World,
-    around: Surroundings,
+    surroundings: Surroundings,
     required: Array,
     spots: dict[str, Array],
     density: float,
@@ -166,14 +166,14 @@ def _from_samples(
     all_over = samples.uniform(world, density, random)
     in_regions = [samples.region_samples(each, random) for each in spots.values()]
     by_doors = [samples.door_samples(world, door) for door in world.doors.values()]
-    wall_distances, skeleton = survey(around.field, reach, reach + samples.SKELETON_WIDTH)
+    wall_distances, skeleton = survey(surroundings.field, reach, reach + samples.SKELETON_WIDTH)
     is_in_obstacle = world.floor.encloses(skeleton[:, :2])
     on_skeleton = samples.skeleton_samples(skeleton[~is_in_obstacle], density)
 
     points = np.concatenate([required, *in_regions, *by_doors, on_skeleton, all_over])
-    points, _ = _without_repeats(points[fits(world, around.scene, points, reach)])
-    links = drivable(around.scene, points, _prm_star_pairs(points), reach)
-    return with_parts_joined(around, wall_distances, points, links, reach)
+    points, _ = _without_repeats(points[fits(world, surroundings.scene, points, reach)])
+    links = drivable(surroundings.scene, points, _prm_star_pairs(points), reach)
+    return with_parts_joined(surroundings, wall_distances, points, links, reach)
 
 
 def _from_waypoints(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:
@@ -189,7 +189,7 @@ def _from_waypoints(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:
 
 
 def with_parts_joined(
-    around: Surroundings, wall_distances: Array, points: Array, links: Array, reach: float
+    surroundings: Surroundings, wall_distances: Array, points: Array, links: Array, reach: float
 ) -> tuple[Array, Array]:
     """The points and the links, and after them new ones through the passages that the samples missed.
 
@@ -201,7 +201,7 @@ def with_parts_joined(
 
     new_points: list[Array] = []
     new_pairs: list[tuple[int, int]] = []
-    for chain in joining_chains(around.scene, around.field, wall_distances, points, parts, reach):
+    for chain in joining_chains(surroundings.scene, surroundings.field, wall_distances, points, parts, reach):
         next_node = len(points) + len(new_points)
         nodes_between = range(next_node, next_node + len(chain.between))
         new_pairs += pairwise([chain.first, *nodes_between, chain.last])
@@ -209,7 +209,7 @@ def with_parts_joined(
 
     points, new_numbers = _without_repeats(np.vstack([points, *new_points]))
     pairs = new_numbers[np.array(new_pairs, int).reshape(-1, 2)]
-    return points, np.concatenate([links, drivable(around.scene, points, pairs, reach)])
+    return points, np.concatenate([links, drivable(surroundings.scene, points, pairs, reach)])
 
 
 def _without_repeats(points: Array) -> tuple[Array, Array]:
@@ -320,14 +320,14 @@ def _nodes_in_front(roadmap: Roadmap, middle: Array, half: Array, normal: Array)
     outwards = (points - middle) @ normal  # in metres
     sideways = (points - middle) @ half / (half @ half)  # from -1 at one end of the door to 1 at the other
     nodes = np.flatnonzero((abs(outwards) < samples.APPROACH) & (abs(sideways) <= 1))
-    nodes = nodes[obstructions(roadmap.around.scene, points[nodes], middle, 0.0) != SOLID]
+    nodes = nodes[obstructions(roadmap.surroundings.scene, points[nodes], middle, 0.0) != SOLID]
     nodes = nodes[order_by_distance(points[nodes], middle)]
     return {1: nodes[outwards[nodes] > 0], -1: nodes[outwards[nodes] < 0]}
 
 
 def _side_by_driving(roadmap: Roadmap, room: str, fronts: dict[int, Array], guess: int) -> int:
     """The side of a door that is the shorter drive from the room's centre. If neither is, the `guess` stands."""
-    distances = drives_from(roadmap.graph, roadmap.regions[room].nodes[0]).costs
+    distances = shortest_paths_to(roadmap.graph, roadmap.regions[room].nodes[0]).costs
     to_guess = distances[fronts[guess]].min(initial=math.inf)
     to_other = distances[fronts[-guess]].min(initial=math.inf)
     if to_other < to_guess:

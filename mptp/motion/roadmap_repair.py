@@ -60,26 +60,30 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     with no nodes. Raises an InputError if a robot has no room at or near its start.
     """
     reach = world.robot.reach
-    around = base.around
+    surroundings = base.surroundings
     obstacles = shapely.union_all([shapely.Polygon(each) for each in blocked])
     shapely.prepare(obstacles)
     gaps = np.full(len(base.points), np.inf)  # from each old node to the new obstacles
     if blocked:
-        around = around._replace(scene=build_scene(world), field=with_obstacles(around.field, blocked))
+        surroundings = surroundings._replace(
+            scene=build_scene(world), field=with_obstacles(surroundings.field, blocked)
+        )
         gaps = shapely.distance(obstacles, shapely.points(base.points))
 
     # The old nodes that are kept come first, in their old order.
     is_kept = gaps > reach
     new_numbers = np.where(is_kept, np.cumsum(is_kept) - 1, _REMOVED)
-    ways_out = [way_out(world, around.scene, start) for start in starts]
-    touched_regions = _spots_of_touched_regions(world, around.scene, obstacles)
-    points = _with_points(base.points[is_kept], _new_points(world, around.scene, obstacles, ways_out, touched_regions))
+    ways_out = [way_out(world, surroundings.scene, start) for start in starts]
+    touched_regions = _spots_of_touched_regions(world, surroundings.scene, obstacles)
+    points = _with_points(
+        base.points[is_kept], _new_points(world, surroundings.scene, obstacles, ways_out, touched_regions)
+    )
 
-    old_links = _surviving_links(base, around.scene, gaps, new_numbers)
-    links = np.concatenate([old_links, _new_links(world, around, points, first_new=int(is_kept.sum()))])
+    old_links = _surviving_links(base, surroundings.scene, gaps, new_numbers)
+    links = np.concatenate([old_links, _new_links(world, surroundings, points, first_new=int(is_kept.sum()))])
     if blocked and not world.waypoints and _has_split_a_room(base, new_numbers, len(points), links):
-        wall_distances, _ = survey(around.field, 0, 0)
-        points, links = with_parts_joined(around, wall_distances, points, links, reach)
+        wall_distances, _ = survey(surroundings.field, 0, 0)
+        points, links = with_parts_joined(surroundings, wall_distances, points, links, reach)
 
     # A cramped start becomes a node only now, so that its way out is its only link.
     points = _with_points(points, np.array(starts))
@@ -98,7 +102,7 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     graph = build_graph(points, links, world.robot.step)
     return Roadmap(
         world=world,
-        around=around,
+        surroundings=surroundings,
         points=points,
         graph=graph,
         start=start_nodes[0],
@@ -208,7 +212,7 @@ def _surviving_links(base: Roadmap, scene: Scene, gaps: Array, new_numbers: Arra
     return np.column_stack([new_numbers[links[:, TAIL]], new_numbers[links[:, HEAD]], links[:, DOOR]])
 
 
-def _new_links(world: World, around: Surroundings, points: Array, first_new: int) -> Array:
+def _new_links(world: World, surroundings: Surroundings, points: Array, first_new: int) -> Array:
     """The links from each node from `first_new` on to its nearest neighbours."""
     count = 2 * neighbour_count(len(points))  # twice, since the old nodes choose no new neighbours in return
     if world.waypoints:
@@ -219,7 +223,7 @@ def _new_links(world: World, around: Surroundings, points: Array, first_new: int
     nearest = [np.argpartition(abs(positions - each), count - 1)[:count] for each in positions[first_new:]]
     new_nodes = np.arange(first_new, len(points))
     pairs = np.column_stack([np.repeat(new_nodes, count), np.array(nearest, int).ravel()])
-    return drivable(around.scene, points, pairs, world.robot.reach)
+    return drivable(surroundings.scene, points, pairs, world.robot.reach)
 
 
 def _links_out(start_nodes: list[int], way_out_nodes: list[int]) -> Array:

@@ -110,7 +110,7 @@ def _without_straight_corners(corners: Array) -> Array:
 def _chords(roadmap: Roadmap, line: Array, door: int) -> Array:
     """Pairs of the line's points with nothing in between: short ones, and each point's longest in both directions."""
     tails, heads = np.triu_indices(len(line), 1)  # sorted by tail, and then by head
-    met = obstructions(roadmap.around.scene, line[tails], line[heads], roadmap.world.robot.reach)
+    met = obstructions(roadmap.surroundings.scene, line[tails], line[heads], roadmap.world.robot.reach)
     is_clear = (met == CLEAR) | (met == door)
     tails = tails[is_clear]
     heads = heads[is_clear]

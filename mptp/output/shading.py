@@ -24,7 +24,7 @@ def blindness(world: World) -> Array:
 
     It is the mean of the two axes, so a bare corridor is half blind. A narrow field of view is averaged over headings.
     """
-    frame, around = world.floor.frame, build_surroundings(world)
+    frame, surroundings = world.floor.frame, build_surroundings(world)
     side = max(math.sqrt(frame.width * frame.height / _CELLS), 0.05)
     shape = math.ceil(frame.height / side), math.ceil(frame.width / side)
     points = frame.to_world((np.indices(shape).reshape(2, -1).T[:, ::-1] + 0.5) / shape[::-1] * frame[3:])
@@ -34,7 +34,7 @@ def blindness(world: World) -> Array:
     def deviations(heading: float) -> Array:
         pose = math.cos(heading), math.sin(heading), world.robot.step
         views = np.column_stack([points[is_floor], np.tile(pose, (is_floor.sum(), 1))])
-        describe_views(around, views, CLEAR, rows := np.empty((len(views), ROW)))
+        describe_views(surroundings, views, CLEAR, rows := np.empty((len(views), ROW)))
         covariances = np.linalg.inv(information_of(rows) + np.diag(_BEFORE**-2))
         return np.maximum(np.sqrt(np.linalg.eigvalsh(covariances[:, :2, :2])), _SURE).mean(axis=1)
 

@@ -13,12 +13,12 @@ from mptp.world.scene import CLEAR
 
 
 def record_drive(
-    action: PlannedAction, beliefs: Beliefs, world: World, around: Surroundings, goal: float = 0.0
+    action: PlannedAction, beliefs: Beliefs, world: World, surroundings: Surroundings, goal: float = 0.0
 ) -> None:
     """Set the action's trajectory and terms. `goal` is the distance from the drive's end to its region's point."""
     names = np.array(list(world.landmarks), object)
     seen: list[list[str]] = [[]]  # nothing is observed at the first point, which ended the drive before
-    seen += [names[numbers].tolist() for numbers in landmarks_seen(around, beliefs.track)]
+    seen += [names[numbers].tolist() for numbers in landmarks_seen(surroundings, beliefs.track)]
     action.trajectory = []
     for pose, rows, landmarks in zip(beliefs.poses.tolist(), beliefs.covariances.tolist(), seen, strict=True):
         covariance = (tuple(rows[0]), tuple(rows[1]), tuple(rows[2]))
@@ -30,13 +30,13 @@ def record_drive(
     action.terms = Terms(length, goal, beliefs.uncertainty, risk_of(beliefs.hazard))
 
 
-def record_lines(lines: list[tuple[PlannedAction, Array]], world: World, around: Surroundings) -> None:
+def record_lines(lines: list[tuple[PlannedAction, Array]], world: World, surroundings: Surroundings) -> None:
     """Record drives whose paths were chosen without beliefs. Each line of corners starts where the last one ended."""
     heading = float(world.robot.start[2])
     covariance = initial_covariance(world)
     for action, corners in lines:
-        track = build_track(around, in_steps(corners, world.robot.step), CLEAR)
-        beliefs = follow(around.model, track, heading, covariance)
-        record_drive(action, beliefs, world, around)
+        track = build_track(surroundings, in_steps(corners, world.robot.step), CLEAR)
+        beliefs = follow(surroundings.model, track, heading, covariance)
+        record_drive(action, beliefs, world, surroundings)
         heading = action.trajectory[-1].pose[2]
         covariance = tuple(beliefs.triangles[-1].tolist())

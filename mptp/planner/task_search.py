@@ -14,7 +14,7 @@ from mptp.planner.job import Job
 from mptp.planner.solution import Solution
 from mptp.search.attachment import Attachment
 from mptp.search.incumbent import Incumbent
-from mptp.search.petlon import check_task, guessing, petlon
+from mptp.search.petlon import check_task, optimistic_space, petlon
 from mptp.search.result import SearchResult
 from mptp.search.space import Node, Space
 from mptp.search.strategies import search
@@ -86,7 +86,7 @@ class TaskSearch:
             return search(space, settings, self.incumbent, self.watch, is_enough)
         with clock.setup:
             from mptp.search.external.task_planners import external_planner, write_plain_pddl
-        estimated = guessing(space)
+        estimated = optimistic_space(space)
         check_task(space, settings.strategy)
         try:
             task_planner = external_planner(settings.task_planner, estimated)

@@ -53,7 +53,7 @@ class TaskPlanner(Protocol):
         """Tells the planner that it overlooked this better plan."""
 
 
-def guessing(space: Space) -> Space:
+def optimistic_space(space: Space) -> Space:
     """The *optimistic space*: the same task and heuristic, with maintained costs in place of the attachment."""
     optimistic = copy(space)
     optimistic.oracle = MaintainedCosts(space.oracle)

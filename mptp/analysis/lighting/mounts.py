@@ -97,19 +97,21 @@ class Route:
 
 
 def _chain(world: World, actions: list[PlannedAction], mounts: Array) -> _Chain:
-    around, tracks, bounds = build_surroundings(world), [], []
+    surroundings, tracks, bounds = build_surroundings(world), [], []
     for action in actions:
         poses = np.array([step.pose for step in action.trajectory])
         tracks.append(
-            build_track(around, np.ascontiguousarray(poses[:, :2]), world.door_number(action.open_door), poses[1:, 2])
+            build_track(
+                surroundings, np.ascontiguousarray(poses[:, :2]), world.door_number(action.open_door), poses[1:, 2]
+            )
         )
         bounds += [*[np.nan] * (len(poses) - 2), action.max_trace or np.inf]
     rows, views = np.concatenate([each.rows for each in tracks]), np.concatenate([each.views for each in tracks])
     doors = np.concatenate([np.full(len(each.rows), each.door) for each in tracks])
-    blind = around._replace(model=around.model._replace(laser_range=0.0))
+    blind = surroundings._replace(model=surroundings.model._replace(laser_range=0.0))
     gains = on_all_cores(lambda mount: _gains(blind, views, doors, mount), mounts)
     return _Chain(
-        around.model,
+        surroundings.model,
         float(world.robot.start[2]),
         initial_covariance(world),
         np.concatenate([each.shapes for each in tracks]),
@@ -121,10 +123,10 @@ def _chain(world: World, actions: list[PlannedAction], mounts: Array) -> _Chain:
     )
 
 
-def _gains(around: Surroundings, views: Array, doors: Array, mount: Array) -> Array:
-    steps = np.flatnonzero(np.hypot(*(views[:, :2] - mount).T) <= around.model.range)
+def _gains(surroundings: Surroundings, views: Array, doors: Array, mount: Array) -> Array:
+    steps = np.flatnonzero(np.hypot(*(views[:, :2] - mount).T) <= surroundings.model.range)
     alone, rows = (
-        around._replace(landmarks=Landmarks(np.tile(mount, (1, 2)), np.zeros(1, np.int64))),
+        surroundings._replace(landmarks=Landmarks(np.tile(mount, (1, 2)), np.zeros(1, np.int64))),
         np.empty((len(steps), ROW)),
     )
     for door in np.unique(doors[steps]):

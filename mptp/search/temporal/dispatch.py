@@ -54,7 +54,7 @@ class Dispatch:
         self._happenings = happenings
         self._moves = moves.as_estimates()
         self._search = StepSearch(happenings, self._moves, budget)
-        self._everyone = range(len(moves.legs.robots))
+        self._everyone = range(len(moves.table.robots))
         self._final_places = dict(moves.needed_by(happenings.timed.task.goal.true))
 
         self._without_robots: list[_Part] = []

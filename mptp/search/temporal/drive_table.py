@@ -111,23 +111,25 @@ class Leg(NamedTuple):
 class Moves:
     """The moves of a timed task, and what they come to on a table of drives."""
 
-    def __init__(self, timed: TimedTask, legs: DriveTable, floors: Floors | None = None) -> None:
+    def __init__(self, timed: TimedTask, table: DriveTable, floors: Floors | None = None) -> None:
         self.timed = timed
         """The task."""
-        self.legs = legs
+        self.table = table
         """The table."""
-        self.moves = {each: legs.spot(timed.calls[each.start]) for each in timed.duratives if each.start in timed.calls}
+        self.moves = {
+            each: table.spot(timed.calls[each.start]) for each in timed.duratives if each.start in timed.calls
+        }
         """For each move, who drives where."""
-        self.spots = position_facts(timed.task, self.moves, legs.places)
+        self.spots = position_facts(timed.task, self.moves, table.places)
         """For each fact that says where a robot is, that robot and that place."""
         self.mask = sum(1 << fact for fact in self.spots)
         """Those facts as a bit set."""
-        self.whereabouts = [self._whereabouts(robot) for robot in range(len(legs.robots))]
+        self.whereabouts = [self._whereabouts(robot) for robot in range(len(table.robots))]
         """For each robot, where it may stand when."""
         self.floors = floors or _floors_of(timed)
         """Lower bounds on the task's durations and prices."""
 
-        self._approaches = door_approaches(timed.task, self.moves, legs.places)
+        self._approaches = door_approaches(timed.task, self.moves, table.places)
         self._options: dict[Leg, list[tuple[float, Action]]] = defaultdict(list)  # the starts, each with its weight
         seconds, prices, self._weights = self._single_moves()
         self.seconds = _by_any_chain(seconds)
@@ -144,7 +146,7 @@ class Moves:
         for move in self.moves:
             _, numbers = reads(move.start.cost, move.end.cost, *(amount for _, amount in move.limits))
             if self.floors.may_be_negative.intersection(numbers):
-                return Moves(self.timed, self.legs, Floors())
+                return Moves(self.timed, self.table, Floors())
         return self
 
     def needed_by(self, facts: int) -> list[Spot]:
@@ -174,18 +176,18 @@ class Moves:
     def _whereabouts(self, robot: int) -> Whereabouts:
         destinations = {move: spot.place for move, spot in self.moves.items() if spot.robot == robot}
         positions = sum(1 << fact for fact, spot in self.spots.items() if spot.robot == robot)
-        has_way = np.all([np.isfinite(table[robot]) for table in self.legs.answers.values()], axis=0)
+        has_way = np.all([np.isfinite(answer[robot]) for answer in self.table.answers.values()], axis=0)
         return Whereabouts(self.timed.task, destinations, positions, has_way)
 
     def _single_moves(self) -> NDArray[np.float64]:
         """The least seconds, price and weight of one move, each by [robot, from, to]. Also files the moves by leg."""
-        place_count = len(self.legs.places)
-        tables = np.full((3, len(self.legs.robots), place_count, place_count), math.inf)
+        place_count = len(self.table.places)
+        tables = np.full((3, len(self.table.robots), place_count, place_count), math.inf)
         least_seconds, least_prices, least_weights = tables
         for move, (robot, place) in self.moves.items():
             for origin in self.whereabouts[robot].origins[move]:
                 leg = Leg(robot, origin, place)
-                answers = {each: float(self.legs.answers[each.name][leg]) for each in self.timed.answers}
+                answers = {each: float(self.table.answers[each.name][leg]) for each in self.timed.answers}
                 seconds = self.floors.seconds(move, answers)
                 price = self.floors.price(move, answers)
                 weight = (self.timed.time_weight + _TIE_BREAK) * seconds + price + _TIE_BREAK

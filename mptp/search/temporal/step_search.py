@@ -236,7 +236,7 @@ def _action_steps(happenings: Happenings, moves: Moves) -> Iterator[Step]:
         needed = action.condition.true | end.condition.true & ~action.add
         spots = tuple(moves.needed_by(needed))
         robots = {spot.robot for spot in spots}
-        robots.update(robot for robot, name in enumerate(moves.legs.robots) if name in action.args)
+        robots.update(robot for robot, name in enumerate(moves.table.robots) if name in action.args)
         yield Step(
             action,
             spots,
@@ -250,7 +250,7 @@ def _action_steps(happenings: Happenings, moves: Moves) -> Iterator[Step]:
 
 def _needs_to_move(moves: Moves) -> list[list[Condition]]:
     """For each robot, what its moves need besides its position. Of a number they say only that it is read."""
-    needs: list[dict[Condition, None]] = [{} for _ in moves.legs.robots]  # sets that keep their order
+    needs: list[dict[Condition, None]] = [{} for _ in moves.table.robots]  # sets that keep their order
     for move, (robot, _) in moves.moves.items():
         _, numbers = logic.reads(move.start.condition, move.end.condition)
         tests = tuple(logic.Positive(logic.single(number), False) for number in numbers)

@@ -65,7 +65,7 @@ def _visits(happenings: Happenings, moves: Moves) -> dict[int, _Visit]:
         places = {way.spot.place for way in ways}
         if len(places) > 1:
             continue
-        visit = _Visit(*np.full((2, len(moves.legs.robots)), math.inf))
+        visit = _Visit(*np.full((2, len(moves.table.robots)), math.inf))
         for (robot, _), seconds, price in ways:
             visit.seconds[robot] = min(visit.seconds[robot], seconds)
             visit.prices[robot] = min(visit.prices[robot], price)

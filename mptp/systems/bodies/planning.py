@@ -11,7 +11,7 @@ from mptp.base.errors import LimitError, MptpError
 from mptp.base.reasons import Reason
 from mptp.base.records import PlannedAction
 from mptp.belief.steps import build_surroundings
-from mptp.execution.reactive import Reactor
+from mptp.execution.reactive import ReactiveController
 from mptp.planner.choice import Choice
 from mptp.planner.diagnosis.no_plan import Evidence, is_ruled_out, no_plan
 from mptp.planner.drives import record_lines
@@ -86,7 +86,7 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
     known_world = dataclasses.replace(job.world, unknown_obstacles=[], moving_obstacles=[])
     with job.timing("risk", "Driving the plan"):
         _record_noiseless_run(known_world, actions)
-    risk = estimate_risk(job, Reactor(known_world, actions), _FEWEST_RUNS)
+    risk = estimate_risk(job, ReactiveController(known_world, actions), _FEWEST_RUNS)
     time_drives_in_sequence(job, actions)
     return result.having(dataclasses.replace(result.plan, risk=risk))
 
@@ -94,7 +94,7 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
 def _record_noiseless_run(world: World, actions: list[PlannedAction]) -> None:
     """Give each action the path that the controller drives when there is no noise."""
     exact = msgspec.structs.replace(world.robot, start_std=(0.0, 0.0, 0.0), alphas=(0.0, 0.0, 0.0, 0.0))
-    paths = Reactor(dataclasses.replace(world, robot=exact), actions).paths()
+    paths = ReactiveController(dataclasses.replace(world, robot=exact), actions).paths()
     if paths is None:
         raise MptpError("The controller could not keep a contract of the plan. This is a fault of mptp.")
     lines = []

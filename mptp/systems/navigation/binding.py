@@ -9,7 +9,7 @@ import numpy as np
 
 from mptp.base import support
 from mptp.base.errors import InputError, unknown
-from mptp.motion.graph import drives_from
+from mptp.motion.graph import shortest_paths_to
 from mptp.motion.samples import standing_point
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Fluent, Problem, Schema, Update
@@ -141,7 +141,7 @@ def _with_distances(job: Job, name: str) -> Job:
             nodes[region] = int(site.nodes[0])
     values = {fluent: value for fluent, value in job.problem.values.items() if fluent.name != name}
     for start, start_node in nodes.items():
-        distances, _ = drives_from(graph, start_node)
+        distances, _ = shortest_paths_to(graph, start_node)
         for end, end_node in nodes.items():
             if distances[end_node] < math.inf:  # where there is no way there is no value
                 values[Fluent(name, (start, end))] = float(distances[end_node])

@@ -130,7 +130,7 @@ class MotionService:
 
     def met_along(self, corners: Array) -> Array:
         """What the robot would touch on each stretch between these corners: CLEAR, SOLID or a door."""
-        return obstructions(self.roadmap.around.scene, corners[:-1], corners[1:], self.world.robot.reach)
+        return obstructions(self.roadmap.surroundings.scene, corners[:-1], corners[1:], self.world.robot.reach)
 
     def passes(self, way: Way, door: int) -> bool:
         """Whether the way leads through this door."""
@@ -149,7 +149,7 @@ class MotionService:
     def describe(self, action: PlannedAction, drive: Drive, target: Target) -> None:
         """Write the drive, its target and its bound into a plan's action."""
         beliefs = drive.motion._beliefs
-        record_drive(action, beliefs, self.world, self.roadmap.around, drive.motion.goal)
+        record_drive(action, beliefs, self.world, self.roadmap.surroundings, drive.motion.goal)
         if target.door == CLEAR:
             action.region = target.name
         else:

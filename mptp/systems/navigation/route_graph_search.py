@@ -16,9 +16,10 @@ import numpy as np
 from mptp.base.errors import CutShortError
 from mptp.base.reasons import Reason
 from mptp.base.settings import Settings
-from mptp.motion.label_search import FINISHED, Effort, RouteGraph
+from mptp.motion.label_search import Effort
 from mptp.motion.navigator import ROUGH
-from mptp.motion.pathfinder import Exit, Stage, bound_margin
+from mptp.motion.pathfinder import bound_margin
+from mptp.motion.route_graph import FINISHED, Exit, RouteGraph, Stage
 from mptp.motion.targets import Target
 from mptp.pddl.task import Action
 from mptp.planner.solution import PROMISE

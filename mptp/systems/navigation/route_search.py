@@ -116,7 +116,7 @@ class RouteSearch:
         if self._incumbent.is_exact:
             return False
         if self._incumbent.best is None:
-            return self._robot.navigator.misses > len(self._robot.places)
+            return self._robot.navigator.missed_bounds > len(self._robot.places)
         if self._job.settings.strategy == "auto" and self._is_small() and self._tries_to_prove():
             return True
         return self._budget.share_spent > FOR_ORDERS and not self._is_greedy
@@ -145,7 +145,7 @@ class RouteSearch:
     def _check_is_hopeful(self) -> None:
         """The task search found no plan. Raise unless a search of whole routes still might."""
         task = self._search.task
-        has_missed_bounds = self._robot.navigator.misses > 0
+        has_missed_bounds = self._robot.navigator.missed_bounds > 0
         with self._job.timing("search", "Finding what stands in the way"), self._budget.catching_interrupts():
             if has_missed_bounds:
                 self._robot.survey()
@@ -177,6 +177,6 @@ class RouteSearch:
         return reason
 
     def _raise_no_route(self) -> NoReturn:
-        if self._robot.navigator.misses:
+        if self._robot.navigator.missed_bounds:
             raise no_plan(self._job, self._search.task, Evidence(cause=_UNCERTAINTY_BUILDS_UP))
         raise no_plan(self._job, self._search.task)

@@ -10,7 +10,7 @@ import numpy as np
 from mptp.base import records
 from mptp.base.compiled import Array
 from mptp.base.errors import unknown
-from mptp.motion.graph import drives_from, trail
+from mptp.motion.graph import shortest_paths_to, trail
 from mptp.motion.roadmap import Roadmap
 from mptp.pddl.task import Call, Task
 from mptp.search.attachment import Outcome
@@ -57,7 +57,7 @@ class PickAndPlace:
         self._points: list[Point] = list(map(tuple, roadmap.points.tolist()))
         self._bits = {name: 1 << number for number, name in enumerate(spec.cubes)}
         self._places: dict[tuple[str, ...], int] = {}
-        self._tree = cache(partial(drives_from, roadmap.graph))
+        self._tree = cache(partial(shortest_paths_to, roadmap.graph))
         self.out_of_reach: dict[str, bool] = {}  # for each cube that was tried: whether it always failed
         for action in task.actions:
             if action.call:

@@ -64,7 +64,7 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
         if node.outcome:
             corners, action.details = attachment.describe(node.outcome.motion)
             lines.append((action, corners))
-    record_lines(lines, roadmap.world, roadmap.around)
+    record_lines(lines, roadmap.world, roadmap.surroundings)
     time_drives_in_sequence(job, actions)
     risk = estimate_risk(job, Tracker(roadmap.world, actions))
     return result.having(

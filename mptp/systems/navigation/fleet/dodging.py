@@ -19,7 +19,7 @@ def dodges(order: Order, conflict: Conflict, happenings: Happenings, moves: Move
 
     The nearest regions come first. Last comes a drive to where the robot is, on which it can step aside and return.
     """
-    lengths = moves.legs.answers[LENGTH]
+    lengths = moves.table.answers[LENGTH]
     returns = []
     for robot in (conflict.other, conflict.robot):
         targets = list(order.robots[robot].places)

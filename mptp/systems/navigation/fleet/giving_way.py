@@ -135,7 +135,7 @@ def _graph_round(robot: MotionService, alone: TimedDrive, target: Target, width:
     offsets = np.indices((2 * _BESIDE + 1,) * 2).reshape(2, -1).T - _BESIDE
     cells = np.unique((np.round(path / _LATTICE)[:, None] + offsets).reshape(-1, 2), axis=0)
     beside = cells * _LATTICE
-    beside = beside[fits(robot.world, roadmap.around.scene, beside, robot.world.robot.reach)]
+    beside = beside[fits(robot.world, roadmap.surroundings.scene, beside, robot.world.robot.reach)]
 
     points = np.concatenate([path, roadmap.points[is_near], beside])
     pairs = np.concatenate([chain, near_links, nearest_pairs(points, _NEIGHBOURS)])
@@ -160,7 +160,7 @@ def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: 
 
     shares = np.linspace(0, 1, 4)
     spots = local.points[tails] + shares[:, None, None] * (local.points[heads] - local.points[tails])
-    room = room_at(robot.roadmap.around.field, spots.reshape(-1, 2)).reshape(len(shares), -1)
+    room = room_at(robot.roadmap.surroundings.field, spots.reshape(-1, 2)).reshape(len(shares), -1)
     gaps = room - robot.world.robot.radius
     # The turns of a detour make the robot less sure than it is on its path, so both axes' variances count.
     variances = covariances[tails, 0, 0] + covariances[tails, 1, 1] + 1e-12
@@ -188,10 +188,10 @@ def _with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belie
         waypoints = np.vstack([waypoints, waypoints[-1]])
         headings.append(target.facing)
 
-    around = robot.roadmap.around
+    surroundings = robot.roadmap.surroundings
     positions = np.ascontiguousarray(waypoints[:, _POSITION])
-    track = build_track(around, positions, belief.door, np.array(headings[1:]))
-    beliefs = follow(around.model, track, belief.heading, belief.covariance)
+    track = build_track(surroundings, positions, belief.door, np.array(headings[1:]))
+    beliefs = follow(surroundings.model, track, belief.heading, belief.covariance)
     miss = math.dist(positions[-1], target.point) if target.door == CLEAR else 0.0
     motion = Motion(target.name, float(track.shapes[:, LENGTH].sum()), miss, beliefs)
     end = Belief(node, target.door, headings[-1], tuple(beliefs.triangles[-1].tolist()))

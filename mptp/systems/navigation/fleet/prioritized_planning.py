@@ -13,7 +13,7 @@ import numpy as np
 
 from mptp.base.clock import FOR_ORDERS, Budget
 from mptp.base.compiled import Array
-from mptp.execution.separation import PROMISED, safety_radii
+from mptp.execution.separation import PROMISED_DEVIATIONS, safety_radii
 from mptp.motion.sipp import FOREVER, SAFETY_RADIUS, TIME, Trip, X, Y
 from mptp.systems.navigation.fleet.giving_way import TimedDrive, first_touch, giving_way, unhindered
 from mptp.systems.navigation.fleet.order import Order, Schedule, Slot
@@ -21,7 +21,7 @@ from mptp.systems.navigation.fleet.timetable import Timetable, timetable_of
 from mptp.systems.navigation.motion_service import MotionService
 
 # A robot's margin in standard deviations of its position: the one that is aimed for, and the one that is settled for.
-MARGINS = (2.0, 1.2 * PROMISED)
+MARGINS = (2.0, 1.2 * PROMISED_DEVIATIONS)
 _GRACE = 2.0  # metres' worth of time for which others wait for a robot to leave; after that it must dodge them
 _GRACE_GROWTH = 3  # with each promotion of the drive by which it leaves
 _ATTEMPTS = 40

@@ -142,7 +142,7 @@ def _least_lengths(robot: MotionService, groups: tuple[Nodes, ...]) -> Array:
     known = _known_lengths.setdefault(roadmap, {})
     if groups not in known:
         places = [roadmap.points[list(nodes)] for nodes in groups]
-        known[groups] = least_lengths(robot.world, roadmap.around.scene, robot.world.robot.reach, places)
+        known[groups] = least_lengths(robot.world, roadmap.surroundings.scene, robot.world.robot.reach, places)
     return known[groups]
 
 
