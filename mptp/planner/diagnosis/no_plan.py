@@ -84,7 +84,7 @@ def _lateness(job: Job) -> str:
     limits = "the durations and the numbers that depend on them"
     if moments:
         limits = f"the timed literals (at {', '.join(f'{time:g}' for time in moments)} s)"
-    return f"there are orders of actions that would reach the goal, but none fits {limits}."
+    return f"of the orders of actions that might reach the goal, none fits {limits}."
 
 
 def _causes_without_the_clock(job: Job) -> list[str]:
