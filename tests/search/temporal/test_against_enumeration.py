@@ -8,6 +8,8 @@ import mptp
 from benchmarks.overlaps import is_valid
 from benchmarks.problems import write
 from mptp.base.clock import Budget
+from mptp.base.errors import CutShortError
+from mptp.base.reasons import Reason
 from mptp.pddl.reader import parse_domain, parse_problem
 from mptp.pddl.timed_task import ground_timed
 from mptp.pddl.tokens import Source
@@ -27,8 +29,8 @@ class CountedBudget(Budget):
 
     def check(self):
         self._left -= 1
-        self.interrupted = self._left < 0
-        super().check()
+        if self._left < 0:
+            raise CutShortError(Reason.TIME_LIMIT)
 
 
 def fault(task):
