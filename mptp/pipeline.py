@@ -1,4 +1,8 @@
-"""The outline of one run, from a job to the record of its plan."""
+"""The outline of one run, from a job to the record of its plan.
+
+An action of the PDDL task may *call* an *attachment*: the motion planner of the job's world, or the user's own code.
+The functions by which it calls, and those that receive the cost, are the domain's *bridge*.
+"""
 
 from importlib import import_module
 from types import ModuleType
@@ -31,20 +35,24 @@ _SYSTEMS = {
 def plan(job: Job) -> PlanRecord:
     """The best plan for a job. Raises InputError, NoPlanError or LimitError."""
     budget = Budget(job.settings.time_limit)
-    if not job.origin:
+    if not job.origin:  # a replan has an origin, and its user has been warned before
         warnings.warn_of_unminimised_cost(job)
     job = prepared(job)
     choice = choose_search(job)
     check_support(job, choice.search)
     _check_bridge(job, choice.search)
     result = search(job, choice, budget)
-    record = plan_record(job, result, choice.obstacle)
+    record = plan_record(job, result, choice.why_not_overlapped)
     warnings.warn_of_risk(record)
     return record
 
 
 def prepared(job: Job) -> Job:
-    """The job as the searches and the validator take it: bound to its world, and without what is done or idle."""
+    """The job as the searches and the validator take it: bound to its world, and with nothing idle in it.
+
+    Idle are the actions that a replan has behind it, and the timed literals that nothing reads.
+    """
+    # `names` has the user's predicate for the robot's region and function for distances, if the domain has no bridge.
     if job.names.position or job.names.length or (job.world and (job.world.robots or job.origin)):
         with clock.setup:
             from mptp.systems.navigation.binding import bound_to_world  # plain tasks load no geometry

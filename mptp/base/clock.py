@@ -13,7 +13,7 @@ from mptp.base.reasons import Reason
 
 log = logging.getLogger(__name__)
 
-FOR_ORDERS = 0.5  # the share of a time limit after which a plan's order stands, if its paths have yet to be refined
+ORDERING_SHARE = 0.5  # the share of a time limit after which a plan's order stands, if its paths have yet to be refined
 _FOR_LAST_TOUCHES = 0.1
 
 

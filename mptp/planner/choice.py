@@ -9,7 +9,7 @@ from mptp.base import support
 from mptp.base.settings import Settings
 from mptp.base.support import Feature, Search
 from mptp.pddl import syntax
-from mptp.pddl.splitting import can_split, needs_clock
+from mptp.pddl.splitting import can_split, holds_something_open, needs_clock
 from mptp.planner.bridge import calling_schemas
 from mptp.planner.job import Job, bridge_for
 
@@ -34,7 +34,7 @@ class Choice:
 
     search: Search
     overlap: Overlap
-    obstacle: str = ""
+    why_not_overlapped: str = ""
     """What keeps actions from being overlapped although they might be; empty if nothing does."""
 
 
@@ -47,7 +47,7 @@ def choose_search(job: Job) -> Choice:
     overlap = _overlap(job, search)
     if overlap in (Overlap.NEVER, Overlap.ALWAYS):
         return Choice(search, overlap)
-    return Choice(search, overlap, _obstacle_to_overlap(job, search))
+    return Choice(search, overlap, _why_not_overlapped(job, search))
 
 
 def check_support(job: Job, search: Search) -> None:
@@ -58,10 +58,9 @@ def check_support(job: Job, search: Search) -> None:
         place = job.world.path
     for feature, name in used:
         support.require(feature, search, place, name)
-    # A robot that asks again and again has been told already.
-    is_repeated = bool(job.former) or not job.wants_proof
     for feature, name in used:
-        if search in feature.ignored_by and not is_repeated:
+        if search in feature.ignored_by and name not in job.ignored:
+            job.ignored.add(name)
             log.warning(f"{place}: the search for {search.value} ignores {name}")
 
 
@@ -93,6 +92,9 @@ def _overlap(job: Job, search: Search) -> Overlap:
         return Overlap.NEVER
     if _counts_time(job) and _has_work_to_overlap(job, search):
         return Overlap.IF_BETTER
+    # With no metric the durations add up, which no overlap changes.
+    if job.problem.metric is not None and holds_something_open(job.domain):
+        return Overlap.IF_BETTER
     return Overlap.IF_NEEDED
 
 
@@ -110,7 +112,7 @@ def _has_work_to_overlap(job: Job, search: Search) -> bool:
     return any(schema.duration and schema not in motions for schema in job.domain.schemas)
 
 
-def _obstacle_to_overlap(job: Job, search: Search) -> str:
+def _why_not_overlapped(job: Job, search: Search) -> str:
     if search is Search.TEMPORAL:
         return ""
     if search not in _IN_TIME:

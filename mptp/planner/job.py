@@ -94,6 +94,8 @@ class Job:
     """A cache, which the jobs of one world share."""
     grounded: deque[tuple[object, Task]] = field(default_factory=lambda: deque(maxlen=_TASKS_KEPT))
     """A cache of the ground tasks of recent replans."""
+    ignored: set[str] = field(default_factory=set)
+    """The options that a warning has called ignored, so that a robot which asks again and again is told once."""
 
     @property
     def robots(self) -> list[str]:

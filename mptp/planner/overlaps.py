@@ -27,10 +27,10 @@ _GLANCE = 0.05  # the share of the time limit for overlaps that are unlikely to 
 def with_overlaps(
     job: Job, choice: Choice, budget: Budget, one_at_a_time: Planning, overlapping: Planning | None = None
 ) -> SearchResult[Solution]:
-    """The best plan under the choice's rule for overlaps. `overlapping` is needed unless the choice has an obstacle."""
+    """The best plan under the choice's rule for overlaps. `overlapping` is needed unless the choice rules it out."""
     if choice.overlap is Overlap.NEVER:
         return one_at_a_time(budget)
-    if choice.obstacle:
+    if choice.why_not_overlapped:
         return _without_overlaps(job, choice, budget, one_at_a_time)
     assert overlapping is not None
     if choice.overlap is Overlap.ALWAYS:
@@ -62,7 +62,7 @@ def _without_overlaps(job: Job, choice: Choice, budget: Budget, one_at_a_time: P
     except NoPlanError as error:
         if isinstance(error, NoWayError) or not holds_something_open(job.domain):
             raise
-        words = in_words(Reason.NOT_OVERLAPPED, job.settings, choice.obstacle)
+        words = in_words(Reason.NOT_OVERLAPPED, job.settings, choice.why_not_overlapped)
         raise LimitError(f"{error} {words}, so that is not proved.") from None
     if choice.overlap is Overlap.IF_BETTER:
         return SearchResult(result.plan, -math.inf, (*result.reasons, Reason.NOT_OVERLAPPED))

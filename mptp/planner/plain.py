@@ -27,7 +27,7 @@ _SEED_EXPANSIONS = 5000
 
 def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
     """The best plan, by the chosen search."""
-    if choice.overlap is Overlap.IF_BETTER and not choice.obstacle:
+    if choice.overlap is Overlap.IF_BETTER and not choice.why_not_overlapped:
         # Without motions the temporal search can do the proving, so the sequential plan only seeds it.
         return _plan_in_time(job, budget, is_seeded=True)
     one_at_a_time = partial(_plan_sequence, job)
@@ -63,7 +63,8 @@ def _plan_in_time(
         if result.plan is None and result.reasons:
             raise CutShortError(result.reasons[0])
         if result.plan is None:
-            raise no_plan(job, timed.task, Evidence(tried_overlaps=True, was_late=happenings.was_late))
+            evidence = Evidence(has_clock=True, was_late=happenings.was_late, tried_overlaps=not is_exclusive)
+            raise no_plan(job, timed.task, evidence)
         actions = list(in_schedule(job, result.plan, happenings).values())
     solution = Solution(actions, timed.task.initial_metric, search.expansions, is_exclusive=is_exclusive)
     if not result.reasons:

@@ -49,8 +49,8 @@ def meets_bound(cost: float, lower_bound: float) -> bool:
     return cost <= lower_bound + PROMISE * abs(lower_bound)
 
 
-def plan_record(job: Job, result: SearchResult[Solution], obstacle: str = "") -> PlanRecord:
-    """The record of a result that has a plan. `obstacle` is what kept its actions from overlapping, if anything."""
+def plan_record(job: Job, result: SearchResult[Solution], why_not_overlapped: str = "") -> PlanRecord:
+    """The record of a result that has a plan. The last argument is that of its `Choice`."""
     solution = result.plan
     assert solution is not None
     settings = _settings_used(job, solution)
@@ -66,7 +66,7 @@ def plan_record(job: Job, result: SearchResult[Solution], obstacle: str = "") ->
         risk=solution.risk if job.wants_risk else None,
         actions=solution.actions,
         statistics=Statistics(solution.expansions, solution.motion_calls, seconds, solution.samples, solution.rounds),
-        notes=plan_notes(result.reasons, settings, obstacle, solution.risk_check, is_among_sequences),
+        notes=plan_notes(result.reasons, settings, why_not_overlapped, solution.risk_check, is_among_sequences),
         seed=settings.seed,
         settings=settings,
         options=job.options,

@@ -48,7 +48,7 @@ def in_schedule(job: Job, plan: PartialPlan, happenings: Happenings) -> dict[int
             duration = round(time - action.start, _DIGITS)
             action.duration = float(min(max(duration, event.least), event.most))
             action.cost += cost
-        elif not event.is_given:
+        elif not event.is_timed_literal:
             actions[number] = _planned(event.action, time, cost)
         elif actions:
             actions[max(actions)].cost += cost  # a timed literal is no action, so the one before it pays

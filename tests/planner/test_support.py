@@ -90,3 +90,12 @@ def test_a_fleet_refuses_by_name_what_it_cannot_do(option, tmp_path):
 def test_cubes_and_bodies_refuse_what_is_for_routes(files, options):
     with pytest.raises(mptp.InputError, match=f"does not support .*{next(iter(options))}"):
         mptp.solve(*files, **options)
+
+
+def test_a_planner_warns_once_even_if_its_first_call_is_a_replan(tmp_path, caplog):
+    domain, problem = timed_task(tmp_path)
+    plan = mptp.solve(domain, problem)
+    planner = mptp.Planner(domain, contract="lines")
+    for _ in range(2):
+        planner.replan(plan, 0)
+    assert len(caplog.messages) == 1

@@ -39,10 +39,12 @@ class Evidence:
     hindrances: Sequence[Hindrance] = ()
     cause: str = ""
     """A sentence on something in the world that the system has found to rule every plan out."""
-    tried_overlaps: bool = False
-    """Whether the task is one of starts and ends, which the temporal search has exhausted."""
+    has_clock: bool = False
+    """Whether the task is one of starts and ends, as the temporal search takes it."""
     was_late: bool = False
     """Whether that search turned any event down for its time alone."""
+    tried_overlaps: bool = False
+    """Whether the proof covers plans whose actions overlap."""
 
 
 def is_ruled_out(task: Task, hindrances: Sequence[Hindrance]) -> bool:
@@ -58,12 +60,15 @@ def no_plan(job: Job, task: Task, evidence: Evidence | None = None) -> NoPlanErr
             return NoWayError(_message(_hindrances_to_blame(task, evidence.hindrances)))
         if evidence.cause:
             return NoWayError(_message([evidence.cause]))
-        if evidence.was_late:
-            return NoPlanError(_message([_lateness(job)]))
-    if evidence.tried_overlaps:
-        return NoPlanError(_message([*_causes_without_the_clock(job), "Overlaps do not help."]))
-    causes = _causes_in_the_task(job, task)
-    if job.domain.is_timed:
+    if evidence.was_late and may_reach_goal(task):
+        causes = [_lateness(job)]
+    elif evidence.has_clock:
+        causes = _causes_without_the_clock(job)
+    else:
+        causes = _causes_in_the_task(job, task)
+    if job.domain.is_timed and evidence.tried_overlaps:
+        causes.append("Overlaps do not help.")
+    elif job.domain.is_timed:
         causes.append("So there is no sequential plan.")
     return NoPlanError(_message(causes))
 

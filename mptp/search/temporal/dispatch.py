@@ -111,7 +111,9 @@ class Dispatch:
         places = [spot.place for step in steps for spot in step.spots] or [START]
         seconds, price = seconds_and_price(plan)
         slacks = [
-            event.latest - time for event, time in zip(plan.events, plan.times, strict=True) if not event.is_given
+            event.latest - time
+            for event, time in zip(plan.events, plan.times, strict=True)
+            if not event.is_timed_literal
         ]
         return _Estimate(
             first_place=places[0],

@@ -84,7 +84,7 @@ class Dominance:
             paths[source, "change", resource] = time
         for running in plan.running:
             paths[source, "start", running.durative.running_fact] = times[running.start]
-        own_times = [time for event, time in zip(plan.events, times, strict=True) if not event.is_given]
+        own_times = [time for event, time in zip(plan.events, times, strict=True) if not event.is_timed_literal]
         paths[source, "makespan", 0] = max(own_times, default=-math.inf)
         return paths
 

@@ -1,5 +1,8 @@
 """Partial plans, and what adding a start, an end or a timed literal does to one (after Coles et al., 2010, POPF).
 
+An *event* is an action's start or end, or a *timed literal*: a change that the problem makes at a fixed time. A
+*resource* is a fact or a number, and a *temporal network* holds the least and the most time between events.
+
 A partial plan is a sequence of events with the state after them. Its temporal network orders an event only after the
 earlier ones with which it shares a resource (see interference.py), so the sequence stands for all its schedules. Each
 of those is valid, and each valid plan is a schedule of the sequence that has its events in the order of time.
@@ -68,7 +71,7 @@ class Happenings:
         self.interference = Interference(timed)
         self.root = PartialPlan(*timed.task.initial)  # the plan with no events
         if attachment is not None:
-            self.root.attached = attachment.initial_state()
+            self.root = replace(self.root, attached=attachment.initial_state())
         self.was_late = False  # whether any event has failed for its time alone
         self._reading_duration = {each for each in timed.duratives if self._reads_duration(each)}
         self._no_answers = (0.0,) * len(timed.answers)
@@ -108,6 +111,7 @@ class Happenings:
                 action is durative.end or interference.footprints[action].writes & interference.invariants[durative]
             )
             may_happen = not self.exclusive or action in self.ends or action in self.timed.moments
+            # The entangled events are those that can take part in breaking and mending an invariant at one instant.
             if may_mend and may_happen and action in interference.entangled:
                 yield action
 
@@ -138,7 +142,7 @@ class Happenings:
             return math.inf
         return evaluated(sum(plan.costs), solution) + self.timed.time_weight * solution.get(MAKESPAN, 0.0)
 
-    def slack(self, plan: PartialPlan) -> float:
+    def separation_cost(self, plan: PartialPlan) -> float:
         """What its separations may cost. No order of events is chosen for less."""
         return self.timed.time_weight * self.separation * len(plan.events) + EPSILON
 
@@ -201,7 +205,7 @@ class Happenings:
         footprint = self._footprint(plan, action)
         state = self._valuation(plan)
         cost: Amount = 0.0
-        if self.interference.flowing & footprint.writes:
+        if self.interference.flowing & footprint.writes:  # a number flows if a continuous effect changes it
             cost = self._flow(plan, footprint, state)
             if not all(map(state.keeps_invariant, self._affected(plan.running, footprint, plan.broken))):
                 return None
@@ -217,7 +221,7 @@ class Happenings:
         broken = self._broken(plan, running, footprint, state)
         if broken and action not in self.interference.entangled:
             return None
-        state.adopt(0.0, self._no_answers)
+        state.adopt(0.0, self._no_answers)  # the action's duration and answers are no part of the next state
         event = self._event(plan, action, footprint, own, not_before)
         events = (*plan.events, event)
         times = temporal_network.extended(events, plan.times, self.separation)
@@ -247,6 +251,7 @@ class Happenings:
         return child
 
     def _footprint(self, plan: PartialPlan, action: Action) -> Footprint:
+        """What the event reads and writes. While an invariant ties several numbers together, it touches them all."""
         coupled = self.interference.coupled
         if not (coupled and plan.running):
             return self.interference.footprints[action]
@@ -334,17 +339,17 @@ class Happenings:
     ) -> Event:
         """The next event with its constraints. `own` is the action that it starts or ends, if any."""
         after, apart = _predecessors(plan, footprint)
-        is_tied = bool(plan.broken)
+        is_tied = bool(plan.broken)  # to the last event's very instant, at which it must mend an invariant
         if action in self.timed.moments:
             time = self.timed.moments[action]
             # Timed literals have their times, however close together those are.
-            after = {each for each in after if not plan.events[each].is_given}
+            after = {each for each in after if not plan.events[each].is_timed_literal}
             apart &= after
             if is_tied:
                 after.add(len(plan.events) - 1)
-            return Event(action, tuple(after), time, time, is_given=True, apart=tuple(apart), is_tied=is_tied)
+            return Event(action, tuple(after), time, time, is_timed_literal=True, apart=tuple(apart), is_tied=is_tied)
         if self.exclusive:
-            apart.update([number for number, event in enumerate(plan.events) if not event.is_given][-1:])
+            apart.update([number for number, event in enumerate(plan.events) if not event.is_timed_literal][-1:])
             after |= apart
         latest = self._deadline(plan, footprint)
         ending = own if action in self.ends else None
@@ -361,7 +366,8 @@ class Happenings:
     def _literals_ahead(self, plan: PartialPlan) -> Iterator[tuple[Action, float]]:
         """The timed literals that the plan does not hold yet, in order and with their times."""
         for literal, time in self.timed.moments.items():
-            if not plan.facts & literal.condition.false:
+            has_passed = plan.facts & literal.condition.false  # each literal adds a fact that bars its repeat
+            if not has_passed:
                 yield literal, time
 
     def _deadline(self, plan: PartialPlan, footprint: Footprint) -> float:
@@ -384,15 +390,16 @@ class Happenings:
         invariant = durative.invariant
         latest = math.inf
         for literal, time in self._literals_ahead(plan):
-            if literal.add & invariant.false or literal.delete & ~literal.touched[0] & invariant.true:
+            may_add, _ = literal.touched
+            surely_deletes = literal.delete & ~may_add
+            if literal.add & invariant.false or surely_deletes & invariant.true:
                 latest = time
                 break
         after, apart = _predecessors(plan, self.interference.footprints[durative.end])
         after.discard(running.start)
         apart.discard(running.start)
-        end = Event(
-            durative.end, tuple(after), 0.0, latest, running.start, running.least, running.most, False, tuple(apart)
-        )
+        end = Event(durative.end, tuple(after), earliest=0.0, latest=latest, apart=tuple(apart))
+        end = end._replace(start=running.start, least=running.least, most=running.most)
         return temporal_network.extended((*plan.events, end), plan.times, self.separation) is not None
 
 
@@ -430,4 +437,4 @@ def _label(plan: PartialPlan, event: Event) -> int:
 
 
 def _last_time(events: Sequence[Event], times: Sequence[float]) -> float:
-    return max([time for event, time in zip(events, times, strict=True) if not event.is_given], default=0.0)
+    return max([time for event, time in zip(events, times, strict=True) if not event.is_timed_literal], default=0.0)

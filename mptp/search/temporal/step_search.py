@@ -21,6 +21,7 @@ from mptp.search.temporal.positions import Spot
 
 TIE_BREAK = 1e-3  # the price of a second, and of a step, where those are free
 _EXPANSIONS_PER_GOAL = 60  # a goal that takes more is no simple errand
+_LAST_RESORT = 1e6  # the price of repeating an action, such as charging, that might just have lasted longer
 
 Change = int | Variable  # a fact that is added, ~fact for one that is deleted, or a number that is written
 
@@ -112,8 +113,8 @@ class StepSearch:
                 if child is None:
                     continue
                 seconds, price = seconds_and_price(child, len(plan.events))
-                if steps and step is steps[-1]:
-                    seconds += _room_to_last_longer(plan)
+                if steps and step is steps[-1] and _could_last_longer(plan):
+                    price += _LAST_RESORT
                 total = spent + (self._happenings.timed.time_weight + TIE_BREAK) * seconds + price + TIE_BREAK
                 progress = Progress(child, (*steps, step))
                 heapq.heappush(queue, _Node(len(goals) - len(met), total, next(serial_numbers), progress, met))
@@ -196,15 +197,10 @@ def seconds_and_price(plan: PartialPlan, first_event: int = 0) -> tuple[float, f
     return seconds, price
 
 
-def _room_to_last_longer(plan: PartialPlan) -> float:
-    """The seconds by which the plan's last action could be stretched.
-
-    To repeat an action, such as charging, makes sense only once it lasts as long as it may, so a repeat costs that too.
-    """
+def _could_last_longer(plan: PartialPlan) -> bool:
+    """Whether the plan's last action has a duration that can be stretched."""
     last = plan.events[-1]
-    if last.start < 0:
-        return 0.0
-    return last.most - last.least
+    return last.start >= 0 and last.most > last.least
 
 
 def _state_of(plan: PartialPlan) -> Hashable:

@@ -29,7 +29,7 @@ class Event(NamedTuple):
     start: int = -1  # for an end: its start
     least: float = 0.0  # for an end: the least time since its start
     most: float = math.inf  # and the most
-    is_given: bool = False  # whether it is a timed literal, which the makespan does not count
+    is_timed_literal: bool = False  # whether it is a timed literal, which the makespan does not count
     apart: tuple[int, ...] = ()  # those of `after` that it must follow by a separation
     is_tied: bool = False  # whether it must happen at the same instant as the event before it
 
@@ -105,10 +105,10 @@ def loosest_first(events: Sequence[Event]) -> Iterator[Sequence[Event]]:
     yield [event._replace(apart=event.after) for event in events]
     between_actions = []
     for event in events:
-        if event.is_given:
+        if event.is_timed_literal:
             between_actions.append(event)
             continue
-        apart = tuple(each for each in event.after if each in event.apart or not events[each].is_given)
+        apart = tuple(each for each in event.after if each in event.apart or not events[each].is_timed_literal)
         between_actions.append(event._replace(apart=apart))
     yield between_actions
     yield events
@@ -129,5 +129,5 @@ def as_rows(events: Sequence[Event], separation: float) -> Iterator[Linear]:
             yield difference(event.start, number) + event.most
         if event.is_tied:
             yield difference(number - 1, number)
-        if not event.is_given:
+        if not event.is_timed_literal:
             yield difference(MAKESPAN, number)

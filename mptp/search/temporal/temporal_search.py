@@ -62,6 +62,7 @@ class TemporalSearch:
         self._space = Space(self._projection.task, None, budget)
         self._all_duratives = set(timed.duratives)
         self._patience = math.inf
+        self._share = math.inf
         self.best: PartialPlan | None = None  # the incumbent
         self.cost = math.inf  # the incumbent's
         self.lower_bound = -math.inf  # on the cost of every plan
@@ -84,9 +85,13 @@ class TemporalSearch:
             plan = longer
         self.offer(plan)
 
-    def run(self, patience: float = math.inf) -> SearchResult[PartialPlan]:
-        """Search to the end, or until a limit is reached. With a plan in hand, try at most `patience` more events."""
+    def run(self, patience: float = math.inf, share: float = math.inf) -> SearchResult[PartialPlan]:
+        """Search to the end, or until a limit is reached.
+
+        With a plan in hand it tries at most `patience` more events, and stops once this share of the budget is spent.
+        """
         self._patience = patience
+        self._share = share
         reasons: tuple[Reason, ...] = ()
         try:
             self._run_stages()
@@ -180,7 +185,8 @@ class TemporalSearch:
     def _check_limits(self, queued: int) -> None:
         self._space.check_limits(_BYTES_A_PLAN * queued)
         self._spend(1)
-        if self._patience < 0:
+        is_late = self.best is not None and self._share < 1 and self._space.budget.share_spent > self._share
+        if self._patience < 0 or is_late:
             raise CutShortError(Reason.TOO_MANY_ORDERS)
 
     def _spend(self, events: int) -> None:
@@ -220,4 +226,4 @@ class TemporalSearch:
     def _may_beat_incumbent(self, bound: float) -> bool:
         if self.best is None:
             return bound < math.inf
-        return bound < self.cost - self._happenings.slack(self.best)
+        return bound < self.cost - self._happenings.separation_cost(self.best)

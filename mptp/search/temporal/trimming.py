@@ -61,7 +61,7 @@ def _candidates(happenings: Happenings, plan: PartialPlan, may_drop: Callable[[A
     """Sets of actions to drop, by the numbers of their first events: single ones from the last back, and then pairs."""
     changes: dict[int, _Changes] = {}
     for number, event in enumerate(plan.events):
-        if event.start < 0 and not event.is_given and may_drop(event.action):
+        if event.start < 0 and not event.is_timed_literal and may_drop(event.action):
             changes[number] = _changes(happenings, event.action)
     for number in reversed(changes):
         yield {number}

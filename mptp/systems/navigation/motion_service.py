@@ -3,7 +3,13 @@
 Each robot has one, whether it is alone or in a fleet, with or without a clock, in a first plan or in a replan. So
 targets, doors, trace bounds, prices and the user's cost function mean the same in all of these.
 
-A *place* is a number: 0 is the robot's start, and n is the n-th destination that the task names.
+A *place* is a number: 0 is the robot's start, and n is the n-th destination that the task names. Its *target* holds the
+nodes at which a drive there may end, and the *trace bound*: a limit on the trace of the covariance on arrival. A *way*
+is a line of corners. A *drive* is a way driven from one belief, and its `motion` has its length (`control`) and its
+other terms. A *walk* is any way along the roadmap's links, which may pass a node twice.
+
+Paths come from the label search (motion/label_search.py), whose labels are a path's cost and covariance. It drops
+labels that are nearly as well localised as cheaper ones; the more *slack*, the more it drops.
 """
 
 import math
@@ -46,7 +52,7 @@ def cost_for(job: Job) -> CostModel:
     settings = job.settings
     if not settings.is_petlon:
         return cost_model(job.cost_function or settings.cost or "mptp-risk", settings.weights)
-    # PETLON keeps one cost for each pair of places, so each place must be one pose.
+    # PETLON (search/petlon.py) keeps one cost for each pair of places, so each place must be one pose.
     return replace(cost_model(settings.cost or "petlon", settings.weights), one_pose=True)
 
 
@@ -137,7 +143,7 @@ class MotionService:
         return door in self.met_along(np.array(way.corners))
 
     def answers(self, drive: Drive, with_time: bool, seconds: float = 0.0) -> dict[str, float]:
-        """The values of the bridge's functions after this drive. `seconds` is how long it takes, if it has to wait."""
+        """The numbers that PDDL gets back for this drive. `seconds` is how long it takes, if it has to wait."""
         motion = drive.motion
         values = {self.job.names.cost: self.prices.price(motion), self.job.names.trace: motion.trace}
         if with_time:
@@ -188,7 +194,7 @@ class MotionService:
             clearly_missed = np.flatnonzero(traces > bounds * bound_margin(slack))
             self.out_of_reach = {targets[index]: traces[index] for index in clearly_missed}
             if len(clearly_missed) == (traces > bounds).sum():
-                return
+                return  # no target is borderline, so a finer pass would add nothing
 
     def _targets(self, requests: Sequence[Request]) -> dict[Destination, Target]:
         """Where every action to a place has a condition such as (< (bound) 0.5), the target takes the loosest."""

@@ -92,7 +92,8 @@ def _sentence(robot: MotionService, target: Target, is_on_the_map: bool) -> str:
     if not is_on_the_map:
         return out_of_reach(world, name, bool(world.doors))
     if robot.is_forbidden.get(target):
-        return f"{name} is forbidden: the cost function {robot.prices.name} gave infinity for every drive there."
+        cause = f"the cost function {robot.prices.name} gave infinity for each path there that the weights proposed"
+        return f"{name} is forbidden: {cause}. Other paths are not tried."
     least = robot.out_of_reach.get(target, math.inf)
     if least == math.inf:
         return f"{name} lies beyond a door that cannot be opened."

@@ -1,4 +1,4 @@
-"""Finds one robot's best order and paths on the roadmap, in two steps.
+"""Finds one robot's best order of actions and its paths on the roadmap, in two steps.
 
 1. The task search chooses an order, pricing each motion by a rough search of its own.
 2. A detour on one motion may pay on the next, so the route is then searched as a whole (route_graph_search.py): over
@@ -11,7 +11,7 @@ optimal, or proves that there is none.
 from collections.abc import Callable
 from typing import NoReturn
 
-from mptp.base.clock import FOR_ORDERS
+from mptp.base.clock import ORDERING_SHARE
 from mptp.base.errors import CutShortError, LimitError
 from mptp.base.reasons import Reason
 from mptp.motion.navigator import ROUGH
@@ -55,7 +55,7 @@ class RouteSearch:
         self._incumbent.is_exact = self._is_exact()
         self._search_task(self._has_done_its_part)
         if self._incumbent.best is None:
-            self._check_is_hopeful()
+            self._raise_if_no_plan_is_proved()
         if self._incumbent.is_exact:
             return self._result(self._stopped.reason if self._stopped else None)
 
@@ -83,7 +83,7 @@ class RouteSearch:
         return self._incumbent.result(reason)
 
     def _is_exact(self) -> bool:
-        """Whether a call's one outcome is as good as any other way could be."""
+        """Whether each drive has one best path, whatever came before. Then the task search is all that is needed."""
         takes_shortest_paths = self._robot.cost.ignores_length or not self._is_greedy
         return takes_shortest_paths and not self._navigation.tracks_belief and self._has_only_points()
 
@@ -108,7 +108,7 @@ class RouteSearch:
         return is_wanted and self._job.settings.strategy != "tour" and not self._beyond_proof()
 
     def _is_small(self) -> bool:
-        """Whether the task has so few states that the search has tabulated them."""
+        """Whether the task has so few states that they are tabulated. Then step 2 can afford all orders."""
         return self._search.space is not None and isinstance(self._search.space.heuristic, Table)
 
     def _has_done_its_part(self) -> bool:
@@ -116,13 +116,14 @@ class RouteSearch:
         if self._incumbent.is_exact:
             return False
         if self._incumbent.best is None:
+            # Once there are more misses than places, rough searches are unlikely to find any plan.
             return self._robot.navigator.missed_bounds > len(self._robot.places)
         if self._job.settings.strategy == "auto" and self._is_small() and self._tries_to_prove():
             return True
-        return self._budget.share_spent > FOR_ORDERS and not self._is_greedy
+        return self._budget.share_spent > ORDERING_SHARE and not self._is_greedy
 
     def _has_a_plan_at_half_time(self) -> bool:
-        return self._incumbent.best is not None and self._budget.share_spent > FOR_ORDERS
+        return self._incumbent.best is not None and self._budget.share_spent > ORDERING_SHARE
 
     def _should_resume(self, routes: RouteGraphSearch) -> bool:
         """Whether the task search gave way to a step 2 that has come to nothing."""
@@ -142,7 +143,7 @@ class RouteSearch:
             with self._job.timing("search", "Tracing the paths"):
                 self._itinerary.settle()
 
-    def _check_is_hopeful(self) -> None:
+    def _raise_if_no_plan_is_proved(self) -> None:
         """The task search found no plan. Raise unless a search of whole routes still might."""
         task = self._search.task
         has_missed_bounds = self._robot.navigator.missed_bounds > 0
@@ -153,7 +154,7 @@ class RouteSearch:
                 self._robot.is_forbidden.clear()  # not every drive has been offered to the cost function
             hindrances = self._navigation.hindrances()
         # Between points the shortest ways were among those tried, so a condition on lengths hides no better one.
-        tested_answers = set(task.answers_kept)
+        tested_answers = set(task.answers_kept)  # the motions' results on which some condition depends
         if self._has_only_points():
             tested_answers.discard(LENGTH)
         other_paths_may_help = bool(self._stopped or has_missed_bounds or tested_answers)

@@ -82,4 +82,4 @@ def cheapest(happenings, most_actions):
 
 def names(plan):
     """The plan's actions in order, as text."""
-    return [str(event.action) for event in plan.events if event.start < 0 and not event.is_given]
+    return [str(event.action) for event in plan.events if event.start < 0 and not event.is_timed_literal]

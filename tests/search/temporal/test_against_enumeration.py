@@ -59,7 +59,7 @@ def steps_of(plan, times):
     return [
         (int(event.action.schema.name[1:]), round(1000 * times[number]), round(1000 * times[ends.get(number, number)]))
         for number, event in enumerate(plan.events)
-        if event.start < 0 and not event.is_given
+        if event.start < 0 and not event.is_timed_literal
     ]
 
 

@@ -13,7 +13,7 @@ bound and its "no plan" hold for every plan. The rest is a heuristic: a plan is 
 import math
 from dataclasses import replace
 
-from mptp.base.clock import FOR_ORDERS, Budget
+from mptp.base.clock import ORDERING_SHARE, Budget
 from mptp.base.errors import CutShortError, LimitError, NoPlanError
 from mptp.base.reasons import Reason
 from mptp.motion.costs import CostModel
@@ -88,7 +88,7 @@ class _Rounds:
         self._margins = MARGINS if robots[0].cost is robots[0].prices else (_WARY_MARGIN, *MARGINS)
         self._tables = Tables(robots)
         self._surveyed = set[int]()
-        self._check_is_hopeful()
+        self._raise_if_ruled_out()
         self._proposals = Proposals(job, timed, self._tables, budget)
         self._best: Timetable | None = None
         self._impasse: Impasse | None = None
@@ -116,7 +116,7 @@ class _Rounds:
             is_exclusive=self._proposals.happenings.exclusive,
         )
         lower_bound = self._proposals.lower_bound
-        if meets_bound(best.cost - best.happenings.slack(best.plan), lower_bound):
+        if meets_bound(best.cost - best.happenings.separation_cost(best.plan), lower_bound):
             return SearchResult(solution, lower_bound)
         return SearchResult(solution, lower_bound, (reason,))
 
@@ -132,7 +132,7 @@ class _Rounds:
             self._carry_out(plan)
             if not self._has_new_impossible_leg:
                 rounds += 1
-            is_late = self._best is not None and self._budget.share_spent > FOR_ORDERS
+            is_late = self._best is not None and self._budget.share_spent > ORDERING_SHARE
             if rounds == _ROUNDS or is_late or self._to_beat() <= self._proposals.lower_bound:
                 return
             is_urgent = self._best is None and self._impasse is None
@@ -143,7 +143,7 @@ class _Rounds:
         """The cost below which a plan would be better by more than its separations."""
         if self._best is None:
             return math.inf
-        return self._best.cost - self._best.happenings.slack(self._best.plan)
+        return self._best.cost - self._best.happenings.separation_cost(self._best.plan)
 
     def _carry_out(self, plan: PartialPlan, dodged: tuple[Conflict, ...] = ()) -> bool:
         """Give an order its paths and times, and say whether that worked. Its last drives dodge these conflicts."""
@@ -192,7 +192,7 @@ class _Rounds:
             robot.survey()
             for target in robot.out_of_reach:
                 self._tables.rule_out(leg.robot, robot.places[target])
-            self._check_is_hopeful()
+            self._raise_if_ruled_out()
 
     def _note_impasse(self, order: Order, conflict: Conflict) -> None:
         if self._impasse is not None or self._best is not None:
@@ -205,14 +205,15 @@ class _Rounds:
         spot = self._tables.relaxed.spot
         return hindrances((self._robots[spot(self._timed.calls[each.action])[0]], each) for each in self._requests)
 
-    def _check_is_hopeful(self) -> None:
+    def _raise_if_ruled_out(self) -> None:
         """Raise NoPlanError if the task itself, a wall or a bound leaves no plan."""
         found = self._hindrances()
         if is_ruled_out(self._timed.task, found):
-            raise no_plan(self._job, self._timed.task, Evidence(found, tried_overlaps=True))
+            raise no_plan(self._job, self._timed.task, Evidence(found, has_clock=True, tried_overlaps=True))
 
     def _no_plan(self) -> NoPlanError:
-        evidence = Evidence(tried_overlaps=True, was_late=self._proposals.happenings.was_late)
+        happenings = self._proposals.happenings
+        evidence = Evidence(has_clock=True, was_late=happenings.was_late, tried_overlaps=not happenings.exclusive)
         return no_plan(self._job, self._timed.task, evidence)
 
     def _nothing_found(self) -> LimitError:

@@ -1,8 +1,11 @@
 """Prioritized planning (Erdmann and Lozano-Pérez, 1987): gives an order's drives their paths and times, one by one.
 
-Each drive avoids those that were timed before it (giving_way.py). A drive that is held up or shut in is promoted over
-the one in its way, and all is tried again. Every timetable keeps the robots apart, but the method is not complete: it
-may find none where one exists.
+The order of the task's actions is fixed (order.py), and a drive goes by the number of its first event in it. Each drive
+avoids those that were timed before it (giving_way.py). One that is held up or shut in is *promoted*: all is tried again
+with it timed before the one in its way.
+
+A robot's way through time is an array of timed waypoints: rows of time, x, y and safety radius.
+Every timetable keeps the robots apart, but the method is not complete: it may find none where one exists.
 """
 
 import math
@@ -11,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.clock import FOR_ORDERS, Budget
+from mptp.base.clock import ORDERING_SHARE, Budget
 from mptp.base.compiled import Array
 from mptp.execution.separation import PROMISED_DEVIATIONS, safety_radii
 from mptp.motion.sipp import FOREVER, SAFETY_RADIUS, TIME, Trip, X, Y
@@ -21,8 +24,9 @@ from mptp.systems.navigation.fleet.timetable import Timetable, timetable_of
 from mptp.systems.navigation.motion_service import MotionService
 
 # A robot's margin in standard deviations of its position: the one that is aimed for, and the one that is settled for.
+# That is a fifth above what the manual promises, since a detour leaves the robot less sure than was reckoned.
 MARGINS = (2.0, 1.2 * PROMISED_DEVIATIONS)
-_GRACE = 2.0  # metres' worth of time for which others wait for a robot to leave; after that it must dodge them
+_GRACE = 2.0  # others wait for a robot to leave for as long as it takes to drive so many metres; then it must dodge
 _GRACE_GROWTH = 3  # with each promotion of the drive by which it leaves
 _ATTEMPTS = 40
 _REFINEMENTS = 6  # attempts after the first success
@@ -47,7 +51,10 @@ Promotion = tuple[int, int]
 
 
 def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> Timetable | Conflict | None:
-    """The best timetable at the widest margin that has one. If there is none, the conflict that no promotion cured."""
+    """The best timetable at the widest margin that has one. If there is none, the conflict that no promotion cured.
+
+    None if there was no conflict, and yet the task forbids the drives' times.
+    """
     fatal_conflict = None
     for margin in margins:
         best = None
@@ -67,7 +74,7 @@ def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> 
             promotion = (conflict.drive, conflict.others_drive)
             if best is not None:
                 refinements += 1
-                if promotion in promotions or refinements == _REFINEMENTS or budget.share_spent > FOR_ORDERS:
+                if promotion in promotions or refinements == _REFINEMENTS or budget.share_spent > ORDERING_SHARE:
                     break
             elif promotions.count(promotion) == _REPEATS:
                 break
@@ -162,7 +169,7 @@ class _Attempt:
         pace = self._order.robot_of(drive).pace
         if length and not may_wait:  # the domain's own duration sets the speed
             pace = max((end - start) / length, 1e-6)
-        stay = FOREVER / 2
+        stay = FOREVER / 2  # for good, and yet not past the others' last waypoints, which lie at FOREVER
         if later:
             stay = schedule.times[later[0]] - (start + length * pace)
         standing_since = last.arrival if last else 0.0
@@ -182,7 +189,8 @@ class _Attempt:
         radius = self._safety_radii(robot, point, np.array([[[xx, xy], [xy, yy]]]))
         own = self._order.drives_of[number]
         timed = [self._timed[drive].waypoints for drive in own if drive in self._timed]
-        waypoints = np.concatenate([[np.r_[-1.0, point[0], radius]], *timed])
+        before_all = np.r_[-1.0, point[0], radius]  # so that a drive at time 0 has a waypoint before it
+        waypoints = np.concatenate([[before_all], *timed])
         until = FOREVER
         if len(timed) < len(own):
             next_drive = own[len(timed)]
@@ -191,7 +199,7 @@ class _Attempt:
         return np.vstack([waypoints, [until, *waypoints[-1, X:]]])
 
     def _conflict(self, drive: int, alone: TimedDrive, trip: Trip, others: dict[int, Array]) -> Conflict | None:
-        """The first robot that this drive would meet, unless one stays in its way for good."""
+        """With a robot that is parked in this drive's way, or else with the first that it meets. Or None."""
         before = [trip.since, *alone.waypoints[0, X:]]
         after = [alone.arrival + trip.stay, *alone.waypoints[-1, X:]]
         own = np.vstack([before, alone.waypoints, after])

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mptp.base.clock import Budget
+from mptp.base.clock import ORDERING_SHARE, Budget
 from mptp.base.errors import CutShortError
 from mptp.pddl.task import Action
 from mptp.pddl.timed_task import TimedTask
@@ -26,7 +26,7 @@ _ALLOCATIONS = 3  # that dispatch draws on each table
 # of it to the paths. In a large task an event takes longer, so there the limit is on the events times the actions.
 _EVENTS_A_MINUTE = 100_000
 _WORK_A_MINUTE = 4_000_000
-_SECOND_LOOK = 0.2  # the share of the time limit for a search that only might improve on a finished plan
+_SECOND_LOOK = 0.3  # the share of the time limit for a search that only might improve on a finished plan
 
 
 class Proposals:
@@ -79,7 +79,7 @@ class Proposals:
         return sorted(filter(None, plans), key=happenings.cost)
 
     def _meets_bound(self, plan: PartialPlan) -> bool:
-        return self.happenings.cost(plan) <= self.lower_bound + self.happenings.slack(plan)
+        return self.happenings.cost(plan) <= self.lower_bound + self.happenings.separation_cost(plan)
 
     def _searched(
         self, happenings: Happenings, plans: list[PartialPlan], budget: Budget
@@ -92,7 +92,7 @@ class Proposals:
         search = TemporalSearch(happenings, budget)
         if plans:
             search.offer(plans[0])
-        result = search.run(patience)
+        result = search.run(patience, ORDERING_SHARE)
         self.expansions += search.expansions
         if result.plan is not None:
             return [result.plan, *plans], result.lower_bound

@@ -1,7 +1,8 @@
 """Two tables of what each robot's drives come to, on which the task is ordered before any path is searched.
 
 The *relaxed* table is a true relaxation: no drive is shorter or cheaper than its entry, on the roadmap or off it. So
-the lower bound and every "no plan" come from it. The *estimated* table holds fair guesses, and learns real drives.
+the lower bound and every "no plan" come from it, given that no condition favours a longer or less sure drive.
+The *estimated* table holds fair guesses, and learns real drives.
 """
 
 import math
@@ -105,8 +106,9 @@ class Tables:
 
 
 def possible_ends(robot: MotionService, target: Target) -> Array:
-    """The nodes at which a drive to this target may end. To give way to others, a robot may use all of a region."""
-    if len(robot.job.robots) > 1 and target.door == CLEAR and len(target.nodes):
+    """The nodes at which a drive to this target may end: all of a region's, which it may need to give way."""
+    is_one_pose = robot.cost.one_pose and len(robot.job.robots) == 1
+    if target.door == CLEAR and len(target.nodes) and not is_one_pose:
         return robot.roadmap.regions[target.name].nodes
     return target.nodes
 

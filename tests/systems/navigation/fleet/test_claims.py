@@ -43,7 +43,7 @@ def checked(files, **options):
 def search_result(files, **options):
     """Before a record is made of it, in which the bound is never above the cost."""
     job = pipeline.prepared(read_job(*files, options | {"risk": False}))
-    return pipeline.search(job, choose_search(job), Budget(60))
+    return pipeline.search(job, choose_search(job), Budget(job.settings.time_limit))
 
 
 def maze(seed):
@@ -180,3 +180,21 @@ def test_a_robot_s_task_that_needs_an_overlap_gets_one_under_any_metric(tmp_path
     plan = checked(write(tmp_path, BAKERY, problem, world), cost="petlon")
     assert sorted(action.name for action in plan.actions) == ["bake", "drive", "grow"]
     assert plan.cost == pytest.approx(6)
+
+
+CHARGING = """(define (domain charging) (:types robot place) (:predicates (at ?r - robot ?p - place))
+  (:functions (charge ?r - robot) (rate ?r - robot))
+  (:durative-action go :parameters (?r - robot ?a ?b - place) :duration (= ?duration 3)
+    :condition (and (at start (at ?r ?a)) (at start (>= (charge ?r) 10)))
+    :effect (and (at start (not (at ?r ?a))) (at end (at ?r ?b))))
+  (:durative-action charge :parameters (?r - robot) :duration (<= ?duration 20) :condition (at start (< (charge ?r) 10))
+    :effect (at end (increase (charge ?r) (* ?duration (rate ?r))))))"""
+
+
+def test_a_search_that_could_go_on_for_ever_leaves_time_for_the_paths(tmp_path, counted_clock):
+    problem = """(define (problem p) (:domain charging) (:objects a - robot home far - place)
+      (:init (at a home) (= (charge a) 1) (= (rate a) 2)) (:goal (at a far)))"""
+    world = HALL | points(home=[1, 2], far=[7, 2]) | {"robot": {"start": [1, 2, 0]}, "attachments": {"position": "at"}}
+    charge, go = checked(write(tmp_path, CHARGING, problem, world), cost="petlon", time_limit=0.5).actions
+    assert charge.duration >= 4.5
+    assert go.cost == pytest.approx(6)

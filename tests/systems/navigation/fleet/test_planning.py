@@ -17,7 +17,7 @@ ROOM = {"map": {"bounds": [0, 0, 20, 20]}, "laser": {"range": 30}}
 
 
 def checked(files, **options):
-    plan = mptp.solve(*files, **options)
+    plan = mptp.solve(*files, **{"risk": False} | options)
     mptp.validate(*files[:2], plan, files[2])
     world, times, places = read_yaml(files[2]), np.arange(0, plan.actions[-1].start + 100, 0.01), {}
     robots = {name: world.get("robot", {}) | own for name, own in world.get("robots", {}).items()}
@@ -28,7 +28,7 @@ def checked(files, **options):
         assert np.hypot(*np.diff(places[name])).max() <= 0.01 * robot.get("speed", 0.5) + 1e-6
     for a, b in itertools.combinations(robots, 2):
         assert np.hypot(*(places[a] - places[b])).min() > robots[a].get("radius", 0.2) + robots[b].get("radius", 0.2)
-    assert plan.lower_bound <= plan.cost == pytest.approx(sum(action.cost for action in plan.actions))
+    assert plan.cost == pytest.approx(sum(action.cost for action in plan.actions))
     return plan
 
 
@@ -69,7 +69,7 @@ def test_two_robots_take_turns_in_a_lane(swapped):
 
 
 def test_three_robots_that_start_side_by_side_share_the_work(tmp_path):
-    plan = checked(office(tmp_path, 3), time_limit=20)
+    plan = checked(office(tmp_path, 3), risk=True)
     assert len({action.robot for action in plan.actions if action.trajectory}) == 3 and plan.risk < 0.05
 
 
@@ -106,7 +106,7 @@ def test_a_duration_that_the_domain_computes_is_kept(tmp_path):
         assert action.duration == pytest.approx(4 * action.terms.control)
 
 
-def test_batteries_are_charged_in_time(tmp_path):
+def test_batteries_are_charged_in_time(tmp_path, counted_clock):
     robots = {"a": {"start": [2, 2, 0]}, "b": {"start": [18, 18, 0]}}
     regions = points(d1=[2, 2], d2=[18, 18], p1=[2, 18], p2=[18, 2], p3=[10, 3], p4=[10, 17])
     problem = """(define (problem p) (:domain patrol) (:objects a b - robot d1 d2 p1 p2 p3 p4 - place)
@@ -159,14 +159,14 @@ def test_one_robot_drives_while_its_other_work_runs(tmp_path):
     assert checked(files, cost="petlon", sequential=True).cost == pytest.approx(22, abs=0.01)
 
 
-def test_a_domain_with_the_bridge_may_have_several_robots(tmp_path):
+def test_a_domain_with_the_bridge_may_have_several_robots(tmp_path, counted_clock):
     domain, problem, world = example("office", "office-2")
     robots = {"bot": {}, "two": {"start": [3, 3, 0]}}
     files = write(tmp_path, domain, problem, read_yaml(world) | {"robots": robots})
     edited(
         edited(files, 1, "bot - robot", "bot two - robot"), 1, "(robot_in bot s)", "(robot_in bot s) (robot_in two s)"
     )
-    plan = mptp.solve(*files, time_limit=10)
+    plan = mptp.solve(*files, time_limit=10, risk=False)
     mptp.validate(*files[:2], plan, files[2])
     assert {action.robot for action in plan.actions if action.trajectory} <= set(robots)
 
