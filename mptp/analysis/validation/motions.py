@@ -1,4 +1,8 @@
-"""Recomputes a plan's paths, covariances and costs from the world."""
+"""Recomputes a plan's paths, covariances and costs from the world, and compares them with what the plan states.
+
+Each robot is followed from its start through its drives. Obstacles are tested by exact geometry, and the covariances
+come from running the EKF along the stated path. No roadmap is used.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +11,7 @@ import msgspec
 import numpy as np
 import shapely
 
-from mptp.analysis.validation import Fault, differs
+from mptp.analysis.validation import TOLERANCE, Fault, differs
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.base.settings import COST_NAMES, Settings
@@ -24,180 +28,245 @@ from mptp.systems.tabletop.arm import Arm
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, build_scene, obstructions
 
-_SLACK = 1e-6
-
 
 def first_fault(plan: PlanRecord, worlds: dict[str, World], settings: Settings) -> Fault | None:
-    """`worlds` is by robot."""
-    drives = {name: _Drive(plan, world, settings) for name, world in worlds.items()}
+    """The first motion that is not as the plan states, if there is one. `worlds` has each robot's, by its name."""
+    robots = {name: _Robot(plan, world, settings) for name, world in worlds.items()}
     for index, action in enumerate(plan.actions):
-        name = (action.robot or "") if action.trajectory and len(drives) > 1 else next(iter(drives))
-        if name not in drives or (action.trajectory and len(drives) > 1 and name not in action.args):
-            return Fault(index, f"its robot must be the one of {', '.join(drives)} that it names")
-        if action.trajectory and len(drives) > 1 and any(step.time is None for step in action.trajectory):
-            return Fault(index, "a point of its path has no time")
-        for cause in drives[name].faults(action):
+        name = next(iter(robots))
+        if action.trajectory and len(robots) > 1:
+            name = action.robot or ""
+            if name not in robots or name not in action.args:
+                return Fault(index, f"its robot must be the one of {', '.join(robots)} that it names")
+            if any(step.time is None for step in action.trajectory):
+                return Fault(index, "a point of its path has no time")
+        cause = next(robots[name].faults(action), None)
+        if cause is not None:
             return Fault(index, cause)
-    if differs(plan.length, length := sum(action.terms.control for action in plan.actions)):
+    length = sum(action.terms.control for action in plan.actions)
+    if differs(plan.length, length):
         return Fault(len(plan.actions), f"its length is given as {plan.length:g} m, but its paths measure {length:g} m")
     return None
 
 
 def first_meeting(plan: PlanRecord, world: World) -> Fault | None:
-    for time, (one, other), action, spot in sorted(meetings(world, plan.actions)):
-        return Fault(
-            action, f"{one} and {other} come within their radii and margins near {_spot(spot)}, by {time:.1f} s"
-        )
-    return None
+    """The earliest time at which two robots come too near each other, if they ever do."""
+    earliest = min(meetings(world, plan.actions), default=None)
+    if earliest is None:
+        return None
+    time, (one, other), index, spot = earliest
+    return Fault(index, f"{one} and {other} come within their radii and margins near {_spot(spot)}, by {time:.1f} s")
 
 
-class _Drive:
+class _Robot:
+    """One robot, as the actions that have been checked so far leave it. The `_faults` methods yield causes."""
+
     def __init__(self, plan: PlanRecord, world: World, settings: Settings) -> None:
-        self._world, self._settings, self._names = world, settings, plan.attachments
-        self._around, self._pose, self._covariance = (
-            build_surroundings(world),
-            world.robot.start,
-            initial_covariance(world),
-        )
-        self._door, self._start = world.start_door, world.robot.start[:2]
-        self._exit = way_out(world, self._around.scene, self._start) if world.origin else self._start
-        self._cost = next(
-            (cost_model(name, settings.weights) for name in COST_NAMES if name == plan.cost_function), None
-        )
-        self._arm = Arm(world) if world.manipulation else None
-        self._cubes = dict(world.manipulation.cubes) if world.manipulation else {}
+        self._world = world
+        self._settings = settings
+        self._answer_names = plan.attachments
+        self._surroundings = build_surroundings(world)
+        self._cost = None  # a user's own cost function cannot be recomputed
+        for name in COST_NAMES:
+            if name == plan.cost_function:
+                self._cost = cost_model(name, settings.weights)
+
+        # A replan may start too near a wall. It may then drive straight from there to the exit.
+        self._start = world.robot.start[:2]
+        self._exit = self._start
+        if world.origin:
+            self._exit = way_out(world, self._surroundings.scene, self._start)
+
+        self._pose = world.robot.start
+        self._covariance = initial_covariance(world)
+        self._open_door = world.start_door
+        self._arm = None
+        self._cubes_left = {}
+        if world.manipulation:
+            self._arm = Arm(world)
+            self._cubes_left = dict(world.manipulation.cubes)
 
     def faults(self, action: PlannedAction) -> Iterator[str]:
+        """All that is wrong with the robot's next action. After the last, the robot is at the action's end."""
         if not action.trajectory:
             if action.values and not self._world.bodies:
                 yield "it has no trajectory"
             return
         poses = np.array([step.pose for step in action.trajectory])
-        if math.dist(poses[0, :2], self._pose[:2]) > _SLACK:
-            yield f"its path starts at {_spot(poses[0])}, but the robot is at {_spot(self._pose)}"
-        if action.open_door != self._door:
-            yield (
-                f"it counts on the door {action.open_door} being open"
-                if action.open_door
-                else f"it ignores that {self._door} is open"
-            )
+        yield from self._start_faults(action, poses)
         yield from self._path_faults(action, poses)
         if all(step.time is not None for step in action.trajectory):
-            yield from self._time_faults(action, poses, np.array([step.time for step in action.trajectory]))
-        track = build_track(
-            self._around, np.ascontiguousarray(poses[:, :2]), self._world.door_number(self._door), poses[1:, 2]
-        )
-        if all(step.mean for step in action.trajectory):
-            track = linearised_at(self._around, track, np.array([step.mean for step in action.trajectory[1:]]))
-        beliefs = follow(self._around.model, track, float(self._pose[2]), self._covariance)
+            yield from self._time_faults(action, poses)
+        beliefs = self._beliefs_along(action, poses)
         yield from self._belief_faults(action, beliefs)
         if self._arm:
             yield from self._arm_faults(action, self._arm)
         elif not self._world.bodies:
             yield from self._arrival_faults(action, beliefs)
-        self._pose, self._covariance, self._door = (
-            tuple(beliefs.poses[-1]),
-            tuple(beliefs.triangles[-1].tolist()),
-            action.door,
-        )
+        self._pose = tuple(beliefs.poses[-1])
+        self._covariance = tuple(beliefs.triangles[-1].tolist())
+        self._open_door = action.door
+
+    def _start_faults(self, action: PlannedAction, poses: Array) -> Iterator[str]:
+        if math.dist(poses[0, :2], self._pose[:2]) > TOLERANCE:
+            yield f"its path starts at {_spot(poses[0])}, but the robot is at {_spot(self._pose)}"
+        if action.open_door == self._open_door:
+            return
+        if action.open_door:
+            yield f"it counts on the door {action.open_door} being open"
+        else:
+            yield f"it ignores that {self._open_door} is open"
 
     def _path_faults(self, action: PlannedAction, poses: Array) -> Iterator[str]:
-        robot, lengths = self._world.robot, np.hypot(*np.diff(poses[:, :2], axis=0).T)
-        met = obstructions(self._around.scene, poses[:-1, :2], poses[1:, :2], max(robot.reach - _SLACK, 0.0))
-        hits = (met != CLEAR) & (met != self._world.door_number(self._door))
-        if self._exit != self._start:  # the way out of a wall's clearance
-            is_on = (
-                shapely.distance(shapely.LineString([self._start, self._exit]), shapely.points(poses[:, :2])) < _SLACK
-            )
-            hits &= ~(is_on[:-1] & is_on[1:])
-        if self._world.bodies and action.details:  # the part that the controller drove, among the bodies as they stood
-            ends = [np.hypot(*(poses[:, :2] - action.details["points"][end]).T).argmin() for end in (0, -1)]
-            scene = build_scene(self._world.cluttered(action.details["outlines"]))
-            hits = obstructions(scene, poses[:-1, :2], poses[1:, :2], action.details["radius"] - _SLACK) != CLEAR
-            hits[: ends[0]] = hits[ends[1] :] = False
-        for k in np.flatnonzero(hits):
+        points = poses[:, :2]
+        if self._world.bodies and action.details:
+            collides = self._collisions_among_bodies(action, points)
+        else:
+            collides = self._collisions(points)
+        for k in np.flatnonzero(collides):
             yield f"its path comes too near an obstacle or a shut door at point {k + 1}, {_spot(poses[k + 1])}"
-        for k in np.flatnonzero(lengths > robot.step + _SLACK):
-            yield f"the step to point {k + 1} of its path is {lengths[k]:.3g} m long; robot.step is {robot.step:g} m"
+        lengths = _step_lengths(poses)
+        longest = self._world.robot.step
+        for k in np.flatnonzero(lengths > longest + TOLERANCE):
+            yield f"the step to point {k + 1} of its path is {lengths[k]:.3g} m long; robot.step is {longest:g} m"
 
-    def _time_faults(self, action: PlannedAction, poses: Array, times: Array) -> Iterator[str]:
-        lengths, seconds = np.hypot(*np.diff(poses[:, :2], axis=0).T), np.diff(times)
-        span = action.duration or times[-1] - times[0]
-        if times[0] < action.start - _SLACK or times[-1] > action.start + span + _SLACK:
+    def _collisions(self, points: Array) -> Array:
+        """For each step, whether an obstacle or a shut door is within the robot's reach."""
+        reach = max(self._world.robot.reach - TOLERANCE, 0.0)
+        met = obstructions(self._surroundings.scene, points[:-1], points[1:], reach)
+        collides = (met != CLEAR) & (met != self._world.door_number(self._open_door))
+        if self._exit != self._start:
+            way = shapely.LineString([self._start, self._exit])
+            is_on_way_out = shapely.distance(way, shapely.points(points)) < TOLERANCE
+            collides &= ~(is_on_way_out[:-1] & is_on_way_out[1:])
+        return collides
+
+    def _collisions_among_bodies(self, action: PlannedAction, points: Array) -> Array:
+        """The same among the bodies as they stood. Only the part that the controller drove is tested."""
+        driven = action.details["points"]
+        first = np.hypot(*(points - driven[0]).T).argmin()
+        last = np.hypot(*(points - driven[-1]).T).argmin()
+        scene = build_scene(self._world.cluttered(action.details["outlines"]))
+        collides = obstructions(scene, points[:-1], points[1:], action.details["radius"] - TOLERANCE) != CLEAR
+        collides[:first] = False
+        collides[last:] = False
+        return collides
+
+    def _time_faults(self, action: PlannedAction, poses: Array) -> Iterator[str]:
+        times = np.array([step.time for step in action.trajectory])
+        duration = action.duration or times[-1] - times[0]
+        if times[0] < action.start - TOLERANCE or times[-1] > action.start + duration + TOLERANCE:
             yield f"its path runs from {times[0]:g} s to {times[-1]:g} s, which is not while the action does"
+        lengths = _step_lengths(poses)
         speed = self._world.robot.top_speed
-        if STANDSTILL not in action.values or action.values[STANDSTILL] >= 0:  # the domain's duration may force more
-            speed = max(speed, lengths.sum() / span if span > 0 else math.inf)
-        for k in np.flatnonzero(seconds < lengths / speed - _SLACK):
+        if action.values.get(STANDSTILL, 0.0) >= 0:  # the domain's duration may force a higher speed
+            forced = lengths.sum() / duration if duration > 0 else math.inf
+            speed = max(speed, forced)
+        seconds = np.diff(times)
+        for k in np.flatnonzero(seconds < lengths / speed - TOLERANCE):
             yield f"the step to point {k + 1} of its path takes {seconds[k]:.3g} s, too few at {speed:.3g} m/s"
 
+    def _beliefs_along(self, action: PlannedAction, poses: Array) -> Beliefs:
+        """Run the filter along the action's path, from the robot's present belief."""
+        door = self._world.door_number(self._open_door)
+        track = build_track(self._surroundings, np.ascontiguousarray(poses[:, :2]), door, poses[1:, 2])
+        if all(step.mean for step in action.trajectory):  # the plan was made with sampled observations
+            means = np.array([step.mean for step in action.trajectory[1:]])
+            track = linearised_at(self._surroundings, track, means)
+        return follow(self._surroundings.model, track, float(self._pose[2]), self._covariance)
+
     def _belief_faults(self, action: PlannedAction, beliefs: Beliefs) -> Iterator[str]:
-        record_drive(true := msgspec.structs.replace(action), beliefs, self._world, self._around)
-        for k, (stated, step) in enumerate(zip(action.trajectory, true.trajectory, strict=True)):
-            if abs(math.remainder(stated.pose[2] - step.pose[2], math.tau)) > _SLACK:
+        recomputed = msgspec.structs.replace(action)
+        record_drive(recomputed, beliefs, self._world, self._surroundings)
+        for k, (stated, true) in enumerate(zip(action.trajectory, recomputed.trajectory, strict=True)):
+            if _headings_differ(stated.pose[2], true.pose[2]):
                 yield f"the heading at point {k} of its path is not the direction driven"
-            if sorted(stated.landmarks) != sorted(step.landmarks):
-                yield f"point {k} of its path sees the landmarks {step.landmarks}, not {stated.landmarks}"
-            if not np.allclose(stated.covariance, step.covariance, rtol=0, atol=_SLACK * step.trace + 1e-15):
-                traces = f"trace {stated.trace:.6g}, recomputed {step.trace:.6g}"
+            if sorted(stated.landmarks) != sorted(true.landmarks):
+                yield f"point {k} of its path sees the landmarks {true.landmarks}, not {stated.landmarks}"
+            if not np.allclose(stated.covariance, true.covariance, rtol=0, atol=TOLERANCE * true.trace + 1e-15):
+                traces = f"trace {stated.trace:.6g}, recomputed {true.trace:.6g}"
                 yield f"the covariance at point {k} of its path is not the filter's ({traces})"
         for term in ("control", "uncertainty", "risk"):
-            if differs(getattr(action.terms, term), getattr(true.terms, term)):
-                yield f"its {term} term is {getattr(true.terms, term):.6g}, not {getattr(action.terms, term):.6g}"
+            stated_term = getattr(action.terms, term)
+            true_term = getattr(recomputed.terms, term)
+            if differs(stated_term, true_term):
+                yield f"its {term} term is {true_term:.6g}, not {stated_term:.6g}"
 
     def _arrival_faults(self, action: PlannedAction, beliefs: Beliefs) -> Iterator[str]:
-        world, end, miss = self._world, shapely.Point(beliefs.track.positions[-1]), 0.0
-        if door := world.doors.get(action.door or ""):
-            is_there, bound = end.distance(shapely.LineString(door.segment)) <= APPROACH + _SLACK, door.max_trace
-        elif region := world.regions.get(action.region or ""):
-            is_there, bound = region.shape.distance(end) <= _SLACK, region.max_trace or self._settings.max_trace
-            centre = region.point or region_spots(world, self._around.scene, action.region or "")[0]
-            miss, heading = end.distance(shapely.Point(centre)), beliefs.poses[-1, 2]
-            if region.heading is not msgspec.UNSET and abs(math.remainder(heading - region.heading, math.tau)) > _SLACK:
+        door = self._world.doors.get(action.door or "")
+        region = self._world.regions.get(action.region or "")
+        end = shapely.Point(beliefs.track.positions[-1])
+        if door:
+            is_there = end.distance(shapely.LineString(door.segment)) <= APPROACH + TOLERANCE
+            motion = Motion("", action.terms.control, 0.0, beliefs)
+            bound = door.max_trace
+            breaks_bound = bound is not None and motion.trace >= bound
+            miss = 0.0
+        elif region:
+            is_there = region.shape.distance(end) <= TOLERANCE
+            centre = region.point or region_spots(self._world, self._surroundings.scene, action.region or "")[0]
+            miss = end.distance(shapely.Point(centre))
+            motion = Motion("", action.terms.control, miss, beliefs)
+            bound = region.max_trace or self._settings.max_trace
+            breaks_bound = bound is not None and motion.trace > bound
+            heading = beliefs.poses[-1, 2]
+            if region.heading is not msgspec.UNSET and _headings_differ(heading, region.heading):
                 yield f"it ends with a heading of {heading:.3f}, but {action.region} asks for {region.heading:g}"
         else:
             yield f"the world has no region or door {action.region or action.door!r}"
             return
-        motion = Motion("", action.terms.control, miss, beliefs)
-        breaks = bound is not None and (motion.trace >= bound if door else motion.trace > bound)
         if not is_there:
             yield f"its path ends at {_spot(end.coords[0])}, away from {action.region or action.door}"
-        if breaks and (not action.breaks_bound or not self._cost or self._cost.enforces_bounds):
+        if breaks_bound and not self._may_break_bound(action):
             yield f"it arrives with a covariance trace of {motion.trace:.4g}, which breaks the bound of {bound:g}"
-        answers = {
-            "goal term": (action.terms.goal, miss),
-            "trace": (action.values.get(self._names.trace, math.nan), motion.trace),
-        }
-        if LENGTH in action.values:
-            answers["motion's length"] = action.values[LENGTH], action.terms.control
+        yield from self._answer_faults(action, motion, miss)
+
+    def _may_break_bound(self, action: PlannedAction) -> bool:
+        """It may if the cost function ignores bounds, and the plan admits to it."""
+        if not self._cost or self._cost.enforces_bounds:
+            return False
+        return action.breaks_bound
+
+    def _answer_faults(self, action: PlannedAction, motion: Motion, miss: float) -> Iterator[str]:
+        """`miss` is the distance from the path's end to the region's centre."""
+        answers = action.values
+        claims = [
+            ("goal term", action.terms.goal, miss),
+            ("trace", answers.get(self._answer_names.trace, math.nan), motion.trace),
+        ]
+        if LENGTH in answers:
+            claims.append(("motion's length", answers[LENGTH], action.terms.control))
         if self._cost:
-            answers["motion's cost"] = action.values.get(self._names.cost, math.nan), self._cost.price(motion)
-        yield from (
-            f"its {name} is {true:.6g}, not {stated:.6g}"
-            for name, (stated, true) in answers.items()
-            if differs(stated, true)
-        )
+            claims.append(("motion's cost", answers.get(self._answer_names.cost, math.nan), self._cost.price(motion)))
+        for name, stated, true in claims:
+            if differs(stated, true):
+                yield f"its {name} is {true:.6g}, not {stated:.6g}"
 
     def _arm_faults(self, action: PlannedAction, arm: Arm) -> Iterator[str]:
-        cubes, reaches = (
-            arm.spec.cubes,
-            [step for step in action.details.get("primitives", ()) if step["grasp"] is not None],
-        )
-        cube = next((name for name in action.args if name in self._cubes), None)
-        goals = [cubes.get(cube or ""), *(spot for name, spot in arm.spec.baskets.items() if name in action.args)]
-        if [step["gripper"] for step in reaches] != goals:
+        reaches = [primitive for primitive in action.details.get("primitives", ()) if primitive["grasp"] is not None]
+        cube = next((name for name in action.args if name in self._cubes_left), "")
+        baskets = [spot for name, spot in arm.spec.baskets.items() if name in action.args]
+        if [reach["gripper"] for reach in reaches] != [arm.spec.cubes.get(cube), *baskets]:
             yield "its gripper does not go to its cube and then to its basket"
-        self._cubes.pop(cube or "", None)
-        for step in reaches:
-            blockers = arm.blockers(step["base"], step["gripper"], step["grasp"])
-            if blockers is None or any(
-                blockers >> number & 1 for number, name in enumerate(cubes) if name in self._cubes
-            ):
-                yield f"in {step['name']} the arm is out of reach or hits something"
-        if differs(
-            sum(step["cost"] for step in action.details["primitives"]), action.values.get(self._names.cost, math.nan)
-        ):
+
+        self._cubes_left.pop(cube, None)
+        standing = sum(1 << number for number, name in enumerate(arm.spec.cubes) if name in self._cubes_left)
+        for reach in reaches:
+            blockers = arm.blockers(reach["base"], reach["gripper"], reach["grasp"])  # a bit for each cube
+            if blockers is None or blockers & standing:
+                yield f"in {reach['name']} the arm is out of reach or hits something"
+
+        total = sum(primitive["cost"] for primitive in action.details["primitives"])
+        if differs(total, action.values.get(self._answer_names.cost, math.nan)):
             yield "its cost is not the sum of its primitives'"
+
+
+def _step_lengths(poses: Array) -> Array:
+    return np.hypot(*np.diff(poses[:, :2], axis=0).T)
+
+
+def _headings_differ(one: float, other: float) -> bool:
+    return abs(math.remainder(one - other, math.tau)) > TOLERANCE
 
 
 def _spot(pose: Array | tuple[float, ...]) -> str:

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from mptp.analysis.validation.actions import Binding, Steps
+from mptp.analysis.validation.actions import Steps
+from mptp.analysis.validation.translation import Binding, binding_of
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.pddl import syntax
 from mptp.pddl.splitting import OWN_DURATION, halves
@@ -87,7 +88,7 @@ class Schedule(Steps):
             instants[merged[time]].events.append(_Part(len(plan.actions), {}, {}, syntax.ALWAYS, effects))
         for number, action in enumerate(plan.actions):
             schema = schemas[action.name]
-            binding = dict(zip((each.name for each in schema.parameters), action.args, strict=True))
+            binding = binding_of(schema.parameters, action.args)
             part = partial(_Part, number, binding, {**action.values, OWN_DURATION.name: action.duration})
             first = instants[merged[starts[number]]]
             if schema.duration is None:

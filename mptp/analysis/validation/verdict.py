@@ -1,8 +1,8 @@
-"""Puts the checks of the actions and of the motions together."""
+"""The outline of a validation: check the actions against the PDDL and the motions against the world."""
 
 import msgspec
 
-from mptp.analysis.validation import motions
+from mptp.analysis.validation import Fault, motions
 from mptp.base.errors import InputError, NoPlanError
 from mptp.base.extras import needing
 from mptp.base.files import PathLike
@@ -11,43 +11,65 @@ from mptp.base.settings import Settings
 from mptp.pddl.splitting import needs_clock
 from mptp.pddl.task import Bridge
 from mptp.pipeline import prepared
-from mptp.planner import bridge as bridging
+from mptp.planner.bridge import check_needs_none
 from mptp.planner.durative_drives import with_durative_drives
-from mptp.planner.job import bridge_for, read_job
+from mptp.planner.job import Job, bridge_for, read_job
 from mptp.systems.navigation.start import placed_at_start
 
 
 def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: PathLike | None) -> None:
-    """The world file's settings count, but for those that were overridden when the plan was made."""
-    job = read_job(
-        domain,
-        problem,
-        world,
-        {k: v for k, v in plan.options.items() if k in Settings.__struct_fields__}
-        | {"attachments": msgspec.to_builtins(plan.attachments)},
-    )
-    if plan.origin:
-        job = job.starting_at(plan.origin)
-    job = prepared(job)
+    """Raise NoPlanError, which names the earliest fault, unless the plan is valid."""
+    job = _job_of(plan, domain, problem, world)
     with needing("up"):
         from mptp.analysis.validation import actions, schedule
-    has_answers = any(action.values for action in plan.actions)
-    if job.world is None and any(action.trajectory for action in plan.actions):
-        raise InputError("this plan has paths; give the world to check them in with --world")
-    if job.world is None and not has_answers:
-        bridging.check_needs_none(job.domain, job.problem, bridge_for(job))
-    bridge = bridge_for(job) if job.world or has_answers else Bridge()
+    bridge = _bridge_of(plan, job)
+
     is_scheduled = plan.settings.sequential is False or needs_clock(job.domain, job.problem)
-    if job.world and has_answers and (is_scheduled := is_scheduled or job.world.is_fleet):
+    if job.world and _has_answers(plan) and (is_scheduled or job.world.is_fleet):
+        is_scheduled = True
         job = with_durative_drives(job)
-    steps = (schedule.Schedule if is_scheduled else actions.Steps)(job.domain, job.problem, bridge)
+    kind_of_steps = schedule.Schedule if is_scheduled else actions.Steps
+    steps = kind_of_steps(job.domain, job.problem, bridge)
+
     faults = [actions.first_fault(job.domain, job.problem, steps, plan)]
     if job.world is not None:
         worlds = {name: placed_at_start(job, name) for name in job.world.robots or [""]}
-        faults += [motions.first_fault(plan, worlds, job.settings)]
-        faults += [motions.first_meeting(plan, job.world)] if job.world.is_fleet and not any(faults) else []
-    if fault := min(filter(None, faults), key=lambda each: each.step, default=None):
-        where = (
-            f"at step {fault.step + 1}, {plan.actions[fault.step]}" if fault.step < len(plan.actions) else "as a whole"
-        )
-        raise NoPlanError(f"The plan is invalid {where}: {fault.cause}.")
+        faults.append(motions.first_fault(plan, worlds, job.settings))
+        if job.world.is_fleet and not any(faults):
+            faults.append(motions.first_meeting(plan, job.world))
+    found = [fault for fault in faults if fault is not None]
+    if found:
+        raise _refusal(plan, min(found, key=lambda fault: fault.step))
+
+
+def _job_of(plan: PlanRecord, domain: PathLike, problem: PathLike, world: PathLike | None) -> Job:
+    """The world file's settings count, but for those that were overridden when the plan was made."""
+    options = {name: value for name, value in plan.options.items() if name in Settings.__struct_fields__}
+    options["attachments"] = msgspec.to_builtins(plan.attachments)
+    job = read_job(domain, problem, world, options)
+    if plan.origin:
+        job = job.starting_at(plan.origin)
+    return prepared(job)
+
+
+def _bridge_of(plan: PlanRecord, job: Job) -> Bridge:
+    """The bridge by which the plan's answers reach the PDDL. Raises InputError if the check needs a world."""
+    if job.world is not None:
+        return bridge_for(job)
+    if any(action.trajectory for action in plan.actions):
+        raise InputError("this plan has paths; give the world to check them in with --world")
+    if _has_answers(plan):
+        return bridge_for(job)
+    check_needs_none(job.domain, job.problem, bridge_for(job))
+    return Bridge()
+
+
+def _has_answers(plan: PlanRecord) -> bool:
+    return any(action.values for action in plan.actions)
+
+
+def _refusal(plan: PlanRecord, fault: Fault) -> NoPlanError:
+    where = "as a whole"
+    if fault.step < len(plan.actions):
+        where = f"at step {fault.step + 1}, {plan.actions[fault.step]}"
+    return NoPlanError(f"The plan is invalid {where}: {fault.cause}.")
