@@ -1,4 +1,4 @@
-"""All cost functions on one problem."""
+"""Plans one problem with each cost function, simulates each plan, and sets the results side by side."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,102 +20,133 @@ from mptp.world.model import World
 
 
 class Row(Struct):
+    """How one cost function did. If it found no plan, only the first two fields and the last are set."""
+
     cost_function: str
-    status: str
+    status: str  # optimal, feasible, no plan or limit
     actions: list[str] = []
     order: list[str] = []  # the regions and doors, as they are driven to
-    length: float | None = None
-    cost: float | None = None
-    common_cost: float | None = None
+    length: float | None = None  # metres
+    cost: float | None = None  # by its own cost function
+    common_cost: float | None = None  # by the cost function `mptp`, so that rows can be compared
     largest_trace: float | None = None
-    broken_bounds: int = 0
+    broken_bounds: int = 0  # the number of drives that break their bound on the trace
     success_rate: float | None = None
-    interval: tuple[float, float] | None = None
-    seconds: float | None = None
-    message: str = ""
+    interval: tuple[float, float] | None = None  # the confidence interval of the success rate
+    seconds: float | None = None  # for the roadmap and the search
+    message: str = ""  # why there is no plan
 
 
 class Table(Struct):
-    format: int
-    trials: int
+    """The file that `mptp compare` writes."""
+
+    format: int  # the file format's version
+    trials: int  # simulated runs of each plan
     rows: list[Row]
 
 
 @dataclass
 class Comparison:
+    """The table, with what its figure needs."""
+
     table: Table
-    reports: dict[str, Report]
+    reports: dict[str, Report]  # by cost function, for those that found a plan
     world: World
 
 
 def compare_costs(job: Job, options: Trials) -> Comparison:
-    """A cost function that finds no plan is a row. If none finds one, the last one's error is raised."""
+    """Try each cost function. One that finds no plan gets a row too; if none finds one, the last error is raised."""
     assert job.world is not None
-    rows, reports, fault = [], dict[str, Report](), MptpError()
+    rows = []
+    reports: dict[str, Report] = {}
+    last_error = MptpError()
     for name in COST_NAMES:
         try:
             result = plan(job.again(cost=name))
         except (NoPlanError, LimitError) as error:
-            fault = error
-            rows.append(Row(name, "no plan" if isinstance(error, NoPlanError) else "limit", message=str(error)))
+            last_error = error
+            status = "no plan" if isinstance(error, NoPlanError) else "limit"
+            rows.append(Row(name, status, message=str(error)))
             continue
         reports[name] = run_trials(result, job.world, options)
         rows.append(_row(name, result, reports[name]))
     if not reports:
-        raise fault
+        raise last_error
     return Comparison(Table(records.FORMAT, options.trials, rows), reports, job.world)
 
 
 def _row(name: str, result: PlanRecord, report: Report) -> Row:
     seconds = result.statistics.seconds
+    targets = [action.region or action.door for action in result.actions]
     return Row(
-        name,
-        result.status,
-        [str(action) for action in result.actions],
-        [target for action in result.actions if (target := action.region or action.door)],
-        result.length,
-        result.cost,
-        common_cost(result),
-        result.largest_trace,
-        sum(action.breaks_bound for action in result.actions),
-        report.success_rate,
-        report.interval,
-        seconds.roadmap + seconds.search,
+        cost_function=name,
+        status=result.status,
+        actions=[str(action) for action in result.actions],
+        order=[target for target in targets if target],
+        length=result.length,
+        cost=result.cost,
+        common_cost=_common_cost(result),
+        largest_trace=result.largest_trace,
+        broken_bounds=sum(action.breaks_bound for action in result.actions),
+        success_rate=report.success_rate,
+        interval=report.interval,
+        seconds=seconds.roadmap + seconds.search,
     )
 
 
-def common_cost(result: PlanRecord) -> float:
+def _common_cost(result: PlanRecord) -> float:
     """The motions at the prices of `mptp`, and the other actions at their own."""
-    w = result.settings.weights
-    return sum(
-        w.control * a.terms.control + w.goal * a.terms.goal + w.uncertainty * a.terms.uncertainty
-        if a.trajectory
-        else a.cost
-        for a in result.actions
-    )
+    weights = result.settings.weights
+    costs = []
+    for action in result.actions:
+        terms = action.terms
+        if action.trajectory:
+            costs.append(
+                weights.control * terms.control + weights.goal * terms.goal + weights.uncertainty * terms.uncertainty
+            )
+        else:
+            costs.append(action.cost)
+    return sum(costs)
 
 
 def comparison_text(table: Table) -> str:
-    lines = [
-        ("cost function", "length", "mptp cost", "max trace", f"success in {table.trials:,} runs", "time", "order")
+    """The table in aligned columns, for a terminal."""
+    header = ["cost function", "length", "mptp cost", "max trace", f"success in {table.trials:,} runs", "time", "order"]
+    cells = [header, *map(_cells, table.rows)]
+    name_width, *figure_widths, _ = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = []
+    for name, *figures, order in cells:
+        aligned = map(str.rjust, figures, figure_widths)
+        lines.append("  ".join([name.ljust(name_width), *aligned, order]))
+    if any(row.broken_bounds for row in table.rows):
+        lines.append("* breaks a trace bound")
+    return "\n".join(lines)
+
+
+def _cells(row: Row) -> list[str]:
+    if row.interval is None:
+        return [row.cost_function, "", "", "", "", "", row.message]
+    low, high = row.interval
+    footnote = "*" if row.broken_bounds else ""
+    return [
+        row.cost_function,
+        f"{row.length:.1f} m",
+        f"{row.common_cost:.1f}",
+        f"{row.largest_trace:.3g}{footnote}",
+        f"{row.success_rate:.1%} ({low:.1%} to {high:.1%})",
+        f"{row.seconds:.2f} s",
+        " ".join(row.order),
     ]
-    for row in table.rows:
-        if row.interval is None:
-            lines.append((row.cost_function, "", "", "", "", "", row.message))
-            continue
-        trace = f"{row.largest_trace:.3g}{'*' if row.broken_bounds else ''}"
-        success = f"{row.success_rate:.1%} ({row.interval[0]:.1%} to {row.interval[1]:.1%})"
-        figures = f"{row.length:.1f} m", f"{row.common_cost:.1f}", trace, success, f"{row.seconds:.2f} s"
-        lines.append((row.cost_function, *figures, " ".join(row.order)))
-    widths = [max(len(line[column]) for line in lines) for column in range(6)]
-    text = ["  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:6], widths[1:]), line[6]]) for line in lines]
-    return "\n".join(text + ["* breaks a trace bound"] * any(row.broken_bounds for row in table.rows))
 
 
 def plot_comparison(comparison: Comparison, path: PathLike) -> None:
+    """Save a figure with a panel for each cost function, which shows its plan and its simulated runs."""
     panels: dict[str, Any] = {}
     for row in comparison.table.rows:
         report = comparison.reports.get(row.cost_function)
-        result = f"{row.length:.1f} m, {row.success_rate:.1%} succeed" if report else row.status
-        panels[f"{row.cost_function}: {result}"] = report.__dict__["shown"][:2] if report else None
+        if report:
+            title = f"{row.cost_function}: {row.length:.1f} m, {row.success_rate:.1%} succeed"
+            panels[title] = report.__dict__["shown"][:2]
+        else:
+            panels[f"{row.cost_function}: {row.status}"] = None
     save_figure(lambda: comparison_figure(comparison.world, panels), path)

@@ -1,8 +1,12 @@
-"""Gives a simulated run that meets an obstacle the rest of its plan anew."""
+"""Plans the rest of the task anew for a simulated run that an unknown obstacle has stopped.
+
+Planning takes far longer than a run does, so runs that are stopped in much the same situation share one new plan.
+"""
 
 import math
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import cached_property
 
 import msgspec
 import numpy as np
@@ -23,68 +27,104 @@ from mptp.systems.bodies.planning import deliberate, first_stance
 from mptp.world.model import World
 from mptp.world.scene import build_scene, fits
 
-_SAME_SPOT = 2.0  # runs that break down within a square of this side, knowing the same, share one new plan
+_SAME_SPOT = 2.0  # metres; runs that are stopped within a square of this side, knowing the same, share one new plan
 _MISPLACED = 1.0  # metres by which a simulated estimate may lie in a wall
 
 
 class Replanner:
-    """For the reactive controller. `world` is as its file has it."""
+    """The function that the reactive controller calls for a new plan. `world` is as its file has it."""
 
     def __init__(self, plan: PlanRecord, world: World) -> None:
-        self._plan, self._world = plan, world
-        self._known: dict[Hashable, list[PlannedAction] | None] = {}
-        self._setup: Job | None = None
+        self._plan = plan
+        self._world = world
+        self._new_plans: dict[Hashable, list[PlannedAction] | None] = {}
 
     def __call__(self, situation: Situation) -> list[PlannedAction] | None:
-        """None if no plan is left."""
-        spot = [math.floor(coordinate / _SAME_SPOT) for coordinate in situation.estimate[:2]]
-        key = *map(id, situation.done), id(situation.interrupted), situation.known, *spot
-        if self._world.bodies and situation.interrupted.details.get("held"):
-            key += situation.estimate  # the load is wherever this run left it
-        if key not in self._known:
+        """The actions that finish the task from this situation, or None if no plan is found."""
+        if self._world.manipulation:
+            return None
+        key = self._key(situation)
+        if key not in self._new_plans:
             try:
-                self._known[key] = None if self._world.manipulation else self._plan_again(situation)
+                self._new_plans[key] = self._plan_again(situation)
             except (NoPlanError, LimitError):
-                self._known[key] = None
-        return self._known[key]
+                self._new_plans[key] = None
+        return self._new_plans[key]
+
+    def _key(self, situation: Situation) -> Hashable:
+        """What two situations have in common if they share a plan."""
+        done = tuple(id(action) for action in situation.done)
+        spot: tuple[float, ...]
+        if self._world.bodies and situation.interrupted.details.get("held"):
+            spot = tuple(situation.estimate)  # the load is wherever this run left it
+        else:
+            spot = tuple(math.floor(coordinate / _SAME_SPOT) for coordinate in situation.estimate[:2])
+        return done, id(situation.interrupted), situation.known, spot
+
+    @cached_property
+    def _setup(self) -> Job:
+        """The plan's domain, world and settings. No time is spent on a new plan's proof or its risk."""
+        options = {"attachments": msgspec.to_builtins(self._plan.attachments)}
+        setup = read_setup(Source("the plan's domain", self._plan.domain), self._world, options)
+        settings = msgspec.structs.replace(self._plan.settings, max_risk=None, sequential=True)
+        return replace(setup, settings=settings, wants_proof=False, wants_risk=False)
 
     def _plan_again(self, situation: Situation) -> list[PlannedAction] | None:
-        plan, world = self._plan, self._world
-        if self._setup is None:
-            names = {"attachments": msgspec.to_builtins(plan.attachments)}
-            setup = read_setup(Source("the plan's domain", plan.domain), world, names)
-            settings = msgspec.structs.replace(plan.settings, max_risk=None, sequential=True)
-            self._setup = replace(setup, settings=settings, wants_proof=False, wants_risk=False)
-        blocked = [world.unknown_obstacles[number] for number in sorted(situation.known)]
-        blocked += plan.origin.blocked if plan.origin else []
-        # The run has passed through several plans, each with a clock of its own.
-        done = list[PlannedAction]()
-        for action in situation.done:
-            done.append(msgspec.structs.replace(action, start=done[-1].start + done[-1].duration if done else 0.0))
-        if world.bodies:
-            job = pipeline.prepared(job_after(self._setup, plan, done))
-            bodies = Bodies(world.cluttered(blocked))
-            solution = deliberate(job, bodies, _stance(bodies, situation), Budget(plan.settings.time_limit)).plan
-            assert solution is not None
-            return solution.actions
-        cluttered, spots = world.cluttered(blocked), nearby(situation.estimate[:2], _MISPLACED)
-        if not len(spots := spots[fits(cluttered, build_scene(cluttered), spots, world.robot.reach)]):
+        blocked = [self._world.unknown_obstacles[number] for number in sorted(situation.known)]
+        if self._plan.origin:
+            blocked += self._plan.origin.blocked
+        cluttered = self._world.cluttered(blocked)
+        done = _end_to_end(situation.done)
+        if self._world.bodies:
+            return self._plan_among_bodies(situation, done, cluttered)
+
+        spots = nearby(situation.estimate[:2], _MISPLACED)
+        free_spots = spots[fits(cluttered, build_scene(cluttered), spots, self._world.robot.reach)]
+        if len(free_spots) == 0:
             return None
-        pose = *spots[0].tolist(), situation.estimate[2]
-        return pipeline.plan(job_after(self._setup, plan, done, pose, square(situation.covariance), blocked)).actions
+        x, y = free_spots[0].tolist()
+        pose = (x, y, situation.estimate[2])
+        job = job_after(self._setup, self._plan, done, pose, square(situation.covariance), blocked)
+        return pipeline.plan(job).actions
+
+    def _plan_among_bodies(self, situation: Situation, done: list[PlannedAction], world: World) -> list[PlannedAction]:
+        job = pipeline.prepared(job_after(self._setup, self._plan, done))
+        bodies = Bodies(world)
+        solution = deliberate(job, bodies, _stance(bodies, situation), Budget(self._plan.settings.time_limit)).plan
+        assert solution is not None
+        return solution.actions
+
+
+def _end_to_end(actions: list[PlannedAction]) -> list[PlannedAction]:
+    """The actions on one clock. A run may have passed through several plans, each with a clock of its own."""
+    retimed = []
+    start = 0.0
+    for action in actions:
+        retimed.append(msgspec.structs.replace(action, start=start))
+        start += action.duration
+    return retimed
 
 
 def _stance(bodies: Bodies, situation: Situation) -> Stance:
-    last = next((action.details for action in reversed(situation.done) if action.details), None)
-    stage = (
-        Stage(last["surface"], tuple(map(tuple, last["placements"].values())), last["held"])
-        if last
-        else first_stance(bodies).stage
-    )
+    """Where the robot and the bodies are when the run is stopped."""
+    stage = _stage_after(bodies, situation.done)
     if stage.held is None:
         return Stance(situation.estimate[:2], stage)
-    details, placements = situation.interrupted.details, list(stage.placements)
+
+    # The robot and its load have both moved as far as the interrupted action came.
+    details = situation.interrupted.details
     dx, dy = np.subtract(situation.estimate[:2], details["points"][0]).tolist()
-    x, y, turn = placements[index := bodies.names.index(stage.held)]
-    placements[index] = x + dx, y + dy, turn
-    return Stance((details["from"][0] + dx, details["from"][1] + dy), stage._replace(placements=tuple(placements)))
+    placements = list(stage.placements)
+    load = bodies.names.index(stage.held)
+    x, y, turn = placements[load]
+    placements[load] = (x + dx, y + dy, turn)
+    position = (details["from"][0] + dx, details["from"][1] + dy)
+    return Stance(position, stage._replace(placements=tuple(placements)))
+
+
+def _stage_after(bodies: Bodies, done: list[PlannedAction]) -> Stage:
+    for action in reversed(done):
+        if action.details:
+            placements = tuple(map(tuple, action.details["placements"].values()))
+            return Stage(action.details["surface"], placements, action.details["held"])
+    return first_stance(bodies).stage

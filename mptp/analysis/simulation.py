@@ -1,4 +1,4 @@
-"""Runs a plan with the chosen controller."""
+"""Simulates a plan many times with the chosen controller, after checking that it fits the world."""
 
 import logging
 import math
@@ -20,45 +20,56 @@ from mptp.world.model import World
 
 log = logging.getLogger(__name__)
 
+_SAME_START = 1e-6  # metres
+
 
 def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
-    as_filed, world = world, world.resumed(plan.origin)
-    _check_fit(plan, world)
-    controller: Controller
+    """Simulate the plan and report how its runs end. `world` is as its file has it, even if the plan is a replan."""
+    resumed = world.resumed(plan.origin)
+    _check_fit(plan, resumed)
     if options.controller == "tracking" and plan.cost_function == "contracts":
         log.warning("a plan among bodies has jumps and loads that only the reactive controller drives; using that")
         options = replace(options, controller="reactive")
-    if options.controller == "reactive" and (world.is_fleet or plan.settings.sequential is False):
-        support.require(support.REACTIVE_CONTROLLER, support.Search.FLEET, world.path)
+
+    controller: Controller
     if options.controller == "reactive":
-        controller = ReactiveController(world, plan.actions, options.speed, Replanner(plan, as_filed))
+        if resumed.is_fleet or plan.settings.sequential is False:
+            support.require(support.REACTIVE_CONTROLLER, support.Search.FLEET, resumed.path)
+        controller = ReactiveController(resumed, plan.actions, options.speed, Replanner(plan, world))
     else:
-        if world.moving_obstacles:
-            log.warning(f"{world.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")
-        controller = tracker_for(world, plan.actions, meets_unknown=True)
+        if resumed.moving_obstacles:
+            log.warning(f"{resumed.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")
+        controller = tracker_for(resumed, plan.actions, meets_unknown=True)
+
     runs = controller.run(options.trials, (options.seed, 0))
     summary = summarise(runs, plan.actions, options.seed, options.controller, options.speed)
-    return Report._of(summary, runs, plan.actions, world)
+    return Report._of(summary, runs, plan.actions, resumed)
 
 
 def _check_fit(plan: PlanRecord, world: World) -> None:
+    """The world need not be the one that the plan was made for. Refuse or warn where they disagree."""
     for action in plan.actions:
-        if action.trajectory and (world.is_fleet or action.robot) and action.robot not in world.robots:
+        needs_named_robot = action.trajectory and (world.is_fleet or action.robot)
+        if needs_named_robot and action.robot not in world.robots:
             cause = f"the plan drives {action.robot or 'a robot with no name'}, which this world does not have"
             raise world.error(("robots",), cause)
     for name in world.robots or [""]:
         _check_start(plan, name, world.of(name))
-    names = {name for action in plan.actions for name in (action.region, action.door) if name}
-    if missing := sorted(names - world.regions.keys() - world.doors.keys()):
+    targets = {name for action in plan.actions for name in (action.region, action.door) if name}
+    missing = sorted(targets - world.regions.keys() - world.doors.keys())
+    if missing:
         log.warning(f"{world.path}: it lacks the plan's {', '.join(missing)}; the planned ends stand in for them")
 
 
 def _check_start(plan: PlanRecord, robot: str, world: World) -> None:
-    poses = [step.pose for a in plan.actions if a.robot in (robot, UNSET) for step in a.trajectory[:1]]
     if plan.actions and plan.cost_function is None:
         raise InputError("this plan has no motions to simulate; it was made without a world")
-    if poses and world.floor.encloses(np.array(poses)[:1, :2])[0]:
-        cause = f"the plan starts at ({poses[0][0]:g}, {poses[0][1]:g}), which is in an obstacle or off this map"
+    drives = [action for action in plan.actions if action.trajectory and action.robot in (robot, UNSET)]
+    if not drives:
+        return
+    start = drives[0].trajectory[0].pose[:2]
+    if world.floor.encloses(np.array([start]))[0]:
+        cause = f"the plan starts at ({start[0]:g}, {start[1]:g}), which is in an obstacle or off this map"
         raise world.error(("map",), cause)
-    if poses and not world.waypoints and math.dist(poses[0][:2], world.robot.start[:2]) > 1e-6:
-        log.warning(f"{world.place('robot', 'start')}: the runs start where the plan does, at {poses[0][:2]}, not here")
+    if not world.waypoints and math.dist(start, world.robot.start[:2]) > _SAME_START:
+        log.warning(f"{world.place('robot', 'start')}: the runs start where the plan does, at {start}, not here")
