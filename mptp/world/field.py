@@ -1,4 +1,8 @@
-"""The nearest wall from every point of a fine lattice, and the skeleton of the free space. Doors are left out.
+"""A distance field: the nearest wall from every point of a fine lattice. Doors are left out.
+
+Each wall marks the lattice points along it with its number, and a distance transform (voronoi.py) spreads the marks.
+A point's distance is then measured to the marked wall's own capsule. Where neighbouring lattice points have opposite
+walls, the skeleton of the free space (its medial axis) passes between them.
 
 The field only proposes samples and prices risk. Whether something is free is always decided by the scene.
 """
@@ -23,101 +27,138 @@ from mptp.world.floors import (
     GridFloor,
     capsules_along,
 )
-from mptp.world.scene import offset_from_segment, ranks
+from mptp.world.scene import lengths_of, offset_from_segment, ranks
 from mptp.world.schema import Polygon
 from mptp.world.voronoi import spread_marks
 
 _X, _Y, ROOM = range(3)  # the skeleton's columns
 _SPACING = 0.05  # metres; a gap that leaves the robot less slack than this cannot be driven under noise anyway
 _MOST_POINTS = 6_000_000  # which keeps the lattice's arrays near 200 MB
+_MOST_POINTS_ALONG_SIDES = 1e5  # along the width and the height together, which limits a long and thin map
+_TINY = 1e-300  # keeps a divisor from being zero
 _ROUNDING = 1e-6  # metres, since distances are kept in single precision
 _NOTICED = 2.5  # metres from an added obstacle beyond which it is no danger
 _OPPOSED = -0.2  # the cosine below which two walls count as lying on either side of a point
 
 
 class Field(NamedTuple):
-    capsules: Array
+    """A square lattice, which may be turned, with the nearest wall of each of its points."""
+
+    capsules: Array  # the walls
     nearest: Array  # [row, column]: a capsule's number
-    x: float  # the lattice's first point, and the step from one column to the next
+    x: float  # the lattice's first point
     y: float
-    dx: float
+    dx: float  # the step from one column to the next; that from row to row is (-dy, dx)
     dy: float
 
     @property
     def spacing(self) -> float:
+        """The distance between neighbouring lattice points."""
         return math.hypot(self.dx, self.dy)
 
     def points(self, indices: Array) -> Array:
         """The positions of lattice points, from their flat indices."""
         row, column = np.divmod(indices, self.nearest.shape[1])
-        return np.column_stack([self.x + column * self.dx - row * self.dy, self.y + column * self.dy + row * self.dx])
+        x = self.x + column * self.dx - row * self.dy
+        y = self.y + column * self.dy + row * self.dx
+        return np.column_stack([x, y])
 
     def cells(self, points: Array) -> Array:
         """The (row, column) of the lattice points nearest to these positions."""
-        local = (points - (self.x, self.y)) @ [[-self.dy, self.dx], [self.dx, self.dy]] / self.spacing**2
-        return np.clip(np.rint(local), 0, np.array(self.nearest.shape) - 1).astype(int)
+        axes = [[-self.dy, self.dx], [self.dx, self.dy]]
+        local = (points - (self.x, self.y)) @ axes / self.spacing**2
+        last = np.array(self.nearest.shape) - 1
+        return np.clip(np.rint(local), 0, last).astype(int)
 
 
 def room_at(field: Field, points: Array) -> Array:
     """Each point's distance from the nearest wall."""
-    capsules = field.capsules[field.nearest[tuple(field.cells(points).T)]]
-    along, offsets = capsules[:, SECOND_END] - capsules[:, FIRST_END], points - capsules[:, FIRST_END]
-    shares = np.clip((offsets * along).sum(axis=1) / np.maximum((along * along).sum(axis=1), 1e-300), 0, 1)
-    return np.hypot(*(offsets - shares[:, None] * along).T) - capsules[:, RADIUS]
+    rows, columns = field.cells(points).T
+    capsules = field.capsules[field.nearest[rows, columns]]
+    along = capsules[:, SECOND_END] - capsules[:, FIRST_END]
+    offsets = points - capsules[:, FIRST_END]
+    squared_lengths = np.maximum((along * along).sum(axis=1), _TINY)
+    shares = np.clip((offsets * along).sum(axis=1) / squared_lengths, 0, 1)
+    away = offsets - shares[:, None] * along
+    return np.hypot(*away.T) - capsules[:, RADIUS]
 
 
 def with_obstacles(field: Field, outlines: list[Polygon]) -> Field:
-    """Only the lattice near them learns of them."""
-    capsules = np.concatenate([field.capsules, added := capsules_along(outlines, closed=True)])
-    ends, margin = np.stack([field.cells(added[:, end]) for end in (FIRST_END, SECOND_END)]), _NOTICED / field.spacing
-    windows = np.hstack([ends.min(axis=0) - int(margin), ends.max(axis=0) + int(margin) + 1])
-    field = field._replace(capsules=capsules, nearest=field.nearest.copy())
-    _offer(field, np.clip(windows, 0, field.nearest.shape * 2))
+    """A copy of the field with more obstacles. Only the lattice points near them are updated."""
+    added = capsules_along(outlines, closed=True)
+    ends = np.stack([field.cells(added[:, FIRST_END]), field.cells(added[:, SECOND_END])])
+    margin = int(_NOTICED / field.spacing)
+    windows = np.hstack([ends.min(axis=0) - margin, ends.max(axis=0) + margin + 1])
+    rows, columns = field.nearest.shape
+    field = field._replace(capsules=np.concatenate([field.capsules, added]), nearest=field.nearest.copy())
+    _update_nearest(field, np.clip(windows, 0, (rows, columns, rows, columns)))
     return field
 
 
 @kernel
-def _offer(field: Field, windows: Array) -> None:
-    """The last capsules, each to its window of first row, first column and their ends."""
+def _update_nearest(field: Field, windows: Array) -> None:
+    """Let each of the field's last capsules take the lattice points in its window to which it is the nearest.
+
+    A window is a row (first row, first column, end row, end column).
+    """
     for index in range(len(windows)):
-        offered = len(field.capsules) - len(windows) + index
+        added = len(field.capsules) - len(windows) + index
         for row in range(windows[index, 0], windows[index, 2]):
             for column in range(windows[index, 1], windows[index, 3]):
-                x, y = field.x + column * field.dx - row * field.dy, field.y + column * field.dy + row * field.dx
-                own = away_from(field.capsules, field.nearest[row, column], x, y)[0]
-                if away_from(field.capsules, offered, x, y)[0] < own:
-                    field.nearest[row, column] = offered
+                x = field.x + column * field.dx - row * field.dy
+                y = field.y + column * field.dy + row * field.dx
+                old_distance = away_from(field.capsules, field.nearest[row, column], x, y)[0]
+                new_distance = away_from(field.capsules, added, x, y)[0]
+                if new_distance < old_distance:
+                    field.nearest[row, column] = added
 
 
 def build_field(floor: Floor) -> Field:
+    """The distance field of a floor."""
     if isinstance(floor, ClutteredFloor):
         return with_obstacles(build_field(floor.floor), floor.outlines)
-    return field_of(floor.capsules, floor.frame, floor.resolution if isinstance(floor, GridFloor) else None)
+    if isinstance(floor, GridFloor):
+        return field_of(floor.capsules, floor.frame, floor.resolution)
+    return field_of(floor.capsules, floor.frame)
 
 
 def field_of(capsules: Array, frame: Frame, resolution: float | None = None) -> Field:
+    """The distance field of some capsules, over a frame. `resolution` is that of the grid map they outline, if any."""
     spacing = _spacing(frame, resolution)
-    shape = round(frame.height / spacing) + 1, round(frame.width / spacing) + 1
-    step = spacing * math.cos(frame.yaw), spacing * math.sin(frame.yaw)
-    field = Field(capsules, np.full(shape, -1, np.int32), float(frame.x), float(frame.y), *step)
-    along = capsules[:, SECOND_END] - capsules[:, FIRST_END]
-    wanted = np.hypot(*along.T) / spacing
-    counts = np.ceil(wanted * min(1.0, _MOST_POINTS / wanted.sum())).astype(int) + 2
-    owners = np.repeat(np.arange(len(capsules)), counts)
-    marks = capsules[owners, FIRST_END] + along[owners] * (ranks(counts) / (counts[owners] - 1))[:, None]
-    field.nearest[tuple(field.cells(marks).T)] = owners
+    shape = (round(frame.height / spacing) + 1, round(frame.width / spacing) + 1)
+    dx = spacing * math.cos(frame.yaw)
+    dy = spacing * math.sin(frame.yaw)
+    field = Field(capsules, np.full(shape, -1, np.int32), float(frame.x), float(frame.y), dx, dy)
+    points, owners = _points_along(capsules, spacing)
+    rows, columns = field.cells(points).T
+    field.nearest[rows, columns] = owners
     return field._replace(nearest=spread_marks(field.nearest))
 
 
+def _points_along(capsules: Array, spacing: float) -> tuple[Array, Array]:
+    """Points about that far apart from end to end of each capsule, and for each point its capsule's number."""
+    wanted = lengths_of(capsules) / spacing
+    affordable_share = min(1.0, _MOST_POINTS / wanted.sum())
+    counts = np.ceil(wanted * affordable_share).astype(int) + 2
+    owners = np.repeat(np.arange(len(capsules)), counts)
+    shares = ranks(counts) / (counts[owners] - 1)
+    along = capsules[:, SECOND_END] - capsules[:, FIRST_END]
+    return capsules[owners, FIRST_END] + along[owners] * shares[:, None], owners
+
+
 def _spacing(frame: Frame, resolution: float | None) -> float:
-    """On a grid, the middle of every gap between cells lies on a lattice of half cells."""
-    coarsest = max(math.sqrt(frame.width * frame.height / _MOST_POINTS), (frame.width + frame.height) / 1e5)
+    """The lattice's spacing: near _SPACING, unless the map is too large for that."""
+    finest = max(
+        math.sqrt(frame.width * frame.height / _MOST_POINTS),
+        (frame.width + frame.height) / _MOST_POINTS_ALONG_SIDES,
+    )
     if resolution is None:
-        return max(_SPACING, coarsest)
-    half = resolution / 2
-    if half > _SPACING and coarsest < _SPACING / 2:
-        return half / math.ceil(half / _SPACING)
-    return half * max(math.floor(0.8 * _SPACING / half), math.ceil(coarsest / half))
+        return max(_SPACING, finest)
+    # On a grid, the middle of every gap between cells lies on a lattice of half cells: take a part or a multiple.
+    half_cell = resolution / 2
+    if half_cell > _SPACING and finest < _SPACING / 2:
+        return half_cell / math.ceil(half_cell / _SPACING)
+    return half_cell * max(math.floor(0.8 * _SPACING / half_cell), math.ceil(finest / half_cell))
 
 
 def survey(field: Field, least: float, most: float) -> tuple[Array, Array]:
@@ -125,51 +166,67 @@ def survey(field: Field, least: float, most: float) -> tuple[Array, Array]:
 
     The skeleton is kept where its distance from the walls lies between `least` and `most`.
     """
-    distances, skeleton = np.empty(field.nearest.shape, np.float32), np.empty((field.nearest.size // 2 + 1, 3))
-    return distances, skeleton[: _survey(field, float(least), float(most), distances, skeleton)]
+    distances = np.empty(field.nearest.shape, np.float32)
+    skeleton = np.empty((field.nearest.size // 2 + 1, 3))
+    found = _survey(field, float(least), float(most), distances, skeleton)
+    return distances, skeleton[:found]
 
 
 @inner
 def away_from(capsules: Array, i: int, x: float, y: float) -> tuple[float, float, float]:
     """The distance of a point from capsule i, and the unit vector that leads away from it."""
-    x0, y0 = capsules[i, X0], capsules[i, Y0]
+    x0 = capsules[i, X0]
+    y0 = capsules[i, Y0]
     dx, dy = offset_from_segment(x - x0, y - y0, capsules[i, X1] - x0, capsules[i, Y1] - y0)
-    distance = math.sqrt(dx * dx + dy * dy) + 1e-300
+    distance = math.sqrt(dx * dx + dy * dy) + _TINY
     return distance - capsules[i, RADIUS], dx / distance, dy / distance
 
 
 @inner
 def keeps_clear(room: float, other_room: float, squared_length: float, radius: float) -> bool:
-    """Whether the whole chord between two points with this much room keeps the radius from every obstacle."""
+    """Whether the whole chord between two points with this much room keeps the radius from every obstacle.
+
+    The free discs round the two points overlap, and by Pythagoras their union is narrowest at the chord's middle.
+    """
     least = min(room, other_room)
     return least > 0 and least * least - squared_length / 4 > (radius + _ROUNDING) * (radius + _ROUNDING)
 
 
 @inner
 def nearest_capsule(field: Field, x: float, y: float) -> int:
-    x, y, scale = x - field.x, y - field.y, 1 / (field.dx * field.dx + field.dy * field.dy)
-    row = min(max(int((y * field.dx - x * field.dy) * scale + 0.5), 0), field.nearest.shape[0] - 1)
-    column = min(max(int((x * field.dx + y * field.dy) * scale + 0.5), 0), field.nearest.shape[1] - 1)
+    """The number of the wall that is nearest to the lattice point next to (x, y)."""
+    offset_x = x - field.x
+    offset_y = y - field.y
+    scale = 1 / (field.dx * field.dx + field.dy * field.dy)
+    row = int((offset_y * field.dx - offset_x * field.dy) * scale + 0.5)
+    column = int((offset_x * field.dx + offset_y * field.dy) * scale + 0.5)
+    row = min(max(row, 0), field.nearest.shape[0] - 1)
+    column = min(max(column, 0), field.nearest.shape[1] - 1)
     return field.nearest[row, column]
 
 
 @kernel
 def _survey(field: Field, least: float, most: float, distances: Array, skeleton: Array) -> int:
-    found, nearest = 0, field.nearest
+    """Fill `distances` and `skeleton`, and return how many points of the skeleton were found."""
+    found = 0
+    nearest = field.nearest
     for row in range(nearest.shape[0]):
         for column in range(nearest.shape[1]):
-            x, y = field.x + column * field.dx - row * field.dy, field.y + column * field.dy + row * field.dx
+            x = field.x + column * field.dx - row * field.dy
+            y = field.y + column * field.dy + row * field.dx
             own = nearest[row, column]
             distance, ux, uy = away_from(field.capsules, own, x, y)
             distances[row, column] = distance
+            # The skeleton passes here if the neighbour below, or to the left, has a wall on the opposite side.
             for other in (nearest[max(row - 1, 0), column], nearest[row, max(column - 1, 0)]):
                 if other == own or distance <= 0 or distance > most or found == len(skeleton):
                     continue
-                opposite, vx, vy = away_from(field.capsules, other, x, y)
+                other_distance, vx, vy = away_from(field.capsules, other, x, y)
                 cosine = ux * vx + uy * vy
-                if cosine < _OPPOSED and distance + opposite > 2 * least:
-                    shift = (opposite - distance) / (2 - 2 * cosine)  # to where both walls are equally far
-                    skeleton[found, _X], skeleton[found, _Y] = x + shift * (ux - vx), y + shift * (uy - vy)
-                    skeleton[found, ROOM] = (distance + opposite) / 2
+                if cosine < _OPPOSED and distance + other_distance > 2 * least:
+                    shift = (other_distance - distance) / (2 - 2 * cosine)  # to where both walls are equally far
+                    skeleton[found, _X] = x + shift * (ux - vx)
+                    skeleton[found, _Y] = y + shift * (uy - vy)
+                    skeleton[found, ROOM] = (distance + other_distance) / 2
                     found += 1
     return found

@@ -1,4 +1,7 @@
-"""A world, whichever files it came from."""
+"""A world, whichever files it came from.
+
+A saved study knows its runs by a hash of the fields of `World`, so their order and their defaults must not change.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -16,16 +19,19 @@ from mptp.world.schema import Body, Door, Laser, Manipulation, Mover, Point, Pol
 class Waypoints:
     """A roadmap that the user gives."""
 
-    poses: list[tuple[float, float, float]]
+    poses: list[tuple[float, float, float]]  # x, y and heading
     links: list[tuple[int, int]]  # empty if the file lists no neighbours
-    of_region: dict[str, int]
+    of_region: dict[str, int]  # the number of each region's waypoint
 
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """The names of regions, doors, bodies, cubes and baskets are in lower case, as those of PDDL objects are."""
+    """The floor, the robots and all else that a plan's motions depend on. schema.py explains the sections.
 
-    path: str
+    The names of regions, doors, bodies, cubes and baskets are in lower case, as those of PDDL objects are.
+    """
+
+    path: str  # of the file or the folder that it was read from
     place: Callable[..., str]  # file, line and column of the entry at some keys
     floor: Floor
     robot: Robot
@@ -46,15 +52,18 @@ class World:
 
     @property
     def is_fleet(self) -> bool:
+        """Whether the world has several robots."""
         return len(self.robots) > 1
 
     def of(self, robot: str) -> "World":
-        """As that robot alone has it. Any other name stands for `robot`."""
+        """The world as that robot alone has it. For a name that is no robot's, it is this world."""
         if robot not in self.robots:
             return self
 
         def place(*keys: str) -> str:
-            return self.place(*(("robots", robot, *keys[1:]) if keys[:1] == ("robot",) else keys))
+            if keys[:1] == ("robot",):
+                return self.place("robots", robot, *keys[1:])
+            return self.place(*keys)
 
         origin = self.origin
         if origin:
@@ -62,27 +71,39 @@ class World:
         return replace(self, robot=self.robots[robot], robots={}, place=place, origin=origin)
 
     def resumed(self, origin: Origin | UnsetType | None) -> "World":
-        """With the robots where the origin has them, and with what it blocks."""
+        """The world of a replan: the robots start where the origin has them, and what it blocks is on the floor."""
         if not origin or not origin.robots:
             return self
+        names = list(self.robots) or [""]  # a world's only robot may have no name
         if len(origin.robots) == 1 and not self.is_fleet:
-            origin = structs.replace(origin, robots=dict(zip(self.robots or [""], origin.robots.values(), strict=True)))
-        if origin.robots.keys() != set(self.robots or [""]):
+            [only] = origin.robots.values()
+            origin = structs.replace(origin, robots={names[0]: only})
+        if origin.robots.keys() != set(names):
             raise self.error(("robots",), f"the plan is for the robots {', '.join(origin.robots)}, and not for these")
         robots = {name: structs.replace(self.of(name).robot, start=own.pose) for name, own in origin.robots.items()}
         smallest = min(robots.values(), key=lambda robot: robot.reach)
-        return replace(self.cluttered(origin.blocked), robot=smallest, robots=self.robots and robots, origin=origin)
+        named_robots = robots if self.robots else {}
+        return replace(self.cluttered(origin.blocked), robot=smallest, robots=named_robots, origin=origin)
 
     @property
     def start_door(self) -> str | None:
-        return self.origin.open_door if self.origin else None
+        """The door that is open at the start, as one may be in a replan."""
+        if not self.origin:
+            return None
+        return self.origin.open_door
 
     def cluttered(self, outlines: list[Polygon]) -> "World":
-        return replace(self, floor=ClutteredFloor(self.floor, outlines)) if outlines else self
+        """The world with these obstacles added to its floor."""
+        if not outlines:
+            return self
+        return replace(self, floor=ClutteredFloor(self.floor, outlines))
 
     def error(self, keys: tuple[str, ...], cause: str) -> InputError:
+        """An error that points to the world file's entry at these keys."""
         return InputError(f"{self.place(*keys)}: {cause}")
 
     def door_number(self, name: str | None) -> int:
-        """-1 for no door, or for one that this world does not have."""
-        return list(self.doors).index(name) if name in self.doors else -1
+        """The door's position among the doors. It is -1 for no door, or for one that this world does not have."""
+        if name not in self.doors:
+            return -1
+        return list(self.doors).index(name)

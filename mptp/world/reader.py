@@ -4,7 +4,7 @@ import logging
 import math
 import os
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import shapely
 from msgspec import UNSET
@@ -17,22 +17,50 @@ from mptp.base.yamlfile import Document, Keys
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.model import World
 from mptp.world.rosmap import read_map
-from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, Robot, WorldFile
+from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, Robot, RobotKeys, WorldFile
 from mptp.world.waypoints import read_project
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-_ELBOW_ROOM = 1e-3  # metres; discs that touch cannot be told from discs that collide
+_LEAST_GAP = 1e-3  # metres between robots; discs that touch cannot be told from discs that collide
+_LEAST_SIDE = 0.01  # metres, of a drawing's bounds
+_MAPPING_TOOL_SUFFIXES = (".posegraph", ".data", ".pbstream", ".db", ".bag", ".mcap")
+_IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
 _AMCL_ALPHA = 0.1  # half of its default, and ten times what real odometry shows
 
 
 def read_world(path: PathLike) -> World:
-    """From a world file, or from the folder of a POPF-TIF project."""
-    return read_project(Path(path)) if os.path.isdir(path) else world_of(Document(path))
+    """Read a world file, or the folder of a POPF-TIF project."""
+    if os.path.isdir(path):
+        return read_project(Path(path))
+    return world_of(Document(path))
+
+
+def as_world(world: PathLike | World) -> World:
+    """The world itself, or the one that is read from that path."""
+    if isinstance(world, World):
+        return world
+    return read_world(world)
+
+
+def read_world_or_map(path: PathLike) -> World | Floor:
+    """Read a world, or only a floor if the file is a ROS map's."""
+    if os.path.isdir(path):
+        return read_project(Path(path))
+    document = Document(path)
+    if is_bare_map(document):
+        return read_map(document)
+    return world_of(document)
+
+
+def is_bare_map(document: Document) -> bool:
+    """Whether the document is a ROS map's YAML file, and not a world file."""
+    return document.has_key("image") and not document.has_key("map")
 
 
 def spec_of(document: Document) -> WorldFile:
+    """The document's sections, checked only for their types and ranges."""
     if is_bare_map(document):
         name = Path(document.path).name
         raise document.error((), f"this is a ROS map, not a world; name it in a world file as `map: {name}`")
@@ -41,98 +69,114 @@ def spec_of(document: Document) -> WorldFile:
 
 
 def world_of(document: Document, floor: Floor | None = None) -> World:
-    """`floor` saves reading the map again."""
+    """The world that the document describes. Passing its `floor` saves reading the map again."""
     spec = spec_of(document)
-    regions, doors = (
-        _by_lower_case(document, ("regions",), spec.regions),
-        _by_lower_case(document, ("doors",), spec.doors),
-    )
+    regions = _by_lower_case(document, ("regions",), spec.regions)
+    doors = _by_lower_case(document, ("doors",), spec.doors)
     _check_shapes(document, spec)
     robots = _robots(document, spec)
-    if any(sorted(robot.alphas)[-2] >= _AMCL_ALPHA for robot in robots.values()):
+    if any(_has_inflated_alphas(robot) for robot in robots.values()):
         log.warning(
             f"{document.place('robot', 'alphas')}: these alphas look like AMCL's, which are inflated on purpose; "
             "a real robot's are mostly below 0.01, and the risk will be overstated"
         )
     return World(
-        document.path,
-        document.place,
-        floor or floor_of(document, spec),
-        min(robots.values(), key=lambda robot: robot.reach),
-        regions,
-        spec.sensor,
-        spec.landmarks,
-        {name: _checked_door(document, name, door, set(regions)) for name, door in doors.items()},
-        spec.unknown_obstacles,
-        spec.planner,
-        spec.attachments,
-        spec.moving_obstacles,
-        _checked_bodies(document, spec),
-        spec.manipulation and _checked_manipulation(document, spec.manipulation),
+        path=document.path,
+        place=document.place,
+        floor=floor or floor_of(document, spec),
+        robot=min(robots.values(), key=lambda robot: robot.reach),
+        regions=regions,
+        sensor=spec.sensor,
+        landmarks=spec.landmarks,
+        doors={name: _checked_door(document, name, door, set(regions)) for name, door in doors.items()},
+        unknown_obstacles=spec.unknown_obstacles,
+        planner=spec.planner,
+        attachments=spec.attachments,
+        moving_obstacles=spec.moving_obstacles,
+        bodies=_checked_bodies(document, spec),
+        manipulation=_checked_manipulation(document, spec.manipulation),
         laser=spec.laser or None,
         robots=robots if spec.robots else {},
     )
 
 
+def _has_inflated_alphas(robot: Robot) -> bool:
+    return sum(alpha >= _AMCL_ALPHA for alpha in robot.alphas) >= 2
+
+
 def _robots(document: Document, spec: WorldFile) -> dict[str, Robot]:
-    """The one of a world without `robots` has no name."""
-    if len(spec.robots) > limits.ROBOTS:
-        raise document.error(("robots",), f"{len(spec.robots)} robots are more than the limit of {limits.ROBOTS}")
-    for section, search in (("bodies", support.Search.BODIES), ("manipulation", support.Search.CUBES)):
-        if getattr(spec, section) and len(spec.robots) > 1 and search in support.SEVERAL_ROBOTS.refused_by:
-            raise document.error((section,), f"a world with several robots cannot have {section}")
-    _by_lower_case(document, ("robots",), spec.robots)
+    """The robots by name. The only robot of a world without `robots` has the name ""."""
+    _check_fleet(document, spec)
+    sections = spec.robots or {"": spec.robot}
     robots: dict[str, Robot] = {}
-    for name, own in (spec.robots or {"": spec.robot}).items():
-        given = {key: value for part in (spec.robot, own) for key, value in asdict(part).items() if value is not UNSET}
-        keys = ("robots", name) if name else ("robot",) * document.has_key("robot")
+    for name, section in sections.items():
+        given = _given_keys(spec.robot) | _given_keys(section)
         if "start" not in given:
-            raise document.error(
-                keys, f"{'.'.join(keys)}: the key 'start' is missing" if keys else "the key 'robot' is missing"
-            )
+            raise _missing_start(document, name)
         robot = Robot(**given)
-        for other, theirs in robots.items():
-            if (gap := math.dist(robot.start[:2], theirs.start[:2])) < robot.radius + theirs.radius + _ELBOW_ROOM:
-                cause = f"{name} starts on top of {other}: they are {gap:.2f} m apart, and their radii need more"
-                raise document.error((*keys, "start"), f"{cause} than {robot.radius + theirs.radius:g} m")
+        _check_start_is_vacant(document, name, robot, robots)
         robots[name.lower()] = robot
     return robots
 
 
-def as_world(world: PathLike | World) -> World:
-    return world if isinstance(world, World) else read_world(world)
+def _check_fleet(document: Document, spec: WorldFile) -> None:
+    if len(spec.robots) > limits.ROBOTS:
+        raise document.error(("robots",), f"{len(spec.robots)} robots are more than the limit of {limits.ROBOTS}")
+    if len(spec.robots) > 1:
+        for section, search in (("bodies", support.Search.BODIES), ("manipulation", support.Search.CUBES)):
+            if getattr(spec, section) and search in support.SEVERAL_ROBOTS.refused_by:
+                raise document.error((section,), f"a world with several robots cannot have {section}")
+    _by_lower_case(document, ("robots",), spec.robots)  # refuses names that differ only in case
 
 
-def read_world_or_map(path: PathLike) -> World | Floor:
-    if os.path.isdir(path):
-        return read_project(Path(path))
-    return read_map(document) if is_bare_map(document := Document(path)) else world_of(document)
+def _given_keys(section: RobotKeys) -> dict[str, Any]:
+    return {key: value for key, value in asdict(section).items() if value is not UNSET}
 
 
-def is_bare_map(document: Document) -> bool:
-    return document.has_key("image") and not document.has_key("map")
+def _missing_start(document: Document, name: str) -> Exception:
+    if name:
+        return document.error(("robots", name), f"robots.{name}: the key 'start' is missing")
+    if document.has_key("robot"):
+        return document.error(("robot",), "robot: the key 'start' is missing")
+    return document.error((), "the key 'robot' is missing")
+
+
+def _check_start_is_vacant(document: Document, name: str, robot: Robot, others: dict[str, Robot]) -> None:
+    for other_name, other in others.items():
+        gap = math.dist(robot.start[:2], other.start[:2])
+        needed = robot.radius + other.radius
+        if gap < needed + _LEAST_GAP:
+            raise document.error(
+                ("robots", name, "start"),
+                f"{name} starts on top of {other_name}: they are {gap:.2f} m apart, "
+                f"and their radii need more than {needed:g} m",
+            )
 
 
 def floor_of(document: Document, spec: WorldFile) -> Floor:
+    """The floor that the section `map` draws or names."""
     if isinstance(spec.map, str):
-        path = beside(document.path, spec.map)
-        if not os.path.isfile(path):
-            raise document.error(("map",), f"the map file {path} does not exist")
-        if path.suffix.lower() in (".posegraph", ".data", ".pbstream", ".db", ".bag", ".mcap"):
-            cause = f"{path.name} is a binary file of a mapping tool, not a map's YAML; save the map with map_saver"
-            raise document.error(("map",), cause)
-        if path.suffix.lower() in (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif"):
-            raise document.error(("map",), "name the map's YAML file here, not its image")
-        floor = read_map(Document(path), spec.unknown_is_free)
-        if not floor.free.any():
-            raise document.error(("map",), f"no cell of the map is free{floor.remark}")
-        return floor
+        return _grid_floor(document, beside(document.path, spec.map), spec.unknown_is_free)
     left, bottom, right, top = spec.map.bounds
-    if min(right - left, top - bottom) < 0.01:
+    if min(right - left, top - bottom) < _LEAST_SIDE:
         raise document.error(("map", "bounds"), "bounds are x min, y min, x max, y max, and must enclose some area")
     for index, outline in enumerate(spec.map.obstacles):
         _check_polygon(document, ("map", "obstacles", index), outline)
     return DrawnFloor(spec.map)
+
+
+def _grid_floor(document: Document, path: Path, unknown_is_free: bool) -> Floor:
+    if not os.path.isfile(path):
+        raise document.error(("map",), f"the map file {path} does not exist")
+    if path.suffix.lower() in _MAPPING_TOOL_SUFFIXES:
+        cause = f"{path.name} is a binary file of a mapping tool, not a map's YAML; save the map with map_saver"
+        raise document.error(("map",), cause)
+    if path.suffix.lower() in _IMAGE_SUFFIXES:
+        raise document.error(("map",), "name the map's YAML file here, not its image")
+    floor = read_map(Document(path), unknown_is_free)
+    if not floor.free.any():
+        raise document.error(("map",), f"no cell of the map is free{floor.remark}")
+    return floor
 
 
 def _by_lower_case(document: Document, section: Keys, entries: dict[str, T]) -> dict[str, T]:
@@ -172,15 +216,17 @@ def _checked_door(document: Document, name: str, door: Door, regions: set[str]) 
 
 
 def _checked_bodies(document: Document, spec: WorldFile) -> dict[str, Body]:
-    bodies = {
-        name: replace(b, on=b.on.lower()) for name, b in _by_lower_case(document, ("bodies",), spec.bodies).items()
-    }
-    for section in ("doors", "manipulation") if bodies else ():
+    if not spec.bodies:
+        return {}
+    bodies = _by_lower_case(document, ("bodies",), spec.bodies)
+    bodies = {name: replace(body, on=body.on.lower()) for name, body in bodies.items()}
+    for section in ("doors", "manipulation"):
         if getattr(spec, section):
             raise document.error((section,), f"a world with bodies cannot have {section} too")
+    fixed_on_ground = {name for name, body in bodies.items() if not body.movable and body.on == GROUND}
     for name, body in bodies.items():
         _check_polygon(document, ("bodies", name, "polygon"), body.polygon)
-        bases = {GROUND} | {other for other, base in bodies.items() if not base.movable and base.on == GROUND} - {name}
+        bases = {GROUND} | (fixed_on_ground - {name})
         if name == GROUND or name in map(str.lower, spec.regions):
             raise document.error(("bodies", name), f"the name {name!r} is taken by the floor or a region")
         if body.on not in bases:
@@ -189,10 +235,11 @@ def _checked_bodies(document: Document, spec: WorldFile) -> dict[str, Body]:
     return bodies
 
 
-def _checked_manipulation(document: Document, spec: Manipulation) -> Manipulation:
+def _checked_manipulation(document: Document, spec: Manipulation | None) -> Manipulation | None:
+    if spec is None:
+        return None
     for index, outline in enumerate(spec.blocks):
         _check_polygon(document, ("manipulation", "blocks", index), outline)
-    cubes, baskets = (
-        _by_lower_case(document, ("manipulation", key), getattr(spec, key)) for key in ("cubes", "baskets")
-    )
+    cubes = _by_lower_case(document, ("manipulation", "cubes"), spec.cubes)
+    baskets = _by_lower_case(document, ("manipulation", "baskets"), spec.baskets)
     return replace(spec, cubes=cubes, baskets=baskets)

@@ -1,4 +1,8 @@
-"""Reads a ROS map_server map as current Nav2 does, but that never-seen cells stay unknown whatever the thresholds."""
+"""Reads a ROS map_server map: a YAML file and the image that it names.
+
+Each shade of the image becomes an occupancy as in current Nav2, with one exception: the grey of never-seen cells stays
+unknown whatever the thresholds say.
+"""
 
 import dataclasses
 import logging
@@ -14,17 +18,23 @@ from msgspec import Meta, Struct
 from mptp.base import limits
 from mptp.base.files import beside
 from mptp.base.yamlfile import TRUTH, Document, parse_number
-from mptp.world.floors import UNKNOWN, Array, GridFloor
+from mptp.world.floors import FREE, OCCUPIED, UNKNOWN, Array, GridFloor
 from mptp.world.schema import Coordinate
 
 log = logging.getLogger(__name__)
 
 _NEVER_SEEN = slice(200, 211)  # ROS saves unknown cells as 205, and editors and JPEG shift that a little
-_WHITE, _BLACK = 245, 40  # shades from which on a pixel is plainly floor, and up to which plainly wall
+_WHITE = 245  # from this shade on, a pixel is plainly floor
+_BLACK = 40  # up to this one, it is plainly wall
+_SHADES = 256
+_PIXELS_AT_ONCE = 10**6  # counting widens each pixel to eight bytes
+_RIM = 2  # cells that are kept round the free ones when a map is cropped
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF", "WEBP")
 
 
 class MapFile(Struct):
+    """A map's YAML file. The yaw and `negate` are read as text, since tools write them in many ways."""
+
     image: str
     resolution: Annotated[float, Meta(ge=1e-4, le=100)]
     origin: tuple[Coordinate, Coordinate, str]
@@ -35,30 +45,51 @@ class MapFile(Struct):
 
 
 def read_map(document: Document, unknown_is_free: bool = False) -> GridFloor:
-    for remark in document.drop_repeated_keys():
-        log.warning(remark)
+    """The floor of a map's YAML file."""
+    for warning in document.drop_repeated_keys():
+        log.warning(warning)
     spec = document.read(MapFile, ignore_unknown=True)
-    negate, yaw = _negate(document, spec), _yaw(document, spec)
+    negate = _negate(document, spec)
+    yaw = _yaw(document, spec)
     shades, opaque = _read_image(document, _image_path(document, spec.image))
-    strips = np.array_split(shades, shades.size // 10**6 + 1)  # counting widens each pixel to eight bytes
-    counts = np.sum([np.bincount(rows.ravel(), minlength=256) for rows in strips], axis=0)
+    counts = _histogram(shades)
     by_shade = _occupancy_by_shade(spec, negate)
-    remark = _remark(document, spec, negate, counts, by_shade)
-    grey = _never_seen(counts[::-1])[::-1] if negate else _never_seen(counts)
-    shade = int((counts * grey).argmax())
-    if spec.mode != "raw" and (counts * grey).any() and by_shade[shade] != UNKNOWN:
-        if by_shade[shade] == 0 and not unknown_is_free:
+    remark = _likely_mistake(document, spec, negate, counts, by_shade)
+
+    if negate:
+        is_grey = _never_seen(counts[::-1])[::-1]
+    else:
+        is_grey = _never_seen(counts)
+    grey_counts = counts * is_grey
+    grey = int(grey_counts.argmax())
+    if spec.mode != "raw" and grey_counts.any() and by_shade[grey] != UNKNOWN:
+        if by_shade[grey] == FREE and not unknown_is_free:
             log.warning(
-                f"{document.place('free_thresh')}: the grey of never-seen cells ({shade}) stays unknown here, but Nav2 "
+                f"{document.place('free_thresh')}: the grey of never-seen cells ({grey}) stays unknown here, but Nav2 "
                 f"takes it for free space under free_thresh {spec.free_thresh:g} and mode {spec.mode}"
             )
-            remark = f"; if the grey ({shade}) of this map is floor, set `unknown_is_free: true`"
-        by_shade[grey & (by_shade < 100)] = UNKNOWN
+            remark = f"; if the grey ({grey}) of this map is floor, set `unknown_is_free: true`"
+        by_shade[is_grey & (by_shade < OCCUPIED)] = UNKNOWN
+
     occupancy = by_shade[shades]
     if spec.mode != "raw" and opaque is not None:
         occupancy[~opaque] = UNKNOWN
-    floor = GridFloor(occupancy[::-1], spec.resolution, (*spec.origin[:2], yaw), unknown_is_free, remark=remark)
-    if occupancy.size > limits.MAP_CELLS and (floor := _cropped(floor)).occupancy.size > limits.MAP_CELLS:
+    bottom_up = occupancy[::-1]
+    floor = GridFloor(bottom_up, spec.resolution, (*spec.origin[:2], yaw), unknown_is_free, remark=remark)
+    return _within_limits(document, floor)
+
+
+def _histogram(shades: Array) -> Array:
+    """How many pixels have each shade."""
+    strips = np.array_split(shades, shades.size // _PIXELS_AT_ONCE + 1)
+    return np.sum([np.bincount(strip.ravel(), minlength=_SHADES) for strip in strips], axis=0)
+
+
+def _within_limits(document: Document, floor: GridFloor) -> GridFloor:
+    """The floor, cropped if it is too large. It is refused if that does not help."""
+    if floor.occupancy.size > limits.MAP_CELLS:
+        floor = _cropped(floor)
+    if floor.occupancy.size > limits.MAP_CELLS:
         raise document.error(("image",), f"the free cells span more than the limit of {limits.MAP_CELLS:,} cells")
     if floor.outline_cells > limits.MAP_OUTLINE:
         cause = f"the obstacles' outline is longer than the limit of {limits.MAP_OUTLINE:,} cells; is the image noise?"
@@ -67,23 +98,28 @@ def read_map(document: Document, unknown_is_free: bool = False) -> GridFloor:
 
 
 def _never_seen(counts: Array) -> Array:
-    """By shade. Where no floor is lighter than the grey, the grey is the floor."""
-    grey, middle = np.zeros(256, bool), counts[_BLACK + 1 : _WHITE]
-    if (
-        counts[_NEVER_SEEN.stop :].any()
-        and 2 * counts[_NEVER_SEEN].sum() >= middle.sum() - counts[_NEVER_SEEN.stop : _WHITE].max()
-    ):
-        grey[_NEVER_SEEN] = True
-    elif counts[_WHITE:].any() and np.count_nonzero(middle) == 1:
-        grey[_BLACK + 1 + middle.argmax()] = True
-    return grey
+    """For each shade, whether it stands for never-seen cells. If nothing is lighter than the grey, it is the floor."""
+    is_grey = np.zeros(_SHADES, bool)
+    mid_tones = counts[_BLACK + 1 : _WHITE]
+    has_lighter_floor = counts[_NEVER_SEEN.stop :].any()
+    off_white_floor = counts[_NEVER_SEEN.stop : _WHITE].max()
+    usual_grey_prevails = 2 * counts[_NEVER_SEEN].sum() >= mid_tones.sum() - off_white_floor
+    if has_lighter_floor and usual_grey_prevails:
+        is_grey[_NEVER_SEEN] = True
+    elif counts[_WHITE:].any() and np.count_nonzero(mid_tones) == 1:  # black, white and one other grey
+        is_grey[_BLACK + 1 + mid_tones.argmax()] = True
+    return is_grey
 
 
-def _remark(document: Document, spec: MapFile, negate: bool, counts: Array, by_shade: Array) -> str:
-    light, dark, free = counts[_NEVER_SEEN.start :].sum(), counts[: _BLACK + 1].sum(), counts[by_shade == 0].sum()
+def _likely_mistake(document: Document, spec: MapFile, negate: bool, counts: Array, by_shade: Array) -> str:
+    """A remark on the setting that seems to block most of the floor, to end an error with. It is "" if none does."""
+    light = counts[_NEVER_SEEN.start :].sum()
+    dark = counts[: _BLACK + 1].sum()
+    free = counts[by_shade == FREE].sum()
     if spec.mode == "raw" and light > free:
         return f"; {document.place('mode')}: in mode raw every shade above 100 is unknown, and only black is free"
-    if (light > dark) == negate and max(light, dark) > max(free, counts.sum() / 2):
+    commoner_is_occupied = (light > dark) == negate
+    if commoner_is_occupied and max(light, dark) > max(free, counts.sum() / 2):
         colour = "white" if negate else "black"
         return f"; {document.place('negate')}: with negate: {int(negate)}, {colour} is occupied, as most of this map is"
     if not free:
@@ -93,17 +129,27 @@ def _remark(document: Document, spec: MapFile, negate: bool, counts: Array, by_s
 
 
 def _cropped(floor: GridFloor) -> GridFloor:
-    """To the free cells and a rim."""
-    spans = [np.flatnonzero(floor.free.any(axis=axis)) for axis in (1, 0)]
-    rows, columns = (slice(max(each[0] - 2, 0), each[-1] + 3) if len(each) else slice(0, 1) for each in spans)
+    """The part of the floor that holds the free cells and a rim."""
+    rows = _span_with_rim(np.flatnonzero(floor.free.any(axis=1)))
+    columns = _span_with_rim(np.flatnonzero(floor.free.any(axis=0)))
     x, y = floor.whole.to_world(np.array([columns.start, rows.start]) * floor.resolution).tolist()
     return dataclasses.replace(floor, occupancy=floor.occupancy[rows, columns].copy(), origin=(x, y, floor.origin[2]))
 
 
+def _span_with_rim(indices: Array) -> slice:
+    if not len(indices):
+        return slice(0, 1)
+    return slice(max(indices[0] - _RIM, 0), indices[-1] + _RIM + 1)
+
+
 def _negate(document: Document, spec: MapFile) -> bool:
-    if (truth := TRUTH.get(spec.negate.lower())) is None and (number := parse_number(spec.negate)) is None:
+    truth = TRUTH.get(spec.negate.lower())
+    if truth is not None:
+        return truth
+    number = parse_number(spec.negate)
+    if number is None:
         raise document.error(("negate",), f"negate: expected 0 or 1, found {spec.negate[:60]!r}")
-    return bool(number) if truth is None else truth
+    return bool(number)
 
 
 def _yaw(document: Document, spec: MapFile) -> float:
@@ -111,7 +157,8 @@ def _yaw(document: Document, spec: MapFile) -> float:
     if word.lower().lstrip("+-.") == "nan":
         log.warning(f"{document.place('origin', 2)}: the origin's yaw is {word}; it is taken as 0")
         return 0.0
-    if (yaw := parse_number(word)) is None:
+    yaw = parse_number(word)
+    if yaw is None:
         raise document.error(("origin", 2), f"origin: expected a finite number, found {word[:60]!r}")
     if abs(yaw) > 1e-6:
         log.warning(
@@ -122,6 +169,7 @@ def _yaw(document: Document, spec: MapFile) -> float:
 
 
 def _image_path(document: Document, name: str) -> Path:
+    """The image that the map names, or one of that name beside it: maps are often copied from other machines."""
     folder = Path(document.path).parent
     try:
         if beside(document.path, name).is_file():
@@ -152,9 +200,7 @@ def _read_image(document: Document, path: Path) -> tuple[Array, Array | None]:
             if image.width * image.height > limits.MAP_PIXELS:
                 raise too_large
             if image.mode.startswith("I"):
-                deep = np.asarray(image)
-                opaque = deep != image.info["transparency"] if "transparency" in image.info else None
-                return np.minimum((deep.astype(np.uint32) + 128) // 257, 255).astype(np.uint8), opaque
+                return _from_16_bits(np.asarray(image), image.info.get("transparency"))
             if not image.has_transparency_data:
                 return np.asarray(image.convert("L")), None
             coloured = image.convert("RGBA")
@@ -167,15 +213,27 @@ def _read_image(document: Document, path: Path) -> tuple[Array, Array | None]:
         raise document.error(("image",), f"the image {path} is truncated or damaged: {error}") from None
 
 
+def _from_16_bits(pixels: Array, transparent_value: object) -> tuple[Array, Array | None]:
+    rounded = (pixels.astype(np.uint32) + 128) // 257  # 257 is 65535 / 255
+    shades = np.minimum(rounded, 255).astype(np.uint8)
+    if transparent_value is None:
+        return shades, None
+    return shades, pixels != transparent_value
+
+
 def _occupancy_by_shade(spec: MapFile, negate: bool) -> Array:
-    shades = np.arange(256)
+    """The table from shades to occupancies."""
+    shades = np.arange(_SHADES)
     if spec.mode == "raw":
-        return np.where(shades <= 100, shades, UNKNOWN).astype(np.int8)
+        return np.where(shades <= OCCUPIED, shades, UNKNOWN).astype(np.int8)
     # Single precision, because Nav2's decides the shades that lie on a threshold.
     lightness = shades.astype(np.float32) / np.float32(255)
     chance = lightness if negate else np.float32(1) - lightness
-    free, occupied = np.float32(spec.free_thresh), np.float32(spec.occupied_thresh)
-    scaled = np.floor(100 * (chance - free) / max(occupied - free, np.float32(1e-9)) + 0.5)
-    # Nav2 rounds a cell just past the threshold down to 0, which here would mean that it is known to be free.
-    between = np.clip(scaled, 1, 100) if spec.mode == "scale" else UNKNOWN
-    return np.where(chance <= free, 0, np.where(chance >= occupied, 100, between)).astype(np.int8)
+    free = np.float32(spec.free_thresh)
+    occupied = np.float32(spec.occupied_thresh)
+    between = np.full(_SHADES, UNKNOWN)
+    if spec.mode == "scale":
+        scaled = np.floor(OCCUPIED * (chance - free) / max(occupied - free, np.float32(1e-9)) + 0.5)
+        # Nav2 rounds a cell just past the threshold down to 0, which here would mean that it is known to be free.
+        between = np.clip(scaled, 1, OCCUPIED)
+    return np.select([chance <= free, chance >= occupied], [FREE, OCCUPIED], between).astype(np.int8)

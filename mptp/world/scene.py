@@ -1,4 +1,9 @@
-"""Exact tests of sweeps and sight lines against a world's walls and doors."""
+"""Exact collision and line-of-sight tests against a world's walls and doors.
+
+Walls and doors are capsules (see floors.py). They are cut into short pieces and filed in a uniform grid of buckets, so
+a test looks only at the pieces near its segment. A disc that is swept along a segment touches a piece if the two
+segments are no further apart than the sum of their radii. A line of sight is a sweep of radius 0.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,59 +18,84 @@ from mptp.world.model import World
 CLEAR, SOLID = -1, -2  # what a sweep meets, unless it is just one door: then the door's number
 _TOUCH = 1e-9  # metres within which shapes touch, whatever the rounding
 _MOST_BUCKETS = 1_000_000  # which keeps their index at 8 MB
+_LEAST_BUCKET_SIZE = 0.5  # metres
 
 
 class Scene(NamedTuple):
-    """Short capsules, filed in square buckets by their middles."""
+    """A world's walls and doors as short capsules, each filed in the square bucket that holds its middle.
+
+    Buckets are numbered row by row, so the pieces of neighbouring buckets in one row follow one another.
+    """
 
     pieces: Array  # rows (x0, y0, x1, y1, radius, door or SOLID), in bucket order
     starts: Array  # by bucket: its first piece
-    x: float
+    x: float  # the grid's lowest corner
     y: float
-    size: float
+    size: float  # a bucket's side, which is also the greatest length of a piece
     columns: int
     rows: int
     overhang: float  # how far a piece may extend from its middle
 
 
 def build_scene(world: World) -> Scene:
-    capsules = np.concatenate([world.floor.capsules, door_capsules(world)])
-    kinds = np.concatenate([np.full(len(capsules) - len(world.doors), SOLID), np.arange(len(world.doors))])
+    """File the world's walls and doors in buckets."""
+    walls = world.floor.capsules
+    capsules = np.concatenate([walls, door_capsules(world)])
+    kinds = np.concatenate([np.full(len(walls), SOLID), np.arange(len(world.doors))])
+
     corners = np.concatenate([capsules[:, FIRST_END], capsules[:, SECOND_END], world.floor.frame.corners])
-    low, extent = corners.min(axis=0), np.ptp(corners, axis=0)
-    lengths = np.hypot(*(capsules[:, SECOND_END] - capsules[:, FIRST_END]).T)
-    size = max(0.5, extent.max() / math.sqrt(_MOST_BUCKETS), lengths.sum() / limits.MAP_OUTLINE)
-    pieces = split(np.column_stack([capsules, kinds]), size)
+    low = corners.min(axis=0)
+    extent = np.ptp(corners, axis=0)
+    # Buckets grow on a huge map, so that there are neither too many of them nor too many pieces.
+    size = max(
+        _LEAST_BUCKET_SIZE,
+        extent.max() / math.sqrt(_MOST_BUCKETS),
+        lengths_of(capsules).sum() / limits.MAP_OUTLINE,
+    )
     columns, rows = (extent / size).astype(int) + 1
-    cells = np.maximum((pieces[:, FIRST_END] + pieces[:, SECOND_END]) / 2 - low, 0) // size
-    buckets = (np.minimum(cells[:, 1], rows - 1) * columns + np.minimum(cells[:, 0], columns - 1)).astype(int)
-    order = np.argsort(buckets, kind="stable")
-    starts = np.searchsorted(buckets[order], np.arange(columns * rows + 1))
+
+    pieces = split(np.column_stack([capsules, kinds]), size)
+    middles = (pieces[:, FIRST_END] + pieces[:, SECOND_END]) / 2
+    cells = np.maximum(middles - low, 0) // size
+    column = np.minimum(cells[:, 0], columns - 1)
+    row = np.minimum(cells[:, 1], rows - 1)
+    order, starts = sort_into_buckets((row * columns + column).astype(int), columns * rows)
     overhang = size / 2 + pieces[:, RADIUS].max(initial=0.0) + _TOUCH
     return Scene(pieces[order], starts, float(low[0]), float(low[1]), size, int(columns), int(rows), overhang)
 
 
+def sort_into_buckets(buckets: Array, bucket_count: int) -> tuple[Array, Array]:
+    """The order that sorts items by their buckets, and where in it each bucket starts and the last one ends."""
+    order = np.argsort(buckets, kind="stable")
+    starts = np.searchsorted(buckets[order], np.arange(bucket_count + 1))
+    return order, starts
+
+
 def door_capsules(world: World) -> Array:
+    """One capsule for each door, in the order of the doors' numbers."""
     return capsules_along([door.segment for door in world.doors.values()], world.floor.door_thickness / 2)
+
+
+def lengths_of(capsules: Array) -> Array:
+    """The length of each capsule's segment."""
+    along = capsules[:, SECOND_END] - capsules[:, FIRST_END]
+    return np.hypot(*along.T)
 
 
 def split(capsules: Array, longest: float) -> Array:
     """The same shapes in pieces of at most that length. Columns after the fourth are copied."""
-    counts = np.maximum(np.ceil(np.hypot(*(capsules[:, SECOND_END] - capsules[:, FIRST_END]).T) / longest), 1).astype(
-        int
-    )
+    counts = np.maximum(np.ceil(lengths_of(capsules) / longest), 1).astype(int)
     pieces = np.repeat(capsules, counts, axis=0)
-    share = (pieces[:, SECOND_END] - pieces[:, FIRST_END]) / np.repeat(counts, counts)[:, None]
+    origins = pieces[:, FIRST_END].copy()
+    steps = (pieces[:, SECOND_END] - origins) / np.repeat(counts, counts)[:, None]
     rank = ranks(counts)[:, None]
-    pieces[:, FIRST_END], pieces[:, SECOND_END] = (
-        pieces[:, FIRST_END] + rank * share,
-        pieces[:, FIRST_END] + (rank + 1) * share,
-    )
+    pieces[:, FIRST_END] = origins + rank * steps
+    pieces[:, SECOND_END] = origins + (rank + 1) * steps
     return pieces
 
 
 def ranks(counts: Array) -> Array:
-    """0 to count - 1, for each count in turn."""
+    """The numbers from 0 to count - 1 for each count in turn: [2, 3] gives [0, 1, 0, 1, 2]."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
@@ -78,7 +108,7 @@ def obstructions(scene: Scene, starts: Array, ends: Array, radius: float) -> Arr
 
 
 def fits(world: World, scene: Scene, points: Array, radius: float) -> Array:
-    """Where a disc can stand, with the doors shut."""
+    """For each point, whether a disc can stand there with the doors shut."""
     free = ~world.floor.encloses(points)
     free[free] = obstructions(scene, points[free], points[free], radius) == CLEAR
     return free
@@ -93,39 +123,70 @@ def _obstructions(scene: Scene, segments: Array, radius: float, met: Array) -> N
 @inner
 def offset_from_segment(x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
     """The vector to (x, y) from the nearest point of the segment from the origin to (dx, dy)."""
-    along, length = x * dx + y * dy, dx * dx + dy * dy
-    share = 0.0 if along <= 0 else 1.0 if along >= length else along / length
+    along = x * dx + y * dy
+    squared_length = dx * dx + dy * dy
+    if along <= 0:
+        share = 0.0
+    elif along >= squared_length:
+        share = 1.0
+    else:
+        share = along / squared_length
     return x - share * dx, y - share * dy
 
 
 @inner
 def _is_near(x: float, y: float, dx: float, dy: float, distance: float) -> bool:
+    """Whether (x, y) is within the distance of the segment from the origin to (dx, dy)."""
     away_x, away_y = offset_from_segment(x, y, dx, dy)
     return away_x * away_x + away_y * away_y <= distance * distance
 
 
 @inner
 def obstruction(scene: Scene, x0: float, y0: float, x1: float, y1: float, radius: float) -> int:
-    pieces, met, margin = scene.pieces, CLEAR, radius + scene.overhang
-    if y1 < y0:
-        x0, y0, x1, y1 = x1, y1, x0, y0
-    dx, dy, scale = x1 - x0, y1 - y0, 1 / scene.size
-    length, slope = math.sqrt(dx * dx + dy * dy), dx / dy if dy > _TOUCH else 0.0
-    for row in range(
-        max(int((y0 - margin - scene.y) * scale), 0), min(int((y1 + margin - scene.y) * scale) + 1, scene.rows)
-    ):
+    """What a disc touches on its way from (x0, y0) to (x1, y1).
+
+    The answer is CLEAR for nothing, a door's number for that door alone, and SOLID for a wall or for two doors.
+    This is the planner's hottest loop, so it is kept in one piece.
+    """
+    pieces = scene.pieces
+    met = CLEAR
+    margin = radius + scene.overhang  # a piece whose middle is further from the sweep cannot touch it
+    if y1 < y0:  # rows are visited upwards
+        x0, x1 = x1, x0
+        y0, y1 = y1, y0
+    dx = x1 - x0
+    dy = y1 - y0
+    scale = 1 / scene.size
+    length = math.sqrt(dx * dx + dy * dy)
+    slope = dx / dy if dy > _TOUCH else 0.0
+
+    first_row = max(int((y0 - margin - scene.y) * scale), 0)
+    end_row = min(int((y1 + margin - scene.y) * scale) + 1, scene.rows)
+    for row in range(first_row, end_row):
+        # Where the sweep enters and leaves this row, widened by the margin, tells which of its buckets matter.
         bottom = scene.y + row * scene.size - y0
-        enter = x0 + slope * max(bottom - margin, 0.0)
-        leave = x1 - slope * max(dy - bottom - scene.size - margin, 0.0)
-        first = min(max(int((min(enter, leave) - margin - scene.x) * scale), 0), scene.columns)
-        last = min(max(int((max(enter, leave) + margin - scene.x) * scale) + 1, 0), scene.columns)
-        for i in range(scene.starts[row * scene.columns + first], scene.starts[row * scene.columns + last]):
-            ax, ay, bx, by = pieces[i, X0] - x0, pieces[i, Y0] - y0, pieces[i, X1] - x0, pieces[i, Y1] - y0
+        enter_x = x0 + slope * max(bottom - margin, 0.0)
+        leave_x = x1 - slope * max(dy - bottom - scene.size - margin, 0.0)
+        first_column = min(max(int((min(enter_x, leave_x) - margin - scene.x) * scale), 0), scene.columns)
+        end_column = min(max(int((max(enter_x, leave_x) + margin - scene.x) * scale) + 1, 0), scene.columns)
+        row_start = row * scene.columns
+        for i in range(scene.starts[row_start + first_column], scene.starts[row_start + end_column]):
+            # The piece runs from a to b, as seen from the sweep's start.
+            ax = pieces[i, X0] - x0
+            ay = pieces[i, Y0] - y0
+            bx = pieces[i, X1] - x0
+            by = pieces[i, Y1] - y0
             near = radius + pieces[i, RADIUS] + _TOUCH
-            a_side, b_side = dx * ay - dy * ax, dx * by - dy * bx
+
+            # Cross products give each end's distance to the left of the sweep, times the sweep's length.
+            a_side = dx * ay - dy * ax
+            b_side = dx * by - dy * bx
             if min(a_side, b_side) > near * length or max(a_side, b_side) < -near * length:
                 continue
-            ex, ey = bx - ax, by - ay
+
+            # Segments cross if each has its ends on both sides of the other. If not, they are nearest at an end.
+            ex = bx - ax
+            ey = by - ay
             crosses = a_side * b_side < 0 and (ey * ax - ex * ay) * (ex * (dy - ay) - ey * (dx - ax)) < 0
             if (
                 crosses

@@ -1,8 +1,11 @@
-"""The world file's sections, with their defaults and ranges."""
+"""The world file's sections, with their defaults and ranges. Units are metres, radians and seconds, unless named.
+
+These classes are a released format, and saved studies hash them: the fields' names, order and defaults must stay.
+"""
 
 import math
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import shapely
 from msgspec import UNSET, Meta, Struct, UnsetType, defstruct
@@ -11,7 +14,8 @@ from mptp.base import limits
 from mptp.base.settings import BridgeNames, Positive, Settings
 
 FORMAT = 1
-GROUND = "ground"
+GROUND = "ground"  # the name of the floor, as a surface that bodies stand on
+_DEFAULT_SPEED = 0.5
 
 Coordinate = Annotated[float, Meta(ge=-limits.COORDINATE, le=limits.COORDINATE)]
 Size = Annotated[float, Meta(ge=0, le=1000)]
@@ -21,26 +25,31 @@ Polygon = Annotated[list[Point], Meta(min_length=3)]
 
 
 class Drawing(Struct, frozen=True):
-    bounds: tuple[Coordinate, Coordinate, Coordinate, Coordinate]
+    """A map that is drawn in the world file."""
+
+    bounds: tuple[Coordinate, Coordinate, Coordinate, Coordinate]  # x min, y min, x max, y max
     wall_thickness: Size = 0.15
     walls: list[Polyline] = []
     obstacles: list[Polygon] = []
 
 
 class Robot(Struct, frozen=True):
-    start: tuple[Coordinate, Coordinate, Coordinate]
-    start_std: tuple[Size, Size, Size] = (0.07, 0.07, 0.02)
+    """A disc that turns on the spot and drives straight, with noisy odometry."""
+
+    start: tuple[Coordinate, Coordinate, Coordinate]  # x, y and heading
+    start_std: tuple[Size, Size, Size] = (0.07, 0.07, 0.02)  # the standard deviation of each
     radius: Size = 0.2
-    clearance: Size = 0.0
-    step: Annotated[float, Meta(ge=0.001, le=1000)] = 0.5
-    alphas: tuple[Size, Size, Size, Size] = (0.002, 0.0005, 0.004, 0.0002)
-    jump_height: Size = 0.0
-    jump_gap: Size = 0.0
+    clearance: Size = 0.0  # what planned paths keep from obstacles beyond the radius
+    step: Annotated[float, Meta(ge=0.001, le=1000)] = 0.5  # the distance after which the filter updates
+    alphas: tuple[Size, Size, Size, Size] = (0.002, 0.0005, 0.004, 0.0002)  # the noise of the odometry motion model
+    jump_height: Size = 0.0  # among bodies: the greatest difference in height that it can jump
+    jump_gap: Size = 0.0  # and the widest gap
     speed: Annotated[float, Meta(ge=0.001, le=1000)] | UnsetType = UNSET
 
     @property
     def top_speed(self) -> float:
-        return self.speed or 0.5
+        """The speed that the file gives, or else the default."""
+        return self.speed or _DEFAULT_SPEED
 
     @property
     def reach(self) -> float:
@@ -48,29 +57,35 @@ class Robot(Struct, frozen=True):
         return self.radius + self.clearance
 
 
+# RobotKeys is a `Robot` whose keys may all be missing, since an entry of `robots` takes the rest from `robot`.
 if TYPE_CHECKING:
     RobotKeys = Struct
-else:  # the keys of a `Robot` that a section gives
-    RobotKeys = defstruct(
-        "RobotKeys", [(n, t | UnsetType, UNSET) for n, t in Robot.__annotations__.items()], frozen=True
-    )
+else:
+    _OPTIONAL_KEYS = [(name, kind | UnsetType, UNSET) for name, kind in Robot.__annotations__.items()]
+    RobotKeys = defstruct("RobotKeys", _OPTIONAL_KEYS, frozen=True)
 
 
 class Sensor(Struct, frozen=True):
+    """The sensor that measures the range and the bearing of landmarks, and notices obstacles."""
+
     range: Annotated[float, Meta(ge=0, le=limits.COORDINATE)] = 4.0
     range_std: Size = 0.1
     bearing_std: Size = 0.05
     field_of_view_deg: Annotated[float, Meta(gt=0, le=360)] = 360.0
-    obstacle_range: Annotated[float, Meta(ge=0.5, le=1000)] = 3.0
+    obstacle_range: Annotated[float, Meta(ge=0.5, le=1000)] = 3.0  # within which unknown obstacles are noticed
 
 
 class Laser(Struct, frozen=True):
+    """A laser scanner whose scans are matched against the map."""
+
     range: Annotated[float, Meta(ge=0.1, le=200)] = 12.0
     field_of_view_deg: Annotated[float, Meta(ge=10, le=360)] = 360.0  # the least also catches radians
-    match_std: Annotated[float, Meta(ge=0.001, le=5)] = 0.05
+    match_std: Annotated[float, Meta(ge=0.001, le=5)] = 0.05  # the deviation of a beam's error against the map
 
 
 class Region(Struct, frozen=True):
+    """A named place to drive to: a point, a polygon or both. `max_trace` bounds the uncertainty on arrival."""
+
     point: Point | None = None
     polygon: Polygon | None = None
     max_trace: Positive | None = None
@@ -78,13 +93,31 @@ class Region(Struct, frozen=True):
 
     @property
     def shape(self) -> shapely.Geometry:
-        return shapely.Polygon(self.polygon) if self.polygon else shapely.Point(self.point)
+        """The polygon if there is one, and else the point."""
+        if self.polygon:
+            return shapely.Polygon(self.polygon)
+        return shapely.Point(self.point)
 
 
 class Door(Struct, frozen=True):
+    """A segment between two regions that is a wall until it is opened. `max_trace` bounds the uncertainty there."""
+
     between: tuple[str, str]
     segment: tuple[Point, Point]
     max_trace: Positive | None = None
+
+
+class Stretch(NamedTuple):
+    """A moving obstacle's straight move from (x0, y0) to (x1, y1), which it repeats every period."""
+
+    x0: float
+    y0: float
+    x1: float
+    y1: float
+    start_time: float
+    end_time: float
+    period: float
+    radius: float
 
 
 class Mover(Struct, frozen=True):
@@ -94,25 +127,34 @@ class Mover(Struct, frozen=True):
     radius: Size = 0.25
     speed: Size = 0.3
 
-    def stretches(self) -> list[tuple[float, ...]]:
-        """There and back: rows (x0, y0, x1, y1, from time, to time, period, radius)."""
-        legs = list(pairwise([*self.route, *self.route[-2::-1]]))
-        times = list(accumulate((math.dist(*leg) / (self.speed or math.inf) for leg in legs), initial=0.0))
-        if not times[-1]:
-            return [(*self.route[0], *self.route[0], 0.0, 1.0, 1.0, self.radius)]
-        return [(*a, *b, *span, times[-1], self.radius) for (a, b), span in zip(legs, pairwise(times), strict=True)]
+    def stretches(self) -> list[Stretch]:
+        """The straight moves of one period, there and back."""
+        way_back = self.route[-2::-1]
+        legs = list(pairwise([*self.route, *way_back]))
+        durations = [math.dist(start, end) / (self.speed or math.inf) for start, end in legs]
+        times = list(accumulate(durations, initial=0.0))
+        period = times[-1]
+        if not period:  # it stands still
+            return [Stretch(*self.route[0], *self.route[0], 0.0, 1.0, 1.0, self.radius)]
+        return [
+            Stretch(*start, *end, *span, period, self.radius)
+            for (start, end), span in zip(legs, pairwise(times), strict=True)
+        ]
 
     def position(self, time: float) -> Point:
-        x0, y0, x1, y1, start, end, period, _ = next(row for row in self.stretches() if time % row[6] < row[5])
-        share = (time % period - start) / (end - start)
-        return x0 + share * (x1 - x0), y0 + share * (y1 - y0)
+        """Where the disc's centre is at that time."""
+        move = next(stretch for stretch in self.stretches() if time % stretch.period < stretch.end_time)
+        share = (time % move.period - move.start_time) / (move.end_time - move.start_time)
+        return move.x0 + share * (move.x1 - move.x0), move.y0 + share * (move.y1 - move.y0)
 
 
 class Body(Struct, frozen=True):
+    """An upright prism that the robot can jump onto, and push if it is movable."""
+
     polygon: Polygon
     height: Size
     movable: bool = False
-    on: str = GROUND
+    on: str = GROUND  # what it stands on: the ground or a fixed body
 
 
 class Manipulation(Struct, frozen=True):
@@ -127,6 +169,8 @@ class Manipulation(Struct, frozen=True):
 
 
 class WorldFile(Struct, frozen=True):
+    """A whole world file. `map` is a drawing, or the path of a ROS map's YAML file."""
+
     map: str | Drawing
     regions: dict[str, Region]
     robot: RobotKeys = RobotKeys()
