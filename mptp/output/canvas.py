@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 
 from mptp.base.files import PathLike, check_picture, write_atomically
 
-INK, FAINT, ALARM = "#2b2b2b", "#8a8a8a", "#c8321e"
+INK = "#2b2b2b"
+FAINT = "#8a8a8a"
+ALARM = "#c8321e"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#7b52ab", "#b8860b", "#2a9fd6", "#8c564b", "#5a7d2a")
 
 _STYLE = {
@@ -25,25 +27,32 @@ _STYLE = {
     "svg.hashsalt": "mptp",
     "pdf.fonttype": 42,
 }
+# Without a date, the same figure always gives the same file.
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def style() -> AbstractContextManager[None]:
+    """A context in which figures are drawn in mptp's style."""
     return matplotlib.rc_context(_STYLE)  # type: ignore[arg-type]
 
 
 def new_figure(width: float, height: float) -> Figure:
+    """An empty figure of this size in inches, which needs no display."""
     figure = Figure((width, height), dpi=130, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 
 
 def rendered(draw: Callable[[], Figure], kind: str = "png") -> bytes:
+    """The bytes of a "png", "svg" or "pdf" file. It takes a function, since drawing too must happen in the style."""
+    buffer = io.BytesIO()
     with style():
-        draw().savefig(buffer := io.BytesIO(), format=kind, metadata=_UNDATED.get(kind))
+        draw().savefig(buffer, format=kind, metadata=_UNDATED.get(kind))
     return buffer.getvalue()
 
 
 def save_figure(draw: Callable[[], Figure], path: PathLike) -> None:
+    """Write the figure that `draw` returns, in the format that the path's suffix names."""
     check_picture(path)
-    write_atomically(path, rendered(draw, Path(path).suffix.lower()[1:]))
+    kind = Path(path).suffix.lower().removeprefix(".")
+    write_atomically(path, rendered(draw, kind))

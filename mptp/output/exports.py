@@ -23,36 +23,35 @@ if TYPE_CHECKING:
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _DENSE = 0.05  # metres: a costmap's usual cell, as Nav2's own planners space their poses
+_LEAST_TURN = 1e-6  # radians
 _STEP_COLUMNS = "action,name,args,step,x,y,heading,trace,xx,xy,xh,yy,yh,hh,landmarks"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def exported(plan: PlanRecord, format: str, robot: str | None = None, as_json: bool = False) -> bytes:
+    """The file of the plan's route, or of one robot's. Nav2's formats are written as YAML unless `as_json`."""
     writers = {"nav2": nav2_route, "nav2-path": nav2_paths, "csv": lambda plan, _: steps_csv(plan)}
     if format not in writers:
         raise InputError(unknown("format", format, writers))
     if not any(action.trajectory for action in plan.actions):
         raise InputError("this plan has no route to export: none of its actions moves the robot")
-    return writers[format](share_of(plan, robot) if robot else plan, as_json)
+    if robot:
+        plan = share_of(plan, robot)
+    return writers[format](plan, as_json)
 
 
-def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    writer = csv.writer(buffer := io.StringIO())
-    for row in (header, *rows):
-        writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ")[:1] in tuple("=+-@\t\r") else cell for cell in row
-        )
-    return buffer.getvalue().encode()
+def share_of(plan: PlanRecord, robot: str) -> PlanRecord:
+    """The plan with only that robot's drives, and the other actions that name it."""
+    robots = {action.robot for action in plan.actions if action.robot}
+    if robot.lower() not in robots:
+        raise InputError(f"no drive of this plan is that robot's: {unknown('robot', robot, robots)}")
+    return replace(plan, actions=[action for action in plan.actions if _involves(action, robot.lower())])
 
 
-def steps_csv(plan: PlanRecord) -> bytes:
-    rows = (
-        (number, action.name, " ".join(action.args), k, *step.pose, step.trace, *_upper(step), " ".join(step.landmarks))
-        + (action.robot or "", step.time) * _is_timed(plan)
-        for number, action in enumerate(plan.actions, 1)
-        for k, step in enumerate(action.trajectory)
-    )
-    return csv_bytes(_STEP_COLUMNS.split(",") + ["robot", "time"] * _is_timed(plan), rows)
+def _involves(action: PlannedAction, robot: str) -> bool:
+    if action.robot:
+        return action.robot == robot
+    return robot in action.args
 
 
 def _is_timed(plan: PlanRecord) -> bool:
@@ -60,84 +59,127 @@ def _is_timed(plan: PlanRecord) -> bool:
     return plan.settings.sequential is False or any(action.robot for action in plan.actions)
 
 
-def share_of(plan: PlanRecord, robot: str) -> PlanRecord:
-    """With only the actions that name the robot."""
-    robots = {action.robot for action in plan.actions if action.robot}
-    if robot.lower() not in robots:
-        raise InputError(f"no drive of this plan is that robot's: {unknown('robot', robot, robots)}")
-    return replace(plan, actions=[a for a in plan.actions if robot.lower() in ([a.robot] if a.robot else a.args)])
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    """A table as a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    for row in (header, *rows):
+        writer.writerow(_escaped(cell) for cell in row)
+    return buffer.getvalue().encode()
 
 
-def _upper(step: Step) -> list[float]:
-    return [step.covariance[row][column] for row in range(3) for column in range(row, 3)]
+def _escaped(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell
+
+
+def steps_csv(plan: PlanRecord) -> bytes:
+    """A row for each step of each drive, with its belief and the landmarks that it sees."""
+    is_timed = _is_timed(plan)
+    header = _STEP_COLUMNS.split(",")
+    if is_timed:
+        header += ["robot", "time"]
+    rows = []
+    for number, action in enumerate(plan.actions, 1):
+        for index, step in enumerate(action.trajectory):
+            row: list[object] = [number, action.name, " ".join(action.args), index]
+            row += [*step.pose, step.trace, *_upper_triangle(step), " ".join(step.landmarks)]
+            if is_timed:
+                row += [action.robot or "", step.time]
+            rows.append(row)
+    return csv_bytes(header, rows)
+
+
+def _upper_triangle(step: Step) -> list[float]:
+    x_row, y_row, heading_row = step.covariance
+    return [*x_row, *y_row[1:], heading_row[2]]
 
 
 def nav2_route(plan: PlanRecord, as_json: bool) -> bytes:
     """Each action's `poses` are geometry_msgs/PoseStamped, as the goal of nav2_msgs/FollowWaypoints takes them."""
-    return _route(plan, as_json, lambda action: {"poses": list(map(_stamped, _corners(action)))})
+    return _route_file(plan, as_json, "poses", _waypoint_messages)
 
 
 def nav2_paths(plan: PlanRecord, as_json: bool) -> bytes:
     """Each action's `path` is a nav_msgs/Path, as the goal of nav2_msgs/FollowPath takes it."""
-    return _route(plan, as_json, lambda action: {"path": path_message(action) if action.trajectory else None})
+    return _route_file(plan, as_json, "path", _path_message)
 
 
-def path_message(action: PlannedAction) -> dict[str, Any]:
-    return {"header": {"frame_id": "map"}, "poses": list(map(_stamped, dense_poses(action)))}
+def _route_file(plan: PlanRecord, as_json: bool, key: str, motion_of: Callable[[PlannedAction], object]) -> bytes:
+    """The list of actions, each with its motion under the key."""
+    is_timed = _is_timed(plan)
+    entries = []
+    for action in plan.actions:
+        entry: dict[str, Any] = {"name": action.name, "args": list(action.args)}
+        if is_timed:
+            entry["robot"] = action.robot or None
+            entry["start"] = action.start
+            entry["duration"] = action.duration
+            entry["schedule"] = [[step.time, *step.pose[:2]] for step in action.trajectory]
+        entry[key] = motion_of(action)
+        entries.append(entry)
+    route = {"format": 1, "frame_id": "map", "actions": entries}
+    if as_json:
+        return json_bytes(route)
+    return yaml.dump(route, Dumper=_DUMPER, sort_keys=False, default_flow_style=None).encode()
 
 
-def dense_poses(action: PlannedAction) -> list[Pose]:
-    """Each pose faces the way on from it, and the last as the motion ends."""
-    poses = []
-    for (x, y, _), (to_x, to_y, heading) in pairwise(step.pose for step in action.trajectory):
-        count = math.ceil(math.hypot(to_x - x, to_y - y) / _DENSE)
-        poses += [(x + (to_x - x) * k / count, y + (to_y - y) * k / count, heading) for k in range(count)]
-    return [*poses, action.trajectory[-1].pose]
+def _waypoint_messages(action: PlannedAction) -> list[dict[str, Any]]:
+    return [_stamped(pose) for pose in _corners(action)]
 
 
-def _route(plan: PlanRecord, as_json: bool, fields: Callable[[PlannedAction], dict[str, Any]]) -> bytes:
-    def timing(action: PlannedAction) -> dict[str, Any]:
-        schedule = [[step.time, *step.pose[:2]] for step in action.trajectory]
-        return {"robot": action.robot or None, "start": action.start, "duration": action.duration, "schedule": schedule}
-
-    actions = [
-        {
-            "name": action.name,
-            "args": list(action.args),
-            **(timing(action) if _is_timed(plan) else {}),
-            **fields(action),
-        }
-        for action in plan.actions
-    ]
-    route = {"format": 1, "frame_id": "map", "actions": actions}
-    return (
-        json_bytes(route)
-        if as_json
-        else yaml.dump(route, Dumper=_DUMPER, sort_keys=False, default_flow_style=None).encode()
-    )
-
-
-def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:
-    import networkx
-
-    graph, points, doors = networkx.Graph(start=roadmap.start), roadmap.points.tolist(), [*roadmap.world.doors, None]
-    graph.add_nodes_from((node, {"pos": tuple(point), "regions": []}) for node, point in enumerate(points))
-    for name, site in roadmap.regions.items():
-        for node in site.nodes.tolist():
-            graph.nodes[node]["regions"].append(name)
-    for a, b, door in roadmap.links.tolist():
-        graph.add_edge(a, b, weight=math.dist(points[a], points[b]), door=doors[door])
-    return graph
+def _path_message(action: PlannedAction) -> dict[str, Any] | None:
+    if not action.trajectory:
+        return None
+    return {"header": {"frame_id": "map"}, "poses": [_stamped(pose) for pose in dense_poses(action)]}
 
 
 def _corners(action: PlannedAction) -> list[Pose]:
     """Where the path turns, and its end. A waypoint follower would stop at every step between."""
     poses = [pose for pose, _ in groupby(step.pose for step in action.trajectory)]
-    turns = [pose for pose, onward in pairwise(poses[1:]) if abs(pose[2] - onward[2]) > 1e-6]
-    return [pose for pose in turns if pose[:2] != poses[-1][:2]] + poses[-1:]
+    if not poses:
+        return []
+    end = poses[-1]
+    corners = []
+    for pose, onward in pairwise(poses[1:]):
+        turns = abs(pose[2] - onward[2]) > _LEAST_TURN
+        if turns and pose[:2] != end[:2]:
+            corners.append(pose)
+    return [*corners, end]
+
+
+def dense_poses(action: PlannedAction) -> list[Pose]:
+    """Closely spaced poses along a drive. Each faces the way on from it, and the last as the drive ends."""
+    poses = []
+    for (x, y, _), (to_x, to_y, heading) in pairwise(step.pose for step in action.trajectory):
+        dx = to_x - x
+        dy = to_y - y
+        count = math.ceil(math.hypot(dx, dy) / _DENSE)
+        poses += [(x + dx * k / count, y + dy * k / count, heading) for k in range(count)]
+    return [*poses, action.trajectory[-1].pose]
 
 
 def _stamped(pose: Pose) -> dict[str, Any]:
+    """A pose as a geometry_msgs/PoseStamped."""
     x, y, heading = map(float, pose)
+    position = {"x": x, "y": y, "z": 0.0}
     orientation = {"x": 0.0, "y": 0.0, "z": math.sin(heading / 2), "w": math.cos(heading / 2)}
-    return {"header": {"frame_id": "map"}, "pose": {"position": {"x": x, "y": y, "z": 0.0}, "orientation": orientation}}
+    return {"header": {"frame_id": "map"}, "pose": {"position": position, "orientation": orientation}}
+
+
+def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:
+    """The roadmap as a graph. Nodes have `pos` and `regions`, and edges have `weight` and `door`."""
+    import networkx
+
+    graph = networkx.Graph(start=roadmap.start)
+    points = roadmap.points.tolist()
+    for node, point in enumerate(points):
+        graph.add_node(node, pos=tuple(point), regions=[])
+    for name, site in roadmap.regions.items():
+        for node in site.nodes.tolist():
+            graph.nodes[node]["regions"].append(name)
+    door_names = [*roadmap.world.doors, None]  # a link through no door has the number -1
+    for a, b, door in roadmap.links.tolist():
+        graph.add_edge(a, b, weight=math.dist(points[a], points[b]), door=door_names[door])
+    return graph

@@ -1,4 +1,4 @@
-"""Draws a plan: its legs on the map, and its covariance against the distance driven."""
+"""Draws a plan: its legs on the map, and its covariance against the distance driven or against time."""
 
 import math
 from collections import Counter
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Polygon
 from matplotlib.transforms import Affine2D
 
-from mptp.base.records import PlannedAction, PlanRecord
+from mptp.base.records import Details, PlannedAction, PlanRecord
 from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, new_figure
 from mptp.output.shading import shade_floor
 from mptp.output.text import risk_text
@@ -21,87 +21,79 @@ from mptp.world.floors import Array
 from mptp.world.model import World
 
 _SCALE_95 = math.sqrt(5.991)  # chi-square with two degrees of freedom
-_MOST_NUMBERS = 60
+_MOST_NUMBERED_LEGS = 60
+_MOST_NAMED_LEGS = 20
+_ELLIPSES_ACROSS = 25  # on a leg that is as long as the map
+_NUMBER_AT = 0.55  # of a leg's length; off the middle, so that a leg and its way back do not hide each other's number
+_LOG_SCALE_RATIO = 20  # of the largest trace to the least, beyond which the axis is logarithmic
+_TRACE_HEIGHT = 1.4  # inches
+_SAME_PLACE = 1e-6  # metres
 
 
 def plan_figure(plan: PlanRecord, world: World) -> Figure:
-    width, height = map_size(extent(world))
-    lanes, spacing = lanes_of(plan, world), float(np.ptp(extent(world), axis=0).max()) / 25
-    heights = [height, *[0.25 + 0.28 * len(lanes)] * bool(lanes), 1.4]
-    figure = new_figure(max(width + 0.8, 6.5), sum(heights) + 1.5 + 0.4 * bool(lanes))
-    top, *middle, bottom = figure.subplots(len(heights), height_ratios=heights)
+    """The map with the plan's legs, above their traces. A plan whose actions overlap has a timeline between."""
+    map_width, map_height = map_size(extent(world))
+    width = max(map_width + 0.8, 6.5)
+    colours = robot_colours(world)
+    lanes = lanes_of(plan, world)
+    if lanes:
+        heights = [map_height, 0.25 + 0.28 * len(lanes), _TRACE_HEIGHT]
+        figure = new_figure(width, sum(heights) + 1.5 + 0.4)
+        top, middle, bottom = figure.subplots(3, height_ratios=heights)
+        draw_timeline(middle, bottom, lanes, colours)
+    else:
+        heights = [map_height, _TRACE_HEIGHT]
+        figure = new_figure(width, sum(heights) + 1.5)
+        top, bottom = figure.subplots(2, height_ratios=heights)
+        _draw_traces(bottom, plan.actions)
     draw_world(top, world)
     shade_floor(top, world)
-    draw_legs(top, plan.actions, spacing, robot_colours(world))
+    draw_legs(top, plan.actions, ellipse_spacing(world), colours)
     draw_details(top, plan.actions, world)
-    if lanes:
-        draw_timeline(middle[0], bottom, lanes, robot_colours(world))
-    else:
-        _draw_traces(bottom, plan.actions)
     top.set_title(f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m, {risk_text(plan)}")
     add_legend(figure, top)
     return figure
 
 
+def ellipse_spacing(world: World) -> float:
+    """The distance along a leg from one covariance ellipse to the next."""
+    return float(np.ptp(extent(world), axis=0).max()) / _ELLIPSES_ACROSS
+
+
 def positions(action: PlannedAction) -> Array:
+    """The (x, y) of each step of the action's drive."""
     return np.array([step.pose[:2] for step in action.trajectory])
 
 
 def _distances(action: PlannedAction) -> Array:
-    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(positions(action), axis=0).T))])
+    """The distance driven up to each step."""
+    moves = np.diff(positions(action), axis=0)
+    return np.concatenate([[0.0], np.cumsum(np.hypot(*moves.T))])
 
 
-def draw_legs(axes: Axes, actions: list[PlannedAction], ellipse_spacing: float, colours: dict[str, str]) -> None:
-    """Each leg has its robot's colour, or else the next, and its number among that robot's."""
-    legs, counts = [action for action in actions if action.trajectory], Counter[object]()
-    for leg, colour in zip(legs, cycle(COLOURS)):
+def draw_legs(axes: Axes, actions: list[PlannedAction], spacing: float, colours: dict[str, str]) -> None:
+    """Draw each leg with ellipses at that spacing, in its robot's colour or else the next, and number each robot's."""
+    legs = [action for action in actions if action.trajectory]
+    counts = Counter[object]()
+    for leg, next_colour in zip(legs, cycle(COLOURS)):
+        colour = colours.get(leg.robot or "", next_colour)
         counts[leg.robot] += 1
-        number, colour = counts[leg.robot], colours.get(leg.robot or "", colour)
-        points, distances = positions(leg), _distances(leg)
-        axes.plot(*points.T, color=colour, linewidth=1.6, zorder=3)
-        axes.plot(*points[-1], "o", color=colour, markersize=3.5, zorder=4)
-        for index in np.unique((distances[-1] - distances) // ellipse_spacing, return_index=True)[1]:
-            axes.add_patch(_ellipse(points[index], np.array(leg.trajectory[index].covariance)[:2, :2], colour))
-        if len(legs) <= _MOST_NUMBERS:
-            x, y = (float(np.interp(0.55 * distances[-1], distances, column)) for column in points.T)
-            badge = {"boxstyle": "circle,pad=0.2", "facecolor": colour, "edgecolor": "white", "linewidth": 0.6}
-            axes.text(
-                x, y, str(number), color="white", size=7, weight="bold", ha="center", va="center", bbox=badge, zorder=7
-            )
+        _draw_leg(axes, leg, spacing, colour)
+        if len(legs) <= _MOST_NUMBERED_LEGS:
+            _draw_number(axes, leg, counts[leg.robot], colour)
     axes.plot([], [], "o", mfc="#0072b233", mec=COLOURS[0], markersize=9, label="95% position ellipse")
 
 
-def draw_details(axes: Axes, actions: list[PlannedAction], world: World) -> None:
-    """The arm at each pick and place, the jumps, and where bodies were left."""
-    placements = {}
-    for action in actions:
-        details = action.details
-        for step in details.get("primitives", ()):
-            if step["grasp"] is not None and step["gripper"]:
-                axes.plot(*zip(step["base"], step["gripper"], strict=True), color=INK, lw=0.8, zorder=4, label="arm")
-        if "points" in details:
-            placements = details["placements"]
-            if (
-                not details["held"]
-                and math.dist(details["points"][-1], details["robot"]) > 1e-6
-                and details["points"][1:]
-            ):
-                arrow = {"arrowstyle": "->", "connectionstyle": "arc3,rad=-0.5", "color": ALARM}
-                axes.annotate("", details["robot"], details["points"][-1], arrowprops=arrow, zorder=8)
-                axes.plot([], [], color=ALARM, linewidth=1, label="jump")
-    for name, (x, y, turn) in placements.items():
-        if name in world.bodies:
-            drawn = shapely.Polygon(world.bodies[name].polygon)
-            centre = shapely.minimum_bounding_circle(drawn).centroid
-            if turn or math.dist((x, y), centre.coords[0]) > 1e-6:
-                corners = (
-                    Affine2D()
-                    .translate(-centre.x, -centre.y)
-                    .rotate(turn)
-                    .translate(x, y)
-                    .transform(drawn.exterior.coords)
-                )
-                axes.add_patch(Polygon(corners, fc=f"{MOVABLE}80", ec=INK, ls="--", lw=0.8, label="left here"))
+def _draw_leg(axes: Axes, leg: PlannedAction, spacing: float, colour: str) -> None:
+    points = positions(leg)
+    axes.plot(*points.T, color=colour, linewidth=1.6, zorder=3)
+    axes.plot(*points[-1], "o", color=colour, markersize=3.5, zorder=4)
+    distances = _distances(leg)
+    spacings_to_go = (distances[-1] - distances) // spacing
+    _, first_of_each = np.unique(spacings_to_go, return_index=True)
+    for index in first_of_each:
+        covariance = np.array(leg.trajectory[index].covariance)
+        axes.add_patch(_ellipse(points[index], covariance[:2, :2], colour))
 
 
 def _ellipse(centre: Array, covariance: Array, colour: str) -> Ellipse:
@@ -111,44 +103,112 @@ def _ellipse(centre: Array, covariance: Array, colour: str) -> Ellipse:
     return Ellipse(tuple(centre), width, height, angle=angle, fc=f"{colour}26", ec=colour, linewidth=0.5, zorder=2.5)
 
 
+def _draw_number(axes: Axes, leg: PlannedAction, number: int, colour: str) -> None:
+    points = positions(leg)
+    distances = _distances(leg)
+    x = float(np.interp(_NUMBER_AT * distances[-1], distances, points[:, 0]))
+    y = float(np.interp(_NUMBER_AT * distances[-1], distances, points[:, 1]))
+    badge = {"boxstyle": "circle,pad=0.2", "facecolor": colour, "edgecolor": "white", "linewidth": 0.6}
+    axes.text(x, y, str(number), color="white", size=7, weight="bold", ha="center", va="center", bbox=badge, zorder=7)
+
+
+def draw_details(axes: Axes, actions: list[PlannedAction], world: World) -> None:
+    """Draw the arm at each pick and place, the jumps, and where bodies were left."""
+    placements = {}
+    for action in actions:
+        _draw_arm(axes, action.details)
+        if "points" in action.details:
+            _draw_jump(axes, action.details)
+            placements = action.details["placements"]
+    for name, (x, y, turn) in placements.items():
+        if name in world.bodies:
+            _draw_moved_body(axes, shapely.Polygon(world.bodies[name].polygon), x, y, turn)
+
+
+def _draw_arm(axes: Axes, details: Details) -> None:
+    for step in details.get("primitives", ()):
+        if step["grasp"] is not None and step["gripper"]:
+            xs, ys = zip(step["base"], step["gripper"], strict=True)
+            axes.plot(xs, ys, color=INK, lw=0.8, zorder=4, label="arm")
+
+
+def _draw_jump(axes: Axes, details: Details) -> None:
+    """An action is a jump if the robot, with no load, ends elsewhere than where it drove to."""
+    if details["held"] or len(details["points"]) < 2:
+        return
+    take_off = details["points"][-1]
+    landing = details["robot"]
+    if math.dist(take_off, landing) > _SAME_PLACE:
+        arrow = {"arrowstyle": "->", "connectionstyle": "arc3,rad=-0.5", "color": ALARM}
+        axes.annotate("", landing, take_off, arrowprops=arrow, zorder=8)
+        axes.plot([], [], color=ALARM, linewidth=1, label="jump")
+
+
+def _draw_moved_body(axes: Axes, original: shapely.Polygon, x: float, y: float, turn: float) -> None:
+    centre = shapely.minimum_bounding_circle(original).centroid
+    if turn or math.dist((x, y), centre.coords[0]) > _SAME_PLACE:
+        motion = Affine2D().translate(-centre.x, -centre.y).rotate(turn).translate(x, y)
+        corners = motion.transform(original.exterior.coords)
+        axes.add_patch(Polygon(corners, fc=f"{MOVABLE}80", ec=INK, ls="--", lw=0.8, label="left here"))
+
+
 def _draw_traces(axes: Axes, actions: list[PlannedAction]) -> None:
-    legs, driven, bounds = [action for action in actions if action.trajectory], 0.0, []
+    """Draw the covariance's trace against the distance driven, with each leg's bound at its end."""
+    legs = [action for action in actions if action.trajectory]
+    driven = 0.0
+    all_traces = []
+    bounded_ends = []
+    bounds = []
     for leg, colour in zip(legs, cycle(COLOURS)):
-        distances, traces = driven + _distances(leg), [step.trace for step in leg.trajectory]
+        distances = driven + _distances(leg)
         driven = distances[-1]
+        traces = [step.trace for step in leg.trajectory]
+        all_traces += traces
         axes.plot(distances, traces, color=colour, linewidth=1.3)
-        axes.plot(
-            driven, traces[-1], "X" if leg.breaks_bound else "o", color=ALARM if leg.breaks_bound else colour, ms=4
-        )
-        if len(legs) <= 20:
+        if leg.breaks_bound:
+            axes.plot(driven, traces[-1], "X", color=ALARM, ms=4)
+        else:
+            axes.plot(driven, traces[-1], "o", color=colour, ms=4)
+        if len(legs) <= _MOST_NAMED_LEGS:
+            name = leg.region or leg.door or ""
             axes.axvline(driven, color=FAINT, linewidth=0.4, zorder=0)
-            axes.text(
-                driven, 1.02, leg.region or leg.door or "", transform=axes.get_xaxis_transform(), ha="center", size=7
-            )
+            axes.text(driven, 1.02, name, transform=axes.get_xaxis_transform(), ha="center", size=7)
         if leg.max_trace:
-            bounds.append((driven, leg.max_trace))
+            bounded_ends.append(driven)
+            bounds.append(leg.max_trace)
     if bounds:
-        axes.plot(*zip(*bounds, strict=True), "_", color=ALARM, markersize=12, mew=1.5, label="bound on arrival")
-        for level in {bound for _, bound in bounds}:
-            axes.axhline(level, color=ALARM, linewidth=0.6, linestyle="--")
-        axes.legend(loc="best", fontsize=8, labelcolor=INK)
-    shown = [step.trace for leg in legs for step in leg.trajectory] + [bound for _, bound in bounds]
-    if shown and 0 < 20 * min(shown) < max(shown):
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter("")
+        _draw_bounds(axes, bounded_ends, bounds)
+    _choose_scale(axes, all_traces + bounds)
     axes.set(xlabel="distance driven (m)", ylabel="covariance trace")
     axes.margins(x=0.01, y=0.12)
 
 
+def _draw_bounds(axes: Axes, distances: list[float], bounds: list[float]) -> None:
+    axes.plot(distances, bounds, "_", color=ALARM, markersize=12, mew=1.5, label="bound on arrival")
+    for level in set(bounds):
+        axes.axhline(level, color=ALARM, linewidth=0.6, linestyle="--")
+    axes.legend(loc="best", fontsize=8, labelcolor=INK)
+
+
+def _choose_scale(axes: Axes, values: list[float]) -> None:
+    if values and 0 < _LOG_SCALE_RATIO * min(values) < max(values):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
+
+
 def rounds_figure(plan: PlanRecord) -> Figure:
-    """The bound and the best cost as the search went on."""
-    by_round, by_time = (figure := new_figure(8, 3.2)).subplots(1, 2, sharey=True)
+    """The lower bound and the best cost as the search went on, by round and by time."""
+    figure = new_figure(8, 3.2)
+    by_round, by_time = figure.subplots(1, 2, sharey=True)
     rounds = plan.statistics.rounds
-    for axes, xs in ((by_round, range(1, len(rounds) + 1)), (by_time, [each.seconds for each in rounds])):
-        for field, colour in (("best_cost", COLOURS[1]), ("lower_bound", COLOURS[0])):
-            values = np.array([getattr(each, field) for each in rounds], float)
-            axes.step(xs, values, ".-", where="post", color=colour, label=field.replace("_", " "))
+    numbers = range(1, len(rounds) + 1)
+    seconds = [each.seconds for each in rounds]
+    best_costs = np.array([each.best_cost for each in rounds], float)
+    lower_bounds = np.array([each.lower_bound for each in rounds], float)
+    for axes, xs in ((by_round, numbers), (by_time, seconds)):
+        axes.step(xs, best_costs, ".-", where="post", color=COLOURS[1], label="best cost")
+        axes.step(xs, lower_bounds, ".-", where="post", color=COLOURS[0], label="lower bound")
     by_round.set(xlabel="round", ylabel="cost")
     by_round.locator_params(axis="x", integer=True)
     by_time.set(xlabel="search time (s)")

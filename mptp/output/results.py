@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 
 class _Versioned(msgspec.Struct):
+    """Only the format of a result file, which is checked before the rest is read."""
+
     format: int
 
 
@@ -37,9 +39,11 @@ class Plan(PlanRecord, dict=True):
 
     @classmethod
     def load(cls, path: PathLike) -> Plan:
+        """Read a result file that `save` or `mptp solve --out` wrote."""
         text = read_text(path, limits.PLAN_BYTES)
         try:
-            if (version := msgspec.json.decode(text, type=_Versioned).format) != records.FORMAT:
+            version = msgspec.json.decode(text, type=_Versioned).format
+            if version != records.FORMAT:
                 raise InputError(f"{path}: this mptp reads result format {records.FORMAT}, not {version}")
             return msgspec.json.decode(text, type=cls)
         except msgspec.ValidationError as error:
@@ -47,19 +51,19 @@ class Plan(PlanRecord, dict=True):
         except RecursionError:
             raise InputError(f"{path}: not a result file: it is nested too deeply") from None
         except msgspec.DecodeError as error:
-            byte = re.search(r"byte (\d+)", str(error))
-            before = text.encode()[: int(byte[1]) if byte else None]
-            line, column = before.count(b"\n") + 1, len(before) - before.rfind(b"\n")
+            line, column = _line_and_column(text, error)
             raise InputError(f"{path}:{line}:{column}: not a result file of `mptp solve --out`: {error}") from None
 
     def save(self, path: PathLike) -> None:
+        """Write the result file, as JSON."""
         write_json(path, self)
 
     def export(self, path: PathLike, format: str, *, robot: str | None = None) -> None:
         """Write the route as `nav2` poses, a dense `nav2-path` (YAML, or JSON if the name says so), or a `csv`."""
         from mptp.output.exports import exported
 
-        write_atomically(path, exported(self, format, robot, Path(path).suffix.lower() == ".json"))
+        as_json = Path(path).suffix.lower() == ".json"
+        write_atomically(path, exported(self, format, robot, as_json))
 
     def plot(self, path: PathLike, world: PathLike | None = None) -> None:
         """Write the figure as PNG, SVG or PDF. A plan that was loaded from a file needs its world."""
@@ -71,21 +75,37 @@ class Plan(PlanRecord, dict=True):
         from mptp.output.plan_figure import plan_figure, rounds_figure
         from mptp.world.reader import read_world
 
-        world = self.__dict__.get("world") if path is None else read_world(path).resumed(self.origin)
-        if world is None and any(action.trajectory for action in self.actions):
+        if path is None:
+            world = self.__dict__.get("world")
+        else:
+            world = read_world(path).resumed(self.origin)
+        if world:
+            return lambda: plan_figure(self, world)
+        if any(action.trajectory for action in self.actions):
             raise InputError("a loaded plan needs its world to be drawn: plan.plot(path, world)")
-        return lambda: plan_figure(self, world) if world else rounds_figure(self)
+        return lambda: rounds_figure(self)
 
     def _repr_png_(self) -> bytes | None:
         from mptp.output.canvas import rendered
 
-        return rendered(self._drawing()) if self.__dict__.get("world") else None
+        if not self.__dict__.get("world"):
+            return None
+        return rendered(self._drawing())
 
     def __str__(self) -> str:
         return plan_text(self)
 
     def __repr__(self) -> str:
         return f"<Plan: {len(self.actions)} actions, cost {self.cost:.3f}, {self.status}>"
+
+
+def _line_and_column(text: str, error: msgspec.DecodeError) -> tuple[int, int]:
+    """The place of the byte that the error names, or else of the text's end."""
+    before = text.encode()
+    offset = re.search(r"byte (\d+)", str(error))
+    if offset:
+        before = before[: int(offset[1])]
+    return before.count(b"\n") + 1, len(before) - before.rfind(b"\n")
 
 
 class Report(ReportRecord, dict=True):
@@ -98,6 +118,7 @@ class Report(ReportRecord, dict=True):
         return report
 
     def save(self, path: PathLike) -> None:
+        """Write the report as JSON."""
         write_json(path, self)
 
     def plot(self, path: PathLike) -> None:
@@ -105,10 +126,11 @@ class Report(ReportRecord, dict=True):
         from mptp.output.canvas import save_figure
         from mptp.output.runs_figure import runs_animation, runs_figure
 
+        runs, actions, world = self.__dict__["shown"]
         if Path(path).suffix.lower() == ".gif":
-            write_atomically(path, runs_animation(self, *self.__dict__["shown"]))
+            write_atomically(path, runs_animation(self, runs, actions, world))
         else:
-            save_figure(lambda: runs_figure(self, *self.__dict__["shown"]), path)
+            save_figure(lambda: runs_figure(self, runs, actions, world), path)
 
     def __str__(self) -> str:
         return report_text(self)

@@ -1,6 +1,7 @@
 """Draws simulated runs, still or moving."""
 
 import io
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,14 +14,18 @@ from mptp.base.records import PlannedAction, ReportRecord
 from mptp.execution.runs import Runs, X, Y
 from mptp.output.canvas import ALARM, COLOURS, INK, new_figure, style
 from mptp.output.plan_figure import draw_details, positions
-from mptp.output.world_figure import add_legend, draw_world, extent, map_size, robot_colours
+from mptp.output.world_figure import UNKNOWN_EDGE, add_legend, draw_world, extent, map_size, robot_colours
 from mptp.world.model import World
 
-_MOST_HITS = 1000
+_MOST_FAILURES = 1000  # that are marked
+_MOST_ANIMATED = 40  # paths
 _FRAMES = 90
+_FRAME_MS = 80
+_LAST_FRAME_MS = 1500
 
 
 def runs_figure(report: ReportRecord, runs: Runs, actions: list[PlannedAction], world: World) -> Figure:
+    """The map with the plan, the true paths of the runs, and where they failed."""
     figure, axes = _backdrop(report, actions, world)
     draw_runs(axes, runs, world)
     add_legend(figure, axes)
@@ -32,14 +37,16 @@ def _colours(world: World) -> list[str]:
 
 
 def draw_runs(axes: Axes, runs: Runs, world: World) -> None:
+    """Draw the true paths, the fainter the more there are, and a cross at each failure."""
     alpha = max(0.1, 1 / len(runs.traces) ** 0.5)
     axes.add_collection(LineCollection(runs.traces, colors=_colours(world), linewidths=0.6, alpha=alpha, zorder=3))
     axes.plot([], [], color=COLOURS[0], linewidth=0.8, label="true paths")
-    hits = runs.rows[runs.failed][:_MOST_HITS]
-    axes.plot(hits[:, X], hits[:, Y], "x", color=ALARM, markersize=4, mew=0.8, zorder=6, label="failure")
+    failures = runs.rows[runs.failed][:_MOST_FAILURES]
+    axes.plot(failures[:, X], failures[:, Y], "x", color=ALARM, markersize=4, mew=0.8, zorder=6, label="failure")
 
 
 def draw_planned(axes: Axes, actions: list[PlannedAction]) -> None:
+    """Draw the planned paths, dashed."""
     for action in actions:
         if action.trajectory:
             axes.plot(*positions(action).T, "--", color=INK, linewidth=0.8, zorder=4, label="plan")
@@ -47,7 +54,8 @@ def draw_planned(axes: Axes, actions: list[PlannedAction]) -> None:
 
 def _backdrop(report: ReportRecord, actions: list[PlannedAction], world: World) -> tuple[Figure, Axes]:
     width, height = map_size(extent(world))
-    axes = (figure := new_figure(max(width + 0.8, 6), height + 1.3)).subplots()
+    figure = new_figure(max(width + 0.8, 6), height + 1.3)
+    axes = figure.subplots()
     draw_world(axes, world, with_unknown=True)
     draw_planned(axes, actions)
     draw_details(axes, actions, world)
@@ -58,37 +66,68 @@ def _backdrop(report: ReportRecord, actions: list[PlannedAction], world: World) 
 
 def runs_animation(report: ReportRecord, runs: Runs, actions: list[PlannedAction], world: World) -> bytes:
     """A GIF of the first runs, side by side."""
-    traces, colours = runs.traces[: 40 // runs.robots * runs.robots], _colours(world)
     with style():
         figure, axes = _backdrop(report, actions, world)
         figure.set_dpi(80)
         add_legend(figure, axes)
-        trails = LineCollection([], colors=colours, linewidths=0.7, alpha=max(0.2, 1 / len(traces)), animated=True)
-        size = [2 * robot.radius for robot in world.robots.values() or [world.robot]]
-        discs = EllipseCollection(
-            size, size, 0, units="xy", offsets=[(0, 0)], offset_transform=axes.transData, animated=True
-        )
-        axes.add_collection(trails, autolim=False)
-        axes.add_collection(discs, autolim=False)
-        movers = [
-            axes.add_patch(Circle((0, 0), m.radius, color="#6d4c93", animated=True)) for m in world.moving_obstacles
-        ]
-        canvas, frames = figure.canvas, []
-        canvas.draw()
-        background = canvas.copy_from_bbox(figure.bbox)  # type: ignore[attr-defined]
-        longest = max(map(len, traces))
-        for shown in np.unique(np.linspace(1, longest, _FRAMES).astype(int)):
-            canvas.restore_region(background)  # type: ignore[attr-defined]
-            trails.set_segments([trace[:shown] for trace in traces])
-            discs.set_offsets([trace[:shown][-1] for trace in traces])
-            ended = [runs.failed[n // runs.robots] and len(trace) <= shown for n, trace in enumerate(traces)]
-            discs.set_color([ALARM if lost else colours[n % runs.robots] for n, lost in enumerate(ended)])
-            for disc, mover in zip(movers, world.moving_obstacles, strict=True):
-                disc.set(center=mover.position((shown - 1) * runs.ticks), visible=runs.ticks > 0)
-            for artist in (trails, discs, *movers):
-                axes.draw_artist(artist)
-            pixels = np.asarray(canvas.buffer_rgba())[..., :3]  # type: ignore[attr-defined]
-            frames.append(Image.fromarray(pixels).quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE))
-    durations = [80] * (len(frames) - 1) + [1500]
-    frames[0].save(buffer := io.BytesIO(), "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
+        frames = _frames(figure.canvas, _MovingParts(axes, runs, world))
+    durations = [_FRAME_MS] * (len(frames) - 1) + [_LAST_FRAME_MS]
+    buffer = io.BytesIO()
+    frames[0].save(buffer, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
     return buffer.getvalue()
+
+
+class _MovingParts:
+    """What changes from frame to frame: the robots, their trails and the moving obstacles."""
+
+    def __init__(self, axes: Axes, runs: Runs, world: World) -> None:
+        self._axes = axes
+        self._runs = runs
+        self._movers = world.moving_obstacles
+        self._colours = _colours(world)
+        run_count = _MOST_ANIMATED // runs.robots
+        self.paths = runs.traces[: run_count * runs.robots]  # run by run, and within a run robot by robot
+
+        alpha = max(0.2, 1 / len(self.paths))
+        self._trails = LineCollection([], colors=self._colours, linewidths=0.7, alpha=alpha, animated=True)
+        sizes = [2 * robot.radius for robot in world.robots.values() or [world.robot]]
+        self._robots = EllipseCollection(
+            sizes, sizes, 0, units="xy", offsets=[(0, 0)], offset_transform=axes.transData, animated=True
+        )
+        axes.add_collection(self._trails, autolim=False)
+        axes.add_collection(self._robots, autolim=False)
+        self._obstacles = [
+            axes.add_patch(Circle((0, 0), mover.radius, color=UNKNOWN_EDGE, animated=True)) for mover in self._movers
+        ]
+
+    def draw(self, point_count: int) -> None:
+        """Draw the moment at which each path has had so many points."""
+        trails = [path[:point_count] for path in self.paths]
+        self._trails.set_segments(trails)
+        self._robots.set_offsets([trail[-1] for trail in trails])
+        self._robots.set_color([self._colour(index, point_count) for index in range(len(trails))])
+        time = (point_count - 1) * self._runs.ticks
+        for disc, mover in zip(self._obstacles, self._movers, strict=True):
+            disc.set(center=mover.position(time), visible=self._runs.ticks > 0)
+        for artist in (self._trails, self._robots, *self._obstacles):
+            self._axes.draw_artist(artist)
+
+    def _colour(self, index: int, point_count: int) -> str:
+        run, robot = divmod(index, self._runs.robots)
+        if self._runs.failed[run] and len(self.paths[index]) <= point_count:
+            return ALARM
+        return self._colours[robot]
+
+
+def _frames(canvas: Any, parts: _MovingParts) -> list[Image.Image]:
+    """The map is drawn only once, and each frame adds the moving parts to a copy of it."""
+    canvas.draw()
+    background = canvas.copy_from_bbox(canvas.figure.bbox)
+    longest = max(len(path) for path in parts.paths)
+    frames = []
+    for point_count in np.unique(np.linspace(1, longest, _FRAMES).astype(int)):
+        canvas.restore_region(background)
+        parts.draw(point_count)
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
+        frames.append(picture.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE))
+    return frames

@@ -13,21 +13,33 @@ if TYPE_CHECKING:
 
 
 def plan_text(plan: PlanRecord) -> str:
-    """In the planning competition's format. All else is in comments, on lines of their own."""
+    """The plan in the planning competition's format. All else is in comments, on lines of their own."""
     lines = []
     for action in plan.actions:
-        lines += [f"{_time(action.start)}: {action} [{_time(action.duration)}]", f";   {_remarks(action)}"]
-    bound = "" if plan.status == "optimal" or plan.lower_bound is None else f", lower bound {plan.lower_bound:.3f}"
-    lines.append(
-        f"; cost {plan.cost:.3f}{f' ({plan.cost_function})' if plan.cost_function else ''}, {plan.status}{bound}"
-    )
+        lines.append(f"{_time(action.start)}: {action} [{_time(action.duration)}]")
+        lines.append(f";   {_remarks(action)}")
+    lines.append(f"; {_cost_text(plan)}")
     if any(action.trajectory for action in plan.actions):
         lines.append(f"; length {plan.length:.2f} m, largest trace {plan.largest_trace:.3g}, {risk_text(plan)}")
-    return "\n".join([*lines, *(f"; {note}" for note in plan.notes)])
+    lines += [f"; {note}" for note in plan.notes]
+    return "\n".join(lines)
+
+
+def _cost_text(plan: PlanRecord) -> str:
+    text = f"cost {plan.cost:.3f}"
+    if plan.cost_function:
+        text += f" ({plan.cost_function})"
+    text += f", {plan.status}"
+    if plan.status != "optimal" and plan.lower_bound is not None:
+        text += f", lower bound {plan.lower_bound:.3f}"
+    return text
 
 
 def risk_text(plan: PlanRecord) -> str:
-    return "risk not measured" if plan.risk is None else f"risk {plan.risk:.1%}"
+    """The plan's risk, as a phrase."""
+    if plan.risk is None:
+        return "risk not measured"
+    return f"risk {plan.risk:.1%}"
 
 
 def _time(seconds: float) -> str:
@@ -46,42 +58,65 @@ def _remarks(action: PlannedAction) -> str:
 
 
 def floor_text(floor: Floor) -> str:
-    (left, bottom), (right, top) = floor.frame.corners.min(axis=0), floor.frame.corners.max(axis=0)
+    """A line that gives the floor's extent."""
+    left, bottom = floor.frame.corners.min(axis=0)
+    right, top = floor.frame.corners.max(axis=0)
     return f"Floor: x from {left:.2f} to {right:.2f} m, y from {bottom:.2f} to {top:.2f} m"
 
 
 def world_text(world: World) -> str:
-    parts = {"Regions": [*world.regions], "Doors": [*world.doors], "Landmarks": [*world.landmarks]}
-    parts["Robots"] = [*world.robots]
-    lists = [f"{kind} ({len(names)}): {', '.join(names)}" for kind, names in parts.items() if names]
-    lists += [f"Laser: {world.laser.range:g} m, {world.laser.field_of_view_deg:g}°"] if world.laser else []
-    return "\n".join(
-        [f"Waypoints: {len(world.waypoints.poses)}" if world.waypoints else floor_text(world.floor), *lists]
-    )
+    """The world's extent, and the names of what is in it."""
+    if world.waypoints:
+        lines = [f"Waypoints: {len(world.waypoints.poses)}"]
+    else:
+        lines = [floor_text(world.floor)]
+    names_by_kind = {
+        "Regions": list(world.regions),
+        "Doors": list(world.doors),
+        "Landmarks": list(world.landmarks),
+        "Robots": list(world.robots),
+    }
+    for kind, names in names_by_kind.items():
+        if names:
+            lines.append(f"{kind} ({len(names)}): {', '.join(names)}")
+    if world.laser:
+        lines.append(f"Laser: {world.laser.range:g} m, {world.laser.field_of_view_deg:g}°")
+    return "\n".join(lines)
 
 
 def report_text(report: ReportRecord) -> str:
+    """A summary of simulated runs, with a line for each thing that was measured."""
     low, high = report.interval
     lines = [f"Success: {report.success_rate:.2%} of {report.trials:,} runs (95% interval {low:.2%} to {high:.2%})"]
     if report.failures:
-        lines += [
-            "Failures:",
-            *(f"  {f.count:>7,}  action {f.index + 1} {f.action}: {f.cause}" for f in report.failures),
-        ]
+        lines.append("Failures:")
+        for failure in report.failures:
+            lines.append(f"  {failure.count:>7,}  action {failure.index + 1} {failure.action}: {failure.cause}")
     if report.regions:
         lines.append("Regions reached: " + ", ".join(f"{each.region} {each.rate:.1%}" for each in report.regions))
     if report.controller == "reactive":
         lines.append(f"Replans: {report.replans:,} in all")
-    if is_fleet := isinstance(report.robot_collisions, int):
+    is_fleet = isinstance(report.robot_collisions, int)
+    if is_fleet:
         lines.append(f"Collisions between robots: {report.robot_collisions:,}")
-    if time := report.driving_time:
-        what = "Time until all are done" if is_fleet else f"Driving time at {report.speed:g} m/s"
-        lines.append(f"{what}: {time.mean:.1f} s on average, 95% within {time.p95:.1f} s")
-    if error := report.final_error:
+    if report.driving_time:
+        time = report.driving_time
+        label = "Time until all are done" if is_fleet else f"Driving time at {report.speed:g} m/s"
+        lines.append(f"{label}: {time.mean:.1f} s on average, 95% within {time.p95:.1f} s")
+    if report.final_error:
+        error = report.final_error
         lines.append(f"Final position error: {error.mean:.3f} m on average, 95% within {error.p95:.3f} m")
-    if nees := report.nees:
-        verdict = (
-            "overconfident" if nees.mean > nees.band[1] else "cautious" if nees.mean < nees.band[0] else "consistent"
-        )
-        lines.append(f"Filter: {verdict}; mean NEES {nees.mean:.2f}, band {nees.band[0]:.2f} to {nees.band[1]:.2f}")
+    if report.nees:
+        lines.append(_filter_text(report.nees.mean, *report.nees.band))
     return "\n".join(lines)
+
+
+def _filter_text(mean_nees: float, low: float, high: float) -> str:
+    """A filter whose covariance is honest has its mean NEES in the band from low to high."""
+    if mean_nees > high:
+        verdict = "overconfident"
+    elif mean_nees < low:
+        verdict = "cautious"
+    else:
+        verdict = "consistent"
+    return f"Filter: {verdict}; mean NEES {mean_nees:.2f}, band {low:.2f} to {high:.2f}"

@@ -14,22 +14,36 @@ from matplotlib.transforms import Affine2D
 from mptp.output.canvas import COLOURS, FAINT, INK, new_figure
 from mptp.output.shading import shade_floor
 from mptp.world.floors import Array, ClutteredFloor, DrawnFloor, Floor, GridFloor
-from mptp.world.model import World
-from mptp.world.schema import Manipulation
+from mptp.world.model import Waypoints, World
+from mptp.world.schema import Body, Manipulation, Region, Robot
 
-_REGION, _LANDMARK, _DOOR, _UNKNOWN = "#e3edf7", "#e69f00", "#00a087", "#b9a0d4"
 MOVABLE = "#e8c89a"
+UNKNOWN_EDGE = "#6d4c93"
+_UNKNOWN = "#b9a0d4"
+_FIXED = "#c9c9c9"
+_REGION = "#e3edf7"
+_REGION_MARK = "#35618f"
+_LANDMARK = "#e69f00"
+_DOOR = "#00a087"
+_ROBOT_COLOURS = (*COLOURS, "#555555", "#e6a0c4", "#9acd32")
 _OBJECT_COLOURS = {"red": "#d62728", "blue": "#1f5fd0", "green": "#2ca02c"}
-_MOST_NAMES = 60
-_MOST_PIXELS = 2500
-HALO = [withStroke(linewidth=2.2, foreground="white")]
+_OTHER_OBJECT = "#e6c200"
+
+_MOST_NAMES = 60  # of regions, or of landmarks; more would hide the map
+_MOST_PIXELS = 2500  # along a side of a grid map's picture
+_FLOOR_MARGIN = 0.3  # metres
+_WAYPOINT_MARGIN = 1.0
+_LEGEND_COLUMN = 1.4  # inches
+_WHITE_OUTLINE = [withStroke(linewidth=2.2, foreground="white")]
+_LABEL: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "path_effects": _WHITE_OUTLINE, "zorder": 6}
 
 
 def extent(world: World) -> Array:
     """The lowest and the highest corner of what is worth showing."""
     if not world.waypoints:
-        return _corners(world.floor.frame.corners, 0.3)
-    return _corners(np.array([*(pose[:2] for pose in world.waypoints.poses), *world.landmarks.values()]), 1.0)
+        return _corners(world.floor.frame.corners, _FLOOR_MARGIN)
+    points = [pose[:2] for pose in world.waypoints.poses] + list(world.landmarks.values())
+    return _corners(np.array(points), _WAYPOINT_MARGIN)
 
 
 def _corners(points: Array, margin: float) -> Array:
@@ -37,28 +51,35 @@ def _corners(points: Array, margin: float) -> Array:
 
 
 def map_size(corners: Array, width: float = 8.5, height: float = 7.0) -> tuple[float, float]:
-    """In inches, within those given."""
+    """The width and the height in inches at which a map with these corners fits within those given."""
     across, up = corners[1] - corners[0]
     scale = min(width / across, height / up)
     return max(across * scale, 2.5), max(up * scale, 1.5)
 
 
 def floor_figure(floor: Floor, title: str) -> Figure:
-    corners = _corners(floor.frame.corners, 0.3)
+    """A bare floor, with a grid to read coordinates from."""
+    corners = _corners(floor.frame.corners, _FLOOR_MARGIN)
     width, height = map_size(corners, 11, 10)
-    axes = (figure := new_figure(width + 0.8, height + 0.9)).subplots()
+    figure = new_figure(width + 0.8, height + 0.9)
+    axes = figure.subplots()
     _draw_floor(axes, floor, corners)
     _add_grid(axes, title)
     return figure
 
 
 def world_figure(world: World, title: str) -> Figure:
+    """A world with all that is in it, and a grid to read coordinates from."""
     width, height = map_size(extent(world), 11, 10)
-    axes = (figure := new_figure(max(width + 0.8, 6), height + 1.2)).subplots()
+    figure = new_figure(max(width + 0.8, 6), height + 1.2)
+    axes = figure.subplots()
     draw_world(axes, world, with_unknown=True)
     shade_floor(axes, world)
-    for name, position in list(world.landmarks.items()) if len(world.landmarks) <= _MOST_NAMES else ():
-        axes.annotate(name, position, (4, 4), textcoords="offset points", size=6.5, color="#8a5f00", path_effects=HALO)
+    if len(world.landmarks) <= _MOST_NAMES:
+        for name, point in world.landmarks.items():
+            axes.annotate(
+                name, point, (4, 4), textcoords="offset points", size=6.5, color="#8a5f00", path_effects=_WHITE_OUTLINE
+            )
     _add_grid(axes, title)
     add_legend(figure, axes)
     return figure
@@ -71,86 +92,113 @@ def _add_grid(axes: Axes, title: str) -> None:
 
 
 def add_legend(figure: Figure, axes: Axes) -> None:
+    """Put a legend below the figure, with one entry for each label on these axes."""
     handles, labels = axes.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=int(figure.get_figwidth() / 1.4))
-
-
-def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
-    _draw_floor(axes, world.floor, extent(world))
-    if world.waypoints:
-        points = np.array(world.waypoints.poses)[:, :2]
-        axes.plot(*points.T, ".", color=FAINT, label="waypoint")
-        for link in world.waypoints.links:
-            axes.plot(*points[list(link)].T, color="#dddddd", linewidth=0.6, zorder=0.5)
-    text: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "path_effects": HALO, "zorder": 6}
-    for name, region in world.regions.items():
-        if region.polygon:
-            axes.add_patch(Polygon(region.polygon, facecolor=_REGION, edgecolor="#a9c3dd", alpha=0.8, label="region"))
-        x, y = region.point or shapely.Polygon(region.polygon).representative_point().coords[0]
-        if region.point:
-            axes.plot(x, y, "+", color="#35618f", markersize=5)
-        if isinstance(region.heading, float):
-            tip = 16 * np.array([np.cos(region.heading), np.sin(region.heading)])
-            arrow = {"arrowstyle": "<-", "color": "#35618f", "shrinkA": 0, "shrinkB": 0}
-            axes.annotate("", (x, y), tuple(tip), textcoords="offset points", arrowprops=arrow, zorder=6)
-        if len(world.regions) <= _MOST_NAMES:
-            axes.annotate(name, (x, y), (0, -12 if region.point else -3), color="#24476b", weight="bold", **text)
-    for name, door in world.doors.items():
-        axes.plot(*np.array(door.segment).T, color=_DOOR, linewidth=3, solid_capstyle="butt", label="door")
-        axes.annotate(name, door.segment[0], (-7, 4), color=_DOOR, size=8, **text)
-    for outline in world.unknown_obstacles if with_unknown else ():
-        axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor="#6d4c93", label="unknown obstacle"))
-    for mover in world.moving_obstacles if with_unknown else ():
-        axes.plot(*np.array(mover.route).T, ":", color="#6d4c93", label="moving obstacle's route")
-    for name, body in world.bodies.items():
-        kind, colour = ("movable body", MOVABLE) if body.movable else ("fixed body", "#c9c9c9")
-        axes.add_patch(Polygon(body.polygon, facecolor=colour, edgecolor=INK, linewidth=0.6, label=kind, zorder=0.9))
-        middle = shapely.Polygon(body.polygon).centroid.coords[0]
-        axes.annotate(
-            f"{name}, {body.height:g} m", (middle[0], max(y for _, y in body.polygon)), (0, 2), size=6.5, **text
-        )
-    if world.manipulation:
-        _draw_tabletop(axes, world.manipulation)
-    if world.landmarks:
-        spots = np.array(list(world.landmarks.values())).T
-        axes.plot(*spots, "*", color=_LANDMARK, markersize=9, mec=INK, mew=0.4, zorder=5, label="landmark")
-    for name, colour in robot_colours(world).items():
-        x, y, _ = world.robots[name].start
-        axes.add_patch(Circle((x, y), world.robots[name].radius, facecolor="white", edgecolor=colour, zorder=5))
-        axes.plot(x, y, "o", color=colour, markersize=4, zorder=5, label=f" {name}")  # a leading _ would hide it
-    if not world.waypoints and not world.is_fleet:
-        x, y, _ = world.robot.start
-        axes.add_patch(Circle((x, y), world.robot.radius, facecolor="white", edgecolor=INK, zorder=5))
-        axes.plot(x, y, "o", color=INK, markersize=4, zorder=5, label="start")
+    columns = int(figure.get_figwidth() / _LEGEND_COLUMN)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
 def robot_colours(world: World) -> dict[str, str]:
-    return dict(zip(world.robots, (*COLOURS, "#555555", "#e6a0c4", "#9acd32"), strict=False)) if world.is_fleet else {}
+    """The colour of each robot of a fleet. It is empty for a single robot, whose legs each get a colour."""
+    if not world.is_fleet:
+        return {}
+    return dict(zip(world.robots, _ROBOT_COLOURS, strict=False))
 
 
-def object_colour(name: str) -> str:
-    """A name that starts with a colour's is drawn in it."""
-    return next((code for colour, code in _OBJECT_COLOURS.items() if name.startswith(colour)), "#e6c200")
+def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
+    """Draw the floor and what is on it. `with_unknown` adds the obstacles that the planner does not know."""
+    _draw_floor(axes, world.floor, extent(world))
+    if world.waypoints:
+        _draw_waypoints(axes, world.waypoints)
+    for name, region in world.regions.items():
+        _draw_region(axes, name, region, is_named=len(world.regions) <= _MOST_NAMES)
+    for name, door in world.doors.items():
+        axes.plot(*np.array(door.segment).T, color=_DOOR, linewidth=3, solid_capstyle="butt", label="door")
+        axes.annotate(name, door.segment[0], (-7, 4), color=_DOOR, size=8, **_LABEL)
+    if with_unknown:
+        _draw_unknown_obstacles(axes, world)
+    for name, body in world.bodies.items():
+        _draw_body(axes, name, body)
+    if world.manipulation:
+        _draw_tabletop(axes, world.manipulation)
+    if world.landmarks:
+        xs, ys = np.array(list(world.landmarks.values())).T
+        axes.plot(xs, ys, "*", color=_LANDMARK, markersize=9, mec=INK, mew=0.4, zorder=5, label="landmark")
+    for name, colour in robot_colours(world).items():
+        _draw_start(axes, world.robots[name], colour, f" {name}")  # a label that starts with _ would be hidden
+    if not world.waypoints and not world.is_fleet:
+        _draw_start(axes, world.robot, INK, "start")
+
+
+def _draw_waypoints(axes: Axes, waypoints: Waypoints) -> None:
+    points = np.array(waypoints.poses)[:, :2]
+    axes.plot(*points.T, ".", color=FAINT, label="waypoint")
+    for link in waypoints.links:
+        axes.plot(*points[list(link)].T, color="#dddddd", linewidth=0.6, zorder=0.5)
+
+
+def _draw_region(axes: Axes, name: str, region: Region, is_named: bool) -> None:
+    if region.polygon:
+        axes.add_patch(Polygon(region.polygon, facecolor=_REGION, edgecolor="#a9c3dd", alpha=0.8, label="region"))
+    if region.point:
+        x, y = region.point
+        name_offset = (0, -12)
+        axes.plot(x, y, "+", color=_REGION_MARK, markersize=5)
+    else:
+        x, y = region.shape.representative_point().coords[0]
+        name_offset = (0, -3)
+    if isinstance(region.heading, float):
+        tip = 16 * np.array([np.cos(region.heading), np.sin(region.heading)])
+        arrow = {"arrowstyle": "<-", "color": _REGION_MARK, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", (x, y), tuple(tip), textcoords="offset points", arrowprops=arrow, zorder=6)
+    if is_named:
+        axes.annotate(name, (x, y), name_offset, color="#24476b", weight="bold", **_LABEL)
+
+
+def _draw_unknown_obstacles(axes: Axes, world: World) -> None:
+    for outline in world.unknown_obstacles:
+        axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor=UNKNOWN_EDGE, label="unknown obstacle"))
+    for mover in world.moving_obstacles:
+        axes.plot(*np.array(mover.route).T, ":", color=UNKNOWN_EDGE, label="moving obstacle's route")
+
+
+def _draw_body(axes: Axes, name: str, body: Body) -> None:
+    if body.movable:
+        kind = "movable body"
+        colour = MOVABLE
+    else:
+        kind = "fixed body"
+        colour = _FIXED
+    axes.add_patch(Polygon(body.polygon, facecolor=colour, edgecolor=INK, linewidth=0.6, label=kind, zorder=0.9))
+    middle = shapely.Polygon(body.polygon).centroid.x
+    top = max(y for _, y in body.polygon)
+    axes.annotate(f"{name}, {body.height:g} m", (middle, top), (0, 2), size=6.5, **_LABEL)
+
+
+def _draw_start(axes: Axes, robot: Robot, colour: str, label: str) -> None:
+    x, y, _ = robot.start
+    axes.add_patch(Circle((x, y), robot.radius, facecolor="white", edgecolor=colour, zorder=5))
+    axes.plot(x, y, "o", color=colour, markersize=4, zorder=5, label=label)
 
 
 def _draw_tabletop(axes: Axes, spec: Manipulation) -> None:
     for outline in spec.blocks:
         axes.add_patch(Polygon(outline, color=INK, zorder=2.2, label="block"))
+    size = spec.cube_size
     for name, (x, y) in spec.cubes.items():
-        size = spec.cube_size
-        axes.add_patch(Rectangle((x - size / 2, y - size / 2), size, size, color=object_colour(name), zorder=5))
-    for name, spot in spec.baskets.items():
-        axes.plot(*spot, "s", mfc="white", mec=object_colour(name), mew=2, markersize=10, zorder=2.3)
-        axes.annotate(name, spot, (0, 18), textcoords="offset points", ha="center", size=8, path_effects=HALO, zorder=6)
+        axes.add_patch(Rectangle((x - size / 2, y - size / 2), size, size, color=_object_colour(name), zorder=5))
+    for name, point in spec.baskets.items():
+        axes.plot(*point, "s", mfc="white", mec=_object_colour(name), mew=2, markersize=10, zorder=2.3)
+        axes.annotate(name, point, (0, 18), size=8, **_LABEL)
 
 
-def fill(axes: Axes, shape: Any, **style: Any) -> None:
-    """Any shapely polygons, with their holes."""
-    for part in shapely.get_parts(shape):
-        if not part.is_empty:
-            rings = shapely.get_rings(shapely.geometry.polygon.orient(part))
-            axes.add_patch(PathPatch(Path.make_compound_path(*(Path(r.coords, closed=True) for r in rings)), **style))
+def _object_colour(name: str) -> str:
+    """A name that starts with a colour's is drawn in it."""
+    for colour, code in _OBJECT_COLOURS.items():
+        if name.startswith(colour):
+            return code
+    return _OTHER_OBJECT
 
 
 def _draw_floor(axes: Axes, floor: Floor, corners: Array) -> None:
@@ -159,15 +207,33 @@ def _draw_floor(axes: Axes, floor: Floor, corners: Array) -> None:
         for outline in floor.outlines:
             axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor=INK, hatch="///", zorder=2, label="blocked"))
     elif isinstance(floor, GridFloor):
-        shades, whole = floor.shades(_MOST_PIXELS), floor.whole
-        placed = Affine2D().rotate(whole.yaw).translate(whole.x, whole.y) + axes.transData
-        size = (0, whole.width, 0, whole.height)
-        axes.imshow(shades, "gray", vmin=0, vmax=255, origin="lower", extent=size, transform=placed, zorder=0)
-    elif isinstance(floor, DrawnFloor):
-        drawing = floor.drawing
-        for wall in map(shapely.LineString, drawing.walls):
-            fill(axes, wall.buffer(drawing.wall_thickness / 2 or 0.005), color=INK, linewidth=0.5, zorder=2)
-        for outline in drawing.obstacles:
-            axes.add_patch(Polygon(outline, facecolor="#b5b5b5", edgecolor=INK, linewidth=0.5, zorder=2))
-        axes.add_patch(Polygon(floor.frame.corners, fill=False, edgecolor=INK, linewidth=1.5))
+        _draw_grid_map(axes, floor)
+    else:
+        _draw_drawing(axes, floor)
     axes.set(xlim=corners[:, 0], ylim=corners[:, 1], aspect="equal", xlabel="x (m)", ylabel="y (m)")
+
+
+def _draw_grid_map(axes: Axes, floor: GridFloor) -> None:
+    whole = floor.whole
+    placed = Affine2D().rotate(whole.yaw).translate(whole.x, whole.y) + axes.transData
+    size = (0, whole.width, 0, whole.height)
+    shades = floor.shades(_MOST_PIXELS)
+    axes.imshow(shades, "gray", vmin=0, vmax=255, origin="lower", extent=size, transform=placed, zorder=0)
+
+
+def _draw_drawing(axes: Axes, floor: DrawnFloor) -> None:
+    half_thickness = floor.drawing.wall_thickness / 2 or 0.005  # a wall of no thickness must still show
+    for wall in floor.drawing.walls:
+        _fill(axes, shapely.LineString(wall).buffer(half_thickness), color=INK, linewidth=0.5, zorder=2)
+    for outline in floor.drawing.obstacles:
+        axes.add_patch(Polygon(outline, facecolor="#b5b5b5", edgecolor=INK, linewidth=0.5, zorder=2))
+    axes.add_patch(Polygon(floor.frame.corners, fill=False, edgecolor=INK, linewidth=1.5))
+
+
+def _fill(axes: Axes, shape: shapely.Geometry, **style: Any) -> None:
+    """Draw any shapely polygons, with their holes."""
+    for part in shapely.get_parts(shape):
+        if not part.is_empty:
+            rings = shapely.get_rings(shapely.geometry.polygon.orient(part))
+            paths = [Path(ring.coords, closed=True) for ring in rings]
+            axes.add_patch(PathPatch(Path.make_compound_path(*paths), **style))
