@@ -1,7 +1,7 @@
-"""What the executive is given: a task for one robot, and the user's handlers."""
+"""Prepares what the executive is given: a planner for one robot's task, and the user's handlers for its actions."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ from mptp import pipeline
 from mptp.base.errors import InputError
 from mptp.base.files import PathLike
 from mptp.base.records import PlanRecord, Step
+from mptp.interop.executive import Handler
 from mptp.pddl.reader import read_source
 from mptp.planner.bridge import calling_schemas
 from mptp.planner.job import bridge_for, read_setup
@@ -16,34 +17,61 @@ from mptp.planner.origin import job_for_rest, origin_after
 
 
 class Errand:
+    """A task that one real robot is to carry out, one action at a time.
+
+    The files are read and checked at once, so that a mistake in them shows before the robot is contacted.
+    """
+
     def __init__(self, domain: PathLike, problem: PathLike, world: PathLike, options: dict[str, Any]) -> None:
-        self._setup, self._source = read_setup(domain, world, options | {"sequential": True}), read_source(problem)
-        job = self._setup.posing(self._source)
+        self._setup = read_setup(domain, world, options | {"sequential": True})
+        self._problem = read_source(problem)
+        job = self._setup.posing(self._problem)
         assert job.world is not None
         if job.world.is_fleet or job.world.bodies or job.world.manipulation:
             raise InputError(f"{world}: this drives one robot between regions; the world has several, bodies or cubes")
-        if not (job.names.position or calling_schemas(job.domain, bridge_for(job))):
+        has_drives = job.names.position or calling_schemas(job.domain, bridge_for(job))
+        if not has_drives:
             raise InputError(f"{world}: no action would drive; name the robot's place with --attachment position=NAME")
-        self.keeps_time = bool(job.problem.timed)
+        self.keeps_time = bool(job.problem.timed)  # with timed literals, an action must not start early
 
     def plan(self, plan: PlanRecord | None, done: int, belief: Step, blocked: list[Any]) -> PlanRecord:
-        if plan:
-            return pipeline.plan(job_for_rest(self._setup, plan, done, belief.pose, belief.covariance, blocked))
-        origin = origin_after(None, [], self._setup.world, belief.pose, belief.covariance)
-        return pipeline.plan(self._setup.posing(self._source).starting_at(origin))
+        """A plan from `belief` for what is left after the first `done` actions of `plan`, clear of `blocked` polygons.
 
-    def handlers(self, functions: dict[str, Callable[..., Any]], node: object) -> dict[str, Callable[..., Any]]:
-        """By action. A function has its action's name, with underscores for hyphens, and may ask for the `node`."""
-        found, named = dict[str, Callable[..., Any]](), {name.lower(): function for name, function in functions.items()}
+        With no `plan` it is the first plan, for the whole task.
+        """
+        if plan:
+            job = job_for_rest(self._setup, plan, done, belief.pose, belief.covariance, blocked)
+        else:
+            origin = origin_after(None, [], self._setup.world, belief.pose, belief.covariance)
+            job = self._setup.posing(self._problem).starting_at(origin)
+        return pipeline.plan(job)
+
+    def handlers(self, functions: dict[str, Callable[..., Any]], node: object) -> dict[str, Handler]:
+        """Those of the user's functions that carry out an action, by the action's name.
+
+        Such a function has its action's name, with underscores for hyphens, and takes the action's arguments.
+        If it has a parameter called `node`, it is also given the ROS node.
+        """
+        by_name = {name.lower(): function for name, function in functions.items()}
+        handlers = {}
         for schema in self._setup.domain.schemas:
-            if inspect.isfunction(function := named.get(schema.name.replace("-", "_"))):
-                signature, code = inspect.signature(function), function.__code__
-                extra = {"node": node} if "node" in signature.parameters else {}
-                try:
-                    signature.bind(*schema.parameters, **extra)
-                except TypeError:
-                    wanted = ", ".join(each.name for each in schema.parameters)
-                    cause = f"{function.__name__} must take the arguments of {schema.name!r}, which are ({wanted})"
-                    raise InputError(f"{code.co_filename}:{code.co_firstlineno}: {cause}") from None
-                found[schema.name] = partial(function, **extra)
-        return found
+            function = by_name.get(schema.name.replace("-", "_"))
+            if inspect.isfunction(function):
+                parameters = [parameter.name for parameter in schema.parameters]
+                handlers[schema.name] = _handler(function, schema.name, parameters, node)
+        return handlers
+
+
+def _handler(function: Callable[..., Any], action: str, parameters: Sequence[str], node: object) -> Handler:
+    """The function with the node filled in, if it asks for that. It must be able to take the action's arguments."""
+    signature = inspect.signature(function)
+    keywords = {}
+    if "node" in signature.parameters:
+        keywords["node"] = node
+    try:
+        signature.bind(*parameters, **keywords)
+    except TypeError:
+        place = f"{function.__code__.co_filename}:{function.__code__.co_firstlineno}"
+        cause = f"{function.__name__} must take the arguments of {action!r}, which are ({', '.join(parameters)})"
+        raise InputError(f"{place}: {cause}") from None
+    return partial(function, **keywords)

@@ -1,11 +1,14 @@
-"""Carries a plan out on one robot, and plans again when it goes wrong. It knows nothing of ROS."""
+"""Execution monitoring: carries a plan out on one robot, and plans again when a drive goes wrong.
+
+A drive goes wrong if the controller gives up, the robot leaves its path, or the localiser becomes much less certain
+than was planned. However a run ends, the robot is told to stop. Nothing here knows of ROS: see ros_node.py.
+"""
 
 import logging
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 import shapely
 
 from mptp.base.errors import InputError, LimitError, MptpError, NoPlanError, raised_by_user
@@ -14,126 +17,193 @@ from mptp.output.text import risk_text
 
 log = logging.getLogger(__name__)
 
-_OUTGROWN, _TOLERATED = 4.0, 0.04  # twice the deviation that was to be expected, and m² that alarm nobody
-_AHEAD, _GUESSED = 0.8, 0.3  # metres along the path at which an obstacle is supposed, and its radius
+_VARIANCE_FACTOR = 4.0  # the robot counts as lost at twice the standard deviation that was expected
+_VARIANCE_MARGIN = 0.04  # m² on top of that, since twice a tiny deviation is still harmless
+_OBSTACLE_DISTANCE = 0.8  # metres along the path from the robot to a guessed obstacle
+_OBSTACLE_RADIUS = 0.3  # metres
 
 
 class Ending(NamedTuple):
-    fault: str = ""  # empty on arrival
-    is_obstructed: bool = False
+    """How a drive ended."""
+
+    fault: str = ""  # what went wrong, or empty if the robot arrived
+    is_obstructed: bool = False  # whether the cause may be an obstacle that is not on the map
 
 
 class Base(Protocol):
-    """The robot."""
+    """The robot's mobile base: a localiser, a controller that follows paths, and a clock."""
 
     def belief(self) -> Step:
-        """The localiser's latest; the same object until it speaks again."""
+        """The localiser's latest pose and covariance. It is the same object until a new estimate arrives."""
 
-    def show(self, actions: list[PlannedAction]) -> None: ...
+    def show(self, actions: list[PlannedAction]) -> None:
+        """Display the route of a new plan to the user."""
 
-    def follow(self, action: PlannedAction) -> None: ...
+    def follow(self, action: PlannedAction) -> None:
+        """Start to drive along the action's path, and return without waiting for the arrival."""
 
     def ending(self) -> Ending | None:
-        """None if the robot is still driving after a moment."""
+        """Wait a moment for the drive to end. The answer is None if the robot is still driving."""
 
     def stop(self) -> None:
-        """Returns once no motion is under way."""
+        """Cancel any drive, and return once none is under way."""
 
-    def now(self) -> float: ...
+    def now(self) -> float:
+        """The time on the robot's clock, in seconds."""
 
-    def wait(self, seconds: float) -> None: ...
+    def wait(self, seconds: float) -> None:
+        """Let that much time pass on the robot's clock."""
 
 
-# From the plan so far (none at first), the number of its actions that are done, a belief and blocked polygons.
+# Makes a plan from the plan so far (None at first), the number of its actions that are done, a belief, and polygons
+# to keep clear of.
 Planning = Callable[[PlanRecord | None, int, Step, list[Any]], PlanRecord]
+
+# The user's code for an action. It takes the action's arguments, and returns False if the action failed.
+Handler = Callable[..., Any]
 
 
 class Executive:
+    """Plans, and takes the plan's actions in turn: first an action's drive, if it has one, and then its handler."""
+
     def __init__(
-        self, base: Base, planning: Planning, handlers: Mapping[str, Callable[..., Any]], replans: int, stray: float
+        self, base: Base, planning: Planning, handlers: Mapping[str, Handler], replans: int, stray: float
     ) -> None:
-        """`handlers` is by action. `stray` is in metres from the path."""
-        self._base, self._planning, self._handlers, self._most, self._stray = base, planning, handlers, replans, stray
-        self._unhandled = set[str]()
-        self.replans = 0
+        """`handlers` is by action name. `replans` is the most allowed, and `stray` the most metres off the path."""
+        self._base = base
+        self._planning = planning
+        self._handlers = handlers
+        self._max_replans = replans
+        self._max_stray = stray
+        self._warned_of = set[str]()  # the actions that the user knows to have no handler
+        self.replans = 0  # how many there have been
 
     def run(self, keeps_time: bool = False) -> None:
-        """With `keeps_time`, no action starts before its time. However it ends, the robot is left standing."""
+        """Carry out the whole task. With `keeps_time`, no action starts before its planned time."""
         try:
             self._run(keeps_time)
         finally:
             self._base.stop()
 
     def _run(self, keeps_time: bool) -> None:
-        plan, done, guesses = self._planned(None, 0, []), 0, list[Any]()
+        obstacles = list[Any]()
+        plan = self._plan(None, 0, [])
+        done = 0
         began = self._base.now()
         while done < len(plan.actions):
             action = plan.actions[done]
-            self._base.wait(max(began + action.start - self._base.now(), 0.0) * keeps_time)
+            if keeps_time:
+                self._base.wait(max(began + action.start - self._base.now(), 0.0))
             log.info(f"{done + 1} of {len(plan.actions)}: {action}")
-            ending = self._drive(action, plan) if action.trajectory else Ending()
+            ending = self._drive(action, plan)
             if not ending.fault:
                 self._act(action)
                 done += 1
                 continue
-            self._base.stop()
-            if self.replans == self._most:
-                raise LimitError(f"{action} failed: {ending.fault}. It stays at that after {self._most} replans.")
-            self.replans += 1
-            log.warning(f"{action}: {ending.fault}; planning again ({self.replans} of at most {self._most})")
-            guesses += [_ahead(action, self._base.belief())] * ending.is_obstructed
-            try:
-                plan = self._planned(plan, done, guesses)
-            except (InputError, NoPlanError, LimitError):
-                if not guesses:
-                    raise
-                plan = self._planned(plan, done, guesses := [])  # what stood in the only way may have left
-            done, began = 0, self._base.now()
 
-    def _planned(self, plan: PlanRecord | None, done: int, blocked: list[Any]) -> PlanRecord:
-        plan = self._planning(plan, done, self._base.belief(), blocked)
+            self._base.stop()
+            self._count_replan(action, ending.fault)
+            if ending.is_obstructed:
+                obstacles.append(_guessed_obstacle(action, self._base.belief()))
+            plan, obstacles = self._replan(plan, done, obstacles)
+            done = 0
+            began = self._base.now()
+
+    def _count_replan(self, action: PlannedAction, fault: str) -> None:
+        """Announce one more replan, or raise LimitError if none is left."""
+        if self.replans == self._max_replans:
+            raise LimitError(f"{action} failed: {fault}. It stays at that after {self._max_replans} replans.")
+        self.replans += 1
+        log.warning(f"{action}: {fault}; planning again ({self.replans} of at most {self._max_replans})")
+
+    def _replan(self, plan: PlanRecord, done: int, obstacles: list[Any]) -> tuple[PlanRecord, list[Any]]:
+        """A plan for the rest of the task, and the guessed obstacles that it avoids: all of them, or else none."""
+        try:
+            return self._plan(plan, done, obstacles), obstacles
+        except (InputError, NoPlanError, LimitError):
+            if not obstacles:
+                raise
+            return self._plan(plan, done, []), []  # what stood in the only way may have left
+
+    def _plan(self, previous: PlanRecord | None, done: int, obstacles: list[Any]) -> PlanRecord:
+        """Plan from the latest belief, and show the plan."""
+        plan = self._planning(previous, done, self._base.belief(), obstacles)
         log.info(f"A plan of {len(plan.actions)} actions and {plan.length:.1f} m, {risk_text(plan)}")
         self._base.show(plan.actions)
         return plan
 
     def _drive(self, action: PlannedAction, plan: PlanRecord) -> Ending:
-        if not action.trajectory[1:]:
+        """Follow the action's path, if it has one, until the robot arrives or something goes wrong."""
+        if len(action.trajectory) < 2:
             return Ending()
-        line, before = shapely.LineString([step.pose[:2] for step in action.trajectory]), self._base.belief()
-        # A localiser that has been less sure than the plan all along is not losing its way.
-        first = next(each.trajectory[0] for each in plan.actions if each.trajectory)
-        expected = max(*map(_variance, action.trajectory), min(_variance(first), _variance(before)))
+        path = _path_of(action)
+        at_start = self._base.belief()
+        expected = _expected_variance(action, plan, at_start)
         self._base.follow(action)
-        while (ending := self._base.ending()) is None:
-            if (belief := self._base.belief()) is before:
+        while True:
+            ending = self._base.ending()
+            if ending is not None:
+                return ending
+            belief = self._base.belief()
+            if belief is at_start:
                 continue
-            if (gap := line.distance(shapely.Point(belief.pose[:2]))) > self._stray:
-                return Ending(f"the robot is {gap:.1f} m off its path")
-            if _variance(belief) > _OUTGROWN * expected + _TOLERATED:
-                spreads = math.sqrt(_variance(belief)), math.sqrt(expected)
-                return Ending("the position is uncertain by {:.2f} m, and {:.2f} m was planned".format(*spreads))
-        return ending
+            fault = self._fault_in(belief, path, expected)
+            if fault:
+                return Ending(fault)
+
+    def _fault_in(self, belief: Step, path: shapely.LineString, expected_variance: float) -> str:
+        """Why a drive with this belief must be given up, or an empty string if it may go on."""
+        distance = path.distance(shapely.Point(belief.pose[:2]))
+        if distance > self._max_stray:
+            return f"the robot is {distance:.1f} m off its path"
+        variance = _position_variance(belief)
+        if variance > _VARIANCE_FACTOR * expected_variance + _VARIANCE_MARGIN:
+            deviation = math.sqrt(variance)
+            planned = math.sqrt(expected_variance)
+            return f"the position is uncertain by {deviation:.2f} m, and {planned:.2f} m was planned"
+        return ""
 
     def _act(self, action: PlannedAction) -> None:
-        if handler := self._handlers.get(action.name):
-            try:
-                result = handler(*action.args)
-            except Exception as error:
-                raise raised_by_user(error, f"the handler of {action}") from None
-            if result is False:
-                raise MptpError(f"{action} failed: its handler returned False")
+        """Call the action's handler. An action with neither a handler nor a drive only takes its time."""
+        handler = self._handlers.get(action.name)
+        if handler:
+            _call_handler(handler, action)
         elif not action.trajectory:
-            if action.name not in self._unhandled:
-                self._unhandled.add(action.name)
+            if action.name not in self._warned_of:
+                self._warned_of.add(action.name)
                 log.warning(f"{action.name!r} has no handler, so it is only waited out for its duration")
             self._base.wait(action.duration)
 
 
-def _variance(step: Step) -> float:
+def _call_handler(handler: Handler, action: PlannedAction) -> None:
+    try:
+        result = handler(*action.args)
+    except Exception as error:
+        raise raised_by_user(error, f"the handler of {action}") from None
+    if result is False:
+        raise MptpError(f"{action} failed: its handler returned False")
+
+
+def _path_of(action: PlannedAction) -> shapely.LineString:
+    return shapely.LineString([step.pose[:2] for step in action.trajectory])
+
+
+def _position_variance(step: Step) -> float:
     return step.covariance[0][0] + step.covariance[1][1]
 
 
-def _ahead(action: PlannedAction, belief: Step) -> Any:
-    """A controller that gives up does not say where the obstacle is."""
-    line = shapely.LineString(np.array([step.pose[:2] for step in action.trajectory]))
-    return line.interpolate(line.project(shapely.Point(belief.pose[:2])) + _AHEAD).buffer(_GUESSED, 2)
+def _expected_variance(action: PlannedAction, plan: PlanRecord, belief: Step) -> float:
+    """The largest position variance that is to be expected on a drive which starts with `belief`."""
+    planned = max(_position_variance(step) for step in action.trajectory)
+    # A plan starts with the localiser's own covariance. One that has been that unsure all along is not getting lost.
+    start_of_plan = next(each.trajectory[0] for each in plan.actions if each.trajectory)
+    usual = min(_position_variance(start_of_plan), _position_variance(belief))
+    return max(planned, usual)
+
+
+def _guessed_obstacle(action: PlannedAction, belief: Step) -> shapely.Polygon:
+    """An octagon on the path just ahead of the robot. A controller that gives up does not say where the obstacle is."""
+    path = _path_of(action)
+    driven = path.project(shapely.Point(belief.pose[:2]))
+    centre = path.interpolate(driven + _OBSTACLE_DISTANCE)
+    return centre.buffer(_OBSTACLE_RADIUS, quad_segs=2)

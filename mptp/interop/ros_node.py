@@ -41,12 +41,14 @@ class _Signals:
             signal.signal(number, self._receive)
 
     def _receive(self, number: int, _: object = None) -> None:
+        """End the run, or remember the signal if signals are being held back."""
         self._pending = number * self._is_held
         if not self._is_held:
             raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
 
     @contextmanager
     def held(self) -> Iterator[None]:
+        """Hold signals back during the block. One that arrives meanwhile ends the run after it."""
         self._is_held = True
         try:
             yield
@@ -58,6 +60,7 @@ class _Signals:
 
 @contextmanager
 def nav2_base(ros_args: list[str], patience: float) -> Iterator["Nav2Base"]:
+    """Run a ROS node during the block, and give it as a robot. `patience` is the most seconds to wait for an answer."""
     signals = _Signals()
     try:
         # rclpy's own handlers would shut the node down before it could cancel its goal.
@@ -77,6 +80,8 @@ def nav2_base(ros_args: list[str], patience: float) -> Iterator["Nav2Base"]:
 
 
 class Nav2Base:
+    """The executive's `Base` for a robot that runs Nav2. Another thread receives the node's messages."""
+
     def __init__(self, node: Any, signals: _Signals, patience: float) -> None:
         self.node, self._signals, self._patience = node, signals, patience
         self._frame = node.declare_parameter("global_frame", "map").value
@@ -94,18 +99,21 @@ class Nav2Base:
         self._client = ActionClient(node, FollowPath, self._action)
 
     def _hear(self, message: Any) -> None:
+        """Keep the localiser's message as a planar pose and a symmetric 3 × 3 covariance, with its frame."""
         at, q, spread = message.pose.pose.position, message.pose.pose.orientation, message.pose.covariance
         pose = at.x, at.y, math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
         rows: Any = tuple(tuple(float(spread[6 * a + b] + spread[6 * b + a]) / 2 for b in _PLANAR) for a in _PLANAR)
         self._heard = message.header.frame_id.lstrip("/"), Step(pose, rows, [])
 
     def _until(self, is_so: Callable[[], object], seconds: float) -> bool:
+        """Wait at most `seconds` of wall-clock time for a condition. Returns whether it holds."""
         end = time.monotonic() + seconds
         while not is_so() and time.monotonic() < end:
             time.sleep(0.005)
         return bool(is_so())
 
     def connect(self) -> None:
+        """Wait for the controller, a first pose and the clock. Raises InputError, which names what is missing."""
         needs: dict[str, Callable[[], object]] = {
             f"no FollowPath action server at {self._action} (is Nav2's controller server running?)": (
                 self._client.server_is_ready
@@ -120,6 +128,7 @@ class Nav2Base:
             raise InputError(f"after {self._patience:g} s there is {lacks}")
 
     def belief(self) -> Step:
+        """The localiser's latest pose and covariance, which must be in the map's frame."""
         assert self._heard is not None
         frame, belief = self._heard
         if frame != self._frame.lstrip("/"):
@@ -128,6 +137,7 @@ class Nav2Base:
         return belief
 
     def _path(self, actions: list[PlannedAction]) -> Any:
+        """The actions' drives as one nav_msgs/Path."""
         path = Path()
         path.header.frame_id, path.header.stamp = self._frame, self.node.get_clock().now().to_msg()
         for x, y, heading in (pose for action in actions if action.trajectory for pose in dense_poses(action)):
@@ -137,9 +147,11 @@ class Nav2Base:
         return path
 
     def show(self, actions: list[PlannedAction]) -> None:
+        """Publish the whole route on the topic ~/route."""
         self._route.publish(self._path(actions))
 
     def follow(self, action: PlannedAction) -> None:
+        """Send the action's path as a FollowPath goal, and return once the controller has accepted it."""
         plugins = {name: value for name, value in self._plugins.items() if hasattr(FollowPath.Goal, name)}
         goal = FollowPath.Goal(path=self._path([action]), **plugins)
         with self._signals.held():
@@ -151,6 +163,7 @@ class Nav2Base:
         self._result = self._sent.result().get_result_async()
 
     def ending(self) -> Ending | None:
+        """How the goal ended, or None if it is still running after a moment. Raises if no replan could help."""
         if not self._until(self._result.done, _MOMENT):
             if not self._until(self._client.server_is_ready, self._patience):
                 raise MptpError(f"{self._action} has gone away in the middle of a motion")
@@ -171,6 +184,7 @@ class Nav2Base:
         return Ending(cause, name not in _NO_OBSTACLE)
 
     def stop(self) -> None:
+        """Cancel the running goal, if any, and wait for its end. Raises MptpError if that is not confirmed."""
         with self._signals.held():
             sent, self._sent = self._sent, None
             if sent is None:
@@ -184,8 +198,10 @@ class Nav2Base:
             raise MptpError(f"{self._action} did not confirm that the motion was cancelled. The robot may be moving.")
 
     def now(self) -> float:
+        """The seconds on the node's clock, which may be a simulator's."""
         return self.node.get_clock().now().nanoseconds / 1e9
 
     def wait(self, seconds: float) -> None:
+        """Let that much time pass on the node's clock."""
         end = self.now() + seconds
         self._until(lambda: self.now() >= end, math.inf)
