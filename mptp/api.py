@@ -1,4 +1,7 @@
-"""The functions that the package exports. Each loads what it needs when it is called."""
+"""The functions that the package exports.
+
+Each imports what it needs only when it is called, so that a program pays for no library that it does not use.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +43,8 @@ def solve(
     """
     from mptp.planner.job import read_job
 
-    return _planned(dataclasses.replace(read_job(domain, problem, world, options), attachment=attachment))
+    job = read_job(domain, problem, world, options)
+    return _planned(dataclasses.replace(job, attachment=attachment))
 
 
 class Planner:
@@ -58,10 +62,11 @@ class Planner:
         warm_up(self._setup)
 
     def solve(self, problem: PathLike) -> Plan:
-        """The best plan for a problem: a path, or PDDL text."""
+        """The best plan for a problem, which is given as a path or as PDDL text."""
         from mptp.pddl.reader import text_or_file
 
-        return _planned(self._setup.posing(text_or_file(problem, "problem")))
+        job = self._setup.posing(text_or_file(problem, "problem"))
+        return _planned(job)
 
     def replan(self, plan: Plan, done: int, pose: Any = None, covariance: Any = None, blocked: Any = None) -> Plan:
         """The best plan for what is left after the plan's first `done` actions, clear of the `blocked` polygons.
@@ -71,13 +76,22 @@ class Planner:
         """
         from mptp.planner.origin import job_for_rest
 
-        return _planned(job_for_rest(self._setup, plan, done, pose, covariance, blocked))
+        job = job_for_rest(self._setup, plan, done, pose, covariance, blocked)
+        return _planned(job)
 
 
 def _planned(job: Job) -> Plan:
+    """The best plan for a job, joined with its world so that it can be drawn."""
     from mptp.pipeline import plan
 
     return Plan._of(plan(job), job.world)
+
+
+def _loaded(plan: Plan | PathLike) -> Plan:
+    """The plan itself, or the one that is saved at this path."""
+    if isinstance(plan, Plan):
+        return plan
+    return Plan.load(plan)
 
 
 def simulate(
@@ -94,14 +108,14 @@ def simulate(
     from mptp.analysis.simulation import run_trials
     from mptp.world.reader import read_world
 
-    return run_trials(plan if isinstance(plan, Plan) else Plan.load(plan), read_world(world), options)
+    return run_trials(_loaded(plan), read_world(world), options)
 
 
 def validate(domain: PathLike, problem: PathLike, plan: Plan | PathLike, world: PathLike | None = None) -> None:
     """Check a plan without the search. Raises `NoPlanError`, which names the first step that fails."""
     from mptp.analysis.validation.verdict import check_plan
 
-    check_plan(domain, problem, plan if isinstance(plan, Plan) else Plan.load(plan), world)
+    check_plan(domain, problem, _loaded(plan), world)
 
 
 def sweep(
@@ -110,7 +124,8 @@ def sweep(
     """Make the runs of a study that the folder `out` still lacks. Returns the rows of its results.csv."""
     from mptp.analysis.studies.sweeping import run_study
 
-    return [msgspec.structs.asdict(row) for row in run_study(study, Path(out), workers, scheduler)]
+    rows = run_study(study, Path(out), workers, scheduler)
+    return [msgspec.structs.asdict(row) for row in rows]
 
 
 def calibrate(
@@ -123,25 +138,29 @@ def calibrate(
     base_frame: str | None = None,
     step: float = 0.5,
 ) -> Calibration:
-    """The robot's noise and its laser, from a ROS 1 or ROS 2 bag. The names choose among its topics and frames."""
+    """Estimate the robot's noise and its laser's from a ROS 1 or ROS 2 bag.
+
+    `scan`, `odometry`, `reference` and `base_frame` choose among the bag's topics and frames.
+    """
     with needing("bags"):
         from mptp.analysis.calibration import calibrating, recording
 
-    return calibrating.calibrate(Path(bag), map, recording.Choices(scan, odometry, reference, base_frame), step)
+    choices = recording.Choices(scan, odometry, reference, base_frame)
+    return calibrating.calibrate(Path(bag), map, choices, step)
 
 
 def place_landmarks(domain: PathLike, problem: PathLike, world: PathLike, max_risk: float, **options: Any) -> Placement:
-    """Few new landmarks with which the task's risk is at most `max_risk`. Raises `LimitError` if none would do."""
+    """Find a few new landmarks that bring the task's risk down to `max_risk`. Raises `LimitError` if none would."""
     from mptp.analysis.lighting.placing import Placer
     from mptp.planner.job import read_job
 
-    most = overridden(Settings(), {"max_risk": max_risk}).max_risk
-    if most is None or world is None:
+    checked_risk = overridden(Settings(), {"max_risk": max_risk}).max_risk
+    if checked_risk is None or world is None:
         raise InputError("placing landmarks needs a world and a max_risk")
     job = read_job(domain, problem, world, options)
     if not job.wants_risk:
         raise InputError("risk: placing landmarks needs the runs that risk=False skips")
-    return Placer(job, most).run()
+    return Placer(job, checked_risk).run()
 
 
 def roadmap(world: PathLike, *, density: float | None = None, seed: int | None = None) -> networkx.Graph:
@@ -152,7 +171,8 @@ def roadmap(world: PathLike, *, density: float | None = None, seed: int | None =
 
     loaded = read_world(world)
     settings = overridden(loaded.planner, {"density": density, "seed": seed})
-    return roadmap_graph(build_roadmap(loaded, settings.density, settings.seed))
+    built = build_roadmap(loaded, settings.density, settings.seed)
+    return roadmap_graph(built)
 
 
 def register_engine(environment: Any = None) -> None:

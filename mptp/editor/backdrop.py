@@ -1,4 +1,4 @@
-"""What the page shows and does not edit: the floor, and the shading on it."""
+"""What the page shows and does not edit: the floor, and the shading that tells how well the robot can localise."""
 
 import io
 from typing import Any
@@ -10,30 +10,45 @@ from mptp.editor.draft import Draft
 from mptp.world.floors import Array, DrawnFloor, GridFloor
 from mptp.world.model import World
 
-_MOST_PIXELS = 4096  # a side that every browser's graphics can hold
+_MAX_PIXELS = 4096  # a side that every browser's graphics can hold
 
 
 def backdrop(draft: Draft) -> dict[str, Any]:
+    """What the page needs to draw the floor.
+
+    `frame` is the floor's rectangle. A grid map has `picture`, the rectangle that its image covers, and a drawn floor
+    has `drawing`. `clutter` holds the polygons of unknown obstacles and of movable bodies.
+    """
     floor = draft.floor
+    picture = None
+    drawing = None
+    if isinstance(floor, GridFloor):
+        picture = floor.whole._asdict()
+    if isinstance(floor, DrawnFloor):
+        drawing = floor.drawing
+    bodies = [body.polygon for body in draft.spec.bodies.values()]
     return {
         "frame": floor.frame._asdict(),
-        "picture": floor.whole._asdict() if isinstance(floor, GridFloor) else None,
-        "drawing": floor.drawing if isinstance(floor, DrawnFloor) else None,
-        "clutter": [*draft.spec.unknown_obstacles, *(body.polygon for body in draft.spec.bodies.values())],
+        "picture": picture,
+        "drawing": drawing,
+        "clutter": [*draft.spec.unknown_obstacles, *bodies],
     }
 
 
 def floor_picture(floor: GridFloor) -> bytes:
-    return _png(floor.shades(_MOST_PIXELS))
+    """A grid map as a grey PNG image."""
+    return _png(floor.shades(_MAX_PIXELS))
 
 
 def shading_picture(world: World) -> bytes:
+    """A PNG image to lay over the floor, which is darker where the robot's sensors tell it less."""
     from mptp.output.shading import shading  # which loads the kernels
 
     return _png((255 * shading(world)).astype(np.uint8))
 
 
 def _png(pixels: Array) -> bytes:
-    """Row 0 stays first: the page's y axis points up."""
-    Image.fromarray(np.ascontiguousarray(pixels)).save(buffer := io.BytesIO(), "PNG", compress_level=1)
+    """The pixels as a PNG file. They are not flipped, since the page's y axis points up as the map's does."""
+    buffer = io.BytesIO()
+    Image.fromarray(np.ascontiguousarray(pixels)).save(buffer, "PNG", compress_level=1)
     return buffer.getvalue()

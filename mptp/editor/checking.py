@@ -1,8 +1,12 @@
-"""A draft's mistakes, as the readers and the roadmap word them, each with the item that it is about."""
+"""Finds the mistakes in a draft, and the item on the page that each is about.
+
+The page has no rules of its own. The draft's text goes through the usual reader and the roadmap's checks, and their
+errors and warnings are collected. The line and column in a message lead back to the item.
+"""
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -21,93 +25,143 @@ from mptp.systems.navigation.binding import check_robot_name
 from mptp.systems.navigation.obstacles import out_of_reach
 from mptp.world.model import World
 from mptp.world.reader import world_of
-from mptp.world.scene import build_scene
+from mptp.world.scene import Scene, build_scene
 
-_STAND_IN = Item("", "start", "", {"start": [0, 0, 0]})
-_MOST_REREADS = 20
+_PLACEHOLDER_START = Item("", "start", "", {"start": [0, 0, 0]})  # the reader refuses a world with no start
+_MAX_READINGS = 20  # each reading finds at most one error, and the page must not wait long
 
 
 class Mistake(NamedTuple):
+    """An error or a warning, as the page shows it."""
+
     message: str
-    item: str | None  # its id
+    item: str | None  # the id of the item that it is about, if any
     is_warning: bool = False
 
 
 class Check:
-    """One at a time, since it listens to the package's log."""
+    """One check of the page's layout. Only one may run at a time, since it takes over the package's log."""
 
     def __init__(self, draft: Draft, layout: Layout) -> None:
-        self._draft, self._layout = draft, layout
-        self._document: Document | None = None
-        self.mistakes = list[Mistake]()
+        self._draft = draft
+        self._layout = layout  # loses the items that the reader refuses
+        self._document: Document | None = None  # the text that was read last
+        self.mistakes = list[Mistake]()  # those found so far
 
     def world(self) -> World | None:
-        """Without the items that the reader refuses, and with any start if there is none."""
-        for _ in range(_MOST_REREADS):
-            with self._noting():
+        """The world without the items that the reader refuses, or None if leaving items out does not help.
+
+        The reader stops at its first error, so the text is read again without each faulty item.
+        """
+        for _ in range(_MAX_READINGS):
+            with self._collecting_mistakes():
                 self._document = self._draft.document(self._layout)
                 return world_of(self._document, self._draft.floor)
-            items = [item for item in self._layout.items if item.id != self.mistakes[-1].item]
-            items += [] if any(item.kind == "start" for item in items) else [_STAND_IN]
+            refused = self.mistakes[-1].item
+            items = [item for item in self._layout.items if item.id != refused]
+            if not any(item.kind == "start" for item in items):
+                items.append(_PLACEHOLDER_START)
             if items == self._layout.items:
                 break
             self._layout = replace(self._layout, items=items)
         return None
 
     def run(self, problem: Problem | None = None) -> list[Mistake]:
-        if world := self.world():
-            scene, robots = build_scene(world), [world.of(name) for name in world.robots or [""]]
-            can_start, count = _STAND_IN not in self._layout.items, len(self.mistakes)
-            for own in robots if can_start else ():
-                with self._noting():
-                    standing_point(own, scene, ("robot", "start"), "the start", own.robot.start[:2])
-            can_start &= len(self.mistakes) == count
-            for name in world.robots:
-                with self._noting():
-                    if problem:
-                        check_robot_name(world, name, problem)
-            for name in world.regions:
-                with self._noting():
-                    region_spots(world, scene, name)
-            with self._noting():
-                warn_of_blindness(world)
-                if can_start:
-                    self._check_reach(with_open_regions(world))
+        """All the mistakes, each once. With a `problem`, the robots' names are checked against it too."""
+        world = self.world()
+        if world:
+            self._check_world(world, problem)
         return list(dict.fromkeys(self.mistakes))
 
+    def _check_world(self, world: World, problem: Problem | None) -> None:
+        scene = build_scene(world)
+        can_start = self._check_starts(world, scene)
+        if problem:
+            for name in world.robots:
+                with self._collecting_mistakes():
+                    check_robot_name(world, name, problem)
+        for name in world.regions:
+            with self._collecting_mistakes():
+                region_spots(world, scene, name)
+        with self._collecting_mistakes():
+            warn_of_blindness(world)
+            if can_start:
+                self._check_reach(with_open_regions(world))
+
+    def _check_starts(self, world: World, scene: Scene) -> bool:
+        """Check that each robot has room at its start. Returns whether all have."""
+        if _PLACEHOLDER_START in self._layout.items:
+            return False
+        mistakes_before = len(self.mistakes)
+        for name in world.robots or [""]:  # a lone robot has no name
+            own_world = world.of(name)
+            with self._collecting_mistakes():
+                standing_point(own_world, scene, ("robot", "start"), "the start", own_world.robot.start[:2])
+        return len(self.mistakes) == mistakes_before
+
     def _check_reach(self, world: World) -> None:
+        """Note each region that the roadmap does not join to a start."""
         starts = [robot.start[:2] for robot in world.robots.values()]
-        for name in build_roadmap(world, world.planner.density, world.planner.seed, starts).cut_off:
-            self._note(f"{world.place('regions', name)}: {out_of_reach(world, name)}", bool(world.bodies))
+        roadmap = build_roadmap(world, world.planner.density, world.planner.seed, starts)
+        for name in roadmap.cut_off:
+            message = f"{world.place('regions', name)}: {out_of_reach(world, name)}"
+            self._note(message, is_warning=bool(world.bodies))  # moving a body may open the way
 
     @contextmanager
-    def _noting(self) -> Iterator[None]:
-        log, handler = logging.getLogger("mptp"), logging.Handler(logging.WARNING)
-        handler.emit = lambda record: self._note(record.getMessage(), True)  # type: ignore[method-assign]
-        others, log.handlers = log.handlers, [handler]
+    def _collecting_mistakes(self) -> Iterator[None]:
+        """Note the warnings that the block logs, and swallow and note the InputError that it may raise."""
+        log = logging.getLogger("mptp")
+        usual_handlers = log.handlers
+        log.handlers = [_WarningHandler(lambda message: self._note(message, is_warning=True))]
         try:
             yield
         except InputError as error:
-            self._note(str(error), False)
+            self._note(str(error), is_warning=False)
         finally:
-            log.handlers = others
+            log.handlers = usual_handlers
 
     def _note(self, message: str, is_warning: bool) -> None:
-        """The place is one in a text that is not saved, so the item stands for it."""
-        owner = None
-        if found := re.match(rf"{re.escape(str(self._draft.path))}(?::(\d+):(\d+))?: ", message):
-            message = message[found.end() :]
-            if found[1] and self._document:
-                owner = self._item_at(self._document, (int(found[1]) - 1, int(found[2]) - 1))
-        self.mistakes.append(Mistake(message, owner, is_warning))
+        """Keep a mistake. Its "file:line:column: " points into a text that is not saved, so the item replaces that."""
+        item = None
+        place = re.match(rf"{re.escape(str(self._draft.path))}(?::(?P<line>\d+):(?P<column>\d+))?: ", message)
+        if place:
+            message = message[place.end() :]
+            if place["line"] and self._document:
+                item = self._item_at(self._document, int(place["line"]) - 1, int(place["column"]) - 1)
+        self.mistakes.append(Mistake(message, item, is_warning))
 
-    def _item_at(self, document: Document, spot: tuple[int, int]) -> str | None:
-        keys, node = list[str](), document.root
-        while isinstance(node, yaml.MappingNode) and len(keys) < 2:
-            if not (
-                before := [each for each in node.value if (each[0].start_mark.line, each[0].start_mark.column) < spot]
-            ):
-                break
-            keys, node = [*keys, before[-1][0].value], before[-1][1]
-        keys = ["robots", ""] if keys == ["robot", "start"] else keys
-        return next((item.id for item in self._layout.items if [SECTIONS[item.kind], item.name] == keys), None)
+    def _item_at(self, document: Document, line: int, column: int) -> str | None:
+        """The id of the item whose entry holds this place, counted from 0."""
+        keys = _keys_at(document, line, column)
+        if keys == ["robot", "start"]:
+            keys = ["robots", ""]  # as the layout has a lone robot's start
+        for item in self._layout.items:
+            if keys == [SECTIONS[item.kind], item.name]:
+                return item.id
+        return None
+
+
+class _WarningHandler(logging.Handler):
+    """Passes the text of each warning to a function."""
+
+    def __init__(self, receive: Callable[[str], None]) -> None:
+        super().__init__(logging.WARNING)
+        self._receive = receive
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._receive(record.getMessage())
+
+
+def _keys_at(document: Document, line: int, column: int) -> list[str]:
+    """The section and the entry in it that hold this place, as far as there are any."""
+    keys = list[str]()
+    node = document.root
+    while isinstance(node, yaml.MappingNode) and len(keys) < 2:
+        earlier = [
+            (key, value) for key, value in node.value if (key.start_mark.line, key.start_mark.column) < (line, column)
+        ]
+        if not earlier:
+            break
+        key, node = earlier[-1]
+        keys.append(key.value)
+    return keys

@@ -1,4 +1,4 @@
-"""The parts of a world that the page edits, as it has them and as the file's sections."""
+"""The parts of a world that the page edits, and their conversion from and to the sections of the world file."""
 
 from typing import Any, Literal
 
@@ -6,54 +6,76 @@ from msgspec import Struct
 
 from mptp.base.errors import InputError
 
-SECTIONS = {"start": "robots", "region": "regions", "landmark": "landmarks", "door": "doors"}
+Kind = Literal["start", "region", "landmark", "door"]
+
+# The section of the file that lists the items of each kind.
+SECTIONS: dict[Kind, str] = {"start": "robots", "region": "regions", "landmark": "landmarks", "door": "doors"}
 
 
 class Item(Struct, forbid_unknown_fields=True):
-    """`keys` are those of its entry in the file; a landmark has `point`. A lone robot's start has no name."""
+    """Something that the user places on the floor."""
 
-    id: str  # lasts through renaming
-    kind: Literal["start", "region", "landmark", "door"]
-    name: str
-    keys: dict[str, Any]
+    id: str  # stays the same when the item is renamed
+    kind: Kind
+    name: str  # empty for the start of a lone robot
+    keys: dict[str, Any]  # those of its entry in the file; a landmark's entry is a bare point, kept under `point`
 
 
 class Layout(Struct, forbid_unknown_fields=True):
+    """All that the page can change in a world."""
+
     items: list[Item]
-    robot: dict[str, Any]  # with `start` only if named robots share it
-    laser: dict[str, Any] | None
-    attachments: dict[str, Any]
+    robot: dict[str, Any]  # the `robot` section, with `start` only if named robots share it
+    laser: dict[str, Any] | None  # the `laser` section, or None if the robot has no laser
+    attachments: dict[str, Any]  # the `attachments` section
 
 
-def layout_of(given: dict[str, Any]) -> Layout:
-    robot, items = dict(given.get("robot") or {}), list[Item]()
-    if "start" in robot and not given.get("robots"):
+def layout_of(sections: dict[str, Any]) -> Layout:
+    """The layout of a world file, from its sections as plain values."""
+    robot = dict(sections.get("robot") or {})
+    items = list[Item]()
+    if "start" in robot and not sections.get("robots"):
         items.append(Item("start", "start", "", {"start": robot.pop("start")}))
     for kind, section in SECTIONS.items():
-        for name, entry in (given.get(section) or {}).items():
-            keys = {"point": entry} if kind == "landmark" else dict(entry or {})
-            if kind == "start" and "start" in robot:
-                keys.setdefault("start", robot["start"])
-            items.append(Item(f"{kind} {name}", kind, name, keys))  # type: ignore[arg-type]
-    laser = given["laser"] or {} if "laser" in given else None
-    return Layout(items, robot, laser, given.get("attachments") or {})
+        entries = sections.get(section) or {}
+        for name, entry in entries.items():
+            items.append(Item(f"{kind} {name}", kind, name, _keys_of(kind, entry, robot)))
+    laser = None
+    if "laser" in sections:
+        laser = sections["laser"] or {}  # an empty section means a laser with the default values
+    return Layout(items, robot, laser, sections.get("attachments") or {})
+
+
+def _keys_of(kind: Kind, entry: Any, robot: dict[str, Any]) -> dict[str, Any]:
+    """An item's keys, from its entry in the file. A named robot with no start has that of the `robot` section."""
+    if kind == "landmark":
+        return {"point": entry}
+    keys = dict(entry or {})
+    if kind == "start" and "start" in robot:
+        keys.setdefault("start", robot["start"])
+    return keys
 
 
 def sections_of(layout: Layout) -> dict[str, Any]:
-    """None stands for a section that is left out."""
-    named: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS.values()}
+    """The sections of the world file for a layout. None stands for a section that is left out."""
+    entries: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS.values()}
     for item in layout.items:
-        if item.name in (entries := named[SECTIONS[item.kind]]):
+        section = entries[SECTIONS[item.kind]]
+        if item.name in section:
             raise InputError(f"duplicate name {item.name!r}")
-        entries[item.name] = item.keys.get("point") if item.kind == "landmark" else item.keys
-    lone = named["robots"].pop("", {})
-    robot = lone | {key: value for key, value in layout.robot.items() if key not in lone}
+        if item.kind == "landmark":
+            section[item.name] = item.keys.get("point")
+        else:
+            section[item.name] = item.keys
+    robot = dict(entries["robots"].pop("", {}))  # a lone robot's start comes first in the `robot` section
+    for key, value in layout.robot.items():
+        robot.setdefault(key, value)
     return {
         "robot": robot or None,
-        "robots": named["robots"] or None,
+        "robots": entries["robots"] or None,
         "laser": layout.laser,
-        "regions": named["regions"],
-        "landmarks": named["landmarks"] or None,
-        "doors": named["doors"] or None,
+        "regions": entries["regions"],
+        "landmarks": entries["landmarks"] or None,
+        "doors": entries["doors"] or None,
         "attachments": layout.attachments or None,
     }

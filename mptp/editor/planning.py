@@ -1,11 +1,15 @@
-"""Plans and simulates for the page, in a process of its own, which a cancel can end at any moment."""
+"""Plans and simulates for the page, in a child process, which a cancel can end at any moment.
+
+The server's side is `Planning`. The child runs this same module: it reads one `PlanRequest` from its standard input,
+and writes updates to its standard output, one JSON object a line.
+"""
 
 import logging
 import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -13,62 +17,89 @@ from mptp.base.errors import MptpError
 from mptp.base.files import json_bytes
 from mptp.base.records import PlanRecord
 
-_REPLAYED, _MARKED = 60, 300  # runs whose paths are sent, and failures whose places are
-_TRIALS = 1000
+if TYPE_CHECKING:
+    from mptp.execution.runs import Runs
+
+_TRIALS = 1000  # Monte Carlo runs of the plan
+_MAX_PATHS = 30  # the page replays this many paths of failed runs, and as many of successful ones
+_MAX_FAILURES = 300  # and marks the places of this many failures
 
 
-class Order(msgspec.Struct):
-    domain: str
+class PlanRequest(msgspec.Struct):
+    """What the child process is to plan."""
+
+    domain: str  # the paths of the three files
     problem: str
     world: str
-    text: str  # stands in for the world's file
-    cost: str | None
+    text: str  # the world with the page's changes, which is read in place of its file
+    cost: str | None  # the cost function's name, or None for the world's own
 
 
 class Planning:
-    """`state` has `progress` and `warnings`, and in the end `error`, or `plan` and perhaps `runs`."""
+    """One child process, which starts at once.
 
-    def __init__(self, order: Order) -> None:
+    `state` is what it has reported so far: `progress`, `warnings` and `isOver`, and in the end either `error`, or
+    `plan` and perhaps `runs`. It is replaced and never changed, so other threads can read it without a lock.
+    """
+
+    def __init__(self, request: PlanRequest) -> None:
         self.state: dict[str, Any] = {"progress": "Starting", "warnings": [], "isOver": False}
         command = [sys.executable, "-m", __name__]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
-        threading.Thread(target=self._listen, args=(order,), daemon=True).start()
-
-    def _listen(self, order: Order) -> None:
-        stdin, stdout = self._process.stdin, self._process.stdout
-        assert stdin and stdout
-        try:
-            with self._process:
-                stdin.write(json_bytes(order))
-                stdin.close()
-                for line in stdout:
-                    news = msgspec.json.decode(line)
-                    self.state = self.state | news | {"warnings": self.state["warnings"] + news.get("warnings", [])}
-        except (OSError, msgspec.DecodeError):
-            pass  # it was cancelled in the middle of a line
-        fault = {} if "plan" in self.state else {"error": "The planner ended without an answer; see the terminal."}
-        self.state = fault | self.state | {"isOver": True}
+        threading.Thread(target=self._communicate, args=(request,), daemon=True).start()
 
     @property
     def plan(self) -> PlanRecord | None:
-        return msgspec.convert(self.state["plan"], PlanRecord) if "plan" in self.state else None
+        """The plan, once there is one."""
+        if "plan" not in self.state:
+            return None
+        return msgspec.convert(self.state["plan"], PlanRecord)
 
     def cancel(self) -> None:
+        """End the child process at once."""
         self._process.kill()
 
+    def _communicate(self, request: PlanRequest) -> None:
+        """Send the request, and take in the child's updates until it ends."""
+        stdin = self._process.stdin
+        stdout = self._process.stdout
+        assert stdin and stdout
+        try:
+            with self._process:
+                stdin.write(json_bytes(request))
+                stdin.close()
+                for line in stdout:
+                    self._apply(msgspec.json.decode(line))
+        except (OSError, msgspec.DecodeError):
+            pass  # it was cancelled in the middle of a line
+        last_update: dict[str, Any] = {"isOver": True}
+        if "plan" not in self.state and "error" not in self.state:
+            last_update["error"] = "The planner ended without an answer; see the terminal."
+        self._apply(last_update)
 
-def _tell(**news: Any) -> None:
-    sys.stdout.buffer.write(json_bytes(news) + b"\n")
+    def _apply(self, update: dict[str, Any]) -> None:
+        """An update's warnings are added to the earlier ones. Its other values replace the earlier ones."""
+        warnings = self.state["warnings"] + update.get("warnings", [])
+        self.state = self.state | update | {"warnings": warnings}
+
+
+def _send_update(**update: Any) -> None:
+    sys.stdout.buffer.write(json_bytes(update) + b"\n")
     sys.stdout.buffer.flush()
 
 
-class _Teller(logging.Handler):
+class _UpdateHandler(logging.Handler):
+    """Sends the planner's log to the server, as warnings and as progress."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
-        _tell(warnings=[message]) if record.levelno >= logging.WARNING else _tell(progress=message)
+        if record.levelno >= logging.WARNING:
+            _send_update(warnings=[record.getMessage()])
+        else:
+            _send_update(progress=record.getMessage())
 
 
-def _work(order: Order) -> None:
+def _plan_and_simulate(request: PlanRequest) -> None:
+    # The server imports this module too, and must not wait for the kernels.
     from mptp import pipeline
     from mptp.analysis.simulation import run_trials
     from mptp.base.settings import Trials
@@ -77,23 +108,44 @@ def _work(order: Order) -> None:
     from mptp.planner.job import read_job
     from mptp.world.reader import world_of
 
-    world = world_of(Document(order.world, order.text))
-    plan = pipeline.plan(read_job(Path(order.domain), Path(order.problem), world, {"cost": order.cost}))
-    _tell(plan=plan, progress="Simulating")
-    if any(action.trajectory for action in plan.actions):
-        report = run_trials(plan, world, Trials(_TRIALS, plan.seed))
-        runs = report.__dict__["shown"][0]
-        numbers = sorted(range(len(runs.traces)), key=lambda n: not runs.failed[n // runs.robots])
-        failed = sum(bool(runs.failed[n // runs.robots]) for n in numbers)
-        numbers = numbers[: min(failed, _REPLAYED // 2)] + numbers[failed:][: _REPLAYED // 2]
-        paths = [{"points": runs.traces[n].round(2), "fails": bool(runs.failed[n // runs.robots])} for n in numbers]
-        _tell(runs={"report": report, "paths": paths, "failures": runs.rows[runs.failed][:_MARKED, [X, Y, ACTION]]})
+    world = world_of(Document(request.world, request.text))
+    job = read_job(Path(request.domain), Path(request.problem), world, {"cost": request.cost})
+    plan = pipeline.plan(job)
+    _send_update(plan=plan, progress="Simulating")
+    if not any(action.trajectory for action in plan.actions):
+        return
+    report = run_trials(plan, world, Trials(_TRIALS, plan.seed))
+    runs = report.__dict__["shown"][0]  # a report keeps its runs there for its figure
+    failures = runs.rows[runs.failed][:_MAX_FAILURES, [X, Y, ACTION]]
+    _send_update(runs={"report": report, "paths": _paths_to_replay(runs), "failures": failures})
+
+
+def _paths_to_replay(runs: "Runs") -> list[dict[str, Any]]:
+    """The true paths of some failed runs and then of some successful ones, to the centimetre."""
+    has_failed = runs.failed
+    failed = []
+    successful = []
+    for number, trace in enumerate(runs.traces):
+        run = number // runs.robots
+        if has_failed[run]:
+            failed.append(trace)
+        else:
+            successful.append(trace)
+    paths = [{"points": trace.round(2), "fails": True} for trace in failed[:_MAX_PATHS]]
+    paths += [{"points": trace.round(2), "fails": False} for trace in successful[:_MAX_PATHS]]
+    return paths
+
+
+def _run_child() -> None:
+    log = logging.getLogger("mptp")
+    log.addHandler(_UpdateHandler())
+    log.setLevel(logging.DEBUG)
+    request = msgspec.json.decode(sys.stdin.buffer.read(), type=PlanRequest)
+    try:
+        _plan_and_simulate(request)
+    except MptpError as error:
+        _send_update(error=str(error))
 
 
 if __name__ == "__main__":
-    (package := logging.getLogger("mptp")).addHandler(_Teller())
-    package.setLevel(logging.DEBUG)
-    try:
-        _work(msgspec.json.decode(sys.stdin.buffer.read(), type=Order))
-    except MptpError as error:
-        _tell(error=str(error))
+    _run_child()

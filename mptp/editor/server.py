@@ -1,4 +1,7 @@
-"""The page's requests. Each is answered by the planner's own functions, on the files that were given at the start."""
+"""The web server behind `mptp edit`. It listens only on this machine, and guard.py checks each request.
+
+Requests are answered by the planner's own functions, and only on the files that were given at the start.
+"""
 
 import secrets
 import socket
@@ -22,153 +25,199 @@ from mptp.editor import backdrop
 from mptp.editor.draft import ChangedOnDiskError, Draft
 from mptp.editor.guard import Guard
 from mptp.editor.layout import Layout
-from mptp.editor.planning import Order, Planning
+from mptp.editor.planning import Planning, PlanRequest
 from mptp.editor.task import TaskFiles
 from mptp.output.exports import exported
 from mptp.world.floors import GridFloor
 from mptp.world.schema import Laser, Robot
 
-_PAGE = Path(__file__).with_name("page")
-_MEDIA = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_DOWNLOADS = {"plan.json": "", "nav2-path.yaml": "nav2-path", "nav2.yaml": "nav2", "steps.csv": "csv"}
+_PAGE_FOLDER = Path(__file__).with_name("page")
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+# The export format of each file that can be downloaded. None is the plan's own JSON.
+_DOWNLOADS = {"plan.json": None, "nav2-path.yaml": "nav2-path", "nav2.yaml": "nav2", "steps.csv": "csv"}
+
+_Endpoint = Callable[[Request], Awaitable[Response]]
 
 
-class Asked(msgspec.Struct, forbid_unknown_fields=True):
-    layout: Layout
-    cost: CostName | None = None
-    version: str = ""
-    anyway: bool = False
+class Submission(msgspec.Struct, forbid_unknown_fields=True):
+    """The body of a POST request."""
+
+    layout: Layout  # as the page has it now
+    cost: CostName | None = None  # for planning: the cost function, or None for the world's own
+    version: str = ""  # for saving: the version of the file that the page started from
+    anyway: bool = False  # for saving: whether to merge with a file that has changed on disk
 
 
 class Editor:
+    """The server's state, with one method for each request. A method returns a response, or a value to send as JSON."""
+
     def __init__(self, draft: Draft, task: TaskFiles | None) -> None:
-        self._draft, self._task, self._checking = draft, task, threading.Lock()
+        self._draft = draft
+        self._task = task
+        self._check_lock = threading.Lock()  # only one `Check` may run at a time
         self._planning: Planning | None = None
 
     def opened(self) -> dict[str, Any]:
+        """Read the files afresh, and give all that a page needs when it opens."""
         self._draft.load()
+        task_paths = None
         if self._task:
             self._task.load()
+            task_paths = [str(path) for path in self._task.paths]
+        robot = Robot((0, 0, 0))
         return {
             "file": str(self._draft.path),
             "isNew": self._draft.is_new,
             "version": self._draft.version,
             "layout": self._draft.layout,
             "backdrop": backdrop.backdrop(self._draft),
-            "task": self._task and [str(path) for path in self._task.paths],
-            "needs": self._task and self._task.needs(self._draft.layout),
+            "task": task_paths,
+            "needs": self._needs(self._draft.layout),
             "costs": COST_NAMES,
-            "defaults": {
-                "robot": msgspec.structs.replace(robot := Robot((0, 0, 0)), speed=robot.top_speed),
-                "laser": Laser(),
-            },
+            "defaults": {"robot": msgspec.structs.replace(robot, speed=robot.top_speed), "laser": Laser()},
         }
 
     def floor(self) -> Response:
-        if not isinstance(floor := self._draft.floor, GridFloor):
+        """The image of a grid map."""
+        floor = self._draft.floor
+        if not isinstance(floor, GridFloor):
             raise InputError("this world's map is no picture")
         return Response(backdrop.floor_picture(floor), media_type="image/png")
 
-    def check(self, asked: Asked) -> dict[str, Any]:
+    def check(self, submission: Submission) -> dict[str, Any]:
+        """The mistakes in the page's layout, and what the task still needs of it."""
         from mptp.editor.checking import Check  # which loads the kernels, so the page opens first
 
         problem = self._task.problem if self._task else None
-        with self._checking:
-            mistakes = [each._asdict() for each in Check(self._draft, asked.layout).run(problem)]
-        return {"mistakes": mistakes, "needs": self._task and self._task.needs(asked.layout)}
+        with self._check_lock:
+            mistakes = Check(self._draft, submission.layout).run(problem)
+        return {"mistakes": [mistake._asdict() for mistake in mistakes], "needs": self._needs(submission.layout)}
 
-    def shading(self, asked: Asked) -> Response:
+    def shading(self, submission: Submission) -> Response:
+        """An image of how well the robot can localise, or no content if it has nothing to localise by."""
         from mptp.editor.checking import Check
 
-        with self._checking:
-            world = Check(self._draft, asked.layout).world()
-        if not (world and (world.laser or world.landmarks)):
-            return Response(status_code=204)
-        return Response(backdrop.shading_picture(world), media_type="image/png")
+        with self._check_lock:
+            world = Check(self._draft, submission.layout).world()
+        if world and (world.laser or world.landmarks):
+            return Response(backdrop.shading_picture(world), media_type="image/png")
+        return Response(status_code=204)
 
-    def save(self, asked: Asked) -> dict[str, Any]:
-        self._draft.save(asked.layout, asked.version, asked.anyway)
+    def save(self, submission: Submission) -> dict[str, Any]:
+        """Write the page's layout to the world file, and give the file's new version."""
+        self._draft.save(submission.layout, submission.version, submission.anyway)
         return {"version": self._draft.version, "isNew": False}
 
-    def plan(self, asked: Asked) -> dict[str, Any]:
+    def plan(self, submission: Submission) -> dict[str, Any]:
+        """Start to plan for the page's layout, saved or not. Any earlier planning is cancelled."""
         if self._task is None:
             raise InputError("to plan here, start `mptp edit` with --domain and --problem")
         self.cancel()
-        domain, problem = map(str, self._task.paths)
-        self._planning = Planning(
-            Order(domain, problem, str(self._draft.path), self._draft.document(asked.layout).text, asked.cost)
-        )
+        domain, problem = self._task.paths
+        text = self._draft.document(submission.layout).text
+        self._planning = Planning(PlanRequest(str(domain), str(problem), str(self._draft.path), text, submission.cost))
         return {}
 
     def progress(self) -> dict[str, Any]:
-        state = self._planning.state if self._planning else {"isOver": True, "error": "Cancelled.", "warnings": []}
-        return state if state["isOver"] else {"progress": state["progress"]}
+        """The planner's latest line of progress, or its whole result once it is over."""
+        planning = self._planning
+        if planning is None:
+            return {"isOver": True, "error": "Cancelled.", "warnings": []}
+        state = planning.state
+        if state["isOver"]:
+            return state
+        return {"progress": state["progress"]}
 
     def cancel(self) -> dict[str, Any]:
-        planning, self._planning = self._planning, None
+        """Stop any planning, and forget its plan."""
+        planning = self._planning
+        self._planning = None
         if planning:
             planning.cancel()
         return {}
 
     def download(self, name: str) -> Response:
-        if not (plan := self._planning and self._planning.plan):
+        """The latest plan as a file to save, in the format that goes with its name."""
+        plan = self._planning.plan if self._planning else None
+        if plan is None:
             raise InputError("there is no plan yet")
-        content = exported(plan, _DOWNLOADS[name]) if _DOWNLOADS[name] else json_bytes(plan) + b"\n"
-        return Response(
-            content, headers={"Content-Disposition": f'attachment; filename="{name}"'}, media_type="text/plain"
-        )
+        export_format = _DOWNLOADS[name]
+        if export_format:
+            content = exported(plan, export_format)
+        else:
+            content = json_bytes(plan) + b"\n"
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return Response(content, headers=headers, media_type="text/plain")
 
-
-def _endpoint(
-    work: Callable[..., Any], *given: Any, takes_body: bool = False
-) -> Callable[[Request], Awaitable[Response]]:
-    async def answer(request: Request) -> Response:
-        status = 200
-        try:
-            body = [msgspec.json.decode(await request.body(), type=Asked)] if takes_body else []
-            result = await run_in_threadpool(work, *given, *body)
-        except (MptpError, msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            result, status = {"error": str(error)}, 409 if isinstance(error, ChangedOnDiskError) else 400
-        return (
-            result if isinstance(result, Response) else Response(json_bytes(result), status, None, "application/json")
-        )
-
-    return answer
-
-
-def _file(path: Path) -> Response:
-    return Response(path.read_bytes(), media_type=_MEDIA[path.suffix])
+    def _needs(self, layout: Layout) -> dict[str, Any] | None:
+        if self._task is None:
+            return None
+        return self._task.needs(layout)
 
 
 def application(editor: Editor, token: str, port: int) -> Guard:
-    page = (_PAGE / "index.html").read_text("utf-8").replace("TOKEN", token)
+    """The ASGI application: the page at /, and everything that it asks for under /TOKEN/."""
     gets = {
         "world": _endpoint(editor.opened),
         "floor.png": _endpoint(editor.floor),
         "progress": _endpoint(editor.progress),
     }
-    gets |= {name: _endpoint(editor.download, name) for name in _DOWNLOADS}
-    gets |= {path.name: _endpoint(_file, path) for path in _PAGE.iterdir() if path.suffix in _MEDIA}
+    for name in _DOWNLOADS:
+        gets[name] = _endpoint(editor.download, name)
+    for path in _PAGE_FOLDER.iterdir():
+        if path.suffix in _MEDIA_TYPES:
+            gets[path.name] = _endpoint(_static_file, path)
     posts = {
-        each.__name__: _endpoint(each, takes_body=True)
-        for each in (editor.check, editor.shading, editor.save, editor.plan)
+        "check": _endpoint(editor.check, takes_body=True),
+        "shading": _endpoint(editor.shading, takes_body=True),
+        "save": _endpoint(editor.save, takes_body=True),
+        "plan": _endpoint(editor.plan, takes_body=True),
+        "cancel": _endpoint(editor.cancel),
     }
+    page = (_PAGE_FOLDER / "index.html").read_text("utf-8").replace("TOKEN", token)
     routes = [Route("/", _endpoint(HTMLResponse, page))]
-    routes += [Route(f"/{token}/{name}", each) for name, each in gets.items()]
-    routes += [
-        Route(f"/{token}/{name}", each, methods=["POST"])
-        for name, each in (posts | {"cancel": _endpoint(editor.cancel)}).items()
-    ]
+    routes += [Route(f"/{token}/{name}", endpoint) for name, endpoint in gets.items()]
+    routes += [Route(f"/{token}/{name}", endpoint, methods=["POST"]) for name, endpoint in posts.items()]
     return Guard(Starlette(routes=routes), token, port)
 
 
+def _endpoint(function: Callable[..., Any], *fixed_arguments: Any, takes_body: bool = False) -> _Endpoint:
+    """An endpoint that calls a function on a worker thread, and turns the errors of bad input into responses.
+
+    With `takes_body`, the request's `Submission` is the function's last argument.
+    """
+
+    async def answer(request: Request) -> Response:
+        arguments = list(fixed_arguments)
+        try:
+            if takes_body:
+                arguments.append(msgspec.json.decode(await request.body(), type=Submission))
+            result = await run_in_threadpool(function, *arguments)
+        except ChangedOnDiskError as error:
+            return _json_response({"error": str(error)}, 409)
+        except (MptpError, msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            return _json_response({"error": str(error)}, 400)
+        if isinstance(result, Response):
+            return result
+        return _json_response(result, 200)
+
+    return answer
+
+
+def _json_response(value: Any, status: int) -> Response:
+    return Response(json_bytes(value), status, media_type="application/json")
+
+
+def _static_file(path: Path) -> Response:
+    return Response(path.read_bytes(), media_type=_MEDIA_TYPES[path.suffix])
+
+
 def serve(editor: Editor, port: int, announce: Callable[[str], None]) -> None:
-    """Until Ctrl-C. `announce` gets the page's address once it can be opened."""
-    try:
-        listener = socket.create_server(("127.0.0.1", port))
-    except OSError as error:
-        raise InputError(f"--port {port}: {(error.strerror or '').split(' (')[0].lower()}") from None
-    token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
+    """Serve the page until Ctrl-C. Port 0 means any free one. `announce` gets the address once it can be opened."""
+    listener = _listen_on(port)
+    port = listener.getsockname()[1]
+    token = secrets.token_urlsafe(24)
     config = uvicorn.Config(
         application(editor, token, port),
         log_level="error",
@@ -182,3 +231,11 @@ def serve(editor: Editor, port: int, announce: Callable[[str], None]) -> None:
         uvicorn.Server(config).run([listener])
     finally:
         editor.cancel()
+
+
+def _listen_on(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        cause = (error.strerror or "").split(" (")[0]  # without the address, which Python adds in brackets
+        raise InputError(f"--port {port}: {cause.lower()}") from None
