@@ -1,4 +1,8 @@
-"""Reads a study file into runs that carry all their inputs with them."""
+"""Reads a study file into runs that carry all their inputs with them.
+
+A study has a run for each combination of a problem, a cost function, a density, a strategy and a seed. A run's key is a
+hash of all that its result depends on, so a saved result is used again just if none of that has changed.
+"""
 
 import dataclasses
 import hashlib
@@ -24,10 +28,13 @@ from mptp.world.reader import read_world
 log = logging.getLogger(__name__)
 
 FORMAT = 1
+_KEY_LENGTH = 24  # hexadecimal digits
 _OPTIONAL = ("laser", "robots", "origin")  # they count only where given, so that saved studies keep their keys
 
 
 class _Problem(Struct):
+    """An entry of `problems` in a study file. Its paths start from that file's folder."""
+
     domain: str
     problem: str
     world: str | None = None
@@ -35,6 +42,8 @@ class _Problem(Struct):
 
 
 class _Study(Struct):
+    """A study file."""
+
     problems: Annotated[list[_Problem], Meta(min_length=1)]
     format: int = FORMAT
     costs: list[CostName] = []
@@ -47,42 +56,43 @@ class _Study(Struct):
 
 
 class Inputs(NamedTuple):
+    """The contents of one problem's files, so that a worker needs no access to them."""
+
     domain: Source
     problem: Source
     world: World | None
 
 
 class Run(NamedTuple):
+    """One plan and its simulation. The fields are hashed in this order, so a change to them changes every key."""
+
     key: str  # a digest of all that its result depends on
-    name: str
-    options: dict[str, Any]
-    trials: int
-    controller: str
+    name: str  # its problem's
+    options: dict[str, Any]  # the planner's settings that the study gives
+    trials: int  # how often the plan is simulated
+    controller: Controller  # what drives the robot then
 
 
 class Study(NamedTuple):
+    """All that has to be run."""
+
     runs: list[Run]
-    inputs: dict[str, Inputs]  # by name
+    inputs: dict[str, Inputs]  # by the problem's name
     unreadable: dict[str, str]  # the error, for the names that have no inputs
 
 
 def read_study(path: PathLike) -> Study:
+    """Read a study and its problems. A problem that cannot be read is only warned of, unless none can be."""
     document = Document(path)
     document.check_format("study", FORMAT)
     spec = document.read(_Study)
-    shared = {
-        key: getattr(spec.planner, key) for key in sorted(document.given("planner")) if "planner" in document.given()
-    }
-    if "weights" in shared:
-        shared["weights"] = {
-            term: getattr(spec.planner.weights, term) for term in sorted(document.given("planner", "weights"))
-        }
-    seeds = range(spec.seeds) if isinstance(spec.seeds, int) else spec.seeds
-    listed: dict[str, Any] = {"cost": spec.costs, "density": spec.densities, "strategy": spec.strategies, "seed": seeds}
-    axes = {key: list(dict.fromkeys(values)) for key, values in listed.items() if values}
-    if len(spec.problems) * math.prod(map(len, axes.values())) > limits.STUDY_RUNS:
+    shared = _shared_options(document, spec)
+    varied = _varied_options(spec)
+    runs_per_problem = math.prod(len(values) for values in varied.values())
+    if len(spec.problems) * runs_per_problem > limits.STUDY_RUNS:
         raise document.error((), f"the study has more than the limit of {limits.STUDY_RUNS:,} runs")
-    study = Study([], {}, {})
+
+    study = Study(runs=[], inputs={}, unreadable={})
     for index, entry in enumerate(spec.problems):
         name = entry.name or entry.problem.removesuffix(".pddl")
         if name in study.inputs or name in study.unreadable:
@@ -91,12 +101,14 @@ def read_study(path: PathLike) -> Study:
             study.inputs[name] = _read_inputs(path, entry)
         except InputError as error:
             study.unreadable[name] = str(error)
-        digest = _digest(study.inputs[name]) if name in study.inputs else study.unreadable[name]
-        for values in product(*axes.values()):
-            run = Run("", name, shared | dict(zip(axes, values, strict=True)), spec.trials, spec.controller)
-            study.runs.append(
-                run._replace(key=hashlib.sha256(msgspec.json.encode([digest, *run], order="sorted")).hexdigest()[:24])
-            )
+            digest = str(error)
+        else:
+            digest = _digest(study.inputs[name])
+        for values in product(*varied.values()):
+            options = shared | dict(zip(varied, values, strict=True))
+            run = Run("", name, options, spec.trials, spec.controller)
+            study.runs.append(_with_key(run, digest))
+
     for cause in study.unreadable.values():
         if not study.inputs:
             raise InputError(cause)
@@ -104,21 +116,53 @@ def read_study(path: PathLike) -> Study:
     return study
 
 
+def _shared_options(document: Document, spec: _Study) -> dict[str, Any]:
+    """The settings that the file gives under `planner`. The others are left to each world."""
+    if "planner" not in document.given():
+        return {}
+    options = {name: getattr(spec.planner, name) for name in sorted(document.given("planner"))}
+    if "weights" in options:
+        terms = sorted(document.given("planner", "weights"))
+        options["weights"] = {term: getattr(spec.planner.weights, term) for term in terms}
+    return options
+
+
+def _varied_options(spec: _Study) -> dict[str, list[Any]]:
+    """For each setting that the study varies, its values without repeats."""
+    seeds = range(spec.seeds) if isinstance(spec.seeds, int) else spec.seeds
+    listed: dict[str, Any] = {"cost": spec.costs, "density": spec.densities, "strategy": spec.strategies, "seed": seeds}
+    return {name: list(dict.fromkeys(values)) for name, values in listed.items() if values}
+
+
 def _read_inputs(study: PathLike, entry: _Problem) -> Inputs:
-    world = read_world(beside(study, entry.world)) if entry.world else None
-    portable = world and dataclasses.replace(world, place=partial(_whole_file, world.path))
-    return Inputs(read_source(beside(study, entry.domain)), read_source(beside(study, entry.problem)), portable)
+    world = None
+    if entry.world:
+        world = read_world(beside(study, entry.world))
+        # To be sent to a worker, a world must do without its parsed file. Its errors then name no line.
+        world = dataclasses.replace(world, place=partial(_whole_file, world.path))
+    domain = read_source(beside(study, entry.domain))
+    problem = read_source(beside(study, entry.problem))
+    return Inputs(domain, problem, world)
 
 
 def _whole_file(path: str, *keys: object) -> str:
     return path
 
 
+def _with_key(run: Run, inputs_digest: str) -> Run:
+    encoded = msgspec.json.encode([inputs_digest, *run], order="sorted")
+    return run._replace(key=hashlib.sha256(encoded).hexdigest()[:_KEY_LENGTH])
+
+
 def _digest(inputs: Inputs) -> str:
+    """A hash of what the files hold, wherever they lie."""
     digest = hashlib.sha256(msgspec.json.encode([inputs.domain.text, inputs.problem.text]))
-    if world := inputs.world:
-        names = [field.name for field in dataclasses.fields(world) if field.name not in ("path", "place", "floor")]
-        parts = [getattr(world, name) for name in names if name not in _OPTIONAL]
-        parts += [None, None, *filter(None, (getattr(world, name) for name in _OPTIONAL))]  # format 1 has two nulls
-        digest.update(msgspec.json.encode(parts) + world.floor.capsules.tobytes())
+    world = inputs.world
+    if world:
+        left_out = ("path", "place", "floor", *_OPTIONAL)
+        parts = [getattr(world, field.name) for field in dataclasses.fields(world) if field.name not in left_out]
+        parts += [None, None]  # the keys of format 1 have two nulls here
+        parts += [getattr(world, name) for name in _OPTIONAL if getattr(world, name)]
+        digest.update(msgspec.json.encode(parts))
+        digest.update(world.floor.capsules.tobytes())
     return digest.hexdigest()

@@ -1,16 +1,19 @@
-"""Runs what a study still lacks, and writes its folder."""
+"""The outline of a study: make the runs that its folder still lacks, and write its tables.
+
+Each run is saved under its key as soon as it ends. So a study that is killed loses only the runs that were under way.
+"""
 
 import logging
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import msgspec
 
 from mptp.analysis.studies import summary
-from mptp.analysis.studies.reader import Run, read_study
+from mptp.analysis.studies.reader import Run, Study, read_study
 from mptp.analysis.studies.runner import Row, blank_row
-from mptp.analysis.studies.workers import on_cluster, on_processes
+from mptp.analysis.studies.workers import Rows, on_cluster, on_processes
 from mptp.base import progress
 from mptp.base.compiled import core_count
 from mptp.base.errors import InputError
@@ -20,54 +23,77 @@ from mptp.output.exports import csv_bytes
 
 log = logging.getLogger(__name__)
 
+_TABLE_PAUSE = 20  # results.csv is written often, but for at most one part in so many of the time
+
 
 def run_study(path: PathLike, folder: Path, workers: int | None, scheduler: str | None) -> list[Row]:
+    """Run the study on local `workers`, or on the Dask cluster of a `scheduler`. Returns a row for each run."""
     if workers is not None and (scheduler or workers < 1):
         raise InputError("give either a scheduler, or a number of workers that is at least 1")
     study = read_study(path)
     make_folder(folder / "runs")
     check_writable(folder / "results.csv")
-    rows = {run.key: row for run in study.runs if (row := _saved(folder, run))}
-    if rows:
-        log.info(f"Resuming: {len(rows):,} of {len(study.runs):,} runs are done.")
-    rows |= {
-        run.key: blank_row(run, None, study.unreadable[run.name]) for run in study.runs if run.name in study.unreadable
-    }
-    pending, next_table = [run for run in study.runs if run.key not in rows], 0.0
 
-    def write_table() -> list[Row]:
-        done = [rows[run.key] for run in study.runs if run.key in rows]
-        write_atomically(folder / "results.csv", csv_bytes(Row.__struct_fields__, map(msgspec.structs.astuple, done)))
-        return done
-
-    ending = (
-        on_cluster(pending, study.inputs, scheduler)
-        if scheduler
-        else on_processes(pending, study.inputs, workers or core_count())
-    )
+    rows = _known_rows(study, folder)
+    pending = [run for run in study.runs if run.key not in rows]
+    if scheduler:
+        new_rows = on_cluster(pending, study.inputs, scheduler)
+    else:
+        new_rows = on_processes(pending, study.inputs, workers or core_count())
     try:
-        progress.show_bar("Runs", len(rows), len(study.runs))
-        with closing(ending):
-            for run, row in ending:
-                write_json(folder / "runs" / f"{run.key}.json", row)
-                rows[run.key] = row
-                progress.show_bar("Runs", len(rows), len(study.runs))
-                if (now := time.monotonic()) > next_table:  # often, but for at most a twentieth of the time
-                    write_table()
-                    next_table = now + 20 * (time.monotonic() - now)
+        _collect(new_rows, rows, study, folder)
     finally:
-        done = write_table()
-    for status in ("error", "limit", "no plan"):
-        if messages := [row.message for row in done if row.status == status]:
-            log.warning(f"{len(messages):,} of {len(done):,} runs ended with {status!r}. The first: {messages[0]}")
+        done = _write_results(rows, study, folder)
+
+    _warn_of_failures(done)
     groups = summary.summarise(done)
     write_atomically(folder / "summary.csv", summary.summary_csv(groups))
     save_figure(lambda: summary.summary_figure(groups), folder / "summary.png")
     return done
 
 
-def _saved(folder: Path, run: Run) -> Row | None:
-    try:
-        return msgspec.json.decode((folder / "runs" / f"{run.key}.json").read_bytes(), type=Row)
-    except (OSError, msgspec.DecodeError):
-        return None
+def _known_rows(study: Study, folder: Path) -> dict[str, Row]:
+    """By key, the rows that need no work: those that are saved, and those whose problem cannot be read."""
+    rows = {}
+    for run in study.runs:
+        with suppress(OSError, msgspec.DecodeError):  # a run whose file is missing or damaged is made again
+            rows[run.key] = msgspec.json.decode(_file_of(run, folder).read_bytes(), type=Row)
+    if rows:
+        log.info(f"Resuming: {len(rows):,} of {len(study.runs):,} runs are done.")
+    for run in study.runs:
+        if run.name in study.unreadable:
+            rows[run.key] = blank_row(run, None, study.unreadable[run.name])
+    return rows
+
+
+def _collect(new_rows: Rows, rows: dict[str, Row], study: Study, folder: Path) -> None:
+    """Save each new row as it comes, and add it to `rows`."""
+    progress.show_bar("Runs", len(rows), len(study.runs))
+    table_is_due = 0.0
+    with closing(new_rows):
+        for run, row in new_rows:
+            write_json(_file_of(run, folder), row)
+            rows[run.key] = row
+            progress.show_bar("Runs", len(rows), len(study.runs))
+            now = time.monotonic()
+            if now > table_is_due:
+                _write_results(rows, study, folder)
+                table_is_due = now + _TABLE_PAUSE * (time.monotonic() - now)
+
+
+def _write_results(rows: dict[str, Row], study: Study, folder: Path) -> list[Row]:
+    """Write results.csv, and return its rows, which are in the study's order."""
+    done = [rows[run.key] for run in study.runs if run.key in rows]
+    write_atomically(folder / "results.csv", csv_bytes(Row.__struct_fields__, map(msgspec.structs.astuple, done)))
+    return done
+
+
+def _warn_of_failures(rows: list[Row]) -> None:
+    for status in ("error", "limit", "no plan"):
+        messages = [row.message for row in rows if row.status == status]
+        if messages:
+            log.warning(f"{len(messages):,} of {len(rows):,} runs ended with {status!r}. The first: {messages[0]}")
+
+
+def _file_of(run: Run, folder: Path) -> Path:
+    return folder / "runs" / f"{run.key}.json"

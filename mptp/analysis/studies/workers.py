@@ -18,53 +18,64 @@ from mptp.analysis.studies.runner import Row, blank_row, make_run
 from mptp.base.errors import InputError, MptpError
 from mptp.base.extras import needing
 
-Rows = Generator[tuple[Run, Row], None, None]
+Rows = Generator[tuple[Run, Row], None, None]  # in the order in which they end; closing it stops the workers
 
 log = logging.getLogger(__name__)
 
 _PATIENCE = 3.0  # seconds between two counts of a cluster's workers
 _ATTEMPTS = 3  # a run that kills so many workers is itself to blame
+_PARENT_CHECK = 0.5  # seconds between a worker's checks that the study still lives
+_CONNECTING = 10  # seconds that a scheduler has to answer
 
 
 def on_processes(runs: list[Run], inputs: dict[str, Inputs], workers: int) -> Rows:
-    """Each worker is a pool of its own, so that its death costs no other run anything."""
+    """Make the runs on so many local processes. A run whose worker dies is tried again on a new one."""
     warnings.filterwarnings("ignore", "A worker was restarted", module="loky")  # it does so between runs, harmlessly
-    waiting, deaths, busy = deque(runs), Counter[str](), dict[Future, tuple[Run, Any]]()
+    waiting = deque(runs)
     idle = [_new_worker() for _ in range(min(workers, len(runs)))]
+    busy: dict[Future, tuple[Run, Any]] = {}  # the run and the worker behind each future
+    deaths = Counter[str]()  # by the run's key
     try:
         while waiting or busy:
             while waiting and idle:
-                run, worker = waiting.popleft(), idle.pop()
+                run = waiting.popleft()
+                worker = idle.pop()
                 try:
-                    busy[worker.submit(make_run, run, inputs[run.name])] = run, worker
+                    future = worker.submit(make_run, run, inputs[run.name])
                 except RuntimeError:  # it died while idle
                     waiting.appendleft(run)
                     idle.append(_new_worker())
+                else:
+                    busy[future] = (run, worker)
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 run, worker = busy.pop(future)
-                idle.append(_new_worker() if future.exception() else worker)
-                deaths[run.key] += bool(future.exception())
-                if not future.exception():
+                if future.exception() is None:
+                    idle.append(worker)
                     yield run, future.result()
-                elif deaths[run.key] < _ATTEMPTS:
+                    continue
+                idle.append(_new_worker())
+                deaths[run.key] += 1
+                if deaths[run.key] < _ATTEMPTS:
                     waiting.appendleft(run)
                 else:
                     yield run, blank_row(run, inputs[run.name], f"its worker died {_ATTEMPTS} times")
     finally:
-        for worker in [*idle, *(worker for _, worker in busy.values())]:
+        busy_workers = [worker for _, worker in busy.values()]
+        for worker in idle + busy_workers:
             worker.shutdown(kill_workers=True)
 
 
 def _new_worker() -> Any:
-    return ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),))
+    """Each worker is a pool of its own, so that its death costs no other run anything."""
+    return ProcessPoolExecutor(1, initializer=_set_up_worker, initargs=(os.getpid(),))
 
 
-def _serve(parent: int) -> None:
+def _set_up_worker(parent: int) -> None:
     """Leave Ctrl-C to the study, and end with it even if it is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
-            threading.Event().wait(0.5)
+            threading.Event().wait(_PARENT_CHECK)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -72,15 +83,16 @@ def _serve(parent: int) -> None:
 
 
 def on_cluster(runs: list[Run], inputs: dict[str, Inputs], address: str) -> Rows:
+    """Make the runs on the Dask cluster whose scheduler is at this address."""
     with needing("dask"):
         from distributed import Client, KilledWorker, as_completed
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{address}: no Dask scheduler answers there: {error}") from None
-    with client, _watching(client, address):
-        # As tasks, not scattered data, so that the scheduler can make them again when a worker dies.
-        shared = {name: client.submit(_same, _Sealed(each), pure=False) for name, each in inputs.items()}
+    with client, _warning_of_no_workers(client, address):
+        # The inputs go as tasks, not as scattered data, so that the scheduler can make them again when a worker dies.
+        shared = {name: client.submit(_identity, _Sealed(each), pure=False) for name, each in inputs.items()}
         futures = {client.submit(_unsealed_run, _Sealed(run), shared[run.name], pure=False): run for run in runs}
         for future in as_completed(futures, loop=client.loop):
             run = futures.pop(future)
@@ -94,7 +106,7 @@ def on_cluster(runs: list[Run], inputs: dict[str, Inputs], address: str) -> Rows
 
 
 @contextmanager
-def _watching(client: Any, address: str) -> Iterator[None]:
+def _warning_of_no_workers(client: Any, address: str) -> Iterator[None]:
     """Dask holds tasks in silence until a worker joins."""
     is_over = threading.Event()
 
@@ -102,7 +114,8 @@ def _watching(client: Any, address: str) -> Iterator[None]:
         had_workers = True
         with suppress(Exception):  # a scheduler that is gone shows in the runs
             while not is_over.wait(_PATIENCE):
-                if not (has_workers := bool(client.nthreads())) and had_workers:
+                has_workers = bool(client.nthreads())
+                if had_workers and not has_workers:
                     log.warning(f"{address}: the scheduler has no workers; waiting for one (`dask worker {address}`)")
                 had_workers = has_workers
 
@@ -120,7 +133,7 @@ class _Sealed:
         self.content = content
 
 
-def _same(sealed: _Sealed) -> _Sealed:
+def _identity(sealed: _Sealed) -> _Sealed:
     return sealed
 
 
