@@ -1,4 +1,8 @@
-"""Where a landmark can be mounted, and what each such place would do for a route."""
+"""Where a landmark can be mounted, and what each such place would do for a route.
+
+The route is held fixed. A landmark then only adds its information matrix to the steps from which it is seen, and those
+matrices are computed once. So to judge a set of mounts takes one pass of the EKF along the route.
+"""
 
 from typing import NamedTuple
 
@@ -27,144 +31,188 @@ from mptp.world.scene import build_scene, fits, split
 from mptp.world.surfaces import outlines
 
 _OFF_THE_FACE = (0.02, 0.05, 0.09)  # metres; the first that is in the open, since a map's walls are ragged
-_UPPER = np.triu_indices(3)
-_BLUR = 1e-4  # the worth of a metre driven with a trace of 1, which decides where no wall is near enough to matter
+_MOUNT_RADIUS = 0.005  # metres of free floor that a mount needs around it
+_UPPER = np.triu_indices(3)  # a symmetric matrix is kept as its upper triangle
+_TRIANGLE = 6  # the numbers in that triangle
+_TRACE_WEIGHT = 1e-4  # the worth of a metre driven with a trace of 1, which decides where no wall is near
+_SETTLING_ROUNDS = 4  # how often each landmark may be moved
 
 
 def mounts_of(world: World, spacing: float) -> Array:
     """Points on the faces of walls and obstacles: one to each side in each square of this size."""
-    pieces, scene = split(outlines(world.floor), spacing / 2), build_scene(world)
-    along, middles = pieces[:, SECOND_END] - pieces[:, FIRST_END], (pieces[:, SECOND_END] + pieces[:, FIRST_END]) / 2
-    normals = along[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*along.T), 1e-12)[:, None]
-    normals, middles = np.concatenate([normals, -normals]), np.concatenate([middles, middles])
-    points = np.round(middles + np.multiply.outer(_OFF_THE_FACE, normals), 2)
-    is_open = fits(world, scene, points.reshape(-1, 2), 0.005).reshape(len(points), -1)
-    points, normals = (
-        points[is_open.argmax(axis=0), np.arange(len(middles))][is_open.any(axis=0)],
-        normals[is_open.any(axis=0)],
-    )
-    sides = np.round(np.arctan2(normals[:, 1], normals[:, 0]) / (np.pi / 2)) % 4
-    return points[np.sort(np.unique(np.column_stack([points // spacing, sides]), axis=0, return_index=True)[1])]
+    middles, normals = _faces(world, spacing / 2)
+    candidates = np.round(middles + np.multiply.outer(_OFF_THE_FACE, normals), 2)  # by offset, then by face
+    is_open = fits(world, build_scene(world), candidates.reshape(-1, 2), _MOUNT_RADIUS).reshape(len(candidates), -1)
+    nearest_open = candidates[is_open.argmax(axis=0), np.arange(len(middles))]
+    is_usable = is_open.any(axis=0)
+    points = nearest_open[is_usable]
+    normals = normals[is_usable]
+
+    sides = np.round(np.arctan2(normals[:, 1], normals[:, 0]) / (np.pi / 2)) % 4  # east, north, west or south
+    squares = points // spacing
+    _, firsts = np.unique(np.column_stack([squares, sides]), axis=0, return_index=True)
+    return points[np.sort(firsts)]
 
 
-class _Chain(NamedTuple):
-    """One robot's steps."""
+def _faces(world: World, length: float) -> tuple[Array, Array]:
+    """Cut the map's outlines into pieces. Returns the middle and the unit normal of both faces of each."""
+    pieces = split(outlines(world.floor), length)
+    along = pieces[:, SECOND_END] - pieces[:, FIRST_END]
+    middles = (pieces[:, SECOND_END] + pieces[:, FIRST_END]) / 2
+    lengths = np.maximum(np.hypot(*along.T), 1e-12)
+    normals = along[:, ::-1] * (-1, 1) / lengths[:, None]
+    return np.concatenate([middles, middles]), np.concatenate([normals, -normals])
+
+
+class _Steps(NamedTuple):
+    """The steps of all of one robot's drives."""
 
     model: Model
-    heading: float
-    covariance: Covariance
-    shapes: Array
-    rows: Array
+    heading: float  # at the start
+    covariance: Covariance  # at the start
+    shapes: Array  # by step: its length and direction
+    rows: Array  # by step: what it sees without new landmarks
     bounds: Array  # by step: the bound on the trace where a drive ends, and else NaN
-    known: Array  # by step: the information that it has already
-    gains: Array  # rows (step, information), for each mount in turn, where it is seen
-    firsts: Array  # by mount: its first row there
+    information: Array  # by step: the triangle of the information that it has already
+    gains: Array  # rows (step, triangle of the added information), for each mount in turn, where it is seen
+    firsts: Array  # by mount: its first row in `gains`; the last entry is the number of rows
 
 
 class Route:
-    """A plan's paths, held fixed. Its hazard is the planner's own estimate of the failures on them."""
+    """A plan's paths, held fixed. Its hazard is the planner's own estimate of the failures on them.
+
+    A mount is given by its index in `mounts`.
+    """
 
     def __init__(self, world: World, actions: list[PlannedAction], mounts: Array) -> None:
-        self._chains = [
-            _chain(world.of(name), own, mounts)
-            for name in world.robots or [""]
-            if (own := [each for each in actions if each.trajectory[1:] and (each.robot or "") == name])
-        ]
-        self._count = len(mounts)
+        self._mount_count = len(mounts)
+        self._robots: list[_Steps] = []
+        drives = [action for action in actions if len(action.trajectory) > 1]
+        for name in world.robots or [""]:
+            own = [drive for drive in drives if (drive.robot or "") == name]
+            if own:
+                self._robots.append(_steps_of(world.of(name), own, mounts))
 
     def hazards(self, chosen: list[int]) -> Array:
-        """With the chosen mounts and, for each mount, that one too."""
-        totals = np.zeros(self._count)
-        for chain in self._chains:
-            known, hazards = chain.known.copy(), np.empty(self._count)
-            for gains in (chain.gains[chain.firsts[each] : chain.firsts[each + 1]] for each in chosen):
-                known[gains[:, 0].astype(int)] += gains[:, 1:]
-            _hazards(chain._replace(known=known), np.empty((1, ROW)), hazards)
+        """For each mount, the hazard with landmarks on it and on the chosen ones. Infinite for those themselves."""
+        totals = np.zeros(self._mount_count)
+        for steps in self._robots:
+            information = steps.information.copy()
+            for mount in chosen:
+                gains = steps.gains[steps.firsts[mount] : steps.firsts[mount + 1]]
+                information[gains[:, 0].astype(int)] += gains[:, 1:]
+            hazards = np.empty(self._mount_count)
+            _fill_hazards(steps._replace(information=information), np.empty((1, ROW)), hazards)
             totals += hazards
         totals[chosen] = np.inf
         return totals
 
     def settled(self, chosen: list[int]) -> list[int]:
-        """With each landmark moved, in turn, to where it does the most beside the others."""
+        """The set with each landmark moved, in turn, to where it does the most beside the others."""
         chosen = list(chosen)
-        for _ in range(4):
+        for _ in range(_SETTLING_ROUNDS):
             before = list(chosen)
             for index in range(len(chosen)):
-                chosen[index] = int(self.hazards(chosen[:index] + chosen[index + 1 :]).argmin())
+                others = chosen[:index] + chosen[index + 1 :]
+                chosen[index] = int(self.hazards(others).argmin())
             if chosen == before:
                 break
         return chosen
 
 
-def _chain(world: World, actions: list[PlannedAction], mounts: Array) -> _Chain:
-    surroundings, tracks, bounds = build_surroundings(world), [], []
-    for action in actions:
-        poses = np.array([step.pose for step in action.trajectory])
-        tracks.append(
-            build_track(
-                surroundings, np.ascontiguousarray(poses[:, :2]), world.door_number(action.open_door), poses[1:, 2]
-            )
-        )
-        bounds += [*[np.nan] * (len(poses) - 2), action.max_trace or np.inf]
-    rows, views = np.concatenate([each.rows for each in tracks]), np.concatenate([each.views for each in tracks])
-    doors = np.concatenate([np.full(len(each.rows), each.door) for each in tracks])
-    blind = surroundings._replace(model=surroundings.model._replace(laser_range=0.0))
-    gains = on_all_cores(lambda mount: _gains(blind, views, doors, mount), mounts)
-    return _Chain(
-        surroundings.model,
-        float(world.robot.start[2]),
-        initial_covariance(world),
-        np.concatenate([each.shapes for each in tracks]),
-        rows,
-        np.array(bounds),
-        np.ascontiguousarray(information_of(rows)[:, _UPPER[0], _UPPER[1]]),
-        np.concatenate([np.empty((0, 7)), *gains]),
-        np.cumsum([0, *map(len, gains)]),
+def _steps_of(world: World, drives: list[PlannedAction], mounts: Array) -> _Steps:
+    surroundings = build_surroundings(world)
+    tracks = []
+    bounds = []
+    for drive in drives:
+        poses = np.array([step.pose for step in drive.trajectory])
+        points = np.ascontiguousarray(poses[:, :2])
+        tracks.append(build_track(surroundings, points, world.door_number(drive.open_door), poses[1:, 2]))
+        bounds += [np.nan] * (len(poses) - 2)
+        bounds.append(drive.max_trace or np.inf)
+    rows = np.concatenate([track.rows for track in tracks])
+    views = np.concatenate([track.views for track in tracks])
+    doors = np.concatenate([np.full(len(track.rows), track.door) for track in tracks])
+
+    without_laser = surroundings._replace(model=surroundings.model._replace(laser_range=0.0))
+    gains = on_all_cores(lambda mount: _gains(without_laser, views, doors, mount), mounts)
+    return _Steps(
+        model=surroundings.model,
+        heading=float(world.robot.start[2]),
+        covariance=initial_covariance(world),
+        shapes=np.concatenate([track.shapes for track in tracks]),
+        rows=rows,
+        bounds=np.array(bounds),
+        information=np.ascontiguousarray(_information_triangles(rows)),
+        gains=np.concatenate([np.empty((0, 1 + _TRIANGLE)), *gains]),
+        firsts=np.cumsum([0, *map(len, gains)]),
     )
 
 
 def _gains(surroundings: Surroundings, views: Array, doors: Array, mount: Array) -> Array:
-    steps = np.flatnonzero(np.hypot(*(views[:, :2] - mount).T) <= surroundings.model.range)
-    alone, rows = (
-        surroundings._replace(landmarks=Landmarks(np.tile(mount, (1, 2)), np.zeros(1, np.int64))),
-        np.empty((len(steps), ROW)),
-    )
-    for door in np.unique(doors[steps]):
-        describe_views(
-            alone, views[steps[doors[steps] == door]], int(door), part := np.empty(((doors[steps] == door).sum(), ROW))
-        )
-        rows[doors[steps] == door] = part
-    gains = np.column_stack([steps, information_of(rows)[:, _UPPER[0], _UPPER[1]]])
+    """Rows (step, triangle of information) for the steps that would see a landmark at this point."""
+    distances = np.hypot(*(views[:, :2] - mount).T)
+    in_range = np.flatnonzero(distances <= surroundings.model.range)
+    alone = surroundings._replace(landmarks=Landmarks(np.tile(mount, (1, 2)), np.zeros(1, np.int64)))
+    rows = np.empty((len(in_range), ROW))
+    for door in np.unique(doors[in_range]):  # what is seen depends on which door is open
+        has_door = doors[in_range] == door
+        described = np.empty((has_door.sum(), ROW))
+        describe_views(alone, views[in_range[has_door]], int(door), described)
+        rows[has_door] = described
+    gains = np.column_stack([in_range, _information_triangles(rows)])
     return gains[gains[:, 1:].any(axis=1)]
 
 
+def _information_triangles(rows: Array) -> Array:
+    return information_of(rows)[:, _UPPER[0], _UPPER[1]]
+
+
 @kernel
-def _hazards(chain: _Chain, row: Array, hazards: Array) -> None:
-    model, shapes, unseen = chain.model, chain.shapes, -1.0
+def _fill_hazards(steps: _Steps, row: Array, hazards: Array) -> None:
+    """For each mount, run the filter along the steps with a landmark there. `row` is room for one step's row."""
+    model = steps.model
+    shapes = steps.shapes
+    hazard_if_unseen = -1.0  # the same for all mounts that no step sees; negative until it is known
     for mount in range(len(hazards)):
-        gain, last = chain.firsts[mount], chain.firsts[mount + 1]
-        if gain == last and unseen >= 0:
-            hazards[mount] = unseen
+        gain = steps.firsts[mount]
+        gains_end = steps.firsts[mount + 1]
+        is_unseen = gain == gains_end
+        if is_unseen and hazard_if_unseen >= 0:
+            hazards[mount] = hazard_if_unseen
             continue
-        p, lag, heading, hazard = chain.covariance, NO_LAG, chain.heading, 0.0
+        covariance = steps.covariance
+        heading = steps.heading
+        lag = NO_LAG
+        hazard = 0.0
         for k in range(len(shapes)):
-            for column in range(ROW):
-                row[0, column] = chain.known[k, column] if column < 6 else chain.rows[k, column]
-            if gain < last and chain.gains[gain, 0] == k:
-                for column in range(6):
-                    row[0, column] += chain.gains[gain, column + 1]
+            # A step's row begins with the Cholesky factor of its information, here with the mount's added.
+            for column in range(_TRIANGLE):
+                row[0, column] = steps.information[k, column]
+            if gain < gains_end and steps.gains[gain, 0] == k:
+                for column in range(_TRIANGLE):
+                    row[0, column] += steps.gains[gain, column + 1]
                 gain += 1
             root = cholesky(covariance_at(row[0], 0))
-            for column in range(6):
+            for column in range(_TRIANGLE):
                 row[0, column] = root[column]
+            for column in range(_TRIANGLE, ROW):
+                row[0, column] = steps.rows[k, column]
+
             length = shapes[k, LENGTH]
-            noise, heading = motion_noise(model, wrapped(shapes[k, HEADING] - heading), length), shapes[k, HEADING]
-            prior = predict(p, length, shapes[k, COS], shapes[k, SIN], noise)
-            p = corrected(prior, row, 0)
-            chance, lag = step_hazard(model, prior, p, lag, length, row, 0)
-            hazard += chance + _BLUR * trace(p) * length
-            if chain.bounds[k] > 0:
-                hazard += arrival_hazard(model, p) + (trace(p) / chain.bounds[k] if trace(p) > chain.bounds[k] else 0.0)
+            noise = motion_noise(model, wrapped(shapes[k, HEADING] - heading), length)
+            heading = shapes[k, HEADING]
+            prior = predict(covariance, length, shapes[k, COS], shapes[k, SIN], noise)
+            covariance = corrected(prior, row, 0)
+
+            chance, lag = step_hazard(model, prior, covariance, lag, length, row, 0)
+            hazard += chance + _TRACE_WEIGHT * trace(covariance) * length
+            bound = steps.bounds[k]
+            if bound > 0:  # a drive ends here
+                penalty = 0.0
+                if trace(covariance) > bound:
+                    penalty = trace(covariance) / bound
+                hazard += arrival_hazard(model, covariance) + penalty
         hazards[mount] = hazard
-        if chain.firsts[mount] == last:
-            unseen = hazard
+        if is_unseen:
+            hazard_if_unseen = hazard
