@@ -1,4 +1,7 @@
-"""Poses over time, and the tree of them that /tf is."""
+"""Poses over time, and the tree of them that ROS publishes on /tf.
+
+Between two messages a pose is interpolated linearly. Before the first, after the last and in a gap it is not known.
+"""
 
 from array import array
 from collections import defaultdict
@@ -10,20 +13,30 @@ from scipy.spatial.transform import Rotation
 from mptp.base.compiled import Array
 
 _GAP = 5.0  # usual intervals without a message, after which nothing is known in between
+_LEAST_QUATERNION = 0.1  # a rotation whose components are all smaller was never filled in
 
 
-class Placed(NamedTuple):
-    """Rigid transforms, and whether each is known."""
+class Transforms(NamedTuple):
+    """A rigid transform for each of some times."""
 
-    shifts: Array
-    turns: Any
-    known: Array
+    shifts: Array  # rows (x, y, z)
+    turns: Any  # scipy's `Rotation`
+    known: Array  # false where the bag does not tell the transform
 
-    def then(self, inner: "Placed") -> "Placed":
-        return Placed(self.shifts + self.turns.apply(inner.shifts), self.turns * inner.turns, self.known & inner.known)
+    @classmethod
+    def identity(cls, count: int, known: bool = True) -> "Transforms":
+        """So many transforms that move nothing."""
+        return cls(np.zeros((count, 3)), Rotation.identity(count), np.full(count, known))
 
-    def inverse(self) -> "Placed":
-        return Placed(-self.turns.inv().apply(self.shifts), self.turns.inv(), self.known)
+    def then(self, inner: "Transforms") -> "Transforms":
+        """The composition: if these give frame b in frame a, and `inner` gives c in b, the result gives c in a."""
+        shifts = self.shifts + self.turns.apply(inner.shifts)
+        return Transforms(shifts, self.turns * inner.turns, self.known & inner.known)
+
+    def inverse(self) -> "Transforms":
+        """The transforms that undo these."""
+        turns = self.turns.inv()
+        return Transforms(-turns.apply(self.shifts), turns, self.known)
 
     def planar(self) -> Array:
         """Rows (x, y, heading), with NaN where it is not known."""
@@ -33,82 +46,121 @@ class Placed(NamedTuple):
 
 
 class Series:
-    """One pose's messages."""
+    """The messages that tell one pose over time."""
 
     def __init__(self) -> None:
-        self._values, self.is_static = array("d"), False
+        self._values = array("d")  # flat, since a bag may have millions of messages
+        self.is_static = False  # a static pose holds at all times
 
     def add(self, time: float, shift: Any, turn: Any) -> None:
+        """Keep one message's position and quaternion."""
         self._values.extend((time, shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w))
 
     @property
     def rows(self) -> Array:
-        """In order of time, without those that are no pose."""
+        """Rows (time, x, y, z, quaternion) in the order of time, without those that are no pose."""
         rows = np.array(self._values).reshape(-1, 8)
-        rows = rows[np.isfinite(rows).all(axis=1) & (abs(rows[:, 4:]).max(axis=1, initial=0.0) > 0.1)]
-        return rows[np.unique(rows[:, 0], return_index=True)[1]]
+        has_rotation = abs(rows[:, 4:]).max(axis=1, initial=0.0) > _LEAST_QUATERNION
+        rows = rows[np.isfinite(rows).all(axis=1) & has_rotation]
+        _, first_of_each_time = np.unique(rows[:, 0], return_index=True)
+        return rows[first_of_each_time]
 
-    def at(self, times: Array) -> Placed:
-        if not len(rows := self.rows):
-            return Placed(np.zeros((len(times), 3)), Rotation.identity(len(times)), np.zeros(len(times), bool))
-        stamps, values = rows[:, 0], rows[:, 1:]
-        values[1:, 3:] *= np.cumprod(np.where((values[1:, 3:] * values[:-1, 3:]).sum(axis=1) < 0, -1, 1))[:, None]
-        mixed = np.column_stack([np.interp(times, stamps, column) for column in values.T])
-        after = np.minimum(np.searchsorted(stamps, times), len(stamps) - 1)
-        usual = float(np.median(np.diff(stamps))) if len(stamps) > 1 else 0.0
-        is_between = (stamps[0] <= times) & (times <= stamps[-1]) & (stamps[after] - stamps[after - 1] <= _GAP * usual)
-        is_fixed = self.is_static or not np.ptp(values, axis=0).any()
-        return Placed(mixed[:, :3], Rotation.from_quat(mixed[:, 3:]), is_between | (stamps[after] == times) | is_fixed)
+    def at(self, times: Array) -> Transforms:
+        """The pose at each of these times."""
+        rows = self.rows
+        if len(rows) == 0:
+            return Transforms.identity(len(times), known=False)
+        stamps = rows[:, 0]
+        poses = rows[:, 1:]
+        _align_signs(poses[:, 3:])
+        interpolated = np.column_stack([np.interp(times, stamps, column) for column in poses.T])
+        is_fixed = self.is_static or not np.ptp(poses, axis=0).any()
+        known = _are_covered(times, stamps) | is_fixed
+        return Transforms(interpolated[:, :3], Rotation.from_quat(interpolated[:, 3:]), known)
+
+
+def _align_signs(quaternions: Array) -> None:
+    """q and −q are one rotation. Give each the sign that is nearer to the one before, so that they can be mixed."""
+    is_opposed = (quaternions[1:] * quaternions[:-1]).sum(axis=1) < 0
+    quaternions[1:] *= np.cumprod(np.where(is_opposed, -1, 1))[:, None]
+
+
+def _are_covered(times: Array, stamps: Array) -> Array:
+    """For each time, whether it is a message's, or lies between two messages with no gap."""
+    usual_interval = 0.0
+    if len(stamps) > 1:
+        usual_interval = float(np.median(np.diff(stamps)))
+    after = np.minimum(np.searchsorted(stamps, times), len(stamps) - 1)
+    is_inside = (stamps[0] <= times) & (times <= stamps[-1])
+    has_no_gap = stamps[after] - stamps[after - 1] <= _GAP * usual_interval
+    return (is_inside & has_no_gap) | (stamps[after] == times)
 
 
 def plain(frame: str) -> str:
+    """The name without the leading slash that some ROS programs write."""
     return frame.lstrip("/")
 
 
 def is_called(frame: str, name: str) -> bool:
-    """In any namespace."""
+    """Whether the frame or topic has this name, in any namespace."""
     return frame.rpartition("/")[2] == name
 
 
 class Tree:
-    """Keeps only the transforms that lead to the `wanted` frames or the map's, since joints can be most of a bag."""
+    """The frames of /tf. Joints can be most of a bag, so it keeps only the transforms that calibration may need."""
 
-    def __init__(self, wanted: set[str]) -> None:
-        self.parents, self.series, self._wanted = dict[str, str](), defaultdict[str, Series](Series), wanted
+    def __init__(self) -> None:
+        self.parents: dict[str, str] = {}  # for each frame, the first parent that it was given
+        self.series = defaultdict[str, Series](Series)  # for each frame, its pose in its parent
+        self.wanted: set[str] = set()  # the transforms that lead to these frames are kept, as are the map's
 
     def add(self, transform: Any, time: float, is_static: bool) -> None:
-        child, parent = plain(transform.child_frame_id), plain(transform.header.frame_id)
+        """Take in one transform of a message."""
+        child = plain(transform.child_frame_id)
+        parent = plain(transform.header.frame_id)
         if self.parents.setdefault(child, parent) != parent:
             return
-        if child not in self.series and not is_static:
-            needed = any(child in self.lineage(frame) for frame in self._wanted)
-            if not (needed or is_called(child, "map") or is_called(parent, "map") or "odom" in parent):
-                return
-        self.series[child].add(time, transform.transform.translation, transform.transform.rotation)
-        self.series[child].is_static |= is_static
+        if child in self.series or is_static or self._is_needed(child, parent):
+            self.series[child].add(time, transform.transform.translation, transform.transform.rotation)
+            self.series[child].is_static |= is_static
+
+    def _is_needed(self, child: str, parent: str) -> bool:
+        if is_called(child, "map") or is_called(parent, "map") or "odom" in parent:
+            return True
+        return any(child in self.lineage(frame) for frame in self.wanted)
 
     @property
     def frames(self) -> set[str]:
+        """The names of all frames."""
         return {*self.parents, *self.parents.values()}
 
     def lineage(self, frame: str) -> list[str]:
-        """The frame and those above it."""
+        """The frame and those above it, up to the root or to where they would repeat."""
         frames = [frame]
-        while frames[-1] in self.parents and self.parents[frames[-1]] not in frames:
-            frames.append(self.parents[frames[-1]])
+        parent = self.parents.get(frame)
+        while parent is not None and parent not in frames:
+            frames.append(parent)
+            parent = self.parents.get(parent)
         return frames
 
     def links(self, outer: str, inner: str) -> list[str] | None:
-        """By their children, the transforms between two frames. None if nothing joins them."""
-        above, below = self.lineage(outer), self.lineage(inner)
-        return [f for f in (*above, *below) if (f in above) != (f in below)] if above[-1] == below[-1] else None
+        """The transforms between two frames, each named by its child. None if nothing joins them."""
+        outer_lineage = self.lineage(outer)
+        inner_lineage = self.lineage(inner)
+        if outer_lineage[-1] != inner_lineage[-1]:
+            return None
+        shared = set(outer_lineage) & set(inner_lineage)
+        return [frame for frame in outer_lineage + inner_lineage if frame not in shared]
 
-    def between(self, outer: str, inner: str, times: Array) -> Placed:
-        """Where `inner` is in `outer`."""
-        links, sides = self.links(outer, inner) or [], []
-        for frame in (outer, inner):
-            placed = Placed(np.zeros((len(times), 3)), Rotation.identity(len(times)), np.ones(len(times), bool))
-            for child in (each for each in reversed(self.lineage(frame)) if each in links):
-                placed = placed.then(self.series[child].at(times))
-            sides.append(placed)
-        return sides[0].inverse().then(sides[1])
+    def between(self, outer: str, inner: str, times: Array) -> Transforms:
+        """Where `inner` is in `outer` at these times. If nothing joins them, they are taken to coincide."""
+        links = self.links(outer, inner) or []
+        return self._in_ancestor(outer, links, times).inverse().then(self._in_ancestor(inner, links, times))
+
+    def _in_ancestor(self, frame: str, links: list[str], times: Array) -> Transforms:
+        """Where the frame is in the one at which the links meet."""
+        transforms = Transforms.identity(len(times))
+        for child in reversed(self.lineage(frame)):
+            if child in links:
+                transforms = transforms.then(self.series[child].at(times))
+        return transforms

@@ -1,122 +1,195 @@
-"""Picks a bag's laser, odometry and reference, and brings them to the same moments."""
+"""Picks a bag's laser, odometry and reference, and brings them to the same moments.
+
+The *reference* is what stands in for the robot's true pose, such as a localiser's estimate or motion capture. It and
+the odometry each come from a topic of poses or from a frame in /tf. What the user does not choose is guessed by name.
+"""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from mptp.analysis.calibration.bag import ODOMETRY, POSES, SCAN, Scan, Topic, read_bag
-from mptp.analysis.calibration.frames import Placed, Tree, is_called, plain
+from mptp.analysis.calibration.frames import Transforms, Tree, is_called, plain
 from mptp.base.compiled import Array
 from mptp.base.errors import InputError, unknown
 
-_FEWEST = 10  # messages of a topic that tracks the robot; goals and first guesses have fewer
-_NO_TRACK = re.compile("goal|initial|target|carrot|setpoint")
-_REFERENCE = re.compile("amcl|truth|mocap|vicon|slam|locali[sz]")
+_FEWEST_POSES = 10  # of a topic that follows the robot; goals and first guesses have fewer
+_NOT_THE_ROBOT = re.compile("goal|initial|target|carrot|setpoint")  # in the names of topics with other poses
+_REFERENCE = re.compile("amcl|truth|mocap|vicon|slam|locali[sz]")  # in the names of likely references
+_MOST_ALTERNATIVES = 5  # that a note lists
+_LONGEST_BRIDGE = 0.3  # metres for which odometry is trusted, from a reference pose to a scan
+_AHEAD = 0.5  # radians by which a laser may be turned and still face ahead
+_ALL_ROUND = 5  # radians of view from which it does not matter where a laser faces
 
 
 class Choices(NamedTuple):
-    """Topics; the odometry and the reference may also be frames in /tf."""
+    """What the user has chosen. None is left to be guessed."""
 
-    scan: str | None = None
-    odometry: str | None = None
-    reference: str | None = None
-    base_frame: str | None = None
+    scan: str | None = None  # a topic
+    odometry: str | None = None  # a topic, or a frame in /tf
+    reference: str | None = None  # a topic, or a frame in /tf
+    base_frame: str | None = None  # the robot's own frame
 
 
 class Recording(NamedTuple):
-    times: Array
+    """What calibration needs of a bag."""
+
+    times: Array  # at which the reference gave a pose
     odometry: Array  # rows (x, y, heading) at those times, NaN in a gap
-    reference: Array
+    reference: Array  # likewise
     scans: list[Scan]
     lasers: Array  # by scan: the laser's pose on the map, NaN if unknown
-    is_upside_down: bool
-    sources: dict[str, str]
-    notes: list[str]
+    is_upside_down: bool  # whether the laser is mounted so, which mirrors its scans
+    sources: dict[str, str]  # the names of the scan, the odometry and the reference
+    notes: list[str]  # for the user, on what was guessed
+
+
+class _Poses(NamedTuple):
+    """All that a bag tells of where the robot is. A *source* is the name of one of the topics, or of a frame."""
+
+    topics: dict[str, Topic]
+    tree: Tree
+    base: str  # the robot's own frame
+
+    def at(self, source: str, times: Array) -> Transforms:
+        if source in self.topics:
+            return self.topics[source].poses.at(times)
+        return self.tree.between(source, self.base, times)
+
+    def update_times(self, source: str) -> Array:
+        """When the source gave a new pose. In /tf, a localiser repeats its last transform in between."""
+        if source in self.topics:
+            return self.topics[source].poses.rows[:, 0]
+        links = self.tree.links(source, self.base) or [self.base]
+        touching = [child for child in links if source in (child, self.tree.parents.get(child))]
+        rows = self.tree.series[(touching or links)[0]].rows
+        is_new = np.ones(len(rows), bool)
+        is_new[1:] = np.diff(rows[:, 1:], axis=0).any(axis=1)
+        return rows[is_new, 0]
+
+
+class _Chooser:
+    """Follows the user's choices or guesses, and notes where there was more than one guess."""
+
+    def __init__(self, path: Path, choices: Choices, topics: dict[str, Topic]) -> None:
+        self._path = path
+        self._choices = choices
+        self._topics = topics
+        self.notes: list[str] = []
+
+    def pick(self, role: str, guesses: list[str], lack: str, others: set[str]) -> str:
+        """The source for a field of `Choices`. The user may also name one of the `others`, which are never guessed."""
+        given = getattr(self._choices, role)
+        if given is not None:
+            known = {plain(name): name for name in (*others, *guesses)}
+            if plain(given) not in known:
+                raise InputError(f"{self._path}: --{role}: {unknown('topic or frame', given, known.values())}")
+            return known[plain(given)]
+        if not guesses:
+            topics = ", ".join(self._topics) or "none"
+            raise InputError(f"{self._path}: has no {lack}. Its topics of such kinds: {topics}")
+        best, *rest = guesses
+        if rest:
+            self.notes.append(
+                f"The {role} is {best}; --{role} chooses {' or '.join(rest[:_MOST_ALTERNATIVES])} instead."
+            )
+        return best
 
 
 def read_recording(path: Path, choices: Choices) -> Recording:
-    (topics, tree), notes = read_bag(path), list[str]()
+    """Read a bag. Raises InputError if it lacks a laser, odometry or a reference."""
+    topics, tree = read_bag(path)
+    chooser = _Chooser(path, choices, topics)
+    scan = chooser.pick("scan", _likely_lasers(topics), "laser scans (sensor_msgs/LaserScan)", set())
+    laser = topics[scan]
 
-    def pick(role: str, options: list[str], lack: str, others: set[str]) -> str:
-        if (given := getattr(choices, role)) is not None:
-            known = {plain(each): each for each in (*others, *options)}
-            if plain(given) not in known:
-                raise InputError(f"{path}: --{role}: {unknown('topic or frame', given, known.values())}")
-            return known[plain(given)]
-        if not options:
-            raise InputError(f"{path}: has no {lack}. Its topics of such kinds: {', '.join(topics) or 'none'}")
-        if options[1:]:
-            notes.append(f"The {role} is {options[0]}; --{role} chooses {' or '.join(options[1:6])} instead.")
-        return options[0]
+    pose_topics = {name: topic for name, topic in topics.items() if _has_poses(topic)}
+    base = _base_frame(path, choices, tree, laser, pose_topics)
+    poses = _Poses(pose_topics, tree, base)
+    odometries, references = _likely_sources(poses)
+    sources = {frame for frame in tree.frames if tree.links(frame, base)} | pose_topics.keys()
+    odometry = chooser.pick("odometry", odometries, "odometry (nav_msgs/Odometry, or a frame odom in /tf)", sources)
+    lack = "reference: neither a localiser's pose nor a frame map in /tf"
+    reference = chooser.pick("reference", references, lack, sources)
 
-    lasers = [name for name, topic in topics.items() if topic.kind == SCAN and topic.scans]
-    lasers.sort(key=lambda name: (not is_called(name, "scan"), -topics[name].scans[0].view))
-    laser = topics[scan := pick("scan", lasers, "laser scans (sensor_msgs/LaserScan)", set())]
-    tracks = {n: t for n, t in topics.items() if t.kind in (ODOMETRY, *POSES) and len(t.poses.rows) > 1}
-    base = _base_frame(path, choices, tree, laser, tracks)
-    odometries, references = _candidates(tracks, tree, base)
-    frames = {frame for frame in tree.frames if tree.links(frame, base)} | tracks.keys()
-    odometry = pick("odometry", odometries, "odometry (nav_msgs/Odometry, or a frame odom in /tf)", frames)
-    reference = pick("reference", references, "reference: neither a localiser's pose nor a frame map in /tf", frames)
-
-    def source(name: str) -> Callable[[Array], Placed]:
-        return tracks[name].poses.at if name in tracks else lambda times: tree.between(name, base, times)
-
-    times = tracks[reference].poses.rows[:, 0] if reference in tracks else _corrections(tree, reference, base)
-    if len(times) < 2 or not source(odometry)(times).known.any():
+    times = poses.update_times(reference)
+    if len(times) < 2 or not poses.at(odometry, times).known.any():
         raise InputError(f"{path}: {odometry} and {reference} share no time; were they stamped by different clocks?")
-    stamps = np.array([each.time for each in laser.scans])
-    nearest = times[np.rint(np.interp(stamps, times, np.arange(len(times)))).astype(int)]
-    since = source(odometry)(nearest).inverse().then(source(odometry)(stamps))
-    since = since._replace(known=since.known & (np.hypot(*since.shifts[:, :2].T) < 0.3))
-    mount = tree.between(base, laser.frame, stamps)
+    scan_times = np.array([each.time for each in laser.scans])
+    robot_at_scans = _bridged(poses, reference, odometry, times, scan_times)
+    mount = tree.between(base, laser.frame, scan_times)
+
+    notes = chooser.notes
     if tree.links(base, laser.frame) is None:
         notes.append(f"No transform leads from {base} to {laser.frame}, so the laser is taken to sit at the centre.")
-    elif abs(mount.planar()[0, 2]) > 0.5 and laser.scans[0].view < 5:
+    elif abs(mount.planar()[0, 2]) > _AHEAD and laser.scans[0].view < _ALL_ROUND:
         notes.append("The laser does not face ahead, which the planner takes it to.")
+    laser_up = mount.turns[0].apply([0.0, 0.0, 1.0])
     return Recording(
-        times,
-        source(odometry)(times).planar(),
-        source(reference)(times).planar(),
-        laser.scans,
-        source(reference)(nearest).then(since).then(mount).planar(),
-        bool(mount.turns[0].apply([0.0, 0.0, 1.0])[2] < 0),
-        {"scan": scan, "odometry": odometry, "reference": reference},
-        notes,
+        times=times,
+        odometry=poses.at(odometry, times).planar(),
+        reference=poses.at(reference, times).planar(),
+        scans=laser.scans,
+        lasers=robot_at_scans.then(mount).planar(),
+        is_upside_down=bool(laser_up[2] < 0),
+        sources={"scan": scan, "odometry": odometry, "reference": reference},
+        notes=notes,
     )
 
 
-def _base_frame(path: Path, choices: Choices, tree: Tree, laser: Topic, tracks: dict[str, Topic]) -> str:
-    """The one that odometry moves."""
+def _bridged(poses: _Poses, reference: str, odometry: str, reference_times: Array, times: Array) -> Transforms:
+    """The robot's pose at each of the `times`: the nearest reference pose, and odometry from there."""
+    places = np.interp(times, reference_times, np.arange(len(reference_times)))
+    nearest = reference_times[np.rint(places).astype(int)]
+    moved = poses.at(odometry, nearest).inverse().then(poses.at(odometry, times))
+    is_short = np.hypot(*moved.shifts[:, :2].T) < _LONGEST_BRIDGE
+    return poses.at(reference, nearest).then(moved._replace(known=moved.known & is_short))
+
+
+def _has_poses(topic: Topic) -> bool:
+    return topic.kind in (ODOMETRY, *POSES) and len(topic.poses.rows) > 1
+
+
+def _likely_lasers(topics: dict[str, Topic]) -> list[str]:
+    """The topics with scans: first any that is called scan, and then the widest."""
+    lasers = [name for name, topic in topics.items() if topic.kind == SCAN and topic.scans]
+    return sorted(lasers, key=lambda name: (not is_called(name, "scan"), -topics[name].scans[0].view))
+
+
+def _base_frame(path: Path, choices: Choices, tree: Tree, laser: Topic, pose_topics: dict[str, Topic]) -> str:
+    """The robot's own frame, which is the one that odometry moves."""
     if choices.base_frame is not None:
         if plain(choices.base_frame) not in tree.frames:
             raise InputError(f"{path}: --base-frame: {unknown('frame', choices.base_frame, tree.frames)}")
         return plain(choices.base_frame)
-    above = tree.lineage(laser.frame)
-    moved = [topic.child for topic in tracks.values() if topic.child in above]
-    moved += [frame for frame in above if "odom" in tree.parents.get(frame, "")]
-    moved += [frame for frame in above if is_called(frame, "base_footprint") or is_called(frame, "base_link")]
-    return next(iter([*moved, *(topic.child for topic in tracks.values() if topic.child)]), laser.frame)
+    above_laser = tree.lineage(laser.frame)
+    guesses = [topic.child for topic in pose_topics.values() if topic.child in above_laser]
+    guesses += [frame for frame in above_laser if "odom" in tree.parents.get(frame, "")]
+    guesses += [frame for frame in above_laser if is_called(frame, "base_footprint") or is_called(frame, "base_link")]
+    guesses += [topic.child for topic in pose_topics.values() if topic.child]
+    guesses.append(laser.frame)
+    return guesses[0]
 
 
-def _candidates(tracks: dict[str, Topic], tree: Tree, base: str) -> tuple[list[str], list[str]]:
-    """For the odometry and the reference, the likeliest first."""
-    odometries, references = list[str](), list[str]()
-    for name, topic in tracks.items():
+def _likely_sources(poses: _Poses) -> tuple[list[str], list[str]]:
+    """The guesses for the odometry and those for the reference, the likeliest first."""
+    topics, tree, base = poses
+    odometries = []
+    references = []
+    for name, topic in topics.items():
+        if topic.count < _FEWEST_POSES or _NOT_THE_ROBOT.search(name):
+            continue
         is_global = topic.kind != ODOMETRY or is_called(topic.frame, "map") or _REFERENCE.search(name)
-        if topic.count >= _FEWEST and not _NO_TRACK.search(name) and not (is_global and "odom" in topic.frame):
-            (references if is_global else odometries).append(name)
-    odometries.sort(key=lambda name: (tracks[name].child != base, not is_called(name, "odom")))
-    odometries += [frame for frame in tree.lineage(base)[1:] if "odom" in frame][:1]
+        if not is_global:
+            odometries.append(name)
+        elif "odom" not in topic.frame:
+            references.append(name)
+
+    odometries.sort(key=lambda name: (topics[name].child != base, not is_called(name, "odom")))
+    odometry_frames = [frame for frame in tree.lineage(base)[1:] if "odom" in frame]
+    odometries += odometry_frames[:1]
     references += [frame for frame in sorted(tree.frames) if is_called(frame, "map") and tree.links(frame, base)]
-    return odometries, sorted(references, key=lambda name: (not _REFERENCE.search(name), name in tracks))
-
-
-def _corrections(tree: Tree, frame: str, base: str) -> Array:
-    """When the localiser spoke: it repeats its last transform in between."""
-    links = tree.links(frame, base) or [base]
-    rows = tree.series[next((c for c in links if frame in (c, tree.parents.get(c))), links[0])].rows
-    return rows[np.r_[True, np.diff(rows[:, 1:], axis=0).any(axis=1)][: len(rows)], 0]
+    references.sort(key=lambda name: (not _REFERENCE.search(name), name in topics))
+    return odometries, references
