@@ -1,4 +1,8 @@
-"""From a domain and a problem to the smallest ground task that has the same best plans."""
+"""Grounding: from a domain and a problem to a small ground task that has the same best plans.
+
+A forward pass (reachability.py) finds the ground actions that could ever apply, and composition.py builds each one.
+A backward relevance analysis then drops the actions, facts and variables on which neither goal nor cost depends.
+"""
 
 from collections import defaultdict
 
@@ -9,39 +13,39 @@ from mptp.pddl.logic import Condition, Sum, Variable
 from mptp.pddl.syntax import Domain, Problem
 from mptp.pddl.task import Action, Bridge, State, Task
 
-NO_BRIDGE = Bridge()
+NO_BRIDGE = Bridge()  # for a task with no attachment
 
 
 def ground(domain: Domain, problem: Problem, bridge: Bridge = NO_BRIDGE) -> Task:
+    """The ground task in which actions run one after another."""
     vocabulary = Vocabulary(domain, problem, bridge)
-    actions, initial_metric = composed_actions(domain, problem, bridge, vocabulary)
+    all_actions, initial_metric = composed_actions(domain, problem, bridge, vocabulary)
     goal = Moment(vocabulary, problem.node).condition(problem.goal, {})
-    actions, facts, variables, kept = _relevant(actions, goal)
-    # The searches bound the first answer, so that is one on which the cost depends.
-    priced = {term for action in actions for term, _ in action.cost.terms}
-    answers = sorted(vocabulary.answers.values(), key=lambda a: a not in priced or a.name not in bridge.boundable)
-    fluents = {fluent: variable for fluent, variable in vocabulary.variables.items() if variable in variables}
-    for slot, variable in enumerate([*fluents.values(), *answers]):
-        variable.slot = slot
+    relevant = _Relevance(all_actions, goal)
+
+    actions = [action for action in all_actions if action in relevant.actions]
     for index, action in enumerate(actions):
-        action.index, action.add, action.delete = index, action.add & facts, action.delete & facts
-        action.switches = tuple([each for each in action.switches if (each.add | each.delete) & facts])
-        action.assignments = tuple([each for each in action.assignments if each[0] in variables])
-    initial = State(
-        sum(bit for atom, bit in vocabulary.facts.items() if atom in problem.facts) & facts,
-        tuple(problem.values.get(fluent, 0.0) for fluent in fluents),
-    )
+        action.index = index
+        relevant.drop_other_effects(action)
+
+    variables = {fluent: each for fluent, each in vocabulary.variables.items() if each in relevant.variables}
+    answers = _ordered_answers(vocabulary, actions, bridge)
+    for slot, variable in enumerate([*variables.values(), *answers]):
+        variable.slot = slot
+
+    initial_facts = sum(bit for atom, bit in vocabulary.facts.items() if atom in problem.facts)
+    initial_values = tuple(problem.values.get(fluent, 0.0) for fluent in variables)
     return Task(
-        list(vocabulary.facts),
-        list(fluents.values()),
-        answers,
-        actions,
-        initial,
-        goal,
-        initial_metric,
-        problem.maximize,
-        answers_read={answer.name for answer in answers if answer in variables},
-        answers_kept={answer.name for answer in answers if answer in kept},
+        facts=list(vocabulary.facts),
+        variables=list(variables.values()),
+        answers=answers,
+        actions=actions,
+        initial=State(initial_facts & relevant.facts, initial_values),
+        goal=goal,
+        initial_metric=initial_metric,
+        maximize=problem.maximize,
+        answers_read={answer.name for answer in answers if answer in relevant.variables},
+        answers_kept={answer.name for answer in answers if answer in relevant.beyond_cost},
         undefined=list(vocabulary.undefined),
         bridge=bridge,
     )
@@ -50,74 +54,126 @@ def ground(domain: Domain, problem: Problem, bridge: Bridge = NO_BRIDGE) -> Task
 def composed_actions(
     domain: Domain, problem: Problem, bridge: Bridge, vocabulary: Vocabulary
 ) -> tuple[list[Action], float]:
-    """And the metric's first value. With no metric that is total-time, which counts steps if no action is durative."""
+    """All reachable ground actions, and the metric's initial value.
+
+    The default metric is total-time, which counts steps if no action is durative.
+    """
     step_time = 0.0 if domain.is_timed else 1.0
     metric = syntax.TOTAL_TIME if problem.metric is None else problem.metric
     try:
         composer = Composer(vocabulary, bridge.triggers, metric, step_time)
         initial_metric = _initial_value(composer.metric, vocabulary)
     except ArithmeticError as error:
-        cause = f"it reads {error}, which has no value" if isinstance(error, Undefined) else "it has no finite value"
+        cause = "it has no finite value"
+        if isinstance(error, Undefined):
+            cause = f"it reads {error}, which has no value"
         raise problem.declarations[":metric"].error(f"the metric is undefined at the start: {cause}") from None
-    _check_shortest_durations_are_best(domain, problem, composer.metric, vocabulary)
-    actions = [
-        action
-        for schema in domain.schemas
-        for args in sorted(vocabulary.reachable.arguments[schema.name])
-        for action in composer.actions(schema, args)
-    ]
+    if _may_reward_waiting(composer.metric, vocabulary):
+        _refuse_duration_inequalities(domain)
+    actions: list[Action] = []
+    for schema in domain.schemas:
+        for args in sorted(vocabulary.reachable.arguments[schema.name]):
+            actions += composer.actions(schema, args)
     return actions, initial_metric
 
 
 def _initial_value(amount: Sum, vocabulary: Vocabulary) -> float:
-    for slot, variable in enumerate(vocabulary.variables.values()):
-        variable.slot = slot
-    return amount.value(0, [vocabulary.problem.values.get(fluent, 0.0) for fluent in vocabulary.variables])
+    values: list[float] = []
+    for fluent, variable in vocabulary.variables.items():
+        variable.slot = len(values)  # until it is known which variables are relevant
+        values.append(vocabulary.problem.values.get(fluent, 0.0))
+    return amount.value(0, values)
 
 
-def _check_shortest_durations_are_best(domain: Domain, problem: Problem, metric: Sum, vocabulary: Vocabulary) -> None:
+def _may_reward_waiting(metric: Sum, vocabulary: Vocabulary) -> bool:
+    """Whether a longer plan may have a better metric, all else being equal."""
     clock = vocabulary.variable(syntax.TOTAL_TIME)
-    sign = -1 if problem.maximize else 1
-    terms = [(term, factor) for term, factor in metric.terms if clock in logic.reads(logic.single(term))[1]]
-    if any(term is not clock or sign * factor < 0 for term, factor in terms):
-        for schema in domain.schemas:
-            if schema.duration is not None and all(limit.operator != "=" for limit in schema.duration):
-                raise schema.node.error("duration inequalities are not supported where the metric may reward waiting")
+    sign = -1 if vocabulary.problem.maximize else 1
+    for term, factor in metric.terms:
+        _, variables = logic.reads(logic.single(term))
+        if clock in variables and (term is not clock or sign * factor < 0):
+            return True
+    return False
 
 
-def _relevant(actions: list[Action], goal: Condition) -> tuple[list[Action], int, set[Variable], set[Variable]]:
+def _refuse_duration_inequalities(domain: Domain) -> None:
+    """Composed actions take their shortest durations, which are best only if waiting never pays."""
+    for schema in domain.schemas:
+        if schema.duration is not None and all(limit.operator != "=" for limit in schema.duration):
+            raise schema.node.error("duration inequalities are not supported where the metric may reward waiting")
+
+
+def _ordered_answers(vocabulary: Vocabulary, actions: list[Action], bridge: Bridge) -> list[Variable]:
+    """The searches bound the first answer, so those come first that can be bounded and on which a cost depends."""
+    in_costs = set()
+    for action in actions:
+        for term, _ in action.cost.terms:
+            in_costs.add(term)
+    answers = vocabulary.answers.values()
+    first = [answer for answer in answers if answer in in_costs and answer.name in bridge.boundable]
+    return first + [answer for answer in answers if answer not in first]
+
+
+class _Relevance:
     """The actions, facts and variables on which the goal or the cost depends.
 
-    The last set holds the variables that some condition or other variable depends on.
+    What the goal reads is relevant. So is an action that changes something relevant, and then all that it reads.
     """
-    facts, variables = 0, set[Variable]()
-    kept: set[Variable] = set()
-    chosen: set[Action] = set()
-    by_fact: dict[int, list[tuple[Action, Condition]]] = defaultdict(list)
-    by_variable: dict[Variable, list[tuple[Action, Sum]]] = defaultdict(list)
-    for action in actions:
-        for switch in (*action.switches, (logic.TRUE, action.add, action.delete)):
-            for fact in logic.bits(switch[1] | switch[2]):
-                by_fact[fact].append((action, switch[0]))
+
+    def __init__(self, actions: list[Action], goal: Condition) -> None:
+        self.actions: set[Action] = set()
+        self.facts = 0
+        self.variables: set[Variable] = set()
+        self.beyond_cost: set[Variable] = set()  # the variables on which a condition or another variable depends
+        # For each fact and variable, the actions that change it, each with what that change reads.
+        self._fact_writers: dict[int, list[tuple[Action, Condition]]] = defaultdict(list)
+        self._variable_writers: dict[Variable, list[tuple[Action, Sum]]] = defaultdict(list)
+        self._pending: list[tuple[Action, Condition | Sum]] = []  # relevant changes that have yet to be followed
+        for action in actions:
+            self._note_changes(action)
+            # A call matters even if it changes no fact, and so does an action that may lower the cost.
+            if action.call or action.cost.terms or action.cost.constant < 0:
+                self._pending.append((action, logic.TRUE))
+        self._require(goal)
+        while self._pending:
+            action, part = self._pending.pop()
+            self._require(part)
+            if action not in self.actions:
+                self.actions.add(action)
+                self._require(action.condition)
+                self._require(action.answer_condition)
+                self._mark(*logic.reads(action.cost, action.duration))
+
+    def drop_other_effects(self, action: Action) -> None:
+        """Take from the action its effects on what is not relevant."""
+        action.add &= self.facts
+        action.delete &= self.facts
+        action.switches = tuple([each for each in action.switches if (each.add | each.delete) & self.facts])
+        assignments = [(variable, amount) for variable, amount in action.assignments if variable in self.variables]
+        action.assignments = tuple(assignments)
+
+    def _note_changes(self, action: Action) -> None:
+        for fact in logic.bits(action.add | action.delete):
+            self._fact_writers[fact].append((action, logic.TRUE))
+        for switch in action.switches:
+            for fact in logic.bits(switch.add | switch.delete):
+                self._fact_writers[fact].append((action, switch.condition))
         for variable, amount in action.assignments:
-            by_variable[variable].append((action, amount))
-    # A call matters even if it changes no fact, and so does an action that may lower the cost.
-    pending: list[tuple[Action | None, Condition | Sum]] = [(None, goal)]
-    pending += [(a, logic.TRUE) for a in actions if a.call or a.cost.terms or a.cost.constant < 0]
-    while pending:
-        cause, part = pending.pop()
-        new_facts, read = logic.reads(part)
-        kept.update(read)
-        if cause is not None and cause not in chosen:
-            chosen.add(cause)
-            pending += [(None, cause.condition), (None, cause.answer_condition)]
-            cost_facts, cost_variables = logic.reads(cause.cost, cause.duration)
-            new_facts, read = new_facts | cost_facts, read + cost_variables
-        for fact in logic.bits(new_facts & ~facts):
-            pending += by_fact[fact]
-        facts |= new_facts
-        for variable in read:
-            if variable not in variables:
-                variables.add(variable)
-                pending += by_variable[variable]
-    return [action for action in actions if action in chosen], facts, variables, kept
+            self._variable_writers[variable].append((action, amount))
+
+    def _require(self, part: Condition | Sum) -> None:
+        """Mark what a condition or a new value reads."""
+        if part is logic.TRUE:
+            return
+        facts, variables = logic.reads(part)
+        self.beyond_cost.update(variables)
+        self._mark(facts, variables)
+
+    def _mark(self, facts: int, variables: list[Variable]) -> None:
+        for fact in logic.bits(facts & ~self.facts):
+            self._pending += self._fact_writers[fact]
+        self.facts |= facts
+        for variable in variables:
+            if variable not in self.variables:
+                self.variables.add(variable)
+                self._pending += self._variable_writers[variable]

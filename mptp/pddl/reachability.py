@@ -1,20 +1,26 @@
-"""Finds the arguments with which each action could ever apply, ignoring deletes and numbers."""
+"""Relaxed reachability: finds the arguments with which each action could ever apply.
+
+Deletes, negative conditions and numbers are ignored, so the result holds every ground action that a plan can use, and
+maybe more. It is evaluated like a Datalog program: each new fact is joined with the facts reached before it.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
+from typing import NamedTuple
 
 from mptp.base import limits
 from mptp.pddl import syntax
-from mptp.pddl.syntax import Atom, Domain, Fluent, Not, Parameter, Problem, Schema, Update
+from mptp.pddl.syntax import Atom, Binding, Domain, Fluent, Not, Parameter, Problem, Schema, Update
 from mptp.pddl.tokens import Node
 
-Binding = dict[str, str]
-_Pattern = tuple[str, tuple[int, ...]]  # a predicate and the positions that are already bound
+_Positions = tuple[int, ...]  # of arguments
+_Index = dict[tuple[str, ...], list[Atom]]  # a predicate's reached facts, by their arguments at certain positions
 
 
 def bound(args: tuple[str, ...], binding: Binding) -> tuple[str, ...]:
+    """The arguments, with its object in place of each variable that the binding has."""
     return tuple(map(binding.get, args, args))
 
 
@@ -27,11 +33,13 @@ class Objects:
         self._work = 0
 
     def of(self, types: tuple[str, ...]) -> dict[str, None]:
+        """The objects that have at least one of these types, as a set that keeps its order."""
         if types not in self._members:
             self._members[types] = {name: None for name, own in self._types.items() if not own.isdisjoint(types)}
         return self._members[types]
 
     def spend(self, work: int, node: Node) -> None:
+        """Count so many combinations. Past the limit, raise an error that points at `node`."""
         self._work += work
         if self._work > limits.GROUNDING_WORK:
             raise node.error(
@@ -40,6 +48,7 @@ class Objects:
             )
 
     def extend(self, binding: Binding, free: Sequence[Parameter], node: Node) -> Iterator[Binding]:
+        """`binding`, extended by every choice of objects for the free parameters."""
         if not free:
             yield binding
             return
@@ -50,65 +59,90 @@ class Objects:
             yield binding | dict(zip(names, chosen, strict=True))
 
 
+class _JoinStep(NamedTuple):
+    """One required atom of an action, and where to find the facts that may match it."""
+
+    atom: Atom
+    key: tuple[str, ...]  # its arguments that are objects, or variables that earlier steps have bound
+    facts: _Index  # by those arguments
+
+
+class _Join(NamedTuple):
+    """The order in which to match an action's required atoms, when a new fact matches the first."""
+
+    schema: Schema
+    steps: list[_JoinStep]
+    allowed: dict[str, dict[str, None]]  # the objects of each parameter's type
+
+
 class Reachability:
-    """A join of each action's required atoms with the facts reached so far, run once for each new fact."""
+    """What can be reached from the initial state. All the work is done on construction."""
 
     def __init__(self, domain: Domain, problem: Problem, objects: Objects) -> None:
-        self.added: set[Atom] = set()
-        self.deleted: set[Atom] = set()
-        self.written: set[Fluent] = set()
+        self.added: set[Atom] = set()  # the facts that some reachable action adds
+        self.deleted: set[Atom] = set()  # those that one deletes
+        self.written: set[Fluent] = set()  # the fluents that one changes
+        # By schema, the arguments of its reachable ground actions.
         self.arguments: dict[str, set[tuple[str, ...]]] = {schema.name: set() for schema in domain.schemas}
-        self._objects, self._initial, self._count = objects, problem.facts, 0
-        self._queue = deque(problem.facts)
-        self._indexes: dict[_Pattern, dict[tuple[str, ...], list[Atom]]] = {}
-        joins: dict[str, list[tuple[Schema, list[tuple[Atom, _Pattern]]]]] = defaultdict(list)
+        self._objects = objects
+        self._initial = problem.facts
+        self._action_count = 0
+        self._queue = deque(problem.facts)  # reached, and not yet joined
+        self._indexes: dict[str, dict[_Positions, _Index]] = defaultdict(dict)  # by predicate
+        self._joins: dict[str, list[_Join]] = defaultdict(list)  # by the predicate of the first step
         for schema in domain.schemas:
             atoms = [atom for atom in _needed_beforehand(schema) if atom.name not in domain.rules]
-            for first in atoms:
-                joins[first.name].append((schema, self._join_order(first, atoms)))
+            self._prepare_joins(schema, atoms)
             if not atoms:
                 self._accept(schema, {})
-        patterns = defaultdict(list)
-        for (name, positions), index in self._indexes.items():
-            patterns[name].append((positions, index))
         while self._queue:
-            fact = self._queue.popleft()
-            for positions, index in patterns[fact.name]:
-                index[tuple([fact.args[position] for position in positions])].append(fact)
-            for schema, order in joins[fact.name]:
-                self._join(schema, order, fact)
+            self._process(self._queue.popleft())
 
-    def _join_order(self, first: Atom, atoms: list[Atom]) -> list[tuple[Atom, _Pattern]]:
-        order: list[tuple[Atom, _Pattern]] = [(first, (first.name, ()))]
-        known, rest = set(first.args), [atom for atom in atoms if atom != first]
+    def _prepare_joins(self, schema: Schema, atoms: list[Atom]) -> None:
+        allowed = {parameter.name: self._objects.of(parameter.types) for parameter in schema.parameters}
+        for first in atoms:
+            self._joins[first.name].append(_Join(schema, self._join_order(first, atoms), allowed))
+
+    def _join_order(self, first: Atom, atoms: list[Atom]) -> list[_JoinStep]:
+        steps = [_JoinStep(first, (), {})]
+        known = set(first.args)
+        rest = [atom for atom in atoms if atom != first]
         while rest:
-            fixed = {a: tuple(i for i, arg in enumerate(a.args) if arg in known or arg[0] != "?") for a in rest}
-            atom = min(rest, key=lambda a: (not fixed[a] and bool(a.args), len(a.args) - len(fixed[a])))
-            self._indexes.setdefault((atom.name, fixed[atom]), defaultdict(list))
-            order.append((atom, (atom.name, fixed[atom])))
+            atom = min(rest, key=lambda candidate: _join_cost(candidate, known))
+            positions = _fixed_positions(atom, known)
+            index = self._indexes[atom.name].setdefault(positions, defaultdict(list))
+            key = tuple(atom.args[position] for position in positions)
+            steps.append(_JoinStep(atom, key, index))
             known.update(atom.args)
             rest.remove(atom)
-        return order
+        return steps
 
-    def _join(self, schema: Schema, order: list[tuple[Atom, _Pattern]], fact: Atom) -> None:
-        allowed = {parameter.name: self._objects.of(parameter.types) for parameter in schema.parameters}
-        pending = [(0, {}, fact)]  # type: list[tuple[int, Binding, Atom]]
+    def _process(self, fact: Atom) -> None:
+        for positions, index in self._indexes[fact.name].items():
+            key = tuple([fact.args[position] for position in positions])
+            index[key].append(fact)
+        for join in self._joins[fact.name]:
+            self._run_join(join, fact)
+
+    def _run_join(self, join: _Join, fact: Atom) -> None:
+        """A depth-first search for all bindings under which `fact` and earlier facts match every step."""
+        schema, steps, allowed = join
+        pending: list[tuple[int, Binding, Atom]] = [(0, {}, fact)]
         while pending:
             depth, earlier, candidate = pending.pop()
-            binding = dict(earlier)
-            for arg, name in zip(order[depth][0].args, candidate.args, strict=True):
-                if name not in allowed.get(arg, (arg,)) or binding.setdefault(arg, name) != name:
-                    break
-            else:
-                if depth + 1 == len(order):
-                    self._accept(schema, binding)
-                    continue
-                atom, pattern = order[depth + 1]
-                matches = self._indexes[pattern].get(bound(tuple([atom.args[i] for i in pattern[1]]), binding), ())
-                self._objects.spend(len(matches), schema.node)
-                pending += [(depth + 1, binding, match) for match in matches]
+            binding = _unified(steps[depth].atom, candidate, earlier, allowed)
+            if binding is None:
+                continue
+            if depth + 1 == len(steps):
+                self._accept(schema, binding)
+                continue
+            step = steps[depth + 1]
+            matches = step.facts.get(bound(step.key, binding), ())
+            self._objects.spend(len(matches), schema.node)
+            pending += [(depth + 1, binding, match) for match in matches]
 
     def _accept(self, schema: Schema, partial: Binding) -> None:
+        """Note the ground actions that agree with this binding, and all that they may change."""
         free = [parameter for parameter in schema.parameters if parameter.name not in partial]
         seen = self.arguments[schema.name]
         for binding in self._objects.extend(partial, free, schema.node):
@@ -116,8 +150,8 @@ class Reachability:
             if args in seen:
                 continue
             seen.add(args)
-            self._count += 1
-            if self._count > limits.GROUND_ACTIONS:
+            self._action_count += 1
+            if self._action_count > limits.GROUND_ACTIONS:
                 raise schema.node.error(
                     f"{schema.name!r} takes the task past the limit of {limits.GROUND_ACTIONS:,} ground actions; "
                     "use fewer parameters, narrower types or fewer objects"
@@ -138,8 +172,40 @@ class Reachability:
             self.deleted.add(Atom(change.body.name, bound(change.body.args, binding)))
 
 
+def _fixed_positions(atom: Atom, known: set[str]) -> _Positions:
+    """Where the atom has an object, or a variable that is already bound."""
+    return tuple(position for position, arg in enumerate(atom.args) if arg in known or not arg.startswith("?"))
+
+
+def _join_cost(atom: Atom, known: set[str]) -> tuple[bool, int]:
+    """Atoms with few free arguments are matched first, and those that would make a cross product last."""
+    fixed_count = len(_fixed_positions(atom, known))
+    free_count = len(atom.args) - fixed_count
+    is_cross_product = fixed_count == 0 and free_count > 0
+    return is_cross_product, free_count
+
+
+def _unified(atom: Atom, fact: Atom, earlier: Binding, allowed: dict[str, dict[str, None]]) -> Binding | None:
+    """The earlier binding, extended so that `atom` becomes `fact`. None if it or the types forbid that."""
+    binding = dict(earlier)
+    for arg, name in zip(atom.args, fact.args, strict=True):
+        if arg in allowed:
+            if name not in allowed[arg] or binding.setdefault(arg, name) != name:
+                return None
+        elif arg != name:
+            return None
+    return binding
+
+
 def _needed_beforehand(schema: Schema) -> list[Atom]:
     """The required atoms, less those that the action's own start could supply."""
-    supplied = {e.change.name for e in schema.effects if e.time == "at start" and isinstance(e.change, Atom)}
-    required = syntax.required_atoms(schema.condition)
-    return list(dict.fromkeys(atom for atom, time in required if time == "at start" or atom.name not in supplied))
+    supplied = set()
+    for effect in schema.effects:
+        if effect.time == "at start" and isinstance(effect.change, Atom):
+            supplied.add(effect.change.name)
+    needed = []
+    for atom, time in syntax.required_atoms(schema.condition):
+        may_be_supplied = time != "at start" and atom.name in supplied
+        if not may_be_supplied and atom not in needed:
+            needed.append(atom)
+    return needed

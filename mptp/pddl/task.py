@@ -1,4 +1,8 @@
-"""The ground task. Every action is one step: a durative action's start and end are already composed."""
+"""The ground task that the searches work on: states, actions without variables, and a goal.
+
+Every action is one step, since a durative action's start and end are already composed. Facts and variables that
+never change are not part of a state.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from mptp.pddl.logic import EPSILON, TRUE, Condition, Positive, Sum, Variable, bits
+from mptp.pddl.logic import EPSILON, TRUE, Condition, Positive, Range, Sum, Variable, bits
 from mptp.pddl.syntax import Atom, Schema
+
+# New values are rounded, so that sums taken in different orders meet in one state.
+_DECIMALS = 12
 
 
 class Call(NamedTuple):
@@ -20,16 +27,18 @@ class Call(NamedTuple):
 
 
 class Bridge(NamedTuple):
-    """The functions that call an attachment, and those that it writes, of which the first is its cost."""
+    """The PDDL functions through which a domain talks to an attachment."""
 
-    triggers: tuple[str, ...] = ()
-    answers: tuple[str, ...] = ()
+    triggers: tuple[str, ...] = ()  # an action that makes one of these positive calls the attachment
+    answers: tuple[str, ...] = ()  # the attachment writes these, and the first is its cost
     boundable: tuple[str, ...] = ()  # the answers that the attachment can bound, if more than the first
 
 
 class State(NamedTuple):
+    """The facts that hold, and the values of the variables."""
+
     facts: int  # a bit set
-    values: tuple[float, ...]
+    values: tuple[float, ...]  # by the variables' slots
 
 
 class Switch(NamedTuple):
@@ -42,20 +51,23 @@ class Switch(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Action:
-    """All conditions and expressions read the state before the action, followed by the attachment's answers."""
+    """A schema with objects for its parameters.
+
+    All its conditions and expressions read the state before the action, followed by the attachment's answers.
+    """
 
     schema: Schema
     args: tuple[str, ...]
     condition: Condition
-    add: int
+    add: int  # the bits of the facts that it always adds; adding wins over deleting
     delete: int
     switches: tuple[Switch, ...]
-    assignments: tuple[tuple[Variable, Sum], ...]
+    assignments: tuple[tuple[Variable, Sum], ...]  # each variable that it changes, with the new value
     duration: Sum
     cost: Sum  # the rise of the metric, or its fall if it is maximised
     call: Call | None = None
     answer_condition: Condition = TRUE  # what can be tested only after the call
-    index: int = -1
+    index: int = -1  # in the task's list of actions
 
     def __str__(self) -> str:
         return f"({' '.join((self.schema.name, *self.args))})"
@@ -63,44 +75,57 @@ class Action:
     @property
     def touched(self) -> tuple[int, int]:
         """The facts that it may add, and those that it may delete."""
-        add, delete = self.add, self.delete
+        add = self.add
+        delete = self.delete
         for switch in self.switches:
-            add, delete = add | switch.add, delete | switch.delete
+            add |= switch.add
+            delete |= switch.delete
         return add, delete
 
     def apply(self, state: State, answers: tuple[float, ...] = ()) -> tuple[State, float] | None:
         """The next state and the cost, given that `condition` holds. None if the rest fails or is undefined."""
         facts, values = state
         known = values + answers
-        add, delete = self.add, self.delete
+        add = self.add
+        delete = self.delete
         try:
             if self.answer_condition.tests and not self.answer_condition.holds(facts, known):
                 return None
             for switch in self.switches:
                 if switch.condition.holds(facts, known):
-                    add, delete = add | switch.add, delete | switch.delete
+                    add |= switch.add
+                    delete |= switch.delete
             if self.assignments:
                 changed = list(values)
                 for variable, amount in self.assignments:
-                    # Rounding lets sums taken in different orders meet in one state.
-                    changed[variable.slot] = round(amount.value(facts, known), 12)
+                    changed[variable.slot] = round(amount.value(facts, known), _DECIMALS)
                 values = tuple(changed)
                 if not math.isfinite(sum(values)):
                     return None
-            return State(facts & ~delete | add, values), self.cost.value(facts, known)
+            return State((facts & ~delete) | add, values), self.cost.value(facts, known)
         except ZeroDivisionError:
             return None
 
 
+class _ActionIndex(NamedTuple):
+    """The actions, each filed under one fact that it requires, so that a state need not test them all."""
+
+    key_facts: int  # the bits of the facts under which anything is filed
+    by_fact: dict[int, list[Action]]
+    unfiled: list[Action]  # those that require no fact
+
+
 @dataclass(eq=False)
 class Task:
-    facts: list[Atom]
-    variables: list[Variable]
+    """A planning task with no variables left in its actions or its goal."""
+
+    facts: list[Atom]  # by the position of their bits
+    variables: list[Variable]  # by slot
     answers: list[Variable]  # the one that is bounded first; their slots follow the variables'
     actions: list[Action]
     initial: State
     goal: Condition
-    initial_metric: float
+    initial_metric: float  # the metric before the first action
     maximize: bool
     answers_read: set[str] = field(default_factory=set)  # the answers on which anything depends
     answers_kept: set[str] = field(default_factory=set)  # those on which more than the cost depends
@@ -108,53 +133,83 @@ class Task:
     bridge: Bridge = field(default_factory=Bridge)
 
     def is_goal(self, state: State) -> bool:
+        """Whether the goal holds in this state."""
         return _holds(self.goal, state)
 
     def applicable(self, state: State) -> list[Action]:
-        watched, by_fact, unconditional = self._watchers
-        candidates = [action for fact in bits(state.facts & watched) for action in by_fact[fact]]
-        return [action for action in candidates + unconditional if _holds(action.condition, state)]
+        """The actions whose conditions hold in this state."""
+        key_facts, by_fact, unfiled = self._index
+        candidates: list[Action] = []
+        for fact in bits(state.facts & key_facts):
+            candidates += by_fact[fact]
+        candidates += unfiled
+        return [action for action in candidates if _holds(action.condition, state)]
 
     @cached_property
-    def _watchers(self) -> tuple[int, dict[int, list[Action]], list[Action]]:
-        """Each action filed under the required fact that the fewest actions require."""
-        uses = Counter(fact for action in self.actions for fact in bits(action.condition.true))
-        by_fact: dict[int, list[Action]] = {}
+    def _index(self) -> _ActionIndex:
+        """Each action is filed under the required fact that the fewest actions require."""
+        uses = Counter[int]()
         for action in self.actions:
-            by_fact.setdefault(min(bits(action.condition.true), key=uses.__getitem__, default=-1), []).append(action)
-        unconditional = by_fact.pop(-1, [])
-        return sum(1 << fact for fact in by_fact), by_fact, unconditional
+            uses.update(bits(action.condition.true))
+        by_fact: dict[int, list[Action]] = {}
+        unfiled = []
+        for action in self.actions:
+            if action.condition.true:
+                rarest = min(bits(action.condition.true), key=uses.__getitem__)
+                by_fact.setdefault(rarest, []).append(action)
+            else:
+                unfiled.append(action)
+        return _ActionIndex(sum(1 << fact for fact in by_fact), by_fact, unfiled)
 
     @cached_property
-    def spans(self) -> dict[Variable, tuple[float, float]]:
-        """For each variable an interval that it never leaves. Answers are never negative."""
-        spans = {v: (x, x) for v, x in zip(self.variables, self.initial.values, strict=True)}
-        spans |= dict.fromkeys(self.answers, (0.0, math.inf))
-        assignments = [(action, *each) for action in self.actions for each in action.assignments]
-        widened = True
-        while widened:
-            widened = False
-            for action, variable, amount in assignments:
-                low, high = amount.span(spans.__getitem__)
-                low = max(low, guaranteed_floor(action.condition, amount))
-                floor, ceiling = spans[variable]
-                if low < floor or high > ceiling:
-                    # Stopping at 0 before giving up keeps the sign, which is what the costs need.
-                    lowered = floor if low >= floor else 0.0 if low >= -EPSILON and floor > 0 else -math.inf
-                    spans[variable] = lowered, math.inf if high > ceiling else ceiling
-                    widened = True
-        return spans
+    def spans(self) -> dict[Variable, Range]:
+        """For each variable an interval that it never leaves. Answers are never negative.
+
+        The intervals start at the initial values, and are widened until no assignment leads out of them.
+        """
+        spans = {}
+        for variable, value in zip(self.variables, self.initial.values, strict=True):
+            spans[variable] = (value, value)
+        for answer in self.answers:
+            spans[answer] = (0.0, math.inf)
+        while True:
+            before = dict(spans)
+            for action in self.actions:
+                for variable, amount in action.assignments:
+                    low, high = amount.span(spans.__getitem__)
+                    low = max(low, guaranteed_floor(action.condition, amount))
+                    spans[variable] = _widened(spans[variable], low, high)
+            if spans == before:
+                return spans
+
+
+def _widened(span: Range, low: float, high: float) -> Range:
+    """The span, grown to hold `low` and `high`. An end that must move jumps to infinity, so that widening stops."""
+    floor, ceiling = span
+    if low < floor:
+        # Stopping at 0 before giving up keeps the sign, which is what the costs need.
+        if low >= -EPSILON and floor > 0:
+            floor = 0.0
+        else:
+            floor = -math.inf
+    if high > ceiling:
+        ceiling = math.inf
+    return floor, ceiling
 
 
 def guaranteed_floor(condition: Condition, amount: Sum) -> float:
-    """What a precondition such as `fuel >= 5` says of a new value such as `fuel - 5`."""
-    tested = [test.amount for test in condition.tests if isinstance(test, Positive)]
-    return max(
-        (gap.constant for gap in (amount.plus(each, -1.0) for each in tested) if not gap.terms), default=-math.inf
-    )
+    """The least value of `amount` that the condition allows: `fuel >= 5` shows that `fuel - 5` is at least 0."""
+    floor = -math.inf
+    for test in condition.tests:
+        if isinstance(test, Positive):
+            gap = amount.plus(test.amount, -1.0)
+            if not gap.terms:
+                floor = max(floor, gap.constant)
+    return floor
 
 
 def _holds(condition: Condition, state: State) -> bool:
+    """A condition that divides by zero is false."""
     try:
         return condition.holds(*state)
     except ZeroDivisionError:

@@ -9,9 +9,8 @@ from mptp.pddl import logic, splitting, syntax
 from mptp.pddl.grounder import NO_BRIDGE, composed_actions
 from mptp.pddl.instantiation import Moment, Vocabulary
 from mptp.pddl.logic import EPSILON, FALSE, ZERO, Condition, Range, Sum, Variable
-from mptp.pddl.reachability import Binding
 from mptp.pddl.splitting import OWN_DURATION, Halves
-from mptp.pddl.syntax import Domain, Effect, Fluent, Problem, Schema, Update
+from mptp.pddl.syntax import Binding, Domain, Effect, Fluent, Problem, Schema, Update
 from mptp.pddl.task import Action, Bridge, Call, State, Task, guaranteed_floor
 
 _NOT_NEGATIVE = (0.0, math.inf)

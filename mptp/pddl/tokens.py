@@ -1,4 +1,7 @@
-"""PDDL text as nested lists of lower-case words, each of which knows its place."""
+"""Splits PDDL text into nested lists of lower-case words (S-expressions).
+
+Every word and list remembers its place in the file, so that an error can point at it.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +12,15 @@ from typing import NamedTuple
 from mptp.base import limits
 from mptp.base.errors import InputError
 
+# A comment, a parenthesis or a word. A "?" begins a new word even with no space before it.
 _TOKEN = re.compile(r";[^\n]*|[()]|\??[^\s();?]+|\?")
+_LONGEST_QUOTE = 60  # characters of the user's text in a message
 
 
 class Source(NamedTuple):
-    name: str
+    """The text of a domain or a problem."""
+
+    name: str  # what messages call it, usually a path
     text: str
 
 
@@ -22,50 +29,83 @@ class Node:
     """A word, or with `word` empty, a parenthesised list of `items`."""
 
     source: Source
-    offset: int
+    offset: int  # of its first character in the text
     word: str = ""
     items: tuple[Node, ...] = ()
 
     @property
     def head(self) -> str:
-        return self.items[0].word if self.items else ""
+        """The word with which this list begins, or an empty string."""
+        if not self.items:
+            return ""
+        return self.items[0].word
 
     @property
     def place(self) -> str:
+        """The file, line and column, as `name:line:column`."""
         text = self.source.text
         line = text.count("\n", 0, self.offset) + 1
         column = self.offset - text.rfind("\n", 0, self.offset)
         return f"{self.source.name}:{line}:{column}"
 
     def error(self, cause: str) -> InputError:
+        """An error that points at this node."""
         return InputError(f"{self.place}: {cause}")
 
     def expected(self, what: str) -> InputError:
-        found = self.word or (f"({self.head} ...)" if self.items else "()")
-        return self.error(f"expected {what}, found {found[:60]!r}")
+        """An error that says what should stand here, and what does."""
+        if self.word:
+            found = self.word
+        elif self.items:
+            found = f"({self.head} ...)"
+        else:
+            found = "()"
+        return self.error(f"expected {what}, found {found[:_LONGEST_QUOTE]!r}")
 
     def name(self, what: str) -> str:
+        """This word, which must be a plain name and no variable or keyword. `what` describes it in the error."""
         if not self.word or self.word[0] in "?:" or self.word == "-":
             raise self.expected(what)
         return self.word
 
     def listed(self, what: str) -> tuple[Node, ...]:
+        """The items of this node, which must be a list. `what` describes it in the error."""
         if self.word:
             raise self.expected(f"{what} in parentheses")
         return self.items
 
     def operands(self, count: int) -> tuple[Node, ...]:
+        """The items after the head, of which there must be exactly `count`."""
         if len(self.items) != count + 1:
-            raise self.error(f"{self.head!r} takes {count} argument{'s' * (count != 1)}, not {len(self.items) - 1}")
+            raise self.error(wrong_arity(self.head, count, len(self.items) - 1))
         return self.items[1:]
+
+
+def wrong_arity(name: str, wanted: int, given: int) -> str:
+    """The cause of an error in the number of arguments."""
+    noun = "argument" if wanted == 1 else "arguments"
+    return f"{name!r} takes {wanted} {noun}, not {given}"
 
 
 def parse(source: Source) -> Node:
     """The file's one `(define ...)`."""
-    starts: list[int] = []
-    levels: list[list[Node]] = [[]]
+    # Old files begin with Lisp's (in-package "PDDL").
+    forms = [form for form in _top_level_forms(source) if form.head != "in-package"]
+    if not forms:
+        raise Node(source, 0).error("the file is empty; expected (define ...)")
+    if forms[0].head != "define":
+        raise forms[0].expected("(define ...)")
+    if len(forms) > 1:
+        raise _surplus(forms, forms[1])
+    return forms[0]
+
+
+def _top_level_forms(source: Source) -> list[Node]:
+    starts: list[int] = []  # the offsets of the lists that are open
+    levels: list[list[Node]] = [[]]  # the items so far of the file and of each open list
     for match in _TOKEN.finditer(source.text):
-        word, offset = match.group(), match.start()
+        word = match.group()
+        offset = match.start()
         if word == "(":
             if len(starts) == limits.NESTING:
                 raise Node(source, offset).error(f"nested deeper than the limit of {limits.NESTING} levels")
@@ -80,21 +120,15 @@ def parse(source: Source) -> Node:
             levels[-1].append(Node(source, offset, word.lower()))
     if starts:
         raise _unclosed(source, starts, levels)
-    forms = [form for form in levels[0] if form.head != "in-package"]
-    if not forms:
-        raise Node(source, 0).error("the file is empty; expected (define ...)")
-    if forms[0].head != "define":
-        raise forms[0].expected("(define ...)")
-    if len(forms) > 1:
-        raise _surplus(forms, forms[1])
-    return forms[0]
+    return levels[0]
 
 
 def _surplus(forms: list[Node], parenthesis: Node) -> InputError:
     """Point at the first thing that a surplus ')' pushed out of its list."""
-    strays = [item for item in forms[0].items[1:] if item.word] if forms else []
-    if strays:
-        return strays[0].error(f"{strays[0].word!r} stands outside any section; is there a surplus ')' before it?")
+    if forms:
+        for item in forms[0].items[1:]:
+            if item.word:
+                return item.error(f"{item.word!r} stands outside any section; is there a surplus ')' before it?")
     if len(forms) > 1:
         return forms[1].error("text after the end of (define ...); is there a surplus ')' before it?")
     return parenthesis.error("surplus ')'")
