@@ -54,3 +54,13 @@ def test_a_replan_of_the_second_release_can_be_replanned(robots):
     rest = mptp.Planner(domain, world).replan(saved, 1)
     mptp.validate(domain, problem, rest, world)
     assert [str(action) for action in rest.actions] == [str(action) for action in saved.actions[1:]]
+
+
+def test_a_saved_ride_that_takes_no_time_still_validates_with_a_warning(caplog):
+    folder, (domain, problem, world) = saved_task("lift")
+    plan = mptp.Plan.load(folder / "plan.json")
+    mptp.validate(domain, problem, plan, world)
+    assert "solve again" in caplog.text
+    plan.actions[1].duration = 20
+    with pytest.raises(mptp.NoPlanError, match="step 2"):
+        mptp.validate(domain, problem, plan, world)

@@ -10,6 +10,7 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, NamedTuple
 
 from mptp.pddl import syntax
+from mptp.pddl.derivation import atoms_in
 from mptp.pddl.syntax import Atom, Domain, Effect, Formula, Junction, Not, Problem, Quantified, Schema, Timed
 
 OWN_DURATION = syntax.Fluent("own duration")  # stands for ?duration in a start or an end
@@ -57,15 +58,28 @@ def holds_something_open(domain: Domain) -> bool:
     return False
 
 
-def can_split(domain: Domain) -> bool:
-    """Whether every test belongs to one moment of its action, unlike `(or (at start p) (at end q))`."""
+def unsplittable_action(domain: Domain, problem: Problem) -> Schema | None:
+    """The first action with a test that spans two of its moments, such as `(or (at start p) (at end q))`, if any.
+
+    The test of a conditional effect may belong to another moment than the effect if nothing can change its answer.
+    """
+    effects = [effect for schema in domain.schemas for effect in schema.effects]
+    effects += [effect for _, effect in problem.timed]
+    changing = set(domain.rules)
+    for effect in effects:
+        if isinstance(effect.change, syntax.Update):
+            changing.add(effect.change.fluent.name)
+        else:
+            changing.update(atom.name for atom, _ in atoms_in(effect.change))
     for schema in domain.schemas:
         if any(len(_times(part)) > 1 for part in _conjuncts(schema.condition)):
-            return False
+            return schema
         for effect in schema.effects:
-            if any(_times(test) - {effect.time} for test in effect.conditions):
-                return False
-    return True
+            for test in effect.conditions:
+                read = {atom.name for atom, _ in atoms_in(test)} | syntax.fluents_read(test)
+                if _times(test) - {effect.time} and read & changing:
+                    return schema
+    return None
 
 
 def running_atom(schema: Schema, args: tuple[str, ...]) -> Atom:

@@ -9,7 +9,7 @@ from mptp.base import support
 from mptp.base.settings import Settings
 from mptp.base.support import Feature, Search
 from mptp.pddl import syntax
-from mptp.pddl.splitting import can_split, holds_something_open, needs_clock
+from mptp.pddl.splitting import holds_something_open, needs_clock, unsplittable_action
 from mptp.planner.bridge import calling_schemas
 from mptp.planner.job import Job, bridge_for
 
@@ -129,8 +129,9 @@ def _features(job: Job) -> Iterator[tuple[Feature, str]]:
         yield support.SEVERAL_ROBOTS, support.SEVERAL_ROBOTS.name
     if needs_clock(job.domain, job.problem):
         yield support.CLOCK, support.CLOCK.name
-    if not can_split(job.domain):
-        yield support.TWO_MOMENTS, support.TWO_MOMENTS.name
+    schema = unsplittable_action(job.domain, job.problem)
+    if schema:
+        yield support.TWO_MOMENTS, f"{support.TWO_MOMENTS.name}, as {schema.name!r} has at {schema.node.place}"
     yield from _motion_features(job)
     yield from _strategy_features(job)
 

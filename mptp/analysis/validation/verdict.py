@@ -1,5 +1,8 @@
 """The outline of a validation: check the actions against the PDDL and the motions against the world."""
 
+import logging
+from dataclasses import replace
+
 import msgspec
 
 from mptp.analysis.validation import Fault, motions
@@ -16,10 +19,27 @@ from mptp.planner.durative_drives import with_durative_drives
 from mptp.planner.job import Job, bridge_for, read_job
 from mptp.systems.navigation.start import placed_at_start
 
+log = logging.getLogger(__name__)
+
 
 def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: PathLike | None) -> None:
     """Raise NoPlanError, which names the earliest fault, unless the plan is valid."""
-    job = _job_of(plan, domain, problem, world)
+    as_read = _job_of(plan, domain, problem, world)
+    job = prepared(as_read)
+    fault = _earliest_fault(plan, job)
+    if fault is None:
+        return
+    # Earlier releases gave a ride between two regions at one spot no time, and their plans must still validate.
+    earlier = prepared(replace(as_read, keeps_rides=False))
+    if earlier.problem == job.problem or _earliest_fault(plan, earlier):
+        raise _refusal(plan, fault)
+    log.warning(
+        "this plan gives an action between two regions at the same spot the time of a drive, as earlier releases did; "
+        "solve again to give it the domain's duration"
+    )
+
+
+def _earliest_fault(plan: PlanRecord, job: Job) -> Fault | None:
     with needing("up"):
         from mptp.analysis.validation import actions, schedule
     bridge = _bridge_of(plan, job)
@@ -38,8 +58,7 @@ def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: Pat
         if job.world.is_fleet and not any(faults):
             faults.append(motions.first_meeting(plan, job.world))
     found = [fault for fault in faults if fault is not None]
-    if found:
-        raise _refusal(plan, min(found, key=lambda fault: fault.step))
+    return min(found, key=lambda fault: fault.step, default=None)
 
 
 def _job_of(plan: PlanRecord, domain: PathLike, problem: PathLike, world: PathLike | None) -> Job:
@@ -48,8 +67,8 @@ def _job_of(plan: PlanRecord, domain: PathLike, problem: PathLike, world: PathLi
     options["attachments"] = msgspec.to_builtins(plan.attachments)
     job = read_job(domain, problem, world, options)
     if plan.origin:
-        job = job.starting_at(plan.origin)
-    return prepared(job)
+        return job.starting_at(plan.origin)
+    return job
 
 
 def _bridge_of(plan: PlanRecord, job: Job) -> Bridge:

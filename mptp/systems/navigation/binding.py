@@ -103,7 +103,8 @@ def _with_bridge(job: Job, world: World, position: Position) -> Job:
             names = msgspec.structs.replace(names, **{role: f"motion {role}"})
     robots = list(world.robots) or position.robots() or [""]
     speeds = {name: world.of(name).robot.top_speed for name in robots}
-    domain, problem = with_calls(job.domain, job.problem, position, names, speeds, _same_spots(world, position))
+    same_spots = _same_spots(world, position) if job.keeps_rides else set()
+    domain, problem = with_calls(job.domain, job.problem, position, names, speeds, same_spots)
     return replace(job, domain=domain, problem=problem, names=names, position=position)
 
 

@@ -18,7 +18,7 @@ from mptp.world.scene import CLEAR
 
 def hindrances(requests: Iterable[tuple[MotionService, Request]]) -> list[Hindrance]:
     """One for each destination that some robot can never get to. Each request comes with the robot that makes it."""
-    causes: dict[MotionService, dict[Destination, list[str]]] = {}
+    causes: dict[MotionService, dict[Destination, str]] = {}
     actions: dict[Destination, set[Action]] = defaultdict(set)
     sentences: dict[Destination, dict[str, None]] = defaultdict(dict)
     for robot, (action, destination, _) in requests:
@@ -26,7 +26,7 @@ def hindrances(requests: Iterable[tuple[MotionService, Request]]) -> list[Hindra
             causes[robot] = _causes_by_destination(robot)
         if destination in causes[robot]:
             actions[destination].add(action)
-            sentences[destination] |= dict.fromkeys(causes[robot][destination])
+            sentences[destination].setdefault(causes[robot][destination])
     return [Hindrance(actions[destination], list(sentences[destination])) for destination in actions]
 
 
@@ -40,23 +40,36 @@ def out_of_reach(world: World, name: str, doors_may_be_shut: bool = False) -> st
     return f"{name} cannot be reached: {cause}."
 
 
-def _causes_by_destination(robot: MotionService) -> dict[Destination, list[str]]:
-    """The sentences for each destination that this robot can never get to."""
+def _causes_by_destination(robot: MotionService) -> dict[Destination, str]:
+    """The sentence for each destination that this robot can never get to."""
     has_way = np.isfinite(robot.roadmap_lengths)
     is_allowed = np.array([_is_allowed(robot, target) for target in robot.places], bool)
     on_the_map = _reached(has_way)
     within_bounds = _reached(has_way & is_allowed)
     blocked = [target for target, place in robot.places.items() if not within_bounds[place]]
-    shut_doors = [each for each in blocked if each.door != CLEAR and on_the_map[robot.places[each]]]
+    shut_doors = [each for each in blocked if each.door != CLEAR and _is_to_blame(robot, each)]
 
     causes = {}
     for destination, target in robot.targets.items():
-        if target in blocked:
-            culprits = [target]
-            if not has_way[0, robot.places[target] - 1]:
-                culprits += shut_doors
-            causes[destination] = [_cause(robot, each, on_the_map[robot.places[each]]) for each in culprits]
+        if target not in blocked:
+            continue
+        if not on_the_map[robot.places[target]]:
+            cause = _off_the_map(robot.world, target)
+        elif _is_to_blame(robot, target):
+            cause = _not_allowed(robot, target)
+        elif shut_doors:
+            cause = f"{_name(target)} lies beyond a door that cannot be opened: {_not_allowed(robot, shut_doors[0])}"
+        else:
+            cause = f"{_name(target)} lies beyond a place that cannot be passed."
+        if len(robot.job.robots) > 1:
+            cause = f"For {robot.name}, {cause}"
+        causes[destination] = cause
     return causes
+
+
+def _is_to_blame(robot: MotionService, target: Target) -> bool:
+    """Whether drives do get there, and each breaks the bound or is forbidden."""
+    return robot.out_of_reach.get(target, math.inf) < math.inf or robot.is_forbidden.get(target, False)
 
 
 def _is_allowed(robot: MotionService, target: Target) -> bool:
@@ -73,32 +86,28 @@ def _reached(passable: Array) -> Array:
         reached[1:] |= fresh
 
 
-def _cause(robot: MotionService, target: Target, is_on_the_map: bool) -> str:
-    sentence = _sentence(robot, target, is_on_the_map)
-    if len(robot.job.robots) > 1:
-        return f"For {robot.name}, {sentence}"
-    return sentence
+def _name(target: Target) -> str:
+    if target.door == CLEAR:
+        return target.name
+    return f"the door {target.name}"
 
 
-def _sentence(robot: MotionService, target: Target, is_on_the_map: bool) -> str:
-    world = robot.world
-    is_door = target.door != CLEAR
-    name = f"the door {target.name}" if is_door else target.name
+def _off_the_map(world: World, target: Target) -> str:
+    name = _name(target)
     if not len(target.nodes):
         if world.origin and world.origin.blocked:
             return f"{name} is blocked: the robot has no room to stand there."
-        if is_door:
+        if target.door != CLEAR:
             return f"{name} has no place to stand in front of it on the side of the room that the task names."
-    if not is_on_the_map:
-        return out_of_reach(world, name, bool(world.doors))
+    return out_of_reach(world, name, bool(world.doors))
+
+
+def _not_allowed(robot: MotionService, target: Target) -> str:
     if robot.is_forbidden.get(target):
         cause = f"the cost function {robot.prices.name} gave infinity for each path there that the weights proposed"
-        return f"{name} is forbidden: {cause}. Other paths are not tried."
-    least = robot.out_of_reach.get(target, math.inf)
-    if least == math.inf:
-        return f"{name} lies beyond a door that cannot be opened."
-    relation = "not below" if is_door else "above"
+        return f"{_name(target)} is forbidden: {cause}. Other paths are not tried."
+    relation = "above" if target.door == CLEAR else "not below"
     return (
-        f"{name} is reached with a covariance trace of {least:.3g} at best, {relation} max_trace = "
-        f"{target.max_trace:g}. Add a landmark near it or raise the bound."
+        f"{_name(target)} is reached with a covariance trace of {robot.out_of_reach[target]:.3g} at best, {relation} "
+        f"max_trace = {target.max_trace:g}. Add a landmark near it or raise the bound."
     )

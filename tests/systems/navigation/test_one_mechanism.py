@@ -121,6 +121,13 @@ def test_no_plan_names_the_door_that_never_opens(setting, tmp_path):
         solved(task(tmp_path, setting, with_door(0.0001, wall_top=8)), setting)
 
 
+def test_a_door_that_never_opens_is_named_once_and_not_blamed_on_itself(tmp_path):
+    with pytest.raises(mptp.NoPlanError) as error:
+        solved(task(tmp_path, "alone", with_door(0.0001, wall_top=8)), "alone")
+    assert str(error.value).startswith("No plan: far lies beyond a door that cannot be opened: the door d is reached")
+    assert str(error.value).count("door d") == 1
+
+
 def test_a_fleet_s_replan_keeps_the_door_open_that_a_robot_has_reached(tmp_path):
     files = task(tmp_path, "fleet", with_door(5, wall_top=8))
     planner = mptp.Planner(files[0], files[2], cost="mptp")

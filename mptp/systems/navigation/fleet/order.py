@@ -142,9 +142,9 @@ class Order:
         return Schedule(happenings, plan, [times.get(number, 0.0) for number in range(len(self._events))])
 
     def without_idle_drive(self, paths: Mapping[int, Drive]) -> PartialPlan | None:
-        """The plan without a drive that goes nowhere, or opens a door for nothing. None if it needs them all."""
+        """The plan without a drive that its goal does not need, nor a door on its way. None if it needs them all."""
         for drive in self.legs:
-            if paths[drive].motion.control > 0 and not self._opens_unused_door(drive, paths):
+            if not self._may_be_idle(drive, paths):
                 continue
             plan: PartialPlan | None = self._happenings.root
             for number, event in enumerate(self._events):
@@ -155,7 +155,10 @@ class Order:
         return None
 
     def make_haste(self) -> bool:
-        """Hurry the robots as little as the task needs, and say whether it then allows their drives."""
+        """Hurry the robots as little as the task needs, and say whether it then allows their drives.
+
+        If it does not, they are left in the greatest haste.
+        """
         for level in range(len(CARE)):
             self.haste = dict.fromkeys(self.legs, level)
             if self._fits():
@@ -170,10 +173,13 @@ class Order:
             self._hurry(drives, level, count)
         return True
 
-    def _opens_unused_door(self, drive: int, paths: Mapping[int, Drive]) -> bool:
+    def _may_be_idle(self, drive: int, paths: Mapping[int, Drive]) -> bool:
+        """All may be but an approach to a door that the next drive passes, unless the robot stood there already."""
         door = self.targets[drive].door
         later = [each for each in self.drives_of[self.legs[drive].robot] if each > drive]
-        return door != CLEAR and not (later and self.robot_of(drive).passes(paths[later[0]].way, door))
+        if door == CLEAR or not later or paths[drive].motion.control == 0:
+            return True
+        return not self.robot_of(drive).passes(paths[later[0]].way, door)
 
     def _fits(self) -> bool:
         return self.schedule(self.routes_alone(), {}) is not None

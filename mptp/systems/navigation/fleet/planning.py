@@ -6,7 +6,7 @@ Each round has three steps:
 2. Search each robot's paths for that order, through its motion service (order.py, routes.py).
 3. Time the drives so that the robots keep apart (prioritized_planning.py).
 
-The table then learns what the drives really came to (tables.py). The first round uses a true relaxation, so its lower
+The tables then learn what the drives really came to (tables.py). The first round uses a true relaxation, so its lower
 bound and its "no plan" hold for every plan. The rest is a heuristic: a plan is optimal only if it meets that bound.
 """
 
@@ -89,7 +89,7 @@ class _Rounds:
         self._tables = Tables(robots)
         self._surveyed = set[int]()
         self._raise_if_ruled_out()
-        self._proposals = Proposals(job, timed, self._tables, budget)
+        self._proposals = Proposals(job, timed, self._tables.relaxed, budget)
         self._best: Timetable | None = None
         self._impasse: Impasse | None = None
         self._failed_drive = ""
@@ -136,7 +136,9 @@ class _Rounds:
             if rounds == _ROUNDS or is_late or self._to_beat() <= self._proposals.lower_bound:
                 return
             is_urgent = self._best is None and self._impasse is None
-            plan = self._proposals.next(self._to_beat(), is_urgent, is_thorough)
+            plan = self._proposals.next(self._tables.estimated, self._to_beat(), is_urgent, is_thorough)
+            if plan is None and is_urgent:
+                plan = self._proposals.next(self._tables.hopeful, math.inf, is_urgent, is_thorough=True)
             is_thorough = False
 
     def _to_beat(self) -> float:
@@ -157,6 +159,8 @@ class _Rounds:
         if shorter is not None and not dodged and self._carry_out(shorter):
             return True
         if not order.make_haste():
+            for drive, path in order.routes_alone().items():
+                self._tables.learn(self._tables.hopeful, order.legs[drive], path)
             return False
         outcome = best_timetable(order, self._margins, self._budget)
         if isinstance(outcome, Conflict):
@@ -179,7 +183,7 @@ class _Rounds:
                 if drive not in paths:
                     self._give_up(order, drive)
                     break
-                self._tables.learn(order.legs[drive], paths[drive])
+                self._tables.learn(self._tables.estimated, order.legs[drive], paths[drive])
 
     def _give_up(self, order: Order, drive: int) -> None:
         """A drive has no path within its bound. Find out whether any walk at all could have one."""

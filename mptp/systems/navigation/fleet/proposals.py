@@ -14,12 +14,11 @@ from mptp.pddl.task import Action
 from mptp.pddl.timed_task import TimedTask
 from mptp.planner.job import Job
 from mptp.search.temporal.dispatch import Dispatch
-from mptp.search.temporal.drive_table import Moves
+from mptp.search.temporal.drive_table import DriveTable, Moves
 from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.search.temporal.temporal_search import TemporalSearch
 from mptp.search.temporal.trimming import without_needless_actions
 from mptp.search.temporal.visit_bound import least_cost
-from mptp.systems.navigation.fleet.tables import Tables
 
 _ALLOCATIONS = 3  # that dispatch draws on each table
 # With a plan in hand, the temporal search may try so many events for each minute of the time limit, which leaves most
@@ -32,14 +31,13 @@ _SECOND_LOOK = 0.3  # the share of the time limit for a search that only might i
 class Proposals:
     """A source of orders, which proposes none twice."""
 
-    def __init__(self, job: Job, timed: TimedTask, tables: Tables, budget: Budget) -> None:
+    def __init__(self, job: Job, timed: TimedTask, relaxed: DriveTable, budget: Budget) -> None:
         self._job = job
-        self._tables = tables
         self._budget = budget
         self._random = np.random.default_rng(job.settings.seed)
         self._proposed = set[tuple[Action, ...]]()
-        self.happenings = Happenings(timed, job.separation, bool(job.settings.sequential), tables.relaxed)
-        self.moves = Moves(timed, tables.relaxed)
+        self.happenings = Happenings(timed, job.separation, bool(job.settings.sequential), relaxed)
+        self.moves = Moves(timed, relaxed)
         self.expansions = 0
         self.lower_bound = least_cost(self.happenings, self.moves)
         """No plan costs less."""
@@ -55,12 +53,11 @@ class Proposals:
             self.lower_bound = max(self.lower_bound, lower_bound)
         return self._fresh(self.happenings, plans, math.inf)
 
-    def next(self, to_beat: float, is_urgent: bool, is_thorough: bool) -> PartialPlan | None:
-        """A new order that promises on the estimated table to cost less than `to_beat`. None if none is found.
+    def next(self, table: DriveTable, to_beat: float, is_urgent: bool, is_thorough: bool) -> PartialPlan | None:
+        """A new order that promises on this table to cost less than `to_beat`. None if none is found.
 
         The temporal search runs if `is_thorough`, or if `is_urgent` and dispatch finds nothing.
         """
-        table = self._tables.estimated
         happenings = self.happenings.asking(table)
         plans = self._dispatched(happenings, Moves(happenings.timed, table))
         if is_urgent and (is_thorough or not plans):

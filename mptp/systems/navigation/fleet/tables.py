@@ -1,8 +1,9 @@
-"""Two tables of what each robot's drives come to, on which the task is ordered before any path is searched.
+"""Three tables of what each robot's drives come to, on which the task is ordered before any path is searched.
 
 The *relaxed* table is a true relaxation: no drive is shorter or cheaper than its entry, on the roadmap or off it. So
 the lower bound and every "no plan" come from it, given that no condition favours a longer or less sure drive.
-The *estimated* table holds fair guesses, and learns real drives.
+The *estimated* table holds fair guesses, and learns real drives. Where the task is so tight that no order fits
+those, the *hopeful* table serves: it starts as the relaxed one, and learns the most hurried drives.
 """
 
 import math
@@ -48,7 +49,7 @@ class _Distances(NamedTuple):
 
 
 class Tables:
-    """The relaxed and the estimated table of some robots, whose services all have the same destinations."""
+    """The tables of some robots, whose services all have the same destinations."""
 
     def __init__(self, robots: Sequence[MotionService]) -> None:
         self._robots = robots
@@ -61,25 +62,26 @@ class Tables:
             estimated.append(_answers(robot, likely, robot.prices.weights.control))
         self.relaxed = self._table(relaxed)
         self.estimated = self._table(estimated)
+        self.hopeful = self._table(relaxed)
         if robots[0].prices.function:
             for number in range(len(robots)):
                 self._price_every_leg(number)
 
-    def learn(self, leg: Leg, drive: Drive) -> None:
-        """Take this real drive as the estimate of its leg."""
+    def learn(self, table: DriveTable, leg: Leg, drive: Drive) -> None:
+        """Enter this real drive for its leg, in the estimated or the hopeful table."""
         for name, value in self._robots[leg.robot].answers(drive, with_time=True).items():
-            self.estimated.answers[name][leg] = value
+            table.answers[name][leg] = value
 
     def give_up(self, leg: Leg) -> bool:
         """Take a leg to be impossible from now on, and say whether that is news. It proves nothing."""
-        lengths = self.estimated.answers[LENGTH]
-        is_news = bool(lengths[leg] < math.inf)
-        lengths[leg] = math.inf
+        is_news = bool(self.hopeful.answers[LENGTH][leg] < math.inf)
+        for table in (self.estimated, self.hopeful):
+            table.answers[LENGTH][leg] = math.inf
         return is_news
 
     def rule_out(self, robot: int, place: int) -> None:
         """It is proved that this robot can never arrive at this place."""
-        for table in (self.relaxed, self.estimated):
+        for table in (self.relaxed, self.estimated, self.hopeful):
             table.answers[LENGTH][robot, :, place] = math.inf
 
     def _table(self, answers_by_robot: list[dict[str, Array]]) -> DriveTable:
@@ -99,7 +101,7 @@ class Tables:
                 drives = robot.options(arrivals[origin], target)
                 if not drives:
                     continue
-                self.learn(Leg(number, origin, place), drives[0])
+                self.learn(self.estimated, Leg(number, origin, place), drives[0])
                 if place not in arrivals:
                     arrivals[place] = drives[0].end
                     pending.append(place)

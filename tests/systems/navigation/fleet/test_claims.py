@@ -12,6 +12,7 @@ from mptp import pipeline
 from mptp.base.clock import Budget
 from mptp.planner.choice import choose_search
 from mptp.planner.job import read_job
+from tests.support import box
 
 DOMAIN = """(define (domain rounds) (:types robot place)
   (:predicates (at ?r - robot ?p - place) (done ?p - place) (open ?p - place))
@@ -198,3 +199,17 @@ def test_a_search_that_could_go_on_for_ever_leaves_time_for_the_paths(tmp_path, 
     charge, go = checked(write(tmp_path, CHARGING, problem, world), cost="petlon", time_limit=0.5).actions
     assert charge.duration >= 4.5
     assert go.cost == pytest.approx(6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_deadline_just_above_the_plain_plan_is_kept_among_polygons(seed, tmp_path, counted_clock):
+    cells = list(itertools.product((1.5, 4.5, 7.5, 10.5), (1.5, 4, 6.5)))
+    centres = np.random.default_rng(seed).permutation(cells)[:3].tolist()
+    regions = {f"p{n}": {"polygon": box(x - 1, y - 1, x + 1, y + 1)} for n, (x, y) in enumerate(centres)}
+    world = HALL | {"regions": regions, "robot": {"start": [*centres[0], 0]}}
+    goal = "(and (done p0) (done p1) (done p2) (at a p0))"
+    deadline = 1.01 * checked(rounds(tmp_path, world, {"a": "p0"}, goal), sequential=True).cost
+    closing = " ".join(f"(at {deadline} (not (open {name})))" for name in regions)
+    plan = checked(rounds(tmp_path, world, {"a": "p0"}, goal, closing), time_limit=2)
+    assert all(action.start + action.duration <= deadline for action in plan.actions if action.name == "work")
+    assert all(action.args[1] != action.args[2] for action in plan.actions if action.name == "drive")
