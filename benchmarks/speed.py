@@ -31,16 +31,16 @@ def _proved(rows: list[Row], **where: object) -> str:
 
 
 @numba.njit(error_model="numpy", _nrt=False)
-def _cross_all(terrain: EdgeCache) -> float:
+def _cross_all(edge_cache: EdgeCache) -> float:
     total = 0.0
-    for edge in range(len(terrain.graph.heads)):
-        total += cross(terrain, -1, edge, 0.0, (0.01, 0.0, 0.0, 0.01, 0.0, 0.001), (0.0, 0.0, 0.0), False)[2]
+    for edge in range(len(edge_cache.graph.heads)):
+        total += cross(edge_cache, -1, edge, 0.0, (0.01, 0.0, 0.0, 0.01, 0.0, 0.001), (0.0, 0.0, 0.0), False)[2]
     return total
 
 
 def _step_nanoseconds() -> float:
-    terrain = edge_cache_of(build_roadmap(read_world(OFFICE[2]), 2, 0))
-    return 1e9 * min(timeit.repeat(lambda: _cross_all(terrain), number=1, repeat=10)) / len(terrain.rows)
+    edge_cache = edge_cache_of(build_roadmap(read_world(OFFICE[2]), 2, 0))
+    return 1e9 * min(timeit.repeat(lambda: _cross_all(edge_cache), number=1, repeat=10)) / len(edge_cache.rows)
 
 
 def targets() -> str:
