@@ -8,7 +8,10 @@ from difflib import get_close_matches
 
 from mptp.base.reasons import Reason
 
-_NOT_THEIRS = (
+_LONGEST_QUOTE = 60  # characters of the user's text in a message
+_MOST_CHOICES = 12  # a longer list of known names is no help
+# The beginnings of the file names of code that is not the user's: mptp, installed packages and Python itself.
+_LIBRARY_PATHS = (
     os.path.dirname(os.path.dirname(__file__)) + os.sep,
     os.path.join(sys.prefix, "lib"),
     os.path.dirname(os.__file__),
@@ -64,19 +67,22 @@ class CutShortError(LimitError):
 
 def raised_by_user(error: Exception, doing: str) -> InputError:
     """For an exception in the user's own code, with the line that raised it."""
-    frames = [
-        frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(_NOT_THEIRS)
-    ]
-    place = f"{frames[-1].filename}:{frames[-1].lineno}: " if frames else ""
     if isinstance(error, SyntaxError):
         return InputError(f"{error.filename}:{error.lineno}:{error.offset}: {doing} failed: {error.msg}")
-    return InputError(f"{place}{doing} raised {error!r}")
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if not frame.filename.startswith(_LIBRARY_PATHS):
+            return InputError(f"{frame.filename}:{frame.lineno}: {doing} raised {error!r}")
+    return InputError(f"{doing} raised {error!r}")
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """The cause for a name that is not known, with the nearest known one or else a short list."""
     choices = sorted(known)
-    cause = f"unknown {kind} {name[:60]!r}"
-    if near := get_close_matches(name[:60].lower(), choices, n=1):
-        return f"{cause}; did you mean {near[0]!r}?"
-    return f"{cause}; expected one of {', '.join(choices)}" if 0 < len(choices) <= 12 else cause
+    name = name[:_LONGEST_QUOTE]
+    cause = f"unknown {kind} {name!r}"
+    nearest = get_close_matches(name.lower(), choices, n=1)
+    if nearest:
+        return f"{cause}; did you mean {nearest[0]!r}?"
+    if 0 < len(choices) <= _MOST_CHOICES:
+        return f"{cause}; expected one of {', '.join(choices)}"
+    return cause

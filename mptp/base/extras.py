@@ -8,6 +8,7 @@ from mptp.base.errors import InputError
 
 @contextmanager
 def needing(extra: str) -> Iterator[None]:
+    """Turn a failed import inside the block into an error that says how to install this extra."""
     try:
         yield
     except ImportError as error:

@@ -13,12 +13,12 @@ from mptp.base.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = (
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
 )
 
 
@@ -29,47 +29,74 @@ def read_text(path: PathLike, max_bytes: int) -> str:
             data = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
-    if "\0" in (text := _decode(data, path, is_whole=len(data) <= max_bytes)):
+    is_whole = len(data) <= max_bytes
+    text = _decode(data, path, is_whole)
+    if "\0" in text:
         raise InputError(f"{path}: not a text file: it holds binary data")
-    if len(data) > max_bytes:
+    if not is_whole:
         raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB for this kind of file")
-    # Ctrl-Z ends files from old Windows tools. Odd spaces and Markdown's fences come with text pasted from web pages.
-    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    text = text if text.isascii() else re.sub("[\ufeff\u200b\u2060]", "", re.sub("[\xa0\u202f\u2009]", " ", text))
-    return re.sub(r"(?m)^ *```[\w-]* *$", "", text) if "```" in text else text
+    return _cleaned(text)
+
+
+def _cleaned(text: str) -> str:
+    """The text without what editors and web pages add to it. Every line keeps its number."""
+    text = text.rstrip("\x1a")  # Ctrl-Z, with which old Windows tools end a file
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        text = re.sub("[\xa0\u202f\u2009]", " ", text)  # no-break and thin spaces
+        text = re.sub("[\ufeff\u200b\u2060]", "", text)  # characters of no width
+    if "```" in text:
+        text = re.sub(r"(?m)^ *```[\w-]* *$", "", text)  # Markdown's code fences
+    return text
 
 
 def _stray_bytes(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+    """A decoder's error handler that reads what is not UTF-8 as Windows-1252."""
+    stray = error.object[error.start : error.end]
+    return stray.decode("cp1252", errors="replace"), error.end
 
 
 codecs.register_error("mptp-stray-bytes", _stray_bytes)
 
 
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # In UTF-16 every other byte of plain English is 0.
+    if data[:4].count(0) == 2:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
 def _decode(data: bytes, path: PathLike, is_whole: bool) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:4].count(0) == 2:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    if encoding in (None, "utf-8-sig"):
-        return data.decode("utf-8", errors="mptp-stray-bytes")
+    encoding = _encoding_of(data)
+    if encoding == "utf-8":
+        return data.decode(encoding, errors="mptp-stray-bytes")
+    if not is_whole:  # the last character may be cut in two
+        return data.decode(encoding, errors="replace")
     try:
-        return data.decode(str(encoding), errors="strict" if is_whole else "replace")
+        return data.decode(encoding)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not valid {encoding}; save the file as UTF-8") from None
 
 
 def beside(file: PathLike, name: str) -> Path:
-    """What a path means in the file that names it."""
+    """The path that `name` means inside `file`: a relative one starts at that file's folder."""
     return Path(file).parent / os.path.expanduser(name)
 
 
 def check_picture(path: PathLike, gif: bool = False) -> None:
-    kinds = [".png", ".svg", ".pdf", *[".gif"] * gif]
-    if Path(path).suffix.lower() not in kinds:
-        raise InputError(f"{path}: cannot be written: a figure's name must end in {', '.join(kinds)}")
+    """Refuse a figure's name unless its suffix is a format that can be written. `gif` allows an animation too."""
+    suffixes = [".png", ".svg", ".pdf"]
+    if gif:
+        suffixes.append(".gif")
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"{path}: cannot be written: a figure's name must end in {', '.join(suffixes)}")
 
 
 def make_folder(path: Path) -> None:
+    """Make the folder and its parents, unless they exist."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -77,11 +104,12 @@ def make_folder(path: Path) -> None:
 
 
 def write_json(path: PathLike, content: object) -> None:
+    """Write the content as one line of JSON, atomically."""
     write_atomically(path, json_bytes(content) + b"\n")
 
 
 def json_bytes(content: object) -> bytes:
-    """numpy's numbers and arrays, which attachments and kernels hand back, are written as plain ones."""
+    """The content as JSON. numpy's numbers and arrays are written as plain ones."""
     return msgspec.json.encode(content, enc_hook=lambda each: each.tolist())
 
 
@@ -127,6 +155,7 @@ def _is_stream(path: PathLike) -> bool:
 
 
 def _draft(target: Path) -> Path:
+    """A temporary name in the target's folder, since only a rename within one file system is atomic."""
     return target.parent / f".mptp-{uuid.uuid4().hex}.tmp"
 
 

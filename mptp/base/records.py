@@ -1,4 +1,8 @@
-"""What a result file and a simulation report hold. docs/files.md describes each field."""
+"""What a result file and a simulation report hold. docs/files.md describes each field.
+
+The names, order, types and defaults of the fields are the released file formats, and must not change.
+Lengths are in metres, angles in radians and times in seconds.
+"""
 
 from typing import Annotated, Any, Literal, TypedDict
 
@@ -7,27 +11,32 @@ from msgspec import UNSET, Meta, Struct, UnsetType, field
 from mptp.base import limits
 from mptp.base.settings import BridgeNames, Settings
 
-FORMAT = 1
+FORMAT = 1  # the version of these formats
 
 Bounded = Annotated[float, Meta(ge=-10 * limits.COORDINATE, le=10 * limits.COORDINATE)]
 Point = tuple[Bounded, Bounded]
-Pose = tuple[Bounded, Bounded, Bounded]
+Pose = tuple[Bounded, Bounded, Bounded]  # x, y and heading
 Row = tuple[float, float, float]
 
 
 class Step(Struct, omit_defaults=True, gc=False):
+    """One point of a trajectory, with the robot's belief there."""
+
     pose: Pose
-    covariance: tuple[Row, Row, Row]
-    landmarks: list[str]
-    mean: Pose | None = None
-    time: Annotated[float, Meta(ge=0, le=1e15)] | None = None
+    covariance: tuple[Row, Row, Row]  # after this point's updates
+    landmarks: list[str]  # those that the updates used
+    mean: Pose | None = None  # only if observations were sampled
+    time: Annotated[float, Meta(ge=0, le=1e15)] | None = None  # on the clock of the actions' starts
 
     @property
     def trace(self) -> float:
+        """The trace of the covariance, which measures the uncertainty in one number."""
         return self.covariance[0][0] + self.covariance[1][1] + self.covariance[2][2]
 
 
 class Terms(Struct):
+    """The parts of a motion's cost, before they are weighted."""
+
     control: float = 0.0
     goal: float = 0.0
     uncertainty: float = 0.0
@@ -35,6 +44,8 @@ class Terms(Struct):
 
 
 class Primitive(TypedDict):
+    """One of the elementary moves of which a pick and place is made."""
+
     name: str
     cost: float
     base: Point
@@ -61,24 +72,30 @@ Details = TypedDict(
 
 
 class PlannedAction(Struct):
+    """One action of a plan, with its motion if it has one."""
+
     name: str
     args: list[str]
     start: float
     duration: float
     cost: float
     terms: Terms
-    trajectory: list[Step]
+    trajectory: list[Step]  # empty without a motion; else it begins where the last motion ended
     values: dict[str, float] = {}  # the attachment's answers
     region: str | None = None  # where the motion ends, unless at a door
     door: str | None = None  # the one that it approaches
-    open_door: str | None = None
-    max_trace: float | None = None
-    breaks_bound: bool = False
+    open_door: str | None = None  # the one that is open on the way
+    max_trace: float | None = None  # the bound on the trace on arrival
+    breaks_bound: bool = False  # whether the trace on arrival is above it
     details: Details = field(default_factory=lambda: Details())
     robot: str | UnsetType = UNSET  # the one that drives, where the world names its robots
 
     def __post_init__(self) -> None:
-        if self.details and set(self.details) not in ({"primitives"}, Details.__optional_keys__ - {"primitives"}):
+        if not self.details:
+            return
+        pick_and_place = {"primitives"}
+        among_bodies = Details.__optional_keys__ - pick_and_place
+        if set(self.details) not in (pick_and_place, among_bodies):
             raise ValueError("`details` lacks some of its fields")
 
     def __str__(self) -> str:
@@ -86,7 +103,7 @@ class PlannedAction(Struct):
 
 
 class Origin(Struct):
-    """Where a plan starts that is the rest of another."""
+    """The state from which a replan starts: the actions done so far, and each robot's belief."""
 
     done: list[PlannedAction]  # since the task began, on its clock, and without their trajectories
     time: float  # on that clock
@@ -102,10 +119,12 @@ class Origin(Struct):
 
 
 class Seconds(Struct):
-    load: float = 0.0
+    """How long each stage of the planner took."""
+
+    load: float = 0.0  # imports, files and compiling
     roadmap: float = 0.0
-    search: float = 0.0
-    risk: float = 0.0
+    search: float = 0.0  # with grounding
+    risk: float = 0.0  # the simulation that estimates it
 
 
 class Round(Struct):
@@ -118,38 +137,48 @@ class Round(Struct):
 
 
 class Statistics(Struct):
-    expansions: int
-    motion_calls: int
+    """How much work the planner did."""
+
+    expansions: int  # of states, by the task search
+    motion_calls: int  # pairs of a start state and a target for which the task search asked for a motion
     seconds: Seconds
-    samples: int = 0
+    samples: int = 0  # of the roadmap
     rounds: list[Round] = []
 
 
 class PlanRecord(Struct):
+    """A result file: the plan, what is known of its quality, and all that is needed to repeat the run."""
+
     format: int
     status: Literal["optimal", "feasible"]
     cost_function: str | None
-    cost: float
-    lower_bound: float | None
+    cost: float  # the metric's final value
+    lower_bound: float | None  # None if none is known
     length: float
     risk: float | None  # None if the runs were skipped
     actions: list[PlannedAction]
     statistics: Statistics
-    notes: list[str] = []
+    notes: list[str] = []  # among them, why the plan is not proved optimal
     seed: int = 0
     settings: Settings = Settings()
     options: dict[str, Any] = {}  # the settings that were given in place of the world file's
     attachments: BridgeNames = BridgeNames()
     domain: str = ""
     problem: str = ""
-    origin: Origin | UnsetType = UNSET
+    origin: Origin | UnsetType = UNSET  # only in a replan
 
     @property
     def largest_trace(self) -> float:
-        return max((step.trace for action in self.actions for step in action.trajectory), default=0.0)
+        """The greatest uncertainty at any point of the plan."""
+        traces = []
+        for action in self.actions:
+            traces += [step.trace for step in action.trajectory]
+        return max(traces, default=0.0)
 
 
 class Failure(Struct):
+    """How many simulated runs failed in one action for one cause."""
+
     index: int  # of the action, from 0
     action: str
     cause: str
@@ -157,30 +186,39 @@ class Failure(Struct):
 
 
 class Arrival(Struct):
-    index: int
+    """How often the simulated robot arrived in the region to which an action leads."""
+
+    index: int  # of the action, from 0
     region: str
     rate: float  # of all runs
 
 
 class Spread(Struct):
+    """The mean and the 95th percentile of a quantity."""
+
     mean: float
     p95: float
 
 
 class Consistency(Struct):
+    """The normalised estimation error squared (NEES), which tells whether the filter's covariance fits its errors."""
+
     mean: float
     band: tuple[float, float]  # within which a consistent filter's mean lies, 95 times in 100
 
 
 class ReportRecord(Struct):
-    """The fields from `driving_time` to `nees` are over the runs that succeeded, and None if there are none."""
+    """A simulation report.
+
+    The fields from `driving_time` to `nees` are over the runs that succeeded, and None if there are none.
+    """
 
     format: int
     trials: int
     seed: int
     controller: str
     success_rate: float
-    interval: tuple[float, float]
+    interval: tuple[float, float]  # a confidence interval for the success rate
     failures: list[Failure]
     regions: list[Arrival]
     replans: int

@@ -1,4 +1,7 @@
-"""The planner's options, as the world file's `planner` section, the flags and `mptp.solve` all give them."""
+"""The planner's options, as the world file's `planner` section, the flags and `mptp.solve` all give them.
+
+The names, order, types and defaults of the fields are part of the formats of world files and result files.
+"""
 
 import re
 from typing import Annotated, Any, Literal, TypeVar, get_args
@@ -26,6 +29,8 @@ COST_NAMES: tuple[CostName, ...] = get_args(CostName)
 
 
 class Weights(Struct, frozen=True):
+    """The factors on the four terms of a motion's cost. `records.Terms` has the terms."""
+
     control: NonNegative = 1.0
     goal: NonNegative = 1.0
     uncertainty: NonNegative = 1.0
@@ -33,37 +38,39 @@ class Weights(Struct, frozen=True):
 
 
 class Settings(Struct, frozen=True):
+    """The planner's options."""
+
     cost: CostName | None = None  # None leaves the choice to the strategy
     weights: Weights = Weights()
-    density: Positive = 2.0
-    seed: Seed = 0
-    max_trace: Positive | None = None
-    max_risk: Annotated[float, Meta(gt=0, lt=1)] | None = None
-    time_limit: Positive = 60.0
-    belief_tolerance: Annotated[float, Meta(ge=0, le=1)] = 0.2
-    strategy: Strategy = "auto"
-    motion_search: MotionSearch = "labels"
-    observations: Observations = "expected"
+    density: Positive = 2.0  # samples of the roadmap per m² of free space
+    seed: Seed = 0  # of all random choices
+    max_trace: Positive | None = None  # the limit on the covariance's trace on arrival in a region
+    max_risk: Annotated[float, Meta(gt=0, lt=1)] | None = None  # the limit on the simulated chance of failure
+    time_limit: Positive = 60.0  # seconds
+    belief_tolerance: Annotated[float, Meta(ge=0, le=1)] = 0.2  # how much the belief search thins out
+    strategy: Strategy = "auto"  # how the task search and the motion search work together
+    motion_search: MotionSearch = "labels"  # a search over beliefs, or the paper's greedy walk
+    observations: Observations = "expected"  # what a planned measurement is taken to read
     task_planner: TaskPlannerName = "builtin"
-    rounds: Annotated[int, Meta(ge=1, le=10**9)] | None = None
-    theta: NonNegative = 0.2
-    contract: Literal["components", "lines"] = "components"
+    rounds: Annotated[int, Meta(ge=1, le=10**9)] | None = None  # the most rounds of PETLON's loop
+    theta: NonNegative = 0.2  # a tour is repaired if a leg's estimate is off by this share of the mean leg
+    contract: Literal["components", "lines"] = "components"  # used only among bodies: see docs/cubes-and-bodies.md
     shortcuts: bool | UnsetType = UNSET  # unset, they are taken
     sequential: bool | UnsetType = UNSET  # in a result, False says that its actions may overlap
 
     @property
     def is_petlon(self) -> bool:
-        """Another task planner cannot call Python, so it always runs inside PETLON's loop."""
+        """Whether the search is PETLON's loop. Another task planner cannot call Python, so it always runs there."""
         return self.strategy in ("petlon-one", "petlon-all", "brute-force") or self.task_planner != "builtin"
 
 
 class Trials(Struct, frozen=True):
     """The simulator's options."""
 
-    trials: Annotated[int, Meta(ge=1, le=limits.TRIALS)] = 1000
+    trials: Annotated[int, Meta(ge=1, le=limits.TRIALS)] = 1000  # the number of runs
     seed: Seed = 0
     controller: Controller = "tracking"
-    speed: Annotated[float, Meta(ge=0.001, le=1000)] = 0.5
+    speed: Annotated[float, Meta(ge=0.001, le=1000)] = 0.5  # m/s
 
 
 class BridgeNames(Struct, frozen=True):
@@ -88,25 +95,38 @@ def overridden(base: S, changes: dict[str, Any]) -> S:
             raise InputError(unknown("option", key, base.__struct_fields__))
         if isinstance(value, dict) and isinstance(getattr(base, key), Struct):
             value = msgspec.to_builtins(overridden(getattr(base, key), value))
-        if value is not None:
-            merged[key] = value.item() if hasattr(value, "item") else value  # numpy's numbers are welcome
+        if hasattr(value, "item"):  # one of numpy's numbers
+            merged[key] = value.item()
+        elif value is not None:
+            merged[key] = value
     try:
         return msgspec.convert(merged, type(base))
     except msgspec.ValidationError as error:
+        # msgspec writes: CAUSE - at `$.KEY`
         cause, key = re.findall(r"(.*) - at `\$\.(\w+)", str(error), re.DOTALL)[0]
-        raise InputError(f"{key}: {_explained(cause, type(base).__annotations__[key], merged[key])}") from None
+        hint = type(base).__annotations__[key]
+        raise InputError(f"{key}: {_explained(cause, hint, merged[key])}") from None
 
 
 def choices(key: str) -> str:
+    """The words that this setting accepts, as a list for a help text."""
     return ", ".join(_names(Settings.__annotations__[key]))
 
 
 def _names(hint: Any) -> list[str]:
-    return [name for option in (hint, *get_args(hint)) for name in get_args(option) if isinstance(name, str)]
+    """The words of a `Literal` type, which may be optional. Empty for any other type."""
+    names = []
+    for option in (hint, *get_args(hint)):
+        names += [name for name in get_args(option) if isinstance(name, str)]
+    return names
 
 
 def _explained(cause: str, hint: Any, value: object) -> str:
-    if names := _names(hint):
+    """msgspec's complaint about a value, without the names of Python's types."""
+    names = _names(hint)
+    if names:
         return unknown("choice", str(value), names)
-    wanted = re.sub(r"`float[^`]*`", "a number", re.sub(r"`int[^`]*`", "a whole number", cause.split(", got")[0]))
+    wanted = cause.split(", got")[0]
+    wanted = re.sub(r"`int[^`]*`", "a whole number", wanted)
+    wanted = re.sub(r"`float[^`]*`", "a number", wanted)
     return f"{wanted[0].lower()}{wanted[1:]}, found {value!r}"

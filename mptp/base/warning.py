@@ -1,4 +1,4 @@
-"""Sums like warnings up in one."""
+"""Replaces many warnings of one kind by the first, with a count of the others."""
 
 import logging
 import threading
@@ -8,14 +8,18 @@ from contextlib import contextmanager
 
 @contextmanager
 def summing(log: logging.Logger) -> Iterator[None]:
-    """Of the warnings from one line of the program, only the first is given, with a count. Also a decorator."""
+    """Hold back this thread's warnings until the block ends. This can also be used as a decorator.
+
+    Of those that come from one line of the program, only the first is given, with a count of the different others.
+    """
     held: dict[int, list[logging.LogRecord]] = {}
     thread = threading.get_ident()
 
     def passes(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            held.setdefault(record.lineno, []).append(record)
-        return record.thread != thread
+        if record.thread != thread:
+            return True
+        held.setdefault(record.lineno, []).append(record)
+        return False
 
     log.addFilter(passes)
     try:
@@ -23,6 +27,7 @@ def summing(log: logging.Logger) -> Iterator[None]:
     finally:
         log.removeFilter(passes)
         for first, *rest in held.values():
-            more = len({record.getMessage() for record in rest} - {first.getMessage()})
-            first.msg += f" (and {more:,} more like this)" if more else ""
+            others = {record.getMessage() for record in rest} - {first.getMessage()}
+            if others:
+                first.msg += f" (and {len(others):,} more like this)"
             log.handle(first)

@@ -1,4 +1,10 @@
-"""Changes values in a YAML file's text, and leaves every other character as the user wrote it."""
+"""Changes values in a YAML file's text, and leaves every other character as the user wrote it.
+
+The old tree is compared with the new values, and each difference becomes a splice of the text. The result is read
+again, and is refused unless it holds exactly the new values.
+
+In YAML's own terms, the *flow* style uses brackets and braces, and the *block* style uses indentation.
+"""
 
 import math
 import os
@@ -6,132 +12,239 @@ import re
 from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from mptp.base.errors import InputError
 from mptp.base.files import PathLike
-from mptp.base.yamlfile import Document, parse_number
+from mptp.base.yamlfile import Document, is_merge_key, items_of, parse_number
 
-Splice = tuple[int, int, str]
+_ALIAS = re.compile(r"\*[^\s,\]}]+")
+_SEPARATOR = re.compile(r"\s*,? *")  # after an entry in braces
+_INDENT = 2  # columns
+
+
+class _Splice(NamedTuple):
+    """Text to put in place of the characters from `start` up to `end`."""
+
+    start: int
+    end: int
+    text: str
 
 
 def plain(node: yaml.Node) -> Any:
-    """Keys are text, and so is all that is no number."""
+    """The node as dicts, lists, floats and None, with no schema. Keys are text, and so is every other word."""
     if isinstance(node, yaml.MappingNode):
-        merged = [each for k, v in node.value if k.tag.endswith(":merge") for each in _items(v)]
-        own = {key.value: plain(value) for key, value in node.value if not key.tag.endswith(":merge")}
-        return {k: v for each in reversed(merged) for k, v in plain(each).items()} | own
+        return _plain_mapping(node)
     if isinstance(node, yaml.SequenceNode):
-        return [plain(each) for each in node.value]
+        return [plain(item) for item in node.value]
+    if node.tag.endswith(":null"):
+        return None
     number = parse_number(node.value)
-    return None if node.tag.endswith(":null") else node.value if number is None else number
+    if number is None:
+        return node.value
+    return number
 
 
-def _items(node: yaml.Node) -> list[yaml.Node]:
-    return node.value if isinstance(node, yaml.SequenceNode) else [node]
-
-
-def _flow(value: Any) -> str:
-    def tidy(part: Any) -> Any:
-        if isinstance(part, dict):
-            return {key: tidy(each) for key, each in part.items()}
-        if isinstance(part, list | tuple):
-            return [tidy(each) for each in part]
-        return int(part) if isinstance(part, float) and part.is_integer() else part
-
-    return yaml.safe_dump([tidy(value)], default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf)[
-        1:-2
-    ]
-
-
-def _as_read(value: Any) -> Any:
-    return plain(Document("", f"[{_flow(value)}]").root)[0]
+def _plain_mapping(node: yaml.MappingNode) -> dict[str, Any]:
+    sources = []
+    own = {}
+    for key, value in node.value:
+        if is_merge_key(key):
+            sources += items_of(value)
+        else:
+            own[key.value] = plain(value)
+    merged = {}
+    for source in reversed(sources):  # so that the first one wins
+        merged.update(plain(source))
+    return merged | own
 
 
 def with_sections(document: Document, sections: dict[str, Any]) -> str:
     """The document's text with these top-level keys set, or taken out where the value is None."""
-    old = plain(document.root)
-    new = {key: value for key, value in (old | sections).items() if value is not None or key not in sections}
-    text = document.text if document.text.endswith("\n") else f"{document.text}\n"
-    splices = list(_Editor(text).mapping(document.root, new))
-    for start, end, words in sorted(splices, key=lambda splice: splice[:2])[::-1]:
-        text = text[:start] + words + text[end:]
-    try:
-        if plain(Document(document.path, text).root) == _as_read(new):
-            return text
-    except InputError:
-        pass
-    raise InputError(f"{document.path}: cannot be changed in place, since a part to change is shared through an anchor")
+    new = plain(document.root)
+    for key, value in sections.items():
+        if value is None:
+            new.pop(key, None)
+        else:
+            new[key] = value
+    text = document.text
+    if not text.endswith("\n"):
+        text += "\n"
+    splices = sorted(_Editor(text).mapping(document.root, new), key=lambda splice: (splice.start, splice.end))
+    for splice in reversed(splices):  # so that the offsets of the others stay true
+        text = text[: splice.start] + splice.text + text[splice.end :]
+    if not _reads_as(document.path, text, new):
+        cause = "cannot be changed in place, since a part to change is shared through an anchor"
+        raise InputError(f"{document.path}: {cause}")
+    return text
 
 
 def as_saved(text: str, original: PathLike) -> bytes:
-    """With the line ends of the original, if there is one."""
-    has_returns = os.path.isfile(original) and b"\r\n" in Path(original).read_bytes().replace(b"\0", b"")
-    return text.replace("\n", "\r\n" if has_returns else "\n").encode()
+    """The text as UTF-8, with the line ends of the original file if there is one."""
+    if os.path.isfile(original):
+        data = Path(original).read_bytes().replace(b"\0", b"")  # UTF-16 and UTF-32 have zeros between the two
+        if b"\r\n" in data:
+            text = text.replace("\n", "\r\n")
+    return text.encode()
+
+
+def _reads_as(path: str, text: str, value: Any) -> bool:
+    try:
+        return plain(Document(path, text).root) == _as_read(value)
+    except InputError:
+        return False
+
+
+def _as_read(value: Any) -> Any:
+    """What `plain` gives for the value once it has been written."""
+    return plain(Document("", f"[{_flow(value)}]").root)[0]
+
+
+def _flow(value: Any) -> str:
+    """The value in the flow style. It is dumped inside a list, since a lone word would get a document's end mark."""
+    listed = yaml.safe_dump(
+        [_tidied(value)], default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf
+    )
+    return listed.removeprefix("[").removesuffix("]\n")
+
+
+def _tidied(value: Any) -> Any:
+    """The value with lists for tuples, and integers for whole floats."""
+    if isinstance(value, dict):
+        return {key: _tidied(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_tidied(item) for item in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value
+
+
+def _text_after_key(value: Any, column: int | None) -> str:
+    """The colon and the value, for a key in this column or, with None, in braces. Named places get a line each."""
+    if column is None or not _is_table(value):
+        return f": {_flow(value)}"
+    indent = " " * (column + _INDENT)
+    lines = [f"{indent}{_flow(key)}: {_flow(item)}" for key, item in value.items()]
+    return "\n".join([":", *lines])
+
+
+def _is_table(value: Any) -> bool:
+    if not isinstance(value, dict) or not value:
+        return False
+    return all(isinstance(item, dict | list) for item in value.values())
+
+
+def _added_keys(node: Any, new: dict[str, Any]) -> list[str]:
+    """The keys that the mapping must gain. One that a merge brings in is needed only if its value changes."""
+    old = plain(node)
+    own = {key.value for key, _ in node.value}
+    added = []
+    for name, value in new.items():
+        if name in own:
+            continue
+        if name not in old or old[name] != _as_read(value):
+            added.append(name)
+    return added
+
+
+def _key_column(mapping: Any) -> int | None:
+    """The column of a block mapping's keys, or None for a mapping in braces."""
+    if mapping.flow_style:
+        return None
+    first_key, _ = mapping.value[0]
+    return first_key.start_mark.column
 
 
 class _Editor:
+    """Finds the splices that turn the nodes of one text into new values."""
+
     def __init__(self, text: str) -> None:
-        self._text, self._lines = text, list(accumulate(map(len, text.splitlines(keepends=True)), initial=0))
+        self._text = text
+        line_lengths = map(len, text.splitlines(keepends=True))
+        self._line_starts = list(accumulate(line_lengths, initial=0))
 
-    def _at(self, mark: Any) -> int:
-        return self._lines[mark.line] + mark.column
-
-    def _end(self, node: Any, after: int) -> int:
-        """Of a value that follows this place. A block's own mark lies beyond the comments after it."""
-        if self._at(node.start_mark) < after:  # an alias has its anchor's marks
-            alias = re.compile(r"\*[^\s,\]}]+").search(self._text, after)
-            return alias.end() if alias else after
-        if isinstance(node, yaml.ScalarNode) or node.flow_style:
-            return len(self._text[: self._at(node.end_mark)].rstrip("\n"))
-        if isinstance(node, yaml.MappingNode):
-            return self._end(node.value[-1][1], self._at(node.value[-1][0].end_mark))
-        return self._end(node.value[-1], self._at(node.start_mark))
-
-    def _entry(self, value: Any, column: int | None) -> str:
-        """What follows a key in this column, or in braces. Named places get a line each."""
-        if column is None or not (
-            isinstance(value, dict) and value and all(isinstance(v, dict | list) for v in value.values())
-        ):
-            return f": {_flow(value)}"
-        return ":" + "".join(f"\n{' ' * (column + 2)}{_flow(key)}: {_flow(each)}" for key, each in value.items())
-
-    def mapping(self, node: Any, new: dict[str, Any]) -> Iterator[Splice]:
-        old, column = plain(node), None if node.flow_style else node.value[0][0].start_mark.column
-        own = {key.value for key, _ in node.value}
-        added = [name for name in new if name not in own and (name not in old or old[name] != _as_read(new[name]))]
+    def mapping(self, node: Any, new: dict[str, Any]) -> Iterator[_Splice]:
+        """The splices for a mapping. A key that goes while another comes with the same value is renamed."""
+        old = plain(node)
+        column = _key_column(node)
+        added = _added_keys(node, new)
         for key, value in node.value:
-            start, after = self._at(key.start_mark), self._at(key.end_mark)
+            key_end = self._offset(key.end_mark)
             if key.value in new:
-                yield from self._value(value, after, new[key.value], column)
-            elif renamed := [name for name in added if _as_read(new[name]) == plain(value)]:
-                added.remove(renamed[0])
-                yield start, after, _flow(renamed[0])
-            elif key.value in old and column is None:
-                comma = re.compile(r"\s*,? *").match(self._text, end := self._end(value, after))
-                yield start, comma.end() if comma else end, ""
-            elif key.value in old:
-                yield start - key.start_mark.column, self._text.index("\n", self._end(value, after)) + 1, ""
-        entries = [_flow(name) + self._entry(new[name], column) for name in added]
-        if column is None:
-            first = self._at(node.value[0][0].start_mark)
-            yield first, first, "".join(f"{each}, " for each in entries)
-        else:
-            end = self._text.index("\n", self._end(node, 0)) + 1
-            yield end, end, "".join(f"{' ' * column}{each}\n" for each in entries)
+                yield from self._value(value, key_end, new[key.value], column)
+                continue
+            new_names = [name for name in added if _as_read(new[name]) == plain(value)]
+            if new_names:
+                added.remove(new_names[0])
+                yield _Splice(self._offset(key.start_mark), key_end, _flow(new_names[0]))
+            elif key.value in old:  # a merge key is not, and stays
+                yield self._removal(key, value, in_braces=column is None)
+        entries = [_flow(name) + _text_after_key(new[name], column) for name in added]
+        yield self._insertion(node, entries, column)
 
-    def _value(self, node: Any, after: int, new: Any, column: int | None) -> Iterator[Splice]:
+    def _removal(self, key: Any, value: Any, in_braces: bool) -> _Splice:
+        start = self._offset(key.start_mark)
+        end = self._end(value, self._offset(key.end_mark))
+        if in_braces:
+            separator = _SEPARATOR.match(self._text, end)
+            assert separator is not None  # the pattern matches an empty text too
+            return _Splice(start, separator.end(), "")
+        return _Splice(start - key.start_mark.column, self._next_line(end), "")
+
+    def _insertion(self, mapping: Any, entries: list[str], column: int | None) -> _Splice:
+        """New entries go first in braces, and last in a block."""
+        if column is None:
+            first_key, _ = mapping.value[0]
+            start = self._offset(first_key.start_mark)
+            return _Splice(start, start, "".join(f"{entry}, " for entry in entries))
+        end = self._next_line(self._end(mapping, 0))
+        indent = " " * column
+        return _Splice(end, end, "".join(f"{indent}{entry}\n" for entry in entries))
+
+    def _value(self, node: Any, key_end: int, new: Any, column: int | None) -> Iterator[_Splice]:
+        """The splices for a key's value. It is edited in parts where that keeps the user's layout and comments."""
         if plain(node) == _as_read(new):
             return
-        is_own = self._at(node.start_mark) >= after and node.value
-        is_spread = node.start_mark.line < node.end_mark.line
-        if is_own and is_spread and isinstance(node, yaml.MappingNode) and isinstance(new, dict) and new:
-            yield from self.mapping(node, new)
-        elif is_own and isinstance(node, yaml.SequenceNode) and isinstance(new, list) and len(new) == len(node.value):
-            for item, value in zip(node.value, new, strict=True):
-                if plain(item) != _as_read(value):
-                    yield self._at(item.start_mark), self._end(item, 0), _flow(value)
-        else:
-            yield after, self._end(node, after), self._entry(new, None if node.value else column)
+        if node.value and not self._is_alias(node, key_end):
+            spans_lines = node.start_mark.line < node.end_mark.line
+            are_mappings = isinstance(node, yaml.MappingNode) and isinstance(new, dict)
+            if are_mappings and spans_lines and new:
+                yield from self.mapping(node, new)
+                return
+            are_lists = isinstance(node, yaml.SequenceNode) and isinstance(new, list)
+            if are_lists and len(new) == len(node.value):
+                yield from self._items(node, new)
+                return
+        if node.value:
+            column = None  # only what was empty may grow into a block
+        yield _Splice(key_end, self._end(node, key_end), _text_after_key(new, column))
+
+    def _items(self, node: Any, new: list[Any]) -> Iterator[_Splice]:
+        for item, value in zip(node.value, new, strict=True):
+            if plain(item) != _as_read(value):
+                yield _Splice(self._offset(item.start_mark), self._end(item, 0), _flow(value))
+
+    def _offset(self, mark: Any) -> int:
+        return self._line_starts[mark.line] + mark.column
+
+    def _next_line(self, offset: int) -> int:
+        return self._text.index("\n", offset) + 1
+
+    def _is_alias(self, node: Any, after: int) -> bool:
+        """An alias has the marks of its anchor, so it seems to start before the offset that it follows."""
+        return self._offset(node.start_mark) < after
+
+    def _end(self, node: Any, after: int) -> int:
+        """Where the text ends of a value that follows the offset `after`."""
+        if self._is_alias(node, after):
+            alias = _ALIAS.search(self._text, after)
+            return alias.end() if alias else after
+        if isinstance(node, yaml.ScalarNode) or node.flow_style:
+            return len(self._text[: self._offset(node.end_mark)].rstrip("\n"))
+        # A block's own end mark lies beyond the comments after it, so its last value counts.
+        if isinstance(node, yaml.MappingNode):
+            last_key, last_value = node.value[-1]
+            return self._end(last_value, self._offset(last_key.end_mark))
+        return self._end(node.value[-1], self._offset(node.start_mark))

@@ -1,10 +1,14 @@
-"""YAML read against a schema. The schema decides what each word means, so `1e-3` is a number and `no` can be a name."""
+"""Reads a YAML file against a schema, with errors that name the line, the column and the key.
+
+PyYAML only builds the tree of nodes. The schema, which is a msgspec type, decides what each word means, so `1e-3` is a
+number and `no` can be a name.
+"""
 
 import math
 import operator
 import re
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import yaml
 from msgspec import Struct
@@ -15,15 +19,24 @@ from mptp.base.errors import InputError, unknown
 from mptp.base.files import PathLike, read_text
 
 T = TypeVar("T")
-Keys = tuple[str | int, ...]
+Keys = tuple[str | int, ...]  # the way from the root to a value: keys of mappings and indices of lists
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_MOST_VISITS = 2 * limits.WORLD_BYTES  # to nodes; only aliases that multiply can make a file need more
+_LONGEST_QUOTE = 60  # characters of the user's text in a message
+_MOST_DIGITS = 30  # an integer with fewer is read exactly, and not through a float
+# The types of a union that each kind of node can stand for.
 _SHAPES: dict[type, tuple[type, ...]] = {
     yaml.MappingNode: (schema.StructType, schema.DictType),
     yaml.SequenceNode: (schema.ListType, schema.TupleType),
 }
+
+
+class _Entry(NamedTuple):
+    key: yaml.Node
+    value: yaml.Node
 
 
 class _Versioned(Struct):
@@ -31,27 +44,26 @@ class _Versioned(Struct):
 
 
 class Document:
+    """A parsed YAML file. `root` is its tree of nodes, and `text` what it was parsed from."""
+
     def __init__(self, path: PathLike, text: str | None = None) -> None:
-        """With `text`, as if the file held that."""
-        self.path, self._visits, self._ignore_unknown = str(path), 0, False
-        self.text = read_text(path, limits.WORLD_BYTES) if text is None else text
+        """Read the file. If `text` is given, it stands for the file's content."""
+        if text is None:
+            text = read_text(path, limits.WORLD_BYTES)
+        self.path = str(path)
+        self.text = text
+        self._visits = 0
+        self._ignore_unknown = False
         # OpenCV begins its files with a line that is no YAML, and that ROS's reader passes over.
         self.root = self._compose(re.sub(r"\A%YAML[: ].*", "", self.text))
 
     def _compose(self, text: str) -> yaml.Node:
         try:
-            depth = 0
-            for event in yaml.parse(text, _LOADER):  # composing recurses, so the depth is checked first
-                depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-                if depth > limits.NESTING:
-                    raise InputError(f"{self._at(event)}: nested deeper than the limit of {limits.NESTING} levels")
+            self._check_depth(text)  # first, since composing recurses
             # Some editors end a file with a second, empty document.
             roots = [root for root in yaml.compose_all(text, _LOADER) if not _is_null(root)]
         except yaml.MarkedYAMLError as error:
-            mark = error.problem_mark or error.context_mark
-            place = f"{self.path}:{mark.line + 1}:{mark.column + 1}" if mark else self.path
-            cause = _plain_cause(text, mark) or f"{error.problem} {error.context or ''}".strip()
-            raise InputError(f"{place}: not valid YAML: {cause}") from None
+            raise self._syntax_error(error, text) from None
         except yaml.YAMLError as error:
             raise InputError(f"{self.path}: not valid YAML: {str(error).splitlines()[0]}") from None
         if not roots:
@@ -59,6 +71,26 @@ class Document:
         if len(roots) > 1:
             raise InputError(f"{self._at(roots[1])}: a second YAML document begins here; a file holds only one")
         return roots[0]
+
+    def _check_depth(self, text: str) -> None:
+        depth = 0
+        for event in yaml.parse(text, _LOADER):
+            if isinstance(event, yaml.CollectionStartEvent):
+                depth += 1
+            elif isinstance(event, yaml.CollectionEndEvent):
+                depth -= 1
+            if depth > limits.NESTING:
+                raise InputError(f"{self._at(event)}: nested deeper than the limit of {limits.NESTING} levels")
+
+    def _syntax_error(self, error: yaml.MarkedYAMLError, text: str) -> InputError:
+        mark = error.problem_mark or error.context_mark
+        place = self.path
+        if mark:
+            place += f":{mark.line + 1}:{mark.column + 1}"
+        cause = _plain_cause(text, mark)
+        if not cause:
+            cause = f"{error.problem} {error.context or ''}".strip()
+        return InputError(f"{place}: not valid YAML: {cause}")
 
     def drop_repeated_keys(self) -> list[str]:
         """At the top, keep the first of each key, as ROS does. Returns a remark on each one that said otherwise."""
@@ -74,20 +106,25 @@ class Document:
         return remarks
 
     def has_key(self, name: str) -> bool:
+        """Whether the file itself has this key at its top level."""
         return isinstance(self.root, yaml.MappingNode) and any(key.value == name for key, _ in self.root.value)
 
     def given(self, *keys: str | int) -> set[str]:
         """The keys of the mapping at `keys`, or of the nearest one around it."""
         node = self._at_keys(keys)
-        return set(self._entries(node)) if isinstance(node, yaml.MappingNode) else set()
+        if not isinstance(node, yaml.MappingNode):
+            return set()
+        return set(self._entries(node))
 
     def read(self, kind: type[T], ignore_unknown: bool = False) -> T:
+        """The file's content as the type `kind`. A key that the type lacks is an error, unless `ignore_unknown`."""
         self._ignore_unknown = ignore_unknown
         return self._convert(self.root, schema.type_info(kind), ())
 
     def check_format(self, kind: str, known: int) -> None:
-        """Before all else, since a later format's new keys would only puzzle."""
-        if (version := self.read(_Versioned, ignore_unknown=True).format) not in (None, known):
+        """Refuse a file whose `format` is not `known`. Do so first, since a later format's new keys would puzzle."""
+        version = self.read(_Versioned, ignore_unknown=True).format
+        if version not in (None, known):
             raise self.error(("format",), f"this mptp reads {kind} format {known}, not {version}")
 
     def place(self, *keys: str | int) -> str:
@@ -99,13 +136,16 @@ class Document:
         for key in keys:
             if isinstance(node, yaml.MappingNode):
                 entries = self._entries(node)
-                entries = {name.lower(): entry for name, entry in entries.items()} | entries
-                node = entries.get(str(key), (node, node))[1]
+                in_lower_case = {name.lower(): entry for name, entry in entries.items()}
+                entry = entries.get(str(key)) or in_lower_case.get(str(key))
+                if entry:
+                    node = entry.value
             elif isinstance(node, yaml.SequenceNode) and isinstance(key, int):
                 node = node.value[key]
         return node
 
     def error(self, keys: Keys, cause: str) -> InputError:
+        """An error that points at the value at `keys`."""
         return InputError(f"{self.place(*keys)}: {cause}")
 
     def _at(self, item: Any) -> str:
@@ -113,73 +153,84 @@ class Document:
 
     def _fault(self, node: yaml.Node, keys: Keys, cause: str) -> InputError:
         name = ".".join(key for key in keys if isinstance(key, str))
-        return InputError(f"{self._at(node)}: {name}: {cause}" if name else f"{self._at(node)}: {cause}")
+        if name:
+            cause = f"{name}: {cause}"
+        return InputError(f"{self._at(node)}: {cause}")
 
     def _expected(self, node: yaml.Node, keys: Keys, what: str) -> InputError:
-        if isinstance(node, yaml.ScalarNode):
-            return self._fault(
-                node, keys, f"expected {what}, found {repr(node.value[:60]) if node.value else 'nothing'}"
-            )
-        found = f"a list of {len(node.value)}" if isinstance(node, yaml.SequenceNode) else "keys and values"
-        return self._fault(node, keys, f"expected {what}, found {found}")
+        return self._fault(node, keys, f"expected {what}, found {_described(node)}")
 
     def _visit(self, node: yaml.Node, depth: int) -> None:
+        """Count the work, since a small file can expand without end through its aliases."""
         self._visits += 1
-        if self._visits > 2 * limits.WORLD_BYTES or depth > limits.NESTING:
+        if self._visits > _MOST_VISITS or depth > limits.NESTING:
             raise self._fault(node, (), "its aliases expand past the limit on a file's size")
 
-    def _entries(self, node: yaml.Node, depth: int = 0) -> dict[str, tuple[yaml.Node, yaml.Node]]:
-        own: dict[str, tuple[yaml.Node, yaml.Node]] = {}
-        merged: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+    def _entries(self, node: yaml.Node, merge_depth: int = 0) -> dict[str, _Entry]:
+        """A mapping's entries, with those that `<<` merges in. Its own win, and then those merged earlier."""
         if not isinstance(node, yaml.MappingNode):
             raise self._expected(node, (), "keys and values")
+        own: dict[str, _Entry] = {}
+        merged: dict[str, _Entry] = {}
         for key, value in node.value:
-            if depth:
-                self._visit(key, depth)
+            if merge_depth:
+                self._visit(key, merge_depth)
             if not isinstance(key, yaml.ScalarNode):
                 raise self._expected(key, (), "a name")
-            if key.tag.endswith(":merge"):
-                for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
-                    merged = self._entries(source, depth + 1) | merged
+            if is_merge_key(key):
+                for source in items_of(value):
+                    merged = self._entries(source, merge_depth + 1) | merged
             elif key.value in own:
-                first = own[key.value][0].start_mark.line + 1
-                raise self._fault(key, (), f"duplicate key {key.value!r}; it is also on line {first}")
+                first_line = own[key.value].key.start_mark.line + 1
+                raise self._fault(key, (), f"duplicate key {key.value!r}; it is also on line {first_line}")
             else:
-                own[key.value] = key, value
+                own[key.value] = _Entry(key, value)
         return merged | own
 
     def _convert(self, node: yaml.Node, kind: schema.Type, keys: Keys) -> Any:
+        """The node's value as the type `kind`."""
         self._visit(node, len(keys))
         match kind:
-            case schema.UnionType(types=options):
+            case schema.UnionType():
                 if _is_null(node) and kind.includes_none:
                     return None
-                options = tuple(option for option in options if not isinstance(option, schema.NoneType))
-                fitting = (option for option in options if isinstance(option, _SHAPES.get(type(node), ())))
-                return self._convert(node, next(fitting, options[0]), keys)
+                return self._convert(node, _fitting_option(node, kind), keys)
             case schema.StructType(cls=struct):
                 return struct(**dict(self._fields(node, kind, keys)))
             case schema.DictType(value_type=inner):
-                return {k: self._convert(v, inner, (*keys, k)) for k, (_, v) in self._mapping(node, keys).items()}
-            case schema.TupleType(item_types=items):
-                if not isinstance(node, yaml.SequenceNode) or len(node.value) != len(items):
-                    raise self._expected(node, keys, f"a list of {len(items)}")
-                return tuple(self._convert(node.value[i], item, (*keys, i)) for i, item in enumerate(items))
-            case schema.ListType(item_type=item, min_length=least):
-                if _is_null(node) and not least:
-                    return []
-                if not isinstance(node, yaml.SequenceNode) or len(node.value) < (least or 0):
-                    raise self._expected(node, keys, f"a list of at least {least}" if least else "a list")
-                return [self._convert(each, item, (*keys, index)) for index, each in enumerate(node.value)]
+                entries = self._mapping(node, keys)
+                return {name: self._convert(entry.value, inner, (*keys, name)) for name, entry in entries.items()}
+            case schema.TupleType():
+                return self._tuple(node, kind, keys)
+            case schema.ListType():
+                return self._list(node, kind, keys)
         return self._scalar(node, kind, keys)
 
-    def _mapping(self, node: yaml.Node, keys: Keys) -> dict[str, tuple[yaml.Node, yaml.Node]]:
-        if not isinstance(node, yaml.MappingNode) and not _is_null(node):
+    def _tuple(self, node: yaml.Node, kind: schema.TupleType, keys: Keys) -> tuple[Any, ...]:
+        types = kind.item_types
+        if not isinstance(node, yaml.SequenceNode) or len(node.value) != len(types):
+            raise self._expected(node, keys, f"a list of {len(types)}")
+        return tuple(self._convert(item, types[index], (*keys, index)) for index, item in enumerate(node.value))
+
+    def _list(self, node: yaml.Node, kind: schema.ListType, keys: Keys) -> list[Any]:
+        least = kind.min_length or 0
+        if _is_null(node) and least == 0:
+            return []
+        if not isinstance(node, yaml.SequenceNode) or len(node.value) < least:
+            wanted = f"a list of at least {least}" if least else "a list"
+            raise self._expected(node, keys, wanted)
+        return [self._convert(item, kind.item_type, (*keys, index)) for index, item in enumerate(node.value)]
+
+    def _mapping(self, node: yaml.Node, keys: Keys) -> dict[str, _Entry]:
+        if _is_null(node):
+            return {}
+        if not isinstance(node, yaml.MappingNode):
             raise self._expected(node, keys, "keys and values")
-        return {} if _is_null(node) else self._entries(node)
+        return self._entries(node)
 
     def _fields(self, node: yaml.Node, kind: schema.StructType, keys: Keys) -> Iterator[tuple[str, Any]]:
-        entries, fields = self._mapping(node, keys), {field.encode_name: field for field in kind.fields}
+        entries = self._mapping(node, keys)
+        fields = {field.encode_name: field for field in kind.fields}
         for name, (key, value) in entries.items():
             if name in fields:
                 yield fields[name].name, self._convert(value, fields[name].type, (*keys, name))
@@ -202,7 +253,9 @@ class Document:
                 return word.lower()
             case schema.StrType() if word and "\0" not in word:
                 return word
-        raise self._expected(node, keys, "true or false" if isinstance(kind, schema.BoolType) else "a word")
+            case schema.BoolType():
+                raise self._expected(node, keys, "true or false")
+        raise self._expected(node, keys, "a word")
 
     def _number(self, node: yaml.Node, word: str, kind: schema.FloatType | schema.IntType, keys: Keys) -> float:
         value = parse_number(word)
@@ -211,7 +264,9 @@ class Document:
         if isinstance(kind, schema.IntType):
             if not value.is_integer():
                 raise self._expected(node, keys, "a whole number")
-            value = int(word) if word.isdigit() and len(word) < 30 else int(value)
+            value = int(value)
+            if word.isdigit() and len(word) < _MOST_DIGITS:
+                value = int(word)
         for limit, broken, wanted in (
             (kind.gt, operator.le, "above"),
             (kind.ge, operator.lt, "of at least"),
@@ -223,11 +278,33 @@ class Document:
         return value
 
 
+def _fitting_option(node: yaml.Node, union: schema.UnionType) -> schema.Type:
+    """The first type of the union that has the node's shape, or else its first type."""
+    options = [option for option in union.types if not isinstance(option, schema.NoneType)]
+    for option in options:
+        if isinstance(option, _SHAPES.get(type(node), ())):
+            return option
+    return options[0]
+
+
+def _described(node: yaml.Node) -> str:
+    if isinstance(node, yaml.SequenceNode):
+        return f"a list of {len(node.value)}"
+    if isinstance(node, yaml.MappingNode):
+        return "keys and values"
+    if node.value:
+        return repr(node.value[:_LONGEST_QUOTE])
+    return "nothing"
+
+
 def _plain_cause(text: str, mark: Any) -> str:
-    """For the slips that the parser describes in its own terms."""
+    """Plain words for a common slip that the parser describes in its own terms, or else an empty string."""
     lines = text.split("\n")
-    line = lines[mark.line] if mark and mark.line < len(lines) else ""
-    character = line[mark.column : mark.column + 1] if line else ""
+    line = ""
+    character = ""
+    if mark and mark.line < len(lines):
+        line = lines[mark.line]
+        character = line[mark.column : mark.column + 1]
     if character == "\t" or re.match(r" *\t", line):
         return "this line is indented with a tab; YAML allows only spaces"
     if re.match(r"(<{7}|={7}|>{7})", line) or re.search(r"(?m)^<{7} ", text):
@@ -236,17 +313,36 @@ def _plain_cause(text: str, mark: Any) -> str:
         return "between double quotes a backslash starts an escape; write the path with / or in single quotes"
     if text.lstrip().startswith(("(define", ";")):
         return "this looks like PDDL"
-    return f"a value that begins with {character} must be in quotes" if character in ("@", "`", "%") else ""
+    if character in ("@", "`", "%"):
+        return f"a value that begins with {character} must be in quotes"
+    return ""
 
 
 def _words(node: yaml.Node) -> object:
-    items = node.value if isinstance(node, yaml.SequenceNode) else [node]
-    return [item.value if isinstance(item, yaml.ScalarNode) else id(item) for item in items]
+    """Something by which to compare two words or lists of words. Deeper nodes equal only themselves."""
+    return [item.value if isinstance(item, yaml.ScalarNode) else id(item) for item in items_of(node)]
 
 
 def parse_number(word: str) -> float | None:
     """None unless the word is a finite decimal number."""
-    return float(word) if _NUMBER.fullmatch(word) and math.isfinite(float(word)) else None
+    if not _NUMBER.fullmatch(word):
+        return None
+    value = float(word)
+    if not math.isfinite(value):
+        return None
+    return value
+
+
+def items_of(node: yaml.Node) -> list[yaml.Node]:
+    """The items of a list, or else the node itself as the only item."""
+    if isinstance(node, yaml.SequenceNode):
+        return node.value
+    return [node]
+
+
+def is_merge_key(key: yaml.Node) -> bool:
+    """Whether the key is `<<`, which copies in the entries of other mappings."""
+    return key.tag.endswith(":merge")
 
 
 def _is_null(node: yaml.Node) -> bool:
