@@ -1,4 +1,9 @@
-"""Answers moves, jumps and pushes from the free space's connected components, with no path search."""
+"""The attachment for a robot that walks, jumps and pushes among bodies.
+
+It searches for no paths. The reactive controller promises to reach any point of the connected component of the free
+space that it is in (its contract), so an action is possible if its target lies in that component. Where a load is
+gripped and where it is left are sampled, so the plan need not be the best, and a failure proves nothing.
+"""
 
 import math
 import zlib
@@ -11,205 +16,332 @@ import numpy as np
 import shapely
 
 from mptp.base.clock import Budget
+from mptp.base.compiled import Array
 from mptp.base.errors import unknown
 from mptp.base.records import Details
 from mptp.base.settings import Settings
 from mptp.pddl.task import Call, Task
-from mptp.planner.bridge import CONTRACT_TRIGGERS
 from mptp.search.attachment import Outcome
 from mptp.systems.bodies.free_space import MARGIN, Bodies, Component, Sightlines, Stage, scattered
 from mptp.world.schema import GROUND, Point
 
 _LANDING = 0.15  # metres from the edge of the free space, where there is room
-EFFORT = 0.5  # what any action costs beyond its straight lines, in metres
+_ACTION_COST = 0.5  # what any action costs beyond its straight lines, in metres
+_SAME_HEIGHT = 1e-9  # metres
+_AREA_A_WAYPOINT = 4  # square metres for each sample of the baseline, at level 0
+_GRIPS = 12  # round a body, at level 0
+_LAST_LEVEL_OF_MORE_GRIPS = 2
+_PLACEMENTS = 6  # near a load's old place, at level 0
+_NEAR = 4  # radii of the loaded robot
+_LEVEL_OF_MOVED_BODIES = 2  # from which states differ by which bodies have moved
+_LEVEL_OF_POSITIONS = 4  # from which they differ by where the bodies are, to the metre
 
 
 class Stance(NamedTuple):
-    """The attached state."""
+    """The attached state: the robot's position, and what it stands on and among."""
 
     robot: Point
     stage: Stage
 
 
-class Leg(NamedTuple):
+class Contract(NamedTuple):
     """What the controller is to do: drive the disc from the first point through the others."""
 
     before: Stance
     points: list[Point]
 
 
+class _Move(NamedTuple):
+    """One way to carry out an action."""
+
+    after: Stance
+    way: list[Point]  # the points that the disc drives to
+
+
 class Contracts:
-    """Each `level` doubles the samples, and the first few also tell more states apart."""
+    """Answers the calls among bodies. Each `level` doubles the samples, and the first few also tell more states apart.
+
+    `samples` counts the points that were drawn. If `has_sampled` is still false after a search, no higher level helps.
+    """
 
     def __init__(
         self, bodies: Bodies, start: Stance, cost_name: str, settings: Settings, level: int, budget: Budget
     ) -> None:
-        self.bodies, self._start, self._cost_name, self._budget = bodies, start, cost_name, budget
-        self._seed, self._level, self._world = settings.seed, level, bodies.world
-        self.has_sampled, self.samples = False, 0
+        self.bodies = bodies
+        self._world = bodies.world
+        self._start = start
+        self._cost_name = cost_name
+        self._budget = budget
+        self._seed = settings.seed
+        self._level = level
+        self.has_sampled = False
+        self.samples = 0
         self._waypoints = None
         if settings.contract == "lines":
             floor = shapely.Polygon(self._world.floor.frame.corners)
-            self._waypoints = scattered(floor, math.ceil(floor.area / 4) << level, self._random("waypoints"))
-            self.has_sampled, self.samples = True, len(self._waypoints)
-        self._reach, self.signature = lru_cache(2000)(self._reach_from), lru_cache(20_000)(self._signature)
+            count = math.ceil(floor.area / _AREA_A_WAYPOINT) * 2**level
+            self._waypoints = scattered(floor, count, self._random("waypoints"))
+            self.has_sampled = True
+            self.samples = len(self._waypoints)
+        self._reachable = lru_cache(2000)(self._reachable_from)
+        self.signature = lru_cache(20_000)(self._signature)
 
     def check(self, task: Task) -> None:
-        movable = [name for name, body in self._world.bodies.items() if body.movable]
-        known = {"walking": ("region", [*self._world.regions]), "jumping": ("surface", [GROUND, *self._world.bodies])}
+        """Refuse a task with a call whose last argument is not in the world."""
         for action in task.actions:
-            if action.call:
-                kind, names = known.get(action.call.fluent, ("movable body", movable))
-                if (name := (action.call.args or ("",))[-1]) not in names:
-                    raise self._world.error(("bodies",), f"{action}: {unknown(kind, name, names)}")
+            if not action.call:
+                continue
+            kind, names = self._targets_of(action.call.fluent)
+            name = action.call.args[-1] if action.call.args else ""
+            if name not in names:
+                raise self._world.error(("bodies",), f"{action}: {unknown(kind, name, names)}")
+
+    def _targets_of(self, fluent: str) -> tuple[str, list[str]]:
+        """The kind of thing that this call names, and the world's things of that kind."""
+        if fluent == "walking":
+            return "region", list(self._world.regions)
+        if fluent == "jumping":
+            return "surface", [GROUND, *self._world.bodies]
+        return "movable body", self._movable()
+
+    def _movable(self) -> list[str]:
+        return [name for name, body in self._world.bodies.items() if body.movable]
 
     def initial_state(self) -> Stance:
+        """The stance before the first action."""
         return self._start
 
     def lower_bound(self, call: Call, state: Stance | None) -> float:
-        return EFFORT
+        """The least that the call can cost."""
+        return _ACTION_COST
 
     def outcomes(self, call: Call, state: Stance) -> Iterator[Outcome[Stance]]:
-        if (state.stage.held == call.args[-1]) if call.fluent in ("pushing", "releasing") else not state.stage.held:
-            answers = self._walking, self._jumping, self._grasping, self._pushing, self._releasing
-            for after, way in answers[CONTRACT_TRIGGERS.index(call.fluent)](state, call.args[-1]):
-                self._budget.check()
-                points = [self.centre(state), *way]
-                length = sum(math.dist(*pair) for pair in pairwise(points))
-                hop = math.dist(points[-1], after.robot) if call.fluent == "jumping" else 0.0
-                yield Outcome({self._cost_name: EFFORT + length + hop}, after, Leg(state, points))
+        """Each way to carry out the call. It costs its straight lines, including that of a jump."""
+        for move in self._moves(call, state):
+            self._budget.check()
+            points = [self.centre(state), *move.way]
+            cost = _ACTION_COST + sum(math.dist(start, end) for start, end in pairwise(points))
+            if call.fluent == "jumping":
+                cost += math.dist(points[-1], move.after.robot)
+            yield Outcome({self._cost_name: cost}, move.after, Contract(state, points))
+
+    def _moves(self, call: Call, state: Stance) -> Iterator[_Move]:
+        """A robot with a load can only push or release that, and one without can do all else."""
+        target = call.args[-1]
+        if state.stage.held is None:
+            if call.fluent == "walking":
+                yield from self._walking(state, target)
+            elif call.fluent == "jumping":
+                yield from self._jumping(state, target)
+            elif call.fluent == "grasping":
+                yield from self._grasping(state, target)
+        elif state.stage.held == target:
+            if call.fluent == "pushing":
+                yield from self._pushing(state, target)
+            elif call.fluent == "releasing":
+                yield _Move(_without_load(state), [])
 
     def centre(self, state: Stance) -> Point:
-        """Of the disc that is driven."""
+        """The centre of the disc that is driven: the robot, or the disc round the robot and its load."""
         if state.stage.held is None:
             return state.robot
-        load = np.array(state.stage.placements[self.bodies.names.index(state.stage.held)][:2])
+        load = np.array(self.bodies.placement(state.stage, state.stage.held)[:2])
         ahead = (load - state.robot) / math.dist(load, state.robot)
-        return tuple((state.robot + ahead * (self.bodies.radius(state.stage) - self._world.robot.radius)).tolist())
+        return tuple((state.robot + ahead * self._centre_offset(state.stage)).tolist())
 
-    def _reach_from(self, state: Stance) -> Component:
-        area = self.bodies.component(state.stage, origin := self.centre(state))
-        return Component(area, origin) if self._waypoints is None else Sightlines(area, origin, self._waypoints)
+    def _centre_offset(self, stage: Stage) -> float:
+        """How far ahead of the robot's centre that of the driven disc lies."""
+        return self.bodies.radius(stage) - self._world.robot.radius
+
+    def _reachable_from(self, state: Stance) -> Component:
+        origin = self.centre(state)
+        area = self.bodies.component(state.stage, origin)
+        if self._waypoints is None:
+            return Component(area, origin)
+        return Sightlines(area, origin, self._waypoints)
 
     def _random(self, name: str) -> np.random.Generator:
+        """A fresh generator, so that an answer does not depend on the calls before it."""
         return np.random.default_rng([self._seed, self._level, zlib.crc32(name.encode())])
 
-    def _walking(self, state: Stance, name: str) -> Iterator[tuple[Stance, list[Point]]]:
-        region, reach = self._world.regions[name], self._reach(state)
+    def _walking(self, state: Stance, name: str) -> Iterator[_Move]:
+        """To the region's point, or else to the reachable part of its polygon."""
+        region = self._world.regions[name]
+        reachable = self._reachable(state)
         shape = region.shape
         point = region.point or shape.representative_point().coords[0]
         if self.bodies.under(point) != state.stage.surface:
             return
-        if region.polygon and not reach.way(point) and not (inside := shape.intersection(reach.area)).is_empty:
-            point = inside.representative_point().coords[0]
-        if way := reach.way(point):
-            yield Stance(point, state.stage), way
+        way = reachable.way(point)
+        if not way and region.polygon:
+            inside = shape.intersection(reachable.area)
+            if not inside.is_empty:
+                point = inside.representative_point().coords[0]
+                way = reachable.way(point)
+        if way:
+            yield _Move(Stance(point, state.stage), way)
 
-    def _jumping(self, state: Stance, surface: str) -> Iterator[tuple[Stance, list[Point]]]:
-        bodies, robot, reach = self.bodies, self._world.robot, self._reach(state)
-        here, there = bodies.top(state.stage.surface), bodies.top(surface)
-        if surface == state.stage.surface or abs(there - here) > robot.jump_height + 1e-9 or reach.area.is_empty:
+    def _jumping(self, state: Stance, surface: str) -> Iterator[_Move]:
+        """One jump into each component of the other surface's free space that is near enough."""
+        bodies = self.bodies
+        here = bodies.top(state.stage.surface)
+        there = bodies.top(surface)
+        is_too_high = abs(there - here) > self._world.robot.jump_height + _SAME_HEIGHT
+        if surface == state.stage.surface or is_too_high or self._reachable(state).area.is_empty:
             return
-        taller = [
-            bodies.placed(state.stage, name) for name in bodies.names if bodies.top(name) > max(here, there) + 1e-9
-        ]
-        for part in bodies.free(stage := state.stage._replace(surface=surface)):
-            span = robot.jump_gap + 2 * (robot.reach + MARGIN) + 0.01
-            edge = reach.area.intersection(part.buffer(span))
-            if edge.is_empty:
-                continue
-            spots = np.vstack(
-                [shapely.shortest_line(edge, shapely.Point(state.robot)).coords[0], shapely.get_coordinates(edge)]
-            )
-            for spot in spots[np.argsort(np.hypot(*(spots - state.robot).T), kind="stable")]:
-                flight = shapely.shortest_line(shapely.Point(spot), part)
-                is_clear = not bodies.walls(robot.radius).intersects(flight) and not any(
-                    shapely.dwithin(taller, flight, robot.radius) if taller else ()
-                )
-                if is_clear and (way := reach.way(flight.coords[0])):
-                    safer = part.buffer(-_LANDING)
-                    landing = shapely.shortest_line(shapely.Point(spot), part if safer.is_empty else safer)
-                    yield Stance(landing.coords[1], stage), way
+        flight_height = max(here, there) + _SAME_HEIGHT
+        taller = [bodies.placed(state.stage, name) for name in bodies.names if bodies.top(name) > flight_height]
+        stage = state.stage._replace(surface=surface)
+        for part in bodies.free(stage):
+            for take_off in self._take_offs(state, part):
+                flight = shapely.shortest_line(shapely.Point(take_off), part)
+                if not self._is_clear(flight, taller):
+                    continue
+                way = self._reachable(state).way(flight.coords[0])
+                if way:
+                    yield _Move(Stance(_landing(take_off, part), stage), way)
                     break
 
-    def _mounts(self, state: Stance, name: str) -> Iterator[Point]:
-        """Points round a body from which the robot would hold it, nearest first."""
-        count, centre = 12 << min(self._level, 2), state.stage.placements[self.bodies.names.index(name)][:2]
-        angles = math.tau * np.arange(count) / count
-        mounts = centre + self._grip(name) * np.column_stack([np.cos(angles), np.sin(angles)])
-        yield from map(tuple, mounts[np.argsort(np.hypot(*(mounts - state.robot).T), kind="stable")].tolist())
+    def _take_offs(self, state: Stance, target: shapely.Polygon) -> Array:
+        """Reachable points within a jump of the target area, nearest first."""
+        robot = self._world.robot
+        # The free spaces on both sides stop short of the gap.
+        span = robot.jump_gap + 2 * (robot.reach + MARGIN) + 0.01
+        edge = self._reachable(state).area.intersection(target.buffer(span))
+        if edge.is_empty:
+            return np.empty((0, 2))
+        nearest = shapely.shortest_line(edge, shapely.Point(state.robot)).coords[0]
+        return _nearest_first(np.vstack([nearest, shapely.get_coordinates(edge)]), state.robot)
 
-    def _grip(self, name: str) -> float:
+    def _is_clear(self, flight: shapely.LineString, obstacles: list[shapely.Polygon]) -> bool:
+        radius = self._world.robot.radius
+        if self.bodies.walls(radius).intersects(flight):
+            return False
+        return not obstacles or not any(shapely.dwithin(obstacles, flight, radius))
+
+    def _grips(self, state: Stance, name: str) -> list[Point]:
+        """Points round a body from which the robot would hold it, nearest first."""
+        count = _GRIPS * 2 ** min(self._level, _LAST_LEVEL_OF_MORE_GRIPS)
+        angles = math.tau * np.arange(count) / count
+        centre = self.bodies.placement(state.stage, name)[:2]
+        points = centre + self._grip_distance(name) * np.column_stack([np.cos(angles), np.sin(angles)])
+        return [(x, y) for x, y in _nearest_first(points, state.robot).tolist()]
+
+    def _grip_distance(self, name: str) -> float:
+        """From the robot's centre to that of the body that it holds."""
         return self._world.robot.radius + self.bodies.grip_gap + self.bodies.radii[name]
 
-    def _grasping(self, state: Stance, name: str) -> Iterator[tuple[Stance, list[Point]]]:
+    def _grasping(self, state: Stance, name: str) -> Iterator[_Move]:
+        """To each reachable grip at which the disc round the robot and the body has room."""
         if self._world.bodies[name].on != state.stage.surface:
             return
-        for mount in self._mounts(state, name):
-            if way := self._reach(state).way(mount):
-                self.has_sampled, after = True, Stance(mount, state.stage._replace(held=name))
-                if not self.bodies.component(after.stage, self.centre(after)).is_empty:
-                    yield after, way
+        for grip in self._grips(state, name):
+            way = self._reachable(state).way(grip)
+            if not way:
+                continue
+            self.has_sampled = True
+            after = Stance(grip, state.stage._replace(held=name))
+            if not self.bodies.component(after.stage, self.centre(after)).is_empty:
+                yield _Move(after, way)
 
-    def _pushing(self, state: Stance, name: str) -> Iterator[tuple[Stance, list[Point]]]:
-        bodies, reach, random = self.bodies, self._reach(state), self._random(name)
-        count, index = 6 << self._level, bodies.names.index(name)
-        # Placements that matter are near the load's old place, which it frees, or against a body, to climb that.
-        near = reach.area.intersection(shapely.Point(reach.origin).buffer(4 * bodies.radius(state.stage)))
-        centres = np.vstack([scattered(near, count, random), scattered(reach.area, count // 2, random)])
-        options = [(centre, random.uniform(-math.pi, math.pi)) for centre in centres]
-        for other in bodies.standing(state.stage) if self._world.robot.jump_height else ():
-            shape = bodies.placed(state.stage, other)
-            rim = reach.area.intersection(
-                shape.buffer(bodies.radius(state.stage) + self._world.robot.clearance + 2 * MARGIN)
-            )
+    def _pushing(self, state: Stance, name: str) -> Iterator[_Move]:
+        """To each sampled pose that is reachable."""
+        reachable = self._reachable(state)
+        poses = self._push_poses(state, name)
+        self.samples += len(poses)
+        for centre, heading in poses:
+            way = reachable.way(tuple(centre.tolist()))
+            if way:
+                yield _Move(self._pushed(state, name, centre, heading), way)
+
+    def _push_poses(self, state: Stance, name: str) -> list[tuple[Array, float]]:
+        """Samples of the driven disc's centre and heading at the end of a push.
+
+        Those that matter are near the load's old place, which it frees, or against a body, so as to climb that.
+        """
+        reachable = self._reachable(state)
+        random = self._random(name)
+        count = _PLACEMENTS * 2**self._level
+        radius = self.bodies.radius(state.stage)
+        near = reachable.area.intersection(shapely.Point(reachable.origin).buffer(_NEAR * radius))
+        centres = np.vstack([scattered(near, count, random), scattered(reachable.area, count // 2, random)])
+        poses = [(centre, random.uniform(-math.pi, math.pi)) for centre in centres]
+        if not self._world.robot.jump_height:
+            return poses
+        for other in self.bodies.standing(state.stage):
+            shape = self.bodies.placed(state.stage, other)
+            rim = reachable.area.intersection(shape.buffer(radius + self._world.robot.clearance + 2 * MARGIN))
             for centre in scattered(rim, count // 2, random):
                 dx, dy = shapely.shortest_line(shape, shapely.Point(centre)).coords[0] - centre
-                options.append((centre, math.atan2(dy, dx)))
-        self.samples += len(options)
-        x, y, turn = state.stage.placements[index]
-        facing = math.atan2(y - state.robot[1], x - state.robot[0])
-        for centre, heading in options:
-            if way := reach.way(tuple(centre.tolist())):
-                ahead = np.array([math.cos(heading), math.sin(heading)])
-                robot = centre - ahead * (bodies.radius(state.stage) - self._world.robot.radius)
-                placements = list(state.stage.placements)
-                placements[index] = (*(robot + ahead * self._grip(name)).tolist(), turn + heading - facing)
-                yield Stance(tuple(robot.tolist()), state.stage._replace(placements=tuple(placements))), way
+                poses.append((centre, math.atan2(dy, dx)))
+        return poses
 
-    def _releasing(self, state: Stance, name: str) -> Iterator[tuple[Stance, list[Point]]]:
-        yield Stance(state.robot, state.stage._replace(held=None)), []
+    def _pushed(self, state: Stance, name: str, centre: Array, heading: float) -> Stance:
+        """The stance once the driven disc has this pose. The load turns with the robot."""
+        x, y, turn = self.bodies.placement(state.stage, name)
+        old_heading = math.atan2(y - state.robot[1], x - state.robot[0])
+        ahead = np.array([math.cos(heading), math.sin(heading)])
+        robot = centre - ahead * self._centre_offset(state.stage)
+        load = robot + ahead * self._grip_distance(name)
+        placements = list(state.stage.placements)
+        placements[self.bodies.names.index(name)] = (*load.tolist(), turn + heading - old_heading)
+        return Stance(tuple(robot.tolist()), state.stage._replace(placements=tuple(placements)))
 
     def _signature(self, state: Stance) -> Hashable:
         """What the robot could do from here with its hands free. States that agree in that count as one."""
-        bodies, alone = self.bodies, Stance(state.robot, state.stage._replace(held=None))
-        reach, shapes = self._reach(alone), [bodies.placed(state.stage, name) for name in bodies.names]
-        regions = [any(True for _ in self._walking(alone, name)) for name in self._world.regions]
-        movable = [name for name in bodies.names if self._world.bodies[name].movable]
-        holds = [any(map(reach.way, self._mounts(alone, name))) for name in movable]
-        gap = self._world.robot.jump_gap
-        steps = (
-            shapely.dwithin(np.array(shapes)[:, None], shapes, gap).tobytes() if self._world.robot.jump_height else b""
-        )
-        moved = [now != first for now, first in zip(state.stage.placements, bodies.placements, strict=True)]
-        coarse = state.stage.surface, state.stage.held, *regions, *holds, steps
-        if self._level < 2 or self._waypoints is not None:
-            return coarse
-        return (coarse, *moved) if self._level < 4 else (coarse, np.round(state.stage.placements)[:, :2].tobytes())
+        stage = state.stage
+        alone = _without_load(state)
+        reachable = self._reachable(alone)
+        can_walk = [next(self._walking(alone, name), None) is not None for name in self._world.regions]
+        can_grasp = [any(map(reachable.way, self._grips(alone, name))) for name in self._movable()]
+        abilities = (stage.surface, stage.held, *can_walk, *can_grasp, self._jumpable_gaps(stage))
+        if self._level < _LEVEL_OF_MOVED_BODIES or self._waypoints is not None:
+            return abilities
+        if self._level < _LEVEL_OF_POSITIONS:
+            has_moved = [now != first for now, first in zip(stage.placements, self.bodies.placements, strict=True)]
+            return (abilities, *has_moved)
+        return abilities, np.round(stage.placements)[:, :2].tobytes()
 
-    def describe(self, leg: Leg, after: Stance) -> Details:
+    def _jumpable_gaps(self, stage: Stage) -> bytes:
+        """For each pair of bodies, whether they are within a jump of each other."""
+        robot = self._world.robot
+        if not robot.jump_height:
+            return b""
+        shapes = [self.bodies.placed(stage, name) for name in self.bodies.names]
+        return shapely.dwithin(np.array(shapes)[:, None], shapes, robot.jump_gap).tobytes()
+
+    def describe(self, contract: Contract, after: Stance) -> Details:
         """All that a controller needs to drive the action, and the state that it ends in."""
-        bodies, stage = self.bodies, leg.before.stage
-        barriers = [*bodies.standing(stage), *[stage.surface] * (stage.surface != GROUND)]
+        bodies = self.bodies
+        stage = contract.before.stage
+        barriers = bodies.standing(stage)
+        if stage.surface != GROUND:  # the robot must not drive off its edge
+            barriers.append(stage.surface)
+        placements = zip(bodies.names, after.stage.placements, strict=True)
         return {
             "radius": bodies.radius(stage),
-            "from": leg.before.robot,
-            "points": leg.points,
+            "from": contract.before.robot,
+            "points": contract.points,
             "outlines": [bodies.placed(stage, name).exterior.coords[:-1] for name in barriers],
             "robot": after.robot,
             "surface": after.stage.surface,
             "held": after.stage.held,
-            "placements": {
-                name: (x, y, turn) for name, (x, y, turn) in zip(bodies.names, after.stage.placements, strict=True)
-            },
+            "placements": {name: (x, y, turn) for name, (x, y, turn) in placements},
         }
+
+
+def _without_load(state: Stance) -> Stance:
+    return Stance(state.robot, state.stage._replace(held=None))
+
+
+def _nearest_first(points: Array, origin: Point) -> Array:
+    distances = np.hypot(*(points - origin).T)
+    return points[np.argsort(distances, kind="stable")]
+
+
+def _landing(take_off: Array, area: shapely.Polygon) -> Point:
+    """The area's nearest point, somewhat in from its edge if there is room."""
+    target = area.buffer(-_LANDING)
+    if target.is_empty:
+        target = area
+    return shapely.shortest_line(shapely.Point(take_off), target).coords[1]
