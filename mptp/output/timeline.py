@@ -67,7 +67,7 @@ def _draw_bar(axes: Axes, row: int, action: PlannedAction, colour: str, end: flo
     if action.trajectory:
         face = f"{colour}33"
         ink = INK
-        label = f"to {action.region}"
+        label = f"to {action.region or action.door}"
     else:
         face = colour
         ink = "white"

@@ -252,3 +252,8 @@ def test_a_fleet_of_one_gets_the_plan_of_that_one_robot(tmp_path):
     fleet = solved(task(tmp_path, "alone", named), "alone", risk=True)
     assert content(fleet) == content(alone)
     assert {action.robot for action in drives(fleet)} == {"a"}
+
+
+def test_a_fleet_s_timeline_names_the_door_that_a_robot_drives_to(tmp_path):
+    solved(task(tmp_path, "fleet", with_door(5)), "fleet", cost="mptp").plot(tmp_path / "plan.svg")
+    assert "to d" in (tmp_path / "plan.svg").read_text()
