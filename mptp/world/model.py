@@ -11,6 +11,7 @@ from msgspec import UnsetType, structs
 from mptp.base.errors import InputError
 from mptp.base.records import Origin
 from mptp.base.settings import BridgeNames, Settings
+from mptp.world.amcl_settings import Amcl, AmclSection
 from mptp.world.floors import ClutteredFloor, Floor
 from mptp.world.schema import Body, Door, Laser, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor
 
@@ -49,11 +50,21 @@ class World:
     origin: Origin | None = None  # if it is met in the middle of a task
     laser: Laser | None = None
     robots: dict[str, Robot] = field(default_factory=dict)  # if it names them; `robot` is then the smallest
+    amcl: AmclSection | None = None  # as the file has it; `localiser` has what follows from that
 
     @property
     def is_fleet(self) -> bool:
         """Whether the world has several robots."""
         return len(self.robots) > 1
+
+    @property
+    def localiser(self) -> Amcl | None:
+        """The parameters of the AMCL that is simulated. None for a robot without a laser, and under `amcl: tuned`."""
+        if self.laser is None or self.amcl == "tuned":
+            return None
+        if isinstance(self.amcl, Amcl):
+            return self.amcl
+        return Amcl()
 
     def of(self, robot: str) -> "World":
         """The world as that robot alone has it. For a name that is no robot's, it is this world."""

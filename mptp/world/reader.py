@@ -97,6 +97,7 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         manipulation=_checked_manipulation(document, spec.manipulation),
         laser=spec.laser or None,
         robots=robots if spec.robots else {},
+        amcl=spec.amcl or None,
     )
 
 

@@ -12,6 +12,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType, defstruct
 
 from mptp.base import limits
 from mptp.base.settings import BridgeNames, Positive, Settings
+from mptp.world.amcl_settings import AmclSection
 
 FORMAT = 1
 GROUND = "ground"  # the name of the floor, as a surface that bodies stand on
@@ -33,6 +34,13 @@ class Drawing(Struct, frozen=True):
     obstacles: list[Polygon] = []
 
 
+class Drift(Struct, frozen=True):
+    """The standard deviations of odometry's steady errors, which stay the same throughout one run."""
+
+    run: Annotated[float, Meta(ge=0, le=0.5)] = 0.0  # as a share of the distance; the limit catches per cent
+    turn: Annotated[float, Meta(ge=0, le=0.5)] = 0.0  # in radians for each metre
+
+
 class Robot(Struct, frozen=True):
     """A disc that turns on the spot and drives straight, with noisy odometry."""
 
@@ -45,6 +53,7 @@ class Robot(Struct, frozen=True):
     jump_height: Size = 0.0  # among bodies: the greatest difference in height that it can jump
     jump_gap: Size = 0.0  # and the widest gap
     speed: Annotated[float, Meta(ge=0.001, le=1000)] | UnsetType = UNSET
+    drift: Drift | UnsetType = UNSET
 
     @property
     def top_speed(self) -> float:
@@ -81,6 +90,7 @@ class Laser(Struct, frozen=True):
     range: Annotated[float, Meta(ge=0.1, le=200)] = 12.0
     field_of_view_deg: Annotated[float, Meta(ge=10, le=360)] = 360.0  # the least also catches radians
     match_std: Annotated[float, Meta(ge=0.001, le=5)] = 0.05  # the deviation of a beam's error against the map
+    clutter: Annotated[float, Meta(ge=0, le=0.9)] | UnsetType = UNSET  # the share of beams that unmapped things spoil
 
 
 class Region(Struct, frozen=True):
@@ -187,3 +197,4 @@ class WorldFile(Struct, frozen=True):
     planner: Settings = Settings()
     attachments: BridgeNames = BridgeNames()
     laser: Laser | UnsetType = UNSET
+    amcl: AmclSection | UnsetType = UNSET

@@ -1,0 +1,84 @@
+"""The world file's section `amcl`: the parameters of Nav2's localiser, under their own names and with its defaults.
+
+A user may paste all of AMCL's parameters here. The first group is simulated. The second would change the filter but is
+not simulated, so another value than the default draws a warning. The third does not touch the filter.
+"""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from mptp.base import limits
+
+_Amount = Annotated[float, Meta(ge=0, le=1000)]
+_Share = Annotated[float, Meta(ge=0, le=1)]
+_Particles = Annotated[int, Meta(ge=1, le=limits.PARTICLES)]
+
+_DIFFERENTIAL = "nav2_amcl::DifferentialMotionModel"
+
+
+class _InitialPose(Struct, frozen=True):
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+    yaw: float = 0.0
+
+
+class Amcl(Struct, frozen=True, omit_defaults=True):
+    """AMCL's parameters. The defaults are those that Nav2 ships."""
+
+    alpha1: _Amount = 0.2  # the variance of a turn, for each squared radian of turning
+    alpha2: _Amount = 0.2  # that of a turn, for each squared metre of driving
+    alpha3: _Amount = 0.2  # that of a run, for each squared metre of driving
+    alpha4: _Amount = 0.2  # that of a run, for each squared radian of turning
+    update_min_d: _Amount = 0.25  # the filter updates after so many metres along either axis,
+    update_min_a: _Amount = 0.2  # or after so many radians
+    laser_model_type: Literal["likelihood_field", "likelihood_field_prob", "beam"] = "likelihood_field"
+    max_beams: Annotated[int, Meta(ge=2, le=limits.BEAMS)] = 60
+    sigma_hit: Annotated[float, Meta(ge=0.001, le=10)] = 0.2  # the deviation that it expects of a beam's end
+    z_hit: _Share = 0.5  # the weight of a beam that ends on a wall
+    z_rand: _Share = 0.5  # and that of one that ends anywhere
+    laser_likelihood_max_dist: Annotated[float, Meta(gt=0, le=1000)] = 2.0  # no beam's end is further from a wall
+    laser_min_range: float = -1.0  # shorter and longer beams than these are skipped; below 0, the laser's own hold
+    laser_max_range: float = 100.0
+    min_particles: _Particles = 500
+    max_particles: _Particles = 2000
+    pf_err: Annotated[float, Meta(gt=0, le=1000)] = 0.05  # the error and the quantile by which KLD sampling
+    pf_z: _Amount = 0.99  # chooses the number of particles
+    resample_interval: Annotated[int, Meta(ge=1, le=1000)] = 1  # in updates
+
+    robot_model_type: str = _DIFFERENTIAL
+    do_beamskip: bool = False
+    recovery_alpha_fast: _Amount = 0.0
+    recovery_alpha_slow: _Amount = 0.0
+
+    alpha5: float = 0.2
+    beam_skip_distance: float = 0.5
+    beam_skip_error_threshold: float = 0.9
+    beam_skip_threshold: float = 0.3
+    lambda_short: float = 0.1
+    z_max: float = 0.05
+    z_short: float = 0.05
+    base_frame_id: str = "base_footprint"
+    global_frame_id: str = "map"
+    odom_frame_id: str = "odom"
+    scan_topic: str = "scan"
+    map_topic: str = "map"
+    first_map_only: bool = False
+    freespace_downsampling: bool = False
+    tf_broadcast: bool = True
+    transform_tolerance: float = 1.0
+    set_initial_pose: bool = False
+    always_reset_initial_pose: bool = False
+    initial_pose: _InitialPose = field(default_factory=_InitialPose)
+    initialize_at_saved_pose: bool = False
+    save_pose_rate: float = 0.5
+    saved_pose_filepath: str = ""
+    random_seed: int = -1
+    introspection_mode: str = "disabled"
+    allow_parameter_qos_overrides: bool = True
+    use_sim_time: bool = False
+
+
+AmclSection = Literal["shipped", "tuned"] | Amcl
+"""What a world may say: as Nav2 ships it, well tuned, or the parameters that differ from the shipped ones."""
