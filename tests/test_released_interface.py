@@ -42,7 +42,7 @@ SIGNATURES = {
 MEMBERS = {
     "Motion": "target control goal uncertainty risk trace poses covariances",
     "Plan": "format status cost_function cost lower_bound length risk actions statistics notes seed settings options "
-    "attachments domain problem largest_trace origin",
+    "attachments domain problem largest_trace origin risk_interval",
     "Calibration": "alphas step range field_of_view_deg match_std intervals notes save plot",
     "Placement": "landmarks risks risk plan save plot",
     "Report": "format trials seed controller success_rate interval failures regions replans speed driving_time "

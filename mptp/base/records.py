@@ -166,6 +166,7 @@ class PlanRecord(Struct):
     domain: str = ""
     problem: str = ""
     origin: Origin | UnsetType = UNSET  # only in a replan
+    risk_interval: tuple[float, float] | UnsetType | None = UNSET  # holds the true risk with 95% confidence
 
     @property
     def largest_trace(self) -> float:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
-from mptp.execution.runs import ACTION, CAUSE, ROBOT, TRACED, Controller, Runs, X, Y
+from mptp.execution.runs import ACTION, CAUSE, ROBOT, TRACED, Controller, Runs, X, Y, joined
 from mptp.execution.separation import Timeline, latest_action, timelines, touching
 from mptp.execution.tracking import Tracker
 from mptp.world.model import World
@@ -52,11 +52,7 @@ class FleetTracker:
         batches = []
         for first in range(0, trials, batch_size):
             batches.append(self._run_batch(min(batch_size, trials - first), (*seed, first)))
-        runs = batches[0]  # its paths are the ones that are kept
-        runs.rows = np.concatenate([batch.rows for batch in batches])
-        runs.arrivals = np.sum([batch.arrivals for batch in batches], axis=0)
-        runs.seconds = np.concatenate([batch.seconds for batch in batches if batch.seconds is not None])
-        return runs
+        return joined(batches)
 
     def _run_batch(self, trials: int, seed: tuple[int, ...]) -> Runs:
         paths: _Paths = {}

@@ -5,7 +5,7 @@ and Pearson's exact ones.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -43,7 +43,7 @@ CAUSES = (
 
 TRACED = 150  # the number of runs whose paths are kept; a figure with more is one blot
 _NEAR_POINT = 0.5  # metres within which a region that is only a point counts as reached
-_TAIL = 0.025  # the probability on either side of a 95% interval
+TAIL = 0.025  # the probability on either side of a 95% interval
 _SAME_SPOT = 1.0  # metres within which two failures count as being in one place
 _MOST_SPOTS = 500  # failures that are compared to find the worst place, since each is compared with every other
 
@@ -73,6 +73,18 @@ class Controller(Protocol):
         """Simulate the plan `trials` times. The same seed gives the same runs."""
 
 
+def joined(batches: list[Runs]) -> Runs:
+    """Several batches of one plan's runs as one. The paths that are kept are those of the first."""
+    seconds = [batch.seconds for batch in batches if batch.seconds is not None]
+    return replace(
+        batches[0],
+        rows=np.concatenate([batch.rows for batch in batches]),
+        arrivals=np.sum([batch.arrivals for batch in batches], axis=0),
+        replans=sum(batch.replans for batch in batches),
+        seconds=np.concatenate(seconds) if seconds else None,
+    )
+
+
 def in_region(world: World, name: str | None, planned_end: tuple[float, ...], positions: Array) -> Array:
     """For each position, whether it is in the named region. `planned_end` stands in for one that the world lacks."""
     region = world.regions.get(name or "")
@@ -87,6 +99,13 @@ def upper_limit(events: int, trials: int, alpha: float) -> float:
     if events == trials:
         return 1.0
     return float(scipy.special.betaincinv(events + 1, trials - events, 1 - alpha))
+
+
+def confidence_interval(events: int, trials: int, tail: float = TAIL) -> tuple[float, float]:
+    """The interval for the rate of something that happened `events` times, with the probability `tail` on each side."""
+    lowest = 1 - upper_limit(trials - events, trials, tail)
+    highest = upper_limit(events, trials, tail)
+    return lowest, highest
 
 
 def failures(runs: Runs, actions: list[PlannedAction]) -> list[Failure]:
@@ -125,7 +144,7 @@ def summarise(runs: Runs, actions: list[PlannedAction], seed: int, controller: s
         seed=seed,
         controller=controller,
         success_rate=len(succeeded) / trials,
-        interval=_confidence_interval(len(succeeded), trials),
+        interval=confidence_interval(len(succeeded), trials),
         failures=failures(runs, actions),
         regions=_arrival_rates(runs, actions),
         replans=runs.replans,
@@ -136,12 +155,6 @@ def summarise(runs: Runs, actions: list[PlannedAction], seed: int, controller: s
         error_covariance=_mean_outer_product(errors),
         nees=_consistency(succeeded[:, NEES]),
     )
-
-
-def _confidence_interval(successes: int, trials: int) -> tuple[float, float]:
-    lowest = 1 - upper_limit(trials - successes, trials, _TAIL)
-    highest = upper_limit(successes, trials, _TAIL)
-    return lowest, highest
 
 
 def _arrival_rates(runs: Runs, actions: list[PlannedAction]) -> list[Arrival]:
@@ -182,5 +195,5 @@ def _consistency(nees: Array) -> Consistency | None:
     if not len(nees):
         return None
     degrees_of_freedom = 3 * len(nees)  # the sum is then χ²-distributed, with three for each pose
-    band = scipy.special.chdtri(degrees_of_freedom, [1 - _TAIL, _TAIL]) / len(nees)
+    band = scipy.special.chdtri(degrees_of_freedom, [1 - TAIL, TAIL]) / len(nees)
     return Consistency(float(nees.mean()), tuple(band.tolist()))

@@ -50,7 +50,7 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
     shade_floor(top, world)
     draw_legs(top, plan.actions, ellipse_spacing(world), colours)
     draw_details(top, plan.actions, world)
-    top.set_title(f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m, {risk_text(plan)}")
+    top.set_title(f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m\n{risk_text(plan)}")
     add_legend(figure, top)
     return figure
 

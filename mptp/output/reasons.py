@@ -45,21 +45,29 @@ _ERRORS: dict[Reason, type[LimitError]] = {
 }
 
 
-class RiskCheck(NamedTuple):
-    """The outcome of the fresh runs that confirm a `max_risk`."""
+class Risk(NamedTuple):
+    """What simulated runs say of the chance that a plan fails."""
 
-    limit: float
-    """The risk is at most this, with 95% confidence."""
+    value: float
+    """The share of them that failed."""
+    interval: tuple[float, float]
+    """Holds the true chance with 95% confidence."""
     runs: int
+    is_cut_short: bool = False
+    """Whether time ran out before all runs that were wanted had been made."""
+    is_confirmed: bool = False
+    """Whether they are fresh runs that confirm a `max_risk`."""
 
 
 def plan_notes(
-    reasons: Sequence[Reason], settings: Settings, feature: str, check: RiskCheck | None, is_among_sequences: bool
+    reasons: Sequence[Reason], settings: Settings, feature: str, risk: Risk | None, is_among_sequences: bool
 ) -> list[str]:
     """A plan's notes: why it is not optimal, how its risk was checked, and what its claims are limited to."""
     notes = [f"{in_words(reason, settings, feature)}, so a better plan may exist." for reason in reasons]
-    if check:
-        notes.append(f"The risk is at most {check.limit:.3%} with 95% confidence, by {check.runs:,} fresh runs.")
+    if risk and risk.is_confirmed:
+        notes.append(f"The risk is at most {risk.interval[1]:.3%} with 95% confidence, by {risk.runs:,} fresh runs.")
+    if risk and risk.is_cut_short:
+        notes.append(f"Time ran out after {risk.runs:,} simulated runs, so the risk is less precise than usual.")
     if is_among_sequences:
         notes.append("The status and the bound are those among sequential plans.")
     return notes

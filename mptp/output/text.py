@@ -39,7 +39,15 @@ def risk_text(plan: PlanRecord) -> str:
     """The plan's risk, as a phrase."""
     if plan.risk is None:
         return "risk not measured"
-    return f"risk {plan.risk:.1%}"
+    if not plan.risk_interval:
+        return f"risk {plan.risk:.1%}"
+    return f"risk {plan.risk:.1%} ({interval_text(plan.risk_interval)})"
+
+
+def interval_text(interval: tuple[float, float]) -> str:
+    """The confidence interval of a risk, as a phrase."""
+    low, high = interval
+    return f"95% interval {low:.1%} to {high:.1%}"
 
 
 def _time(seconds: float) -> str:

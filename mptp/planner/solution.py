@@ -8,11 +8,12 @@ from msgspec import UNSET, structs
 from mptp.base import records
 from mptp.base.records import PlannedAction, PlanRecord, Round, Statistics
 from mptp.base.settings import COST_NAMES, Settings
-from mptp.output.reasons import RiskCheck, plan_notes
+from mptp.output.reasons import Risk, plan_notes
 from mptp.planner.job import Job
 from mptp.search.result import SearchResult
 
 PROMISE = 0.005  # the share of its cost by which a plan with motions may miss the best and still be called optimal
+_NO_RISK = Risk(0.0, (0.0, 0.0), runs=0)  # of a plan without motions
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,7 @@ class Solution:
     rounds: list[Round] = field(default_factory=list)
     samples: int = 0
     cost_function: str | None = None
-    risk: float | None = 0.0
-    risk_check: RiskCheck | None = None
+    risk: Risk = _NO_RISK
     is_exclusive: bool | None = None
     """From the temporal search: whether it took one action at a time. None from any other search."""
 
@@ -63,10 +63,11 @@ def plan_record(job: Job, result: SearchResult[Solution], why_not_overlapped: st
         cost=solution.metric,
         lower_bound=_stated_bound(job, result, solution),
         length=sum((action.terms.control for action in solution.actions), 0.0),
-        risk=solution.risk if job.wants_risk else None,
+        risk=solution.risk.value if job.wants_risk else None,
+        risk_interval=solution.risk.interval if job.wants_risk else None,
         actions=solution.actions,
         statistics=Statistics(solution.expansions, solution.motion_calls, seconds, solution.samples, solution.rounds),
-        notes=plan_notes(result.reasons, settings, why_not_overlapped, solution.risk_check, is_among_sequences),
+        notes=plan_notes(result.reasons, settings, why_not_overlapped, solution.risk, is_among_sequences),
         seed=settings.seed,
         settings=settings,
         options=job.options,

@@ -6,6 +6,7 @@ import logging
 from typing import TYPE_CHECKING
 
 from mptp.base.records import PlanRecord
+from mptp.output.text import interval_text
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Update
 from mptp.planner.bridge import functions_read
@@ -69,12 +70,12 @@ def warn_of_blindness(world: World) -> None:
 
 def warn_of_risk(plan: PlanRecord) -> None:
     """A plan that fails more often than not is hardly what the user came for."""
-    if plan.risk is None or plan.risk <= _PROBABLE:
+    if plan.risk is None or not plan.risk_interval or plan.risk <= _PROBABLE:
         return
     remedy = "add landmarks"
     if plan.cost_function != "mptp-risk":
         remedy = f"use --cost mptp-risk, {remedy}"
     log.warning(
-        f"this plan will probably fail: its risk is {plan.risk:.0%}. `mptp simulate` shows where; "
-        f"{remedy} or check the robot's noise"
+        f"this plan will probably fail: its risk is {plan.risk:.0%} ({interval_text(plan.risk_interval)}). "
+        f"`mptp simulate` shows where; {remedy} or check the robot's noise"
     )

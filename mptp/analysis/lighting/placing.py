@@ -20,13 +20,14 @@ from mptp.base.compiled import Array
 from mptp.base.errors import InputError, LimitError, NoPlanError
 from mptp.base.records import PlanRecord
 from mptp.execution.fleet import tracker_for
-from mptp.execution.runs import Runs, upper_limit, worst_spot
+from mptp.execution.runs import Runs, worst_spot
 from mptp.output.placement import Placement
+from mptp.output.reasons import Risk
 from mptp.output.results import Plan
 from mptp.pipeline import plan
 from mptp.planner import warnings
 from mptp.planner.job import Job
-from mptp.planner.risk import CHECKING, CHOOSING
+from mptp.planner.risk import CHECKING, CHOOSING, Sample, check_limit, effort_in
 from mptp.world.field import build_field, room_at
 from mptp.world.model import World
 
@@ -38,7 +39,6 @@ _PATIENCE = 8  # landmarks in a row that may bring nothing
 
 _ALPHA = 0.02  # the chance that a check passes a set whose risk is too high; few sets come as far as a check
 _WORTH_CHECKING = 1.3  # a set is checked if its plan's risk is at most so many times the allowed one
-_CHECK_FACTOR = 5  # a check takes so many times as many runs as a choice
 _FEWEST_FAILURES = 100  # that the most runs must be expected to show at the allowed risk, if they are to confirm it
 
 # For telling why runs fail at a spot.
@@ -54,14 +54,6 @@ class Attempt(NamedTuple):
     chosen: list[int]  # indices of mounts
     plan: PlanRecord | None  # None if none was found with these landmarks
     risk: float  # as the plan states it; 1 with no plan
-
-
-class Check(NamedTuple):
-    """How a plan did on fresh runs."""
-
-    risk: float  # their share of failures
-    limit: float  # the upper confidence limit on that
-    trials: int  # their number
 
 
 class Placer:
@@ -82,8 +74,10 @@ class Placer:
         self._job = replace(job, settings=msgspec.structs.replace(job.settings, max_risk=None))
         self._max_risk = max_risk
         self._check_numbers = itertools.count()  # each check has random numbers of its own
-        # Enough runs to see some tens of failures at the allowed risk. Those with a laser are slower.
-        if self.world.laser:
+        # Enough runs to see some failures at the allowed risk. Those with a laser are slower.
+        if self.world.localiser:
+            self._trials = max(100, math.ceil(3 / max_risk))
+        elif self.world.laser:
             self._trials = max(300, math.ceil(10 / max_risk))
         else:
             self._trials = max(2000, math.ceil(30 / max_risk))
@@ -109,19 +103,19 @@ class Placer:
         progress.show(f"With {len(chosen)} new landmarks the risk is {record.risk:.1%}", at_once=True)
         return Attempt(chosen, record, record.risk)
 
-    def check(self, attempt: Attempt) -> Check | None:
+    def check(self, attempt: Attempt) -> Risk | None:
         """Simulate the attempt's plan on fresh runs. None unless they confirm that its risk is low enough."""
         if attempt.plan is None or attempt.risk > _WORTH_CHECKING * self._max_risk:
             return None
-        trials = _CHECK_FACTOR * self._trials
-        stream = (CHECKING, next(self._check_numbers))
-        failed = self._runs(self.mounts[attempt.chosen], attempt.plan, trials, stream).failed
-        limit = upper_limit(int(failed.sum()), len(failed), _ALPHA)
-        if limit > self._max_risk:
+        world = self._world_with(self.mounts[attempt.chosen])
+        seed = (self._job.settings.seed, CHECKING, next(self._check_numbers))
+        sample = Sample(tracker_for(world, attempt.plan.actions), seed, effort_in(world))
+        risk = check_limit(sample, self._max_risk, _ALPHA)
+        if not risk.is_confirmed:
             return None
-        return Check(float(failed.mean()), limit, len(failed))
+        return risk
 
-    def _add_until_safe(self) -> tuple[list[Attempt], Check]:
+    def _add_until_safe(self) -> tuple[list[Attempt], Risk]:
         """The attempts with no new landmark, one, two and so on, and the check that the last one passed."""
         history = [self.attempt([])]
         check = self.check(history[0])
@@ -139,7 +133,7 @@ class Placer:
             check = self.check(history[-1])
         return history, check
 
-    def _without_needless(self, best: Attempt, check: Check) -> tuple[Attempt, Check]:
+    def _without_needless(self, best: Attempt, check: Risk) -> tuple[Attempt, Risk]:
         """Drop each landmark in turn if the check passes without it."""
         hopeless = 2 * self._max_risk + 0.05  # a risk of the old plan that planning again will hardly mend
         for mount in list(best.chosen):
@@ -153,15 +147,15 @@ class Placer:
                 check = passed
         return best, check
 
-    def _placement(self, history: list[Attempt], best: Attempt, check: Check) -> Placement:
+    def _placement(self, history: list[Attempt], best: Attempt, check: Risk) -> Placement:
         assert best.plan is not None
         world = self._world_with(self.mounts[best.chosen])
         placement = Placement(
             landmarks={name: spot for name, spot in world.landmarks.items() if name not in self.world.landmarks},
             risks=[attempt.risk for attempt in history],
-            risk=check.risk,
-            risk_limit=check.limit,
-            trials=check.trials,
+            risk=check.value,
+            risk_limit=check.interval[1],
+            trials=check.runs,
             plan=Plan._of(best.plan, world),
         )
         placement.__dict__.update(before=(self.world, history[0].plan), after=(world, best.plan))  # for its figure
@@ -207,7 +201,7 @@ class Placer:
 
     def _sets_where_runs_fail(self, route: Route, chosen: list[int], record: PlanRecord) -> list[list[int]]:
         """The hazard trusts the filter. Simulated runs also fail where that is surer than it should be."""
-        worst = worst_spot(self._runs(self.mounts[chosen], record, self._trials), record.actions)
+        worst = worst_spot(self._runs(self.mounts[chosen], record), record.actions)
         if worst is None:
             return []
         _, spot = worst
@@ -230,17 +224,17 @@ class Placer:
     def _plan(self, points: Array) -> PlanRecord:
         return plan(replace(self._job.again(), world=self._world_with(points), roadmaps={}))
 
-    def _runs(self, points: Array, record: PlanRecord, trials: int, stream: tuple[int, ...] = (CHOOSING,)) -> Runs:
-        """Simulate the plan with new landmarks at these points. Calls with one `stream` share their random numbers."""
+    def _runs(self, points: Array, record: PlanRecord) -> Runs:
+        """Simulate the plan with new landmarks at these points. All calls share their random numbers."""
         tracker = tracker_for(self._world_with(points), record.actions)
-        return tracker.run(min(trials, limits.TRIALS), (self._job.settings.seed, *stream))
+        return tracker.run(min(self._trials, limits.TRIALS), (self._job.settings.seed, CHOOSING))
 
     def _risk(self, points: Array, record: PlanRecord) -> float:
-        return float(self._runs(points, record, self._trials).failed.mean())
+        return float(self._runs(points, record).failed.mean())
 
     def _refusal(self, reached: str, record: PlanRecord, points: Array) -> LimitError:
         message = f"No landmarks were found that bring the risk down to {self._max_risk * 100:g}%: {reached}."
-        worst = worst_spot(self._runs(points, record, self._trials), record.actions)
+        worst = worst_spot(self._runs(points, record), record.actions)
         if worst:
             sentence, spot = worst
             message += f" {sentence} {_cause_of_failures(self.world, record, spot)}"

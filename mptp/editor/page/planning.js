@@ -77,7 +77,7 @@ function resultFields({ plan, runs, error, warnings, basis }) {
       html(
         "div",
         { class: "figures" },
-        figure(percent(plan.risk), "risk", plan.risk > RISKY && "risky"),
+        figure(percent(plan.risk), `risk, ${plan.risk_interval.map(percent).join(" to ")}`, plan.risk > RISKY && "risky"),
         figure(`${plan.length.toFixed(1)} m`, "length"),
         figure(plan.cost.toFixed(1), `cost, ${plan.status}`),
       ),

@@ -17,7 +17,7 @@ from mptp.planner.diagnosis.no_plan import Evidence, is_ruled_out, no_plan
 from mptp.planner.drives import record_lines
 from mptp.planner.job import Job, bridge_for, ground_job
 from mptp.planner.overlaps import with_overlaps
-from mptp.planner.risk import estimate_risk
+from mptp.planner.risk import effort_in, measured_risk
 from mptp.planner.solution import Solution
 from mptp.planner.task_search import TaskSearch
 from mptp.planner.times import in_sequence, time_drives_in_sequence
@@ -86,8 +86,12 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
     known_world = dataclasses.replace(job.world, unknown_obstacles=[], moving_obstacles=[])
     with job.timing("risk", "Driving the plan"):
         _record_noiseless_run(known_world, actions)
-    risk = estimate_risk(job, ReactiveController(known_world, actions), _FEWEST_RUNS)
     time_drives_in_sequence(job, actions)
+    if not job.wants_risk:
+        return result
+    effort = effort_in(known_world)
+    effort = effort._replace(fewest=min(effort.fewest, _FEWEST_RUNS), batch=min(effort.batch, _FEWEST_RUNS))
+    risk = measured_risk(job, ReactiveController(known_world, actions), effort, budget)
     return result.having(dataclasses.replace(result.plan, risk=risk))
 
 

@@ -1,43 +1,45 @@
 """Planning to a limit on the simulated risk, after Monte Carlo motion planning (Janson, Schmerling and Pavone, 2018).
 
 The task is planned with ever more weight on the risk term, and bisection finds about the least weight whose plan looks
-safe enough. That plan is then checked on fresh runs, so the limit holds with 95% confidence.
+safe enough. That plan is then checked on fresh runs. All checks together pass a plan that is too risky with a
+probability of at most 5%, so the limit holds with 95% confidence.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import msgspec
 
-from mptp.base import limits
 from mptp.base.clock import Budget
-from mptp.base.errors import InputError, LimitError, NoPlanError, OutOfTimeError
+from mptp.base.errors import LimitError, NoPlanError, OutOfTimeError
 from mptp.base.reasons import Reason
-from mptp.execution.runs import Controller, Runs, upper_limit, worst_spot
+from mptp.execution.runs import Controller, worst_spot
 from mptp.motion.costs import CostModel
-from mptp.output.reasons import RiskCheck
+from mptp.output.text import interval_text
 from mptp.planner.job import Job
-from mptp.planner.risk import CHECKING, CHOOSING
+from mptp.planner.risk import CHECKING, CHOOSING, Sample, check_limit, effort_in, require_confirmable
 from mptp.planner.solution import Solution
 from mptp.search.result import SearchResult
 
 _WEIGHT_STEP = 4
 _WEIGHTS = [10.0 * _WEIGHT_STEP**power for power in range(8)]  # on risk: from barely felt to outweighing any detour
 _BISECTIONS = 3  # which find the least weight that serves to within 19%
-_CHOOSING_ALPHA = 0.1
-_CHECKING_ALPHAS = (0.03, 0.015, 0.005)  # the chance of a false pass, for each plan that is checked; together 5%
-_FEWEST_RUNS = 4000
-_FAILURES_AT_THE_LIMIT = 100  # that a plan's runs should hold, to tell its risk from the limit
-_FEWEST_FAILURES = 10  # below which no number of runs that is allowed could confirm a limit
+_BISECTING_SHARE = (
+    0.6  # of the time limit, after which what is left goes to confirming a plan, and not to a cheaper one
+)
+_CHOOSING_ALPHA = 0.2  # a false pass here only wastes a check
+_CHECKING_ALPHA = 0.05  # the chance of a false pass in all checks together
 
 
-class _Candidate(NamedTuple):
-    """A plan, and the runs by which it is chosen."""
+@dataclass
+class _Candidate:
+    """A plan, and what its latest runs say."""
 
     solution: Solution
-    runs: Runs
+    sample: Sample
+    looks_safe: bool
 
 
 class RiskLimit:
@@ -52,102 +54,114 @@ class RiskLimit:
         controller: Callable[[Solution], Controller],
     ) -> None:
         """`search` plans under another cost, and states its plan at the prices of `cost`."""
-        assert job.settings.max_risk is not None
+        assert job.settings.max_risk is not None and job.world is not None
         self._job = job
         self._cost = cost
         self._budget = budget
         self._search = search
         self._controller = controller
         self._most = job.settings.max_risk
-        least = _FEWEST_FAILURES / limits.TRIALS
-        if self._most < least:
-            raise InputError(f"max_risk: {limits.TRIALS:,} runs cannot confirm a risk below {least:g}")
-        self._trials = max(_FEWEST_RUNS, math.ceil(_FAILURES_AT_THE_LIMIT / self._most))
+        self._effort = effort_in(job.world)
+        self._tried: dict[Hashable, _Candidate] = {}
+        self._checks = 0
+        require_confirmable(self._most)
 
     def kept_by(self, cheapest: SearchResult[Solution]) -> SearchResult[Solution]:
         """The cheapest plan if it keeps the limit, and else a safer one. Raises LimitError if none is confirmed."""
         assert cheapest.plan is not None
-        tried = list[_Candidate]()
-        checks = list(enumerate(_CHECKING_ALPHAS))
-        for batch in self._batches(cheapest.plan):
-            tried += batch
-            hopeful = [each.solution for each in batch if self._looks_safe(each)]
-            hopeful.sort(key=lambda solution: solution.search_cost(self._job))
-            for solution in hopeful[: len(checks)]:
-                confirmed = self._confirmed(solution, *checks.pop(0))
-                if confirmed and solution is cheapest.plan:
-                    return cheapest.having(confirmed)
-                if confirmed:
-                    return SearchResult(confirmed, cheapest.lower_bound, (Reason.RISK_LIMIT,))
-            if not checks:
-                break
-        raise self._too_risky(min(tried, key=lambda each: each.runs.failed.sum()))
+        confirmed = self._confirmed(cheapest.plan)  # no runs had a part in choosing it, so all of them are fresh
+        if confirmed:
+            return cheapest.having(confirmed)
+        for solution in self._hopeful_plans():
+            confirmed = self._confirmed(solution)
+            if confirmed:
+                return SearchResult(confirmed, cheapest.lower_bound, (Reason.RISK_LIMIT,))
+        raise self._too_risky()
 
-    def _batches(self, cheapest: Solution) -> Iterator[list[_Candidate]]:
-        """First the cheapest plan. Then for each weight its plan, with those of the bisection if it looks safe."""
-        yield [self._candidate(cheapest)]
+    def _hopeful_plans(self) -> Iterator[Solution]:
+        """For each weight whose plan looks safe, that plan and those of the bisection below it, the cheapest first."""
         for high in _WEIGHTS:
-            candidate = self._attempt(high)
-            if candidate is None:
+            if not self._looks_safe(high):
                 continue
-            if self._looks_safe(candidate):
-                yield [candidate, *self._bisected(high / _WEIGHT_STEP, high)]
-            else:
-                yield [candidate]
+            self._bisect(high / _WEIGHT_STEP, high)
+            hopeful = [each.solution for each in self._tried.values() if each.looks_safe]
+            yield from sorted(hopeful, key=lambda solution: solution.search_cost(self._job))
 
-    def _bisected(self, low: float, high: float) -> Iterator[_Candidate]:
+    def _bisect(self, low: float, high: float) -> None:
         for _ in range(_BISECTIONS):
+            if self._budget.share_spent > _BISECTING_SHARE:
+                return
             middle = math.sqrt(low * high)
-            candidate = self._attempt(middle)
-            if candidate:
-                yield candidate
-            if candidate and self._looks_safe(candidate):
+            if self._looks_safe(middle):
                 high = middle
             else:
                 low = middle
 
-    def _attempt(self, weight: float) -> _Candidate | None:
-        """The plan with this much more weight on risk, if there is one in time."""
+    def _looks_safe(self, weight: float) -> bool:
+        """Plan with this much more weight on risk, if there is time, and simulate the plan unless it is an old one."""
         if self._budget.spent:
-            return None
+            return False
         weights = msgspec.structs.replace(self._cost.weights, risk=self._cost.weights.risk + weight)
         try:
             solution = self._search(replace(self._cost, weights=weights, enforces_doors=True)).plan
         except (LimitError, NoPlanError):
-            return None
+            return False
         assert solution is not None
-        return self._candidate(solution)
+        key = _key(solution)
+        if key not in self._tried:
+            # One doubling less than a check has, so that a plan which passes here is likely to pass that.
+            effort = self._effort._replace(doublings=self._effort.doublings - 1)
+            sample = Sample(self._controller(solution), (self._job.settings.seed, CHOOSING), effort, self._budget)
+            with self._job.timing("risk", "Estimating the risk"):
+                risk = check_limit(sample, self._most, _CHOOSING_ALPHA, wants_precision=False)
+            self._tried[key] = _Candidate(solution, sample, risk.is_confirmed)
+        return self._tried[key].looks_safe
 
-    def _candidate(self, solution: Solution) -> _Candidate:
-        return _Candidate(solution, self._simulate(solution, self._trials, CHOOSING))
-
-    def _looks_safe(self, candidate: _Candidate) -> bool:
-        return _risk_at_most(candidate.runs, _CHOOSING_ALPHA) <= self._most
-
-    def _confirmed(self, solution: Solution, number: int, alpha: float) -> Solution | None:
+    def _confirmed(self, solution: Solution) -> Solution | None:
         """The plan with its risk, if fresh runs confirm the limit."""
-        runs = self._simulate(solution, 3 * self._trials, CHECKING, number)
-        limit = _risk_at_most(runs, alpha)
-        if limit > self._most:
+        self._checks += 1
+        alpha = _CHECKING_ALPHA / (self._checks * (self._checks + 1))  # 1/2 + 1/6 + 1/12 + ... = 1
+        seed = (self._job.settings.seed, CHECKING, self._checks)
+        sample = Sample(self._controller(solution), seed, self._effort, self._budget_for_checks())
+        with self._job.timing("risk", "Confirming the risk"):
+            risk = check_limit(sample, self._most, alpha)
+        self._tried[_key(solution)] = _Candidate(solution, sample, risk.is_confirmed)
+        if not risk.is_confirmed:
             return None
-        return replace(solution, risk=float(runs.failed.mean()), risk_check=RiskCheck(limit, len(runs.rows)))
+        return replace(solution, risk=risk)
 
-    def _simulate(self, solution: Solution, trials: int, *stream: int) -> Runs:
-        with self._job.timing("risk", "Estimating the risk"):
-            return self._controller(solution).run(min(trials, limits.TRIALS), (self._job.settings.seed, *stream))
+    def _budget_for_checks(self) -> Budget:
+        """The time limit. Once the searches have left less than a tenth of it, all checks share one last tenth."""
+        if self._budget.extended() is self._budget:
+            return self._budget
+        return self._last_tenth
 
-    def _too_risky(self, safest: _Candidate) -> LimitError:
+    @cached_property
+    def _last_tenth(self) -> Budget:
+        return self._budget.extended()
+
+    def _too_risky(self) -> LimitError:
+        safest = min(self._tried.values(), key=lambda each: each.sample.risk().interval[1])
+        risk = safest.sample.risk()
+        is_out_of_time = self._budget.spent
         message = f"No plan was confirmed to have a risk of at most {self._most * 100:g}%"
-        if self._budget.spent:
+        if is_out_of_time:
             message += " in the time limit"
-        message += f". The least risk reached is {safest.runs.failed.mean():.2%}."
-        worst = worst_spot(safest.runs, safest.solution.actions)
-        if worst:
+        message += f". The least risk reached is {risk.value:.2%} ({interval_text(risk.interval)})."
+        worst = worst_spot(safest.sample.runs, safest.solution.actions)
+        if risk.is_cut_short and risk.interval[0] <= self._most:
+            message += f" The time limit left the question open after {risk.runs:,} runs; raise --time-limit."
+        elif worst:
             message += f" {worst[0]} A landmark or more room there would help."
-        if self._budget.spent:
+        if is_out_of_time:
             return OutOfTimeError(message)
         return LimitError(message)
 
 
-def _risk_at_most(runs: Runs, alpha: float) -> float:
-    return upper_limit(int(runs.failed.sum()), len(runs.rows), alpha)
+def _key(solution: Solution) -> Hashable:
+    """What two plans have in common if their runs are alike."""
+    parts = []
+    for action in solution.actions:
+        path = tuple((step.pose, step.time) for step in action.trajectory)
+        parts.append((str(action), action.start, action.duration, path))
+    return tuple(parts)

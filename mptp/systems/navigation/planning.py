@@ -13,7 +13,7 @@ from mptp.motion.edge_cache import edge_cache_of
 from mptp.planner.choice import Choice
 from mptp.planner.job import Job
 from mptp.planner.overlaps import with_overlaps
-from mptp.planner.risk import estimate_risk
+from mptp.planner.risk import risk_of
 from mptp.planner.solution import Solution
 from mptp.planner.warnings import warn_of_blindness
 from mptp.search.result import SearchResult
@@ -22,6 +22,7 @@ from mptp.systems.navigation.motion_service import cost_for
 from mptp.systems.navigation.roadmaps import roadmap_for
 from mptp.systems.navigation.sequential import plan_sequence
 from mptp.systems.navigation.start import placed_at_start, warn_of_other_start
+from mptp.world.model import World
 
 
 def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
@@ -45,7 +46,7 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
         return RiskLimit(job, prices, budget, search_hastily, partial(_controller, job)).kept_by(result)
     assert result.plan is not None
     if job.wants_risk:
-        return result.having(replace(result.plan, risk=estimate_risk(job, _controller(job, result.plan))))
+        return result.having(replace(result.plan, risk=risk_of(job, _world_of_runs(job), result.plan.actions, budget)))
     return result
 
 
@@ -64,7 +65,11 @@ def _plan_in_time(job: Job, cost: CostModel, prices: CostModel, budget: Budget) 
 
 
 def _controller(job: Job, solution: Solution) -> Controller:
+    return tracker_for(_world_of_runs(job), solution.actions)
+
+
+def _world_of_runs(job: Job) -> World:
     assert job.world is not None
     if job.world.is_fleet:
-        return tracker_for(job.world, solution.actions)
-    return tracker_for(placed_at_start(job, job.robots[0]), solution.actions)
+        return job.world
+    return placed_at_start(job, job.robots[0])

@@ -1,12 +1,12 @@
 """Plans a task whose calls move cubes."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from mptp.base.clock import Budget
 from mptp.base.errors import CutShortError
-from mptp.execution.tracking import Tracker
 from mptp.motion.roadmap import Roadmap, build_roadmap
 from mptp.output.reasons import limit_error
 from mptp.planner.choice import Choice
@@ -14,7 +14,7 @@ from mptp.planner.diagnosis.no_plan import Evidence, no_plan
 from mptp.planner.drives import record_lines
 from mptp.planner.job import Job, bridge_for, ground_job
 from mptp.planner.overlaps import with_overlaps
-from mptp.planner.risk import estimate_risk
+from mptp.planner.risk import risk_of
 from mptp.planner.solution import Solution
 from mptp.planner.task_search import TaskSearch
 from mptp.planner.times import in_sequence, time_drives_in_sequence
@@ -66,10 +66,10 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
             lines.append((action, corners))
     record_lines(lines, roadmap.world, roadmap.surroundings)
     time_drives_in_sequence(job, actions)
-    risk = estimate_risk(job, Tracker(roadmap.world, actions))
-    return result.having(
-        search.solution(actions, cost_function="pick-and-place", risk=risk, samples=len(roadmap.points))
-    )
+    solution = search.solution(actions, cost_function="pick-and-place", samples=len(roadmap.points))
+    if job.wants_risk:
+        solution = replace(solution, risk=risk_of(job, roadmap.world, actions, budget))
+    return result.having(solution)
 
 
 def _stuck_cubes(attachment: PickAndPlace) -> str:
