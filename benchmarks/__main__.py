@@ -32,7 +32,7 @@ SECTIONS = {
     "Dim worlds: speed": dim_worlds.speed,
     "Dim worlds: what thinning loses": dim_worlds.thinning,
     "Dim worlds: a large building": dim_worlds.long_tours,
-    "Laser: routes": lasers.routes,
+    "Laser: the hall": lasers.hall,
     "Laser: real scans": lasers.real_scans,
     "Overlapping actions": overlaps.makespans,
     "Fleets": fleets.targets,

@@ -1,4 +1,4 @@
-"""Laser robots: on real maps, beside a particle filter, and on real scans."""
+"""Laser robots: in a hall with a blind middle, and on real scans."""
 
 import math
 from collections.abc import Iterator
@@ -9,42 +9,36 @@ import numpy as np
 from rosbags.highlevel import AnyReader
 
 import mptp
-from benchmarks import particle_filter
-from benchmarks.harness import NO_DATA, folder, solving, table
-from benchmarks.particle_filter import Grid, ParticleFilter, moved, wrapped
-from benchmarks.problems import DATA, ROOT, example, map_world, read_yaml, visits
+from benchmarks import amcl
+from benchmarks.amcl import wrapped
+from benchmarks.blind_robot import START_STD
+from benchmarks.grid import Grid
+from benchmarks.harness import NO_DATA, folder, table
+from benchmarks.problems import DATA, ROOT, example, read_yaml, visits
+from benchmarks.routes import RUNS, judge_plan
 from mptp.belief import ekf
 from mptp.belief.steps import ROW, build_surroundings, corrected
 from mptp.belief.track import describe_views
 from mptp.world.reader import read_world
 from mptp.world.scene import CLEAR
 
-MAPS = ("willow_full", "gdc_3ne", "stata_basement", "nav2_depot", "packt_hotel1", "cob_carpark")
-_RUNS = 100
 _WORN = (0.008, 0.003, 0.004, 0.009)  # alphas: the upper ends of fits to these logs
 
 
-def routes() -> str:
-    hall, cells = example("visits", "hall", "hall"), []
-    works = [("the hall", hall, Grid.of_drawing(read_yaml(hall[2])["map"]), cost) for cost in ("mptp-risk", "petlon")]
-    for name in MAPS:
-        for path in sorted((DATA / "maps" / name).glob("*.yaml"), key=lambda each: len(each.name))[:1]:
-            files = visits(folder(), map_world(path, 3, 0) | {"laser": {"range": 8}})
-            works.append((f"`{name}`", files, Grid.of_map(path), "mptp-risk"))
-    solving(hall)
-    for name, files, grid, cost in works:
-        done = solving(files, "--cost", cost, "--out", out := folder() / "plan.json")
-        plan = mptp.Plan.load(out)
-        theirs = particle_filter.risk(plan, grid, read_yaml(files[2])["laser"]["range"], _RUNS)
-        whole = f"{done.seconds:.1f} s, {done.megabytes:.0f} MB"
-        cells.append((name, f"`{cost}`", f"{plan.length:.0f} m", f"{plan.risk:.1%}", f"{theirs:.0%}", whole))
-    mptp.solve(*hall).plot(ROOT / "docs/figures/hall.png")
-    return f"""The hall is drawn to show the effect, and has a 3.5 m laser. The real maps have an 8 m one, no landmarks and three
-random stops. The particle filter (`benchmarks/particle_filter.py`) has 1,000 particles and made {_RUNS} runs. The
-targets are a risk of 5% in the hall and 10% on real maps, agreement within 5 points for safe plans and 25 for reckless
-ones, and 10 s and 1 GB on a map like Willow Garage's.
+def hall() -> str:
+    """The drawn hall, whose middle is blind: the default route beside the shortest."""
+    files = example("visits", "hall", "hall")
+    rows = []
+    for cost in ("mptp-risk", "petlon"):
+        plan = mptp.solve(*files, cost=cost)
+        failures = judge_plan(plan, read_yaml(files[2])).failures
+        rows.append((f"`{cost}`", f"{plan.length:.0f} m", f"{plan.risk:.1%}", f"{failures:.0%}"))
+        if cost == "mptp-risk":
+            plan.plot(ROOT / "docs/figures/hall.png")
+    return f"""The hall is drawn to show the effect, and has a 3.5 m laser. [The judge](#localiser-routes) made {RUNS} runs of each plan,
+under AMCL as shipped.
 
-{table(("world", "cost", "length", "stated risk", "the particle filter's", "whole process"), cells)}
+{table(("cost", "length", "stated risk", "judged failures"), rows)}
 
 ![The hall](figures/hall.png)"""
 
@@ -80,11 +74,13 @@ def coverage(recording: Path, reach: float = 8.0) -> tuple[float, float, float]:
     world["robot"] = {"start": [0, 0, 0], "alphas": list(_WORN)}
     loaded = read_world(visits(folder(), world)[2])
     surroundings, p, random = build_surroundings(loaded), ekf.initial_covariance(loaded), np.random.default_rng(0)
-    belief, rows, results = ParticleFilter(grid, frames[0][1], random, 3000), np.empty((1, ROW)), []
+    settings = amcl.tuned(_WORN)
+    field = amcl.likelihood_field(grid, settings, reach)
+    particles = amcl.scattered(grid.pose_from_world(frames[0][1]), START_STD, settings.max_particles, random)
+    rows, results = np.empty((1, ROW)), []
     for (odometry, last, *_), (now, reference, angles, ranges) in pairwise(frames):
-        turn, length, second = _motion(odometry, now)
-        belief.particles = moved(belief.particles, turn, length, tuple(10 * np.array(_WORN)), random, second)
-        belief.correct(angles, ranges, reach)
+        hits = np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles)])[ranges < reach]
+        particles, estimate = amcl.update(particles, settings, field, tuple(odometry), tuple(now), hits, random)
         turn, length, second = _motion(last, reference)
         course, noise = last[2] + turn, ekf.motion_noise(surroundings.model, turn, abs(length))
         p = ekf.turned(
@@ -92,7 +88,7 @@ def coverage(recording: Path, reach: float = 8.0) -> tuple[float, float, float]:
         )
         view = *reference[:2], math.cos(reference[2]), math.sin(reference[2]), min(abs(length), loaded.robot.step)
         describe_views(surroundings, np.array([view]), CLEAR, rows)
-        p, error = corrected(p, rows, 0), belief.mean[:2] - reference[:2]
+        p, error = corrected(p, rows, 0), grid.to_world(estimate[:2]) - reference[:2]
         inside = error @ np.linalg.solve([[p[0], p[1]], [p[1], p[3]]], error) <= 5.991
         results.append((inside, np.hypot(*error), math.sqrt(p[0] + p[3])))
     return float(np.mean(results, axis=0)[0]), *np.median(results, axis=0)[1:].tolist()
@@ -102,8 +98,8 @@ def real_scans() -> str:
     recordings = sorted(each.parent for each in (DATA / "recordings").glob("*/bag"))
     cells = [(each.name, *coverage(each)) for each in recordings]
     rows = [(name, f"{inside:.1%}", f"{error:.3f} m", f"{spread:.3f} m") for name, inside, error, spread in cells]
-    return f"""The particle filter runs on the real odometry and on the scans that the map was not drawn from, cut at 8 m, with ten
-times the robot's noise as AMCL has it. Its errors are against the logs' corrected poses. The ellipse is the planner's
+    return f"""The judge's AMCL runs on the real odometry and on the scans that the map was not drawn from, cut at 8 m, with
+`likelihood_field_prob` and ten times the robot's alphas. Its errors are against the logs' corrected poses. The ellipse is the planner's
 along those poses, with a `match_std` of 0.05 and alphas of {_WORN}. The target is 90%.
 
 {table(("log", "errors inside the 95% ellipse", "median error", "median predicted deviation"), rows) if rows else NO_DATA}"""

@@ -1,5 +1,4 @@
 import math
-from functools import partial
 
 import numpy as np
 import pytest
@@ -8,9 +7,10 @@ import yaml
 from PIL import Image
 
 import mptp
-from benchmarks import particle_filter
+from benchmarks.blind_robot import TUNED
 from benchmarks.lasers import coverage
 from benchmarks.problems import example, map_world, read_yaml, visits
+from benchmarks.routes import judge_plan
 from mptp.belief.laser import BEAMS
 from mptp.belief.steps import ROW, build_surroundings
 from mptp.belief.track import describe_views, information_of
@@ -81,16 +81,14 @@ def test_a_laser_adds_to_the_landmarks_and_the_plan_is_valid(options, tmp_path):
     assert plan.cost < plain.cost and any(step.landmarks for action in plan.actions for step in action.trajectory)
 
 
-def test_in_the_hall_the_default_keeps_to_the_walls_and_the_shortest_way_gets_lost(monkeypatch):
+def test_in_the_hall_the_default_keeps_to_the_walls_and_the_shortest_way_gets_lost():
     world, (careful, reckless) = read_yaml(HALL[2]), (mptp.solve(*HALL, cost=cost) for cost in ("mptp-risk", "petlon"))
     assert max(distance_to_solids(world, each) for each in shapely.points(positions(careful))) < 5
     assert careful.risk <= 0.05 and reckless.risk > 0.25
     assert mptp.simulate(reckless, HALL[2], 100).failures[0].cause == "got lost"
     assert mptp.simulate(reckless, HALL[2], 20, controller="reactive").failures[0].cause == "got lost"
-    monkeypatch.setattr(particle_filter, "ParticleFilter", partial(particle_filter.ParticleFilter, count=250))
-    grid = particle_filter.Grid.of_drawing(world["map"], 0.05)
-    assert particle_filter.risk(careful, grid, 3.5, 25) == pytest.approx(careful.risk, abs=0.05)
-    assert particle_filter.risk(reckless, grid, 3.5, 40) == pytest.approx(reckless.risk, abs=0.25)
+    assert judge_plan(careful, world, TUNED, 25).failures == pytest.approx(careful.risk, abs=0.05)
+    assert judge_plan(reckless, world, TUNED, 40).failures == pytest.approx(reckless.risk, abs=0.25)
 
 
 def test_the_shading_tells_the_blind_middle_from_a_bare_wall_and_a_corner():
