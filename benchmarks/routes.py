@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -12,11 +13,13 @@ import mptp
 from benchmarks import amcl, blind_robot, costmap_planner
 from benchmarks.blind_robot import SHIPPED, Conditions, Verdict
 from benchmarks.grid import Grid
-from benchmarks.problems import DATA
+from benchmarks.harness import folder
+from benchmarks.problems import DATA, visits
 
 MAPS = ("willow_full", "gdc_3ne", "stata_basement", "nav2_depot", "packt_hotel1", "cob_carpark")
 SEEDS = range(4)
 RUNS = 100
+STATED_RUNS = 200
 STOP_ROOM = 0.6
 PASSAGE_ROOM = 0.35
 LEG_LENGTHS = (8.0, 30.0)
@@ -24,7 +27,7 @@ _STOPS = 2  # after the start
 
 
 def routes(maps: Iterable[str] = MAPS, seeds: Iterable[int] = SEEDS) -> Iterator[tuple[str, dict]]:
-    """A map's name and a world with an 8 m laser, for each seed. `problems.visits` makes a task of the world."""
+    """A map's name and a world with an 8 m laser, for each seed."""
     for name in maps:
         files = sorted((DATA / "maps" / name).glob("*.yaml"), key=lambda each: len(each.name))
         for path in files[:1]:
@@ -60,6 +63,16 @@ def _random_stops(grid: Grid, random: np.random.Generator) -> list[list[float]]:
 @lru_cache(maxsize=1)
 def _ros_grid(path: Path) -> Grid:
     return Grid.of_map(path)
+
+
+def plan_for(world: dict, **options: Any) -> mptp.Plan:
+    """mptp's plan to visit all of the world's regions."""
+    return mptp.solve(*visits(folder(), world), **options)
+
+
+def stated_risk(plan: mptp.Plan, world: dict, runs: int = STATED_RUNS) -> float:
+    """mptp's own figure for a plan in a world, which need not be the one that it was made for."""
+    return 1 - mptp.simulate(plan, visits(folder(), world)[2], runs).success_rate
 
 
 def grid_of(world: dict) -> Grid:
