@@ -101,9 +101,12 @@ def simulate(
     *,
     seed: int = 0,
     controller: str = "tracking",
-    speed: float = 0.5,
+    speed: float | None = None,
 ) -> Report:
-    """Drive a plan many times under noise, in the world that it was made for or in another. `speed` is in m/s."""
+    """Drive a plan many times under noise, in the world that it was made for or in another.
+
+    `speed` is in m/s, and replaces the world's `robot.speed`.
+    """
     options = overridden(Trials(), {"trials": trials, "seed": seed, "controller": controller, "speed": speed})
     from mptp.analysis.simulation import run_trials
     from mptp.world.reader import read_world

@@ -13,7 +13,7 @@ from mptp.world import schema
 
 SIGNATURES = {
     "solve": "domain, problem, world=None, *, attachment=None, **options",
-    "simulate": "plan, world, trials=1000, *, seed=0, controller='tracking', speed=0.5",
+    "simulate": "plan, world, trials=1000, *, seed=0, controller='tracking', speed=None",
     "validate": "domain, problem, plan, world=None",
     "sweep": "study, out, *, workers=None, scheduler=None",
     "calibrate": "bag, map=None, *, scan=None, odometry=None, reference=None, base_frame=None, step=0.5",

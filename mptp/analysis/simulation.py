@@ -31,18 +31,19 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
         log.warning("a plan among bodies has jumps and loads that only the reactive controller drives; using that")
         options = replace(options, controller="reactive")
 
+    speed = options.speed or resumed.robot.top_speed
     controller: Controller
     if options.controller == "reactive":
         if resumed.is_fleet or plan.settings.sequential is False:
             support.require(support.REACTIVE_CONTROLLER, support.Search.FLEET, resumed.path)
-        controller = ReactiveController(resumed, plan.actions, options.speed, Replanner(plan, world))
+        controller = ReactiveController(resumed, plan.actions, speed, Replanner(plan, world))
     else:
         if resumed.moving_obstacles:
             log.warning(f"{resumed.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")
         controller = tracker_for(resumed, plan.actions, meets_unknown=True)
 
     runs = controller.run(options.trials, (options.seed, 0))
-    summary = summarise(runs, plan.actions, options.seed, options.controller, options.speed)
+    summary = summarise(runs, plan.actions, options.seed, options.controller, speed)
     return Report._of(summary, runs, plan.actions, resumed)
 
 

@@ -70,7 +70,7 @@ class Trials(Struct, frozen=True):
     trials: Annotated[int, Meta(ge=1, le=limits.TRIALS)] = 1000  # the number of runs
     seed: Seed = 0
     controller: Controller = "tracking"
-    speed: Annotated[float, Meta(ge=0.001, le=1000)] = 0.5  # m/s
+    speed: Annotated[float, Meta(ge=0.001, le=1000)] | None = None  # m/s, in place of the world's
 
 
 class BridgeNames(Struct, frozen=True):

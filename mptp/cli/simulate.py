@@ -18,7 +18,7 @@ from mptp.cli.console import say
 @flags.out
 @flags.option("--plot", "FILE", flags.PATH, "A figure (.png, .svg, .pdf) or an animation (.gif).")
 @flags.option("--controller", "NAME", str, "tracking or reactive.", default="tracking")
-@flags.option("--speed", "V", float, "In metres a second.", default=0.5)
+@flags.option("--speed", "V", float, "In metres a second.  [default: the world's robot.speed]")
 def simulate(plan: Path, world: Path, seed: int | None, out: Path | None, plot: Path | None, **options: Any) -> None:
     """Drive a plan many times under noise, and report how it fares."""
     flags.check_outputs([plan, world], [out], [plot], gif=True)

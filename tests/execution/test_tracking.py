@@ -112,3 +112,13 @@ def test_the_default_cost_survives_on_a_path_not_much_longer(files, seed):
 def test_a_world_that_does_not_fit_the_plan_draws_warnings(tmp_path, caplog):
     mptp.simulate(mptp.solve(*TWO_WAYS, risk=False), visits(tmp_path, open_world([(5, 5)], (22, 12)))[2], 10)
     assert "the runs start where the plan does" in caplog.text and "lacks the plan's lab" in caplog.text
+
+
+@pytest.mark.parametrize("controller", ["tracking", "reactive"])
+def test_runs_go_at_the_world_s_speed_unless_another_is_given(controller, tmp_path):
+    files = visits(tmp_path, open_world([(2, 4), (8, 4)], robot={"speed": 1.5, "alphas": [0, 0, 0, 0]}))
+    plan = mptp.solve(*files, risk=False)
+    for given, speed in [(None, 1.5), (0.5, 0.5)]:
+        report = mptp.simulate(plan, files[2], 5, controller=controller, speed=given)
+        assert report.speed == speed
+        assert report.driving_time.mean == pytest.approx(plan.length / speed, rel=0.05)
