@@ -35,6 +35,7 @@ _SHARP = math.pi / 4
 _SPACING = 0.025  # of a path's points
 _GOAL_TOLERANCE = 0.25  # how far beside its goal the robot may believe itself when it stops
 _MISSED = 0.5  # how far from its goal it may truly be
+_ASTRAY = 5.0  # an error at which a run is given up: such a robot roams for long, and arrives only by luck
 
 ARRIVED, TOUCHED, LOST = range(3)
 
@@ -177,6 +178,8 @@ def _run(
         errors[tick] = _distance(true, estimate)
         if _touches(floor, true):
             return TOUCHED, errors[: tick + 1], spoiled, beams
+        if errors[tick] > _ASTRAY:
+            return LOST, errors[: tick + 1], spoiled, beams
 
         end = path.ends[piece]
         nearest = _nearest(path.points, nearest, end, estimate)

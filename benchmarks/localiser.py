@@ -85,8 +85,8 @@ def failures(maps: Iterable[str] = MAPS, seeds: Iterable[int] = SEEDS) -> str:
     header = ("map", "mptp fails", "the baseline fails", "mptp's length", "the baseline's length")
     return f"""The judge (`benchmarks/amcl.py` and `blind_robot.py`) shares no code with mptp. It is a robot that localises by the
 rules of Nav2's AMCL, with the shipped settings, and follows its path blindly by pure pursuit. A run fails if the robot
-touches a cell that is not free, or stops more than 0.5 m from a goal. A real Nav2 robot would often swerve or stall instead
-of touching.
+touches a cell that is not free, stops more than 0.5 m from a goal, or is ever 5 m from its estimate. A real Nav2 robot
+would often swerve or stall instead of touching.
 
 A route has two random stops, {LEG_LENGTHS[0]:.0f} to {LEG_LENGTHS[1]:.0f} m apart where the map allows, and the laser reaches 8 m. The baseline
 (`benchmarks/costmap_planner.py`) visits the stops in mptp's order, by Dijkstra's algorithm on a costmap with an inflation
