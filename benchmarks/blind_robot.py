@@ -35,7 +35,7 @@ _SHARP = math.pi / 4
 _SPACING = 0.025  # of a path's points
 _GOAL_TOLERANCE = 0.25  # how far beside its goal the robot may believe itself when it stops
 _MISSED = 0.5  # how far from its goal it may truly be
-_ASTRAY = 5.0  # an error at which a run is given up: such a robot roams for long, and arrives only by luck
+_PATIENCE = 2  # times the route's own time. A robot that needs more is roaming, and would arrive only by luck.
 
 ARRIVED, TOUCHED, LOST = range(3)
 
@@ -163,7 +163,8 @@ def _run(
     particles = amcl.scattered(start, START_STD, settings.max_particles, random)
     odometry = updated_at = (0.0, 0.0, 0.0)
     updated = start
-    errors = np.empty(10 * len(path.points) + 1000)  # a robot that needs more ticks is going round in circles
+    ticks = len(path.points) * _SPACING / _TICK + len(path.ends) * math.pi / _TURN_TICK
+    errors = np.empty(math.ceil(_PATIENCE * ticks))
     spoiled = beams = piece = nearest = 0
     is_turning = True
     step = (0.0, 0.0, 0.0)
@@ -178,8 +179,6 @@ def _run(
         errors[tick] = _distance(true, estimate)
         if _touches(floor, true):
             return TOUCHED, errors[: tick + 1], spoiled, beams
-        if errors[tick] > _ASTRAY:
-            return LOST, errors[: tick + 1], spoiled, beams
 
         end = path.ends[piece]
         nearest = _nearest(path.points, nearest, end, estimate)

@@ -85,7 +85,7 @@ def failures(maps: Iterable[str] = MAPS, seeds: Iterable[int] = SEEDS) -> str:
     header = ("map", "mptp fails", "the baseline fails", "mptp's length", "the baseline's length")
     return f"""The judge (`benchmarks/amcl.py` and `blind_robot.py`) shares no code with mptp. It is a robot that localises by the
 rules of Nav2's AMCL, with the shipped settings, and follows its path blindly by pure pursuit. A run fails if the robot
-touches a cell that is not free, stops more than 0.5 m from a goal, or is ever 5 m from its estimate. A real Nav2 robot
+touches a cell that is not free, stops more than 0.5 m from a goal, or takes twice the route's time. A real Nav2 robot
 would often swerve or stall instead of touching.
 
 A route has two random stops, {LEG_LENGTHS[0]:.0f} to {LEG_LENGTHS[1]:.0f} m apart where the map allows, and the laser reaches 8 m. The baseline
