@@ -11,10 +11,12 @@ from PIL import Image
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+import mptp
 from benchmarks.harness import NO_DATA, folder, process, table
 from benchmarks.problems import DATA
 from mptp.analysis.calibration.odometry import OUTLIER, Stretches, fitted, stretches_of
-from mptp.analysis.calibration.recording import Choices, read_recording
+from mptp.analysis.calibration.recording import read_recording
+from mptp.analysis.calibration.sources import Choices
 
 ALPHAS, BEAM_NOISE, REACH = (0.006, 0.001, 0.003, 0.002), 0.04, 8.0
 _ROOM = np.array([14.0, 9.0])
@@ -150,13 +152,75 @@ def held_out(bag: Path) -> list[float]:
     halves = [Stretches(*each) for each in np.array_split(whole, 2, axis=1)]
     for own, other in (halves, halves[::-1]):
         fits = fitted(own, 0.5, np.random.default_rng(0))
-        for fit, terms, errors in zip(fits, other.terms(), other[2:], strict=True):
-            predicted = terms @ np.nan_to_num(fit.values)
+        for fit, terms, errors in zip(fits, other.terms(), other[2:4], strict=True):
+            predicted = terms @ np.nan_to_num(fit.values) + (np.nan_to_num(fit.drift) * other.ahead) ** 2
+            predicted += fit.jitter  # one stretch's error holds the reference's too
             kept = abs(errors) < OUTLIER * 1.4826 * np.median(abs(errors) / np.sqrt(predicted + 1e-9)) * np.sqrt(
                 predicted
             )
             ratios.append(float((errors[kept] ** 2).sum() / predicted[kept].sum()) if predicted.any() else math.nan)
     return ratios
+
+
+def _moves(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each pose to the next: the metres along the mean heading, and the turn."""
+    change = np.diff(poses, axis=0)
+    turns = (change[:, 2] + math.pi) % math.tau - math.pi
+    headings = poses[:-1, 2] + turns / 2
+    return change[:, 0] * np.cos(headings) + change[:, 1] * np.sin(headings), turns
+
+
+def _ten_metre_sums(odometry: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """For the 10 m from each pose on: their length, their squared turns, and the errors of the heading and the run.
+
+    They come from the poses themselves, with no outlier left out.
+    """
+    runs, turns = _moves(odometry)
+    true_runs, true_turns = _moves(reference)
+    run_errors = (true_runs - runs) * np.sign(runs)
+    turn_errors = np.angle(np.exp(1j * (true_turns - turns)))
+    steps = np.column_stack([abs(runs), turns**2, turn_errors, run_errors])
+    sums = np.cumsum(steps[np.isfinite(steps).all(axis=1)], axis=0)
+    ends = np.searchsorted(sums[:, 0], sums[:, 0] + 10.0)
+    starts = np.flatnonzero(ends < len(sums))
+    return (sums[ends[starts]] - sums[starts]).T
+
+
+def over_ten_metres(bag: Path, is_held_out: bool) -> list[float]:
+    """For the heading and the run: the mean square of odometry's error over 10 m, over the predicted variance.
+
+    The fit is to the whole recording, or else each half is predicted by the fit to the other.
+    """
+    recording = read_recording(bag, Choices())
+    poses = np.array([recording.odometry, recording.reference])
+    if np.nansum(abs(_moves(recording.odometry)[0])) < 50:  # fewer than five errors have no variance to speak of
+        return [math.nan, math.nan]
+    pairs = [(poses, poses)]
+    if is_held_out:
+        first, second = np.array_split(poses, 2, axis=1)
+        pairs = [(first, second), (second, first)]
+
+    squares = np.zeros(2)
+    variances = np.zeros(2)
+    for own, other in pairs:
+        turn, run = fitted(stretches_of(own[0], own[1], 0.5), 0.5, np.random.default_rng(0))
+        a1, a2, a3, a4 = *turn.values, *run.values
+        length, turned, heading_error, run_error = _ten_metre_sums(*other)
+        heading_variance = a1 * turned + 2 * a2 * 0.5 * length + (turn.drift * length) ** 2
+        run_variance = a4 * turned + a3 * 0.5 * length + (run.drift * length) ** 2
+        squares += (heading_error @ heading_error, run_error @ run_error)
+        variances += (heading_variance.sum(), run_variance.sum())
+    return list(squares / variances)
+
+
+def _ratio(value: float) -> str:
+    return "too short" if math.isnan(value) else f"{value:.2f}"
+
+
+def _ten_metre_row(bag: Path) -> tuple[str, ...]:
+    drift = mptp.calibrate(bag).drift
+    ratios = over_ten_metres(bag, is_held_out=False) + over_ten_metres(bag, is_held_out=True)
+    return (bag.parent.name, f"{drift['turn']:.3f}", f"{drift['run']:.3f}", *map(_ratio, ratios))
 
 
 def calibration() -> str:
@@ -165,14 +229,22 @@ def calibration() -> str:
     found, size = yaml.safe_load(out.read_text()), sum(each.stat().st_size for each in bag.iterdir()) / 1e6
     errors = np.array([*found["robot"]["alphas"], found["laser"]["match_std"]]) / (*ALPHAS, BEAM_NOISE) - 1
     bags = sorted([*DATA.glob("recordings/*/bag"), *DATA.glob("recordings/*/*.bag")])
-    rows = [
-        (each.parent.name, *("too short" if math.isnan(r) else f"{r:.2f}" for r in held_out(each))) for each in bags
-    ]
+    rows = [(each.parent.name, *map(_ratio, held_out(each))) for each in bags]
+    long_rows = [_ten_metre_row(each) for each in bags]
+    long_titles = ("recording", "`drift.turn`", "`drift.run`", "heading", "run", "heading, held out", "run, held out")
     return f"""A simulated hour with scans, odometry and transforms at 40 Hz ({size:.0f} MB) takes {run.seconds:.0f} s and {run.megabytes:.0f} MB (targets: 60 s, 500 MB).
 Its four alphas and its beams' noise are recovered to {", ".join(f"{each:+.0%}" for each in errors)} (target: 25%).
 
 On real recordings, one half is fitted. The table has the other half's variance over the predicted one, without errors
-beyond 3.5 robust deviations. The target is 0.5 to 2. `jarvis` misses it: it lasts 25 s, so a half has about
-eleven stretches.
+beyond 3.5 robust deviations. The prediction is for one stretch, and includes the drift and the reference's fitted jitter.
+The target is 0.5 to 2. `jarvis` lasts 25 s, so a half has only about eleven stretches.
 
-{table(("recording", "turn, second half", "run, second half", "turn, first half", "run, first half"), rows) if rows else NO_DATA}"""
+{table(("recording", "turn, second half", "run, second half", "turn, first half", "run, first half"), rows) if rows else NO_DATA}
+
+The next table has each recording's drift, and the mean square of odometry's error over every 10 m, with nothing left out,
+over the predicted variance. The target is 0.5 to 2. The first two ratios are of the fit to that whole recording. Held out,
+each half is predicted by the fit to the other, and the two are pooled. `jarvis` drives only 11 m.
+In `freiburg-101`, odometry understates straight runs and overstates those in turns. On a winding way the two partly
+cancel, which the model does not know, so it errs towards caution there.
+
+{table(long_titles, long_rows) if rows else NO_DATA}"""

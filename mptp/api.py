@@ -146,9 +146,9 @@ def calibrate(
     `scan`, `odometry`, `reference` and `base_frame` choose among the bag's topics and frames.
     """
     with needing("bags"):
-        from mptp.analysis.calibration import calibrating, recording
+        from mptp.analysis.calibration import calibrating, sources
 
-    choices = recording.Choices(scan, odometry, reference, base_frame)
+    choices = sources.Choices(scan, odometry, reference, base_frame)
     return calibrating.calibrate(Path(bag), map, choices, step)
 
 

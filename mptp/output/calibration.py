@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import logging
 import math
+import os
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 
-from mptp.base.files import PathLike, write_atomically
+from mptp.base import limits
+from mptp.base.errors import InputError
+from mptp.base.files import PathLike, read_text, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from mptp.base.yamlfile import Document
+
+log = logging.getLogger(__name__)
 
 
 class Scatter(NamedTuple):
@@ -25,7 +34,7 @@ class Scatter(NamedTuple):
 class Calibration(msgspec.Struct, dict=True):
     """A robot's noise, fitted to a recording. `print(calibration)` gives the values with their intervals.
 
-    The first five fields are those of the world file's `robot` and `laser`.
+    The first five fields and the last two are those of the world file's `robot` and `laser`.
     """
 
     alphas: list[float]
@@ -33,25 +42,60 @@ class Calibration(msgspec.Struct, dict=True):
     range: float
     field_of_view_deg: float
     match_std: float
-    intervals: dict[str, tuple[float, float]]  # 95%, for those of alpha1 to alpha4 and match_std that were fitted
+    intervals: dict[str, tuple[float, float]]  # 95%, by the name in the text, for the figures that were fitted
     sources: dict[str, str]  # where in the recording each kind of data was found
     stretches: int  # how many stretches the drive was cut into
     outliers: int  # how many of those were left out as jumps
     notes: list[str]
+    drift: dict[str, float] = {}  # `run` and `turn`, or empty if they were not fitted
+    clutter: float | None = None  # None if it was not fitted
 
     def save(self, path: PathLike) -> None:
-        """Write the sections `robot` and `laser` of a world file."""
-        alphas = ", ".join(f"{each:.7f}".rstrip("0").rstrip(".") for each in self.alphas)
-        text = (
-            "robot:\n"
-            f"  alphas: [{alphas}]\n"
-            f"  step: {self.step:g}\n"
-            "laser:\n"
-            f"  range: {self.range:g}\n"
-            f"  field_of_view_deg: {self.field_of_view_deg:g}\n"
-            f"  match_std: {self.match_std:g}\n"
-        )
-        write_atomically(path, text.encode())
+        """Put the figures into the world file at `path`, and keep all else in it, or write them as a new file.
+
+        A figure that was not fitted does not replace the world's own.
+        """
+        from mptp.base.yamledit import as_saved, plain, with_sections
+
+        document = existing_world(path)
+        if document is None:
+            write_atomically(path, (_leading_comments(path) + self._as_new_file()).encode())
+            return
+        old = plain(document.root)
+        robot = _section(old, "robot")
+        laser = _section(old, "laser")
+        sections = {"robot": robot | self._robot_keys(robot), "laser": laser | self._laser_keys(laser)}
+        write_atomically(path, as_saved(with_sections(document, sections), path))
+        for name, own in _section(old, "robots").items():
+            if isinstance(own, dict) and own.keys() & {"alphas", "step", "drift"}:
+                place = document.place("robots", name)
+                log.warning(f"{place}: {name} keeps its own alphas, step or drift; the new ones are under `robot`")
+
+    def _robot_keys(self, old: dict[str, Any]) -> dict[str, Any]:
+        alphas = list(self.alphas)
+        if isinstance(old.get("alphas"), list) and len(old["alphas"]) == len(alphas):
+            for index, alpha in enumerate(old["alphas"]):
+                if f"alpha{index + 1}" not in self.intervals:
+                    alphas[index] = alpha
+        keys: dict[str, Any] = {"alphas": alphas, "step": self.step}
+        if self.drift:
+            keys["drift"] = self.drift
+        return keys
+
+    def _laser_keys(self, old: dict[str, Any]) -> dict[str, Any]:
+        keys = {"range": self.range, "field_of_view_deg": self.field_of_view_deg}
+        if "match_std" in self.intervals or "match_std" not in old:
+            keys["match_std"] = self.match_std
+        if self.clutter is not None:
+            keys["clutter"] = self.clutter
+        return keys
+
+    def _as_new_file(self) -> str:
+        lines = []
+        for name, keys in (("robot", self._robot_keys({})), ("laser", self._laser_keys({}))):
+            lines.append(f"{name}:")
+            lines += [f"  {key}: {_written(value)}" for key, value in keys.items()]
+        return "\n".join(lines) + "\n"
 
     def plot(self, path: PathLike) -> None:
         """Write the errors against the fit as PNG, SVG or PDF."""
@@ -67,7 +111,11 @@ class Calibration(msgspec.Struct, dict=True):
         ]
         for number, alpha in enumerate(self.alphas, 1):
             lines.append(self._value_line(f"alpha{number}", alpha))
+        for key, value in self.drift.items():
+            lines.append(self._value_line(f"drift.{key}", value))
         lines.append(self._value_line("match_std", self.match_std))
+        if self.clutter is not None:
+            lines.append(self._value_line("clutter", self.clutter))
         lines.append(f"Laser: {self.range:g} m, {self.field_of_view_deg:g}°")
         return "\n".join(lines + self.notes)
 
@@ -77,6 +125,65 @@ class Calibration(msgspec.Struct, dict=True):
             low, high = self.intervals[name]
             remark = f"95% interval {low:.3g} to {high:.3g}"
         return f"{name:<10} {value:<10.3g} {remark}"
+
+
+def existing_world(path: PathLike) -> Document | None:
+    """The file into which figures would be merged, or None if there is nothing to keep.
+
+    Raises InputError for a ROS map, and for broken YAML, which may be a world with a slip in it.
+    """
+    from mptp.base.yamledit import plain
+    from mptp.base.yamlfile import Document
+    from mptp.world.reader import is_bare_map
+
+    if not os.path.isfile(path):
+        return None
+    text = read_text(path, limits.WORLD_BYTES)
+    if all(map(_is_comment, text.splitlines())):
+        return None
+    document = Document(path, text)
+    keys = plain(document.root)
+    if not isinstance(keys, dict) or not keys:
+        return None
+    if is_bare_map(document):
+        raise InputError(f"{path}: will not be overwritten: it is a ROS map, not a world")
+    return document
+
+
+def _leading_comments(path: PathLike) -> str:
+    """The comments at the top of a file, if it exists."""
+    if not os.path.isfile(path):
+        return ""
+    lines = read_text(path, limits.WORLD_BYTES).splitlines()
+    return "".join(f"{line}\n" for line in takewhile(_is_comment, lines))
+
+
+def _is_comment(line: str) -> bool:
+    return line.strip()[:1] in ("", "#")
+
+
+def step_of(document: Document | None) -> float | None:
+    """The world's `robot.step`, if it gives one."""
+    from mptp.base.yamledit import plain
+
+    if document is None:
+        return None
+    step = _section(plain(document.root), "robot").get("step")
+    return step if isinstance(step, int | float) else None
+
+
+def _section(keys: dict[str, Any], name: str) -> dict[str, Any]:
+    section = keys.get(name)
+    return section if isinstance(section, dict) else {}
+
+
+def _written(value: Any) -> str:
+    """As YAML. Numbers have no exponent, which some readers would take for text."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_written(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_written, value)) + "]"
+    return f"{value:.7f}".rstrip("0").rstrip(".")
 
 
 def _figure(calibration: Calibration, scatters: list[Scatter], beam_errors: Any) -> Figure:

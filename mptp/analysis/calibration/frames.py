@@ -5,11 +5,13 @@ Between two messages a pose is interpolated linearly. Before the first, after th
 
 from array import array
 from collections import defaultdict
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from mptp.analysis.calibration.clocks import Timing
 from mptp.base.compiled import Array
 
 _GAP = 5.0  # usual intervals without a message, after which nothing is known in between
@@ -46,36 +48,66 @@ class Transforms(NamedTuple):
 
 
 class Series:
-    """The messages that tell one pose over time."""
+    """The messages that tell one pose over time. All are added before anything is asked."""
 
-    def __init__(self) -> None:
+    def __init__(self, messages: Array | None = None) -> None:
         self._values = array("d")  # flat, since a bag may have millions of messages
         self.is_static = False  # a static pose holds at all times
+        if messages is not None:
+            self._values.frombytes(messages.tobytes())
 
-    def add(self, time: float, shift: Any, turn: Any) -> None:
-        """Keep one message's position and quaternion."""
-        self._values.extend((time, shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w))
+    def add(self, time: float, arrival: float, shift: Any, turn: Any) -> None:
+        """Keep one message's stamp, time of arrival, position and quaternion."""
+        self._values.extend((time, arrival, shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w))
 
     @property
+    def messages(self) -> Array:
+        """Rows (stamp, arrival, x, y, z, quaternion) in the order of arrival, without those that are no pose."""
+        rows = np.frombuffer(self._values).reshape(-1, 9)
+        has_rotation = abs(rows[:, 5:]).max(axis=1, initial=0.0) > _LEAST_QUATERNION
+        return rows[np.isfinite(rows).all(axis=1) & has_rotation]
+
+    @property
+    def timing(self) -> Timing:
+        """When the messages were stamped, and when they arrived."""
+        return Timing(*self.messages[:, :2].T)
+
+    @cached_property
     def rows(self) -> Array:
-        """Rows (time, x, y, z, quaternion) in the order of time, without those that are no pose."""
-        rows = np.array(self._values).reshape(-1, 8)
-        has_rotation = abs(rows[:, 4:]).max(axis=1, initial=0.0) > _LEAST_QUATERNION
-        rows = rows[np.isfinite(rows).all(axis=1) & has_rotation]
-        _, first_of_each_time = np.unique(rows[:, 0], return_index=True)
-        return rows[first_of_each_time]
+        """Rows (stamp, x, y, z, quaternion) in the order of the stamps, with one for each."""
+        messages = self.messages
+        _, first_of_each_time = np.unique(messages[:, 0], return_index=True)
+        rows = np.delete(messages[first_of_each_time], 1, axis=1)
+        _align_signs(rows[:, 4:])
+        return rows
+
+    @cached_property
+    def is_fixed(self) -> bool:
+        """Whether the pose never changes, so that its stamps do not matter."""
+        poses = self.rows[:, 1:]
+        return self.is_static or bool((poses == poses[:1]).all())
+
+    def during(self, start: float, end: float) -> "Series":
+        """The messages that arrived in this span, or all if the pose is fixed."""
+        messages = self.messages
+        is_inside = (start <= messages[:, 1]) & (messages[:, 1] < end)
+        if self.is_fixed or is_inside.all():
+            return self
+        return Series(messages[is_inside])
+
+    def restamped(self, lead: float) -> "Series":
+        """The same messages, stamped so many seconds earlier."""
+        messages = self.messages
+        messages[:, 0] -= lead
+        return Series(messages)
 
     def at(self, times: Array) -> Transforms:
         """The pose at each of these times."""
-        rows = self.rows
-        if len(rows) == 0:
+        if len(self.rows) == 0:
             return Transforms.identity(len(times), known=False)
-        stamps = rows[:, 0]
-        poses = rows[:, 1:]
-        _align_signs(poses[:, 3:])
-        interpolated = np.column_stack([np.interp(times, stamps, column) for column in poses.T])
-        is_fixed = self.is_static or not np.ptp(poses, axis=0).any()
-        known = _are_covered(times, stamps) | is_fixed
+        stamps = self.rows[:, 0]
+        interpolated = np.column_stack([np.interp(times, stamps, column) for column in self.rows[:, 1:].T])
+        known = _are_covered(times, stamps) | self.is_fixed
         return Transforms(interpolated[:, :3], Rotation.from_quat(interpolated[:, 3:]), known)
 
 
@@ -109,25 +141,40 @@ def is_called(frame: str, name: str) -> bool:
 class Tree:
     """The frames of /tf. Joints can be most of a bag, so it keeps only the transforms that calibration may need."""
 
-    def __init__(self) -> None:
+    def __init__(self, wanted: set[str]) -> None:
         self.parents: dict[str, str] = {}  # for each frame, the first parent that it was given
         self.series = defaultdict[str, Series](Series)  # for each frame, its pose in its parent
-        self.wanted: set[str] = set()  # the transforms that lead to these frames are kept, as are the map's
+        self.wanted = wanted  # the transforms that lead to these frames are kept, as are the map's
 
-    def add(self, transform: Any, time: float, is_static: bool) -> None:
+    def add(self, transform: Any, time: float, arrival: float, is_static: bool) -> None:
         """Take in one transform of a message."""
         child = plain(transform.child_frame_id)
         parent = plain(transform.header.frame_id)
         if self.parents.setdefault(child, parent) != parent:
             return
         if child in self.series or is_static or self._is_needed(child, parent):
-            self.series[child].add(time, transform.transform.translation, transform.transform.rotation)
+            self.series[child].add(time, arrival, transform.transform.translation, transform.transform.rotation)
             self.series[child].is_static |= is_static
 
     def _is_needed(self, child: str, parent: str) -> bool:
         if is_called(child, "map") or is_called(parent, "map") or "odom" in parent:
             return True
         return any(child in self.lineage(frame) for frame in self.wanted)
+
+    def overlaid(self, other: "Tree") -> "Tree":
+        """A tree with the transforms of both. Where they clash, the other's holds."""
+        tree = Tree(self.wanted)
+        tree.parents = self.parents | other.parents
+        tree.series.update({child: series for child, series in self.series.items() if child not in other.parents})
+        tree.series.update(other.series)
+        return tree
+
+    def with_series(self, series: dict[str, Series]) -> "Tree":
+        """A copy in which these frames have these poses."""
+        tree = Tree(self.wanted)
+        tree.parents = self.parents
+        tree.series.update(self.series | series)
+        return tree
 
     @property
     def frames(self) -> set[str]:

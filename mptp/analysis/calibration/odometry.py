@@ -1,8 +1,13 @@
-"""Fits the motion model's alphas to how odometry and the reference disagree over short stretches.
+"""Fits the motion model's alphas and drift to how odometry and the reference disagree over short stretches.
 
 The variance of a stretch's error in its turn is linear in (α1, α2), and that of its error along its run in (α3, α4).
 Each pair is fitted by maximum likelihood, with iteratively reweighted least squares that leaves out the outliers, such
 as a localiser's jumps. The intervals come from a block bootstrap, since the errors of neighbours are not independent.
+
+*Drift* is the error that grows with the distance and not with its root. Its steady part is the errors' mean for each
+metre, which is taken off before the alphas are fitted. A part that wanders shows in sums over 10 m that vary more than
+the alphas explain. Each part counts only if chance would not explain it. If those sums vary clearly less than
+predicted, some errors cancel, as a reference's do, and the alphas are scaled down.
 """
 
 import math
@@ -11,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.special import chdtri
 
 from mptp.base.compiled import Array
 
@@ -31,6 +37,11 @@ _RESAMPLE_ROUNDS = 4  # the same for a resample, which starts near its answer
 _RESAMPLES = 200
 _BLOCK = 5  # stretches in a row that are resampled together
 
+HORIZON = 10.0  # metres over which drift is judged; a shorter drive cannot tell it
+_CHANCE = 1.96  # standard errors that chance explains
+_TAIL = 0.025  # the same as a probability, on either side
+_LEAST_LASTING = 0.5  # the alphas are never cut further, since they must hold over one step too
+
 
 class Stretches(NamedTuple):
     """Short pieces of the robot's way. Each array has an entry for each piece."""
@@ -39,6 +50,8 @@ class Stretches(NamedTuple):
     driven: Array  # its length times the step
     turn_errors: Array  # radians by which the reference turned more than odometry
     run_errors: Array  # metres by which it went further
+    ahead: Array  # its length, negative if it was driven backwards
+    spun: Array  # its share of the squares of whole turns on the spot, which may span several stretches
 
     def terms(self) -> tuple[Array, Array]:
         """What multiplies (α1, α2) in the variance of the turn, and (α3, α4) in that of the run."""
@@ -46,20 +59,26 @@ class Stretches(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """The two alphas of the turn, or those of the run."""
+    """The two alphas and the drift of the turn, or those of the run."""
 
     values: Array  # NaN where the recording cannot tell
     intervals: Array  # for each, the ends of its 95% interval
     jitter: float  # the variance that the reference adds
     outliers: Array  # for each stretch, whether it was left out
+    residuals: Array  # for each stretch, its error without the steady part
+    drift: float = math.nan  # for each metre; NaN where the recording cannot tell
+    drift_interval: tuple[float, float] = (math.nan, math.nan)
 
 
 def stretches_of(odometry: Array, reference: Array, step: float) -> Stretches:
     """Cut the way into stretches of about a `step`. The arrays have rows (x, y, heading) for the same times."""
     hops = np.hypot(*np.diff(odometry[:, :2], axis=0).T)
     turns = _wrapped(np.diff(odometry[:, 2]))
+    headings = odometry[:-1, 2] + turns  # after the turn, since the robot turns first
+    forwards = np.diff(odometry[:, 0]) * np.cos(headings) + np.diff(odometry[:, 1]) * np.sin(headings)
     is_usable = (hops <= _GAP) & np.isfinite(reference[1:, 0] + reference[:-1, 0])
     is_idle = (hops < _FINEST / 10) & (abs(turns) < _FINEST / 10)
+    spins = _spins(hops, turns)
     full_run, full_turn = _stretch_size(hops[is_usable], step)
 
     rows = []
@@ -74,10 +93,13 @@ def stretches_of(odometry: Array, reference: Array, step: float) -> Stretches:
             if run < full_run and abs(turn) < full_turn:
                 continue
             turn_error, run_error = _errors(odometry[[first, last]], reference[[first, last]])
-            rows.append((_squared_turns(turns[first:last]), run * step, turn_error, run_error))
+            ahead = math.copysign(run, forwards[first:last].sum())
+            rows.append(
+                (_squared_turns(turns[first:last]), run * step, turn_error, run_error, ahead, spins[first:last].sum())
+            )
         first = last
         run = turn = 0.0
-    return Stretches(*np.array(rows).reshape(-1, 4).T)
+    return Stretches(*np.array(rows).reshape(-1, 6).T)
 
 
 def _stretch_size(hops: Array, step: float) -> tuple[float, float]:
@@ -92,6 +114,15 @@ def _squared_turns(changes: Array) -> float:
     """The sum of the squares of the turns. Changes of heading to one side in a row are one turn."""
     turns = [sum(same_side) for _, same_side in groupby(changes.tolist(), lambda change: change > 0)]
     return sum(turn**2 for turn in turns)
+
+
+def _spins(hops: Array, turns: Array) -> Array:
+    """For each hop, its share of the square of the turn on the spot to which it belongs."""
+    is_spin = (hops < _RUN) & (abs(turns) > hops)
+    sides = np.where(is_spin, np.sign(turns), 0)
+    numbers = np.cumsum(np.diff(sides, prepend=0) != 0)
+    spins = np.where(is_spin, turns, 0.0)
+    return spins * np.bincount(numbers, spins)[numbers]
 
 
 def _errors(odometry: Array, reference: Array) -> tuple[float, float]:
@@ -121,32 +152,112 @@ def fitted(stretches: Stretches, step: float, random: np.random.Generator) -> li
     has_turns = (stretches.turned > _TURN**2).sum() >= _FEWEST
     has_runs = (stretches.driven > _RUN * step).sum() >= _FEWEST
     turn_terms, run_terms = stretches.terms()
+    # The pieces of one turn slip alike, so their sum varies more than their own variances add up to.
+    turn_sums, run_sums = stretches._replace(turned=np.maximum(stretches.turned, stretches.spun)).terms()
+    # A wheel that is too large turns the robot the other way in reverse, but lengthens every run.
     return [
-        _fit(turn_terms, stretches.turn_errors, np.array([has_turns, has_runs]), random),
-        _fit(run_terms, stretches.run_errors, np.array([has_runs, has_turns]), random),
+        _fit(turn_terms, turn_sums, stretches.turn_errors, stretches.ahead, np.array([has_turns, has_runs]), random),
+        _fit(run_terms, run_sums, stretches.run_errors, abs(stretches.ahead), np.array([has_runs, has_turns]), random),
     ]
 
 
-def _fit(terms: Array, errors: Array, is_shown: Array, random: np.random.Generator) -> Fit:
-    """`is_shown` says for each of the two terms whether enough stretches have it."""
+def _fit(
+    terms: Array, sum_terms: Array, errors: Array, lengths: Array, is_shown: Array, random: np.random.Generator
+) -> Fit:
+    """`sum_terms` hold for sums of stretches. `is_shown` says for each term whether enough stretches have it."""
     values = np.full(2, np.nan)
     intervals = np.full((2, 2), np.nan)
     if not is_shown.any():
-        return Fit(values, intervals, 0.0, np.zeros(len(errors), bool))
+        return Fit(values, intervals, 0.0, np.zeros(len(errors), bool), errors)
     terms = terms[:, is_shown]
-    squares = errors**2
-    # A first fit takes the reference as exact. Its errors tell the jitter, which the second fit allows for.
-    alphas, kept = _reweighted(terms, squares, _FINEST**2, _first_guess(terms, squares), _ROUNDS)
-    jitter = _FINEST**2 + _jitter(errors, terms @ alphas + _FINEST**2, kept)
+    shows_drift = abs(lengths).sum() >= HORIZON
+
+    # The first fits take the reference as exact. They tell the steady error and the jitter, which the last allows for.
+    alphas, kept = _reweighted(terms, errors**2, _FINEST**2, _first_guess(terms, errors**2), _ROUNDS)
+    steady = 0.0
+    if shows_drift:
+        steady, _ = _steady_error(errors, lengths, terms @ alphas, kept)
+    residuals = errors - steady * lengths
+    squares = residuals**2
+    alphas, kept = _reweighted(terms, squares, _FINEST**2, alphas, _ROUNDS)
+    jitter = _FINEST**2 + _jitter(residuals, terms @ alphas + _FINEST**2, kept)
     alphas, kept = _reweighted(terms, squares, jitter, alphas, _ROUNDS)
+
     values[is_shown] = alphas
     intervals[is_shown] = _bootstrap_intervals(terms, squares, jitter, alphas, random)
-    return Fit(values, intervals, jitter, ~kept)
+    fit = Fit(values, intervals, jitter, ~kept, residuals)
+    if not shows_drift:
+        return fit
+    drift, interval = _drift(errors, lengths, sum_terms[:, is_shown] @ alphas, jitter, kept)
+    share = _lasting_share(_windows(errors, lengths, terms @ alphas), drift)
+    intervals[:, 0] *= share
+    return fit._replace(values=share * values, drift=drift, drift_interval=interval)
+
+
+def _steady_error(errors: Array, lengths: Array, variances: Array, kept: Array) -> tuple[float, float]:
+    """The error for each metre by weighted least squares, and its standard error."""
+    weights = kept / np.maximum(variances, np.median(variances) / 4 + _FINEST**2)
+    information = max(float(weights @ lengths**2), 1e-9)
+    return float(weights @ (lengths * errors)) / information, 1 / math.sqrt(information)
+
+
+def _drift(
+    errors: Array, lengths: Array, variances: Array, jitter: float, kept: Array
+) -> tuple[float, tuple[float, float]]:
+    """The root mean square of the error for each metre, and its 95% interval."""
+    steady, standard_error = _steady_error(errors, lengths, variances, kept)
+    wander = _wander(_windows((errors - steady * lengths)[kept], lengths[kept], variances[kept]), jitter)
+    margin = _CHANCE * math.hypot(standard_error, wander * math.sqrt(HORIZON / abs(lengths).sum()))
+    size = math.hypot(steady, wander)
+    interval = (max(size - margin, 0.0), size + margin)
+    if abs(steady) < margin:
+        return wander, (min(interval[0], wander), interval[1])
+    # Chance adds its own variance to the square of a mean.
+    return math.sqrt(size**2 - standard_error**2), interval
+
+
+class _Windows(NamedTuple):
+    """Means over all runs of stretches that span the horizon."""
+
+    square: float  # of the sum of the errors
+    variance: float  # the sum that the alphas predict
+    squared_length: float
+    worth: float  # in independent ones
+
+
+def _windows(errors: Array, lengths: Array, variances: Array) -> _Windows | None:
+    sums = np.cumsum(np.column_stack([abs(lengths), errors, variances]), axis=0)
+    ends = np.searchsorted(sums[:, 0], sums[:, 0] + HORIZON)
+    starts = np.flatnonzero(ends < len(sums))
+    if len(starts) == 0:
+        return None
+    length, error, variance = (sums[ends[starts]] - sums[starts]).T
+    # Windows that overlap are worth 1.5 times as many as would fit side by side.
+    return _Windows(np.mean(error**2), variance.mean(), np.mean(length**2), 1.5 * sums[-1, 0] / HORIZON)
+
+
+def _wander(windows: _Windows | None, jitter: float) -> float:
+    """The deviation for each metre that the windows have beyond what the alphas and chance explain."""
+    if windows is None:
+        return 0.0
+    expected = windows.variance + jitter
+    if windows.square < expected * chdtri(windows.worth, _TAIL) / windows.worth:
+        return 0.0
+    return math.sqrt((windows.square - expected) / windows.squared_length)
+
+
+def _lasting_share(windows: _Windows | None, drift: float) -> float:
+    """The most of the alphas' variance that the windows leave room for beside the drift's, up to all of it."""
+    if windows is None or windows.variance == 0:
+        return 1.0
+    most = windows.square * windows.worth / chdtri(windows.worth, 1 - _TAIL)
+    room = most - drift**2 * windows.squared_length
+    return min(max(room / windows.variance, _LEAST_LASTING), 1.0)
 
 
 def _first_guess(terms: Array, squares: Array) -> Array:
     """Each alpha from the tenth of the stretches where its term is strongest, by a median, which jumps do not move."""
-    sizes = (terms / terms.mean(axis=0)).sum(axis=1)
+    sizes = np.maximum((terms / terms.mean(axis=0)).sum(axis=1), 1e-9)
     count = max(len(terms) // 10, _FEWEST)
     alphas = []
     for term in terms.T:
