@@ -48,11 +48,11 @@ def problem_after(
     return replace(problem, facts=state.facts, values=values, timed=timed, metric=metric)
 
 
-def _state_after(domain: Domain, problem: Problem, bridge: Bridge, done: Sequence[PlannedAction], now: float) -> _State:
-    state = _State(domain, problem, dict(problem.facts), dict(problem.values))
+def _state_after(domain: Domain, problem: Problem, bridge: Bridge, done: Sequence[PlannedAction], now: float) -> State:
+    state = State(domain, problem, dict(problem.facts), dict(problem.values))
     by_name = {schema.name: schema for schema in domain.schemas}
     schemas = [by_name[action.name] for action in done]
-    running: dict[int, _State] = {}  # by action: the state in which it started
+    running: dict[int, State] = {}  # by action: the state in which it started
     clock = 0.0
     for time, index, is_end in _events(schemas, problem, done, now):
         for other in running:
@@ -87,7 +87,7 @@ def _events(schemas: list[Schema], problem: Problem, done: Sequence[PlannedActio
     return sorted(events)
 
 
-class _State:
+class State:
     """The facts and values at one time. A fluent with no value counts as 0."""
 
     def __init__(self, domain: Domain, problem: Problem, facts: dict[Atom, None], values: dict[Fluent, float]) -> None:
@@ -98,16 +98,16 @@ class _State:
         self._derived_facts: set[Atom] = set()
         self._derived_predicates: set[str] = set()  # those whose facts have been derived, or are being derived
 
-    def with_values_of(self, action: PlannedAction, bridge: Bridge) -> _State:
+    def with_values_of(self, action: PlannedAction, bridge: Bridge) -> State:
         """This state, with the action's duration and the answers that it was given."""
-        values = dict(self.values)
-        for name, value in action.values.items():
-            if name in bridge.answers:
-                values[Fluent(name)] = value
-        values[syntax.DURATION] = action.duration
-        return _State(self._domain, self._problem, self.facts, values)
+        answers = {Fluent(name): value for name, value in action.values.items() if name in bridge.answers}
+        return self.with_values(answers | {syntax.DURATION: action.duration})
 
-    def after_continuous_effects(self, schema: Schema, action: PlannedAction, seconds: float) -> _State:
+    def with_values(self, values: dict[Fluent, float]) -> State:
+        """This state, with these values in place of its own."""
+        return State(self._domain, self._problem, self.facts, self.values | values)
+
+    def after_continuous_effects(self, schema: Schema, action: PlannedAction, seconds: float) -> State:
         """The state after the action's continuous effects have run for so long."""
         effects = [effect for effect in schema.effects if effect.time == "over all"]
         if not effects:
@@ -115,16 +115,16 @@ class _State:
         binding = syntax.binding_of(schema.parameters, action.args)
         return self.after(self.changes(effects, binding, start=self), factor=seconds)
 
-    def changes(self, effects: list[Effect], binding: Binding, start: _State) -> list[_Change]:
+    def changes(self, effects: list[Effect], binding: Binding, start: State) -> list[_Change]:
         """The changes whose conditions hold. Those that are `at start` read the state `start`."""
         changes = []
         for effect in effects:
             for inner in self._problem.bindings(binding, effect.parameters):
-                if all(self._holds(condition, inner, start) for condition in effect.conditions):
+                if all(self.holds(condition, inner, start) for condition in effect.conditions):
                     changes.append((effect.change, inner))
         return changes
 
-    def after(self, changes: list[_Change], ignored: Collection[str] = (), factor: float = 1.0) -> _State:
+    def after(self, changes: list[_Change], ignored: Collection[str] = (), factor: float = 1.0) -> State:
         """The state after simultaneous changes. Amounts are multiplied by `factor`; `ignored` functions stay."""
         facts = dict(self.facts)
         values = dict(self.values)
@@ -139,7 +139,7 @@ class _State:
                 fluent = syntax.bound(change.fluent, binding)
                 amount = factor * self.amount(change.value, binding)
                 values[fluent] = _updated(values.get(fluent, 0.0), change.operator, amount)
-        return _State(self._domain, self._problem, facts, values)
+        return State(self._domain, self._problem, facts, values)
 
     def amount(self, expression: syntax.Expression, binding: Binding) -> float:
         """The expression's value in this state."""
@@ -152,7 +152,8 @@ class _State:
             return -operands[0]
         return reduce(_ARITHMETIC[expression.operator], operands)
 
-    def _holds(self, formula: syntax.Formula, binding: Binding, start: _State) -> bool:
+    def holds(self, formula: syntax.Formula, binding: Binding, start: State) -> bool:
+        """Whether the formula is true in this state. Its parts that are `at start` read the state `start`."""
         match formula:
             case Atom("=", (left, right)):
                 return binding.get(left, left) == binding.get(right, right)
@@ -162,17 +163,17 @@ class _State:
             case Atom():
                 return syntax.bound(formula, binding) in self.facts
             case Not(body):
-                return not self._holds(body, binding, start)
+                return not self.holds(body, binding, start)
             case syntax.Timed("at start", body):
-                return start._holds(body, binding, start)
+                return start.holds(body, binding, start)
             case syntax.Timed(_, body):
-                return self._holds(body, binding, start)
+                return self.holds(body, binding, start)
             case syntax.Compare(test, left, right):
                 return _TESTS[test](self.amount(left, binding), self.amount(right, binding))
             case syntax.Junction(connective, parts):
-                truths = (self._holds(part, binding, start) for part in parts)
+                truths = (self.holds(part, binding, start) for part in parts)
             case syntax.Quantified(connective, parameters, body):
-                truths = (self._holds(body, inner, start) for inner in self._problem.bindings(binding, parameters))
+                truths = (self.holds(body, inner, start) for inner in self._problem.bindings(binding, parameters))
         if connective in ("and", "forall"):
             return all(truths)
         return any(truths)
@@ -191,7 +192,7 @@ class _State:
         while True:
             fresh = []
             for atom, body, binding in ground_rules:
-                if atom not in self._derived_facts and self._holds(body, binding, self):
+                if atom not in self._derived_facts and self.holds(body, binding, self):
                     fresh.append(atom)
             if not fresh:
                 return

@@ -5,6 +5,7 @@ from dataclasses import replace
 import shapely
 
 from mptp.base.errors import InputError
+from mptp.base.records import PlannedAction
 from mptp.belief.laser import ARRIVAL
 from mptp.pddl.progression import problem_after
 from mptp.pddl.syntax import Atom, Formula, Junction, Not, Schema
@@ -19,7 +20,7 @@ _ADRIFT = "motion adrift"  # a twin of the position: true of a place that a robo
 def resumed(job: Job) -> Job:
     """The job with the origin's actions applied to its problem, and its clock moved on."""
     assert job.origin is not None
-    _check_actions(job)
+    check_actions(job, job.origin.done)
     position = position_of(job)
     try:
         problem = problem_after(job.domain, job.problem, bridge_for(job), job.origin.done, job.origin.time)
@@ -33,10 +34,10 @@ def resumed(job: Job) -> Job:
     return job
 
 
-def _check_actions(job: Job) -> None:
-    assert job.origin is not None
+def check_actions(job: Job, actions: list[PlannedAction]) -> None:
+    """Refuse actions that the job's task does not have."""
     arities = {schema.name: len(schema.parameters) for schema in job.domain.schemas}
-    for action in job.origin.done:
+    for action in actions:
         if arities.get(action.name) != len(action.args) or not set(action.args) <= job.problem.objects.keys():
             raise InputError(f"this plan is of another task: {action} is no action of this one")
 
