@@ -43,7 +43,8 @@ def plan(job: Job) -> PlanRecord:
     _check_bridge(job, choice.search)
     result = search(job, choice, budget)
     record = plan_record(job, result, choice.why_not_overlapped)
-    warnings.warn_of_risk(record)
+    assert result.plan is not None
+    warnings.warn_of_risk(record, result.plan.risk.lateness)
     return record
 
 

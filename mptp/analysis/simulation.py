@@ -1,8 +1,10 @@
 """Simulates a plan many times with the chosen controller, after checking that it fits the world."""
 
+import dataclasses
 import logging
 import math
 
+import msgspec
 import numpy as np
 from msgspec import UNSET
 from msgspec.structs import replace
@@ -12,10 +14,16 @@ from mptp.base import support
 from mptp.base.errors import InputError
 from mptp.base.records import PlanRecord
 from mptp.base.settings import Trials
+from mptp.execution.dependency_graph import Timing
 from mptp.execution.fleet import tracker_for
 from mptp.execution.reactive import ReactiveController
 from mptp.execution.runs import Controller, summarise
 from mptp.output.results import Report
+from mptp.pddl.tokens import Source
+from mptp.pipeline import prepared
+from mptp.planner.deordering import does_time_matter, timings_of
+from mptp.planner.job import read_job
+from mptp.planner.resuming import check_actions
 from mptp.world.model import World
 
 log = logging.getLogger(__name__)
@@ -32,19 +40,43 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
         options = replace(options, controller="reactive")
 
     speed = options.speed or resumed.robot.top_speed
+    timings = timings_in(plan, world)
     controller: Controller
     if options.controller == "reactive":
         if resumed.is_fleet or plan.settings.sequential is False:
             support.require(support.REACTIVE_CONTROLLER, support.Search.FLEET, resumed.path)
+        if any(timing.has_deadline for timing in timings or ()):
+            log.warning("only --controller tracking simulates deadlines; these runs may be late and still succeed")
         controller = ReactiveController(resumed, plan.actions, speed, Replanner(plan, world))
     else:
         if resumed.moving_obstacles:
             log.warning(f"{resumed.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")
-        controller = tracker_for(resumed, plan.actions, meets_unknown=True)
+        controller = tracker_for(resumed, plan.actions, timings, meets_unknown=True, speed=options.speed)
 
     runs = controller.run(options.trials, (options.seed, 0))
     summary = summarise(runs, plan.actions, options.seed, options.controller, speed)
     return Report._of(summary, runs, plan.actions, resumed)
+
+
+def timings_in(plan: PlanRecord, world: World) -> list[Timing] | None:
+    """What the task that the plan holds demands of its times. None if it demands nothing, or cannot be read."""
+    if not plan.domain and not world.is_fleet:
+        return None
+    try:
+        options = {"attachments": msgspec.to_builtins(plan.attachments)}
+        job = read_job(
+            Source("the plan's domain", plan.domain), Source("the plan's problem", plan.problem), world, options
+        )
+        if not does_time_matter(job, plan.actions):
+            return None
+        check_actions(job, plan.actions)
+        job = dataclasses.replace(job, settings=plan.settings)
+        if plan.origin:
+            job = job.starting_at(plan.origin)
+        return timings_of(prepared(job), plan.actions)
+    except InputError as error:
+        log.warning(f"no deadline is simulated, since the plan's task cannot be set in this world: {error}")
+        return None
 
 
 def _check_fit(plan: PlanRecord, world: World) -> None:

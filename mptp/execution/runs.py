@@ -29,7 +29,7 @@ NEES = 8  # the normalised square of that error; see `robot.estimation_error`
 COLUMNS = 9
 
 NO_FAILURE = -1
-OBSTACLE, SHUT_DOOR, DOOR_BOUND, NO_WAY, STALLED, MOVER, LOST, ROBOT = range(8)
+OBSTACLE, SHUT_DOOR, DOOR_BOUND, NO_WAY, STALLED, MOVER, LOST, ROBOT, LATE = range(9)
 CAUSES = (
     "hit an obstacle",
     "hit a shut door",
@@ -39,6 +39,7 @@ CAUSES = (
     "hit a moving obstacle",
     "got lost",
     "hit another robot",
+    "missed a deadline",
 )
 
 TRACED = 150  # the number of runs whose paths are kept; a figure with more is one blot
@@ -58,12 +59,17 @@ class Runs:
     replans: int = 0  # how often a new plan was asked for, in all runs together
     ticks: float = 0.0  # seconds from one position of a path to the next, or 0 if they are not evenly spaced in time
     robots: int = 1  # how many robots drive in each run
-    seconds: Array | None = None  # how long each run took, if the robots keep to the plan's clock
+    seconds: Array | None = None  # how long each run took, with all waits; only for a fleet
 
     @property
     def failed(self) -> Array:
         """For each run, whether it failed."""
         return self.rows[:, ACTION] >= 0
+
+    @property
+    def late(self) -> Array:
+        """For each run, whether it failed by missing a deadline."""
+        return self.rows[:, CAUSE] == LATE
 
 
 class Controller(Protocol):

@@ -17,6 +17,7 @@ from mptp.belief.ekf import initial_covariance
 from mptp.world.model import World
 
 PROMISED_DEVIATIONS = 1.0  # the margin that every plan keeps round each robot, in standard deviations of its position
+WIDEST_DEVIATIONS = 3.0  # the margin that a plan aims for if it must be wary, and that robots wait to keep
 _WIDEST_MARGIN = 0.5  # metres; a robot that is less sure than that is lost, and no margin would let it pass another
 _START_GAP_SHARE = 0.25  # of the gap to the nearest robot at the start: the widest margin there, so that theirs fit
 _MARGIN_GROWTH = 0.25  # metres by which that limit grows for each metre from the start
@@ -35,13 +36,22 @@ class Timeline(NamedTuple):
     covariances: Array  # a 2 × 2 covariance of the position for each waypoint
     actions: Array  # the index in the plan of each waypoint's action, or -1 for the start
 
+    @property
+    def lengths(self) -> Array:
+        """The distance from each waypoint to the next."""
+        return np.linalg.norm(np.diff(self.points, axis=0), axis=1)
+
     def at(self, times: Array, values: Array) -> Array:
         """Interpolate `values[..., waypoint, :]` linearly, to give `result[..., time, :]`."""
-        fractional_index = np.interp(times, self.times, np.arange(len(self.times)))
-        before = fractional_index.astype(int)
-        after = np.ceil(fractional_index).astype(int)
-        share = (fractional_index % 1)[:, None]
-        return values[..., before, :] * (1 - share) + values[..., after, :] * share
+        return interpolated(values, np.interp(times, self.times, np.arange(len(self.times))))
+
+
+def interpolated(values: Array, indices: Array) -> Array:
+    """`values[..., indices, :]` for fractional indices, linearly."""
+    before = indices.astype(int)
+    after = np.ceil(indices).astype(int)
+    share = (indices % 1)[:, None]
+    return values[..., before, :] * (1 - share) + values[..., after, :] * share
 
 
 class Meeting(NamedTuple):
@@ -54,18 +64,25 @@ class Meeting(NamedTuple):
 
 
 def timelines(world: World, actions: Sequence[PlannedAction]) -> dict[str, Timeline]:
-    """The timeline of each of the world's robots, by name."""
-    return {name: _timeline(world, name, actions) for name in world.robots}
+    """The timeline of each of the world's robots, by name. The name is empty if the world gives none."""
+    return {name: _timeline(world, name, actions) for name in world.robots or [""]}
+
+
+def robot_of(world: World, action: PlannedAction) -> str:
+    """The name of the robot that drives in this action, as `timelines` has it."""
+    if world.robots:
+        return action.robot or ""
+    return ""
 
 
 def _timeline(world: World, name: str, actions: Sequence[PlannedAction]) -> Timeline:
     xx, xy, _, yy, _, _ = initial_covariance(world.of(name))
     times = [_BEFORE_THE_PLAN]
-    points = [world.robots[name].start[:2]]
+    points = [world.of(name).robot.start[:2]]
     covariances = [((xx, xy), (xy, yy))]
     indices = [-1]
     for index, action in enumerate(actions):
-        if action.robot != name:
+        if robot_of(world, action) != name:
             continue
         for step in action.trajectory:
             x_row, y_row, _ = step.covariance
@@ -78,7 +95,7 @@ def _timeline(world: World, name: str, actions: Sequence[PlannedAction]) -> Time
     return Timeline(np.array(times), np.array(points), np.array(covariances), np.array(indices))
 
 
-def latest_action(first: Timeline, second: Timeline, time: float) -> int:
+def _latest_action(first: Timeline, second: Timeline, time: float) -> int:
     """The index of the latest action that either robot has begun by this time, or 0 if neither has begun one."""
     latest = max(timeline.actions[timeline.times <= time].max() for timeline in (first, second))
     return max(int(latest), 0)
@@ -144,6 +161,6 @@ def meetings(world: World, actions: Sequence[PlannedAction]) -> Iterator[Meeting
         overlaps = touching(relative[:-1], relative[1:])
         if overlaps.any():
             interval = overlaps.argmax()
-            action = latest_action(by_robot[one], by_robot[other], times[interval])
+            action = _latest_action(by_robot[one], by_robot[other], times[interval])
             x, y, _ = own[interval + 1].tolist()
             yield Meeting(float(times[interval + 1]), (one, other), action, (x, y))

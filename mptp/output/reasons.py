@@ -57,6 +57,8 @@ class Risk(NamedTuple):
     """Whether time ran out before all runs that were wanted had been made."""
     is_confirmed: bool = False
     """Whether they are fresh runs that confirm a `max_risk`."""
+    lateness: float = 0.0
+    """The share of them that failed by missing a deadline."""
 
 
 def plan_notes(
@@ -66,6 +68,8 @@ def plan_notes(
     notes = [f"{in_words(reason, settings, feature)}, so a better plan may exist." for reason in reasons]
     if risk and risk.is_confirmed:
         notes.append(f"The risk is at most {risk.interval[1]:.3%} with 95% confidence, by {risk.runs:,} fresh runs.")
+    if risk and risk.lateness and not risk.is_confirmed:
+        notes.append(f"{risk.lateness:.1%} of the runs miss a deadline. --max-risk plans with time to spare.")
     if risk and risk.is_cut_short:
         notes.append(f"Time ran out after {risk.runs:,} simulated runs, so the risk is less precise than usual.")
     if is_among_sequences:

@@ -19,6 +19,7 @@ from mptp.base.records import PlannedAction
 from mptp.execution.fleet import tracker_for
 from mptp.execution.runs import TAIL, Controller, Runs, confidence_interval, joined, upper_limit
 from mptp.output.reasons import Risk
+from mptp.planner.deordering import timings_of
 from mptp.planner.job import Job
 from mptp.world.model import World
 
@@ -72,6 +73,7 @@ class Sample:
         self.effort = effort
         self.count = 0
         self.failures = 0
+        self.late = 0  # the failures that are missed deadlines
         self.is_cut_short = False  # whether runs were left out for want of time
         self._controller = controller
         self._seed = seed
@@ -90,6 +92,7 @@ class Sample:
             self._batches.append(batch)
             self.count += size
             self.failures += int(batch.failed.sum())
+            self.late += int(batch.late.sum())
 
     @property
     def runs(self) -> Runs:
@@ -109,12 +112,12 @@ class Sample:
     def risk(self, tail: float = TAIL) -> Risk:
         """The rate, with the interval that leaves this probability on either side."""
         interval = confidence_interval(self.failures, self.count, tail)
-        return Risk(self.rate, interval, self.count, self.is_cut_short)
+        return Risk(self.rate, interval, self.count, self.is_cut_short, lateness=self.late / self.count)
 
 
 def risk_of(job: Job, world: World, actions: list[PlannedAction], budget: Budget | None = None) -> Risk:
     """The risk of tracking these actions of the job's task in this world, which need not be the job's own."""
-    return measured_risk(job, tracker_for(world, actions), effort_in(world), budget)
+    return measured_risk(job, tracker_for(world, actions, timings_of(job, actions)), effort_in(world), budget)
 
 
 def measured_risk(job: Job, controller: Controller, effort: Effort, budget: Budget | None) -> Risk:

@@ -68,14 +68,16 @@ def warn_of_blindness(world: World) -> None:
         )
 
 
-def warn_of_risk(plan: PlanRecord) -> None:
-    """A plan that fails more often than not is hardly what the user came for."""
+def warn_of_risk(plan: PlanRecord, lateness: float) -> None:
+    """A plan that fails more often than not is hardly what the user came for. `lateness` is part of its risk."""
     if plan.risk is None or not plan.risk_interval or plan.risk <= _PROBABLE:
         return
-    remedy = "add landmarks"
-    if plan.cost_function != "mptp-risk":
+    remedy = "add landmarks or check the robot's noise"
+    if lateness > plan.risk / 2:
+        remedy = "it leaves too little time before a deadline"
+    elif plan.cost_function != "mptp-risk":
         remedy = f"use --cost mptp-risk, {remedy}"
     log.warning(
         f"this plan will probably fail: its risk is {plan.risk:.0%} ({interval_text(plan.risk_interval)}). "
-        f"`mptp simulate` shows where; {remedy} or check the robot's noise"
+        f"`mptp simulate` shows where; {remedy}"
     )

@@ -15,6 +15,7 @@ import msgspec
 import numpy as np
 
 from mptp.analysis.lighting.mounts import Route, mounts_of
+from mptp.analysis.simulation import timings_in
 from mptp.base import limits, progress
 from mptp.base.compiled import Array
 from mptp.base.errors import InputError, LimitError, NoPlanError
@@ -109,7 +110,8 @@ class Placer:
             return None
         world = self._world_with(self.mounts[attempt.chosen])
         seed = (self._job.settings.seed, CHECKING, next(self._check_numbers))
-        sample = Sample(tracker_for(world, attempt.plan.actions), seed, effort_in(world))
+        tracker = tracker_for(world, attempt.plan.actions, timings_in(attempt.plan, world))
+        sample = Sample(tracker, seed, effort_in(world))
         risk = check_limit(sample, self._max_risk, _ALPHA)
         if not risk.is_confirmed:
             return None

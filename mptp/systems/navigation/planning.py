@@ -11,6 +11,7 @@ from mptp.execution.runs import Controller
 from mptp.motion.costs import CostModel
 from mptp.motion.edge_cache import edge_cache_of
 from mptp.planner.choice import Choice
+from mptp.planner.deordering import timings_of
 from mptp.planner.job import Job
 from mptp.planner.overlaps import with_overlaps
 from mptp.planner.risk import risk_of
@@ -65,7 +66,7 @@ def _plan_in_time(job: Job, cost: CostModel, prices: CostModel, budget: Budget) 
 
 
 def _controller(job: Job, solution: Solution) -> Controller:
-    return tracker_for(_world_of_runs(job), solution.actions)
+    return tracker_for(_world_of_runs(job), solution.actions, timings_of(job, solution.actions))
 
 
 def _world_of_runs(job: Job) -> World:

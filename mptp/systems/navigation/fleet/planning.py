@@ -16,6 +16,7 @@ from dataclasses import replace
 from mptp.base.clock import ORDERING_SHARE, Budget
 from mptp.base.errors import CutShortError, LimitError, NoPlanError
 from mptp.base.reasons import Reason
+from mptp.execution.separation import WIDEST_DEVIATIONS
 from mptp.motion.costs import CostModel
 from mptp.motion.navigator import Drive
 from mptp.output.reasons import limit_error
@@ -43,7 +44,6 @@ from mptp.systems.navigation.requests import Request, requests_of
 
 _ROUNDS = 6  # not counting those that only show a leg to be impossible
 _MOST_DODGES = 3  # extra drives in one plan, each for a robot that would stay in the way
-_WARY_MARGIN = 3.0  # standard deviations, tried first when a plan was too risky
 
 
 def plan_fleet(job: Job, cost: CostModel, prices: CostModel, budget: Budget) -> SearchResult[Solution]:
@@ -85,7 +85,7 @@ class _Rounds:
         _, priced = logic.reads(*(action.cost for action in timed.task.actions))
         metric_reads_cost = any(variable.name == job.names.cost for variable in priced)
         self._routers = [Router(robot, metric_reads_cost) for robot in robots]
-        self._margins = MARGINS if robots[0].cost is robots[0].prices else (_WARY_MARGIN, *MARGINS)
+        self._margins = MARGINS if robots[0].cost is robots[0].prices else (WIDEST_DEVIATIONS, *MARGINS)
         self._tables = Tables(robots)
         self._surveyed = set[int]()
         self._raise_if_ruled_out()
