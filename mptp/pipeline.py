@@ -44,7 +44,7 @@ def plan(job: Job) -> PlanRecord:
     result = search(job, choice, budget)
     record = plan_record(job, result, choice.why_not_overlapped)
     assert result.plan is not None
-    warnings.warn_of_risk(record, result.plan.risk.lateness)
+    warnings.warn_of_risk(record, result.plan.risk.is_mostly_lateness)
     return record
 
 

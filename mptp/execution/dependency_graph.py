@@ -6,8 +6,8 @@ earlier and that comes near it. A start or an end also waits for what the task n
 
 Nothing waits for what the plan has later. So the graph has no cycle, no delay can cause a deadlock, and the plan's own
 times keep every wait. Two pieces that are near each other at the same time cannot wait for one another. They are halved
-until each is a quarter as long as the gap between the robots, or 1 cm. So whatever the delays, robots that keep to their
-paths stay about as far apart as the plan has them, or else by their margins.
+until each is a quarter as long as the gap between the robots, or 1 cm. So whatever the delays, robots that keep to
+their paths stay about as far apart as the plan has them, or else by their margins.
 """
 
 import math
@@ -158,7 +158,7 @@ class _Traffic:
             pass
 
     def waits(self) -> Iterator[tuple[_Spot, _Spot]]:
-        """Each spot at which a robot waits, with the spot that another must have reached. None is implied by another."""
+        """Each spot at which a robot waits, with the spot that another must have reached. None implies another."""
         later, earlier, _ = self._near_pairs(are_simultaneous=False)
         robots = self._robots[self._firsts.astype(int)]
         for other in np.unique(robots[earlier]):

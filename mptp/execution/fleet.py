@@ -37,7 +37,7 @@ def tracker_for(
 ) -> Controller:
     """The tracking controller for this world, whether it has one robot or a fleet.
 
-    `timings` are the task's demands on each action, and `speed` replaces that of every robot. See `Tracker` for the rest.
+    `timings` are the task's demands on each action, and `speed` replaces every robot's. See `Tracker` for the rest.
     """
     timings = timings or as_planned(actions)
     if world.is_fleet or any(timing.has_deadline for timing in timings):

@@ -60,6 +60,11 @@ class Risk(NamedTuple):
     lateness: float = 0.0
     """The share of them that failed by missing a deadline."""
 
+    @property
+    def is_mostly_lateness(self) -> bool:
+        """Whether most of the runs that failed missed a deadline."""
+        return self.lateness > self.value / 2
+
 
 def plan_notes(
     reasons: Sequence[Reason], settings: Settings, feature: str, risk: Risk | None, is_among_sequences: bool

@@ -55,6 +55,17 @@ class TimedTask:
     calls: dict[Action, Call] = field(default_factory=dict)  # what each start asks the attachment
     answers: list[Variable] = field(default_factory=list)  # the attachment's; each action reads its own
 
+    def with_slower_calls(self, factor: float) -> "TimedTask":
+        """The task with the same events, in which an action that calls needs `factor` times as long."""
+        duratives = []
+        for durative in self.duratives:
+            limits = []
+            for sign, amount in durative.limits:
+                is_slowed = durative.start in self.calls and sign[0] != "<"
+                limits.append((sign, ZERO.plus(amount, factor) if is_slowed else amount))
+            duratives.append(replace(durative, limits=limits))
+        return replace(self, duratives=duratives)
+
     @cached_property
     def flowing(self) -> list[Variable]:
         """The numbers that some action changes continuously."""

@@ -68,12 +68,12 @@ def warn_of_blindness(world: World) -> None:
         )
 
 
-def warn_of_risk(plan: PlanRecord, lateness: float) -> None:
-    """A plan that fails more often than not is hardly what the user came for. `lateness` is part of its risk."""
+def warn_of_risk(plan: PlanRecord, is_mostly_lateness: bool) -> None:
+    """A plan that fails more often than not is hardly what the user came for."""
     if plan.risk is None or not plan.risk_interval or plan.risk <= _PROBABLE:
         return
     remedy = "add landmarks or check the robot's noise"
-    if lateness > plan.risk / 2:
+    if is_mostly_lateness:
         remedy = "it leaves too little time before a deadline"
     elif plan.cost_function != "mptp-risk":
         remedy = f"use --cost mptp-risk, {remedy}"

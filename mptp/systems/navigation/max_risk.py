@@ -3,6 +3,9 @@
 The task is planned with ever more weight on the risk term, and bisection finds about the least weight whose plan looks
 safe enough. That plan is then checked on fresh runs. All checks together pass a plan that is too risky with a
 probability of at most 5%, so the limit holds with 95% confidence.
+
+A plan whose runs miss a deadline is made again with a *time reserve*: it must hold even if each drive takes longer by
+some share. That share is doubled until the runs are in time, and bisected once it leaves no plan.
 """
 
 import math
@@ -17,6 +20,7 @@ from mptp.base.errors import LimitError, NoPlanError, OutOfTimeError
 from mptp.base.reasons import Reason
 from mptp.execution.runs import Controller, worst_spot
 from mptp.motion.costs import CostModel
+from mptp.output.reasons import Risk
 from mptp.output.text import interval_text
 from mptp.planner.job import Job
 from mptp.planner.risk import CHECKING, CHOOSING, Sample, check_limit, effort_in, require_confirmable
@@ -31,6 +35,10 @@ _BISECTING_SHARE = (
 )
 _CHOOSING_ALPHA = 0.2  # a false pass here only wastes a check
 _CHECKING_ALPHA = 0.05  # the chance of a false pass in all checks together
+_FIRST_RESERVE = 0.02  # of each drive's duration
+_LARGEST_RESERVE = 1.0
+_RESERVE_PRECISION = 0.002
+_RESERVE_SHARE = 0.25  # of the time limit for one search with a reserve, which may find no plan and no proof of that
 
 
 @dataclass
@@ -50,10 +58,10 @@ class RiskLimit:
         job: Job,
         cost: CostModel,
         budget: Budget,
-        search: Callable[[CostModel], SearchResult[Solution]],
+        search: Callable[[CostModel, float, Budget], SearchResult[Solution]],
         controller: Callable[[Solution], Controller],
     ) -> None:
-        """`search` plans under another cost, and states its plan at the prices of `cost`."""
+        """`search` plans under another cost and with a time reserve, and states its plan at the prices of `cost`."""
         assert job.settings.max_risk is not None and job.world is not None
         self._job = job
         self._cost = cost
@@ -64,6 +72,8 @@ class RiskLimit:
         self._effort = effort_in(job.world)
         self._tried: dict[Hashable, _Candidate] = {}
         self._checks = 0
+        self._reserve = 0.0  # the largest with which a plan was found
+        self._excessive_reserve = math.inf  # the least with which none was
         require_confirmable(self._most)
 
     def kept_by(self, cheapest: SearchResult[Solution]) -> SearchResult[Solution]:
@@ -98,14 +108,43 @@ class RiskLimit:
                 low = middle
 
     def _looks_safe(self, weight: float) -> bool:
-        """Plan with this much more weight on risk, if there is time, and simulate the plan unless it is an old one."""
-        if self._budget.spent:
+        """Plan with this much more weight on risk, and with more time in reserve while the runs are late."""
+        candidate = self._candidate(weight, self._reserve)
+        if candidate is None:
             return False
+        while self._needs_more_time(candidate) and not self._budget.spent:
+            reserve = self._next_reserve()
+            if reserve > _LARGEST_RESERVE or reserve - self._reserve < _RESERVE_PRECISION:
+                break
+            earlier = self._candidate(weight, reserve)
+            if earlier is None:
+                self._excessive_reserve = reserve
+            else:
+                self._reserve = reserve
+                candidate = earlier
+        return candidate.looks_safe
+
+    def _needs_more_time(self, candidate: _Candidate) -> bool:
+        """Whether it is too risky, and late runs alone take up over half of the risk that is allowed."""
+        return not candidate.looks_safe and candidate.sample.risk().lateness > self._most / 2
+
+    def _next_reserve(self) -> float:
+        if self._excessive_reserve < math.inf:
+            return (self._reserve + self._excessive_reserve) / 2
+        return max(2 * self._reserve, _FIRST_RESERVE)
+
+    def _candidate(self, weight: float, reserve: float) -> _Candidate | None:
+        """Search, if there is time, and simulate the plan unless it is an old one. None if no plan is found."""
+        if self._budget.spent:
+            return None
+        budget = self._budget
+        if reserve:
+            budget = budget.part(min(_RESERVE_SHARE, 1 - budget.share_spent))
         weights = msgspec.structs.replace(self._cost.weights, risk=self._cost.weights.risk + weight)
         try:
-            solution = self._search(replace(self._cost, weights=weights, enforces_doors=True)).plan
+            solution = self._search(replace(self._cost, weights=weights, enforces_doors=True), reserve, budget).plan
         except (LimitError, NoPlanError):
-            return False
+            return None
         assert solution is not None
         key = _key(solution)
         if key not in self._tried:
@@ -115,7 +154,7 @@ class RiskLimit:
             with self._job.timing("risk", "Estimating the risk"):
                 risk = check_limit(sample, self._most, _CHOOSING_ALPHA, wants_precision=False)
             self._tried[key] = _Candidate(solution, sample, risk.is_confirmed)
-        return self._tried[key].looks_safe
+        return self._tried[key]
 
     def _confirmed(self, solution: Solution) -> Solution | None:
         """The plan with its risk, if fresh runs confirm the limit."""
@@ -152,10 +191,20 @@ class RiskLimit:
         if risk.is_cut_short and risk.interval[0] <= self._most:
             message += f" The time limit left the question open after {risk.runs:,} runs; raise --time-limit."
         elif worst:
-            message += f" {worst[0]} A landmark or more room there would help."
+            message += f" {worst[0]} {self._remedy(risk)}"
         if is_out_of_time:
             return OutOfTimeError(message)
         return LimitError(message)
+
+    def _remedy(self, risk: Risk) -> str:
+        remedy = "A landmark or more room there would help."
+        if risk.is_mostly_lateness:
+            remedy = "A later deadline or a faster robot would help."
+        if self._excessive_reserve < math.inf:
+            return (
+                f"No plan was found that is in time if its drives take {self._excessive_reserve:.2%} longer. {remedy}"
+            )
+        return remedy
 
 
 def _key(solution: Solution) -> Hashable:

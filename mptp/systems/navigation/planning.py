@@ -35,13 +35,13 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
     warn_of_blindness(job.world)
     prices = cost_for(job)
 
-    def search(job: Job, cost: CostModel) -> SearchResult[Solution]:
-        in_time = partial(_plan_in_time, job, cost, prices)
+    def search(job: Job, cost: CostModel, reserve: float, budget: Budget) -> SearchResult[Solution]:
+        in_time = partial(_plan_in_time, job, cost, prices, reserve)
         if choice.search is Search.FLEET:
             return in_time(budget)
         return with_overlaps(job, choice, budget, partial(plan_sequence, job, cost, prices), in_time)
 
-    result = search(job, prices)
+    result = search(job, prices, 0.0, budget)
     if job.settings.max_risk is not None:
         search_hastily = partial(search, replace(job, wants_proof=False))
         return RiskLimit(job, prices, budget, search_hastily, partial(_controller, job)).kept_by(result)
@@ -59,10 +59,12 @@ def warm_up(job: Job) -> None:
             edge_cache_of(roadmap)
 
 
-def _plan_in_time(job: Job, cost: CostModel, prices: CostModel, budget: Budget) -> SearchResult[Solution]:
+def _plan_in_time(
+    job: Job, cost: CostModel, prices: CostModel, reserve: float, budget: Budget
+) -> SearchResult[Solution]:
     with clock.setup:
         from mptp.systems.navigation.fleet.planning import plan_fleet  # most runs do without it
-    return plan_fleet(job, cost, prices, budget)
+    return plan_fleet(job, cost, prices, reserve, budget)
 
 
 def _controller(job: Job, solution: Solution) -> Controller:

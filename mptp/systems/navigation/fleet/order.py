@@ -58,12 +58,23 @@ class _Script(NamedTuple):
 
 
 class Order:
-    """The drives of a plan: who makes each, to which target, in what haste, and which it has to follow."""
+    """The drives of a plan: who makes each, to which target, in what haste, and which it has to follow.
 
-    def __init__(self, plan: PartialPlan, happenings: Happenings, table: DriveTable, routers: Sequence[Router]) -> None:
+    The plan was found on `happenings`, whose drives may include a time reserve. Those of `actual` include none.
+    """
+
+    def __init__(
+        self,
+        plan: PartialPlan,
+        happenings: Happenings,
+        actual: Happenings,
+        table: DriveTable,
+        routers: Sequence[Router],
+    ) -> None:
         self.plan = plan
         self._events = plan.events
         self._happenings = happenings
+        self._actual = actual
         self._routers = routers
         self.robots = [router.robot for router in routers]
         self.legs: dict[int, Leg] = {}
@@ -129,10 +140,18 @@ class Order:
         answers = [
             self.robot_of(drive).answers(paths[drive], True, slots.get(drive, unset).seconds) for drive in self.legs
         ]
-        happenings = self._happenings.asking(_Script(answers))
+        departures = {drive: slot.departure for drive, slot in slots.items()}
+        schedule = self._replayed(self._happenings.asking(_Script(answers)), departures)
+        if schedule is None or self._actual is self._happenings:
+            return schedule
+        # Each action keeps its start, so that the reserve becomes free time after each drive.
+        starts = {number: schedule.times[number] for number, event in enumerate(self._events) if event.start < 0}
+        return self._replayed(self._actual.asking(_Script(answers)), starts)
+
+    def _replayed(self, happenings: Happenings, not_before: Mapping[int, float]) -> Schedule | None:
         plan = happenings.root
         for number, event in enumerate(self._events):
-            longer = happenings.after(plan, event.action, slots.get(number, unset).departure)
+            longer = happenings.after(plan, event.action, not_before.get(number, 0.0))
             if longer is None:
                 return None
             plan = longer

@@ -29,7 +29,7 @@ from mptp.planner.job import Job
 from mptp.planner.overlaps import refusing_nonlinear
 from mptp.planner.solution import Solution, meets_bound
 from mptp.search.result import SearchResult
-from mptp.search.temporal.happenings import PartialPlan
+from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.systems.navigation.fleet.dodging import dodges, has_idle_dodge
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.passing import Impasse, impasse_of
@@ -46,13 +46,16 @@ _ROUNDS = 6  # not counting those that only show a leg to be impossible
 _MOST_DODGES = 3  # extra drives in one plan, each for a robot that would stay in the way
 
 
-def plan_fleet(job: Job, cost: CostModel, prices: CostModel, budget: Budget) -> SearchResult[Solution]:
-    """The best plan whose paths `cost` chooses, stated at `prices`."""
+def plan_fleet(job: Job, cost: CostModel, prices: CostModel, reserve: float, budget: Budget) -> SearchResult[Solution]:
+    """The best plan whose paths `cost` chooses, stated at `prices`.
+
+    It would still hold if each drive took longer by the share `reserve`. The bound and "no plan" speak of such plans.
+    """
     with refusing_nonlinear(job):
         timed, requests = _ground(job)
         robots = [MotionService(job, name, requests, cost, budget, prices) for name in job.robots]
         with job.timing("search", "Sharing out the work"), budget.catching_interrupts():
-            return _Rounds(job, timed, requests, robots, budget).run()
+            return _Rounds(job, timed, requests, robots, reserve, budget).run()
 
 
 def _ground(job: Job) -> tuple[TimedTask, list[Request]]:
@@ -75,7 +78,13 @@ class _Rounds:
     """The loop over orders, with the best timetable so far and with what has gone wrong."""
 
     def __init__(
-        self, job: Job, timed: TimedTask, requests: list[Request], robots: list[MotionService], budget: Budget
+        self,
+        job: Job,
+        timed: TimedTask,
+        requests: list[Request],
+        robots: list[MotionService],
+        reserve: float,
+        budget: Budget,
     ) -> None:
         self._job = job
         self._timed = timed
@@ -89,7 +98,11 @@ class _Rounds:
         self._tables = Tables(robots)
         self._surveyed = set[int]()
         self._raise_if_ruled_out()
-        self._proposals = Proposals(job, timed, self._tables.relaxed, budget)
+        slowed = timed.with_slower_calls(1 + reserve) if reserve else timed
+        self._proposals = Proposals(job, slowed, self._tables.relaxed, budget)
+        self._actual = self._proposals.happenings
+        if reserve:
+            self._actual = Happenings(timed, job.separation, self._actual.exclusive)
         self._best: Timetable | None = None
         self._impasse: Impasse | None = None
         self._failed_drive = ""
@@ -150,7 +163,7 @@ class _Rounds:
     def _carry_out(self, plan: PartialPlan, dodged: tuple[Conflict, ...] = ()) -> bool:
         """Give an order its paths and times, and say whether that worked. Its last drives dodge these conflicts."""
         happenings = self._proposals.happenings
-        order = Order(plan, happenings, self._tables.relaxed, self._routers)
+        order = Order(plan, happenings, self._actual, self._tables.relaxed, self._routers)
         paths = order.routes_alone()
         self._learn(order, paths)
         if len(paths) < len(order.legs):
