@@ -93,8 +93,8 @@ def dependency_graph(world: World, actions: Sequence[PlannedAction], timings: Se
         waits = list(_Traffic(world, actions).waits())
     cuts = defaultdict[int, set[float]](set)
     for spot, passed in waits:
-        cuts[spot.action].add(spot.index)
-        cuts[passed.action].add(passed.index)
+        cuts[spot.action].add(spot.point)
+        cuts[passed.action].add(passed.point)
 
     graph: Graph = {}
     last_drives: dict[str, Node] = {}  # by robot: the end of its latest drive
@@ -126,7 +126,7 @@ class _Spot(NamedTuple):
     """A place on a path."""
 
     action: int
-    index: float  # in its trajectory, as in `Node`
+    point: float  # an index of its trajectory, as in `Node`
 
 
 class _Traffic:

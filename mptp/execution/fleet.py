@@ -103,7 +103,7 @@ class FleetTracker:
         _find_contacts(own, theirs, contact_distances, times)
 
         drives = np.array([number for number, action in enumerate(self._actions) if action.robot in (one, other)])
-        for run in np.flatnonzero(times < failure_times):
+        for run in np.flatnonzero(times < failure_times).tolist():
             time = times[run]
             failure_times[run] = time
             rows[run, ACTION] = drives[timed.starts[run, drives] <= time].max(initial=0)
@@ -113,7 +113,7 @@ class FleetTracker:
     def _mark_late_runs(self, timed: TimedRuns, rows: Array, failure_times: Array) -> None:
         """Change `rows` and `failure_times` for the runs that miss a deadline before anything else fails."""
         deadlines = self._timekeeper.missed_deadlines(timed)
-        for run in np.flatnonzero(deadlines.min(axis=1, initial=math.inf) < failure_times):
+        for run in np.flatnonzero(deadlines.min(axis=1, initial=math.inf) < failure_times).tolist():
             action = deadlines[run].argmin()
             failure_times[run] = deadlines[run, action]
             rows[run, ACTION] = action

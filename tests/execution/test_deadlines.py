@@ -119,3 +119,14 @@ def test_max_risk_says_that_there_is_no_time_to_buy(tmp_path):
     # 12.05 s for 12 s of driving leave 0.42%.
     with pytest.raises(mptp.LimitError, match=r"\(serve ada east\): missed a deadline.* take 0\.[56]\d% longer"):
         mptp.solve(*files, cost="euclidean", max_risk=0.05)
+
+
+def test_max_risk_hurries_a_careful_robot(tmp_path):
+    """The world is drawn so that the careful path bends towards the landmarks, and only just meets the deadline."""
+    lit = {"landmarks": {"a": [7, 7], "b": [9, 7]}, "planner": {"density": 1, "weights": {"uncertainty": 100}}}
+    files = shop(tmp_path, "(open east) (at 99 (not (open east)))", robot=NOISY, **lit)
+    careful = mptp.solve(*files, risk=False)
+    files = shop(tmp_path, f"(open east) (at {careful.cost + 0.01} (not (open east)))", robot=NOISY, **lit)
+    tight = mptp.solve(*files)
+    assert tight.length == pytest.approx(careful.length) and tight.risk > 0.3
+    assert mptp.solve(*files, max_risk=0.05).length < 0.98 * careful.length

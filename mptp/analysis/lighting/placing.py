@@ -228,7 +228,8 @@ class Placer:
 
     def _runs(self, points: Array, record: PlanRecord) -> Runs:
         """Simulate the plan with new landmarks at these points. All calls share their random numbers."""
-        tracker = tracker_for(self._world_with(points), record.actions)
+        world = self._world_with(points)
+        tracker = tracker_for(world, record.actions, timings_in(record, world))
         return tracker.run(min(self._trials, limits.TRIALS), (self._job.settings.seed, CHOOSING))
 
     def _risk(self, points: Array, record: PlanRecord) -> float:
