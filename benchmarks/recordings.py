@@ -245,6 +245,6 @@ The next table has each recording's drift, and the mean square of odometry's err
 over the predicted variance. The target is 0.5 to 2. The first two ratios are of the fit to that whole recording. Held out,
 each half is predicted by the fit to the other, and the two are pooled. `jarvis` drives only 11 m.
 In `freiburg-101`, odometry understates straight runs and overstates those in turns. On a winding way the two partly
-cancel, which the model does not know, so it errs towards caution there.
+cancel, which the model does not know, so the run just misses the target there, on the side of caution.
 
 {table(long_titles, long_rows) if rows else NO_DATA}"""
