@@ -71,6 +71,7 @@ def coverage(recording: Path, reach: float = 8.0) -> tuple[float, float, float]:
     """The share of the filter's errors inside the predicted 95% ellipse, their median, and the median deviation."""
     frames, grid = list(_frames(recording / "bag")), Grid.of_map(recording / "map.yaml")
     world = {"map": str(recording / "map.yaml"), "regions": {}, "laser": {"range": reach, "field_of_view_deg": 180}}
+    world["amcl"] = "tuned"
     world["robot"] = {"start": [0, 0, 0], "alphas": list(_WORN)}
     loaded = read_world(visits(folder(), world)[2])
     surroundings, p, random = build_surroundings(loaded), ekf.initial_covariance(loaded), np.random.default_rng(0)

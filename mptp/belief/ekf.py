@@ -28,8 +28,6 @@ Covariance = tuple[float, float, float, float, float, float]  # or the upper tri
 Vector = tuple[float, float, float]  # such as a pose, or a row of a Jacobian
 
 ZERO_MATRIX = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-_LEAST_SENSOR_STD = 1e-6  # a perfect sensor would make the filter divide by zero
-_ALL_ROUND = -2.0  # a `view_cosine` that every direction passes, whatever the rounding
 _ROUNDING = 1e-14  # the relative size of a pivot that is only rounding error
 
 
@@ -49,35 +47,10 @@ class Model(NamedTuple):
     laser_range: float = 0.0  # 0 if there is no laser
     laser_view: float = 0.0  # the laser's whole field of view
     match_std: float = 1.0  # the standard deviation of a beam's end from the mapped surface that it hits
-
-
-def model_of(world: World) -> Model:
-    """The model of the world's robot. Every field is a float, or the kernels would be compiled again for integers."""
-    robot = world.robot
-    sensor = world.sensor
-    alpha1, alpha2, alpha3, alpha4 = map(float, robot.alphas)
-    view_cosine = _ALL_ROUND
-    if sensor.field_of_view_deg < 360:
-        view_cosine = math.cos(math.radians(sensor.field_of_view_deg / 2))
-    model = Model(
-        radius=float(robot.radius),
-        step=float(robot.step),
-        alpha1=alpha1,
-        alpha2=alpha2,
-        alpha3=alpha3,
-        alpha4=alpha4,
-        range=float(sensor.range),
-        range_std=float(max(sensor.range_std, _LEAST_SENSOR_STD)),
-        bearing_std=float(max(sensor.bearing_std, _LEAST_SENSOR_STD)),
-        view_cosine=view_cosine,
-    )
-    if world.laser is None:
-        return model
-    return model._replace(
-        laser_range=float(world.laser.range),
-        laser_view=math.radians(world.laser.field_of_view_deg),
-        match_std=float(world.laser.match_std),
-    )
+    beams: int = 72  # of a scan; all round that is one in 5°, which finds a door frame across a room
+    faint_share: float = 0.0  # of the beams that hit; a direction that fewer of them fix counts for little
+    run_drift: float = 0.0  # the standard deviation of odometry's steady error in a run, as a share of it
+    turn_drift: float = 0.0  # and that of its steady error in the heading, in radians a metre
 
 
 def initial_covariance(world: World) -> Covariance:
@@ -132,6 +105,42 @@ def predict(p: Covariance, length: float, cos: float, sin: float, noise: Vector)
 
 
 @inner
+def predict_step(model: Model, p: Covariance, turn: float, length: float, cos: float, sin: float) -> Covariance:
+    """The covariance after a turn, to the heading with this cosine and sine, and then a straight step."""
+    noise = motion_noise(model, turn, length)
+    if model.run_drift > 0:
+        noise = _plus_run_drift(noise, model.run_drift * length, p, cos, sin)
+    if model.turn_drift == 0:
+        return predict(p, length, cos, sin, noise)
+    half_veer = model.turn_drift * length / 2
+    return _veered(predict(_veered(p, half_veer), length, cos, sin, noise), half_veer)
+
+
+@inner
+def _plus_run_drift(noise: Vector, error: float, p: Covariance, cos: float, sin: float) -> Vector:
+    """The noise of a step whose length has a steady error with this standard deviation.
+
+    A steady error is the same in each step, so it adds to a standard deviation σ where noise adds to a variance. An
+    error of e thus adds (σ + e)² − σ² to the variance. That supposes that all of σ came from drift, which errs on the
+    safe side and spares the filter a further state.
+    """
+    xx, xy, _, yy, _, _ = p
+    along_std = math.sqrt(max(cos * cos * xx + 2 * cos * sin * xy + sin * sin * yy, 0.0))
+    first_turn, translation, second_turn = noise
+    return first_turn, translation + error * (2 * along_std + error), second_turn
+
+
+@inner
+def _veered(p: Covariance, error: float) -> Covariance:
+    """The covariance with a steady error added to the heading's standard deviation, as above. Correlations stay."""
+    xx, xy, xt, yy, yt, tt = p
+    if tt <= 0:
+        return xx, xy, xt, yy, yt, error * error
+    growth = 1 + error / math.sqrt(tt)
+    return xx, xy, xt * growth, yy, yt * growth, tt * growth * growth
+
+
+@inner
 def turned(model: Model, p: Covariance, heading: float, facing: float) -> Covariance:
     """The covariance after a turn on the spot from `heading` to `facing`."""
     noise = motion_noise(model, wrapped(facing - heading), 0.0)
@@ -178,6 +187,16 @@ def update(p: Covariance, h: Vector) -> tuple[Covariance, Vector]:
 
 
 @inner
+def updated_by(p: Covariance, information: Covariance) -> Covariance:
+    """The covariance after measurements with this information matrix: an update for each row of its Cholesky factor."""
+    xx, xy, xt, yy, yt, tt = cholesky(information)
+    p, _gain = update(p, (xx, xy, xt))
+    p, _gain = update(p, (0.0, yy, yt))
+    p, _gain = update(p, (0.0, 0.0, tt))
+    return p
+
+
+@inner
 def trace(p: Covariance) -> float:
     """The sum of the three variances, by which costs and bounds measure uncertainty."""
     xx, _, _, yy, _, tt = p
@@ -190,6 +209,20 @@ def plus_outer(matrix: Covariance, h: Vector) -> Covariance:
     xx, xy, xt, yy, yt, tt = matrix
     x, y, t = h
     return xx + x * x, xy + x * y, xt + x * t, yy + y * y, yt + y * t, tt + t * t
+
+
+@inner
+def plus_scaled(matrix: Covariance, other: Covariance, factor: float) -> Covariance:
+    """The matrix plus a multiple of the other."""
+    xx, xy, xt, yy, yt, tt = matrix
+    return (
+        xx + factor * other[0],
+        xy + factor * other[1],
+        xt + factor * other[2],
+        yy + factor * other[3],
+        yt + factor * other[4],
+        tt + factor * other[5],
+    )
 
 
 @inner

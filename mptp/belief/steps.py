@@ -18,9 +18,10 @@ import math
 from typing import NamedTuple
 
 from mptp.base.compiled import Array, inner, kernel
-from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, cholesky, model_of, plus_outer, sensor_rows, update
+from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, cholesky, plus_outer, sensor_rows, update
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, build_landmarks, first_in_range, next_seen
 from mptp.belief.laser import mismatch_chance, plus_scan
+from mptp.belief.models import model_of
 from mptp.world.field import Field, away_from, build_field, nearest_capsule
 from mptp.world.model import World
 from mptp.world.scene import Scene, build_scene, door_capsules

@@ -17,8 +17,7 @@ from mptp.belief.ekf import (
     Model,
     cholesky,
     covariance_at,
-    motion_noise,
-    predict,
+    predict_step,
     sensor_rows,
     trace,
     wrapped,
@@ -138,7 +137,7 @@ def _run_filter(model: Model, shapes: Array, rows: Array, heading: float, triang
         turn = wrapped(shapes[k, HEADING] - heading)
         heading = shapes[k, HEADING]
 
-        prior = predict(p, length, shapes[k, COS], shapes[k, SIN], motion_noise(model, turn, length))
+        prior = predict_step(model, p, turn, length, shapes[k, COS], shapes[k, SIN])
         p = corrected(prior, rows, k)
 
         hazard_of_step, lag = step_hazard(model, prior, p, lag, length, rows, k)
@@ -165,7 +164,7 @@ def follow_sampled(
     for k, landmarks in enumerate(_positions_seen(surroundings, track)):
         length, new_heading, cos, sin = track.shapes[k].tolist()
         turn = wrapped(new_heading - poses[k, 2])
-        p = predict(p, length, cos, sin, motion_noise(model, turn, length))
+        p = predict_step(model, p, turn, length, cos, sin)
         if len(landmarks):
             means[k + 1] += _sample_correction(square(p), _jacobian(model, landmarks, poses[k + 1]), random)
             rows[k, _INFORMATION_ROOT] = _information_root(model, landmarks, means[k + 1], from_scans[k])

@@ -6,5 +6,6 @@ A controller drives the runs, and `runs` holds and summarises their results. The
 - `reactive` finds its own way to each action's target. It divides a plan into `legs`, and on each leg its
   `control_loop` follows a `navigation_function` while `avoidance` corrects the steps.
 
-Both drive the same simulated `robot`, which has its random numbers from `noise` and its laser from `particle_filter`.
+Both drive the same simulated `robot`, which has its random numbers from `noise`. It sees with a `landmark_sensor` and a
+laser `scanner`, whose scans go to Nav2's `amcl` or to the tuned `particle_filter`.
 """

@@ -11,12 +11,11 @@ import math
 from typing import NamedTuple
 
 from mptp.base.compiled import Array, inner, kernel
-from mptp.belief.ekf import Covariance, Model, Vector, covariance_at, vector_at, wrapped
-from mptp.belief.landmarks import Landmarks, is_passable
-from mptp.execution import robot
+from mptp.belief.ekf import Covariance, Vector, covariance_at, vector_at, wrapped
+from mptp.belief.landmarks import is_passable
 from mptp.execution.avoidance import Environment, gap_to_movers, safest_step
 from mptp.execution.navigation_function import ON_THE_WAY, UNREACHABLE, NavigationFunction, downhill
-from mptp.execution.particle_filter import Scanner, localise
+from mptp.execution.robot import SimulatedRobot, move, sense
 from mptp.execution.runs import MOVER, NO_WAY, OBSTACLE, SHUT_DOOR, STALLED
 from mptp.world.floors import X0, X1, Y0, Y1
 from mptp.world.scene import SOLID, obstruction, offset_from_segment
@@ -54,9 +53,7 @@ class Setting(NamedTuple):
     """All that stays the same during one call of the loop, other than the navigation function."""
 
     environment: Environment  # what is really there
-    landmarks: Landmarks
-    scanner: Scanner  # for the laser that localises, which is not the range sensor that avoids
-    model: Model
+    robot: SimulatedRobot  # whose laser localises, and is not the range sensor that avoids
     unknown_edges: Array  # of the obstacles that have not been sensed yet, as rows (x0, y0, x1, y1, obstacle's number)
     speed: float  # in metres a second; turning takes no time
     stride: float  # the most metres that one cycle drives
@@ -132,7 +129,8 @@ def drive(
 
     Updates `state` and appends rows (x, y, time) to `path`. Returns the event, and the obstacle's number if SENSED.
     """
-    environment, landmarks, scanner, model, unknown_edges, speed, stride, target = setting
+    environment, robot, unknown_edges, speed, stride, target = setting
+    model = robot.actual
     scene, door, movers, sensor_range = environment
     true = vector_at(state, TRUE)
     estimate = vector_at(state, ESTIMATE)
@@ -156,7 +154,7 @@ def drive(
         wanted_turn = wrapped(math.atan2(aim_y - y, aim_x - x) - heading)
         turn, length = safest_step(environment, model, state[TIME], true, wanted_turn, min(distance, stride), stride)
         from_x, from_y, _ = true
-        true, estimate, p = robot.move(stream, model, true, estimate, p, heading + turn, length)
+        true, estimate, p = move(stream, robot, door, true, estimate, p, heading + turn, length)
         if length > 0:
             state[TIME] += max(length, _SHORTEST_CYCLE * function.lattice.spacing) / speed
             state[SINCE_UPDATE] += length
@@ -175,8 +173,7 @@ def drive(
 
         if state[SINCE_UPDATE] >= model.step:  # update only as often as the planner assumes
             state[SINCE_UPDATE] -= model.step
-            estimate, p = robot.observe(stream, scene, landmarks, model, door, true, estimate, p)
-            estimate, p = localise(stream, scanner, model, door, true, estimate, p, 1.0)
+            estimate, p = sense(stream, scene, robot, door, true, estimate, p, 1.0)
         if is_last_step and length > distance / 2:  # unless avoidance cut it short
             event = ARRIVED
             break

@@ -15,7 +15,6 @@ import shapely
 
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
-from mptp.belief.ekf import model_of
 from mptp.belief.landmarks import build_landmarks
 from mptp.execution.avoidance import STRETCH_COLUMNS, Environment
 from mptp.execution.control_loop import Setting
@@ -26,7 +25,7 @@ from mptp.execution.navigation_function import (
     clearances_from,
     lattice_over,
 )
-from mptp.execution.particle_filter import build_scanner
+from mptp.execution.robot import RobotFactory
 from mptp.world.floors import capsules_along
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, Scene, build_scene, door_capsules, obstructions
@@ -74,14 +73,14 @@ class Legs:
     """The legs of any action in one world.
 
     `setting(leg, known)` and `navigation_function(leg, known)` give the two arguments that the control loop needs.
+    `robot` is the one that drives them all.
     """
 
     def __init__(self, world: World, speed: float) -> None:
         self._world = world
         self._speed = speed
         self._lattice = lattice_over(world.floor.frame)
-        self._landmarks = build_landmarks(world, build_scene(world))
-        self._scanner = build_scanner(world, sees_unknown=True)
+        self.robot = RobotFactory(world, build_landmarks(world, build_scene(world)), sees_unknown=True).build()
         stretches = [stretch for mover in world.moving_obstacles for stretch in mover.stretches()]
         self._movers = np.array(stretches).reshape(-1, STRETCH_COLUMNS)
         # Actions cannot be hashed. Each entry holds its action too, so that no other object comes to have its id.
@@ -119,9 +118,7 @@ class Legs:
         )
         return Setting(
             environment=environment,
-            landmarks=self._landmarks,
-            scanner=self._scanner,
-            model=model_of(world)._replace(radius=float(leg.radius)),
+            robot=self.robot._replace(actual=self.robot.actual._replace(radius=float(leg.radius))),
             unknown_edges=self._unknown_edges(known),
             speed=float(self._speed),
             stride=float(min(STRIDE, world.robot.step)),

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mptp.base.compiled import Array, inner
+from mptp.belief.ekf import Covariance, Vector, cholesky
 
 # The constants of SplitMix64.
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
@@ -42,3 +43,23 @@ def normals(stream: Array) -> tuple[float, float]:
         if 0 < squared_radius < 1:
             scale = math.sqrt(-2 * math.log(squared_radius) / squared_radius)
             return x * scale, y * scale
+
+
+@inner
+def sample_noise(stream: Array, variances: Vector) -> Vector:
+    """Draw three independent normal numbers with mean zero and these variances."""
+    a, b = normals(stream)
+    c, _ = normals(stream)
+    return a * math.sqrt(variances[0]), b * math.sqrt(variances[1]), c * math.sqrt(variances[2])
+
+
+@inner
+def sample_pose(stream: Array, mean: Vector, p: Covariance) -> Vector:
+    """Draw a pose from a Gaussian belief, as mean + Rᵀ z, where Rᵀ R = P and z is standard normal."""
+    a, b, c = sample_noise(stream, (1.0, 1.0, 1.0))
+    r_xx, r_xy, r_xt, r_yy, r_yt, r_tt = cholesky(p)
+    return (
+        mean[0] + a * r_xx,
+        mean[1] + (a * r_xy + b * r_yy),
+        mean[2] + (a * r_xt + b * r_yt + c * r_tt),
+    )

@@ -1,4 +1,4 @@
-"""A simulated laser, and the Gaussian particle filter (Kotecha and Djurić, 2003) that matches its scans to the map.
+"""The localiser of `amcl: tuned`: a Gaussian particle filter (Kotecha and Djurić, 2003) that matches scans to the map.
 
 For each scan, particles are drawn afresh from the Gaussian belief and weighed by a likelihood field, as AMCL's
 `likelihood_field_prob` weighs them. Their mean and covariance are the new belief, so landmarks and controllers need
@@ -6,7 +6,7 @@ know nothing of particles. Like a real localiser, and unlike the planner's model
 
 A return is the point at which a beam hits a surface. The likelihood field gives a return a likelihood that falls with
 its distance from the nearest mapped surface, and a particle's weight is the product of those of all the returns. The
-names `true`, `p`, `stream` and `door` are those of `robot`.
+names `p` and `stream` are those of `robot`.
 """
 
 import math
@@ -17,14 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.base.compiled import Array, inner
-from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, cholesky, plus_outer
-from mptp.execution.noise import normals, uniform
+from mptp.belief.ekf import ZERO_MATRIX, Covariance, Vector, cholesky, plus_outer
+from mptp.execution.noise import uniform
 from mptp.world.field import field_of, survey
 from mptp.world.floors import RADIUS, Frame
-from mptp.world.model import World
-from mptp.world.surfaces import Surfaces, build_surfaces, cast
+from mptp.world.surfaces import Surfaces
 
-_BEAMS = 36  # AMCL uses 30 to 60
+BEAMS = 36  # AMCL uses 30 to 60
 _HIT_STD_FACTOR = 4.0  # the likelihood field's standard deviation over `match_std`; 4 × 0.05 m is AMCL's 0.2 m
 _STRAY_LIKELIHOOD = 0.125  # of a return far from every surface; one that lies on a surface has 1 more
 _MARGIN = 1.0  # metres by which the likelihood field extends beyond the floor
@@ -44,39 +43,31 @@ class LikelihoodField(NamedTuple):
     axis_y: float
 
 
-class Scanner(NamedTuple):
-    """What `localise` needs to simulate scans and match them. Kernels cannot allocate, so it has their scratch too."""
+class GaussianFilter(NamedTuple):
+    """What `localise` needs to match scans. Kernels cannot allocate, so each thread needs its own."""
 
-    surfaces: Surfaces  # what the beams hit, which may be more than the map shows
     field: LikelihoodField
-    samples: Array  # standard normal triples: _FEW_PARTICLES rows, then _MANY_PARTICLES; none if there is no laser
-    returns: Array  # scratch: for each return of a scan, how far it is ahead of the robot and how far to its left
+    hit_std: float  # the likelihood field's standard deviation
+    samples: Array  # standard normal triples: _FEW_PARTICLES rows, then _MANY_PARTICLES
     log_weights: Array  # scratch: one for each particle
 
-    def for_one_thread(self) -> "Scanner":
-        """A copy with scratch arrays of its own."""
-        return self._replace(returns=self.returns.copy(), log_weights=self.log_weights.copy())
+
+def build_filter(field: LikelihoodField, match_std: float) -> GaussianFilter:
+    """A filter for one thread."""
+    samples = np.empty((0, 3))
+    if field.logs.size > 1:
+        samples = np.vstack([_even_normal_samples(_FEW_PARTICLES), _even_normal_samples(_MANY_PARTICLES)])
+    return GaussianFilter(field, _HIT_STD_FACTOR * match_std, samples, np.empty(_MANY_PARTICLES))
 
 
-def build_scanner(world: World, sees_unknown: bool) -> Scanner:
-    """The scanner of the world's robot. With `sees_unknown`, its beams also hit obstacles that are not on the map."""
-    mapped = build_surfaces(world)
-    returns = np.empty((_BEAMS, 2))
-    log_weights = np.empty(_MANY_PARTICLES)
-    if world.laser is None or not len(mapped.segments):
-        no_field = LikelihoodField(np.zeros((1, 1), np.float32), 0.0, 0.0, 0.0, 0.0)
-        return Scanner(mapped, no_field, np.empty((0, 3)), returns, log_weights)
-
-    real = mapped
-    if sees_unknown and world.unknown_obstacles:
-        real = build_surfaces(world, world.unknown_obstacles)
-    field = _build_likelihood_field(mapped, world.floor.frame, _HIT_STD_FACTOR * world.laser.match_std)
-    samples = np.vstack([_even_normal_samples(_FEW_PARTICLES), _even_normal_samples(_MANY_PARTICLES)])
-    return Scanner(real, field, samples, returns, log_weights)
+def no_field() -> LikelihoodField:
+    """A stand-in of the same type, for a robot that does not use this filter."""
+    return LikelihoodField(np.zeros((1, 1), np.float32), 0.0, 0.0, 0.0, 0.0)
 
 
-def _build_likelihood_field(mapped: Surfaces, floor: Frame, hit_std: float) -> LikelihoodField:
+def build_likelihood_field(mapped: Surfaces, floor: Frame, match_std: float) -> LikelihoodField:
     """A Gaussian in the distance from the nearest mapped surface, plus a constant for stray returns."""
+    hit_std = _HIT_STD_FACTOR * match_std
     x, y = floor.to_world(np.full(2, -_MARGIN)).tolist()
     frame = Frame(x, y, floor.yaw, floor.width + 2 * _MARGIN, floor.height + 2 * _MARGIN)
     capsules = np.ascontiguousarray(mapped.segments[:, : RADIUS + 1])
@@ -104,29 +95,6 @@ def _even_normal_samples(count: int) -> Array:
     root = np.linalg.cholesky(half.T @ half / len(half))
     whitened = half @ np.linalg.inv(root).T
     return np.vstack([whitened, -whitened])
-
-
-@inner
-def _scan(stream: Array, surfaces: Surfaces, model: Model, door: int, true: Vector, returns: Array) -> int:
-    """Cast noisy beams from the true pose. Fills the first rows of `returns`, and says how many."""
-    x, y, heading = true
-    heading_cos = math.cos(heading)
-    heading_sin = math.sin(heading)
-    phase = (uniform(stream) + 1) / 2  # shifts the fan by up to one beam, so that no direction is always missed
-    count = 0
-    for beam in range(_BEAMS):
-        bearing = model.laser_view * ((beam + phase) / _BEAMS - 0.5)
-        cos = math.cos(bearing)
-        sin = math.sin(bearing)
-        along_x = heading_cos * cos - heading_sin * sin
-        along_y = heading_sin * cos + heading_cos * sin
-        distance = cast(surfaces, door, x, y, along_x, along_y, model.laser_range)[0]
-        if distance < math.inf:
-            distance += model.match_std * normals(stream)[0]
-            returns[count, 0] = distance * cos
-            returns[count, 1] = distance * sin
-            count += 1
-    return count
 
 
 @inner
@@ -185,43 +153,38 @@ def _posterior_covariance(moments: Covariance, total: float, mean: Vector, p: Co
 @inner
 def localise(
     stream: Array,
-    scanner: Scanner,
-    model: Model,
-    door: int,
-    true: Vector,
+    gaussian: GaussianFilter,
+    returns: Array,
+    return_count: int,
     prior: Vector,
     p: Covariance,
     step_fraction: float,
 ) -> tuple[Vector, Covariance]:
-    """The estimate and covariance after one scan from the true pose. Without a laser they stay as they are.
+    """The estimate and covariance after one scan, which has the first `return_count` of these returns.
 
     `step_fraction` is the length of the last step over that of a full one. The likelihood is raised to that power, so
     that many short steps tell no more than a few long ones.
     """
-    if len(scanner.samples) == 0 or step_fraction <= 0:
-        return prior, p
-    return_count = _scan(stream, scanner.surfaces, model, door, true, scanner.returns)
     if return_count == 0:
         return prior, p
 
     # Choose the particles. The samples are always the same, so they are mirrored at random to avoid a bias.
     xx, _, _, yy, _, tt = p
     return_variance = xx + yy + _TYPICAL_RANGE**2 * tt  # of where the belief puts a typical return
-    hit_std = _HIT_STD_FACTOR * model.match_std
     first_row = 0
     particles = _FEW_PARTICLES
-    if return_variance > (2 * hit_std) ** 2:
+    if return_variance > (2 * gaussian.hit_std) ** 2:
         first_row = _FEW_PARTICLES
         particles = _MANY_PARTICLES
     signs = (math.copysign(1.0, uniform(stream)), math.copysign(1.0, uniform(stream)))
     root = cholesky(p)
 
     # Weigh them.
-    log_weights = scanner.log_weights
+    log_weights = gaussian.log_weights
     greatest = -math.inf
     for i in range(particles):
-        x, y, t = _particle_offset(root, scanner.samples, first_row + i, signs)
-        fit = _log_likelihood(scanner.field, scanner.returns, return_count, prior[0] + x, prior[1] + y, prior[2] + t)
+        x, y, t = _particle_offset(root, gaussian.samples, first_row + i, signs)
+        fit = _log_likelihood(gaussian.field, returns, return_count, prior[0] + x, prior[1] + y, prior[2] + t)
         log_weights[i] = step_fraction * fit
         greatest = max(greatest, log_weights[i])
 
@@ -230,7 +193,7 @@ def localise(
     sum_x = sum_y = sum_t = 0.0
     moments = ZERO_MATRIX
     for i in range(particles):
-        x, y, t = _particle_offset(root, scanner.samples, first_row + i, signs)
+        x, y, t = _particle_offset(root, gaussian.samples, first_row + i, signs)
         root_weight = math.exp((log_weights[i] - greatest) / 2)
         weight = root_weight * root_weight
         total += weight

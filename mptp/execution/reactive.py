@@ -19,9 +19,8 @@ from msgspec import UNSET
 from mptp.base import progress
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
-from mptp.belief.ekf import Covariance, Vector, initial_covariance, model_of, trace
+from mptp.belief.ekf import Covariance, Vector, initial_covariance, trace
 from mptp.belief.laser import ARRIVAL
-from mptp.execution import robot
 from mptp.execution.control_loop import (
     ARRIVED,
     COVARIANCE,
@@ -34,7 +33,8 @@ from mptp.execution.control_loop import (
     drive,
 )
 from mptp.execution.legs import STRIDE, Leg, Legs, cost_to_go, is_among_bodies
-from mptp.execution.noise import streams_for
+from mptp.execution.noise import sample_pose, streams_for
+from mptp.execution.robot import estimation_error, move, restart_localiser, start
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_FAILURE, NO_WAY, TRACED, Runs, in_region
 from mptp.execution.tracking import start_pose, trace_bound
 from mptp.world.model import World
@@ -62,14 +62,14 @@ Replan = Callable[[Situation], list[PlannedAction] | None]
 class _Run:
     """One run in progress. Its numbers are in one array, `state`, which the control loop updates in place."""
 
-    def __init__(self, stream: Array, start: Vector, covariance: Covariance, path_buffer: Array) -> None:
+    def __init__(self, stream: Array, estimate: Vector, covariance: Covariance, path_buffer: Array) -> None:
         self.stream = stream
         self.state = np.zeros(STATE_SIZE)
         self.path_buffer = path_buffer  # for rows (x, y, time); it has none if this run's path is not kept
         self.known: frozenset[int] = frozenset()
         with np.errstate(over="ignore"):  # the random generator's arithmetic wraps round on purpose
-            true = robot.sample_pose(stream, start, covariance)
-        self.store(true, start, covariance)
+            true = sample_pose(stream, estimate, covariance)
+        self.store(true, estimate, covariance)
         if len(path_buffer):
             path_buffer[0] = (true[0], true[1], 0.0)
             self.state[PATH_POINTS] = 1
@@ -93,11 +93,6 @@ class _Run:
 
     def store(self, true: Vector, estimate: Vector, covariance: Covariance) -> None:
         self.state[TRUE:TIME] = (*true, *estimate, *covariance)
-
-    def shift(self, offset: Array) -> None:
-        """Move the true and the estimated position alike, in no time and with no noise."""
-        self.state[TRUE : TRUE + 2] += offset
-        self.state[ESTIMATE : ESTIMATE + 2] += offset
 
 
 class ReactiveController:
@@ -132,7 +127,7 @@ class ReactiveController:
 
             x, y, _ = run.true
             distance = run.state[TIME] * self._speed  # time spent waiting counts as if it were driven
-            error = robot.estimation_error(run.true, run.estimate, run.covariance)
+            error = estimation_error(run.true, run.estimate, run.covariance)
             runs.rows[number] = (failed_action, cause, x, y, distance, *error)
             if keeps_path:
                 runs.traces.append(_resampled(run.path, runs.ticks))
@@ -152,7 +147,9 @@ class ReactiveController:
         return paths
 
     def _start(self, stream: Array, path_buffer: Array) -> _Run:
-        return _Run(stream, start_pose(self._world, self._actions), initial_covariance(self._world), path_buffer)
+        run = _Run(stream, start_pose(self._world, self._actions), initial_covariance(self._world), path_buffer)
+        start(stream, self._legs.robot, run.estimate, run.covariance)
+        return run
 
     def _execute_plan(self, run: _Run, totals: Runs) -> tuple[int, int]:
         """Drive the plan, and add the run's arrivals and replans to `totals`.
@@ -211,7 +208,7 @@ class ReactiveController:
 
         region = self._world.regions.get(action.region or "")
         if region and region.heading is not UNSET:
-            self._turn_to(region.heading, run)
+            self._turn_to(region.heading, self._world.door_number(action.open_door), run)
         if action.door and trace(run.covariance) >= trace_bound(self._world, action):
             return DOOR_BOUND
         return ARRIVED
@@ -220,13 +217,13 @@ class ReactiveController:
         """Drive all the action's legs. Returns ARRIVED, or the cause of a failure."""
         details = action.details
         if is_among_bodies(action):  # what drives is a disc round the robot and its load, so go over to its centre
-            run.shift(np.subtract(details["points"][0], details["from"]))
+            self._shift(np.subtract(details["points"][0], details["from"]), run)
         for leg in self._legs.of(action):
             event = self._drive_leg(leg, run)
             if event != ARRIVED:
                 return event
         if is_among_bodies(action):  # go back from the disc's centre to the robot's, or make the action's jump
-            run.shift(np.subtract(details["robot"], details["points"][-1]))
+            self._shift(np.subtract(details["robot"], details["points"][-1]), run)
         return ARRIVED
 
     def _drive_leg(self, leg: Leg, run: _Run) -> int:
@@ -242,11 +239,16 @@ class ReactiveController:
                 return event
             run.known |= {obstacle}
 
-    def _turn_to(self, heading: float, run: _Run) -> None:
-        model = model_of(self._world)
+    def _shift(self, offset: Array, run: _Run) -> None:
+        """Move the true and the estimated position alike, in no time and with no noise."""
+        run.state[TRUE : TRUE + 2] += offset
+        run.state[ESTIMATE : ESTIMATE + 2] += offset
+        restart_localiser(run.stream, self._legs.robot, run.estimate, run.covariance)
+
+    def _turn_to(self, heading: float, door: int, run: _Run) -> None:
         with np.errstate(over="ignore"):  # the random generator's arithmetic wraps round on purpose
-            true, estimate, p = robot.move(run.stream, model, run.true, run.estimate, run.covariance, heading, 0.0)
-        run.store(true, estimate, p)
+            moved = move(run.stream, self._legs.robot, door, run.true, run.estimate, run.covariance, heading, 0.0)
+        run.store(*moved)
 
 
 def _resampled(path: Array, interval: float) -> Array:

@@ -1,42 +1,117 @@
-"""One simulated robot, which moves and senses with noise and localises itself with the planner's EKF.
+"""One simulated robot, which moves and senses with noise and localises itself.
 
 Its state has three parts. `true` is the pose (x, y, heading) that it really has, which only the simulator knows.
 `estimate` is the pose that it believes it has, and `p` is that estimate's covariance. Commands are worked out from the
-estimate and carried out from the true pose. The noise that is drawn is the noise that the filter assumes.
+estimate and carried out from the true pose. A controller calls `start` once, and then `move` and `sense` in turn.
+
+| the robot has | its estimate comes from | its covariance |
+| no laser | the EKF | is the EKF's |
+| `amcl: tuned` | the EKF and `particle_filter` | is theirs |
+| any other AMCL | `amcl`, which a landmark's sighting sets anew | follows the planner's model, along the true path |
+
+AMCL's own covariance is not used, since it is several times its error.
 
 `stream` is the run's source of random numbers, and `door` is the number of the open door, or CLEAR if all are shut.
 """
 
 import math
+from typing import NamedTuple
 
-from mptp.base.compiled import Array, inner
-from mptp.belief.ekf import Covariance, Model, Vector, cholesky, motion_noise, predict, sensor_rows, update, wrapped
-from mptp.belief.landmarks import COINCIDENT, SPOT_X, SPOT_Y, Landmarks, first_in_range, is_passable, next_seen
-from mptp.execution.noise import normals
+import numpy as np
+
+from mptp.base.compiled import Array, inner, kernel
+from mptp.belief.ekf import (
+    ZERO_MATRIX,
+    Covariance,
+    Model,
+    Vector,
+    cholesky,
+    motion_noise,
+    predict_step,
+    updated_by,
+    wrapped,
+)
+from mptp.belief.landmarks import Landmarks, is_passable
+from mptp.belief.laser import plus_scan
+from mptp.belief.models import actual_model_of, model_of
+from mptp.execution import particle_filter
+from mptp.execution.amcl import filter as amcl
+from mptp.execution.amcl.likelihood_field import build_likelihood_field, no_field
+from mptp.execution.landmark_sensor import observe
+from mptp.execution.noise import normals, sample_noise, sample_pose
+from mptp.execution.scanner import Scanner, build_scanner, scan
+from mptp.world.amcl_settings import Amcl
+from mptp.world.model import World
 from mptp.world.scene import Scene, obstruction
+from mptp.world.schema import Laser
+from mptp.world.surfaces import build_surfaces
+
+_NO_LASER, _TUNED, _AMCL = range(3)  # what becomes of the scans
+_UNUSED_AMCL = Amcl(min_particles=1, max_particles=1)
+_SCAN_PERIOD = 0.1  # seconds
+_TURN_RATE = 1.0  # radians a second
 
 _MOST_DRAWS = 200  # of a pose in free space, so that a belief that lies wholly in a wall does not loop for ever
 _SINGULAR = 1e-9  # a covariance counts as singular if its Cholesky factor has a diagonal entry below this
 
 
-@inner
-def _sample_noise(stream: Array, variances: Vector) -> Vector:
-    """Draw three independent normal numbers with mean zero and these variances."""
-    a, b = normals(stream)
-    c, _ = normals(stream)
-    return a * math.sqrt(variances[0]), b * math.sqrt(variances[1]), c * math.sqrt(variances[2])
+class SimulatedRobot(NamedTuple):
+    """A robot's noise, sensors and localiser. Its arrays change during a run, so each thread needs its own."""
+
+    actual: Model  # the noise that it really has
+    model: Model  # the noise that the planner and its own covariance assume
+    drift: Array  # this run's steady errors: of a run, as a share of it, and of the heading, in radians a metre
+    landmarks: Landmarks
+    localiser: int  # _NO_LASER, _TUNED or _AMCL
+    scanner: Scanner
+    run_per_scan: float  # how far it drives from one scan to the next
+    tuned: particle_filter.GaussianFilter
+    amcl: amcl.Filter
 
 
-@inner
-def sample_pose(stream: Array, mean: Vector, p: Covariance) -> Vector:
-    """Draw a pose from a Gaussian belief, as mean + Rᵀ z, where Rᵀ R = P and z is standard normal."""
-    a, b, c = _sample_noise(stream, (1.0, 1.0, 1.0))
-    r_xx, r_xy, r_xt, r_yy, r_yt, r_tt = cholesky(p)
-    return (
-        mean[0] + a * r_xx,
-        mean[1] + (a * r_xy + b * r_yy),
-        mean[2] + (a * r_xt + b * r_yt + c * r_tt),
-    )
+class RobotFactory:
+    """Makes simulated robots for a world. They share what is dear to build and never changes.
+
+    With `sees_unknown`, their beams also hit the obstacles that are not on the map.
+    """
+
+    def __init__(self, world: World, landmarks: Landmarks, sees_unknown: bool) -> None:
+        self._world = world
+        self._landmarks = landmarks
+        self._laser = world.laser or Laser()
+        mapped = build_surfaces(world)
+        self._surfaces = mapped
+        if sees_unknown and world.unknown_obstacles:
+            self._surfaces = build_surfaces(world, world.unknown_obstacles)
+
+        self._localiser = _NO_LASER
+        self._beams = particle_filter.BEAMS
+        self._ranges = (0.0, self._laser.range)
+        self._tuned_field = particle_filter.no_field()
+        self._amcl_field = no_field()
+        if len(mapped.segments) and world.localiser:
+            self._localiser = _AMCL
+            self._beams = world.localiser.max_beams
+            self._ranges = world.localiser.ranges(self._laser.range)
+            self._amcl_field = build_likelihood_field(world.floor, mapped, world.localiser, self._ranges[1])
+        elif len(mapped.segments):
+            self._localiser = _TUNED
+            self._tuned_field = particle_filter.build_likelihood_field(mapped, world.floor.frame, self._laser.match_std)
+
+    def build(self) -> SimulatedRobot:
+        """A robot for one thread."""
+        world = self._world
+        return SimulatedRobot(
+            actual=actual_model_of(world),
+            model=model_of(world),
+            drift=np.zeros(2),
+            landmarks=self._landmarks,
+            localiser=self._localiser,
+            scanner=build_scanner(self._laser, self._surfaces, self._beams, self._ranges),
+            run_per_scan=world.robot.top_speed * _SCAN_PERIOD,
+            tuned=particle_filter.build_filter(self._tuned_field, self._laser.match_std),
+            amcl=amcl.build_filter(world.localiser or _UNUSED_AMCL, self._amcl_field),
+        )
 
 
 @inner
@@ -52,96 +127,124 @@ def sample_free_pose(stream: Array, scene: Scene, model: Model, door: int, mean:
     return pose
 
 
+@kernel
+def start(stream: Array, robot: SimulatedRobot, estimate: Vector, p: Covariance) -> None:
+    """Begin a run from this belief: draw the run's drift, and forget the last run's clutter and particles."""
+    if robot.actual.run_drift > 0 or robot.actual.turn_drift > 0:
+        of_run, of_turn = normals(stream)
+        robot.drift[0] = of_run * robot.actual.run_drift
+        robot.drift[1] = of_turn * robot.actual.turn_drift
+    robot.scanner.disc_count[0] = 0
+    if robot.localiser == _AMCL:
+        amcl.start(stream, robot.amcl, estimate, p)
+
+
+def restart_localiser(stream: Array, robot: SimulatedRobot, estimate: Vector, p: Covariance) -> None:
+    """Tell the localiser the belief, after the robot has been put somewhere without driving there."""
+    if robot.localiser == _AMCL:
+        amcl.set_pose(stream, robot.amcl, estimate, p)
+
+
 @inner
 def move(
-    stream: Array, model: Model, true: Vector, estimate: Vector, p: Covariance, heading: float, length: float
+    stream: Array,
+    robot: SimulatedRobot,
+    door: int,
+    true: Vector,
+    estimate: Vector,
+    p: Covariance,
+    heading: float,
+    length: float,
 ) -> tuple[Vector, Vector, Covariance]:
     """Command a turn from the estimated heading to `heading`, and then a straight step of `length` metres.
 
     Returns the new true pose, estimate and covariance. This is the odometry model, and the EKF's prediction.
     """
     turn = wrapped(heading - estimate[2])
-    variances = motion_noise(model, turn, length)
-    first_turn_error, length_error, second_turn_error = _sample_noise(stream, variances)
-
-    true_direction = true[2] + turn + first_turn_error
-    true_length = length + length_error
-    true = (
-        true[0] + true_length * math.cos(true_direction),
-        true[1] + true_length * math.sin(true_direction),
-        true_direction + second_turn_error,
-    )
+    first_turn_error, length_error, second_turn_error = sample_noise(stream, motion_noise(robot.actual, turn, length))
+    veer = robot.drift[1] * length / 2  # the chord of an arc is turned by half of what the heading is
+    true_turn = turn + first_turn_error + veer
+    true_length = length + length_error + robot.drift[0] * length
+    x, y, direction = _advanced(true, true_turn, true_length)
+    new_true = (x, y, direction + second_turn_error + veer)
 
     cos = math.cos(heading)
     sin = math.sin(heading)
-    estimate = (estimate[0] + length * cos, estimate[1] + length * sin, heading)
-    return true, estimate, predict(p, length, cos, sin, variances)
+    p = predict_step(robot.model, p, turn, length, cos, sin)
+    if robot.localiser == _AMCL:
+        turned = (true[0], true[1], direction)
+        estimate = _follow_with_amcl(stream, robot, door, true, turned, estimate, turn, 0.0)
+        estimate = _follow_with_amcl(stream, robot, door, turned, new_true, estimate, 0.0, length)
+    else:
+        estimate = (estimate[0] + length * cos, estimate[1] + length * sin, heading)
+    return new_true, estimate, p
 
 
 @inner
-def _innovations(stream: Array, model: Model, x: float, y: float, true: Vector, prior: Vector) -> tuple[float, float]:
-    """Measure the range and bearing of the landmark at (x, y), and subtract those that the prior expects.
+def _advanced(pose: Vector, turn: float, length: float) -> Vector:
+    """The pose after a turn and then a straight run."""
+    heading = pose[2] + turn
+    return pose[0] + length * math.cos(heading), pose[1] + length * math.sin(heading), heading
 
-    Both differences are in units of the sensor's standard deviation, as the Jacobians of `sensor_rows` are.
+
+@kernel
+def _follow_with_amcl(
+    stream: Array,
+    robot: SimulatedRobot,
+    door: int,
+    before: Vector,
+    after: Vector,
+    estimate: Vector,
+    turn: float,
+    length: float,
+) -> Vector:
+    """The estimate after a motion between two true poses, which odometry takes for this turn or this length.
+
+    The motion is cut into the parts between two scans, and AMCL decides after each part whether to update.
     """
-    range_noise, bearing_noise = normals(stream)
-    true_dx = x - true[0]
-    true_dy = y - true[1]
-    prior_dx = x - prior[0]
-    prior_dy = y - prior[1]
-
-    true_range = math.sqrt(true_dx * true_dx + true_dy * true_dy)
-    expected_range = math.sqrt(prior_dx * prior_dx + prior_dy * prior_dy)
-    range_innovation = (true_range - expected_range) / model.range_std + range_noise
-
-    cross = prior_dx * true_dy - prior_dy * true_dx
-    dot = prior_dx * true_dx + prior_dy * true_dy
-    between_sight_lines = math.atan2(cross, dot)
-    bearing_difference = between_sight_lines - true[2] + prior[2] + bearing_noise * model.bearing_std
-    return range_innovation, wrapped(bearing_difference) / model.bearing_std
+    parts = math.ceil(max(abs(turn) / (_TURN_RATE * _SCAN_PERIOD), length / robot.run_per_scan))
+    for part in range(1, parts + 1):
+        estimate = _advanced(estimate, turn / parts, length / parts)
+        if amcl.read_odometry(robot.amcl.rule, robot.amcl.state, turn / parts, length / parts):
+            share = part / parts
+            true = (
+                before[0] + share * (after[0] - before[0]),
+                before[1] + share * (after[1] - before[1]),
+                before[2] + share * (after[2] - before[2]),
+            )
+            return_count = scan(stream, robot.scanner, door, true)
+            estimate = amcl.update(stream, robot.amcl, robot.scanner.returns, return_count, estimate)
+    return estimate
 
 
 @inner
-def observe(
+def sense(
     stream: Array,
     scene: Scene,
-    landmarks: Landmarks,
-    model: Model,
+    robot: SimulatedRobot,
     door: int,
     true: Vector,
     prior: Vector,
     p: Covariance,
+    step_fraction: float,
 ) -> tuple[Vector, Covariance]:
-    """The estimate and covariance after a noisy range and bearing of each landmark that the true pose sees.
+    """The estimate and covariance after the measurements at the end of a step.
 
-    The measurements are taken one at a time but are all linearised at the prior estimate, which gives the same result
-    as one EKF update with all of them.
+    `step_fraction` is the step's length over that of a full one.
     """
-    view = (true[0], true[1], math.cos(true[2]), math.sin(true[2]))
-    shift_x = shift_y = shift_t = 0.0  # how far the updates have moved the estimate from the prior
-    first = first_in_range(landmarks, model, true[0])
-    while True:
-        seen = next_seen(scene, landmarks, model, view, door, first)
-        if seen < 0:
-            break
-        first = seen + 1
-
-        x = landmarks.spots[seen, SPOT_X]
-        y = landmarks.spots[seen, SPOT_Y]
-        dx = x - prior[0]
-        dy = y - prior[1]
-        if dx * dx + dy * dy < COINCIDENT:
-            continue
-        jacobians = sensor_rows(model, dx, dy)
-        innovations = _innovations(stream, model, x, y, true, prior)
-        for measurement in range(2):  # the range, and then the bearing
-            h = jacobians[measurement]
-            unexplained = innovations[measurement] - h[0] * shift_x - h[1] * shift_y - h[2] * shift_t
-            p, gain = update(p, h)
-            shift_x += gain[0] * unexplained
-            shift_y += gain[1] * unexplained
-            shift_t += gain[2] * unexplained
-    return (prior[0] + shift_x, prior[1] + shift_y, prior[2] + shift_t), p
+    estimate, p = observe(stream, scene, robot.landmarks, robot.model, door, true, prior, p)
+    if robot.localiser == _TUNED:
+        return_count = scan(stream, robot.scanner, door, true)
+        return particle_filter.localise(
+            stream, robot.tuned, robot.scanner.returns, return_count, estimate, p, step_fraction
+        )
+    if robot.localiser == _AMCL:
+        view = (true[0], true[1], math.cos(true[2]), math.sin(true[2]))
+        p = updated_by(p, plus_scan(ZERO_MATRIX, robot.scanner.surfaces, robot.model, door, view, step_fraction))
+        has_seen_a_landmark = estimate != prior
+        if has_seen_a_landmark:
+            amcl.set_pose(stream, robot.amcl, estimate, p)
+    return estimate, p
 
 
 @inner

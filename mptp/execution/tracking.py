@@ -18,12 +18,11 @@ import numpy as np
 from mptp.base import progress
 from mptp.base.compiled import Array, inner, kernel, on_all_cores
 from mptp.base.records import PlannedAction
-from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, model_of, trace
-from mptp.belief.landmarks import Landmarks, build_landmarks, is_passable
+from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, trace
+from mptp.belief.landmarks import build_landmarks, is_passable
 from mptp.belief.laser import ARRIVAL
-from mptp.execution import robot
-from mptp.execution.noise import streams_for
-from mptp.execution.particle_filter import Scanner, build_scanner, localise
+from mptp.execution.noise import sample_pose, streams_for
+from mptp.execution.robot import RobotFactory, SimulatedRobot, estimation_error, move, sample_free_pose, sense, start
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_FAILURE, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction
@@ -32,6 +31,7 @@ from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction
 # than a full step (`Model.step`).
 _X, _Y, _COS, _SIN, _SHORTFALL, _STEP_COLUMNS = range(6)
 _BATCH = 125  # runs that a thread simulates in one call of the kernel
+_AMCL_BATCH = 5  # the same under AMCL, whose runs take a thousand times as long
 
 
 class _Route(NamedTuple):
@@ -69,9 +69,7 @@ class Tracker:
         if meets_unknown:
             real_world = world.cluttered(world.unknown_obstacles)
         self._scene = build_scene(real_world)
-        self._landmarks = build_landmarks(real_world, self._scene)
-        self._scanner = build_scanner(world, meets_unknown)
-        self._model = model_of(world)
+        self._robots = RobotFactory(world, build_landmarks(real_world, self._scene), meets_unknown)
         self._route = _build_route(world, actions)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
@@ -86,16 +84,16 @@ class Tracker:
         rows = np.empty((trials, COLUMNS))
         paths = np.full((min(trials, paths_kept), len(self._route.steps) + 1, 2), math.nan)
 
+        batch_size = _AMCL_BATCH if self._world.localiser else _BATCH
+
         def simulate_batch(first: int) -> list[int]:
             progress.show(f"Simulating: run {first:,} of {trials:,}")
-            batch = slice(first, first + _BATCH)
+            batch = slice(first, first + batch_size)
             ends = np.full((len(rows[batch]), len(self._actions), 2), math.nan)
-            scanner = self._scanner.for_one_thread()
-            surroundings = (self._scene, self._landmarks, scanner, self._model)
-            _simulate(*surroundings, self._route, streams[batch], rows[batch], ends, paths[batch])
+            _simulate(self._scene, self._robots.build(), self._route, streams[batch], rows[batch], ends, paths[batch])
             return [self._count_arrivals(action, ends[:, index]) for index, action in enumerate(self._actions)]
 
-        arrivals_by_batch = on_all_cores(simulate_batch, range(0, trials, _BATCH))
+        arrivals_by_batch = on_all_cores(simulate_batch, range(0, trials, batch_size))
         return TrackedRuns(rows, np.sum(arrivals_by_batch, axis=0), paths)
 
     def _count_arrivals(self, action: PlannedAction, ends: Array) -> int:
@@ -190,9 +188,7 @@ def _record(positions: Array, run: int, index: int, true: Vector) -> None:
 @kernel
 def _simulate(
     scene: Scene,
-    landmarks: Landmarks,
-    scanner: Scanner,
-    model: Model,
+    robot: SimulatedRobot,
     route: _Route,
     streams: Array,
     rows: Array,
@@ -200,16 +196,18 @@ def _simulate(
     paths: Array,
 ) -> None:
     """Simulate one run for each stream. Fills `rows`, `paths`, and `ends[run, action]` with where each action ended."""
+    model = robot.model
     for run in range(len(rows)):
         stream = streams[run]
         estimate = route.start
         p = route.covariance
         if route.is_under_way:  # a robot that has come this far is known not to be in a wall
-            true = robot.sample_free_pose(stream, scene, model, route.start_door, estimate, p)
+            true = sample_free_pose(stream, scene, model, route.start_door, estimate, p)
             touched = CLEAR
         else:  # a start that is drawn in or beyond a wall fails in its first step
-            true = robot.sample_pose(stream, estimate, p)
+            true = sample_pose(stream, estimate, p)
             touched = obstruction(scene, estimate[0], estimate[1], true[0], true[1], model.radius)
+        start(stream, robot, estimate, p)
         _record(paths, run, 0, true)
 
         distance = 0.0
@@ -223,7 +221,7 @@ def _simulate(
                 if touched == CLEAR:  # always, except at such a start
                     from_x, from_y, _ = true
                     heading, length = _steer(route.steps, k, estimate, is_standing)
-                    true, estimate, p = robot.move(stream, model, true, estimate, p, heading, length)
+                    true, estimate, p = move(stream, robot, door, true, estimate, p, heading, length)
                     distance += math.sqrt((true[0] - from_x) ** 2 + (true[1] - from_y) ** 2)
                     touched = obstruction(scene, from_x, from_y, true[0], true[1], model.radius)
                 _record(paths, run, k + 1, true)
@@ -233,8 +231,7 @@ def _simulate(
                 touched = CLEAR
 
                 if not is_standing:  # as in the planner's model, a robot that stands learns nothing
-                    estimate, p = robot.observe(stream, scene, landmarks, model, door, true, estimate, p)
-                    estimate, p = localise(stream, scanner, model, door, true, estimate, p, step_fraction)
+                    estimate, p = sense(stream, scene, robot, door, true, estimate, p, step_fraction)
 
             if cause == NO_FAILURE:
                 cause = _failure_on_arrival(model, route, action, true, p)
@@ -243,7 +240,7 @@ def _simulate(
                 break
             _record(ends, run, action, true)
 
-        error_x, error_y, error_heading, nees = robot.estimation_error(true, estimate, p)
+        error_x, error_y, error_heading, nees = estimation_error(true, estimate, p)
         row = (float(failed_action), float(cause), true[0], true[1], distance, error_x, error_y, error_heading, nees)
         for column in range(COLUMNS):
             rows[run, column] = row[column]

@@ -16,7 +16,7 @@ import numpy as np
 
 from mptp.base.compiled import Array, inner, on_all_cores
 from mptp.base.settings import Weights
-from mptp.belief.ekf import Covariance, Model, Vector, motion_noise, predict, trace, wrapped
+from mptp.belief.ekf import Covariance, Model, Vector, predict_step, trace, wrapped
 from mptp.belief.steps import ROW, corrected, step_hazard
 from mptp.belief.track import COS, DIRECTION, HEADING, LENGTH, SIN, describe_views
 from mptp.motion.graph import Graph
@@ -167,13 +167,13 @@ def cross(
     step_count = cache.graph.steps[edge]
     first_row = cache.first_rows[door, edge]
     step_length = shapes[edge, LENGTH] / max(step_count, 1)
-    noise = motion_noise(cache.model, wrapped(shapes[edge, HEADING] - heading), step_length)
+    turn = wrapped(shapes[edge, HEADING] - heading)
     sum_of_traces = 0.0
     hazard = 0.0
     for row in range(first_row, first_row + step_count):
-        prior = predict(covariance, step_length, shapes[edge, COS], shapes[edge, SIN], noise)
+        prior = predict_step(cache.model, covariance, turn, step_length, shapes[edge, COS], shapes[edge, SIN])
         covariance = corrected(prior, cache.rows, row)
-        noise = motion_noise(cache.model, 0.0, step_length)  # only the first step has a turn
+        turn = 0.0  # only the first step has a turn
         sum_of_traces += trace(covariance)
         if with_hazard:
             failures, lag = step_hazard(cache.model, prior, covariance, lag, step_length, cache.rows, row)

@@ -32,6 +32,9 @@ def blindness(world: World) -> Array:
     It is the mean of the two axes, so a bare corridor is half blind. A narrow field of view is averaged over headings.
     """
     surroundings = build_surroundings(world)
+    if world.laser:  # a loose match would shade all places alike, and hide those in which the laser sees too little
+        model = surroundings.model._replace(match_std=float(world.laser.match_std))
+        surroundings = surroundings._replace(model=model)
     points, shape = _cell_centres(world.floor.frame)
     is_floor = ~world.floor.encloses(points)
 

@@ -4,9 +4,10 @@ A user may paste all of AMCL's parameters here. The first group is simulated. Th
 not simulated, so another value than the default draws a warning. The third does not touch the filter.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, field, structs
 
 from mptp.base import limits
 
@@ -15,6 +16,7 @@ _Share = Annotated[float, Meta(ge=0, le=1)]
 _Particles = Annotated[int, Meta(ge=1, le=limits.PARTICLES)]
 
 _DIFFERENTIAL = "nav2_amcl::DifferentialMotionModel"
+_INFLATION = 10  # a tuned AMCL's alphas over the robot's
 
 
 class _InitialPose(Struct, frozen=True):
@@ -79,6 +81,42 @@ class Amcl(Struct, frozen=True, omit_defaults=True):
     allow_parameter_qos_overrides: bool = True
     use_sim_time: bool = False
 
+    @property
+    def multiplies_beams(self) -> bool:
+        """Whether a particle's weight is the product of its beams' likelihoods, and not a sum."""
+        return self.laser_model_type == "likelihood_field_prob"
+
+    def ranges(self, laser_range: float) -> tuple[float, float]:
+        """The least and the most range of a beam that counts, for a laser that reaches so far."""
+        if self.laser_max_range > 0:
+            laser_range = min(laser_range, self.laser_max_range)
+        return max(self.laser_min_range, 0.0), laser_range
+
+    def changed(self, parameters: dict[str, str | float]) -> "Amcl":
+        """A copy in which these parameters have these values."""
+        return structs.replace(self, **parameters)
+
+    def unsimulated(self) -> dict[str, str]:
+        """For each parameter that asks for what is not simulated, what the runs have in its place."""
+        stand_ins = {}
+        if self.laser_model_type == "beam":
+            stand_ins["laser_model_type"] = "likelihood_field"
+        if self.robot_model_type not in (_DIFFERENTIAL, "differential"):  # as ROS 2 Galactic and earlier have it
+            stand_ins["robot_model_type"] = "the differential model"
+        if self.do_beamskip and self.multiplies_beams:
+            stand_ins["do_beamskip"] = "all beams"
+        if self.recovery_alpha_fast or self.recovery_alpha_slow:
+            stand_ins["recovery_alpha_fast" if self.recovery_alpha_fast else "recovery_alpha_slow"] = "no recovery"
+        return stand_ins
+
 
 AmclSection = Literal["shipped", "tuned"] | Amcl
 """What a world may say: as Nav2 ships it, well tuned, or the parameters that differ from the shipped ones."""
+
+
+def tuned_parameters(alphas_of_robots: Sequence[Sequence[float]], present: Amcl) -> dict[str, str | float]:
+    """The parameters to change, for an AMCL that multiplies its beams and has ten times the noisiest robot's alphas."""
+    wanted: dict[str, str | float] = {"laser_model_type": "likelihood_field_prob"}
+    for number, alphas in enumerate(zip(*alphas_of_robots, strict=True), 1):
+        wanted[f"alpha{number}"] = float(f"{_INFLATION * max(alphas):.3g}")
+    return {key: value for key, value in wanted.items() if value != getattr(present, key)}

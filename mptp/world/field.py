@@ -129,13 +129,13 @@ def field_of(capsules: Array, frame: Frame, resolution: float | None = None) -> 
     dx = spacing * math.cos(frame.yaw)
     dy = spacing * math.sin(frame.yaw)
     field = Field(capsules, np.full(shape, -1, np.int32), float(frame.x), float(frame.y), dx, dy)
-    points, owners = _points_along(capsules, spacing)
+    points, owners = points_along(capsules, spacing)
     rows, columns = field.cells(points).T
     field.nearest[rows, columns] = owners
     return field._replace(nearest=spread_marks(field.nearest))
 
 
-def _points_along(capsules: Array, spacing: float) -> tuple[Array, Array]:
+def points_along(capsules: Array, spacing: float) -> tuple[Array, Array]:
     """Points about that far apart from end to end of each capsule, and for each point its capsule's number."""
     wanted = lengths_of(capsules) / spacing
     affordable_share = min(1.0, _MOST_POINTS / wanted.sum())

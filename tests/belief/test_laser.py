@@ -11,7 +11,6 @@ from benchmarks.blind_robot import TUNED
 from benchmarks.lasers import coverage
 from benchmarks.problems import example, map_world, read_yaml, visits
 from benchmarks.routes import judge_plan
-from mptp.belief.laser import BEAMS
 from mptp.belief.steps import ROW, build_surroundings
 from mptp.belief.track import describe_views, information_of
 from mptp.output.shading import blindness
@@ -20,6 +19,7 @@ from tests.support import box, distance_to_solids, open_world, positions, random
 from tests.systems.navigation.test_planning import door_task
 from tests.world.test_ros_maps import saved
 
+BEAMS = 72
 HALL = example("visits", "hall", "hall")
 
 
@@ -32,7 +32,9 @@ def information(world_path, pose, length=0.5, door=-1):
 @pytest.mark.parametrize(("view", "length"), [(360, 0.5), (120, 0.5), (270, 0.2)])
 def test_a_step_s_information_is_that_of_finite_differences_of_cast_ranges(view, length, tmp_path):
     obstacle, pose = [[7, 3], [9, 4], [7.5, 6]], np.array([4.3, 3.1, 0.4])
-    world = open_world([(1, 1)], map={"obstacles": [obstacle]}, laser={"range": 4.5, "field_of_view_deg": view})
+    world = open_world(
+        [(1, 1)], map={"obstacles": [obstacle]}, laser={"range": 4.5, "field_of_view_deg": view}, amcl="tuned"
+    )
     outlines, expected = shapely.box(0, 0, 12, 8).difference(shapely.Polygon(obstacle)).boundary, np.zeros((3, 3))
 
     def cast(pose, angle):
@@ -54,7 +56,7 @@ def test_along_a_bare_corridor_the_error_grows_as_by_odometry_alone(degrees, tmp
     across = abs(ys * along[0] - xs * along[1])
     shades = np.where(across < 1, 254, np.where(across < 1.1, 0, 205)).astype(np.uint8)
     saved(tmp_path, Image.fromarray(shades[::-1]), resolution=0.05, origin=[-12, -12, 0])
-    world = open_world([(0, 0), (50 * along).tolist()]) | {"map": "map.yaml", "laser": {"range": 8}}
+    world = open_world([(0, 0), (50 * along).tolist()]) | {"map": "map.yaml", "laser": {"range": 8}, "amcl": "tuned"}
     world["robot"]["start"][2] = math.radians(degrees)
     plan = mptp.solve(*visits(tmp_path, world), cost="petlon", density=0.5, risk=False)
     covariance, sideways = np.array(plan.actions[0].trajectory[-1].covariance)[:2, :2], [-along[1], along[0]]
@@ -63,7 +65,10 @@ def test_along_a_bare_corridor_the_error_grows_as_by_odometry_alone(degrees, tmp
 
 
 def test_a_shut_door_is_a_surface_and_unknown_cells_are_none(tmp_path):
-    world = read_yaml((files := door_task(tmp_path, 5))[2]) | {"laser": {"range": 1, "field_of_view_deg": 20}}
+    world = read_yaml((files := door_task(tmp_path, 5))[2]) | {
+        "laser": {"range": 1, "field_of_view_deg": 20},
+        "amcl": "tuned",
+    }
     files[2].write_text(yaml.safe_dump(world))
     assert [information(files[2], (5.5, 2, 0), door=door)[0, 0] for door in (-1, 0)] == pytest.approx([400, 0])
     mptp.validate(*files[:2], mptp.solve(*files, cost="mptp", weights={"uncertainty": 0.01}, risk=False), files[2])
@@ -81,12 +86,15 @@ def test_a_laser_adds_to_the_landmarks_and_the_plan_is_valid(options, tmp_path):
     assert plan.cost < plain.cost and any(step.landmarks for action in plan.actions for step in action.trajectory)
 
 
-def test_in_the_hall_the_default_keeps_to_the_walls_and_the_shortest_way_gets_lost():
-    world, (careful, reckless) = read_yaml(HALL[2]), (mptp.solve(*HALL, cost=cost) for cost in ("mptp-risk", "petlon"))
+def test_in_the_hall_the_default_keeps_to_the_walls_and_the_shortest_way_gets_lost(tmp_path):
+    world = read_yaml(HALL[2]) | {"amcl": "tuned"}
+    tuned = tmp_path / "hall.yaml"
+    tuned.write_text(yaml.safe_dump(world))
+    careful, reckless = (mptp.solve(*HALL[:2], tuned, cost=cost, density=1) for cost in ("mptp-risk", "petlon"))
     assert max(distance_to_solids(world, each) for each in shapely.points(positions(careful))) < 5
     assert careful.risk <= 0.05 and reckless.risk > 0.25
-    assert mptp.simulate(reckless, HALL[2], 100).failures[0].cause == "got lost"
-    assert mptp.simulate(reckless, HALL[2], 20, controller="reactive").failures[0].cause == "got lost"
+    assert mptp.simulate(reckless, tuned, 100).failures[0].cause == "got lost"
+    assert mptp.simulate(reckless, tuned, 20, controller="reactive").failures[0].cause == "got lost"
     assert judge_plan(careful, world, TUNED, 25).failures == pytest.approx(careful.risk, abs=0.05)
     assert judge_plan(reckless, world, TUNED, 40).failures == pytest.approx(reckless.risk, abs=0.25)
 

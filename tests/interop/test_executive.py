@@ -9,7 +9,7 @@ import shapely
 import mptp
 from benchmarks.problems import ROOT, write
 from mptp.base.records import Step
-from mptp.belief.ekf import initial_covariance, model_of
+from mptp.belief.ekf import initial_covariance
 from mptp.belief.landmarks import build_landmarks
 from mptp.belief.track import square
 from mptp.execution import robot
@@ -27,8 +27,8 @@ PROBLEM = """(define (problem p) (:domain patrol) (:objects a - robot r0 r1 r2 -
 class Simulated:
     def __init__(self, path, crate=None, mishap=lambda base: None):
         self.world, self.crate, self.mishap = read_world(path), crate, mishap
-        self.scene, self.model, self.stream = build_scene(self.world), model_of(self.world), streams_for((0,), 1)[0]
-        self.landmarks = build_landmarks(self.world, self.scene)
+        self.scene, self.stream = build_scene(self.world), streams_for((0,), 1)[0]
+        self.robot = robot.RobotFactory(self.world, build_landmarks(self.world, self.scene), False).build()
         self.true, self.estimate, self.p = (1.4, 4.2, 0.3), (1.4, 4.2, 0.3), initial_covariance(self.world)
         self.ahead, self.trail, self.shown, self.time, self.is_driving = [], [], [], 0.0, False
         self.publish()
@@ -53,11 +53,9 @@ class Simulated:
         dx, dy = np.subtract(self.ahead.pop(0), self.estimate[:2])
         with np.errstate(over="ignore"):
             self.true, *belief = robot.move(
-                self.stream, self.model, self.true, self.estimate, self.p, math.atan2(dy, dx), math.hypot(dx, dy)
+                self.stream, self.robot, CLEAR, self.true, self.estimate, self.p, math.atan2(dy, dx), math.hypot(dx, dy)
             )
-            self.estimate, self.p = robot.observe(
-                self.stream, self.scene, self.landmarks, self.model, CLEAR, self.true, *belief
-            )
+            self.estimate, self.p = robot.sense(self.stream, self.scene, self.robot, CLEAR, self.true, *belief, 1.0)
         self.trail.append(self.true[:2])
         self.mishap(self)
         self.publish()

@@ -16,8 +16,7 @@ from mptp.belief.ekf import (
     cholesky,
     covariance_at,
     initial_covariance,
-    motion_noise,
-    predict,
+    predict_step,
     trace,
     wrapped,
 )
@@ -200,9 +199,9 @@ def _fill_hazards(steps: _Steps, row: Array, hazards: Array) -> None:
                 row[0, column] = steps.rows[k, column]
 
             length = shapes[k, LENGTH]
-            noise = motion_noise(model, wrapped(shapes[k, HEADING] - heading), length)
+            turn = wrapped(shapes[k, HEADING] - heading)
             heading = shapes[k, HEADING]
-            prior = predict(covariance, length, shapes[k, COS], shapes[k, SIN], noise)
+            prior = predict_step(model, covariance, turn, length, shapes[k, COS], shapes[k, SIN])
             covariance = corrected(prior, row, 0)
 
             chance, lag = step_hazard(model, prior, covariance, lag, length, row, 0)
