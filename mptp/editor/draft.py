@@ -127,8 +127,8 @@ class Draft:
         current = plain(document.root)
         changes = {}
         for name, section in sections_of(after).items():
-            if section != old_sections[name]:
-                changes[name] = _merged(old_sections[name], section, current.get(name))
+            if section != old_sections.get(name):
+                changes[name] = _merged(old_sections.get(name), section, current.get(name))
         if not changes:
             return document
         return Document(self.path, with_sections(document, changes))

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from mptp.base.errors import InputError
 
@@ -28,6 +28,7 @@ class Layout(Struct, forbid_unknown_fields=True):
     robot: dict[str, Any]  # the `robot` section, with `start` only if named robots share it
     laser: dict[str, Any] | None  # the `laser` section, or None if the robot has no laser
     attachments: dict[str, Any]  # the `attachments` section
+    amcl: str | dict[str, Any] | UnsetType = UNSET  # the `amcl` section; unset, it stays as the file has it
 
 
 def layout_of(sections: dict[str, Any]) -> Layout:
@@ -43,7 +44,7 @@ def layout_of(sections: dict[str, Any]) -> Layout:
     laser = None
     if "laser" in sections:
         laser = sections["laser"] or {}  # an empty section means a laser with the default values
-    return Layout(items, robot, laser, sections.get("attachments") or {})
+    return Layout(items, robot, laser, sections.get("attachments") or {}, sections.get("amcl") or UNSET)
 
 
 def _keys_of(kind: Kind, entry: Any, robot: dict[str, Any]) -> dict[str, Any]:
@@ -70,7 +71,7 @@ def sections_of(layout: Layout) -> dict[str, Any]:
     robot = dict(entries["robots"].pop("", {}))  # a lone robot's start comes first in the `robot` section
     for key, value in layout.robot.items():
         robot.setdefault(key, value)
-    return {
+    sections: dict[str, Any] = {
         "robot": robot or None,
         "robots": entries["robots"] or None,
         "laser": layout.laser,
@@ -79,3 +80,6 @@ def sections_of(layout: Layout) -> dict[str, Any]:
         "doors": entries["doors"] or None,
         "attachments": layout.attachments or None,
     }
+    if layout.amcl:
+        sections["amcl"] = layout.amcl
+    return sections

@@ -83,6 +83,7 @@ def test_from_a_bare_map_to_a_checked_route_by_clicks_alone(page, tmp_path):
         press(page, "kitchen", "Polygon region")
         click(page, (3.5, 5), (8, 5), (8, 7.5), (3.5, 7.5), (3.5, 5))
         page.get_by_label("It has a laser").check()
+        page.get_by_label("Its AMCL is").select_option("well tuned")
         page.get_by_role("button", name="Click to use robot_at").click()
         page.get_by_label("Distances are").select_option("distance")
         expect(page.locator("#mistakes")).to_contain_text("No mistakes")

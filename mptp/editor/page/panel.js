@@ -89,7 +89,19 @@ function robotFields() {
     tick("It has a laser", Boolean(state.layout.laser), fit),
     state.layout.laser &&
       trio(field("laser", "Range (m)", "range"), field("laser", "View (°)", "field_of_view_deg"), field("laser", "Match (m)", "match_std")),
+    state.layout.laser && localiserField(),
   ];
+}
+
+/** AMCL's own parameters are typed in the file, so they are offered only if the file had them. */
+function localiserField() {
+  const own = state.opened.layout.amcl;
+  const sections = { "as Nav2 ships it": "shipped", "well tuned": "tuned" };
+  if (typeof own === "object") sections["with the file's parameters"] = own;
+  const present = state.layout.amcl ?? "shipped";
+  const names = Object.keys(sections);
+  const chosen = names.find((name) => JSON.stringify(sections[name]) === JSON.stringify(present));
+  return choice("Its AMCL is", chosen, names, (name) => change((layout) => (layout.amcl = sections[name])));
 }
 
 export function showPanel() {
@@ -97,5 +109,5 @@ export function showPanel() {
   showNeeds();
   refill(byId("selected"), [item, itemsOf("region").map((each) => each.name)], () => item && itemFields(item.id));
   showMistakes();
-  refill(byId("robot"), [state.layout.robot, state.layout.laser], robotFields);
+  refill(byId("robot"), [state.layout.robot, state.layout.laser, state.layout.amcl], robotFields);
 }

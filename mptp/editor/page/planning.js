@@ -8,6 +8,7 @@ import { drawRoute, legsOf } from "./route.js";
 import { committed, set, state } from "./store.js";
 
 const DOWNLOADS = { "plan.json": "↓ Plan", "nav2-path.yaml": "↓ Nav2 paths", "nav2.yaml": "↓ Waypoints", "steps.csv": "↓ Steps" };
+const LOCALISERS = { shipped: "AMCL as Nav2 ships it", tuned: "a well tuned AMCL", custom: "AMCL with the file's parameters" };
 const RISKY = 0.05;
 let cost;
 let count = 0;
@@ -83,6 +84,7 @@ function resultFields({ plan, runs, error, warnings, basis }) {
       ),
       runs && note(`In a second sample, ${lost.toLocaleString("en")} of ${runs.report.trials.toLocaleString("en")} runs failed.`),
       runs?.report.failures.slice(0, 3).map(failure),
+      plan.amcl && note(`The risk assumes ${LOCALISERS[plan.amcl]}.`),
       plan.notes.map(note),
       html("div", { class: "downloads" }, links.map(([href, label]) => html("a", { class: "download", href, download: href }, label))),
       actionList(plan),

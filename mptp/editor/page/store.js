@@ -32,7 +32,7 @@ export function set(changes = {}) {
 
 export function open(opened) {
   Object.assign(history, { past: [], future: [], present: JSON.stringify(opened.layout) });
-  set({ opened, layout: opened.layout, needs: opened.needs, saved: history.present });
+  set({ opened, layout: structuredClone(opened.layout), needs: opened.needs, saved: history.present });
 }
 
 /** Makes what has changed in the layout one step of its history. */
