@@ -1,6 +1,6 @@
 """Plans one problem with each cost function, simulates each plan, and sets the results side by side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from msgspec import Struct
@@ -62,7 +62,7 @@ def compare_costs(job: Job, options: Trials) -> Comparison:
     last_error = MptpError()
     for name in COST_NAMES:
         try:
-            result = plan(job.again(cost=name))
+            result = plan(replace(job.again(cost=name), wants_tuning=False))
         except (NoPlanError, LimitError) as error:
             last_error = error
             status = "no plan" if isinstance(error, NoPlanError) else "limit"

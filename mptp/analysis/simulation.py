@@ -55,6 +55,7 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
 
     runs = controller.run(options.trials, (options.seed, 0))
     summary = summarise(runs, plan.actions, options.seed, options.controller, speed)
+    summary = replace(summary, amcl=resumed.localiser_name)
     return Report._of(summary, runs, plan.actions, resumed)
 
 

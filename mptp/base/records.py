@@ -17,6 +17,7 @@ Bounded = Annotated[float, Meta(ge=-10 * limits.COORDINATE, le=10 * limits.COORD
 Point = tuple[Bounded, Bounded]
 Pose = tuple[Bounded, Bounded, Bounded]  # x, y and heading
 Row = tuple[float, float, float]
+LocaliserName = Literal["shipped", "tuned", "custom"]  # the AMCL of a robot with a laser
 
 
 class Step(Struct, omit_defaults=True, gc=False):
@@ -167,6 +168,7 @@ class PlanRecord(Struct):
     problem: str = ""
     origin: Origin | UnsetType = UNSET  # only in a replan
     risk_interval: tuple[float, float] | UnsetType | None = UNSET  # holds the true risk with 95% confidence
+    amcl: LocaliserName | UnsetType = UNSET  # unset without a laser, and in earlier releases, which had only `tuned`
 
     @property
     def largest_trace(self) -> float:
@@ -229,3 +231,4 @@ class ReportRecord(Struct):
     error_covariance: list[list[float]] | None
     nees: Consistency | None
     robot_collisions: int | UnsetType = UNSET  # with several robots: the runs that ended so
+    amcl: LocaliserName | UnsetType = UNSET  # with a laser

@@ -1,4 +1,4 @@
-"""Replaces many warnings of one kind by the first, with a count of the others."""
+"""Keeps warnings from repeating themselves."""
 
 import logging
 import threading
@@ -31,3 +31,15 @@ def summing(log: logging.Logger) -> Iterator[None]:
             if others:
                 first.msg += f" (and {len(others):,} more like this)"
             log.handle(first)
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """Drop mptp's warnings until the block ends, for work that repeats what the user has been warned of."""
+    package = logging.getLogger("mptp")
+    level = package.level
+    package.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        package.setLevel(level)

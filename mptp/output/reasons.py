@@ -1,12 +1,14 @@
 """The words for each `Reason`: as a note on a plan, or as the error of a search that has none."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 from mptp.base import limits
 from mptp.base.errors import CutShortError, LimitError, OutOfMemoryError, OutOfTimeError
 from mptp.base.reasons import Reason
 from mptp.base.settings import Settings
+from mptp.output.text import interval_text
 
 _WORDS = {
     Reason.TIME_LIMIT: "The time limit of {settings.time_limit:g} s was reached",
@@ -64,6 +66,29 @@ class Risk(NamedTuple):
     def is_mostly_lateness(self) -> bool:
         """Whether most of the runs that failed missed a deadline."""
         return self.lateness > self.value / 2
+
+
+class Tuning(NamedTuple):
+    """Advice on AMCL: the parameters to set, and the plan that they would allow."""
+
+    parameters: dict[str, str | float]
+    risk: Risk
+    length: float
+
+    def __str__(self) -> str:
+        parameters = ", ".join(f"{key}: {_as_yaml(value)}" for key, value in self.parameters.items())
+        return (
+            f"With a tuned AMCL the route would be {self.length:.1f} m long, at a risk of {self.risk.value:.1%} "
+            f"({interval_text(self.risk.interval)}). In AMCL's parameters and under the world's `amcl`, "
+            f"set {{{parameters}}}."
+        )
+
+
+def _as_yaml(value: str | float) -> str:
+    """A number gets a decimal point and no exponent, or ROS would not take it for a double."""
+    if isinstance(value, str):
+        return value
+    return f"{Decimal(repr(value)):f}"
 
 
 def plan_notes(

@@ -11,6 +11,12 @@ if TYPE_CHECKING:
     from mptp.world.floors import Floor
     from mptp.world.model import World
 
+_LOCALISERS = {
+    "shipped": "Nav2's AMCL with its shipped settings",
+    "tuned": "a tuned AMCL (amcl: tuned)",
+    "custom": "Nav2's AMCL with the world's settings",
+}
+
 
 def plan_text(plan: PlanRecord) -> str:
     """The plan in the planning competition's format. All else is in comments, on lines of their own."""
@@ -21,6 +27,8 @@ def plan_text(plan: PlanRecord) -> str:
     lines.append(f"; {_cost_text(plan)}")
     if any(action.trajectory for action in plan.actions):
         lines.append(f"; length {plan.length:.2f} m, largest trace {plan.largest_trace:.3g}, {risk_text(plan)}")
+        if plan.amcl:
+            lines.append(f"; {localiser_text(plan)}")
     lines += [f"; {note}" for note in plan.notes]
     return "\n".join(lines)
 
@@ -42,6 +50,13 @@ def risk_text(plan: PlanRecord) -> str:
     if not plan.risk_interval:
         return f"risk {plan.risk:.1%}"
     return f"risk {plan.risk:.1%} ({interval_text(plan.risk_interval)})"
+
+
+def localiser_text(plan: PlanRecord) -> str:
+    """A sentence on the localiser that a laser robot's plan was made for."""
+    assert plan.amcl
+    subject = "The paths assume" if plan.risk is None else "The risk assumes"
+    return f"{subject} {_LOCALISERS[plan.amcl]}."
 
 
 def interval_text(interval: tuple[float, float]) -> str:
@@ -89,6 +104,8 @@ def world_text(world: World) -> str:
             lines.append(f"{kind} ({len(names)}): {', '.join(names)}")
     if world.laser:
         lines.append(f"Laser: {world.laser.range:g} m, {world.laser.field_of_view_deg:g}°")
+    if world.localiser_name:
+        lines.append(f"Localiser: {_LOCALISERS[world.localiser_name]}")
     return "\n".join(lines)
 
 
@@ -96,6 +113,8 @@ def report_text(report: ReportRecord) -> str:
     """A summary of simulated runs, with a line for each thing that was measured."""
     low, high = report.interval
     lines = [f"Success: {report.success_rate:.2%} of {report.trials:,} runs (95% interval {low:.2%} to {high:.2%})"]
+    if report.amcl:
+        lines.append(f"Localiser: {_LOCALISERS[report.amcl]}")
     if report.failures:
         lines.append("Failures:")
         for failure in report.failures:

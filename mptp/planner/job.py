@@ -79,6 +79,8 @@ class Job:
     """The settings that were given in place of the world file's."""
     wants_risk: bool = True
     wants_proof: bool = True
+    wants_tuning: bool = True
+    """Whether to find out what a better tuned AMCL would gain."""
     keeps_rides: bool = True
     """Whether an action between regions at one spot keeps its duration. Plans of earlier releases gave it none."""
     separation: float = 0.001

@@ -49,13 +49,13 @@ _WITH_AMCL = Effort(fewest=100, standard_error=0.029, batch=50, doublings=2)  # 
 
 # A robot is waiting. 250 runs still show a risk of 1.5% in 97 cases of 100, and 50 runs one of 7%.
 _FEWEST_IN_A_REPLAN = 250
-_REPLAN_WITH_AMCL = _WITH_AMCL._replace(fewest=50, standard_error=0.05)
+BRIEFLY_WITH_AMCL = _WITH_AMCL._replace(fewest=50, standard_error=0.05)  # also for advice on tuning
 
 
 def effort_in(world: World) -> Effort:
     """The effort that suits the tracking controller's runs in this world."""
     if world.localiser and world.origin:
-        return _REPLAN_WITH_AMCL
+        return BRIEFLY_WITH_AMCL
     if world.localiser:
         return _WITH_AMCL
     effort = _WITH_LASER if world.laser else _WITHOUT_LASER
@@ -115,9 +115,11 @@ class Sample:
         return Risk(self.rate, interval, self.count, self.is_cut_short, lateness=self.late / self.count)
 
 
-def risk_of(job: Job, world: World, actions: list[PlannedAction], budget: Budget | None = None) -> Risk:
+def risk_of(
+    job: Job, world: World, actions: list[PlannedAction], budget: Budget | None = None, effort: Effort | None = None
+) -> Risk:
     """The risk of tracking these actions of the job's task in this world, which need not be the job's own."""
-    return measured_risk(job, tracker_for(world, actions, timings_of(job, actions)), effort_in(world), budget)
+    return measured_risk(job, tracker_for(world, actions, timings_of(job, actions)), effort or effort_in(world), budget)
 
 
 def measured_risk(job: Job, controller: Controller, effort: Effort, budget: Budget | None) -> Risk:

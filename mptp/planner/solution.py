@@ -8,7 +8,7 @@ from msgspec import UNSET, structs
 from mptp.base import records
 from mptp.base.records import PlannedAction, PlanRecord, Round, Statistics
 from mptp.base.settings import COST_NAMES, Settings
-from mptp.output.reasons import Risk, plan_notes
+from mptp.output.reasons import Risk, Tuning, plan_notes
 from mptp.planner.job import Job
 from mptp.search.result import SearchResult
 
@@ -30,6 +30,13 @@ class Solution:
     risk: Risk = _NO_RISK
     is_exclusive: bool | None = None
     """From the temporal search: whether it took one action at a time. None from any other search."""
+    tuning: Tuning | None = None
+    """What a better tuned AMCL would gain, if anything."""
+
+    @property
+    def length(self) -> float:
+        """The metres that all robots drive together."""
+        return sum((action.terms.control for action in self.actions), 0.0)
 
     @property
     def metric(self) -> float:
@@ -55,6 +62,9 @@ def plan_record(job: Job, result: SearchResult[Solution], why_not_overlapped: st
     assert solution is not None
     settings = _settings_used(job, solution)
     is_among_sequences = bool(job.settings.sequential) and job.domain.is_timed
+    notes = plan_notes(result.reasons, settings, why_not_overlapped, solution.risk, is_among_sequences)
+    if solution.tuning:
+        notes.append(str(solution.tuning))
     seconds = job.stopwatch.seconds()
     return PlanRecord(
         format=records.FORMAT,
@@ -62,12 +72,12 @@ def plan_record(job: Job, result: SearchResult[Solution], why_not_overlapped: st
         cost_function=solution.cost_function,
         cost=solution.metric,
         lower_bound=_stated_bound(job, result, solution),
-        length=sum((action.terms.control for action in solution.actions), 0.0),
+        length=solution.length,
         risk=solution.risk.value if job.wants_risk else None,
         risk_interval=solution.risk.interval if job.wants_risk else None,
         actions=solution.actions,
         statistics=Statistics(solution.expansions, solution.motion_calls, seconds, solution.samples, solution.rounds),
-        notes=plan_notes(result.reasons, settings, why_not_overlapped, solution.risk, is_among_sequences),
+        notes=notes,
         seed=settings.seed,
         settings=settings,
         options=job.options,
@@ -75,6 +85,7 @@ def plan_record(job: Job, result: SearchResult[Solution], why_not_overlapped: st
         domain=job.domain.node.source.text,
         problem=job.problem.node.source.text,
         origin=job.origin or UNSET,
+        amcl=job.world.localiser_name if job.world else UNSET,
     )
 
 

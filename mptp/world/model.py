@@ -6,10 +6,10 @@ A saved study knows its runs by a hash of the fields of `World`, so their order 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from msgspec import UnsetType, structs
+from msgspec import UNSET, UnsetType, structs
 
 from mptp.base.errors import InputError
-from mptp.base.records import Origin
+from mptp.base.records import LocaliserName, Origin
 from mptp.base.settings import BridgeNames, Settings
 from mptp.world.amcl_settings import Amcl, AmclSection
 from mptp.world.floors import ClutteredFloor, Floor
@@ -65,6 +65,17 @@ class World:
         if isinstance(self.amcl, Amcl):
             return self.amcl
         return Amcl()
+
+    @property
+    def localiser_name(self) -> LocaliserName | UnsetType:
+        """Which kind of AMCL the robot has. Unset without a laser."""
+        if self.laser is None:
+            return UNSET
+        if self.localiser is None:
+            return "tuned"
+        if self.localiser == Amcl():
+            return "shipped"
+        return "custom"
 
     def of(self, robot: str) -> "World":
         """The world as that robot alone has it. For a name that is no robot's, it is this world."""

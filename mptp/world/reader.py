@@ -14,6 +14,7 @@ from mptp.base import limits, support
 from mptp.base.errors import unknown
 from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
+from mptp.world.amcl_settings import Amcl
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.model import World
 from mptp.world.rosmap import read_map
@@ -74,6 +75,7 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
     regions = _by_lower_case(document, ("regions",), spec.regions)
     doors = _by_lower_case(document, ("doors",), spec.doors)
     _check_shapes(document, spec)
+    _check_amcl(document, spec)
     robots = _robots(document, spec)
     if any(_has_inflated_alphas(robot) for robot in robots.values()):
         log.warning(
@@ -99,6 +101,18 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         robots=robots if spec.robots else {},
         amcl=spec.amcl or None,
     )
+
+
+def _check_amcl(document: Document, spec: WorldFile) -> None:
+    if spec.amcl and not spec.laser:
+        log.warning(f"{document.place('amcl')}: `amcl` is ignored, since the world has no `laser`")
+    if not isinstance(spec.amcl, Amcl):
+        return
+    if spec.amcl.min_particles > spec.amcl.max_particles:
+        cause = f"min_particles is {spec.amcl.min_particles}, which is above max_particles, {spec.amcl.max_particles}"
+        raise document.error(("amcl",), cause)
+    for key, stand_in in spec.amcl.unsimulated().items():
+        log.warning(f"{document.place('amcl', key)}: this {key} is not simulated; the runs have {stand_in}")
 
 
 def _has_inflated_alphas(robot: Robot) -> bool:

@@ -224,7 +224,7 @@ class Placer:
         return replace(self.world, landmarks=self.world.landmarks | added)
 
     def _plan(self, points: Array) -> PlanRecord:
-        return plan(replace(self._job.again(), world=self._world_with(points), roadmaps={}))
+        return plan(replace(self._job.again(), world=self._world_with(points), roadmaps={}, wants_tuning=False))
 
     def _runs(self, points: Array, record: PlanRecord) -> Runs:
         """Simulate the plan with new landmarks at these points. All calls share their random numbers."""

@@ -1,6 +1,7 @@
 """Makes one run of a study: plans, simulates, and puts the figures into a row."""
 
 import logging
+from dataclasses import replace
 
 from msgspec import Struct
 
@@ -73,7 +74,8 @@ def make_run(run: Run, inputs: Inputs) -> Row:
 
 def _fill(row: Row, run: Run, inputs: Inputs) -> None:
     """Write each figure as soon as it is known, so that a failed simulation leaves those of the plan."""
-    result = plan(read_job(inputs.domain, inputs.problem, inputs.world, run.options))
+    job = read_job(inputs.domain, inputs.problem, inputs.world, run.options)
+    result = plan(replace(job, wants_tuning=False))
     row.cost = result.cost
     row.lower_bound = result.lower_bound
     row.length = result.length

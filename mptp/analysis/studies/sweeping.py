@@ -55,9 +55,18 @@ def run_study(path: PathLike, folder: Path, workers: int | None, scheduler: str 
 def _known_rows(study: Study, folder: Path) -> dict[str, Row]:
     """By key, the rows that need no work: those that are saved, and those whose problem cannot be read."""
     rows = {}
+    outdated = 0
     for run in study.runs:
         with suppress(OSError, msgspec.DecodeError):  # a run whose file is missing or damaged is made again
-            rows[run.key] = msgspec.json.decode(_file_of(run, folder).read_bytes(), type=Row)
+            saved = _file_of(run, folder).read_bytes()
+            rows[run.key] = msgspec.json.decode(saved, type=Row)
+            if _localiser_of(run, study) == "shipped" and "amcl" not in msgspec.json.decode(saved):
+                outdated += 1
+    if outdated:
+        log.warning(
+            f"{folder}: {outdated:,} saved runs are from a release that took every laser robot to have a tuned AMCL, "
+            "and new runs have the shipped one; state `amcl` in their world to make them all again"
+        )
     if rows:
         log.info(f"Resuming: {len(rows):,} of {len(study.runs):,} runs are done.")
     for run in study.runs:
@@ -72,13 +81,28 @@ def _collect(new_rows: Rows, rows: dict[str, Row], study: Study, folder: Path) -
     table_is_due = 0.0
     with closing(new_rows):
         for run, row in new_rows:
-            write_json(_file_of(run, folder), row)
+            _save(row, run, study, folder)
             rows[run.key] = row
             progress.show_bar("Runs", len(rows), len(study.runs))
             now = time.monotonic()
             if now > table_is_due:
                 _write_results(rows, study, folder)
                 table_is_due = now + _TABLE_PAUSE * (time.monotonic() - now)
+
+
+def _save(row: Row, run: Run, study: Study, folder: Path) -> None:
+    """Save a row with its localiser, since a world that leaves that to the default has had two under one key."""
+    fields = msgspec.structs.asdict(row)
+    if localiser := _localiser_of(run, study):
+        fields["amcl"] = localiser
+    write_json(_file_of(run, folder), fields)
+
+
+def _localiser_of(run: Run, study: Study) -> str | None:
+    inputs = study.inputs.get(run.name)
+    if inputs and inputs.world:
+        return inputs.world.localiser_name or None
+    return None
 
 
 def _write_results(rows: dict[str, Row], study: Study, folder: Path) -> list[Row]:

@@ -66,6 +66,8 @@ def _job_of(plan: PlanRecord, domain: PathLike, problem: PathLike, world: PathLi
     options = {name: value for name, value in plan.options.items() if name in Settings.__struct_fields__}
     options["attachments"] = msgspec.to_builtins(plan.attachments)
     job = read_job(domain, problem, world, options)
+    if job.world and job.world.laser and not plan.amcl:  # a plan from a release that knew only the tuned AMCL
+        job = replace(job, world=replace(job.world, amcl="tuned"))
     if plan.origin:
         return job.starting_at(plan.origin)
     return job

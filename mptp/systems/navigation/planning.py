@@ -5,6 +5,7 @@ from functools import partial
 
 from mptp.base import clock
 from mptp.base.clock import Budget
+from mptp.base.errors import LimitError
 from mptp.base.support import Search
 from mptp.execution.fleet import tracker_for
 from mptp.execution.runs import Controller
@@ -22,8 +23,8 @@ from mptp.systems.navigation.max_risk import RiskLimit
 from mptp.systems.navigation.motion_service import cost_for
 from mptp.systems.navigation.roadmaps import roadmap_for
 from mptp.systems.navigation.sequential import plan_sequence
-from mptp.systems.navigation.start import placed_at_start, warn_of_other_start
-from mptp.world.model import World
+from mptp.systems.navigation.start import warn_of_other_start, world_of_runs
+from mptp.systems.navigation.tuning import tuning_for, with_tuning
 
 
 def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
@@ -41,14 +42,26 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
             return in_time(budget)
         return with_overlaps(job, choice, budget, partial(plan_sequence, job, cost, prices), in_time)
 
+    def search_tuned(job: Job, budget: Budget) -> SearchResult[Solution]:
+        return search(job, prices, 0.0, budget)
+
     result = search(job, prices, 0.0, budget)
+    first = result.plan
+    assert first is not None
     if job.settings.max_risk is not None:
         search_hastily = partial(search, replace(job, wants_proof=False))
-        return RiskLimit(job, prices, budget, search_hastily, partial(_controller, job)).kept_by(result)
-    assert result.plan is not None
-    if job.wants_risk:
-        return result.having(replace(result.plan, risk=risk_of(job, _world_of_runs(job), result.plan.actions, budget)))
-    return result
+        try:
+            result = RiskLimit(job, prices, budget, search_hastily, partial(_controller, job)).kept_by(result)
+        except LimitError as error:
+            tuning = tuning_for(job, first, search_tuned, budget)
+            if tuning and tuning.risk.value <= job.settings.max_risk:
+                raise type(error)(f"{error} {tuning}") from None
+            raise
+    elif job.wants_risk:
+        result = result.having(replace(first, risk=risk_of(job, world_of_runs(job), first.actions, budget)))
+    else:
+        return result
+    return with_tuning(job, result, search_tuned, budget)
 
 
 def warm_up(job: Job) -> None:
@@ -68,11 +81,4 @@ def _plan_in_time(
 
 
 def _controller(job: Job, solution: Solution) -> Controller:
-    return tracker_for(_world_of_runs(job), solution.actions, timings_of(job, solution.actions))
-
-
-def _world_of_runs(job: Job) -> World:
-    assert job.world is not None
-    if job.world.is_fleet:
-        return job.world
-    return placed_at_start(job, job.robots[0])
+    return tracker_for(world_of_runs(job), solution.actions, timings_of(job, solution.actions))

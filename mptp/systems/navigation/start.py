@@ -37,6 +37,14 @@ def placed_at_start(job: Job, robot: str = "") -> World:
     return dataclasses.replace(world, robot=msgspec.structs.replace(world.robot, start=pose))
 
 
+def world_of_runs(job: Job) -> World:
+    """The world in which the job's plans are simulated."""
+    assert job.world is not None
+    if job.world.is_fleet:
+        return job.world
+    return placed_at_start(job, job.robots[0])
+
+
 def warn_of_other_start(job: Job, robot: str) -> None:
     """Warn if the problem and the world disagree about the start, and name the region of each."""
     assert job.world is not None

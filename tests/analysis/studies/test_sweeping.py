@@ -1,4 +1,5 @@
 import csv
+import json
 import logging
 import os
 import signal
@@ -14,8 +15,10 @@ from distributed import LocalCluster
 from scipy import stats
 
 import mptp
+from benchmarks.problems import visits
 from mptp.analysis.studies import workers
 from mptp.cli.example_files import write_example
+from tests.support import open_world
 
 
 def study(folder, **changes):
@@ -136,3 +139,19 @@ def test_failed_runs_are_rows_and_changed_inputs_are_run_again(tmp_path):
 def test_a_study_s_errors_have_places(tmp_path):
     with pytest.raises(mptp.InputError, match=r"mine.yaml:\d+:1: unknown key 'seed'; did you mean 'seeds'"):
         mptp.sweep(study(tmp_path, seed=1), tmp_path / "out")
+
+
+def test_saved_runs_that_were_made_for_a_tuned_localiser_stay_and_draw_a_warning(tmp_path, caplog):
+    domain, problem, world = map(str, visits(tmp_path, open_world([(1, 1), (3, 1)], laser={"range": 8})))
+    study = tmp_path / "laser.yaml"
+    study.write_text(json.dumps({"problems": [{"domain": domain, "problem": problem, "world": world}], "trials": 0}))
+    mptp.sweep(study, tmp_path / "out", workers=1)
+    mptp.sweep(study, tmp_path / "out")
+    assert "tuned AMCL" not in caplog.text
+
+    [saved] = (tmp_path / "out/runs").iterdir()
+    row = json.loads(saved.read_text()) | {"length": 7.0}
+    del row["amcl"]  # as earlier releases saved it
+    saved.write_text(json.dumps(row))
+    mptp.sweep(study, tmp_path / "out")
+    assert "tuned AMCL" in caplog.text and ",7.0," in (tmp_path / "out/results.csv").read_text()
