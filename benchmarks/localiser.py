@@ -16,6 +16,7 @@ from benchmarks.problems import ROOT, visits
 from benchmarks.routes import (
     LEG_LENGTHS,
     MAPS,
+    OPEN_DECK,
     RUNS,
     SEEDS,
     STATED_RUNS,
@@ -78,6 +79,9 @@ def failures(maps: Iterable[str] = MAPS, seeds: Iterable[int] = SEEDS) -> str:
         theirs = ", ".join(f"{each.baseline_failures:.0%}" for each in contests)
         rows.append((f"`{name}`", *_means(contests), ours, theirs))
     every = [each for contests in by_map.values() for each in contests]
+    indoors = [each for name, contests in by_map.items() if name != OPEN_DECK for each in contests]
+    if indoors:
+        rows.append((f"all but `{OPEN_DECK}`", *_means(indoors), "", ""))
     rows.append(("all", *_means(every), "", ""))
     leads = [round(100 * (each.baseline_failures - each.failures)) for each in every]
     wins = sum(lead > 5 for lead in leads)
@@ -91,7 +95,7 @@ would often swerve or stall instead of touching.
 A route has two random stops, {LEG_LENGTHS[0]:.0f} to {LEG_LENGTHS[1]:.0f} m apart where the map allows, and the laser reaches 8 m. The baseline
 (`benchmarks/costmap_planner.py`) visits the stops in mptp's order, by Dijkstra's algorithm on a costmap with an inflation
 of {INFLATION_RADIUS} m and a scaling of {COST_SCALING_FACTOR:.0f}, as Nav2's NavFn does. Each route is run {RUNS} times. The target is at most 5% failures on
-average, and fewer than the baseline's.
+average, and fewer than the baseline's. `{OPEN_DECK}` is an empty car park, where most stops have one bare wall in view or none.
 
 {table((*header, "mptp's routes", "the baseline's routes"), rows)}
 

@@ -16,7 +16,8 @@ from benchmarks.grid import Grid
 from benchmarks.harness import folder
 from benchmarks.problems import DATA, visits
 
-MAPS = ("willow_full", "gdc_3ne", "stata_basement", "nav2_depot", "packt_hotel1", "cob_carpark")
+OPEN_DECK = "cob_carpark"  # an empty car park, most of whose floor has one bare wall in view or none
+MAPS = ("willow_full", "gdc_3ne", "stata_basement", "nav2_depot", "packt_hotel1", "intel", "csail", OPEN_DECK)
 SEEDS = range(4)
 RUNS = 100
 STATED_RUNS = 200
@@ -29,7 +30,7 @@ _STOPS = 2  # after the start
 def routes(maps: Iterable[str] = MAPS, seeds: Iterable[int] = SEEDS) -> Iterator[tuple[str, dict]]:
     """A map's name and a world with an 8 m laser, for each seed."""
     for name in maps:
-        files = sorted((DATA / "maps" / name).glob("*.yaml"), key=lambda each: len(each.name))
+        files = sorted(DATA.glob(f"*/{name}/*.yaml"), key=lambda each: len(each.name))
         for path in files[:1]:
             for seed in seeds:
                 stops = _random_stops(_ros_grid(path), np.random.default_rng(seed))
