@@ -90,7 +90,7 @@ def test_in_the_hall_the_default_keeps_to_the_walls_and_the_shortest_way_gets_lo
     world = read_yaml(HALL[2]) | {"amcl": "tuned"}
     tuned = tmp_path / "hall.yaml"
     tuned.write_text(yaml.safe_dump(world))
-    careful, reckless = (mptp.solve(*HALL[:2], tuned, cost=cost, density=1) for cost in ("mptp-risk", "petlon"))
+    careful, reckless = (mptp.solve(*HALL[:2], tuned, cost=cost) for cost in ("mptp-risk", "petlon"))
     assert max(distance_to_solids(world, each) for each in shapely.points(positions(careful))) < 5
     assert careful.risk <= 0.05 and reckless.risk > 0.25
     assert mptp.simulate(reckless, tuned, 100).failures[0].cause == "got lost"

@@ -51,7 +51,7 @@ def test_the_stated_risk_is_the_judge_s_and_the_advice_removes_it(tmp_path):
 
 def test_a_risk_limit_that_only_tuning_can_keep_says_so(tmp_path):
     world = open_world([(3, 4), (9, 4)], laser={"range": 1})
-    with pytest.raises(mptp.LimitError, match="With a tuned AMCL .* likelihood_field_prob"):
+    with pytest.raises(mptp.LimitError, match=r"With a tuned AMCL .* likelihood_field_prob"):
         mptp.solve(*visits(tmp_path, world), max_risk=0.3, density=0.3, cost="petlon")
 
 
