@@ -13,7 +13,7 @@ from mptp.base.records import LocaliserName, Origin
 from mptp.base.settings import BridgeNames, Settings
 from mptp.world.amcl_settings import Amcl, AmclSection
 from mptp.world.floors import ClutteredFloor, Floor
-from mptp.world.schema import Body, Door, Laser, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor
+from mptp.world.schema import Body, Door, Laser, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor, Zone
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class World:
     laser: Laser | None = None
     robots: dict[str, Robot] = field(default_factory=dict)  # if it names them; `robot` is then the smallest
     amcl: AmclSection | None = None  # as the file has it; `localiser` has what follows from that
+    zones: dict[str, Zone] = field(default_factory=dict)
 
     @property
     def is_fleet(self) -> bool:

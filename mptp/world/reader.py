@@ -100,6 +100,7 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         laser=spec.laser or None,
         robots=robots if spec.robots else {},
         amcl=spec.amcl or None,
+        zones=spec.zones,
     )
 
 
@@ -209,6 +210,10 @@ def _check_shapes(document: Document, spec: WorldFile) -> None:
             _check_polygon(document, ("regions", name, "polygon"), region.polygon)
         elif region.point is None:
             raise document.error(("regions", name), f"the region {name!r} needs a point, a polygon or both")
+    for name, zone in spec.zones.items():
+        _check_polygon(document, ("zones", name, "polygon"), zone.polygon)
+        if not zone.keepout and zone.speed is None and zone.one_way is None:
+            raise document.error(("zones", name), f"the zone {name!r} has no rule; give it keepout, speed or one_way")
     for index, outline in enumerate(spec.unknown_obstacles):
         _check_polygon(document, ("unknown_obstacles", index), outline)
 

@@ -5,7 +5,7 @@ These classes are a released format, and saved studies hash them: the fields' na
 
 import math
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 import shapely
 from msgspec import UNSET, Meta, Struct, UnsetType, defstruct
@@ -54,6 +54,10 @@ class Robot(Struct, frozen=True):
     jump_gap: Size = 0.0  # and the widest gap
     speed: Annotated[float, Meta(ge=0.001, le=1000)] | UnsetType = UNSET
     drift: Drift | UnsetType = UNSET
+    footprint: Polygon | UnsetType = UNSET  # in place of the disc; x is forward and y is left
+    turn_rate: Annotated[float, Meta(ge=0.001, le=1000)] | UnsetType = (
+        UNSET  # radians a second; else turns take no time
+    )
 
     @property
     def top_speed(self) -> float:
@@ -178,6 +182,24 @@ class Manipulation(Struct, frozen=True):
     arm_width: Annotated[float, Meta(ge=0.001, le=10)] = 0.04
 
 
+class SpeedMask(Struct, frozen=True):
+    """A Nav2 speed mask. A cell's limit is `base` + `multiplier` × its value."""
+
+    map: str  # the path of the mask's YAML file
+    type: Literal[1, 2] = 1  # 1: in per cent of the robot's speed; 2: in m/s
+    base: Coordinate = 100.0
+    multiplier: Coordinate = -1.0
+
+
+class Zone(Struct, frozen=True):
+    """A part of the floor with rules of its own."""
+
+    polygon: Polygon
+    keepout: bool = False  # whether no part of the robot may enter
+    speed: Annotated[float, Meta(ge=0.001, le=1000)] | None = None  # the limit at the robot's centre, in m/s
+    one_way: Annotated[float, Meta(ge=-6.3, le=6.3)] | None = None  # the heading against which no step goes
+
+
 class WorldFile(Struct, frozen=True):
     """A whole world file. `map` is a drawing, or the path of a ROS map's YAML file."""
 
@@ -198,3 +220,6 @@ class WorldFile(Struct, frozen=True):
     attachments: BridgeNames = BridgeNames()
     laser: Laser | UnsetType = UNSET
     amcl: AmclSection | UnsetType = UNSET
+    keepout: str | UnsetType = UNSET  # the path of a Nav2 mask's YAML file
+    speed_mask: str | SpeedMask | UnsetType = UNSET
+    zones: dict[str, Zone] = {}

@@ -29,7 +29,14 @@ log = logging.getLogger(__name__)
 
 FORMAT = 1
 _KEY_LENGTH = 24  # hexadecimal digits
-_OPTIONAL = ("laser", "robots", "origin", "amcl")  # they count only where given, so that saved studies keep their keys
+# These fields of a world count only where they are given, so that saved studies keep their keys.
+_OPTIONAL = (
+    "laser",
+    "robots",
+    "origin",
+    "amcl",
+    "zones",
+)
 
 
 class _Problem(Struct):
