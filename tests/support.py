@@ -10,6 +10,8 @@ import warnings
 
 import numpy as np
 import shapely
+import yaml
+from PIL import Image
 
 from benchmarks.filter_oracle import PlainFilter
 from benchmarks.problems import read_yaml
@@ -69,6 +71,15 @@ def open_world(points, size=(12, 8), **sections):
         "regions": {f"r{number}": {"point": list(point)} for number, point in enumerate(points)},
     }
     return world | sections
+
+
+def saved_mask(folder, shades, name="mask", **keys):
+    """Writes a Nav2 mask with cells of 0.1 m. The first row of `shades` is the top one. Gives its YAML file's path."""
+    Image.fromarray(np.array(shades, np.uint8)).save(folder / f"{name}.png")
+    spec = {"image": f"{name}.png", "resolution": 0.1, "origin": [0, 0, 0], "negate": 0}
+    thresholds = {"occupied_thresh": 0.65, "free_thresh": 0.25}
+    (folder / f"{name}.yaml").write_text(yaml.safe_dump(spec | thresholds | keys))
+    return folder / f"{name}.yaml"
 
 
 def random_world(seed, stops):

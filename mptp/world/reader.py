@@ -16,8 +16,9 @@ from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
 from mptp.world.amcl_settings import Amcl
 from mptp.world.floors import DrawnFloor, Floor
+from mptp.world.masks import keepout_of, speed_limits_of
 from mptp.world.model import World
-from mptp.world.rosmap import read_map
+from mptp.world.rosmap import IMAGE_SUFFIXES, read_map
 from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, Robot, RobotKeys, WorldFile
 from mptp.world.waypoints import read_project
 
@@ -27,7 +28,6 @@ T = TypeVar("T")
 _LEAST_GAP = 1e-3  # metres between robots; discs that touch cannot be told from discs that collide
 _LEAST_SIDE = 0.01  # metres, of a drawing's bounds
 _MAPPING_TOOL_SUFFIXES = (".posegraph", ".data", ".pbstream", ".db", ".bag", ".mcap")
-_IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
 _AMCL_ALPHA = 0.1  # half of its default, and ten times what real odometry shows
 
 
@@ -82,10 +82,11 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
             f"{document.place('robot', 'alphas')}: these alphas look like AMCL's, which are inflated on purpose; "
             "a real robot's are mostly below 0.01, and the risk will be overstated"
         )
+    floor = floor or floor_of(document, spec)
     return World(
         path=document.path,
         place=document.place,
-        floor=floor or floor_of(document, spec),
+        floor=floor,
         robot=min(robots.values(), key=lambda robot: robot.reach),
         regions=regions,
         sensor=spec.sensor,
@@ -101,6 +102,8 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         robots=robots if spec.robots else {},
         amcl=spec.amcl or None,
         zones=spec.zones,
+        keepout=keepout_of(document, spec, floor),
+        speed_mask=speed_limits_of(document, spec, floor),
     )
 
 
@@ -187,7 +190,7 @@ def _grid_floor(document: Document, path: Path, unknown_is_free: bool) -> Floor:
     if path.suffix.lower() in _MAPPING_TOOL_SUFFIXES:
         cause = f"{path.name} is a binary file of a mapping tool, not a map's YAML; save the map with map_saver"
         raise document.error(("map",), cause)
-    if path.suffix.lower() in _IMAGE_SUFFIXES:
+    if path.suffix.lower() in IMAGE_SUFFIXES:
         raise document.error(("map",), "name the map's YAML file here, not its image")
     floor = read_map(Document(path), unknown_is_free)
     if not floor.free.any():

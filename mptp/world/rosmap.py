@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta, Struct
@@ -30,6 +30,7 @@ _SHADES = 256
 _PIXELS_AT_ONCE = 10**6  # counting widens each pixel to eight bytes
 _RIM = 2  # cells that are kept round the free ones when a map is cropped
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF", "WEBP")
+IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
 
 
 class MapFile(Struct):
@@ -44,16 +45,33 @@ class MapFile(Struct):
     mode: Literal["trinary", "scale", "raw"] = "trinary"
 
 
-def read_map(document: Document, unknown_is_free: bool = False) -> GridFloor:
-    """The floor of a map's YAML file."""
+class Picture(NamedTuple):
+    """What the two files of a map or a mask hold."""
+
+    spec: MapFile
+    negate: bool
+    origin: tuple[float, float, float]  # the position and the yaw of the lower left corner
+    shades: Array  # from 0 to 255, with the top row first
+    opaque: Array | None  # which pixels are, if any may not be
+
+
+def read_picture(document: Document) -> Picture:
+    """Read the YAML file of a map or a mask, and the image that it names."""
     for warning in document.drop_repeated_keys():
         log.warning(warning)
     spec = document.read(MapFile, ignore_unknown=True)
     negate = _negate(document, spec)
     yaw = _yaw(document, spec)
     shades, opaque = _read_image(document, _image_path(document, spec.image))
+    return Picture(spec, negate, (*spec.origin[:2], yaw), shades, opaque)
+
+
+def read_map(document: Document, unknown_is_free: bool = False) -> GridFloor:
+    """The floor of a map's YAML file."""
+    spec, negate, origin, shades, opaque = read_picture(document)
     counts = _histogram(shades)
-    by_shade = _occupancy_by_shade(spec, negate)
+    # Nav2 rounds a cell just past the threshold down to 0, which here would mean that it is known to be free.
+    by_shade = occupancy_by_shade(spec, negate, least_scaled=1)
     remark = _likely_mistake(document, spec, negate, counts, by_shade)
 
     if negate:
@@ -75,7 +93,7 @@ def read_map(document: Document, unknown_is_free: bool = False) -> GridFloor:
     if spec.mode != "raw" and opaque is not None:
         occupancy[~opaque] = UNKNOWN
     bottom_up = occupancy[::-1]
-    floor = GridFloor(bottom_up, spec.resolution, (*spec.origin[:2], yaw), unknown_is_free, remark=remark)
+    floor = GridFloor(bottom_up, spec.resolution, origin, unknown_is_free, remark=remark)
     return _within_limits(document, floor)
 
 
@@ -130,13 +148,14 @@ def _likely_mistake(document: Document, spec: MapFile, negate: bool, counts: Arr
 
 def _cropped(floor: GridFloor) -> GridFloor:
     """The part of the floor that holds the free cells and a rim."""
-    rows = _span_with_rim(np.flatnonzero(floor.free.any(axis=1)))
-    columns = _span_with_rim(np.flatnonzero(floor.free.any(axis=0)))
+    rows = span_with_rim(np.flatnonzero(floor.free.any(axis=1)))
+    columns = span_with_rim(np.flatnonzero(floor.free.any(axis=0)))
     x, y = floor.whole.to_world(np.array([columns.start, rows.start]) * floor.resolution).tolist()
     return dataclasses.replace(floor, occupancy=floor.occupancy[rows, columns].copy(), origin=(x, y, floor.origin[2]))
 
 
-def _span_with_rim(indices: Array) -> slice:
+def span_with_rim(indices: Array) -> slice:
+    """The rows or columns from the first of these to the last, and a few more on either side."""
     if not len(indices):
         return slice(0, 1)
     return slice(max(indices[0] - _RIM, 0), indices[-1] + _RIM + 1)
@@ -221,8 +240,8 @@ def _from_16_bits(pixels: Array, transparent_value: object) -> tuple[Array, Arra
     return shades, pixels != transparent_value
 
 
-def _occupancy_by_shade(spec: MapFile, negate: bool) -> Array:
-    """The table from shades to occupancies."""
+def occupancy_by_shade(spec: MapFile, negate: bool, least_scaled: int) -> Array:
+    """The table from shades to occupancies. In mode `scale`, those between the thresholds start at `least_scaled`."""
     shades = np.arange(_SHADES)
     if spec.mode == "raw":
         return np.where(shades <= OCCUPIED, shades, UNKNOWN).astype(np.int8)
@@ -234,6 +253,5 @@ def _occupancy_by_shade(spec: MapFile, negate: bool) -> Array:
     between = np.full(_SHADES, UNKNOWN)
     if spec.mode == "scale":
         scaled = np.floor(OCCUPIED * (chance - free) / max(occupied - free, np.float32(1e-9)) + 0.5)
-        # Nav2 rounds a cell just past the threshold down to 0, which here would mean that it is known to be free.
-        between = np.clip(scaled, 1, OCCUPIED)
+        between = np.clip(scaled, least_scaled, OCCUPIED)
     return np.select([chance <= free, chance >= occupied], [FREE, OCCUPIED], between).astype(np.int8)

@@ -22,6 +22,7 @@ from mptp.base.settings import Controller, CostName, Positive, Seed, Settings, S
 from mptp.base.yamlfile import Document
 from mptp.pddl.reader import read_source
 from mptp.pddl.tokens import Source
+from mptp.world.masks import Mask, SpeedLimits
 from mptp.world.model import World
 from mptp.world.reader import read_world
 
@@ -36,6 +37,8 @@ _OPTIONAL = (
     "origin",
     "amcl",
     "zones",
+    "keepout",
+    "speed_mask",
 )
 
 
@@ -161,6 +164,13 @@ def _with_key(run: Run, inputs_digest: str) -> Run:
     return run._replace(key=hashlib.sha256(encoded).hexdigest()[:_KEY_LENGTH])
 
 
+def _hashable(part: object) -> object:
+    """A field of a world as it enters the hash. A mask counts by what it holds, and not by its path."""
+    if isinstance(part, Mask | SpeedLimits):
+        return part.digest()
+    return part
+
+
 def _digest(inputs: Inputs) -> str:
     """A hash of what the files hold, wherever they lie."""
     digest = hashlib.sha256(msgspec.json.encode([inputs.domain.text, inputs.problem.text]))
@@ -170,6 +180,6 @@ def _digest(inputs: Inputs) -> str:
         parts = [getattr(world, field.name) for field in dataclasses.fields(world) if field.name not in left_out]
         parts += [None, None]  # the keys of format 1 have two nulls here
         parts += [getattr(world, name) for name in _OPTIONAL if getattr(world, name)]
-        digest.update(msgspec.json.encode(parts))
+        digest.update(msgspec.json.encode([_hashable(part) for part in parts]))
         digest.update(world.floor.capsules.tobytes())
     return digest.hexdigest()
