@@ -248,9 +248,10 @@ class Document:
             case schema.BoolType() if word.lower() in TRUTH:
                 return TRUTH[word.lower()]
             case schema.LiteralType(values=choices) if word:
-                if word.lower() not in choices:
-                    raise self._fault(node, keys, unknown("choice", word, map(str, choices)))
-                return word.lower()
+                by_word = {str(choice): choice for choice in choices}
+                if word.lower() not in by_word:
+                    raise self._fault(node, keys, unknown("choice", word, by_word))
+                return by_word[word.lower()]
             case schema.StrType() if word and "\0" not in word:
                 return word
             case schema.BoolType():
