@@ -13,6 +13,7 @@ from mptp.base.records import LocaliserName, Origin
 from mptp.base.settings import BridgeNames, Settings
 from mptp.world.amcl_settings import Amcl, AmclSection
 from mptp.world.floors import ClutteredFloor, Floor
+from mptp.world.lanes import Lanes
 from mptp.world.masks import Mask, SpeedLimits
 from mptp.world.schema import Body, Door, Laser, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor, Zone
 
@@ -53,6 +54,7 @@ class World:
     robots: dict[str, Robot] = field(default_factory=dict)  # if it names them; `robot` is then the smallest
     amcl: AmclSection | None = None  # as the file has it; `localiser` has what follows from that
     zones: dict[str, Zone] = field(default_factory=dict)
+    lanes: Lanes | None = None
     keepout: Mask | None = None  # its cells of 100 are forbidden, and those from 1 to 99 are to be avoided
     speed_mask: SpeedLimits | None = None
 

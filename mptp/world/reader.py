@@ -16,6 +16,7 @@ from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
 from mptp.world.amcl_settings import Amcl
 from mptp.world.floors import DrawnFloor, Floor
+from mptp.world.lanes import read_lanes
 from mptp.world.masks import keepout_of, speed_limits_of
 from mptp.world.model import World
 from mptp.world.rosmap import IMAGE_SUFFIXES, read_map
@@ -102,6 +103,7 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         robots=robots if spec.robots else {},
         amcl=spec.amcl or None,
         zones=spec.zones,
+        lanes=None if spec.lanes is UNSET else read_lanes(document, spec.lanes),
         keepout=keepout_of(document, spec, floor),
         speed_mask=speed_limits_of(document, spec, floor),
     )

@@ -200,6 +200,13 @@ class Zone(Struct, frozen=True):
     one_way: Annotated[float, Meta(ge=-6.3, le=6.3)] | None = None  # the heading against which no step goes
 
 
+class LaneSection(Struct, frozen=True):
+    """Lanes that are listed in the world file."""
+
+    nodes: dict[str, Point]
+    edges: list[tuple[str, str]]  # each leads one way, from its first node to its second
+
+
 class WorldFile(Struct, frozen=True):
     """A whole world file. `map` is a drawing, or the path of a ROS map's YAML file."""
 
@@ -223,3 +230,4 @@ class WorldFile(Struct, frozen=True):
     keepout: str | UnsetType = UNSET  # the path of a Nav2 mask's YAML file
     speed_mask: str | SpeedMask | UnsetType = UNSET
     zones: dict[str, Zone] = {}
+    lanes: str | LaneSection | UnsetType = UNSET  # a text is the path of a Nav2 route graph

@@ -37,6 +37,7 @@ _OPTIONAL = (
     "origin",
     "amcl",
     "zones",
+    "lanes",
     "keepout",
     "speed_mask",
 )
