@@ -16,6 +16,7 @@ from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
 from mptp.world.amcl_settings import Amcl
 from mptp.world.floors import DrawnFloor, Floor
+from mptp.world.footprint import checked_footprint, outer_radius
 from mptp.world.lanes import read_lanes
 from mptp.world.masks import keepout_of, speed_limits_of
 from mptp.world.model import World
@@ -131,7 +132,9 @@ def _robots(document: Document, spec: WorldFile) -> dict[str, Robot]:
     sections = spec.robots or {"": spec.robot}
     robots: dict[str, Robot] = {}
     for name, section in sections.items():
-        given = _given_keys(spec.robot) | _given_keys(section)
+        given = _given_keys(document, ("robot",), spec.robot)
+        if spec.robots:
+            given |= _given_keys(document, ("robots", name), section)
         if "start" not in given:
             raise _missing_start(document, name)
         robot = Robot(**given)
@@ -150,8 +153,17 @@ def _check_fleet(document: Document, spec: WorldFile) -> None:
     _by_lower_case(document, ("robots",), spec.robots)  # refuses names that differ only in case
 
 
-def _given_keys(section: RobotKeys) -> dict[str, Any]:
-    return {key: value for key, value in asdict(section).items() if value is not UNSET}
+def _given_keys(document: Document, keys: Keys, section: RobotKeys) -> dict[str, Any]:
+    """The keys that a robot's section states. A shape sets both `radius` and `footprint`, so it overrides either."""
+    given = {key: value for key, value in asdict(section).items() if value is not UNSET}
+    corners = checked_footprint(given.pop("footprint", []), document.place(*keys, "footprint"))
+    if corners and "radius" in given:
+        raise document.error((*keys, "radius"), "a robot has a radius or a footprint, but not both; remove one")
+    if corners:
+        return given | {"radius": outer_radius(corners), "footprint": corners}
+    if "radius" in given:
+        return given | {"footprint": UNSET}
+    return given
 
 
 def _missing_start(document: Document, name: str) -> Exception:

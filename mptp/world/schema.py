@@ -42,7 +42,10 @@ class Drift(Struct, frozen=True):
 
 
 class Robot(Struct, frozen=True):
-    """A disc that turns on the spot and drives straight, with noisy odometry."""
+    """A disc or a polygon that turns on the spot and drives straight forward, with noisy odometry.
+
+    With a footprint, the reader sets `radius` to that of the *outer disc*, which the robot sweeps in a whole turn.
+    """
 
     start: tuple[Coordinate, Coordinate, Coordinate]  # x, y and heading
     start_std: tuple[Size, Size, Size] = (0.07, 0.07, 0.02)  # the standard deviation of each
@@ -54,7 +57,7 @@ class Robot(Struct, frozen=True):
     jump_gap: Size = 0.0  # and the widest gap
     speed: Annotated[float, Meta(ge=0.001, le=1000)] | UnsetType = UNSET
     drift: Drift | UnsetType = UNSET
-    footprint: Polygon | UnsetType = UNSET  # in place of the disc; x is forward and y is left
+    footprint: list[Point] | UnsetType = UNSET  # in place of the disc; x is forward and y is left
     turn_rate: Annotated[float, Meta(ge=0.001, le=1000)] | UnsetType = (
         UNSET  # radians a second; else turns take no time
     )
@@ -65,8 +68,32 @@ class Robot(Struct, frozen=True):
         return self.speed or _DEFAULT_SPEED
 
     @property
+    def inner_radius(self) -> float:
+        """The radius of the *inner disc*: the largest round the robot's origin that its body covers."""
+        if not self.footprint:
+            return self.radius
+        shape = shapely.Polygon(self.footprint)
+        origin = shapely.Point(0, 0)
+        if not shape.contains(origin):
+            return 0.0
+        return shape.exterior.distance(origin)
+
+    @property
+    def width(self) -> float:
+        """The width of the strip that the robot covers when it drives straight."""
+        if not self.footprint:
+            return 2 * self.radius
+        sideways = [y for _, y in self.footprint]
+        return max(sideways) - min(sideways)
+
+    @property
     def reach(self) -> float:
-        """The distance that planned paths keep from obstacles."""
+        """The distance that planned paths keep from obstacles, whatever the robot's heading."""
+        return self.inner_radius + self.clearance
+
+    @property
+    def outer_reach(self) -> float:
+        """The distance from obstacles beyond which the robot fits with any heading. For a disc it is `reach`."""
         return self.radius + self.clearance
 
 
@@ -74,7 +101,8 @@ class Robot(Struct, frozen=True):
 if TYPE_CHECKING:
     RobotKeys = Struct
 else:
-    _OPTIONAL_KEYS = [(name, kind | UnsetType, UNSET) for name, kind in Robot.__annotations__.items()]
+    _KINDS = Robot.__annotations__ | {"footprint": list[Point] | str}  # Nav2 writes the list as a string
+    _OPTIONAL_KEYS = [(name, kind | UnsetType, UNSET) for name, kind in _KINDS.items()]
     RobotKeys = defstruct("RobotKeys", _OPTIONAL_KEYS, frozen=True)
 
 
