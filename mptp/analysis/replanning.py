@@ -73,7 +73,7 @@ class Replanner:
         blocked = [self._world.unknown_obstacles[number] for number in sorted(situation.known)]
         if self._plan.origin:
             blocked += self._plan.origin.blocked
-        cluttered = self._world.cluttered(blocked)
+        cluttered = self._world.cluttered(blocked).without_keepouts()  # the new plan leads out of a keepout
         done = _end_to_end(situation.done)
         if self._world.bodies:
             return self._plan_among_bodies(situation, done, cluttered)

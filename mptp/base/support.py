@@ -36,6 +36,7 @@ _WITHOUT_CLOCK = (Search.ATTACHED, *_WITH_OBJECTS)
 _WITHOUT_ROUTES = (*_WITHOUT_WORLD, *_WITH_OBJECTS)
 
 SEVERAL_ROBOTS = Feature("several robots", refused_by=_WITH_OBJECTS)
+KEEPOUTS = Feature("keepouts", refused_by=(Search.BODIES,), advice="Draw an obstacle in their place.")
 CLOCK = Feature("timed literals, continuous effects and durations that the planner chooses", refused_by=_WITHOUT_CLOCK)
 TWO_MOMENTS = Feature("a condition that spans two moments of an action", refused_by=(Search.TEMPORAL, Search.FLEET))
 POSITION = Feature("`position` and `length`", refused_by=_WITH_OBJECTS, advice="They are for driving between regions.")
@@ -81,6 +82,7 @@ REACTIVE_CONTROLLER = Feature(
 
 FEATURES = (
     SEVERAL_ROBOTS,
+    KEEPOUTS,
     CLOCK,
     TWO_MOMENTS,
     POSITION,

@@ -41,6 +41,7 @@ class Landmarks(NamedTuple):
 @summing(log)
 def build_landmarks(world: World, scene: Scene) -> Landmarks:
     """The world's landmarks, given its scene. Warns of those that lie so that they may not be seen as was meant."""
+    world = world.without_keepouts()  # which cover no landmark
     names = list(world.landmarks)
     positions = np.array(list(world.landmarks.values()), float).reshape(-1, 2)
     is_covered = ~fits(world, scene, positions, 0.0)

@@ -24,7 +24,7 @@ from mptp.belief.laser import mismatch_chance, plus_scan
 from mptp.belief.models import model_of
 from mptp.world.field import Field, away_from, build_field, nearest_capsule
 from mptp.world.model import World
-from mptp.world.scene import Scene, build_scene, door_capsules
+from mptp.world.scene import Scene, build_barriers, build_scene, door_capsules
 from mptp.world.surfaces import Surfaces, build_surfaces
 
 # The columns of a step's row. The first six are the upper triangle of R. The other four are a vector for the nearest
@@ -45,10 +45,12 @@ _LEAST_GAP = 1e-6  # metres, for a robot that touches a wall
 
 
 class Surroundings(NamedTuple):
-    """All that `describe` needs to know of a world and its robot."""
+    """A world and its robot, in the forms that kernels read. The first two have its keepouts, and the others do not."""
 
-    scene: Scene  # for exact tests of sight lines
-    field: Field  # for the nearest wall to a point
+    scene: Scene  # for exact tests of where the robot may drive
+    field: Field  # for the nearest barrier to a point, which is a wall or a keepout
+    walls: Scene  # for exact tests of sight lines
+    wall_field: Field  # for the nearest wall to a point
     doors: Array  # by door number, a capsule: a segment with a radius
     landmarks: Landmarks
     model: Model
@@ -57,12 +59,20 @@ class Surroundings(NamedTuple):
 
 def build_surroundings(world: World) -> Surroundings:
     """The surroundings of the world's robot, as its map shows them."""
-    scene = build_scene(world)
+    walls = build_scene(world)
+    wall_field = build_field(world.floor)
+    scene = walls
+    field = wall_field
+    if world.forbidden:
+        scene = build_barriers(world)
+        field = build_field(world.floor, world.forbidden.capsules)
     return Surroundings(
         scene=scene,
-        field=build_field(world.floor),
+        field=field,
+        walls=walls,
+        wall_field=wall_field,
         doors=door_capsules(world),
-        landmarks=build_landmarks(world, scene),
+        landmarks=build_landmarks(world, walls),
         model=model_of(world),
         surfaces=build_surfaces(world),
     )
@@ -76,7 +86,7 @@ def describe(surroundings: Surroundings, views: Array, door: int, rows: Array, s
 
     If `seen` is not empty, the caller wants only `seen[step, landmark]` marked, and the rows leave the laser out.
     """
-    scene, field, doors, landmarks, model, surfaces = surroundings
+    _, _, scene, field, doors, landmarks, model, surfaces = surroundings
     marks_seen = len(seen) > 0
     for k in range(len(views)):
         x, y, cos, sin, length = views[k]

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.base.compiled import Array
-from mptp.world.floors import FIRST_END, KIND, RADIUS, SECOND_END, Floor
+from mptp.world.floors import FIRST_END, KIND, RADIUS, SECOND_END
+from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, obstructions
 
 SIDES = 32  # of the regular polygon, whose sides then lie within half a percent of the rim
@@ -46,11 +47,11 @@ def without_doors(scene: Scene) -> Scene:
     return _with_only(scene, scene.pieces[:, KIND] == SOLID)
 
 
-def ever_fewer_obstacles(floor: Floor, walls: Scene, radius: float, points: Array) -> Iterator[GrownObstacles]:
+def ever_fewer_obstacles(world: World, walls: Scene, radius: float, points: Array) -> Iterator[GrownObstacles]:
     """The walls grown by the radius: all, and then ever fewer, of those that matter most between `points`."""
     count = len(walls.pieces)
     if count <= _MOST_PIECES:
-        yield _grown(walls, radius, floor)
+        yield _grown(walls, radius, world)
     ranking = _ranked_by_importance(walls.pieces, points)
     count = min(int(count * _KEPT_SHARE), _MOST_PIECES)
     while count >= _FEWEST_PIECES:
@@ -81,8 +82,8 @@ def _ranked_by_importance(pieces: Array, points: Array) -> Array:
     return near[np.argsort(-importance, kind="stable")]
 
 
-def _grown(walls: Scene, radius: float, floor: Floor | None) -> GrownObstacles:
-    """With a floor, vertices that it encloses are dropped. That is right only if its outlines are whole."""
+def _grown(walls: Scene, radius: float, world: World | None) -> GrownObstacles:
+    """With a world, vertices that it bars are dropped. That is right only if its outlines are whole."""
     pieces = walls.pieces.copy()
     growth = max(radius, LEAST_GROWTH)
     pieces[:, RADIUS] = _CORE * (pieces[:, RADIUS] + growth)
@@ -92,8 +93,8 @@ def _grown(walls: Scene, radius: float, floor: Floor | None) -> GrownObstacles:
     corner, direction = np.nonzero(inward @ DIRECTIONS.T <= _MOST_LEAN)
     vertices = corners[corner] + (thicknesses[corner, None] + growth) * DIRECTIONS[direction]
     exposed = np.ones(len(vertices), bool)
-    if floor:
-        exposed = ~floor.encloses(vertices)
+    if world:
+        exposed = ~world.bars(vertices)
     exposed[exposed] = obstructions(cores, vertices[exposed], vertices[exposed], 0.0) == CLEAR
     corner = corner[exposed]
     direction = direction[exposed]

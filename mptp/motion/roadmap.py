@@ -167,7 +167,7 @@ def _from_samples(
     in_regions = [samples.region_samples(each, random) for each in spots.values()]
     by_doors = [samples.door_samples(world, door) for door in world.doors.values()]
     wall_distances, skeleton = survey(surroundings.field, reach, reach + samples.SKELETON_WIDTH)
-    is_in_obstacle = world.floor.encloses(skeleton[:, :2])
+    is_in_obstacle = world.bars(skeleton[:, :2])
     on_skeleton = samples.skeleton_samples(skeleton[~is_in_obstacle], density)
 
     points = np.concatenate([required, *in_regions, *by_doors, on_skeleton, all_over])

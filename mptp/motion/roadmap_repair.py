@@ -35,7 +35,7 @@ from mptp.motion.roadmap import (
 from mptp.motion.samples import region_spots_if_any
 from mptp.world.field import survey, with_obstacles
 from mptp.world.model import World
-from mptp.world.scene import CLEAR, Scene, build_scene, fits, obstructions
+from mptp.world.scene import CLEAR, Scene, build_barriers, build_scene, fits, obstructions
 from mptp.world.schema import Point, Polygon
 
 _REMOVED = -1  # in place of a node's new number
@@ -65,9 +65,7 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     shapely.prepare(obstacles)
     gaps = np.full(len(base.points), np.inf)  # from each old node to the new obstacles
     if blocked:
-        surroundings = surroundings._replace(
-            scene=build_scene(world), field=with_obstacles(surroundings.field, blocked)
-        )
+        surroundings = _with_blocked(surroundings, world, blocked)
         gaps = shapely.distance(obstacles, shapely.points(base.points))
 
     # The old nodes that are kept come first, in their old order.
@@ -112,6 +110,18 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
         cramped=frozenset(map(tuple, points[cramped_nodes].tolist())),
         repaired_from=RepairedFrom(base, _unchanged_edges(base, graph, np.flatnonzero(is_kept), gaps)),
     )
+
+
+def _with_blocked(surroundings: Surroundings, world: World, blocked: list[Polygon]) -> Surroundings:
+    """The surroundings with the new obstacles, which are both walls and barriers."""
+    walls = build_scene(world)
+    wall_field = with_obstacles(surroundings.wall_field, blocked)
+    scene = walls
+    field = wall_field
+    if world.forbidden:
+        scene = build_barriers(world)
+        field = with_obstacles(surroundings.field, blocked)
+    return surroundings._replace(scene=scene, field=field, walls=walls, wall_field=wall_field)
 
 
 def way_out(world: World, scene: Scene, start: Point) -> Point:

@@ -18,7 +18,7 @@ from mptp.motion.points import grid_indices, order_by_distance
 from mptp.world.field import ROOM
 from mptp.world.floors import GridFloor
 from mptp.world.model import World
-from mptp.world.scene import Scene, build_scene, fits
+from mptp.world.scene import Scene, build_barriers, fits
 from mptp.world.schema import Door, Point
 
 APPROACH = 1.5  # metres from a door within which a motion to it ends
@@ -122,7 +122,7 @@ def region_spots_if_any(world: World, scene: Scene, name: str) -> Array:
 
 def with_open_regions(world: World) -> World:
     """The world without the regions in which the robot cannot stand. Their doors stay, and stay shut."""
-    scene = build_scene(world)
+    scene = build_barriers(world)
     regions = {name: region for name, region in world.regions.items() if len(region_spots_if_any(world, scene, name))}
     return dataclasses.replace(world, regions=regions)
 

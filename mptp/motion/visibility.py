@@ -79,11 +79,11 @@ def _least_lengths(world: World, scene: Scene, radius: float, places: list[Array
         return straight
 
     walls = without_doors(scene)
-    has_room = ~world.floor.encloses(points) & (obstructions(walls, points, points, max(radius, LEAST_GROWTH)) == CLEAR)
+    has_room = ~world.bars(points) & (obstructions(walls, points, points, max(radius, LEAST_GROWTH)) == CLEAR)
     if not has_room.any():
         return straight
     ends = _Ends(points[has_room], owners[has_room], len(places))
-    for obstacles in ever_fewer_obstacles(world.floor, walls, radius, ends.points):
+    for obstacles in ever_fewer_obstacles(world, walls, radius, ends.points):
         if _forecast_work(obstacles, ends) <= _MOST_WORK:
             break
     else:

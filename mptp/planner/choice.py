@@ -127,6 +127,8 @@ def _features(job: Job) -> Iterator[tuple[Feature, str]]:
     """Each feature that the job uses, with the words for the part of it that is used."""
     if len(job.robots) > 1:
         yield support.SEVERAL_ROBOTS, support.SEVERAL_ROBOTS.name
+    if job.world and job.world.forbidden:
+        yield support.KEEPOUTS, support.KEEPOUTS.name
     if needs_clock(job.domain, job.problem):
         yield support.CLOCK, support.CLOCK.name
     schema = unsplittable_action(job.domain, job.problem)

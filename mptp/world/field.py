@@ -113,13 +113,16 @@ def _update_nearest(field: Field, windows: Array) -> None:
                     field.nearest[row, column] = added
 
 
-def build_field(floor: Floor) -> Field:
-    """The distance field of a floor."""
+def build_field(floor: Floor, keepouts: Array | None = None) -> Field:
+    """The distance field of a floor. `keepouts` are capsules that are to count as its walls too."""
     if isinstance(floor, ClutteredFloor):
-        return with_obstacles(build_field(floor.floor), floor.outlines)
+        return with_obstacles(build_field(floor.floor, keepouts), floor.outlines)
+    capsules = floor.capsules
+    if keepouts is not None:
+        capsules = np.concatenate([keepouts, capsules])
     if isinstance(floor, GridFloor):
-        return field_of(floor.capsules, floor.frame, floor.resolution)
-    return field_of(floor.capsules, floor.frame)
+        return field_of(capsules, floor.frame, floor.resolution)
+    return field_of(capsules, floor.frame)
 
 
 def field_of(capsules: Array, frame: Frame, resolution: float | None = None) -> Field:

@@ -160,11 +160,7 @@ class GridFloor:
     @cached_property
     def capsules(self) -> Array:
         """The straight runs of the border between free and blocked cells."""
-        padded = np.pad(self.free, 1)
-        horizontal = _ends_of_horizontal_borders(padded)
-        vertical = _ends_of_horizontal_borders(padded.T)[:, ::-1]
-        ends = self.whole.to_world(np.concatenate([horizontal, vertical]) * self.resolution).reshape(-1, 4)
-        return np.column_stack([ends, np.zeros(len(ends))])
+        return border_capsules(self.free, self.whole, self.resolution)
 
     def encloses(self, points: Array) -> Array:
         """Which points lie beyond an outline: outside the map or in a blocked cell."""
@@ -175,9 +171,20 @@ class GridFloor:
         return ~is_free
 
 
-def _ends_of_horizontal_borders(padded: Array) -> Array:
+def border_capsules(cells: Array, frame: Frame, resolution: float, counted: Array | None = None) -> Array:
+    """The straight runs of the border round the true `cells` of a grid. With `counted`, only beside those of them."""
+    padded = np.pad(cells, 1)
+    padded_counted = padded if counted is None else np.pad(counted, 1)
+    horizontal = _ends_of_horizontal_borders(padded, padded_counted)
+    vertical = _ends_of_horizontal_borders(padded.T, padded_counted.T)[:, ::-1]
+    ends = frame.to_world(np.concatenate([horizontal, vertical]) * resolution).reshape(-1, 4)
+    return np.column_stack([ends, np.zeros(len(ends))])
+
+
+def _ends_of_horizontal_borders(padded: Array, counted: Array) -> Array:
     """The (column, row) at which each run of border between two rows starts, each followed by where it ends."""
     is_border = padded[1:] != padded[:-1]
+    is_border &= counted[1:] | counted[:-1]
     rows, columns = np.nonzero(is_border[:, 1:] != is_border[:, :-1])
     return np.column_stack([columns, rows])
 

@@ -6,13 +6,15 @@ A saved study knows its runs by a hash of the fields of `World`, so their order 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 from msgspec import UNSET, UnsetType, structs
 
 from mptp.base.errors import InputError
 from mptp.base.records import LocaliserName, Origin
 from mptp.base.settings import BridgeNames, Settings
 from mptp.world.amcl_settings import Amcl, AmclSection
-from mptp.world.floors import ClutteredFloor, Floor
+from mptp.world.floors import Array, ClutteredFloor, Floor
+from mptp.world.keepouts import Keepouts
 from mptp.world.lanes import Lanes
 from mptp.world.masks import Mask, SpeedLimits
 from mptp.world.schema import Body, Door, Laser, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor, Zone
@@ -57,6 +59,7 @@ class World:
     lanes: Lanes | None = None
     keepout: Mask | None = None  # its cells of 100 are forbidden, and those from 1 to 99 are to be avoided
     speed_mask: SpeedLimits | None = None
+    forbidden: Keepouts | None = None  # what `zones` and `keepout` together forbid
 
     @property
     def is_fleet(self) -> bool:
@@ -125,6 +128,23 @@ class World:
         if not outlines:
             return self
         return replace(self, floor=ClutteredFloor(self.floor, outlines))
+
+    @property
+    def barriers(self) -> Array:
+        """The capsules that stop a planned path: the floor's, and then the outlines of the keepouts."""
+        if not self.forbidden:
+            return self.floor.capsules
+        return np.concatenate([self.floor.capsules, self.forbidden.capsules])
+
+    def bars(self, points: Array) -> Array:
+        """Which points lie behind a barrier: off the floor, in an obstacle or in a keepout."""
+        if not self.forbidden:
+            return self.floor.encloses(points)
+        return self.floor.encloses(points) | self.forbidden.encloses(points)
+
+    def without_keepouts(self) -> "World":
+        """The world in which only walls stop the robot."""
+        return replace(self, forbidden=None)
 
     def error(self, keys: tuple[str, ...], cause: str) -> InputError:
         """An error that points to the world file's entry at these keys."""

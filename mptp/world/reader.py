@@ -17,6 +17,7 @@ from mptp.base.yamlfile import Document, Keys
 from mptp.world.amcl_settings import Amcl
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.footprint import checked_footprint, outer_radius
+from mptp.world.keepouts import keepouts_on
 from mptp.world.lanes import read_lanes
 from mptp.world.masks import keepout_of, speed_limits_of
 from mptp.world.model import World
@@ -85,6 +86,7 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
             "a real robot's are mostly below 0.01, and the risk will be overstated"
         )
     floor = floor or floor_of(document, spec)
+    keepout = keepout_of(document, spec, floor)
     return World(
         path=document.path,
         place=document.place,
@@ -105,7 +107,8 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         amcl=spec.amcl or None,
         zones=spec.zones,
         lanes=None if spec.lanes is UNSET else read_lanes(document, spec.lanes),
-        keepout=keepout_of(document, spec, floor),
+        keepout=keepout,
+        forbidden=keepouts_on(floor, spec.zones, keepout),
         speed_mask=speed_limits_of(document, spec, floor),
     )
 

@@ -38,8 +38,17 @@ class Scene(NamedTuple):
 
 
 def build_scene(world: World) -> Scene:
-    """File the world's walls and doors in buckets."""
-    walls = world.floor.capsules
+    """The world's walls and doors: what the eye meets, and what the robot can collide with."""
+    return _scene_of(world, world.floor.capsules)
+
+
+def build_barriers(world: World) -> Scene:
+    """The world's walls, doors and keepouts: what stops a planned path."""
+    return _scene_of(world, world.barriers)
+
+
+def _scene_of(world: World, walls: Array) -> Scene:
+    """File these capsules and the world's doors in buckets."""
     capsules = np.concatenate([walls, door_capsules(world)])
     kinds = np.concatenate([np.full(len(walls), SOLID), np.arange(len(world.doors))])
 
@@ -108,8 +117,8 @@ def obstructions(scene: Scene, starts: Array, ends: Array, radius: float) -> Arr
 
 
 def fits(world: World, scene: Scene, points: Array, radius: float) -> Array:
-    """For each point, whether a disc can stand there with the doors shut."""
-    free = ~world.floor.encloses(points)
+    """For each point, whether a disc can stand there with the doors shut. `scene` has the world's barriers."""
+    free = ~world.bars(points)
     free[free] = obstructions(scene, points[free], points[free], radius) == CLEAR
     return free
 

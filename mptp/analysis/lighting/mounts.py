@@ -39,6 +39,7 @@ _SETTLING_ROUNDS = 4  # how often each landmark may be moved
 
 def mounts_of(world: World, spacing: float) -> Array:
     """Points on the faces of walls and obstacles: one to each side in each square of this size."""
+    world = world.without_keepouts()  # a landmark may hang where the robot may not go
     middles, normals = _faces(world, spacing / 2)
     candidates = np.round(middles + np.multiply.outer(_OFF_THE_FACE, normals), 2)  # by offset, then by face
     is_open = fits(world, build_scene(world), candidates.reshape(-1, 2), _MOUNT_RADIUS).reshape(len(candidates), -1)

@@ -160,7 +160,7 @@ def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: 
 
     shares = np.linspace(0, 1, 4)
     spots = local.points[tails] + shares[:, None, None] * (local.points[heads] - local.points[tails])
-    room = room_at(robot.roadmap.surroundings.field, spots.reshape(-1, 2)).reshape(len(shares), -1)
+    room = room_at(robot.roadmap.surroundings.wall_field, spots.reshape(-1, 2)).reshape(len(shares), -1)
     gaps = room - robot.world.robot.radius
     # The turns of a detour make the robot less sure than it is on its path, so both axes' variances count.
     variances = covariances[tails, 0, 0] + covariances[tails, 1, 1] + 1e-12
