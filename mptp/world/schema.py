@@ -101,7 +101,7 @@ class Robot(Struct, frozen=True):
 if TYPE_CHECKING:
     RobotKeys = Struct
 else:
-    _KINDS = Robot.__annotations__ | {"footprint": list[Point] | str}  # Nav2 writes the list as a string
+    _KINDS = Robot.__annotations__ | {"footprint": str | list[Point]}  # Nav2 writes the list as a string
     _OPTIONAL_KEYS = [(name, kind | UnsetType, UNSET) for name, kind in _KINDS.items()]
     RobotKeys = defstruct("RobotKeys", _OPTIONAL_KEYS, frozen=True)
 
