@@ -121,6 +121,28 @@ class Document:
         self._ignore_unknown = ignore_unknown
         return self._convert(self.root, schema.type_info(kind), ())
 
+    def leaves(self) -> Iterator[tuple[tuple[str, ...], yaml.Node]]:
+        """Each word and list that mappings lead to, with the keys on the way. A repeated key comes again, in order."""
+        pending: list[tuple[tuple[str, ...], yaml.Node, int]] = [((), self.root, 0)]
+        while pending:
+            keys, node, depth = pending.pop()
+            self._visit(node, depth)
+            if not isinstance(node, yaml.MappingNode) or not _has_names(node):
+                yield keys, node
+                continue
+            merged = [(keys, source) for key, value in node.value if is_merge_key(key) for source in items_of(value)]
+            own = [((*keys, key.value), value) for key, value in node.value if not is_merge_key(key)]
+            for inner_keys, inner in [*reversed(own), *merged]:  # so that what wins in YAML comes out last
+                pending.append((inner_keys, inner, depth + 1))
+
+    def read_value(self, node: yaml.Node, kind: Any, name: str) -> Any:
+        """One of the `leaves` as the type `kind`. An error calls it by `name`."""
+        return self._convert(node, schema.type_info(kind), (name,))
+
+    def place_of(self, node: yaml.Node) -> str:
+        """File, line and column of one of the `leaves`."""
+        return self._at(node)
+
     def check_format(self, kind: str, known: int) -> None:
         """Refuse a file whose `format` is not `known`. Do so first, since a later format's new keys would puzzle."""
         version = self.read(_Versioned, ignore_unknown=True).format
@@ -344,6 +366,11 @@ def items_of(node: yaml.Node) -> list[yaml.Node]:
 def is_merge_key(key: yaml.Node) -> bool:
     """Whether the key is `<<`, which copies in the entries of other mappings."""
     return key.tag.endswith(":merge")
+
+
+def _has_names(mapping: yaml.MappingNode) -> bool:
+    """Whether all of its keys are words. YAML also takes a template's {{ placeholder }} for a mapping."""
+    return all(isinstance(key, yaml.ScalarNode) for key, _ in mapping.value)
 
 
 def _is_null(node: yaml.Node) -> bool:

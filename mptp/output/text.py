@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from mptp.base.records import PlannedAction, PlanRecord, ReportRecord
+from mptp.output.site_text import nav2_lines
 
 if TYPE_CHECKING:
     from mptp.world.floors import Floor
@@ -105,8 +106,16 @@ def world_text(world: World) -> str:
     if world.laser:
         lines.append(f"Laser: {world.laser.range:g} m, {world.laser.field_of_view_deg:g}°")
     if world.localiser_name:
-        lines.append(f"Localiser: {_LOCALISERS[world.localiser_name]}")
-    return "\n".join(lines)
+        lines.append(f"Localiser: {_localisers_text(world)}")
+    return "\n".join(lines + nav2_lines(world))
+
+
+def _localisers_text(world: World) -> str:
+    """The robots' AMCL, robot by robot if they differ."""
+    if world.own_amcl:
+        return "; ".join(f"{name} has {_localisers_text(world.of(name))}" for name in world.robots)
+    assert world.localiser_name
+    return _LOCALISERS[world.localiser_name]
 
 
 def report_text(report: ReportRecord) -> str:

@@ -110,13 +110,16 @@ class Amcl(Struct, frozen=True, omit_defaults=True):
         return stand_ins
 
 
+FILTER_KEYS = Amcl.__struct_fields__[: Amcl.__struct_fields__.index("alpha5")]
+"""The first two groups: the parameters that change the filter."""
+
 AmclSection = Literal["shipped", "tuned"] | Amcl
 """What a world may say: as Nav2 ships it, well tuned, or the parameters that differ from the shipped ones."""
 
 
-def tuned_parameters(alphas_of_robots: Sequence[Sequence[float]], present: Amcl) -> dict[str, str | float]:
-    """The parameters to change, for an AMCL that multiplies its beams and has ten times the noisiest robot's alphas."""
+def tuned_parameters(alphas_of_robots: Sequence[Sequence[float]], present: Sequence[Amcl]) -> dict[str, str | float]:
+    """What to change in these AMCLs, so that they multiply their beams and have ten times the noisiest alphas."""
     wanted: dict[str, str | float] = {"laser_model_type": "likelihood_field_prob"}
     for number, alphas in enumerate(zip(*alphas_of_robots, strict=True), 1):
         wanted[f"alpha{number}"] = float(f"{_INFLATION * max(alphas):.3g}")
-    return {key: value for key, value in wanted.items() if value != getattr(present, key)}
+    return {key: value for key, value in wanted.items() if any(value != getattr(amcl, key) for amcl in present)}

@@ -5,6 +5,7 @@ A saved study knows its runs by a hash of the fields of `World`, so their order 
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import UNSET, UnsetType, structs
@@ -27,6 +28,17 @@ class Waypoints:
     poses: list[tuple[float, float, float]]  # x, y and heading
     links: list[tuple[int, int]]  # empty if the file lists no neighbours
     of_region: dict[str, int]  # the number of each region's waypoint
+
+
+class Taken(NamedTuple):
+    """A value that Nav2's parameters gave in the world file's stead."""
+
+    section: str  # of the world file
+    key: str  # in that section
+    value: Any
+    source: str  # the parameter's name
+    place: str  # its file, line and column
+    remark: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +67,8 @@ class World:
     laser: Laser | None = None
     robots: dict[str, Robot] = field(default_factory=dict)  # if it names them; `robot` is then the smallest
     amcl: AmclSection | None = None  # as the file has it; `localiser` has what follows from that
+    own_amcl: dict[str, AmclSection | None] = field(default_factory=dict)  # of the robots that have another
+    taken: dict[str, list[Taken]] = field(default_factory=dict)  # from `nav2_params`, by the robot's name
     zones: dict[str, Zone] = field(default_factory=dict)
     lanes: Lanes | None = None
     keepout: Mask | None = None  # its cells of 100 are forbidden, and those from 1 to 99 are to be avoided
@@ -77,12 +91,12 @@ class World:
 
     @property
     def localiser_name(self) -> LocaliserName | UnsetType:
-        """Which kind of AMCL the robot has. Unset without a laser."""
+        """Which kind of AMCL the robots have: `custom` if they differ. Unset without a laser."""
         if self.laser is None:
             return UNSET
         if self.localiser is None:
             return "tuned"
-        if self.localiser == Amcl():
+        if self.localiser == Amcl() and not self.own_amcl:
             return "shipped"
         return "custom"
 
@@ -99,7 +113,17 @@ class World:
         origin = self.origin
         if origin:
             origin = structs.replace(origin, robots={robot: origin.robots[robot]}, open_door=origin.door_of(robot))
-        return replace(self, robot=self.robots[robot], robots={}, place=place, origin=origin)
+        amcl = self.own_amcl.get(robot, self.amcl)
+        return replace(self, robot=self.robots[robot], robots={}, place=place, origin=origin, amcl=amcl, own_amcl={})
+
+    def with_amcl_changed(self, parameters: dict[str, str | float]) -> "World":
+        """The world in which each robot's AMCL has these parameters."""
+
+        def changed(world: World) -> Amcl:
+            assert world.localiser
+            return world.localiser.changed(parameters)
+
+        return replace(self, amcl=changed(self), own_amcl={name: changed(self.of(name)) for name in self.own_amcl})
 
     def resumed(self, origin: Origin | UnsetType | None) -> "World":
         """The world of a replan: the robots start where the origin has them, and what it blocks is on the floor."""

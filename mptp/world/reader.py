@@ -11,16 +11,17 @@ from msgspec import UNSET
 from msgspec.structs import asdict, replace
 
 from mptp.base import limits, support
-from mptp.base.errors import unknown
+from mptp.base.errors import InputError, unknown
 from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
-from mptp.world.amcl_settings import Amcl
+from mptp.world.amcl_settings import Amcl, AmclSection
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.footprint import checked_footprint, outer_radius
 from mptp.world.keepouts import keepouts_on
 from mptp.world.lanes import read_lanes
 from mptp.world.masks import keepout_of, speed_limits_of
-from mptp.world.model import World
+from mptp.world.model import Taken, World
+from mptp.world.nav2_params import keys_of, taken_from_nav2, with_speed_filter
 from mptp.world.rosmap import IMAGE_SUFFIXES, read_map
 from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, Robot, RobotKeys, WorldFile
 from mptp.world.waypoints import read_project
@@ -78,8 +79,11 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
     regions = _by_lower_case(document, ("regions",), spec.regions)
     doors = _by_lower_case(document, ("doors",), spec.doors)
     _check_shapes(document, spec)
-    _check_amcl(document, spec)
-    robots = _robots(document, spec)
+    stated = _stated_keys(document, spec)
+    taken = taken_from_nav2(document, spec, stated)
+    robots = _robots(document, stated, taken)
+    smallest = min(robots, key=lambda name: robots[name].reach)
+    amcls = _amcls(document, spec, taken)
     if any(_has_inflated_alphas(robot) for robot in robots.values()):
         log.warning(
             f"{document.place('robot', 'alphas')}: these alphas look like AMCL's, which are inflated on purpose; "
@@ -91,7 +95,7 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         path=document.path,
         place=document.place,
         floor=floor,
-        robot=min(robots.values(), key=lambda robot: robot.reach),
+        robot=robots[smallest],
         regions=regions,
         sensor=spec.sensor,
         landmarks=spec.landmarks,
@@ -104,40 +108,71 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         manipulation=_checked_manipulation(document, spec.manipulation),
         laser=spec.laser or None,
         robots=robots if spec.robots else {},
-        amcl=spec.amcl or None,
+        amcl=amcls[smallest],
+        own_amcl={name: amcl for name, amcl in amcls.items() if amcl != amcls[smallest]},
+        taken={name: own for name, own in taken.items() if own},
         zones=spec.zones,
         lanes=None if spec.lanes is UNSET else read_lanes(document, spec.lanes),
         keepout=keepout,
         forbidden=keepouts_on(floor, spec.zones, keepout),
-        speed_mask=speed_limits_of(document, spec, floor),
+        speed_mask=speed_limits_of(document, with_speed_filter(spec, taken[smallest]), floor),
     )
 
 
-def _check_amcl(document: Document, spec: WorldFile) -> None:
+def _amcl(document: Document, spec: WorldFile, taken: list[Taken]) -> AmclSection | None:
+    """One robot's AMCL: the world's section, filled up from Nav2's parameters."""
+    amcl = spec.amcl or None
+    places = {each.key: each.place for each in taken if each.section == "amcl"}
+    if isinstance(amcl, Amcl):
+        amcl = amcl.changed(keys_of(taken, "amcl"))
+    elif Amcl().changed(keys_of(taken, "amcl")) != Amcl():
+        amcl = Amcl().changed(keys_of(taken, "amcl"))
+    if not isinstance(amcl, Amcl):
+        return amcl
+    if amcl.min_particles > amcl.max_particles:
+        place = places.get("min_particles") or places.get("max_particles") or document.place("amcl")
+        cause = f"min_particles is {amcl.min_particles}, which is above max_particles, {amcl.max_particles}"
+        raise InputError(f"{place}: {cause}")
+    for key, stand_in in amcl.unsimulated().items():
+        place = places.get(key) or document.place("amcl", key)
+        log.warning(f"{place}: this {key} is not simulated; the runs have {stand_in}")
+    return amcl
+
+
+def _amcls(document: Document, spec: WorldFile, taken: dict[str, list[Taken]]) -> dict[str, AmclSection | None]:
+    """Each robot's AMCL. Robots that take theirs from the same parameters are checked once."""
     if spec.amcl and not spec.laser:
         log.warning(f"{document.place('amcl')}: `amcl` is ignored, since the world has no `laser`")
-    if not isinstance(spec.amcl, Amcl):
-        return
-    if spec.amcl.min_particles > spec.amcl.max_particles:
-        cause = f"min_particles is {spec.amcl.min_particles}, which is above max_particles, {spec.amcl.max_particles}"
-        raise document.error(("amcl",), cause)
-    for key, stand_in in spec.amcl.unsimulated().items():
-        log.warning(f"{document.place('amcl', key)}: this {key} is not simulated; the runs have {stand_in}")
+    by_parameters: dict[tuple[Taken, ...], AmclSection | None] = {}
+    amcls = {}
+    for name, own in taken.items():
+        parameters = tuple(each for each in own if each.section == "amcl")
+        if parameters not in by_parameters:
+            by_parameters[parameters] = _amcl(document, spec, own)
+        amcls[name] = by_parameters[parameters]
+    return amcls
 
 
 def _has_inflated_alphas(robot: Robot) -> bool:
     return sum(alpha >= _AMCL_ALPHA for alpha in robot.alphas) >= 2
 
 
-def _robots(document: Document, spec: WorldFile) -> dict[str, Robot]:
-    """The robots by name. The only robot of a world without `robots` has the name ""."""
+def _stated_keys(document: Document, spec: WorldFile) -> dict[str, dict[str, Any]]:
+    """What the file states of each robot, by its name. The only robot of a world without `robots` has the name ""."""
     _check_fleet(document, spec)
-    sections = spec.robots or {"": spec.robot}
+    shared = _given_keys(document, ("robot",), spec.robot)
+    if not spec.robots:
+        return {"": shared}
+    return {name: shared | _given_keys(document, ("robots", name), section) for name, section in spec.robots.items()}
+
+
+def _robots(document: Document, stated: dict[str, dict[str, Any]], taken: dict[str, list[Taken]]) -> dict[str, Robot]:
+    """The robots, by their names in lower case."""
     robots: dict[str, Robot] = {}
-    for name, section in sections.items():
-        given = _given_keys(document, ("robot",), spec.robot)
-        if spec.robots:
-            given |= _given_keys(document, ("robots", name), section)
+    for name, own in stated.items():
+        given = keys_of(taken[name.lower()], "robot") | own
+        if given.get("footprint"):
+            given["radius"] = outer_radius(given["footprint"])
         if "start" not in given:
             raise _missing_start(document, name)
         robot = Robot(**given)
@@ -159,6 +194,7 @@ def _check_fleet(document: Document, spec: WorldFile) -> None:
 def _given_keys(document: Document, keys: Keys, section: RobotKeys) -> dict[str, Any]:
     """The keys that a robot's section states. A shape sets both `radius` and `footprint`, so it overrides either."""
     given = {key: value for key, value in asdict(section).items() if value is not UNSET}
+    given.pop("nav2_params", None)
     corners = checked_footprint(given.pop("footprint", []), document.place(*keys, "footprint"))
     if corners and "radius" in given:
         raise document.error((*keys, "radius"), "a robot has a radius or a footprint, but not both; remove one")

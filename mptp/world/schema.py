@@ -20,6 +20,7 @@ _DEFAULT_SPEED = 0.5
 
 Coordinate = Annotated[float, Meta(ge=-limits.COORDINATE, le=limits.COORDINATE)]
 Size = Annotated[float, Meta(ge=0, le=1000)]
+Rate = Annotated[float, Meta(ge=0.001, le=1000)]  # metres or radians a second
 Point = tuple[Coordinate, Coordinate]
 Polyline = Annotated[list[Point], Meta(min_length=2)]
 Polygon = Annotated[list[Point], Meta(min_length=3)]
@@ -55,7 +56,7 @@ class Robot(Struct, frozen=True):
     alphas: tuple[Size, Size, Size, Size] = (0.002, 0.0005, 0.004, 0.0002)  # the noise of the odometry motion model
     jump_height: Size = 0.0  # among bodies: the greatest difference in height that it can jump
     jump_gap: Size = 0.0  # and the widest gap
-    speed: Annotated[float, Meta(ge=0.001, le=1000)] | UnsetType = UNSET
+    speed: Rate | UnsetType = UNSET
     drift: Drift | UnsetType = UNSET
     footprint: list[Point] | UnsetType = UNSET  # in place of the disc; x is forward and y is left
     turn_rate: Annotated[float, Meta(ge=0.001, le=1000)] | UnsetType = (
@@ -99,10 +100,14 @@ class Robot(Struct, frozen=True):
 
 # RobotKeys is a `Robot` whose keys may all be missing, since an entry of `robots` takes the rest from `robot`.
 if TYPE_CHECKING:
-    RobotKeys = Struct
+
+    class RobotKeys(Struct, frozen=True):
+        nav2_params: str | list[str] | UnsetType = UNSET
+
 else:
     _KINDS = Robot.__annotations__ | {"footprint": str | list[Point]}  # Nav2 writes the list as a string
     _OPTIONAL_KEYS = [(name, kind | UnsetType, UNSET) for name, kind in _KINDS.items()]
+    _OPTIONAL_KEYS.append(("nav2_params", str | list[str] | UnsetType, UNSET))
     RobotKeys = defstruct("RobotKeys", _OPTIONAL_KEYS, frozen=True)
 
 
@@ -257,5 +262,6 @@ class WorldFile(Struct, frozen=True):
     amcl: AmclSection | UnsetType = UNSET
     keepout: str | UnsetType = UNSET  # the path of a Nav2 mask's YAML file
     speed_mask: str | SpeedMask | UnsetType = UNSET
+    nav2_params: str | list[str] | UnsetType = UNSET  # the paths of Nav2's parameter files
     zones: dict[str, Zone] = {}
     lanes: str | LaneSection | UnsetType = UNSET  # a text is the path of a Nav2 route graph

@@ -67,7 +67,7 @@ def _job_of(plan: PlanRecord, domain: PathLike, problem: PathLike, world: PathLi
     options["attachments"] = msgspec.to_builtins(plan.attachments)
     job = read_job(domain, problem, world, options)
     if job.world and job.world.laser and not plan.amcl:  # a plan from a release that knew only the tuned AMCL
-        job = replace(job, world=replace(job.world, amcl="tuned"))
+        job = replace(job, world=replace(job.world, amcl="tuned", own_amcl={}))
     if plan.origin:
         return job.starting_at(plan.origin)
     return job

@@ -21,7 +21,7 @@ def roadmap_for(job: Job, robot: str = "") -> Roadmap:
         first = roadmap_for(job.unresumed, robot)
     # The waypoints of a POPF-TIF project are the same for all problems, but the start is each problem's own.
     start = world.robot.start if world.waypoints else None
-    key = (job.settings.density, job.settings.seed, _kind(world.robot), start)
+    key = (job.settings.density, job.settings.seed, _kind(world.robot), world.localiser, start)
     with job.timing("roadmap", "Building the roadmap"):
         if key not in job.roadmaps:
             job.roadmaps[key] = _new_roadmap(job, world, first)

@@ -50,11 +50,12 @@ def tuning_for(job: Job, solution: Solution, search: Search, budget: Budget) -> 
     world = job.world
     if not (world and world.localiser and job.wants_tuning) or job.origin or budget.interrupted:
         return None
-    robots = [world.of(name).robot for name in job.robots]
-    parameters = tuned_parameters([robot.alphas for robot in robots], world.localiser)
+    own_worlds = [world.of(name) for name in job.robots]
+    localisers = [own.localiser for own in own_worlds if own.localiser]
+    parameters = tuned_parameters([own.robot.alphas for own in own_worlds], localisers)
     if not parameters:
         return None
-    tuned_world = replace(world, amcl=world.localiser.changed(parameters))
+    tuned_world = world.with_amcl_changed(parameters)
     tuned = replace(job, world=tuned_world, roadmaps={}, wants_proof=False, plain_pddl=None, stopwatch=Stopwatch())
 
     with job.timing("risk", "Trying a tuned AMCL"), silence():
