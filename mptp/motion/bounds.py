@@ -12,7 +12,7 @@ import numpy as np
 
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array, on_all_cores
-from mptp.motion.graph import shortest_paths_to
+from mptp.motion.graph import shortest_paths_from, shortest_paths_to
 from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.points import distances_to
 from mptp.motion.roadmap import Roadmap
@@ -52,8 +52,8 @@ def _bound_by_paths(finder: Pathfinder, nodes: Array, door: int, target: Target)
 
 
 def _has_path(finder: Pathfinder, nodes: Array, door: int, target: Target) -> bool:
-    """Whether any of the nodes leads to the target. With all doors shut, that takes no search."""
-    if door == CLEAR:
+    """Whether any of the nodes leads to the target. With all doors shut and no one-way link, that takes no search."""
+    if door == CLEAR and finder.roadmap.is_two_way:
         rooms = finder.roadmap.rooms
         return rooms[target.nodes[0]] in rooms[nodes]
     return finder.tree(target, door).costs[nodes].min() < math.inf
@@ -62,13 +62,14 @@ def _has_path(finder: Pathfinder, nodes: Array, door: int, target: Target) -> bo
 def by_pivots(finder: Pathfinder) -> Bound:
     """A weaker bound that searches no path to any target: the ALT heuristic (Goldberg and Harrelson, 2005).
 
-    By the triangle inequality, no path between two nodes is shorter than the difference of their distances from a
-    third. A few *pivots* serve as that third node. (The paper calls them landmarks, which here are what the robot
-    sees.) It reads only the first of the nodes and the first of the target's, so it needs a cost with `one_pose`.
+    By the triangle inequality, a path is at least as long as what it gains towards a third node, and as what it adds to
+    the distance from that node. A few *pivots* serve as that third node. (The paper calls them landmarks, which here
+    are what the robot sees.) It reads only the first of the nodes and the first of the target's, so it needs a cost
+    with `one_pose`.
     """
     cost = finder.cost
     points = finder.roadmap.points
-    from_pivots = _distances_from_pivots(finder.roadmap)
+    potentials = _potentials(finder.roadmap)
 
     def bound(nodes: Array, door: int, target: Target) -> float:
         if len(nodes) == 0 or len(target.nodes) == 0:
@@ -76,7 +77,7 @@ def by_pivots(finder: Pathfinder) -> Bound:
         start = nodes[0]
         end = target.nodes[0]
         straight_line = math.dist(points[start], points[end])
-        by_triangle = float(abs(from_pivots[start] - from_pivots[end]).max(initial=0)) - _ROUNDING
+        by_triangle = float(np.fmax.reduce(potentials[start] - potentials[end], initial=0)) - _ROUNDING
         least_length = max(straight_line, by_triangle)
         for_any_path = cost.flat + cost.straight * straight_line + cost.weights.goal * float(target.misses[0])
         return for_any_path + cost.weights.control * least_length
@@ -84,24 +85,25 @@ def by_pivots(finder: Pathfinder) -> Bound:
     return bound
 
 
-def _distances_from_pivots(roadmap: Roadmap) -> Array:
-    """[node, pivot]: the length of the shortest path with all doors open, or 0 if there is none.
+def _potentials(roadmap: Roadmap) -> Array:
+    """[node, column]: numbers that fall along a path by no more than its length. They are NaN where there is no path.
 
-    Each pivot is the node that is farthest from the start and from the pivots before it.
+    Each pivot has two columns, with all doors open: the distance to it, and minus the distance from it. It is the node
+    that is farthest from the start and from the pivots before it.
     """
-    all_doors_open = roadmap.graph._replace(doors=np.full_like(roadmap.graph.doors, CLEAR))
-
-    def distances_from(node: int) -> Array:
-        distances = shortest_paths_to(all_doors_open, node).costs
-        return np.where(np.isfinite(distances), distances, 0.0)
-
-    from_nearest = distances_from(roadmap.start)
+    graph = roadmap.graph.with_doors_open
+    from_nearest = np.nan_to_num(shortest_paths_from(graph, roadmap.start).costs, posinf=0.0)
     columns = []
     for _ in range(_PIVOTS):
-        from_pivot = distances_from(int(from_nearest.argmax()))
-        columns.append(from_pivot)
+        pivot = int(from_nearest.argmax())
+        from_pivot = shortest_paths_from(graph, pivot).costs
+        to_pivot = from_pivot
+        if not roadmap.is_two_way:
+            to_pivot = shortest_paths_to(graph, pivot).costs
+        columns += [to_pivot, -from_pivot]
         from_nearest = np.minimum(from_nearest, from_pivot)
-    return np.column_stack(columns)
+    potentials = np.column_stack(columns)
+    return np.where(np.isfinite(potentials), potentials, math.nan)
 
 
 def between_places(bound: Bound, targets: Sequence[Target], start: Belief, budget: Budget) -> Array:

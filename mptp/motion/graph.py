@@ -1,6 +1,7 @@
 """The roadmap's graph as arrays that kernels can read, and Dijkstra's shortest paths on it.
 
-A *link* joins two nodes and has no direction. It gives two directed *edges*, each from its *tail* to its *head*.
+A *link* joins two nodes and has no direction. An *edge* is one direction of a link, from its *tail* to its *head*. A
+link that may be driven only one way has only one edge, so the way back can be longer than the way there, or not exist.
 The robot drives an edge in equal *steps*, and the Kalman filter runs once for each step.
 """
 
@@ -22,6 +23,17 @@ _NO_LENGTH = 1e-9  # metres below which a segment is a repeated point
 _LEAST_GAIN = 1e-12  # a path must be this much cheaper to replace another, so that rounding breaks no ties
 
 
+class Adjacency(NamedTuple):
+    """The edges that leave each node, or those that enter it."""
+
+    starts: Array
+    """Node n has the entries in `range(starts[n], starts[n + 1])`."""
+    edges: Array
+    """For each entry, the edge's number."""
+    neighbours: Array
+    """For each entry, the node at the edge's other end."""
+
+
 class Graph(NamedTuple):
     """A directed graph in compressed sparse row form. Edges are sorted by their tail, and then by their head."""
 
@@ -35,12 +47,39 @@ class Graph(NamedTuple):
     """For each edge, the number of steps in which it is driven."""
     shapes: Array
     """For each edge, a row with the columns LENGTH, HEADING, COS and SIN."""
+    incoming: Adjacency
+    """The edges that enter each node, sorted by their tails."""
+
+    @property
+    def opposites(self) -> Array:
+        """For each edge, the one that leads back, or the edge itself if none does."""
+        node_count = len(self.starts) - 1
+        tails = self.tails
+        codes = tails * node_count + self.heads  # these rise with the edge's number
+        wanted = self.heads * node_count + tails
+        matches = np.minimum(np.searchsorted(codes, wanted), len(codes) - 1)
+        return np.where(codes[matches] == wanted, matches, np.arange(len(codes)))
+
+    @property
+    def outgoing(self) -> Adjacency:
+        """The edges that leave each node."""
+        return Adjacency(self.starts, np.arange(len(self.heads)), self.heads)
+
+    @property
+    def with_doors_open(self) -> "Graph":
+        """The same graph, with no door in the way."""
+        return self._replace(doors=np.full_like(self.doors, CLEAR))
 
     @property
     def tails(self) -> Array:
         """For each edge, the node that it leaves."""
         nodes = np.arange(len(self.starts) - 1)
         return np.repeat(nodes, np.diff(self.starts))
+
+    @property
+    def edges(self) -> Array:
+        """For each edge, a row (tail, head, door)."""
+        return np.column_stack([self.tails, self.heads, self.doors])
 
 
 class PathTree(NamedTuple):
@@ -54,18 +93,30 @@ class PathTree(NamedTuple):
 
 def build_graph(points: Array, links: Array, step: float) -> Graph:
     """The graph with an edge each way for every row (node, node, door) of `links`, in steps of at most `step`."""
-    reversed_links = links[:, [HEAD, TAIL, DOOR]]
-    tails, heads, doors = np.concatenate([links, reversed_links]).T
+    return directed_graph(points, both_ways(links), step)
+
+
+def both_ways(links: Array) -> Array:
+    """The two edges of each link, as rows (tail, head, door)."""
+    return np.concatenate([links, links[:, [HEAD, TAIL, DOOR]]])
+
+
+def directed_graph(points: Array, edges: Array, step: float) -> Graph:
+    """The graph with just these edges, which are rows (tail, head, door), in steps of at most `step`."""
+    tails, heads, doors = edges.T
     order = np.argsort(tails * len(points) + heads)
     tails = tails[order]
     heads = heads[order]
     shapes = shapes_of(points[heads] - points[tails])
+    nodes = np.arange(len(points) + 1)
+    by_head = np.argsort(heads * len(points) + tails)
     return Graph(
-        starts=np.searchsorted(tails, np.arange(len(points) + 1)),
+        starts=np.searchsorted(tails, nodes),
         heads=heads,
         doors=doors[order],
         steps=step_counts(shapes[:, LENGTH], step),
         shapes=shapes,
+        incoming=Adjacency(np.searchsorted(heads[by_head], nodes), by_head, tails[by_head]),
     )
 
 
@@ -100,42 +151,64 @@ def shortest_paths(
 ) -> PathTree:
     """The cheapest path from every node to any of the `goals`, with `door` open.
 
-    A path costs the `weights` of its edges plus the entry of `goal_costs` for the goal at which it ends. The search
-    spreads out from the goals, so it charges for each edge the weight of the opposite one.
+    A path costs the `weights` of its edges plus the entry of `goal_costs` for the goal at which it ends.
 
     `known` may hold the costs of an earlier call with other goals. The search then visits only the nodes for which
     the new goals are cheaper, and only those get a next node.
     """
-    node_count = len(graph.starts) - 1
-    next_nodes = np.full(node_count, -1)
-    costs = np.full(node_count, math.inf) if known is None else known.copy()
-    costs[goals] = goal_costs
-    _dijkstra(graph, weights, door, goals, costs, next_nodes, new_heap(len(graph.heads) + len(goals)))
-    return PathTree(costs, next_nodes)
+    return _grown_tree(graph.incoming, graph.doors, weights, goals, goal_costs, door, known)
 
 
 def shortest_paths_to(graph: Graph, node: int) -> PathTree:
-    """The shortest paths, in metres, between one node and all others, with every door shut. They lead to `node`."""
+    """The shortest paths, in metres, from all nodes to this one, with every door shut."""
+    return _tree_of_lengths(graph, graph.incoming, node)
+
+
+def shortest_paths_from(graph: Graph, node: int) -> PathTree:
+    """The shortest paths, in metres, from this node to all others, with the doors shut. `trail` gives each reversed."""
+    return _tree_of_lengths(graph, graph.outgoing, node)
+
+
+def _tree_of_lengths(graph: Graph, adjacency: Adjacency, root: int) -> PathTree:
     lengths = graph.shapes[:, LENGTH].copy()  # a strided column would make numba compile the kernel a second time
-    return shortest_paths(graph, lengths, np.array([node]), np.zeros(1), CLEAR)
+    return _grown_tree(adjacency, graph.doors, lengths, np.array([root]), np.zeros(1), CLEAR, None)
+
+
+def _grown_tree(
+    adjacency: Adjacency, doors: Array, weights: Array, roots: Array, root_costs: Array, door: int, known: Array | None
+) -> PathTree:
+    node_count = len(adjacency.starts) - 1
+    next_nodes = np.full(node_count, -1)
+    costs = np.full(node_count, math.inf) if known is None else known.copy()
+    costs[roots] = root_costs
+    _dijkstra(adjacency, doors, weights, door, roots, costs, next_nodes, new_heap(len(doors) + len(roots)))
+    return PathTree(costs, next_nodes)
 
 
 @kernel
 def _dijkstra(
-    graph: Graph, weights: Array, door: int, goals: Array, costs: Array, next_nodes: Array, heap: Heap
+    adjacency: Adjacency,
+    doors: Array,
+    weights: Array,
+    door: int,
+    roots: Array,
+    costs: Array,
+    next_nodes: Array,
+    heap: Heap,
 ) -> None:
-    """Lower `costs` and fill in `next_nodes`, outwards from the goals."""
-    for index in range(len(goals)):
-        push(heap, costs[goals[index]], goals[index])
+    """Lower `costs` and fill in `next_nodes`, outwards from the roots."""
+    for index in range(len(roots)):
+        push(heap, costs[roots[index]], roots[index])
     while heap.size[0] > 0:
         cost, node = pop(heap)
         if cost > costs[node]:  # the node was pushed again with a lower cost
             continue
-        for edge in range(graph.starts[node], graph.starts[node + 1]):
-            head = graph.heads[edge]
+        for entry in range(adjacency.starts[node], adjacency.starts[node + 1]):
+            edge = adjacency.edges[entry]
+            neighbour = adjacency.neighbours[entry]
             new_cost = cost + weights[edge]
-            is_cheaper = new_cost < costs[head] - _LEAST_GAIN
-            if is_cheaper and (graph.doors[edge] == CLEAR or graph.doors[edge] == door):
-                costs[head] = new_cost
-                next_nodes[head] = node
-                push(heap, new_cost, head)
+            is_cheaper = new_cost < costs[neighbour] - _LEAST_GAIN
+            if is_cheaper and (doors[edge] == CLEAR or doors[edge] == door):
+                costs[neighbour] = new_cost
+                next_nodes[neighbour] = node
+                push(heap, new_cost, neighbour)

@@ -149,8 +149,9 @@ def _first_label(start: Belief) -> Label:
 def _most_added_in_one_round(cache: EdgeCache, routes: RouteGraph) -> int:
     """An upper bound both on the labels and on the records that popping one label can add."""
     most_edges = int(np.diff(cache.graph.starts).max())
+    most_ways_in = int(np.diff(cache.graph.incoming.starts).max())
     most_exits = int(np.diff(routes.first_exits).max())
-    return block_size(most_edges) + most_exits
+    return block_size(most_edges, most_ways_in) + most_exits
 
 
 def _check_memory(store: LabelStore, records: Records) -> None:
@@ -209,9 +210,11 @@ def _search(
         # Find the thinning records of its node. `Records` says how a block of them is laid out.
         first_edge = graph.starts[label.node]
         edge_count = graph.starts[label.node + 1] - first_edge
+        first_way_in = graph.incoming.starts[label.node]
+        way_in_count = graph.incoming.starts[label.node + 1] - first_way_in
         if records.blocks[label.stage, label.node] == 0:  # this is the first visit to the node in this stage
             records.blocks[label.stage, label.node] = records.used[0]
-            records.used[0] += block_size(edge_count)
+            records.used[0] += block_size(edge_count, way_in_count)
         block = records.blocks[label.stage, label.node]
 
         # Step 2: take the exits. Motions of no length could follow one another for ever, so a label that has just
@@ -219,8 +222,8 @@ def _search(
         may_exit = True
         has_just_exited = label.move < 0
         if has_just_exited:
-            way_in = 0  # which of the node's neighbours it came from; `edge_count` if it has not driven yet
-            while way_in < edge_count and graph.heads[first_edge + way_in] != label.previous_node:
+            way_in = 0  # which of the node's neighbours it came from; `way_in_count` if it has not driven yet
+            while way_in < way_in_count and graph.incoming.neighbours[first_way_in + way_in] != label.previous_node:
                 way_in += 1
             x_variance, _, _, _, _, heading_variance = label.covariance
             spreads = (trace(label.covariance), heading_variance, x_variance)

@@ -3,7 +3,8 @@
 1. Nodes are sampled wherever the robot fits (samples.py).
 2. Each node is linked to its nearest neighbours, if the robot can drive there in a straight line.
 3. Components that are still apart are joined through any passage that the samples missed (joining.py).
-4. The nodes in each region, and in front of each door, are noted as the sites where motions may end.
+4. Each link gives an edge in both directions, except where that goes against a one-way zone.
+5. The nodes in each region, and in front of each door, are noted as the sites where motions may end.
 
 Every link is tested exactly, so a disc of the robot's *reach*, its radius plus its clearance, touches nothing along it
 but at most one door. A world may list its own waypoints instead. Those replace steps 1 to 3, and their links are only
@@ -24,12 +25,13 @@ from mptp.base import limits
 from mptp.base.compiled import Array, on_all_cores
 from mptp.belief.steps import Surroundings, build_surroundings
 from mptp.motion import samples
-from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, build_graph, shortest_paths_to
+from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, both_ways, directed_graph, shortest_paths_from, shortest_paths_to
 from mptp.motion.joining import joining_chains
 from mptp.motion.neighbours import components, nearest_pairs
 from mptp.motion.points import as_complex, distances_to, nearest_to, order_by_distance
 from mptp.world.field import survey
 from mptp.world.model import Waypoints, World
+from mptp.world.one_way import goes_wrong_way
 from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
 from mptp.world.schema import Point
 
@@ -37,6 +39,7 @@ _MOST_FULLY_LINKED = 200  # up to this many waypoints with no listed links are a
 _PAIRS_PER_BATCH = 20_000  # what one thread tests at a time
 _DECIMALS = 7  # points whose coordinates round to the same so many decimals are one node
 _SHORTEST_LINK = 1e-6  # metres; a shorter one would have no reliable heading
+_NO_LINKS = np.empty((0, 3), int)
 
 
 class Site(NamedTuple):
@@ -76,23 +79,31 @@ class Roadmap:
     approaches: dict[tuple[str, str], Site]
     """For the names of a room and of one of its doors, the site in front of the door on that room's side."""
     rooms: Array
-    """For each node, a number that it shares with all that it can reach while every door is shut."""
+    """For each node, a number that it shares with all that links join it to while every door is shut."""
     cramped: frozenset[Point] = frozenset()
     """The starts of a replan that lie too near a wall. One link leads out of each, though it breaks the clearance."""
     repaired_from: RepairedFrom | None = None
     """Where it comes from, if roadmap_repair.py made it."""
 
     @cached_property
+    def is_two_way(self) -> bool:
+        """Whether every link may be driven in both directions."""
+        starts, _, tails = self.graph.incoming
+        return np.array_equal(starts, self.graph.starts) and np.array_equal(tails, self.graph.heads)
+
+    @cached_property
     def links(self) -> Array:
-        """Rows (node, node, door), with each link once."""
-        edges = np.column_stack([self.graph.tails, self.graph.heads, self.graph.doors])
+        """Rows (node, node, door), with each link once and its lower node first, whichever way it may be driven."""
+        edges = self.graph.edges
+        if not self.is_two_way:
+            edges = np.unique(both_ways(edges), axis=0)
         return edges[edges[:, TAIL] < edges[:, HEAD]]
 
     @property
     def cut_off(self) -> list[str]:
         """The regions that cannot be reached even with every door open."""
-        is_reachable = reachable_from(self.start, len(self.points), self.links)
-        return [name for name, site in self.regions.items() if not is_reachable[site.nodes[0]]]
+        distances = shortest_paths_from(self.graph.with_doors_open, self.start).costs
+        return [name for name, site in self.regions.items() if np.isinf(distances[site.nodes]).all()]
 
 
 def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point] = ()) -> Roadmap:
@@ -116,7 +127,7 @@ def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point
         world=world,
         surroundings=surroundings,
         points=points,
-        graph=build_graph(points, links, world.robot.step),
+        graph=graph_of(world, points, links),
         start=start_node,
         regions={name: region_site(world, name, points, spots[name], is_reachable) for name in world.regions},
         approaches={},
@@ -136,13 +147,14 @@ def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
     robot = roadmap.world.robot
     pairs = pairs[_lengths_of(pairs, points) > _SHORTEST_LINK]
     links = drivable(roadmap.surroundings.scene, points, pairs, robot.reach)
+    ways_out = _NO_LINKS
     if tuple(points[0].tolist()) in roadmap.cramped:
-        links = np.vstack([links, (0, 1, CLEAR)])
+        ways_out = np.array([(0, 1, CLEAR)])
     return Roadmap(
         world=roadmap.world,
         surroundings=roadmap.surroundings,
         points=points,
-        graph=build_graph(points, links, robot.step),
+        graph=graph_of(roadmap.world, points, links, ways_out),
         start=0,
         regions={},
         approaches={},
@@ -151,6 +163,14 @@ def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
 
 
 # Nodes and links
+
+
+def graph_of(world: World, points: Array, links: Array, ways_out: Array = _NO_LINKS) -> Graph:
+    """The graph of the directions in which the links may be driven. No rule bars the `ways_out` of cramped starts."""
+    edges = both_ways(links)
+    if world.zones:
+        edges = edges[~goes_wrong_way(world, points[edges[:, TAIL]], points[edges[:, HEAD]])]
+    return directed_graph(points, np.concatenate([edges, both_ways(ways_out)]), world.robot.step)
 
 
 def _from_samples(
@@ -263,7 +283,7 @@ def _check_step_count(world: World, points: Array, links: Array) -> None:
 
 
 def reachable_from(node: int, node_count: int, links: Array) -> Array:
-    """For each node, whether the links connect it to this one when every door is open."""
+    """For each node, whether the links connect it to this one, in whatever direction, when every door is open."""
     parts = components(node_count, links)
     return parts == parts[node]
 

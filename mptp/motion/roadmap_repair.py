@@ -19,13 +19,14 @@ from mptp.base.compiled import Array
 from mptp.base.errors import InputError
 from mptp.belief.steps import Surroundings
 from mptp.belief.track import LENGTH
-from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, build_graph
+from mptp.motion.graph import DOOR, HEAD, TAIL, Graph
 from mptp.motion.points import as_complex, nearest_to, order_by_distance, square_of_offsets
 from mptp.motion.roadmap import (
     RepairedFrom,
     Roadmap,
     Site,
     drivable,
+    graph_of,
     neighbour_count,
     reachable_from,
     region_site,
@@ -89,6 +90,7 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     links_out = _links_out(start_nodes, [nearest_to(points, each) for each in ways_out])
     cramped_nodes = links_out[:, TAIL]
     points[start_nodes] = starts  # exactly, where a start fell on an old node
+    graph = graph_of(world, points, links, links_out)
     links = np.concatenate([links, links_out])
 
     is_reachable = reachable_from(start_nodes[0], len(points), links)
@@ -97,7 +99,6 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     for name, spots in touched_regions.items():
         regions[name] = region_site(world, name, points, spots, is_reachable)
 
-    graph = build_graph(points, links, world.robot.step)
     return Roadmap(
         world=world,
         surroundings=surroundings,

@@ -17,6 +17,7 @@ from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.points import segment_lengths
 from mptp.motion.roadmap import Roadmap, roadmap_through
 from mptp.motion.targets import Target
+from mptp.world.one_way import goes_wrong_way
 from mptp.world.scene import CLEAR, obstructions
 
 _MOST_EVEN_POINTS = 80  # spread along one way; few, since all pairs of them are tested for collisions
@@ -112,6 +113,7 @@ def _chords(roadmap: Roadmap, line: Array, door: int) -> Array:
     tails, heads = np.triu_indices(len(line), 1)  # sorted by tail, and then by head
     met = obstructions(roadmap.surroundings.scene, line[tails], line[heads], roadmap.world.robot.reach)
     is_clear = (met == CLEAR) | (met == door)
+    is_clear &= ~goes_wrong_way(roadmap.world, line[tails], line[heads])
     tails = tails[is_clear]
     heads = heads[is_clear]
 

@@ -133,7 +133,9 @@ def earliest_arrival(
     one for each goal, both in seconds. If the search runs out of labels, it returns the best path so far.
     """
     node_count = len(discs)
-    edge_costs = graph.shapes[:, LENGTH] * trip.pace + penalties
+    # The preferred path is free only forwards. Charging it as if driven backwards weights the heuristic, which makes
+    # the search greedier and so quicker.
+    edge_costs = graph.shapes[:, LENGTH] * trip.pace + penalties[graph.opposites]
     to_go = shortest_paths(graph, edge_costs, goals, goal_penalties, CLEAR).costs
     end_penalties = np.full(node_count, math.inf)
     end_penalties[goals] = goal_penalties

@@ -42,10 +42,10 @@ class Records(NamedTuple):
     """The records of all edges, in all stages.
 
     A search visits few of the pairs of a stage and a node, so each gets its *block* of records on the first visit.
-    For a node with d edges, a block is a row of 2 d + 1 sets of SPREADS records:
+    For a node that d edges leave and e edges enter, a block is a row of d + e + 1 sets of SPREADS records:
 
-    - d sets for the labels that enter its edges;
-    - d sets for the labels that have just taken an exit on the node, by the neighbour that they came from;
+    - d sets for the labels that set out on its edges;
+    - e sets for the labels that have just taken an exit on the node, by the neighbour that they came from;
     - one set for those that have just taken an exit and have not driven at all yet.
     """
 
@@ -72,9 +72,9 @@ def with_room_for_records(records: Records, needed: int) -> Records:
 
 
 @inner
-def block_size(edge_count: int) -> int:
-    """The number of records in the block of a node with this many edges."""
-    return SPREADS * (2 * edge_count + 1)
+def block_size(ways_out: int, ways_in: int) -> int:
+    """The number of records in the block of a node that so many edges leave and enter."""
+    return SPREADS * (ways_out + ways_in + 1)
 
 
 @inner

@@ -169,10 +169,17 @@ def _stamped(pose: Pose) -> dict[str, Any]:
 
 
 def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:
-    """The roadmap as a graph. Nodes have `pos` and `regions`, and edges have `weight` and `door`."""
+    """The roadmap as a graph. Nodes have `pos` and `regions`, and edges have `weight` and `door`.
+
+    It is a DiGraph if any link is one-way.
+    """
     import networkx
 
-    graph = networkx.Graph(start=roadmap.start)
+    graph = networkx.DiGraph(start=roadmap.start)
+    edges = roadmap.graph.edges
+    if roadmap.is_two_way:
+        graph = networkx.Graph(start=roadmap.start)
+        edges = roadmap.links
     points = roadmap.points.tolist()
     for node, point in enumerate(points):
         graph.add_node(node, pos=tuple(point), regions=[])
@@ -180,6 +187,6 @@ def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:
         for node in site.nodes.tolist():
             graph.nodes[node]["regions"].append(name)
     door_names = [*roadmap.world.doors, None]  # a link through no door has the number -1
-    for a, b, door in roadmap.links.tolist():
+    for a, b, door in edges.tolist():
         graph.add_edge(a, b, weight=math.dist(points[a], points[b]), door=door_names[door])
     return graph

@@ -5,11 +5,10 @@ from dataclasses import replace
 from itertools import permutations
 
 import msgspec
-import numpy as np
 
 from mptp.base import support
 from mptp.base.errors import InputError, unknown
-from mptp.motion.graph import shortest_paths_to
+from mptp.motion.graph import shortest_paths_from
 from mptp.motion.samples import standing_point
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Fluent, Problem, Schema, Update
@@ -22,7 +21,7 @@ from mptp.planner.position import Position
 from mptp.systems.navigation.roadmaps import roadmap_for
 from mptp.systems.navigation.start import check_poses
 from mptp.world.model import World
-from mptp.world.scene import CLEAR, build_scene
+from mptp.world.scene import build_scene
 
 _SAME_SPOT = 0.1  # metres within which two regions lie on one another, as a lift's cabin does on two floors
 
@@ -135,14 +134,14 @@ def _legs(schema: Schema, trigger: str) -> list[Leg]:
 def _with_distances(job: Job, name: str) -> Job:
     """The function's values become the roadmap's distances between the regions' points, with every door open."""
     roadmap = roadmap_for(job)
-    graph = roadmap.graph._replace(doors=np.full_like(roadmap.graph.doors, CLEAR))
+    graph = roadmap.graph.with_doors_open
     nodes = {}
     for region, site in roadmap.regions.items():
         if region in job.problem.objects and len(site.nodes):
             nodes[region] = int(site.nodes[0])
     values = {fluent: value for fluent, value in job.problem.values.items() if fluent.name != name}
     for start, start_node in nodes.items():
-        distances, _ = shortest_paths_to(graph, start_node)
+        distances, _ = shortest_paths_from(graph, start_node)
         for end, end_node in nodes.items():
             if distances[end_node] < math.inf:  # where there is no way there is no value
                 values[Fluent(name, (start, end))] = float(distances[end_node])

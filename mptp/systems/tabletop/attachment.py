@@ -14,7 +14,7 @@ import numpy as np
 from mptp.base import records
 from mptp.base.compiled import Array
 from mptp.base.errors import unknown
-from mptp.motion.graph import shortest_paths_to, trail
+from mptp.motion.graph import shortest_paths_from, trail
 from mptp.motion.roadmap import Roadmap
 from mptp.pddl.task import Call, Task
 from mptp.search.attachment import Outcome
@@ -72,7 +72,7 @@ class PickAndPlace:
         self._spec = self._arm.spec
         self._points: list[Point] = list(map(tuple, roadmap.points.tolist()))
         self._bits = {name: 1 << number for number, name in enumerate(self._spec.cubes)}
-        self._shortest_paths = cache(partial(shortest_paths_to, roadmap.graph))
+        self._shortest_paths = cache(partial(shortest_paths_from, roadmap.graph))
         self.out_of_reach: dict[str, bool] = {}  # for each cube that was tried: whether it always failed
         self._places: dict[tuple[str, ...], int] = {}  # a number for each pair of a cube and a basket
         for action in task.actions:

@@ -13,7 +13,7 @@ from mptp.base.compiled import Array
 from mptp.belief.track import LENGTH, build_track, follow
 from mptp.execution.separation import touching
 from mptp.motion.costs import Motion
-from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, build_graph, step_counts
+from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, directed_graph, step_counts
 from mptp.motion.navigator import Drive, Way
 from mptp.motion.neighbours import nearest_pairs
 from mptp.motion.roadmap import roadmap_through
@@ -147,9 +147,9 @@ def _drivable(robot: MotionService, local: _LocalGraph, open_door: int) -> Graph
     roadmap = roadmap_through(robot.roadmap, local.points, local.pairs)
     if not robot.world.doors:
         return roadmap.graph
-    links = roadmap.links[np.isin(roadmap.links[:, DOOR], (CLEAR, open_door))]
-    links[:, DOOR] = CLEAR
-    return build_graph(local.points, links, robot.world.robot.step)
+    edges = roadmap.graph.edges[np.isin(roadmap.graph.doors, (CLEAR, open_door))]
+    edges[:, DOOR] = CLEAR
+    return directed_graph(local.points, edges, robot.world.robot.step)
 
 
 def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: Array) -> Array:
