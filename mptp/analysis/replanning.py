@@ -17,7 +17,7 @@ from mptp.base.errors import LimitError, NoPlanError
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.belief.track import square
 from mptp.execution.reactive import Situation
-from mptp.motion.roadmap_repair import nearby
+from mptp.motion.ways_out import nearby
 from mptp.pddl.tokens import Source
 from mptp.planner.job import Job, read_setup
 from mptp.planner.origin import job_after

@@ -4,6 +4,7 @@ The page has no rules of its own. The draft's text goes through the usual reader
 errors and warnings are collected. The line and column in a message lead back to the item.
 """
 
+import dataclasses
 import logging
 import re
 from collections.abc import Callable, Iterator
@@ -18,11 +19,12 @@ from mptp.base.yamlfile import Document
 from mptp.editor.draft import Draft
 from mptp.editor.layout import SECTIONS, Item, Layout
 from mptp.motion.roadmap import build_roadmap
-from mptp.motion.samples import region_spots, standing_point, with_open_regions
+from mptp.motion.samples import check_start, region_spots, with_open_regions
+from mptp.motion.ways_out import warn_of_start_in_keepout
 from mptp.pddl.syntax import Problem
 from mptp.planner.warnings import warn_of_blindness
 from mptp.systems.navigation.binding import check_robot_name
-from mptp.systems.navigation.obstacles import out_of_reach
+from mptp.systems.navigation.obstacles import kept_out, out_of_reach
 from mptp.world.model import World
 from mptp.world.reader import world_of
 from mptp.world.scene import Scene, build_scene
@@ -82,11 +84,12 @@ class Check:
                     check_robot_name(world, name, problem)
         for name in world.regions:
             with self._collecting_mistakes():
-                region_spots(world, scene, name)
+                region_spots(world.without_keepouts(), scene, name)
         with self._collecting_mistakes():
             warn_of_blindness(world)
             if can_start:
-                self._check_reach(with_open_regions(world))
+                open_regions = with_open_regions(world.without_keepouts()).regions
+                self._check_reach(dataclasses.replace(world, regions=open_regions))
 
     def _check_starts(self, world: World, scene: Scene) -> bool:
         """Check that each robot has room at its start. Returns whether all have."""
@@ -96,15 +99,17 @@ class Check:
         for name in world.robots or [""]:  # a lone robot has no name
             own_world = world.of(name)
             with self._collecting_mistakes():
-                standing_point(own_world, scene, ("robot", "start"), "the start", own_world.robot.start[:2])
+                check_start(own_world, scene)
         return len(self.mistakes) == mistakes_before
 
     def _check_reach(self, world: World) -> None:
         """Note each region that the roadmap does not join to a start."""
         starts = [robot.start[:2] for robot in world.robots.values()]
         roadmap = build_roadmap(world, world.planner.density, world.planner.seed, starts)
+        for name in world.robots or [""]:
+            warn_of_start_in_keepout(world.of(name), roadmap.surroundings, name)
         for name in roadmap.cut_off:
-            message = f"{world.place('regions', name)}: {out_of_reach(world, name)}"
+            message = f"{world.place('regions', name)}: {kept_out(world, name) or out_of_reach(world, name)}"
             self._note(message, is_warning=bool(world.bodies))  # moving a body may open the way
 
     @contextmanager

@@ -6,7 +6,8 @@ range sensor is fixed to the robot, so it measures from the true pose. A fan of 
     progress − penalty for passing near a wall − penalty for standing in a moving obstacle's way
 
 and the best is driven. A step at full length in the wanted direction makes a progress of 1. No step is chosen that
-would hit a wall even without noise. Against moving obstacles there is no guarantee.
+would hit a wall even without noise. Against moving obstacles there is no guarantee. No sensor sees a keepout, so
+those are judged from the estimate: no step is chosen in place of the wanted one that would touch a keepout from there.
 """
 
 import math
@@ -18,7 +19,7 @@ from mptp.base.compiled import Array, inner
 from mptp.belief.ekf import Model, Vector, motion_noise, wrapped
 from mptp.belief.landmarks import is_passable
 from mptp.world.floors import X0, X1, Y0, Y1
-from mptp.world.scene import Scene, obstruction, offset_from_segment
+from mptp.world.scene import CLEAR, Scene, obstruction, offset_from_segment
 
 # A moving obstacle's route is a cycle of straight stretches. These are a stretch's columns after those of its two ends.
 _START_TIME, _END_TIME, _PERIOD, _RADIUS, STRETCH_COLUMNS = range(4, 9)
@@ -44,6 +45,7 @@ class Environment(NamedTuple):
     door: int  # the open one, or CLEAR
     movers: Array  # a row for each stretch of each moving obstacle's route
     sensor_range: float  # in metres
+    keepouts: Scene  # which only the robot's map shows
 
 
 @inner
@@ -109,8 +111,24 @@ def _mover_penalty(
 
 
 @inner
+def _touches_keepout(keepouts: Scene, radius: float, estimate: Vector, turn: float, length: float) -> bool:
+    """Whether this step touches the outline of a keepout, as far as the robot knows."""
+    x, y, heading = estimate
+    end_x = x + length * math.cos(heading + turn)
+    end_y = y + length * math.sin(heading + turn)
+    return obstruction(keepouts, x, y, end_x, end_y, radius) != CLEAR
+
+
+@inner
 def safest_step(
-    environment: Environment, model: Model, time: float, true: Vector, turn: float, length: float, stride: float
+    environment: Environment,
+    model: Model,
+    time: float,
+    true: Vector,
+    estimate: Vector,
+    turn: float,
+    length: float,
+    stride: float,
 ) -> tuple[float, float]:
     """The turn and length to drive in place of those that are wanted. Both are zero if the robot should wait.
 
@@ -135,8 +153,12 @@ def safest_step(
             new_length = full_length * share
             # Penalties only lower a score, so each is worked out only while the step could still be the best.
             score = math.cos(_SWERVES[i]) - lost_progress
-            if score > best_score:
-                score -= _mover_penalty(environment, model.radius, time, true, new_turn, new_length)
+            is_wanted = i == 0 and new_length <= length
+            if score <= best_score:
+                continue
+            if not is_wanted and _touches_keepout(environment.keepouts, model.radius, estimate, new_turn, new_length):
+                continue
+            score -= _mover_penalty(environment, model.radius, time, true, new_turn, new_length)
             if score > best_score:
                 score -= _wall_penalty(environment.scene, environment.door, model, true, new_turn, new_length)
             if score > best_score:

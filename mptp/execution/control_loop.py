@@ -131,7 +131,7 @@ def drive(
     """
     environment, robot, unknown_edges, speed, stride, target = setting
     model = robot.actual
-    scene, door, movers, sensor_range = environment
+    scene, door, movers, sensor_range, _ = environment
     true = vector_at(state, TRUE)
     estimate = vector_at(state, ESTIMATE)
     p = covariance_at(state, COVARIANCE)
@@ -152,7 +152,8 @@ def drive(
         x, y, heading = estimate
         distance = math.hypot(aim_x - x, aim_y - y)
         wanted_turn = wrapped(math.atan2(aim_y - y, aim_x - x) - heading)
-        turn, length = safest_step(environment, model, state[TIME], true, wanted_turn, min(distance, stride), stride)
+        wanted_length = min(distance, stride)
+        turn, length = safest_step(environment, model, state[TIME], true, estimate, wanted_turn, wanted_length, stride)
         from_x, from_y, _ = true
         true, estimate, p = move(stream, robot, door, true, estimate, p, heading + turn, length)
         if length > 0:

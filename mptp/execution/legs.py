@@ -1,7 +1,8 @@
 """Divides a plan's actions into legs for the reactive controller, and builds what its loop needs on each.
 
 A leg is a drive to one target. An ordinary motion is one leg, to the end of its trajectory. A pick and place has one
-for each move of the base, and an action among bodies has one for each point that it passes.
+for each move of the base, and an action among bodies has one for each point that it passes. A motion that starts
+in a keepout has one more leg before the others, which leads out and on which keepouts do not count.
 
 A leg's navigation function depends on which of the world's unknown obstacles the robot has sensed, given as the set of
 their indices, `known`. Most runs sense the same ones in the same order, so the functions are cached.
@@ -28,7 +29,7 @@ from mptp.execution.navigation_function import (
 from mptp.execution.robot import RobotFactory
 from mptp.world.floors import capsules_along
 from mptp.world.model import World
-from mptp.world.scene import CLEAR, Scene, build_scene, door_capsules, obstructions
+from mptp.world.scene import CLEAR, Scene, build_barriers, build_keepouts, build_scene, door_capsules, obstructions
 from mptp.world.schema import Point, Polygon
 
 STRIDE = 0.25  # metres between two looks at the range sensor: about the robot's radius
@@ -49,6 +50,7 @@ class Leg:
     radius: float  # of the disc that drives, which holds the robot and any body that it carries
     outlines: _Outlines  # of the bodies that stand in its way
     is_last: bool  # whether it ends its action
+    leads_out: bool = False  # whether it is the way out of a keepout
 
 
 def is_among_bodies(action: PlannedAction) -> bool:
@@ -81,6 +83,8 @@ class Legs:
         self._speed = speed
         self._lattice = lattice_over(world.floor.frame)
         self.robot = RobotFactory(world, build_landmarks(world, build_scene(world)), sees_unknown=True).build()
+        self._keepouts = build_keepouts(world)
+        self._no_keepouts = build_keepouts(world.without_keepouts())
         stretches = [stretch for mover in world.moving_obstacles for stretch in mover.stretches()]
         self._movers = np.array(stretches).reshape(-1, STRETCH_COLUMNS)
         # Actions cannot be hashed. Each entry holds its action too, so that no other object comes to have its id.
@@ -104,9 +108,25 @@ class Legs:
         outlines = tuple(tuple(outline) for outline in action.details.get("outlines", ()))
         targets = _targets_of(action)
         legs = []
+        exit_point = self._exit_of(action)
+        if exit_point:
+            legs.append(Leg(action, exit_point, radius, outlines, is_last=False, leads_out=True))
         for number, (x, y) in enumerate(targets, start=1):
             legs.append(Leg(action, (float(x), float(y)), radius, outlines, is_last=number == len(targets)))
         return legs
+
+    def _exit_of(self, action: PlannedAction) -> Point | None:
+        """If the action's path starts in a keepout, its first point from which it is clear of them all."""
+        if not self._world.forbidden or not action.trajectory:
+            return None
+        points = np.array([step.pose[:2] for step in action.trajectory])
+        touches = obstructions(self._keepouts, points, points, self._world.robot.radius) != CLEAR
+        is_inside = touches | self._world.forbidden.encloses(points)
+        if not is_inside[0]:
+            return None
+        last_inside = np.flatnonzero(is_inside)[-1]
+        x, y = points[min(last_inside + 1, len(points) - 1)].tolist()
+        return x, y
 
     def _build_setting(self, leg: Leg, known: frozenset[int]) -> Setting:
         world = self._world
@@ -115,6 +135,7 @@ class Legs:
             door=world.door_number(leg.action.open_door),
             movers=self._movers,
             sensor_range=float(world.sensor.obstacle_range),
+            keepouts=self._no_keepouts if leg.leads_out else self._keepouts,
         )
         return Setting(
             environment=environment,
@@ -137,8 +158,9 @@ class Legs:
         bodies = [list(outline) for outline in outlines]
         return build_scene(self._world.cluttered(bodies + self._world.unknown_obstacles))
 
-    def _build_floor_clearances(self, radius: float) -> Array:
-        return clearances_from(self._lattice, self._world.floor.capsules, radius)
+    def _build_floor_clearances(self, radius: float, leads_out: bool) -> Array:
+        capsules = self._world.floor.capsules if leads_out else self._world.barriers
+        return clearances_from(self._lattice, capsules, radius)
 
     def _build_navigation_function(self, leg: Leg, known: frozenset[int]) -> NavigationFunction:
         world = self._world
@@ -147,7 +169,8 @@ class Legs:
         open_door = world.door_number(leg.action.open_door)
         shut_doors = door_capsules(world)[np.arange(len(world.doors)) != open_door]
         capsules = np.concatenate([capsules_along(obstacles, closed=True), shut_doors])
-        clearances = clearances_from(self._lattice, capsules, leg.radius, self._floor_clearances(leg.radius))
+        floor_clearances = self._floor_clearances(leg.radius, leg.leads_out)
+        clearances = clearances_from(self._lattice, capsules, leg.radius, floor_clearances)
 
         goal_cells = self._cells_at_target(leg, obstacles, open_door)
         goal_costs = self._miss_costs(leg, goal_cells)
@@ -165,7 +188,8 @@ class Legs:
         target = np.array(leg.target)
         reach = 2 * self._lattice.spacing
         cells = self._lattice.cells_within(target - reach, target + reach)
-        known_scene = build_scene(self._world.cluttered(obstacles))
+        world = self._world.without_keepouts() if leg.leads_out else self._world
+        known_scene = build_barriers(world.cluttered(obstacles))
         touched = obstructions(known_scene, self._lattice.points(cells), target, leg.radius)
         return cells[(touched == CLEAR) | (touched == open_door)]
 

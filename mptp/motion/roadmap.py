@@ -5,15 +5,16 @@
 3. Components that are still apart are joined through any passage that the samples missed (joining.py).
 4. Each link gives an edge in both directions, except where that goes against a one-way zone.
 5. The nodes in each region, and in front of each door, are noted as the sites where motions may end.
+6. A robot that starts in a keepout gets a chain of edges that only leads out of it (ways_out.py).
 
-Every link is tested exactly, so a disc of the robot's *reach*, its radius plus its clearance, touches nothing along it
-but at most one door. A world may list its own waypoints instead. Those replace steps 1 to 3, and their links are only
-tested as lines of no width.
+Every other link is tested exactly, so a disc of the robot's *reach*, its radius plus its clearance, touches nothing
+along it but at most one door. A world may list its own waypoints instead. Those replace steps 1 to 3, and their links
+are only tested as lines of no width.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -29,6 +30,7 @@ from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, both_ways, directed_graph
 from mptp.motion.joining import joining_chains
 from mptp.motion.neighbours import components, nearest_pairs
 from mptp.motion.points import as_complex, distances_to, nearest_to, order_by_distance
+from mptp.motion.ways_out import way_out
 from mptp.world.field import survey
 from mptp.world.model import Waypoints, World
 from mptp.world.one_way import goes_wrong_way
@@ -80,8 +82,8 @@ class Roadmap:
     """For the names of a room and of one of its doors, the site in front of the door on that room's side."""
     rooms: Array
     """For each node, a number that it shares with all that links join it to while every door is shut."""
-    cramped: frozenset[Point] = frozenset()
-    """The starts of a replan that lie too near a wall. One link leads out of each, though it breaks the clearance."""
+    ways_out: tuple[list[Point], ...] = ()
+    """The corners of a way out from each start that lies in a keepout or too near a wall."""
     repaired_from: RepairedFrom | None = None
     """Where it comes from, if roadmap_repair.py made it."""
 
@@ -100,28 +102,46 @@ class Roadmap:
         return edges[edges[:, TAIL] < edges[:, HEAD]]
 
     @property
+    def first_on_ways_out(self) -> int:
+        """The nodes from this one on are those of the ways out, without their ends."""
+        return len(self.points) - sum(len(way) - 1 for way in self.ways_out)
+
+    def steps_out(self, path: Array) -> int:
+        """How many of a path's first points lie on a way out, before its end. It is 0 if the path starts elsewhere."""
+        for way in self.ways_out:
+            if way[0] == tuple(path[0].tolist()):
+                return nearest_to(path, way[-1])
+        return 0
+
+    @property
     def cut_off(self) -> list[str]:
         """The regions that cannot be reached even with every door open."""
         distances = shortest_paths_from(self.graph.with_doors_open, self.start).costs
         return [name for name, site in self.regions.items() if np.isinf(distances[site.nodes]).all()]
 
 
-def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point] = ()) -> Roadmap:
+def build_roadmap(
+    world: World, density: float, seed: int, starts: Sequence[Point] = (), extra: Sequence[Point] = ()
+) -> Roadmap:
     """The world's roadmap, with about `density` random nodes to the square metre, and nodes on the `extra` points.
 
+    `starts` are those of other robots that share it.
     Raises an InputError if the start, a region or a door is misplaced, or if the roadmap would be too large.
     """
     surroundings = build_surroundings(world)
-    start = samples.standing_point(world, surroundings.scene, ("robot", "start"), "the start", world.robot.start[:2])
+    if not world.origin:
+        samples.check_start(world, surroundings.walls)
+    ways_out = [way_out(world, surroundings, each) for each in (world.robot.start[:2], *starts)]
+    exits = [way[-1] for way in ways_out]
     spots = {name: samples.region_spots(world, surroundings.scene, name) for name in world.regions}
     if world.waypoints:
         points, links = _from_waypoints(world.waypoints, surroundings.scene)
     else:
         random = np.random.default_rng(seed)
-        points, links = _from_samples(world, surroundings, np.array([start, *extra]), spots, density, random)
+        points, links = _from_samples(world, surroundings, np.array([*exits, *extra]), spots, density, random)
     _check_step_count(world, points, links)
 
-    start_node = nearest_to(points, start)
+    start_node = nearest_to(points, exits[0])
     is_reachable = reachable_from(start_node, len(points), links)
     roadmap = Roadmap(
         world=world,
@@ -136,25 +156,48 @@ def build_roadmap(world: World, density: float, seed: int, extra: Sequence[Point
     for door in world.doors:
         if set(world.doors[door].between).issubset(world.regions):
             roadmap.approaches.update(_door_sites(roadmap, door))
-    return roadmap
+    return with_ways_out(roadmap, ways_out)
+
+
+def with_ways_out(roadmap: Roadmap, ways: Sequence[list[Point]]) -> Roadmap:
+    """The roadmap, which has a node at the end of each way out, with the rest of them. It starts where the first does.
+
+    These nodes are added last, so that they are in no site and no other edge leads to them.
+    """
+    ways_out = tuple({way[0]: way for way in ways if len(way) > 1}.values())
+    if not ways_out:
+        return roadmap
+    points = roadmap.points
+    rooms = roadmap.rooms
+    new_edges: list[tuple[int, int, int]] = []
+    for way in ways_out:
+        end = nearest_to(roadmap.points, way[-1])
+        nodes = range(len(points), len(points) + len(way) - 1)
+        new_edges += [(tail, head, CLEAR) for tail, head in pairwise([*nodes, end])]
+        points = np.vstack([points, way[:-1]])
+        rooms = np.append(rooms, np.full(len(nodes), rooms[end]))
+    graph = directed_graph(points, np.vstack([roadmap.graph.edges, new_edges]), roadmap.world.robot.step)
+    start = nearest_to(points, ways[0][0])
+    return replace(roadmap, points=points, graph=graph, start=start, rooms=rooms, ways_out=ways_out)
 
 
 def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
     """Another roadmap in the same world, whose nodes are `points` and whose links are the `pairs` that can be driven.
 
-    It starts on node 0, and knows no sites or rooms. If that node is cramped, node 1 must be the way out of it.
+    It starts on node 0, and knows no sites or rooms. If a way out starts there, the next nodes must follow it.
     """
     robot = roadmap.world.robot
     pairs = pairs[_lengths_of(pairs, points) > _SHORTEST_LINK]
-    links = drivable(roadmap.surroundings.scene, points, pairs, robot.reach)
-    ways_out = _NO_LINKS
-    if tuple(points[0].tolist()) in roadmap.cramped:
-        ways_out = np.array([(0, 1, CLEAR)])
+    on_way_out = np.arange(roadmap.steps_out(points))
+    is_barred = roadmap.world.bars(points)
+    is_barred[on_way_out] = True
+    links = drivable(roadmap.surroundings.scene, points, pairs[~is_barred[pairs].any(axis=1)], robot.reach)
+    edges_out = np.column_stack([on_way_out, on_way_out + 1, np.full_like(on_way_out, CLEAR)])
     return Roadmap(
         world=roadmap.world,
         surroundings=roadmap.surroundings,
         points=points,
-        graph=graph_of(roadmap.world, points, links, ways_out),
+        graph=graph_of(roadmap.world, points, links, edges_out),
         start=0,
         regions={},
         approaches={},
@@ -165,12 +208,12 @@ def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
 # Nodes and links
 
 
-def graph_of(world: World, points: Array, links: Array, ways_out: Array = _NO_LINKS) -> Graph:
-    """The graph of the directions in which the links may be driven. No rule bars the `ways_out` of cramped starts."""
+def graph_of(world: World, points: Array, links: Array, edges_out: Array = _NO_LINKS) -> Graph:
+    """The graph of the directions in which the links may be driven. No rule bars the `edges_out` of a way out."""
     edges = both_ways(links)
     if world.zones:
         edges = edges[~goes_wrong_way(world, points[edges[:, TAIL]], points[edges[:, HEAD]])]
-    return directed_graph(points, np.concatenate([edges, both_ways(ways_out)]), world.robot.step)
+    return directed_graph(points, np.concatenate([edges, edges_out]), world.robot.step)
 
 
 def _from_samples(
@@ -299,6 +342,8 @@ def rooms_of(node_count: int, links: Array) -> Array:
 def region_site(world: World, name: str, points: Array, spots: Array, is_reachable: Array) -> Site:
     """The site of a region whose `region_spots` are `spots`. If any of its nodes is reachable, it has only those."""
     region = world.regions[name]
+    if len(spots) == 0:  # keepouts fill it
+        return Site(np.empty(0, int), np.array(region.point or region.shape.centroid.coords[0]))
     centre = spots[0]
     if region.polygon is None:
         return Site(np.array([nearest_to(points, centre)]), centre)
@@ -347,7 +392,9 @@ def _nodes_in_front(roadmap: Roadmap, middle: Array, half: Array, normal: Array)
 
 def _side_by_driving(roadmap: Roadmap, room: str, fronts: dict[int, Array], guess: int) -> int:
     """The side of a door that is the shorter drive from the room's centre. If neither is, the `guess` stands."""
-    distances = shortest_paths_to(roadmap.graph, roadmap.regions[room].nodes[0]).costs
+    site = roadmap.regions[room]
+    centre = site.nodes[0] if len(site.nodes) else nearest_to(roadmap.points, site.point)
+    distances = shortest_paths_to(roadmap.graph, centre).costs
     to_guess = distances[fronts[guess]].min(initial=math.inf)
     to_other = distances[fronts[-guess]].min(initial=math.inf)
     if to_other < to_guess:

@@ -6,21 +6,21 @@
 3. If a room has come apart all the same, its parts are joined as on a new roadmap (joining.py).
 
 That is much quicker than building anew, most of all because edges far from the obstacles keep their rows in the edge
-cache. Links are tested as exactly as before, with one exception. A real robot may have strayed nearer to a wall than
-its clearance allows. Such a start is *cramped*, and gets one link to the nearest point that has room.
+cache. Links are tested as exactly as before. A robot that has strayed too near a wall, or into a keepout, is led out
+(ways_out.py).
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
 from mptp.base.compiled import Array
-from mptp.base.errors import InputError
 from mptp.belief.steps import Surroundings
 from mptp.belief.track import LENGTH
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph
-from mptp.motion.points import as_complex, nearest_to, order_by_distance, square_of_offsets
+from mptp.motion.points import as_complex, nearest_to
 from mptp.motion.roadmap import (
     RepairedFrom,
     Roadmap,
@@ -32,11 +32,13 @@ from mptp.motion.roadmap import (
     region_site,
     rooms_of,
     with_parts_joined,
+    with_ways_out,
 )
 from mptp.motion.samples import region_spots_if_any
+from mptp.motion.ways_out import way_out
 from mptp.world.field import survey, with_obstacles
 from mptp.world.model import World
-from mptp.world.scene import CLEAR, Scene, build_barriers, build_scene, fits, obstructions
+from mptp.world.scene import Scene, build_barriers, build_scene, fits, obstructions
 from mptp.world.schema import Point, Polygon
 
 _REMOVED = -1  # in place of a node's new number
@@ -49,9 +51,6 @@ _NODES_PER_REGION = 8  # about so many are added to a region that an obstacle to
 _NEIGHBOURS_AMONG_WAYPOINTS = 3  # few, so that new nodes add hardly any routes to those that the user has drawn
 _INFLUENCE = 2.5  # metres from a new obstacle within which the edge cache is worked out anew
 _SAME_POINT = 1e-7  # metres
-_SPARE_ROOM = 0.05  # metres beyond its reach to which a cramped robot is led, where there is that much
-_WAY_OUT_REACHES = 1.5  # a way out is looked for within about so many times the robot's reach
-_LATTICE_RADIUS = 20  # points from the middle of the lattice of `nearby` to its side
 
 
 def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts: Sequence[Point]) -> Roadmap:
@@ -71,11 +70,13 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
 
     # The old nodes that are kept come first, in their old order.
     is_kept = gaps > reach
+    is_kept[base.first_on_ways_out :] = False
     new_numbers = np.where(is_kept, np.cumsum(is_kept) - 1, _REMOVED)
-    ways_out = [way_out(world, surroundings.scene, start) for start in starts]
+    ways_out = [way_out(world, surroundings, start) for start in starts]
+    exits = [way[-1] for way in ways_out]
     touched_regions = _spots_of_touched_regions(world, surroundings.scene, obstacles)
     points = _with_points(
-        base.points[is_kept], _new_points(world, surroundings.scene, obstacles, ways_out, touched_regions)
+        base.points[is_kept], _new_points(world, surroundings.scene, obstacles, exits, touched_regions)
     )
 
     old_links = _surviving_links(base, surroundings.scene, gaps, new_numbers)
@@ -84,33 +85,26 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
         wall_distances, _ = survey(surroundings.field, 0, 0)
         points, links = with_parts_joined(surroundings, wall_distances, points, links, reach)
 
-    # A cramped start becomes a node only now, so that its way out is its only link.
-    points = _with_points(points, np.array(starts))
-    start_nodes = [nearest_to(points, start) for start in starts]
-    links_out = _links_out(start_nodes, [nearest_to(points, each) for each in ways_out])
-    cramped_nodes = links_out[:, TAIL]
-    points[start_nodes] = starts  # exactly, where a start fell on an old node
-    graph = graph_of(world, points, links, links_out)
-    links = np.concatenate([links, links_out])
-
-    is_reachable = reachable_from(start_nodes[0], len(points), links)
-    is_reachable[cramped_nodes] = False  # no motion is to end there
+    exit_nodes = [nearest_to(points, each) for each in exits]
+    points[exit_nodes] = exits  # exactly, where one fell on an old node
+    is_reachable = reachable_from(exit_nodes[0], len(points), links)
     regions = {name: _surviving_site(site, new_numbers) for name, site in base.regions.items()}
     for name, spots in touched_regions.items():
         regions[name] = region_site(world, name, points, spots, is_reachable)
 
-    return Roadmap(
+    roadmap = Roadmap(
         world=world,
         surroundings=surroundings,
         points=points,
-        graph=graph,
-        start=start_nodes[0],
+        graph=graph_of(world, points, links),
+        start=exit_nodes[0],
         regions=regions,
         approaches={key: _surviving_site(site, new_numbers) for key, site in base.approaches.items()},
         rooms=rooms_of(len(points), links),
-        cramped=frozenset(map(tuple, points[cramped_nodes].tolist())),
-        repaired_from=RepairedFrom(base, _unchanged_edges(base, graph, np.flatnonzero(is_kept), gaps)),
     )
+    roadmap = with_ways_out(roadmap, ways_out)
+    unchanged_edges = _unchanged_edges(base, roadmap.graph, np.flatnonzero(is_kept), gaps)
+    return replace(roadmap, repaired_from=RepairedFrom(base, unchanged_edges))
 
 
 def _with_blocked(surroundings: Surroundings, world: World, blocked: list[Polygon]) -> Surroundings:
@@ -123,33 +117,6 @@ def _with_blocked(surroundings: Surroundings, world: World, blocked: list[Polygo
         scene = build_barriers(world)
         field = with_obstacles(surroundings.field, blocked)
     return surroundings._replace(scene=scene, field=field, walls=walls, wall_field=wall_field)
-
-
-def way_out(world: World, scene: Scene, start: Point) -> Point:
-    """The start itself if the robot has room there, or else the nearest point with room and with no wall in between.
-
-    Raises an InputError if there is no such point close by.
-    """
-    reach = world.robot.reach
-    spot = np.array([start])
-    passable = (CLEAR, world.door_number(world.start_door))
-    if not world.floor.encloses(spot)[0] and obstructions(scene, spot, spot, reach)[0] in passable:
-        return start
-
-    candidates = nearby(start, _WAY_OUT_REACHES * reach + 2 * _SPARE_ROOM)
-    candidates = candidates[np.isin(obstructions(scene, spot, candidates, 0.0), passable)]
-    for radius in (reach + _SPARE_ROOM, reach):
-        roomy = candidates[fits(world, scene, candidates, radius)]
-        if len(roomy):
-            x, y = roomy[0].tolist()
-            return x, y
-    raise InputError(f"pose: there is no room for the robot at or near ({start[0]:g}, {start[1]:g})")
-
-
-def nearby(point: Point, distance: float) -> Array:
-    """A square lattice of points that extends `distance` to each side of the point, with the nearest first."""
-    offsets = square_of_offsets(_LATTICE_RADIUS) * distance / _LATTICE_RADIUS
-    return point + offsets[order_by_distance(offsets, (0.0, 0.0))]
 
 
 # Nodes
@@ -167,9 +134,9 @@ def _spots_of_touched_regions(world: World, scene: Scene, obstacles: shapely.Geo
 
 
 def _new_points(
-    world: World, scene: Scene, obstacles: shapely.Geometry, ways_out: list[Point], touched_regions: dict[str, Array]
+    world: World, scene: Scene, obstacles: shapely.Geometry, exits: list[Point], touched_regions: dict[str, Array]
 ) -> Array:
-    groups = [np.array(ways_out)]
+    groups = [np.array(exits)]
     for spots in touched_regions.values():
         stride = max(len(spots) // _NODES_PER_REGION, 1)
         groups.append(spots[::stride])
@@ -235,15 +202,6 @@ def _new_links(world: World, surroundings: Surroundings, points: Array, first_ne
     new_nodes = np.arange(first_new, len(points))
     pairs = np.column_stack([np.repeat(new_nodes, count), np.array(nearest, int).ravel()])
     return drivable(surroundings.scene, points, pairs, world.robot.reach)
-
-
-def _links_out(start_nodes: list[int], way_out_nodes: list[int]) -> Array:
-    """A link (start, way out, CLEAR) for each start that is cramped. Any other start is its own way out."""
-    links = {}
-    for start, out in zip(start_nodes, way_out_nodes, strict=True):
-        if start != out:
-            links[start] = (start, out, CLEAR)
-    return np.array(list(links.values()), int).reshape(-1, 3)
 
 
 def _has_split_a_room(base: Roadmap, new_numbers: Array, node_count: int, links: Array) -> bool:

@@ -18,7 +18,7 @@ from mptp.motion.points import grid_indices, order_by_distance
 from mptp.world.field import ROOM
 from mptp.world.floors import GridFloor
 from mptp.world.model import World
-from mptp.world.scene import Scene, build_barriers, fits
+from mptp.world.scene import Scene, build_barriers, build_scene, fits
 from mptp.world.schema import Door, Point
 
 APPROACH = 1.5  # metres from a door within which a motion to it ends
@@ -71,7 +71,12 @@ def skeleton_samples(skeleton: Array, density: float) -> Array:
     return narrowest_first[first_in_square]
 
 
-def standing_point(world: World, scene: Scene, keys: tuple[str, ...], what: str, point: Point) -> Point:
+def check_start(world: World, walls: Scene) -> None:
+    """Refuse a start at which the walls leave the robot no room. One in a keepout is no mistake: a way leads out."""
+    _standing_point(world.without_keepouts(), walls, ("robot", "start"), "the start", world.robot.start[:2])
+
+
+def _standing_point(world: World, scene: Scene, keys: tuple[str, ...], what: str, point: Point) -> Point:
     """The point, if the robot can stand on it.
 
     Otherwise this raises an InputError, which calls the point `what` and refers to `keys` in the world's file.
@@ -90,12 +95,23 @@ def standing_point(world: World, scene: Scene, keys: tuple[str, ...], what: str,
 def region_spots(world: World, scene: Scene, name: str) -> Array:
     """Points in the region on which the robot can stand, the most central first. They do not depend on the seed.
 
-    Raises an InputError if there is none.
+    There are none if keepouts fill the region. Raises an InputError if the walls alone leave no room in it.
     """
+    try:
+        return _spots_in(world, scene, name)
+    except InputError:
+        if not world.forbidden:
+            raise
+    _spots_in(world.without_keepouts(), build_scene(world), name)
+    return np.empty((0, 2))
+
+
+def _spots_in(world: World, scene: Scene, name: str) -> Array:
+    """The same as `region_spots`, but this raises an InputError whatever leaves no room."""
     region = world.regions[name]
     if region.polygon is None:
         assert region.point is not None
-        return np.array([standing_point(world, scene, ("regions", name), f"the region {name!r} at", region.point)])
+        return np.array([_standing_point(world, scene, ("regions", name), f"the region {name!r} at", region.point)])
 
     shape = shapely.Polygon(region.polygon)
     centre = np.array(region.point or shape.centroid.coords[0])

@@ -62,9 +62,7 @@ def _roadmap_of_chords(
     phase = (attempt * _GOLDEN_RATIO) % 1
 
     lines = [np.array(way.corners) for way in ways]
-    first_node = 0  # of the way at hand
-    if ways[0].corners[0] in roadmap.cramped:  # the first link leads away from a wall, and must stay as it is
-        first_node = 1
+    first_node = roadmap.steps_out(lines[0])  # of the way at hand; a way out must stay as it is
     points = [lines[0][: first_node + 1]]
     lines[0] = lines[0][first_node:]
 

@@ -6,6 +6,7 @@ segments are no further apart than the sum of their radii. A line of sight is a 
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,12 @@ def build_scene(world: World) -> Scene:
 def build_barriers(world: World) -> Scene:
     """The world's walls, doors and keepouts: what stops a planned path."""
     return _scene_of(world, world.barriers)
+
+
+def build_keepouts(world: World) -> Scene:
+    """The outlines of the world's keepouts alone. There may be none."""
+    outlines = world.forbidden.capsules if world.forbidden else capsules_along([])
+    return _scene_of(replace(world, doors={}), outlines)
 
 
 def _scene_of(world: World, walls: Array) -> Scene:

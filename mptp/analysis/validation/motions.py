@@ -20,8 +20,9 @@ from mptp.belief.steps import build_surroundings
 from mptp.belief.track import Beliefs, build_track, follow, linearised_at
 from mptp.execution.separation import meetings
 from mptp.motion.costs import Motion, cost_model
-from mptp.motion.roadmap_repair import way_out
+from mptp.motion.points import segment_lengths
 from mptp.motion.samples import APPROACH, region_spots
+from mptp.motion.ways_out import way_out
 from mptp.planner.drive_calls import LENGTH, STANDSTILL
 from mptp.planner.drives import record_drive
 from mptp.systems.tabletop.arm import Arm
@@ -71,11 +72,9 @@ class _Robot:
             if name == plan.cost_function:
                 self._cost = cost_model(name, settings.weights)
 
-        # A replan may start too near a wall. It may then drive straight from there to the exit.
-        self._start = world.robot.start[:2]
-        self._exit = self._start
-        if world.origin:
-            self._exit = way_out(world, self._surroundings.scene, self._start)
+        # A robot that starts too near a wall in a replan, or in a keepout, is granted a way out.
+        self._way_out = np.array(way_out(world, self._surroundings, world.robot.start[:2]))
+        self._way_out_left = float(segment_lengths(self._way_out).sum())  # metres
 
         self._pose = world.robot.start
         self._covariance = initial_covariance(world)
@@ -125,18 +124,39 @@ class _Robot:
             collides = self._collisions(points)
         for k in np.flatnonzero(collides):
             yield f"its path comes too near an obstacle or a shut door at point {k + 1}, {_spot(poses[k + 1])}"
+        yield from self._keepout_faults(points)
         lengths = _step_lengths(poses)
+        self._way_out_left -= lengths.sum()
         longest = self._world.robot.step
         for k in np.flatnonzero(lengths > longest + TOLERANCE):
             yield f"the step to point {k + 1} of its path is {lengths[k]:.3g} m long; robot.step is {longest:g} m"
 
+    def _keepout_faults(self, points: Array) -> Iterator[str]:
+        """The robot may be in a keepout only at first, and for no more metres than its way out has."""
+        keepouts = self._world.forbidden
+        if not keepouts:
+            return
+        driven = np.r_[0.0, np.cumsum(segment_lengths(points))]
+        if self._way_out_left > 0 and driven[-1] <= self._way_out_left + TOLERANCE:
+            return
+        # The points on the way out are moved on to where it must have ended.
+        distances = np.maximum(driven, self._way_out_left)
+        points = np.column_stack([np.interp(distances, driven, coordinates) for coordinates in points.T])
+        reach = max(self._world.robot.reach - TOLERANCE, 0.0)
+        met = obstructions(self._surroundings.scene, points[:-1], points[1:], reach)
+        enters = met != obstructions(self._surroundings.walls, points[:-1], points[1:], reach)
+        enters |= keepouts.encloses(points[1:])
+        for k in np.flatnonzero(enters & (driven[1:] > self._way_out_left)):
+            x, y = points[k + 1].tolist()
+            yield f"its path enters {keepouts.name_at((x, y))} on the step to point {k + 1}, {_spot((x, y))}"
+
     def _collisions(self, points: Array) -> Array:
         """For each step, whether an obstacle or a shut door is within the robot's reach."""
         reach = max(self._world.robot.reach - TOLERANCE, 0.0)
-        met = obstructions(self._surroundings.scene, points[:-1], points[1:], reach)
+        met = obstructions(self._surroundings.walls, points[:-1], points[1:], reach)
         collides = (met != CLEAR) & (met != self._world.door_number(self._open_door))
-        if self._exit != self._start:
-            way = shapely.LineString([self._start, self._exit])
+        if len(self._way_out) > 1:
+            way = shapely.LineString(self._way_out)
             is_on_way_out = shapely.distance(way, shapely.points(points)) < TOLERANCE
             collides &= ~(is_on_way_out[:-1] & is_on_way_out[1:])
         return collides
@@ -204,8 +224,13 @@ class _Robot:
             miss = 0.0
         elif region:
             is_there = region.shape.distance(end) <= TOLERANCE
-            centre = region.point or region_spots(self._world, self._surroundings.scene, action.region or "")[0]
-            miss = end.distance(shapely.Point(centre))
+            spots = np.array([region.point])
+            if not region.point:
+                spots = region_spots(self._world, self._surroundings.scene, action.region or "")
+            if len(spots) == 0:
+                yield f"keepouts leave no room in {action.region}"
+                return
+            miss = end.distance(shapely.Point(spots[0]))
             motion = Motion("", action.terms.control, miss, beliefs)
             bound = region.max_trace or self._settings.max_trace
             breaks_bound = bound is not None and motion.trace > bound

@@ -9,7 +9,7 @@ import msgspec
 from mptp.base import support
 from mptp.base.errors import InputError, unknown
 from mptp.motion.graph import shortest_paths_from
-from mptp.motion.samples import standing_point
+from mptp.motion.samples import check_start
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Fluent, Problem, Schema, Update
 from mptp.pddl.task import Bridge
@@ -66,7 +66,7 @@ def _check_robots(job: Job, world: World) -> None:
     if world.is_fleet and not world.origin:
         for name in world.robots:
             own = world.of(name)
-            standing_point(own, build_scene(own), ("robot", "start"), "the start", own.robot.start[:2])
+            check_start(own, build_scene(own))
 
 
 def _check_length(job: Job, name: str, place: str) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mptp.base.compiled import Array
+from mptp.motion.fences import keepout_over, keepouts_before
 from mptp.motion.targets import Target
 from mptp.pddl.task import Action
 from mptp.planner.diagnosis.no_plan import Hindrance
@@ -38,6 +39,19 @@ def out_of_reach(world: World, name: str, doors_may_be_shut: bool = False) -> st
     if doors_may_be_shut:
         cause += ", or passes a door that no action opens in time"
     return f"{name} cannot be reached: {cause}."
+
+
+def kept_out(world: World, region: str = "", door: str = "") -> str:
+    """The sentence for a region or a door that keepouts fill or cut off. It is empty if they are not to blame."""
+    if not world.forbidden:
+        return ""
+    filling = keepout_over(world, region)
+    if filling:
+        return f"{region} cannot be reached: {filling} leaves the robot no room to stand there."
+    in_the_way = keepouts_before(world, region, door)
+    if in_the_way:
+        return f"{region or 'the door ' + door} cannot be reached: it is cut off by {' and '.join(in_the_way)}."
+    return ""
 
 
 def _causes_by_destination(robot: MotionService) -> dict[Destination, str]:
@@ -94,6 +108,12 @@ def _name(target: Target) -> str:
 
 def _off_the_map(world: World, target: Target) -> str:
     name = _name(target)
+    if target.door == CLEAR:
+        by_keepouts = kept_out(world, region=target.name)
+    else:
+        by_keepouts = kept_out(world, door=target.name)
+    if by_keepouts:
+        return by_keepouts
     if not len(target.nodes):
         if world.origin and world.origin.blocked:
             return f"{name} is blocked: the robot has no room to stand there."

@@ -8,6 +8,7 @@ import numpy as np
 from mptp.base.clock import Budget
 from mptp.base.errors import CutShortError
 from mptp.motion.roadmap import Roadmap, build_roadmap
+from mptp.motion.ways_out import warn_of_start_in_keepout
 from mptp.output.reasons import limit_error
 from mptp.planner.choice import Choice
 from mptp.planner.diagnosis.no_plan import Evidence, no_plan
@@ -41,12 +42,13 @@ def base_roadmap(job: Job) -> Roadmap:
     offsets = distances * np.exp(2j * np.pi * random.random(shape))
     poses = (objects[:, None] + np.stack([offsets.real, offsets.imag], axis=2)).reshape(-1, 2)
     with job.timing("roadmap", "Building the roadmap"):
-        return build_roadmap(job.world, job.settings.density, job.settings.seed, poses.tolist())
+        return build_roadmap(job.world, job.settings.density, job.settings.seed, extra=poses.tolist())
 
 
 def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
     task = ground_job(job, bridge_for(job))
     roadmap = base_roadmap(job)
+    warn_of_start_in_keepout(roadmap.world, roadmap.surroundings)
     attachment = PickAndPlace(task, roadmap, job.names.cost)
     search = TaskSearch(job, task, budget)
     try:
