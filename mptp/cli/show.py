@@ -51,12 +51,20 @@ def _draw(shown: World | Floor, title: str, path: Path) -> None:
 
 def _check_roadmap(world: World) -> None:
     """Build the world's roadmap, and print its size and the regions that it does not reach."""
+    from mptp.motion.keepout_messages import warn_of_start_in_keepout
     from mptp.motion.roadmap import build_roadmap
     from mptp.planner.warnings import warn_of_blindness
+    from mptp.systems.navigation.obstacles import kept_out
 
     warn_of_blindness(world)
     roadmap = build_roadmap(world, world.planner.density, world.planner.seed)
+    for robot in world.robots or [""]:
+        warn_of_start_in_keepout(world, roadmap, robot)
     line = f"Roadmap: {len(roadmap.points):,} nodes, {len(roadmap.links):,} links"
     if roadmap.cut_off:
         line += f"; cut off from the start: {', '.join(roadmap.cut_off)}"
     say(line)
+    for region in roadmap.cut_off:
+        sentence = kept_out(world, region)
+        if sentence:
+            say(sentence)

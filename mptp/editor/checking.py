@@ -18,9 +18,9 @@ from mptp.base.errors import InputError
 from mptp.base.yamlfile import Document
 from mptp.editor.draft import Draft
 from mptp.editor.layout import SECTIONS, Item, Layout
+from mptp.motion.keepout_messages import warn_of_start_in_keepout
 from mptp.motion.roadmap import build_roadmap
 from mptp.motion.samples import check_start, region_spots, with_open_regions
-from mptp.motion.ways_out import warn_of_start_in_keepout
 from mptp.pddl.syntax import Problem
 from mptp.planner.warnings import warn_of_blindness
 from mptp.systems.navigation.binding import check_robot_name
@@ -107,7 +107,7 @@ class Check:
         starts = [robot.start[:2] for robot in world.robots.values()]
         roadmap = build_roadmap(world, world.planner.density, world.planner.seed, starts)
         for name in world.robots or [""]:
-            warn_of_start_in_keepout(world.of(name), roadmap.surroundings, name)
+            warn_of_start_in_keepout(world, roadmap, name)
         for name in roadmap.cut_off:
             message = f"{world.place('regions', name)}: {kept_out(world, name) or out_of_reach(world, name)}"
             self._note(message, is_warning=bool(world.bodies))  # moving a body may open the way

@@ -98,7 +98,8 @@ class Roadmap:
         """Rows (node, node, door), with each link once and its lower node first, whichever way it may be driven."""
         edges = self.graph.edges
         if not self.is_two_way:
-            edges = np.unique(both_ways(edges), axis=0)
+            is_one_way = self.graph.opposites == np.arange(len(edges))
+            edges = np.concatenate([edges[~is_one_way], both_ways(edges[is_one_way])])
         return edges[edges[:, TAIL] < edges[:, HEAD]]
 
     @property

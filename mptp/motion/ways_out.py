@@ -8,7 +8,6 @@ edges from which no region can be reached, such as those of a gap between the ke
 The way depends on neither the roadmap nor the task, so a keepout is never a shortcut to a goal.
 """
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -23,8 +22,6 @@ from mptp.world.field import room_at, survey
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, Scene, build_scene, fits, obstructions
 from mptp.world.schema import Point
-
-log = logging.getLogger(__name__)
 
 _SPARE_ROOM = 0.05  # metres beyond its reach to which a robot is led, where there is that much
 _WAY_OUT_REACHES = 1.5  # a straight way out is looked for within about so many times the robot's reach
@@ -44,15 +41,6 @@ def way_out(world: World, surroundings: Surroundings, start: Point) -> list[Poin
         corners = _out_of_keepouts(world, surroundings, way[-1])
         way += [(x, y) for x, y in corners.tolist()]
     return way
-
-
-def warn_of_start_in_keepout(world: World, surroundings: Surroundings, robot: str = "") -> None:
-    """Warn if the world's robot, which has this name, starts in a keepout."""
-    x, y, _ = world.robot.start
-    if world.forbidden and is_in_keepout(world, surroundings, (x, y)):
-        place = "pose" if world.origin else world.place("robot", "start")
-        keepout = world.forbidden.name_at((x, y))
-        log.warning(f"{place}: {robot or 'the robot'} starts in {keepout}, so its first drive leads out of that")
 
 
 def is_in_keepout(world: World, surroundings: Surroundings, point: Point) -> bool:

@@ -9,6 +9,7 @@ import msgspec
 from mptp.base import support
 from mptp.base.errors import InputError, unknown
 from mptp.motion.graph import shortest_paths_from
+from mptp.motion.points import nearest_to
 from mptp.motion.samples import check_start
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Fluent, Problem, Schema, Update
@@ -140,7 +141,10 @@ def _with_distances(job: Job, name: str) -> Job:
         if region in job.problem.objects and len(site.nodes):
             nodes[region] = int(site.nodes[0])
     values = {fluent: value for fluent, value in job.problem.values.items() if fluent.name != name}
-    for start, start_node in nodes.items():
+    for start, site in roadmap.regions.items():
+        if start not in job.problem.objects:
+            continue
+        start_node = nodes.get(start, nearest_to(roadmap.points, site.point))  # a robot may leave a filled region
         distances, _ = shortest_paths_from(graph, start_node)
         for end, end_node in nodes.items():
             if distances[end_node] < math.inf:  # where there is no way there is no value

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mptp.base.compiled import Array
-from mptp.motion.fences import keepout_over, keepouts_before
+from mptp.motion.keepout_messages import keepout_over, keepouts_before
 from mptp.motion.targets import Target
 from mptp.pddl.task import Action
 from mptp.planner.diagnosis.no_plan import Hindrance

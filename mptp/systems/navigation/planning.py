@@ -11,7 +11,7 @@ from mptp.execution.fleet import tracker_for
 from mptp.execution.runs import Controller
 from mptp.motion.costs import CostModel
 from mptp.motion.edge_cache import edge_cache_of
-from mptp.motion.ways_out import warn_of_start_in_keepout
+from mptp.motion.keepout_messages import warn_of_filled_regions, warn_of_start_in_keepout
 from mptp.planner.choice import Choice
 from mptp.planner.deordering import timings_of
 from mptp.planner.job import Job
@@ -34,7 +34,9 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
     for robot in job.robots:
         roadmap = roadmap_for(job, robot)  # which finds the world's mistakes before anything is said about it
         warn_of_other_start(job, robot)
-        warn_of_start_in_keepout(job.world.of(robot), roadmap.surroundings, robot)
+        warn_of_start_in_keepout(job.world, roadmap, robot)
+    if job.world.forbidden:
+        warn_of_filled_regions(roadmap_for(job))
     warn_of_blindness(job.world)
     prices = cost_for(job)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from mptp.base.clock import Budget
 from mptp.base.errors import CutShortError
+from mptp.motion.keepout_messages import warn_of_start_in_keepout
 from mptp.motion.roadmap import Roadmap, build_roadmap
-from mptp.motion.ways_out import warn_of_start_in_keepout
 from mptp.output.reasons import limit_error
 from mptp.planner.choice import Choice
 from mptp.planner.diagnosis.no_plan import Evidence, no_plan
@@ -48,7 +48,7 @@ def base_roadmap(job: Job) -> Roadmap:
 def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
     task = ground_job(job, bridge_for(job))
     roadmap = base_roadmap(job)
-    warn_of_start_in_keepout(roadmap.world, roadmap.surroundings)
+    warn_of_start_in_keepout(roadmap.world, roadmap)
     attachment = PickAndPlace(task, roadmap, job.names.cost)
     search = TaskSearch(job, task, budget)
     try:

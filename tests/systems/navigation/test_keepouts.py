@@ -8,7 +8,7 @@ import shapely
 from PIL import Image
 
 import mptp
-from benchmarks.problems import visits
+from benchmarks.problems import visits, write
 from mptp.execution.reactive import ReactiveController
 from mptp.world.reader import read_world
 from tests.support import box, check_motions, open_world, positions, saved_mask
@@ -72,7 +72,7 @@ def test_a_path_through_a_keepout_is_invalid_but_no_collision(tmp_path):
     task(tmp_path, "alone", with_zones(rack=RACK))
     with pytest.raises(mptp.NoPlanError, match="its path enters the keepout zone 'rack'"):
         mptp.validate(*files[:2], plan, files[2])
-    assert mptp.simulate(plan, files[2], 20).risk.value == 0
+    assert mptp.simulate(plan, files[2], 20).success_rate == 1
 
 
 @everywhere
@@ -138,6 +138,17 @@ def test_a_robot_that_is_walled_in_is_refused(tmp_path):
 def test_the_keepout_that_bars_a_region_is_named(setting, polygon, message, tmp_path):
     with pytest.raises(mptp.NoPlanError, match=message):
         solved(task(tmp_path, setting, with_zones(bystander=box(3, 1, 4, 3), culprit=polygon)), setting)
+
+
+def test_a_filled_region_is_warned_of_and_can_still_be_left(tmp_path, caplog):
+    domain = """(define (domain d) (:predicates (at ?p)) (:functions (metres ?a ?b) (paid))
+      (:action go :parameters (?a ?b) :precondition (at ?a)
+        :effect (and (not (at ?a)) (at ?b) (increase (paid) (metres ?a ?b)))))"""
+    problem = "(define (problem p) (:domain d) (:objects home far) (:init (at home) (= (paid) 0)) (:goal (at far)))"
+    world = with_zones(start=(4.8, 2), rack=RACK) | {"attachments": {"position": "at", "length": "metres"}}
+    plan = mptp.solve(*write(tmp_path, domain, problem, world), cost="petlon", risk=False)
+    assert plan.length == pytest.approx(1.2, abs=0.01)
+    assert "no drive can end in 'home': the keepout zone 'rack'" in caplog.text
 
 
 def test_a_mask_that_cuts_a_region_off_is_named_with_the_place(tmp_path):

@@ -1,9 +1,10 @@
-"""Finds the keepouts that cut a place off, for the message that says so.
+"""Finds the keepouts that hold a robot, fill a region or cut a place off, for the messages that say so.
 
-The roadmap is built once more without the keepouts. Of its paths to the place, the one with the fewest metres in
-keepouts shows which of them are in the way. If it has no path either, the keepouts are not to blame.
+For a place that is cut off, the roadmap is built once more without the keepouts. Of its paths there, the one with the
+fewest metres in keepouts shows which of them are in the way. If it has no path either, the keepouts are not to blame.
 """
 
+import logging
 from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
@@ -12,17 +13,42 @@ import numpy as np
 from msgspec import structs
 
 from mptp.base.compiled import Array
+from mptp.base.warning import summing
 from mptp.belief.steps import build_surroundings
 from mptp.belief.track import LENGTH
 from mptp.motion.graph import in_steps, shortest_paths, trail
 from mptp.motion.roadmap import Roadmap, build_roadmap
 from mptp.motion.samples import region_spots_if_any, with_open_regions
-from mptp.motion.ways_out import way_out
+from mptp.motion.ways_out import is_in_keepout, way_out
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, build_barriers, build_scene, obstructions
 
+log = logging.getLogger(__name__)
+
 _FREE_METRE = 1e-4  # what a metre outside keepouts weighs, against 1 for a metre in one
 _SPACING = 0.05  # metres between the points at which the path is tested
+
+
+def warn_of_start_in_keepout(world: World, roadmap: Roadmap, robot: str = "") -> None:
+    """Warn if the robot of this name starts in a keepout. `roadmap` is its own."""
+    world = world.of(robot)
+    x, y, _ = world.robot.start
+    if world.forbidden and is_in_keepout(world, roadmap.surroundings, (x, y)):
+        place = "pose" if world.origin else world.place("robot", "start")
+        keepout = world.forbidden.name_at((x, y))
+        log.warning(f"{place}: {robot or 'the robot'} starts in {keepout}, so its first drive leads out of that")
+
+
+@summing(log)
+def warn_of_filled_regions(roadmap: Roadmap) -> None:
+    """Warn of the regions that keepouts fill. They are no mistake, since a task may do without them."""
+    world = roadmap.world
+    if world.origin:  # the first plan has said so
+        return
+    for name, site in roadmap.regions.items():
+        if len(site.nodes) == 0:
+            keepout = keepout_over(world, name)
+            log.warning(f"{world.place('regions', name)}: no drive can end in {name!r}: {keepout} leaves no room there")
 
 
 def keepout_over(world: World, region: str) -> str:
@@ -51,7 +77,7 @@ def keepouts_before(world: World, region: str = "", door: str = "") -> list[str]
     def are_barred(starts: Array, ends: Array) -> Array:
         return world.bars(starts) | (obstructions(barriers, starts, ends, world.robot.reach) == SOLID)
 
-    graph = roadmap.graph._replace(doors=np.full_like(roadmap.graph.doors, CLEAR))
+    graph = roadmap.graph.with_doors_open
     is_barred = are_barred(roadmap.points[graph.tails], roadmap.points[graph.heads])
     weights = graph.shapes[:, LENGTH] * np.where(is_barred, 1.0, _FREE_METRE)
     tree = shortest_paths(graph, weights, goals, np.zeros(len(goals)), CLEAR)
