@@ -4,6 +4,8 @@ The names, order, types and defaults of the fields are the released file formats
 Lengths are in metres, angles in radians and times in seconds.
 """
 
+import math
+from itertools import pairwise
 from typing import Annotated, Any, Literal, TypedDict
 
 from msgspec import UNSET, Meta, Struct, UnsetType, field
@@ -28,6 +30,7 @@ class Step(Struct, omit_defaults=True, gc=False):
     landmarks: list[str]  # those that the updates used
     mean: Pose | None = None  # only if observations were sampled
     time: Annotated[float, Meta(ge=0, le=1e15)] | None = None  # on the clock of the actions' starts
+    speed_limit: Annotated[float, Meta(ge=0)] | UnsetType = UNSET  # the lowest on the step to here, if there is one
 
     @property
     def trace(self) -> float:
@@ -98,6 +101,11 @@ class PlannedAction(Struct):
         among_bodies = Details.__optional_keys__ - pick_and_place
         if set(self.details) not in (pick_and_place, among_bodies):
             raise ValueError("`details` lacks some of its fields")
+
+    @property
+    def length(self) -> float:
+        """The metres that it drives."""
+        return math.fsum(math.dist(one.pose[:2], other.pose[:2]) for one, other in pairwise(self.trajectory))
 
     def __str__(self) -> str:
         return f"({' '.join((self.name, *self.args))})"

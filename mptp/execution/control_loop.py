@@ -18,6 +18,7 @@ from mptp.execution.navigation_function import ON_THE_WAY, UNREACHABLE, Navigati
 from mptp.execution.robot import SimulatedRobot, move, sense
 from mptp.execution.runs import MOVER, NO_WAY, OBSTACLE, SHUT_DOOR, STALLED
 from mptp.world.floors import X0, X1, Y0, Y1
+from mptp.world.layers import Layer, mean_and_peak
 from mptp.world.scene import SOLID, obstruction, offset_from_segment
 
 # The loop ends with one of these two events, or with the cause of a failure from `runs`.
@@ -55,7 +56,9 @@ class Setting(NamedTuple):
     environment: Environment  # what is really there
     robot: SimulatedRobot  # whose laser localises, and is not the range sensor that avoids
     unknown_edges: Array  # of the obstacles that have not been sensed yet, as rows (x0, y0, x1, y1, obstacle's number)
-    speed: float  # in metres a second; turning takes no time
+    speed: float  # the top speed, in metres a second
+    delays: Layer  # as in `Travel`
+    metres_per_radian: float  # as in `Travel`
     stride: float  # the most metres that one cycle drives
     target: tuple[float, float]  # the position to drive to
 
@@ -111,6 +114,19 @@ def _aim(
 
 
 @inner
+def _is_hit_within(
+    seconds: float, environment: Environment, radius: float, now: float, x: float, y: float, interval: float
+) -> bool:
+    """Whether a moving obstacle hits a robot that stays at (x, y) for so long. It is tested once in each interval."""
+    if len(environment.movers) == 0:
+        return False
+    for count in range(1, int(seconds / interval) + 1):
+        if gap_to_movers(environment.movers, environment.sensor_range, radius, now + count * interval, x, y, 0.0) <= 0:
+            return True
+    return False
+
+
+@inner
 def _record(path: Array, state: Array, true: Vector) -> None:
     """Append the true position and the time to `path`, unless it is full."""
     count = int(state[PATH_POINTS])
@@ -129,7 +145,7 @@ def drive(
 
     Updates `state` and appends rows (x, y, time) to `path`. Returns the event, and the obstacle's number if SENSED.
     """
-    environment, robot, unknown_edges, speed, stride, target = setting
+    environment, robot, unknown_edges, speed, delays, metres_per_radian, stride, target = setting
     model = robot.actual
     scene, door, movers, sensor_range, _ = environment
     true = vector_at(state, TRUE)
@@ -156,6 +172,16 @@ def drive(
         turn, length = safest_step(environment, model, state[TIME], true, estimate, wanted_turn, wanted_length, stride)
         from_x, from_y, _ = true
         true, estimate, p = move(stream, robot, door, true, estimate, p, heading + turn, length)
+
+        # Time that is lost to a speed limit or a turn brings the robot no nearer to having stalled.
+        delay, _ = mean_and_peak(delays, (from_x, from_y, true[0] - from_x, true[1] - from_y), 0.0)
+        lost = (length * delay + abs(wrapped(turn)) * metres_per_radian) / speed
+        if _is_hit_within(lost, environment, model.radius, state[TIME], from_x, from_y, stride / speed):
+            event = MOVER
+            break
+        state[TIME] += lost
+        deadline += lost
+
         if length > 0:
             state[TIME] += max(length, _SHORTEST_CYCLE * function.lattice.spacing) / speed
             state[SINCE_UPDATE] += length

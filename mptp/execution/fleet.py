@@ -42,7 +42,7 @@ def tracker_for(
     timings = timings or as_planned(actions)
     if world.is_fleet or any(timing.has_deadline for timing in timings):
         return FleetTracker(world, actions, Timekeeper(world, actions, timings, speed), meets_unknown)
-    return Tracker(world, actions, meets_unknown)
+    return Tracker(world, actions, meets_unknown, speed)
 
 
 class FleetTracker:

@@ -31,6 +31,7 @@ from mptp.world.floors import capsules_along
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, Scene, build_barriers, build_keepouts, build_scene, door_capsules, obstructions
 from mptp.world.schema import Point, Polygon
+from mptp.world.travel import Travel
 
 STRIDE = 0.25  # metres between two looks at the range sensor: about the robot's radius
 _CACHE_BYTES = 500_000_000  # of navigation functions
@@ -80,7 +81,7 @@ class Legs:
 
     def __init__(self, world: World, speed: float) -> None:
         self._world = world
-        self._speed = speed
+        self.travel = Travel(world, speed)
         self._lattice = lattice_over(world.floor.frame)
         self.robot = RobotFactory(world, build_landmarks(world, build_scene(world)), sees_unknown=True).build()
         self._keepouts = build_keepouts(world)
@@ -141,7 +142,9 @@ class Legs:
             environment=environment,
             robot=self.robot._replace(actual=self.robot.actual._replace(radius=float(leg.radius))),
             unknown_edges=self._unknown_edges(known),
-            speed=float(self._speed),
+            speed=float(self.travel.top_speed),
+            delays=self.travel.delays,
+            metres_per_radian=self.travel.metres_per_radian,
             stride=float(min(STRIDE, world.robot.step)),
             target=leg.target,
         )

@@ -231,7 +231,7 @@ class ReactiveController:
         while True:
             function = self._legs.navigation_function(leg, run.known)
             setting = self._legs.setting(leg, run.known)
-            planned_length = leg.action.terms.control
+            planned_length = leg.action.length
             way = max(cost_to_go(function, run.state[ESTIMATE : ESTIMATE + 2]), planned_length)
             deadline = run.state[TIME] + (_STALL_FACTOR * way + _STALL_METRES) / self._speed
             event, obstacle = drive(setting, function, deadline, run.stream, run.state, run.path_buffer)
@@ -248,6 +248,7 @@ class ReactiveController:
     def _turn_to(self, heading: float, door: int, run: _Run) -> None:
         with np.errstate(over="ignore"):  # the random generator's arithmetic wraps round on purpose
             moved = move(run.stream, self._legs.robot, door, run.true, run.estimate, run.covariance, heading, 0.0)
+        run.state[TIME] += self._legs.travel.turning(np.array([run.estimate[2], heading]))[0] / self._speed
         run.store(*moved)
 
 

@@ -35,6 +35,7 @@ class Timeline(NamedTuple):
     points: Array  # rows (x, y)
     covariances: Array  # a 2 × 2 covariance of the position for each waypoint
     actions: Array  # the index in the plan of each waypoint's action, or -1 for the start
+    headings: Array  # with which the robot gets to each waypoint
 
     @property
     def lengths(self) -> Array:
@@ -81,6 +82,7 @@ def _timeline(world: World, name: str, actions: Sequence[PlannedAction]) -> Time
     points = [world.of(name).robot.start[:2]]
     covariances = [((xx, xy), (xy, yy))]
     indices = [-1]
+    headings = [world.of(name).robot.start[2]]
     for index, action in enumerate(actions):
         if robot_of(world, action) != name:
             continue
@@ -90,9 +92,11 @@ def _timeline(world: World, name: str, actions: Sequence[PlannedAction]) -> Time
             points.append(step.pose[:2])
             covariances.append((x_row[:2], y_row[:2]))
             indices.append(index)
+            headings.append(step.pose[2])
     if len(points) > 1:
         points[0] = points[1]  # the plan may have been made for another start than this world's
-    return Timeline(np.array(times), np.array(points), np.array(covariances), np.array(indices))
+        headings[0] = headings[1]
+    return Timeline(np.array(times), np.array(points), np.array(covariances), np.array(indices), np.array(headings))
 
 
 def _latest_action(first: Timeline, second: Timeline, time: float) -> int:

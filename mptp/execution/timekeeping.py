@@ -1,7 +1,8 @@
 """When things happen in simulated runs, and which runs miss a deadline.
 
 Each node of the dependency graph begins as soon as it may, so its time is a longest path in that graph. A piece takes
-its true length over the robot's speed. Turning and stopping take no time. All runs are timed at once, as arrays.
+its true length over the speed that is allowed on its planned steps, and the time of its planned turns. Steering and
+stopping take no time. All runs are timed at once, as arrays.
 """
 
 import math
@@ -15,6 +16,7 @@ from mptp.base.records import PlannedAction
 from mptp.execution.dependency_graph import Kind, Node, Timing, dependency_graph
 from mptp.execution.separation import Timeline, interpolated, robot_of, timelines
 from mptp.world.model import World
+from mptp.world.travel import Travel
 
 _ROUNDING = 1e-6  # seconds by which a run may pass a deadline
 
@@ -50,10 +52,13 @@ class Timekeeper:
         self._drivers = {}
         for name, timeline in timelines(world, actions).items():
             pieces = [node for node in self._graph if node.kind is Kind.PIECE and self._robots[node.action] == name]
-            speeds = np.full(len(timeline.times) - 1, speed or world.of(name).robot.top_speed)
+            travel = Travel(world.of(name), speed)
+            measures = travel.measure_line(timeline.points)
+            turning = travel.turning(timeline.headings)
+            speeds = np.full(len(turning), travel.top_speed)
             if speed is None:
-                speeds = np.maximum(speeds, _forced_speeds(timeline, timings))
-            self._drivers[name] = _Driver(timeline, pieces, speeds)
+                speeds = np.maximum(speeds, _forced_speeds(timeline, measures.slowed + turning, timings))
+            self._drivers[name] = _Driver(timeline, pieces, speeds / measures.mean_slowdowns, turning / speeds)
 
     @property
     def knot_count(self) -> int:
@@ -107,9 +112,10 @@ class _Driver:
     Places on its way go by the fractional numbers of its timeline's waypoints.
     """
 
-    def __init__(self, timeline: Timeline, pieces: list[Node], speeds: Array) -> None:
+    def __init__(self, timeline: Timeline, pieces: list[Node], speeds: Array, turning_times: Array) -> None:
         self._pieces = pieces
         self._speeds = speeds  # from each waypoint to the next
+        self._turning_times = turning_times
         self._planned_lengths = timeline.lengths
         offsets = np.searchsorted(timeline.actions, [piece.action for piece in pieces])
         self._firsts = offsets + np.array([piece.first for piece in pieces])
@@ -127,7 +133,7 @@ class _Driver:
         """[run, waypoint]: how long the robot has been moving by then. After a failure it goes on as planned."""
         lengths = np.linalg.norm(np.diff(paths, axis=1), axis=2)
         lengths = np.where(np.isnan(lengths), self._planned_lengths, lengths)
-        return np.pad(np.cumsum(lengths / self._speeds, axis=1), ((0, 0), (1, 0)))
+        return np.pad(np.cumsum(lengths / self._speeds + self._turning_times, axis=1), ((0, 0), (1, 0)))
 
     def seconds_of_pieces(self, clock: Array) -> dict[Node, Array]:
         """How long each piece takes in each run. `clock` is what `seconds_driven` gives."""
@@ -149,8 +155,8 @@ def _read(clock: Array, numbers: Array) -> Array:
     return interpolated(clock[..., None], numbers)[..., 0]
 
 
-def _forced_speeds(timeline: Timeline, timings: Sequence[Timing]) -> Array:
-    """From each waypoint to the next, the plan's speed if the domain's duration has set it, and else 0."""
+def _forced_speeds(timeline: Timeline, slowed: Array, timings: Sequence[Timing]) -> Array:
+    """From each waypoint to the next, the plan's top speed if the domain's duration has set it, and else 0."""
     is_forced = np.array([timings[action].sets_speed for action in timeline.actions[1:]], bool)
     seconds = np.diff(timeline.times)
-    return np.divide(timeline.lengths, seconds, out=np.zeros(len(seconds)), where=is_forced & (seconds > 0))
+    return np.divide(slowed, seconds, out=np.zeros(len(seconds)), where=is_forced & (seconds > 0))

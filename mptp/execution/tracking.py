@@ -26,10 +26,11 @@ from mptp.execution.robot import RobotFactory, SimulatedRobot, estimation_error,
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_FAILURE, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction
+from mptp.world.travel import Travel
 
-# The columns of a planned step: where it ends, the cosine and sine of its heading, and by how many metres it is shorter
-# than a full step (`Model.step`).
-_X, _Y, _COS, _SIN, _SHORTFALL, _STEP_COLUMNS = range(6)
+# The columns of a planned step: where it ends, the cosine and sine of its heading, by how many metres it is shorter
+# than a full step (`Model.step`), the factor by which speed limits slow it, and the slowed length of its turn.
+_X, _Y, _COS, _SIN, _SHORTFALL, _SLOWDOWN, _TURNING, _STEP_COLUMNS = range(8)
 _BATCH = 125  # runs that a thread simulates in one call of the kernel
 _AMCL_BATCH = 5  # the same under AMCL, whose runs take a thousand times as long
 
@@ -59,10 +60,12 @@ class Tracker:
     """The tracking controller for one robot and one plan.
 
     With `meets_unknown`, the world's unknown obstacles are there to be hit and to block the view. Without it, the world
-    is as the planner knew it.
+    is as the planner knew it. `speed` replaces the robot's top speed.
     """
 
-    def __init__(self, world: World, actions: list[PlannedAction], meets_unknown: bool = False) -> None:
+    def __init__(
+        self, world: World, actions: list[PlannedAction], meets_unknown: bool = False, speed: float | None = None
+    ) -> None:
         self._world = world
         self._actions = actions
         real_world = world
@@ -70,7 +73,7 @@ class Tracker:
             real_world = world.cluttered(world.unknown_obstacles)
         self._scene = build_scene(real_world)
         self._robots = RobotFactory(world, build_landmarks(real_world, self._scene), meets_unknown)
-        self._route = _build_route(world, actions)
+        self._route = _build_route(world, actions, Travel(world, speed))
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
         """Simulate the plan `trials` times."""
@@ -119,9 +122,9 @@ def trace_bound(world: World, action: PlannedAction) -> float:
     return math.inf
 
 
-def _build_route(world: World, actions: list[PlannedAction]) -> _Route:
+def _build_route(world: World, actions: list[PlannedAction], travel: Travel) -> _Route:
     x, y, heading = start_pose(world, actions)
-    steps = [_steps_of(action, world.robot.step) for action in actions]
+    steps = [_steps_of(action, world.robot.step, travel) for action in actions]
     return _Route(
         start=(float(x), float(y), float(heading)),
         covariance=initial_covariance(world),
@@ -134,15 +137,18 @@ def _build_route(world: World, actions: list[PlannedAction]) -> _Route:
     )
 
 
-def _steps_of(action: PlannedAction, full_step: float) -> Array:
+def _steps_of(action: PlannedAction, full_step: float, travel: Travel) -> Array:
     """A row for each step from one pose of the action's trajectory to the next."""
     if not action.trajectory:
         return np.empty((0, _STEP_COLUMNS))
     poses = np.array([step.pose for step in action.trajectory])
-    lengths = np.hypot(*np.diff(poses[:, :2], axis=0).T)
-    shortfalls = np.maximum(full_step - lengths, 0.0)
+    measures = travel.measure_line(poses)
+    shortfalls = np.maximum(full_step - measures.lengths, 0.0)
+    turning = travel.turning(poses[:, 2])
     headings = poses[1:, 2]
-    return np.column_stack([poses[1:, :2], np.cos(headings), np.sin(headings), shortfalls])
+    return np.column_stack(
+        [poses[1:, :2], np.cos(headings), np.sin(headings), shortfalls, measures.mean_slowdowns, turning]
+    )
 
 
 @inner
@@ -222,7 +228,8 @@ def _simulate(
                     from_x, from_y, _ = true
                     heading, length = _steer(route.steps, k, estimate, is_standing)
                     true, estimate, p = move(stream, robot, door, true, estimate, p, heading, length)
-                    distance += math.sqrt((true[0] - from_x) ** 2 + (true[1] - from_y) ** 2)
+                    driven = math.sqrt((true[0] - from_x) ** 2 + (true[1] - from_y) ** 2)
+                    distance += driven * route.steps[k, _SLOWDOWN] + route.steps[k, _TURNING]
                     touched = obstruction(scene, from_x, from_y, true[0], true[1], model.radius)
                 _record(paths, run, k + 1, true)
                 if not is_passable(touched, door):

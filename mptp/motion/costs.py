@@ -8,6 +8,7 @@ does not depend on the path. docs/model.md has the table.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 
 from msgspec.structs import replace
@@ -16,9 +17,11 @@ from mptp.base.compiled import Array
 from mptp.base.errors import InputError, raised_by_user
 from mptp.base.settings import CostName, Weights
 from mptp.belief.ekf import trace
-from mptp.belief.track import Beliefs, risk_of
+from mptp.belief.track import LENGTH, Beliefs, risk_of
+from mptp.motion.measures import Measure
 from mptp.motion.targets import Target
 from mptp.world.scene import CLEAR
+from mptp.world.travel import Travel
 
 _TIE_BREAK = 1e-3  # the price of a metre where length is free, so that paths do not wander
 
@@ -30,11 +33,25 @@ class Motion:
     target: str
     """The name of the region or the door."""
     control: float
-    """Its length in metres."""
+    """Its length, in which a metre counts for more under a speed limit and in a place to avoid."""
     goal: float
     """The distance from its end to the region's point; 0 at a door."""
     _beliefs: Beliefs = field(repr=False)
     """The filter's run along it. All of mptp may read this; the underscore only keeps it from users."""
+    _travel: Travel = field(repr=False)
+    """The speed limits and the turning rate of the robot that makes it."""
+
+    @property
+    def length(self) -> float:
+        """Its length in metres."""
+        return float(self._beliefs.track.shapes[:, LENGTH].sum())
+
+    @cached_property
+    def _slowed_steps(self) -> Array:
+        """The slowed length of each step, which is its time multiplied by the robot's top speed."""
+        if self._travel.has_delays:
+            return self._travel.slowed_steps(self.poses)
+        return self._beliefs.track.shapes[:, LENGTH]
 
     @property
     def uncertainty(self) -> float:
@@ -62,6 +79,21 @@ class Motion:
         return self._beliefs.covariances
 
 
+def metres_of(motion: Motion, measure: Measure) -> float:
+    """The motion's size by this measure."""
+    if measure is Measure.LENGTH:
+        return motion.length
+    if measure is Measure.SLOWED:
+        return float(motion._slowed_steps.sum())
+    return motion.control
+
+
+def motion_along(beliefs: Beliefs, travel: Travel, target: str, goal: float) -> Motion:
+    """The motion that has these beliefs, and ends `goal` metres from its target's point."""
+    control = float(travel.measure_line(beliefs.track.positions).priced.sum())
+    return Motion(target, control, goal, beliefs, travel)
+
+
 CostFunction = Callable[[Motion], float]
 """A user's own price for a motion."""
 
@@ -86,6 +118,8 @@ class CostModel:
     """Whether every motion to a region or a door ends on the same node."""
     enforces_doors: bool = False
     """Whether the trace bounds of doors hold even though `enforces_bounds` is off."""
+    measure: Measure = Measure.PRICED
+    """The metres to which the weight of `control` applies."""
 
     @property
     def reads_belief(self) -> bool:
@@ -121,7 +155,7 @@ class CostModel:
             return self._users_price(self.function, motion) + weights.risk * motion.risk
         positions = motion._beliefs.track.positions
         for_any_path = self.flat + self.straight * math.dist(positions[0], positions[-1])
-        for_distance = weights.control * motion.control + weights.goal * motion.goal
+        for_distance = weights.control * metres_of(motion, self.measure) + weights.goal * motion.goal
         return for_any_path + for_distance + weights.uncertainty * motion.uncertainty + weights.risk * motion.risk
 
     def _users_price(self, function: CostFunction, motion: Motion) -> float:

@@ -43,10 +43,8 @@ class EdgeCache(NamedTuple):
 
 
 class EdgeWeights(NamedTuple):
-    """The weights of the cost terms that grow along an edge, in a form that kernels can take."""
+    """The weights of the belief's cost terms along an edge, in a form that kernels can take."""
 
-    control: float
-    """The cost of a metre."""
     uncertainty: float
     """The cost of a metre for each unit of the covariance's trace."""
     risk: float
@@ -65,7 +63,7 @@ _caches: WeakKeyDictionary[Roadmap, EdgeCache] = WeakKeyDictionary()
 
 def edge_weights(weights: Weights) -> EdgeWeights:
     """The part of the weights that applies to edges."""
-    return EdgeWeights(float(weights.control), float(weights.uncertainty), float(weights.risk))
+    return EdgeWeights(float(weights.uncertainty), float(weights.risk))
 
 
 def edge_cache_of(roadmap: Roadmap) -> EdgeCache:

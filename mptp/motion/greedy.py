@@ -11,13 +11,12 @@ import math
 import numpy as np
 
 from mptp.base.compiled import Array, kernel
-from mptp.base.settings import Weights
 from mptp.belief.ekf import Covariance, trace
 from mptp.belief.steps import NO_LAG
-from mptp.belief.track import HEADING, LENGTH
+from mptp.belief.track import HEADING
 from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross, edge_cache_of, edge_weights
+from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.points import distances_to
-from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
 
@@ -28,8 +27,10 @@ _Arrival = tuple[int, float, Covariance]
 _SCORE = 6
 
 
-def search_greedily(roadmap: Roadmap, weights: Weights, start: Belief, target: Target) -> tuple[int, ...] | None:
+def search_greedily(finder: Pathfinder, start: Belief, target: Target) -> tuple[int, ...] | None:
     """The nodes from the start to the first of the target's nodes that the search meets. None if it meets none."""
+    roadmap = finder.roadmap
+    weights = finder.weights
     cache = edge_cache_of(roadmap)
     weights_of_edges = edge_weights(weights)
     ends = set(target.nodes.tolist())
@@ -53,12 +54,12 @@ def search_greedily(roadmap: Roadmap, weights: Weights, start: Belief, target: T
         path.append(node)
         if node in ends:
             return tuple(path)
-        untried.append(_ranked_neighbours(cache, weights_of_edges, start.door, node_scores, arrival))
+        untried.append(_ranked_neighbours(cache, finder.edge_costs, weights_of_edges, start.door, node_scores, arrival))
     return None
 
 
 def _ranked_neighbours(
-    cache: EdgeCache, weights: EdgeWeights, door: int, node_scores: Array, arrival: _Arrival
+    cache: EdgeCache, edge_costs: Array, weights: EdgeWeights, door: int, node_scores: Array, arrival: _Arrival
 ) -> list[_Arrival]:
     """The unvisited neighbours that the robot can drive to from here, with the best one last."""
     node, heading, covariance = arrival
@@ -66,7 +67,7 @@ def _ranked_neighbours(
     edges = slice(graph.starts[node], graph.starts[node + 1])
     heads = graph.heads[edges]
     outcomes = np.empty((len(heads), _SCORE + 1))
-    _score_edges(cache, door, weights, edges.start, heading, covariance, outcomes)
+    _score_edges(cache, edge_costs, door, weights, edges.start, heading, covariance, outcomes)
 
     scores = outcomes[:, _SCORE] + node_scores[heads]
     best_first = np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()]
@@ -79,6 +80,7 @@ def _ranked_neighbours(
 @kernel
 def _score_edges(
     cache: EdgeCache,
+    edge_costs: Array,
     door: int,
     weights: EdgeWeights,
     first_edge: int,
@@ -93,7 +95,6 @@ def _score_edges(
         at_end, _, _, hazard = cross(cache, door, edge, heading, covariance, NO_LAG, weights.risk > 0)
         for column in range(_SCORE):
             outcomes[row, column] = at_end[column]
-        length = graph.shapes[edge, LENGTH]
-        outcomes[row, _SCORE] = weights.control * length + weights.uncertainty * trace(at_end) + weights.risk * hazard
+        outcomes[row, _SCORE] = edge_costs[edge] + weights.uncertainty * trace(at_end) + weights.risk * hazard
         if graph.doors[edge] != CLEAR and graph.doors[edge] != door:
             outcomes[row, _SCORE] = math.inf

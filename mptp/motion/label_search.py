@@ -8,7 +8,7 @@ a landmark and comes back. Each round of the search pops the label with the leas
 2. takes every *exit*: it ends each motion that may end on this node, if the trace is within the target's bound;
 3. drives every edge that the thinning rule (thinning.py) lets it enter, running the Kalman filter along the edge.
 
-A motion costs a weighted sum of its length (*control*), the distance from its end to the target's point (*goal*), the
+A motion costs a weighted sum of its metres (*control*), the distance from its end to the target's point (*goal*), the
 covariance's trace summed along it (*uncertainty*), and its chance of failing (*risk*). An edge's *hazard* is the
 expected number of failures on it, so the robot gets through with the chance exp(−hazard).
 
@@ -32,7 +32,7 @@ from mptp.base.settings import Weights
 from mptp.belief.ekf import Model, trace, turned, wrapped
 from mptp.belief.laser import arrival_hazard
 from mptp.belief.steps import NO_LAG
-from mptp.belief.track import COS, HEADING, LENGTH, SIN
+from mptp.belief.track import COS, HEADING, SIN
 from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross, edge_weights
 from mptp.motion.labels import (
     NONE,
@@ -249,7 +249,9 @@ def _search(
                 continue
             head = graph.heads[edge]
             to_go = routes.to_go[label.stage, head]
-            cost = label.cost + weights.control * shapes[way_out, LENGTH]
+            cost = label.cost + routes.edge_costs[edge]
+            if routes.turn_cost > 0:
+                cost += routes.turn_cost * abs(wrapped(turn))
             if cost + to_go >= best.cost[0]:
                 continue
 

@@ -19,8 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.base.clock import Budget
+from mptp.base.compiled import Array
 from mptp.belief.ekf import initial_covariance, trace
-from mptp.belief.track import HEADING, LENGTH, Beliefs, Track, build_track, follow, follow_sampled
+from mptp.belief.track import HEADING, LENGTH, Beliefs, Track, build_track, follow, follow_sampled, shapes_of
 from mptp.motion.costs import Motion
 from mptp.motion.graph import in_steps
 from mptp.motion.greedy import search_greedily
@@ -29,6 +30,7 @@ from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
+from mptp.world.travel import travel_of, turns_between
 
 # The thinning ratio (see thinning.py) for single motions, which only serve to choose a first order of the tasks.
 # Beliefs count as similar if their traces lie between the same two powers of it.
@@ -85,7 +87,8 @@ class Navigator:
         self._greedy = greedy
         self._seed = seed
         self._known_ways: dict[tuple[Hashable, Target], list[Way]] = {}
-        self._track_and_length = lru_cache(_CACHED_TRACKS)(partial(_track_and_length, self.roadmap))
+        self._travel = travel_of(self.roadmap.world)
+        self._track_and_control = lru_cache(_CACHED_TRACKS)(partial(_track_and_control, self.roadmap))
 
     def signature(self, belief: Belief) -> Hashable:
         """A key that is equal for similar beliefs: those with the same node and door, and roughly the same trace."""
@@ -109,11 +112,11 @@ class Navigator:
         self._known_ways.setdefault(key, []).extend(drive.way for drive in found)
         return self._within_bound(found, target)
 
-    def shortest(self, belief: Belief, target: Target) -> list[Drive]:
-        """The shortest drive, whatever its belief costs. The list is empty if there is none or it breaks the bound."""
-        if not self.finder.can_reach(belief, target):
+    def shortest(self, belief: Belief, target: Target, finder: Pathfinder) -> list[Drive]:
+        """The finder's shortest drive, whatever its belief costs. Empty if there is none or it breaks the bound."""
+        if not finder.can_reach(belief, target):
             return []
-        way = self.way(self.finder.shortest(belief, target))
+        way = self.way(finder.shortest(belief, target))
         usable = self._within_bound([self.drive(belief, way, target)], target)
         if not usable:
             self.missed_bounds += 1
@@ -148,7 +151,9 @@ class Navigator:
 
     def drive(self, belief: Belief, way: Way, target: Target) -> Drive:
         """Run the filter along a way to the target. The drive may break the target's trace bound."""
-        track, length = self._track_and_length(way, belief.door, target.facing)
+        track, control = self._track_and_control(way, belief.door, target.facing, False)
+        if self._travel.metres_per_radian and _starts_with_a_turn(track, belief.heading):
+            track, control = self._track_and_control(way, belief.door, target.facing, True)
         beliefs = self._beliefs_along(track, belief, target)
 
         goal_term = 0.0
@@ -158,7 +163,7 @@ class Navigator:
         if len(track.shapes):
             heading = float(track.shapes[-1, HEADING])
         end = Belief(way.end, target.door, heading, covariance=tuple(beliefs.triangles[-1].tolist()))
-        return Drive(way, Motion(target.name, length, goal_term, beliefs), end)
+        return Drive(way, Motion(target.name, control, goal_term, beliefs, self._travel), end)
 
     def _beliefs_along(self, track: Track, start: Belief, target: Target) -> Beliefs:
         surroundings = self.roadmap.surroundings
@@ -179,7 +184,7 @@ class Navigator:
 
     def _paths(self, belief: Belief, target: Target, whole_front: bool) -> list[Path]:
         if self._greedy:
-            path = search_greedily(self.roadmap, self.finder.weights, belief, target)
+            path = search_greedily(self.finder, belief, target)
             return [path] if path else []
         if self.cost.reads_belief:
             return self.finder.front(belief, target, ROUGH, self._effort, whole_front)
@@ -196,10 +201,30 @@ def _initial_belief(roadmap: Roadmap) -> Belief:
     return Belief(roadmap.start, world.door_number(world.start_door), float(heading), initial_covariance(world))
 
 
-def _track_and_length(roadmap: Roadmap, way: Way, door: int, facing: float) -> tuple[Track, float]:
-    """The way cut into steps, with what the robot sees at each, and its length. Neither depends on the belief."""
+def _starts_with_a_turn(track: Track, heading: float) -> bool:
+    """Whether a robot with this heading must turn before the track's first step moves it."""
+    if not len(track.shapes) or track.shapes[0, LENGTH] == 0:
+        return False
+    return bool(turns_between(np.array([heading, track.shapes[0, HEADING]])).any())
+
+
+def _track_and_control(roadmap: Roadmap, way: Way, door: int, facing: float, turns_first: bool) -> tuple[Track, float]:
+    """The way cut into steps, with what the robot sees at each, and its control term. Neither depends on the belief."""
+    travel = travel_of(roadmap.world)
     positions = in_steps(np.array(way.corners), roadmap.world.robot.step)
     if not math.isnan(facing):
         positions = np.vstack([positions, positions[-1]])  # a step of no length is a turn on the spot
-    track = build_track(roadmap.surroundings, positions, door, facing)
-    return track, float(track.shapes[:, LENGTH].sum())
+    facings: Array | float = facing
+    if travel.metres_per_radian:
+        positions, facings = _with_turning_steps(positions, facing, turns_first)
+    track = build_track(roadmap.surroundings, positions, door, facings)
+    return track, float(travel.measure_line(positions).priced.sum())
+
+
+def _with_turning_steps(positions: Array, facing: float, turns_first: bool) -> tuple[Array, Array]:
+    """The positions and the steps' headings, with a step of no length for each turn, so that it has its own time."""
+    shapes = shapes_of(np.diff(positions, axis=0), facing)
+    headings = shapes[:, HEADING]
+    has_turn = np.r_[turns_first, turns_between(headings) > 0][: len(shapes)]
+    steps = np.flatnonzero(has_turn & (shapes[:, LENGTH] > 0))
+    return np.insert(positions, steps, positions[steps], axis=0), np.insert(headings, steps, headings[steps])

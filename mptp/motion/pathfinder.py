@@ -12,15 +12,16 @@ from functools import cached_property
 import numpy as np
 
 from mptp.base.compiled import Array
-from mptp.belief.track import LENGTH
 from mptp.motion.costs import CostModel
 from mptp.motion.edge_cache import EdgeCache, bare_edge_cache, edge_cache_of
 from mptp.motion.graph import PathTree, shortest_paths, trail
 from mptp.motion.label_search import Effort, Path, Walk, search_walk
+from mptp.motion.measures import Measure, edge_metres
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.route_graph import FINISHED, Exit, RouteGraph, Stage, build_route_graph
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
+from mptp.world.travel import travel_of
 
 _SLACKS_IN_MARGIN = 10  # thinning happens on every edge of a walk, so it can lose several times its slack
 
@@ -38,7 +39,11 @@ class Pathfinder:
         self.cost = cost
         self.weights = cost.path_weights
         """The weights that its searches minimise, which may differ from those of the price."""
-        self._edge_costs = self.weights.control * roadmap.graph.shapes[:, LENGTH]
+        self.edge_costs = self.weights.control * edge_metres(roadmap, cost.measure)
+        """For each edge, the weighted control term."""
+        self._turn_cost = 0.0
+        if cost.measure is Measure.SLOWED:
+            self._turn_cost = self.weights.control * travel_of(roadmap.world).metres_per_radian
         # Both are keyed by the target and the open door. An lru_cache on a method would be a reference cycle, which
         # would keep each replan's roadmap alive until the garbage collector runs.
         self._trees: dict[tuple[Target, int], PathTree] = {}
@@ -56,7 +61,7 @@ class Pathfinder:
         key = (target, door)
         if key not in self._trees:
             goal_costs = self.weights.goal * target.misses
-            self._trees[key] = shortest_paths(self.roadmap.graph, self._edge_costs, target.nodes, goal_costs, door)
+            self._trees[key] = shortest_paths(self.roadmap.graph, self.edge_costs, target.nodes, goal_costs, door)
         return self._trees[key]
 
     def can_reach(self, belief: Belief, target: Target) -> bool:
@@ -69,7 +74,7 @@ class Pathfinder:
 
     def route_graph(self, stages: Sequence[Stage]) -> RouteGraph:
         """The route graph of these stages. It is quickest to make if most exits lead to later stages."""
-        return build_route_graph(self.roadmap.graph, self._edge_costs, self.cost, stages)
+        return build_route_graph(self.roadmap.graph, self.edge_costs, self._turn_cost, self.cost, stages)
 
     def chain(self, door: int, targets: Sequence[Target]) -> RouteGraph:
         """The route graph for driving to these targets one after another. `door` is open during the first motion."""

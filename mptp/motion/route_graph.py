@@ -67,9 +67,15 @@ class RouteGraph(NamedTuple):
     """For each target, the heading to end with, or NaN if any will do."""
     to_go: Array
     """[stage, node]: a lower bound on the cost from there to FINISHED. This is the heuristic of the A* search."""
+    edge_costs: Array
+    """For each edge of the roadmap, the weighted control term."""
+    turn_cost: float
+    """The cost of turning by a radian. It is 0 unless the search is for the quickest way."""
 
 
-def build_route_graph(graph: Graph, edge_costs: Array, cost: CostModel, stages: Sequence[Stage]) -> RouteGraph:
+def build_route_graph(
+    graph: Graph, edge_costs: Array, turn_cost: float, cost: CostModel, stages: Sequence[Stage]
+) -> RouteGraph:
     """The route graph of these stages. `edge_costs` holds what each edge of the roadmap costs at the least."""
     exits = [each for stage in stages for each in stage.exits]
     targets = list(dict.fromkeys(each.target for each in exits))
@@ -92,6 +98,8 @@ def build_route_graph(graph: Graph, edge_costs: Array, cost: CostModel, stages: 
         is_motion=np.array([bool(target.name) for target in targets], bool),
         facings=np.array([target.facing for target in targets], float),
         to_go=_costs_to_go(graph, edge_costs, stages, goal_costs, target_numbers),
+        edge_costs=edge_costs,
+        turn_cost=float(turn_cost),
     )
 
 

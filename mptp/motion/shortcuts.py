@@ -19,6 +19,7 @@ from mptp.motion.roadmap import Roadmap, roadmap_through
 from mptp.motion.targets import Target
 from mptp.world.one_way import goes_wrong_way
 from mptp.world.scene import CLEAR, obstructions
+from mptp.world.travel import Travel, travel_of
 
 _MOST_EVEN_POINTS = 80  # spread along one way; few, since all pairs of them are tested for collisions
 _LEAST_SPACING = 0.08  # metres between two points of a way
@@ -26,6 +27,7 @@ _SHORT_CHORDS = (1, 2, 4, 8)  # chords that reach this many points ahead, for wh
 _MOTIONS_AT_ONCE = 10
 _GOLDEN_RATIO = 0.618034  # the fractional parts of its multiples spread evenly and do not repeat
 _LEAST_TURN = 1e-9  # radians below which a corner is no corner
+_SAME_PRICE = 1e-6  # the share by which rounding may raise the price of a metre
 
 
 def shortened(
@@ -115,9 +117,25 @@ def _chords(roadmap: Roadmap, line: Array, door: int) -> Array:
     tails = tails[is_clear]
     heads = heads[is_clear]
 
-    is_short = np.isin(heads - tails, _SHORT_CHORDS)
-    is_longest_forwards = np.diff(tails, append=-1) != 0  # the last with its tail
-    _, longest_backwards = np.unique(heads, return_index=True)  # the first with its head
-    is_kept = is_short | is_longest_forwards
-    is_kept[longest_backwards] = True
+    is_kept = np.isin(heads - tails, _SHORT_CHORDS) | _is_longest(tails, heads)
+    travel = travel_of(roadmap.world)
+    if not travel.is_uniform:  # a way round a slow zone is pulled taut by the longest chords that stay out of it
+        cheap = np.flatnonzero(_has_cheap_metres(travel, line, tails, heads))
+        is_kept[cheap] |= _is_longest(tails[cheap], heads[cheap])
     return np.column_stack([tails[is_kept], heads[is_kept]])
+
+
+def _is_longest(tails: Array, heads: Array) -> Array:
+    """For each chord, whether it is the longest from its tail or to its head. They are sorted by tail, then by head."""
+    is_longest = np.diff(tails, append=-1) != 0  # the last with its tail
+    _, first_with_head = np.unique(heads, return_index=True)
+    is_longest[first_with_head] = True
+    return is_longest
+
+
+def _has_cheap_metres(travel: Travel, line: Array, tails: Array, heads: Array) -> Array:
+    """For each chord, whether it loses no more to speed limits and places to avoid than the line between its ends."""
+    steps = travel.measure_line(line)
+    lost_so_far = np.r_[0.0, np.cumsum(steps.priced - steps.lengths)]
+    chords = travel.measure(line[tails], line[heads])
+    return chords.priced <= (1 + _SAME_PRICE) * chords.lengths + lost_so_far[heads] - lost_so_far[tails]

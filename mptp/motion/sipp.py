@@ -5,13 +5,14 @@ span of time during which a robot can stand on a node with no other disc touchin
 arrival is never worse than a later one, since the robot could wait. So A* needs only one state, here called a *label*,
 for each node and safe interval, and not one for every moment.
 
-This search differs from the paper's in three ways.
+This search differs from the paper's in four ways.
 
 - Safe intervals are not listed beforehand. Each is found when a label first arrives in it.
 - Departures are tried a short, fixed time apart. Each drive is tested exactly, so the result touches no other disc,
   but a gap in the traffic that is briefer than that time can be missed.
 - Edges carry penalties, in seconds, which keep the robot near its preferred path. The search minimises the time of
   arrival plus the penalties, so a later arrival is kept too if its penalty is clearly lower.
+- Where turning takes time, the robot stands on each node for its turn. Labels are compared whatever their headings.
 
 It plans for one robot only. That it finds nothing does not prove that the fleet has no plan.
 """
@@ -24,9 +25,11 @@ import numpy as np
 
 from mptp.base.compiled import Array, inner, kernel
 from mptp.base.heap import Heap, new_heap, pop, push
-from mptp.belief.track import COS, LENGTH, SIN
+from mptp.belief.ekf import wrapped
+from mptp.belief.track import COS, HEADING, LENGTH, SIN
 from mptp.motion.graph import Graph, shortest_paths
 from mptp.world.scene import CLEAR
+from mptp.world.travel import LEAST_TURN
 
 FOREVER = 1e9  # seconds: the time of the last waypoint of a robot that stays where it is
 
@@ -37,11 +40,14 @@ TIME, X, Y, SAFETY_RADIUS = range(4)
 # The columns of `discs`, which has the robot as it would stand on each node.
 _DISC_X, _DISC_Y, _DISC_RADIUS = range(3)
 
-# The columns of `_Labels.times`, all in seconds.
+# The columns of `_Labels.times`, all but the last in seconds.
 _ARRIVAL = 0  # when the robot reaches the label's node
 _SAFE_UNTIL = 1  # the end of its safe interval, up to which it makes later arrivals needless; sooner if it cannot wait
 _DEPARTURE = 2  # when the robot left the node of the label's parent
 _PENALTY = 3  # the sum of the penalties of the edges so far
+_TURN = 4  # how long the robot turned on the node of the label's parent
+_HEADING = 5  # with which it reaches the label's node
+_TIME_COLUMNS = 6
 
 # The columns of `_Labels.links`.
 _NODE = 0
@@ -71,6 +77,22 @@ class Traffic(NamedTuple):
     """The time after which nothing moves."""
 
 
+class Course(NamedTuple):
+    """Where a robot may drive, and how much there is to drive and to turn, in slowed metres (world/travel.py)."""
+
+    graph: Graph
+    slowed: Array
+    """For each edge, its slowed length."""
+    penalties: Array
+    """For each edge, its penalty in seconds."""
+    metres_per_radian: float
+    """The slowed length of a turn by one radian."""
+    heading: float
+    """The robot's heading at the start."""
+    facing: float
+    """The heading to end with, or NaN if any will do."""
+
+
 class Trip(NamedTuple):
     """The timing that is asked of a robot that stands on node 0."""
 
@@ -81,7 +103,7 @@ class Trip(NamedTuple):
     stay: float
     """For how many seconds it must be able to stand at its goal."""
     pace: float
-    """The seconds that it takes to drive a metre."""
+    """The seconds that it takes to drive a metre at top speed."""
     may_wait: bool
     """Whether it may stop on its way. It may always wait before it leaves."""
 
@@ -90,7 +112,7 @@ class TimedPath(NamedTuple):
     """What the search has found."""
 
     waypoints: Array
-    """The timed waypoints from the departure to the arrival. A wait on the way is two waypoints in one place."""
+    """The timed waypoints from the departure to the arrival. A wait or a turn is two waypoints in one place."""
     goal: int
     """The index, among the goals, of the one at which it ends."""
     cost: float
@@ -109,7 +131,7 @@ class _Labels(NamedTuple):
     """The states of the search, numbered in the order in which they were made."""
 
     times: Array
-    """For each label, a row with the columns _ARRIVAL, _SAFE_UNTIL, _DEPARTURE and _PENALTY."""
+    """For each label, a row with the columns _ARRIVAL, _SAFE_UNTIL, _DEPARTURE, _PENALTY, _TURN and _HEADING."""
     links: Array
     """For each label, a row with the columns _NODE, _PARENT and _OLDER."""
     newest: Array
@@ -125,30 +147,35 @@ def traffic_of(paths: Sequence[Array]) -> Traffic:
 
 
 def earliest_arrival(
-    graph: Graph, penalties: Array, discs: Array, goals: Array, goal_penalties: Array, trip: Trip, traffic: Traffic
+    course: Course, discs: Array, goals: Array, goal_penalties: Array, trip: Trip, traffic: Traffic
 ) -> TimedPath | None:
     """The best path from node 0 to one of the `goals` that touches none of the traffic, or None if none is found.
 
-    `discs` has a row (x, y, safety radius) for each node. `penalties` has an entry for each edge, and `goal_penalties`
-    one for each goal, both in seconds. If the search runs out of labels, it returns the best path so far.
+    `discs` has a row (x, y, safety radius) for each node. `goal_penalties` has an entry for each goal, in seconds.
+    If the search runs out of labels, it returns the best path so far.
     """
     node_count = len(discs)
     # The preferred path is free only forwards. Charging it as if driven backwards weights the heuristic, which makes
     # the search greedier and so quicker.
-    edge_costs = graph.shapes[:, LENGTH] * trip.pace + penalties[graph.opposites]
-    to_go = shortest_paths(graph, edge_costs, goals, goal_penalties, CLEAR).costs
+    edge_costs = course.slowed * trip.pace + course.penalties[course.graph.opposites]
+    to_go = shortest_paths(course.graph, edge_costs, goals, goal_penalties, CLEAR).costs
     end_penalties = np.full(node_count, math.inf)
     end_penalties[goals] = goal_penalties
 
     capacity = min(_MOST_LABELS, _MOST_LABELS_PER_NODE * node_count)
-    labels = _Labels(np.zeros((capacity, 4)), np.empty((capacity, 3), np.int64), np.full(node_count, _NONE))
-    last = _search(graph, penalties, discs, to_go, end_penalties, trip, traffic, labels, new_heap(capacity))
+    labels = _Labels(np.zeros((capacity, _TIME_COLUMNS)), np.empty((capacity, 3), np.int64), np.full(node_count, _NONE))
+    last = _search(course, discs, to_go, end_penalties, trip, traffic, labels, new_heap(capacity))
     if last == _NONE:
         return None
 
     node = int(labels.links[last, _NODE])
-    cost = labels.times[last, _ARRIVAL] + labels.times[last, _PENALTY] + end_penalties[node]
-    return TimedPath(_waypoints_to(last, labels, discs), goals.tolist().index(node), float(cost))
+    waypoints = _waypoints_to(last, labels, discs)
+    if not math.isnan(course.facing):
+        last_turn = _turning_time(course, trip, labels.times[last, _HEADING], course.facing)
+        waypoints = np.vstack([waypoints, waypoints[-1]])
+        waypoints[-1, TIME] += last_turn
+    cost = waypoints[-1, TIME] + labels.times[last, _PENALTY] + end_penalties[node]
+    return TimedPath(waypoints, goals.tolist().index(node), float(cost))
 
 
 def _waypoints_to(label: int, labels: _Labels, discs: Array) -> Array:
@@ -162,14 +189,15 @@ def _waypoints_to(label: int, labels: _Labels, discs: Array) -> Array:
         has_waited = times[parent, _ARRIVAL] < times[label, _DEPARTURE]
         if has_waited and parent != _START:
             backwards.append((times[parent, _ARRIVAL], *disc))
+        elif times[label, _TURN] > 0:  # the drive begins with its first turn
+            backwards.append((max(times[label, _DEPARTURE] - times[label, _TURN], times[parent, _ARRIVAL]), *disc))
         label = parent
     return np.array(backwards[::-1])
 
 
 @kernel
 def _search(
-    graph: Graph,
-    penalties: Array,
+    course: Course,
     discs: Array,
     to_go: Array,
     end_penalties: Array,
@@ -183,12 +211,14 @@ def _search(
     For each node, `to_go` is the cost from there if there were no traffic, which is the heuristic. `end_penalties` is
     the penalty for ending there, and is infinite if the node is no goal.
     """
+    graph = course.graph
     times, links, newest = labels
     spacing = _DEPARTURE_SPACING * trip.pace
 
     # The search fails at once if the traffic runs into the robot before it may leave.
     times[_START, _ARRIVAL] = trip.earliest
     times[_START, _SAFE_UNTIL] = _end_of_safe_interval(traffic, discs, _START, trip.since)
+    times[_START, _HEADING] = course.heading
     links[_START, _NODE] = _START
     links[_START, _PARENT] = _NONE
     links[_START, _OLDER] = _NONE
@@ -210,32 +240,41 @@ def _search(
             continue  # a label that was made since then is at least as good
 
         # The path may end here if the node is a goal on which the robot can stay for long enough.
-        cost = now + times[label, _PENALTY] + end_penalties[node]
-        if cost < incumbent_cost and _end_of_safe_interval(traffic, discs, node, now) >= now + trip.stay:
+        finish = now + _turning_time(course, trip, times[label, _HEADING], course.facing)
+        cost = finish + times[label, _PENALTY] + end_penalties[node]
+        if cost < incumbent_cost and _end_of_safe_interval(traffic, discs, node, now) >= finish + trip.stay:
             incumbent = label
             incumbent_cost = cost
 
-        # Try every edge, with every departure from now until the robot would have to be gone.
-        last_departure = now
-        if trip.may_wait or label == _START:
-            # Once nothing moves any more, waiting longer is of no use.
-            last_departure = min(times[label, _SAFE_UNTIL], max(now, traffic.horizon + spacing))
+        # Try every edge, with every departure from the end of the turn until the robot would have to be gone.
+        may_wait = trip.may_wait or label == _START
+        safe_until = times[label, _SAFE_UNTIL]
+        if not may_wait and course.metres_per_radian > 0:  # then the label's own was cut short
+            safe_until = _end_of_safe_interval(traffic, discs, node, now)
 
         disc = _Disc(discs[node, _DISC_X], discs[node, _DISC_Y], discs[node, _DISC_RADIUS])
         for edge in range(graph.starts[node], graph.starts[node + 1]):
             head = graph.heads[edge]
             if to_go[head] == math.inf:
                 continue
-            duration = graph.shapes[edge, LENGTH] * trip.pace
+            turn = _turning_time(course, trip, times[label, _HEADING], graph.shapes[edge, HEADING])
+            departure = now + turn
+            last_departure = departure
+            if may_wait:  # once nothing moves any more, waiting longer is of no use
+                last_departure = max(departure, traffic.horizon + spacing)
+            if may_wait or turn > 0:
+                last_departure = min(last_departure, safe_until)
+
+            duration = course.slowed[edge] * trip.pace
+            pace = trip.pace * (course.slowed[edge] / graph.shapes[edge, LENGTH])
             growth = (discs[head, _DISC_RADIUS] - disc.radius) / duration
-            rate = _Disc(graph.shapes[edge, COS] / trip.pace, graph.shapes[edge, SIN] / trip.pace, growth)
-            penalty = times[label, _PENALTY] + penalties[edge]
+            rate = _Disc(graph.shapes[edge, COS] / pace, graph.shapes[edge, SIN] / pace, growth)
+            penalty = times[label, _PENALTY] + course.penalties[edge]
             rival_penalty = penalty  # the most that another label may have paid and still be as good as this one
             if penalty > 0:  # on the preferred path, which has no penalty, only another such label is as good
                 rival_penalty += _SAME_PENALTY
 
             # Make a label for the first arrival in each of the head's safe intervals that no other label covers.
-            departure = now
             while departure <= last_departure:
                 arrival = departure + duration
                 covered_until = _covered_until(labels, head, arrival, rival_penalty, _NONE)
@@ -252,6 +291,8 @@ def _search(
                     times[child, _SAFE_UNTIL] = covered_until
                     times[child, _DEPARTURE] = departure
                     times[child, _PENALTY] = penalty
+                    times[child, _TURN] = turn
+                    times[child, _HEADING] = graph.shapes[edge, HEADING]
                     links[child, _NODE] = head
                     links[child, _PARENT] = label
                     links[child, _OLDER] = newest[head]
@@ -260,6 +301,17 @@ def _search(
                 # Skip the departures whose arrivals are covered now. After a contact, just try a little later.
                 departure = max(departure, covered_until - duration) + spacing
     return incumbent
+
+
+@inner
+def _turning_time(course: Course, trip: Trip, heading: float, new_heading: float) -> float:
+    """The seconds of a turn on the spot. It takes none if the new heading is NaN."""
+    if course.metres_per_radian == 0 or math.isnan(new_heading):
+        return 0.0
+    angle = abs(wrapped(new_heading - heading))
+    if angle <= LEAST_TURN:
+        return 0.0
+    return angle * course.metres_per_radian * trip.pace
 
 
 @inner

@@ -27,6 +27,8 @@ _LEAST_TURN = 1e-6  # radians
 _STEP_COLUMNS = "action,name,args,step,x,y,heading,trace,xx,xy,xh,yy,yh,hh,landmarks"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
+_Part = Callable[[PlannedAction], object]
+
 
 def exported(plan: PlanRecord, format: str, robot: str | None = None, as_json: bool = False) -> bytes:
     """The file of the plan's route, or of one robot's. Nav2's formats are written as YAML unless `as_json`."""
@@ -59,6 +61,10 @@ def _is_timed(plan: PlanRecord) -> bool:
     return plan.settings.sequential is False or any(action.robot for action in plan.actions)
 
 
+def _has_speed_limits(plan: PlanRecord) -> bool:
+    return any(step.speed_limit for action in plan.actions for step in action.trajectory)
+
+
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     """A table as a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     buffer = io.StringIO()
@@ -80,6 +86,9 @@ def steps_csv(plan: PlanRecord) -> bytes:
     header = _STEP_COLUMNS.split(",")
     if is_timed:
         header += ["robot", "time"]
+    has_limits = _has_speed_limits(plan)
+    if has_limits:
+        header.append("speed_limit")
     rows = []
     for number, action in enumerate(plan.actions, 1):
         for index, step in enumerate(action.trajectory):
@@ -87,6 +96,8 @@ def steps_csv(plan: PlanRecord) -> bytes:
             row += [*step.pose, step.trace, *_upper_triangle(step), " ".join(step.landmarks)]
             if is_timed:
                 row += [action.robot or "", step.time]
+            if has_limits:
+                row.append(step.speed_limit or "")
             rows.append(row)
     return csv_bytes(header, rows)
 
@@ -98,16 +109,19 @@ def _upper_triangle(step: Step) -> list[float]:
 
 def nav2_route(plan: PlanRecord, as_json: bool) -> bytes:
     """Each action's `poses` are geometry_msgs/PoseStamped, as the goal of nav2_msgs/FollowWaypoints takes them."""
-    return _route_file(plan, as_json, "poses", _waypoint_messages)
+    return _route_file(plan, as_json, {"poses": _waypoint_messages})
 
 
 def nav2_paths(plan: PlanRecord, as_json: bool) -> bytes:
     """Each action's `path` is a nav_msgs/Path, as the goal of nav2_msgs/FollowPath takes it."""
-    return _route_file(plan, as_json, "path", _path_message)
+    parts: dict[str, _Part] = {"path": _path_message}
+    if _has_speed_limits(plan):
+        parts["speed_limits"] = dense_speed_limits
+    return _route_file(plan, as_json, parts)
 
 
-def _route_file(plan: PlanRecord, as_json: bool, key: str, motion_of: Callable[[PlannedAction], object]) -> bytes:
-    """The list of actions, each with its motion under the key."""
+def _route_file(plan: PlanRecord, as_json: bool, parts: dict[str, _Part]) -> bytes:
+    """The list of actions, each with these parts of its motion under their keys."""
     is_timed = _is_timed(plan)
     entries = []
     for action in plan.actions:
@@ -117,7 +131,8 @@ def _route_file(plan: PlanRecord, as_json: bool, key: str, motion_of: Callable[[
             entry["start"] = action.start
             entry["duration"] = action.duration
             entry["schedule"] = [[step.time, *step.pose[:2]] for step in action.trajectory]
-        entry[key] = motion_of(action)
+        for key, part_of in parts.items():
+            entry[key] = part_of(action)
         entries.append(entry)
     route = {"format": 1, "frame_id": "map", "actions": entries}
     if as_json:
@@ -155,9 +170,25 @@ def dense_poses(action: PlannedAction) -> list[Pose]:
     for (x, y, _), (to_x, to_y, heading) in pairwise(step.pose for step in action.trajectory):
         dx = to_x - x
         dy = to_y - y
-        count = math.ceil(math.hypot(dx, dy) / _DENSE)
+        count = _dense_count(dx, dy)
         poses += [(x + dx * k / count, y + dy * k / count, heading) for k in range(count)]
     return [*poses, action.trajectory[-1].pose]
+
+
+def dense_speed_limits(action: PlannedAction) -> list[float]:
+    """For each of the `dense_poses`, the limit in m/s from there to the next. As in nav2_msgs/SpeedLimit, 0 is none."""
+    if not action.trajectory:
+        return []
+    speed_limits = []
+    for before, step in pairwise(action.trajectory):
+        count = _dense_count(step.pose[0] - before.pose[0], step.pose[1] - before.pose[1])
+        speed_limits += [step.speed_limit or 0.0] * count
+    at_the_end = speed_limits[-1] if speed_limits else 0.0
+    return [*speed_limits, at_the_end]
+
+
+def _dense_count(dx: float, dy: float) -> int:
+    return math.ceil(math.hypot(dx, dy) / _DENSE)
 
 
 def _stamped(pose: Pose) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def _time(seconds: float) -> str:
 def _remarks(action: PlannedAction) -> str:
     remarks = [f"cost {action.cost:.3f}"]
     if action.trajectory:
-        remarks += [f"{action.terms.control:.2f} m", f"trace {action.trajectory[-1].trace:.3g}"]
+        remarks += [f"{action.length:.2f} m", f"trace {action.trajectory[-1].trace:.3g}"]
     if action.breaks_bound:
         remarks.append(f"which breaks the bound of {action.max_trace:g}")
     return ", ".join(remarks)

@@ -18,7 +18,9 @@ log = logging.getLogger(__name__)
 
 # No PDDL name holds a space, so these are never the user's.
 LENGTH = "motion length"  # metres
-STANDSTILL = "motion standstill"  # seconds of a drive in which the robot stands; one of no length has a few
+STANDSTILL = (
+    "motion standstill"  # seconds that a drive takes beyond its length at top speed, to wait, turn or slow down
+)
 _PACE = "motion pace"  # seconds a metre
 _SAME_SPOT = "motion same spot"  # 1 for two regions that lie on one another, and else 0
 _TOTAL = Fluent("motion total")  # the sum of the motions' costs, which is the metric if the problem has none

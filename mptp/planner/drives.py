@@ -6,10 +6,13 @@ from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction, Step, Terms
 from mptp.belief.ekf import initial_covariance
 from mptp.belief.steps import Surroundings
-from mptp.belief.track import LENGTH, Beliefs, build_track, follow, landmarks_seen, risk_of
+from mptp.belief.track import Beliefs, build_track, follow, landmarks_seen, risk_of
 from mptp.motion.graph import in_steps
 from mptp.world.model import World
 from mptp.world.scene import CLEAR
+from mptp.world.travel import travel_of
+
+_DIGITS = 9  # of a speed limit
 
 
 def record_drive(
@@ -26,8 +29,12 @@ def record_drive(
     if beliefs.means is not None:
         for step, mean in zip(action.trajectory, beliefs.means.tolist(), strict=True):
             step.mean = tuple(mean)
-    length = float(beliefs.track.shapes[:, LENGTH].sum())
-    action.terms = Terms(length, goal, beliefs.uncertainty, risk_of(beliefs.hazard))
+    travel = travel_of(world)
+    measures = travel.measure_line(beliefs.track.positions)
+    for step, slowdown in zip(action.trajectory[1:], measures.slowdowns.tolist(), strict=True):
+        if slowdown > 1:
+            step.speed_limit = round(travel.top_speed / slowdown, _DIGITS)
+    action.terms = Terms(float(measures.priced.sum()), goal, beliefs.uncertainty, risk_of(beliefs.hazard))
 
 
 def record_lines(lines: list[tuple[PlannedAction, Array]], world: World, surroundings: Surroundings) -> None:

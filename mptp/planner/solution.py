@@ -36,7 +36,7 @@ class Solution:
     @property
     def length(self) -> float:
         """The metres that all robots drive together."""
-        return sum((action.terms.control for action in self.actions), 0.0)
+        return sum((action.length for action in self.actions), 0.0)
 
     @property
     def metric(self) -> float:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import accumulate, pairwise
+from itertools import accumulate
+from typing import TYPE_CHECKING
 
 from mptp.base.records import PlannedAction, Terms
 from mptp.pddl.task import Action
@@ -11,6 +12,9 @@ from mptp.planner.job import Job
 from mptp.search.space import Node
 from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.search.temporal.linear import evaluated
+
+if TYPE_CHECKING:
+    from mptp.world.travel import Travel
 
 _DIGITS = 9  # times are whole nanoseconds
 _MARGIN = 1e-5  # on numeric conditions, so that they still hold once chosen times are rounded
@@ -67,22 +71,22 @@ def time_points(action: PlannedAction, progress: Sequence[float], seconds: float
         step.time = action.start + seconds * done / whole
 
 
-def time_drives_in_sequence(job: Job, actions: list[PlannedAction]) -> None:
-    """Time the points of a sequential plan, whose drives each keep one speed. A drive may put later actions off."""
+def time_drives_in_sequence(job: Job, actions: list[PlannedAction], travel: "Travel") -> None:
+    """Time the points of a sequential plan, in which nothing waits. A drive may put later actions off."""
     assert job.world is not None
     delay = 0.0
     for action in actions:
         action.start += delay
+        slowed = travel.slowed_steps([step.pose for step in action.trajectory])
         seconds = action.duration
         if not job.domain.is_timed:
             # Each action has one second, unless the domain leaves its drive to us.
             seconds = 1.0
-            if job.position:
-                seconds = action.terms.control / job.world.robot.top_speed
+            if job.position or travel.has_delays:
+                seconds = float(slowed.sum()) / travel.top_speed
             delay += max(math.ceil(seconds) - 1, 0)
         if action.trajectory:
-            lengths = [math.dist(one.pose[:2], other.pose[:2]) for one, other in pairwise(action.trajectory)]
-            time_points(action, list(accumulate(lengths, initial=0.0)), seconds)
+            time_points(action, list(accumulate(slowed.tolist(), initial=0.0)), seconds)
             if job.world.robots:
                 action.robot = job.robots[0]
 

@@ -19,7 +19,7 @@ from mptp.belief.ekf import initial_covariance
 from mptp.belief.steps import build_surroundings
 from mptp.belief.track import Beliefs, build_track, follow, linearised_at
 from mptp.execution.separation import meetings
-from mptp.motion.costs import Motion, cost_model
+from mptp.motion.costs import Motion, cost_model, motion_along
 from mptp.motion.points import segment_lengths
 from mptp.motion.samples import APPROACH, region_spots
 from mptp.motion.ways_out import way_out
@@ -28,6 +28,7 @@ from mptp.planner.drives import record_drive
 from mptp.systems.tabletop.arm import Arm
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, build_scene, obstructions
+from mptp.world.travel import travel_of
 
 
 def first_fault(plan: PlanRecord, worlds: dict[str, World], settings: Settings) -> Fault | None:
@@ -44,7 +45,7 @@ def first_fault(plan: PlanRecord, worlds: dict[str, World], settings: Settings) 
         cause = next(robots[name].faults(action), None)
         if cause is not None:
             return Fault(index, cause)
-    length = sum(action.terms.control for action in plan.actions)
+    length = sum(action.length for action in plan.actions)
     if differs(plan.length, length):
         return Fault(len(plan.actions), f"its length is given as {plan.length:g} m, but its paths measure {length:g} m")
     return None
@@ -64,6 +65,7 @@ class _Robot:
 
     def __init__(self, plan: PlanRecord, world: World, settings: Settings) -> None:
         self._world = world
+        self._travel = travel_of(world)
         self._settings = settings
         self._answer_names = plan.attachments
         self._surroundings = build_surroundings(world)
@@ -177,14 +179,26 @@ class _Robot:
         duration = action.duration or times[-1] - times[0]
         if times[0] < action.start - TOLERANCE or times[-1] > action.start + duration + TOLERANCE:
             yield f"its path runs from {times[0]:g} s to {times[-1]:g} s, which is not while the action does"
-        lengths = _step_lengths(poses)
-        speed = self._world.robot.top_speed
-        if action.values.get(STANDSTILL, 0.0) >= 0:  # the domain's duration may force a higher speed
-            forced = lengths.sum() / duration if duration > 0 else math.inf
+        slowed = self._travel.slowed_steps(poses)
+        speed = self._travel.top_speed
+        if self._may_be_forced(action, duration):
+            forced = slowed.sum() / duration if duration > 0 else math.inf
             speed = max(speed, forced)
         seconds = np.diff(times)
-        for k in np.flatnonzero(seconds < lengths / speed - TOLERANCE):
-            yield f"the step to point {k + 1} of its path takes {seconds[k]:.3g} s, too few at {speed:.3g} m/s"
+        for k in np.flatnonzero(seconds < slowed / speed - TOLERANCE):
+            cause = f"too few at {speed:.3g} m/s"
+            if slowed[k] > _step_lengths(poses)[k]:
+                cause = f"but the speed limits and robot.turn_rate ask for {slowed[k] / speed:.3g} s"
+            yield f"the step to point {k + 1} of its path takes {seconds[k]:.3g} s, {cause}"
+
+    def _may_be_forced(self, action: PlannedAction, seconds: float) -> bool:
+        """Whether the domain may have given the drive these seconds, even if they force a higher speed."""
+        if not self._travel.has_delays:
+            return action.values.get(STANDSTILL, 0.0) >= 0
+        if STANDSTILL in action.values:
+            own_seconds = action.length / self._travel.top_speed + action.values[STANDSTILL]
+            return seconds < own_seconds - TOLERANCE
+        return action.duration > 0 or seconds == 0
 
     def _beliefs_along(self, action: PlannedAction, poses: Array) -> Beliefs:
         """Run the filter along the action's path, from the robot's present belief."""
@@ -203,6 +217,9 @@ class _Robot:
                 yield f"the heading at point {k} of its path is not the direction driven"
             if sorted(stated.landmarks) != sorted(true.landmarks):
                 yield f"point {k} of its path sees the landmarks {true.landmarks}, not {stated.landmarks}"
+            limit = true.speed_limit or self._travel.top_speed
+            if differs(stated.speed_limit or self._travel.top_speed, limit):
+                yield f"the speed limit on the step to point {k} of its path is {limit:g} m/s, and not as stated"
             if not np.allclose(stated.covariance, true.covariance, rtol=0, atol=TOLERANCE * true.trace + 1e-15):
                 traces = f"trace {stated.trace:.6g}, recomputed {true.trace:.6g}"
                 yield f"the covariance at point {k} of its path is not the filter's ({traces})"
@@ -218,7 +235,7 @@ class _Robot:
         end = shapely.Point(beliefs.track.positions[-1])
         if door:
             is_there = end.distance(shapely.LineString(door.segment)) <= APPROACH + TOLERANCE
-            motion = Motion("", action.terms.control, 0.0, beliefs)
+            motion = motion_along(beliefs, self._travel, "", 0.0)
             bound = door.max_trace
             breaks_bound = bound is not None and motion.trace >= bound
             miss = 0.0
@@ -231,7 +248,7 @@ class _Robot:
                 yield f"keepouts leave no room in {action.region}"
                 return
             miss = end.distance(shapely.Point(spots[0]))
-            motion = Motion("", action.terms.control, miss, beliefs)
+            motion = motion_along(beliefs, self._travel, "", miss)
             bound = region.max_trace or self._settings.max_trace
             breaks_bound = bound is not None and motion.trace > bound
             heading = beliefs.poses[-1, 2]
@@ -260,7 +277,7 @@ class _Robot:
             ("trace", answers.get(self._answer_names.trace, math.nan), motion.trace),
         ]
         if LENGTH in answers:
-            claims.append(("motion's length", answers[LENGTH], action.terms.control))
+            claims.append(("motion's length", answers[LENGTH], motion.length))
         if self._cost:
             claims.append(("motion's cost", answers.get(self._answer_names.cost, math.nan), self._cost.price(motion)))
         for name, stated, true in claims:

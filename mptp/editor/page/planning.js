@@ -4,7 +4,7 @@ import { byId, html } from "./dom.js";
 import { button, choice, note, refill } from "./fields.js";
 import { keyOf } from "./panel.js";
 import { showRuns } from "./replay.js";
-import { drawRoute, legsOf } from "./route.js";
+import { drawRoute, legsOf, lengthOf } from "./route.js";
 import { committed, set, state } from "./store.js";
 
 const DOWNLOADS = { "plan.json": "↓ Plan", "nav2-path.yaml": "↓ Nav2 paths", "nav2.yaml": "↓ Waypoints", "steps.csv": "↓ Steps" };
@@ -58,7 +58,7 @@ function actionList(plan) {
     const leg = legs.get(action);
     const badge = html("span", { class: "badge" }, leg && String(leg.number));
     badge.style.background = leg?.colour ?? "none";
-    const measure = leg ? `${action.terms.control.toFixed(1)} m` : action.duration && `${Number(action.duration.toFixed(1))} s`;
+    const measure = leg ? `${lengthOf(action.trajectory).toFixed(1)} m` : action.duration && `${Number(action.duration.toFixed(1))} s`;
     return html("li", {}, badge, [action.name, ...action.args].join(" "), html("span", { class: "note" }, measure));
   };
   return html("ol", { class: "actions" }, plan.actions.map(row));

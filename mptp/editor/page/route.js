@@ -13,6 +13,12 @@ export function legsOf(plan) {
   return drives.map((action, n) => ({ action, number: n + 1, colour: colour(action, n) }));
 }
 
+/** The metres that a trajectory covers. */
+export function lengthOf(trajectory) {
+  const steps = trajectory.slice(1).map(({ pose: [x, y] }, n) => Math.hypot(x - trajectory[n].pose[0], y - trajectory[n].pose[1]));
+  return steps.reduce((sum, step) => sum + step, 0);
+}
+
 function ellipse({ pose: [x, y], covariance: [[xx, xy], [, yy]] }) {
   const spread = Math.hypot((xx - yy) / 2, xy);
   const [rx, ry] = [spread, -spread].map((part) => SCALE_95 * Math.sqrt(Math.max((xx + yy) / 2 + part, 0)));
@@ -23,8 +29,8 @@ function ellipse({ pose: [x, y], covariance: [[xx, xy], [, yy]] }) {
 export function drawRoute(plan, frame) {
   const legs = plan ? legsOf(plan) : [];
   const spacing = Math.max(frame.width, frame.height) / 30;
-  const drawn = ({ action: { trajectory, terms }, number, colour }) => {
-    const stride = Math.max(Math.round((trajectory.length * spacing) / (terms.control || 1)), 1);
+  const drawn = ({ action: { trajectory }, number, colour }) => {
+    const stride = Math.max(Math.round((trajectory.length * spacing) / (lengthOf(trajectory) || 1)), 1);
     const middle = trajectory[Math.floor(0.55 * trajectory.length)].pose;
     return svg(
       "g",

@@ -26,6 +26,7 @@ from mptp.search.space import Node
 from mptp.systems.bodies.attachment import Contracts, Stance
 from mptp.systems.bodies.free_space import Bodies, Stage
 from mptp.world.model import World
+from mptp.world.travel import travel_of
 
 _LEVELS = 7  # each doubles the samples; what 64 times as many miss is hardly there
 _FEWEST_RUNS = 300  # the reactive controller's runs are slow
@@ -86,7 +87,7 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
     known_world = dataclasses.replace(job.world, unknown_obstacles=[], moving_obstacles=[])
     with job.timing("risk", "Driving the plan"):
         _record_noiseless_run(known_world, actions)
-    time_drives_in_sequence(job, actions)
+    time_drives_in_sequence(job, actions, travel_of(world))
     if not job.wants_risk:
         return result
     effort = effort_in(known_world)

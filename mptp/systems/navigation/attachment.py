@@ -13,9 +13,10 @@ from mptp.motion.bounds import between_places, by_paths, by_pivots
 from mptp.motion.costs import CostModel
 from mptp.motion.navigator import Drive, Way
 from mptp.motion.targets import Belief, Target
+from mptp.pddl import logic
 from mptp.pddl.task import Action, Call, Task
 from mptp.planner.diagnosis.no_plan import Hindrance
-from mptp.planner.drive_calls import LENGTH
+from mptp.planner.drive_calls import LENGTH, STANDSTILL
 from mptp.planner.job import Job
 from mptp.search.attachment import Outcome
 from mptp.systems.navigation.motion_service import MotionService
@@ -39,7 +40,15 @@ class Navigation:
         self._reads_trace = job.names.trace in task.answers_read
         self._reads_length = LENGTH in task.answers_read
         self._limits_length = LENGTH in task.answers_kept
-        self.tracks_belief = cost.reads_belief or self._reads_trace
+        _, priced = logic.reads(*(action.cost for action in task.actions))
+        decisive = task.answers_kept | {variable.name for variable in priced}
+        travel = self.robot.travel
+        turns_count = STANDSTILL in decisive and travel.metres_per_radian > 0  # so the heading must be kept
+        self.tracks_belief = cost.reads_belief or self._reads_trace or turns_count
+        time_differs = STANDSTILL in decisive and travel.has_places_to_avoid
+        length_differs = LENGTH in decisive and bool(job.names.length) and not travel.is_uniform
+        self.has_trade_offs = time_differs or length_differs
+        """Whether the task counts a drive's time or length, which the cheapest path need not have least of."""
         self.bounds_length = self._answer_names[0] == LENGTH
         """Whether the search bounds a motion's length in place of its cost, because that is what the metric reads."""
         self.evaluations = 0

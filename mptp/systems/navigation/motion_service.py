@@ -5,8 +5,8 @@ targets, doors, trace bounds, prices and the user's cost function mean the same 
 
 A *place* is a number: 0 is the robot's start, and n is the n-th destination that the task names. Its *target* holds the
 nodes at which a drive there may end, and the *trace bound*: a limit on the trace of the covariance on arrival. A *way*
-is a line of corners. A *drive* is a way driven from one belief, and its `motion` has its length (`control`) and its
-other terms. A *walk* is any way along the roadmap's links, which may pass a node twice.
+is a line of corners. A *drive* is a way driven from one belief, and its `motion` has its length and its cost
+terms. A *walk* is any way along the roadmap's links, which may pass a node twice.
 
 Paths come from the label search (motion/label_search.py), whose labels are a path's cost and covariance. It drops
 labels that are nearly as well localised as cheaper ones; the more *slack*, the more it drops.
@@ -25,9 +25,10 @@ from mptp.base.records import PlannedAction
 from mptp.base.settings import Weights
 from mptp.belief.ekf import initial_covariance
 from mptp.motion.bounds import between_places, by_paths
-from mptp.motion.costs import CostModel, cost_model
+from mptp.motion.costs import CostModel, cost_model, metres_of
 from mptp.motion.edge_cache import edge_cache_of
 from mptp.motion.label_search import Effort
+from mptp.motion.measures import Measure
 from mptp.motion.navigator import ROUGH, Drive, Navigator, Way
 from mptp.motion.pathfinder import Pathfinder, bound_margin
 from mptp.motion.targets import Belief, Target, door_target, region_target
@@ -39,6 +40,7 @@ from mptp.systems.navigation.requests import Destination, Request
 from mptp.systems.navigation.roadmaps import roadmap_for
 from mptp.systems.navigation.start import placed_at_start
 from mptp.world.scene import CLEAR, obstructions
+from mptp.world.travel import travel_of
 
 _INSET = 0.25  # metres; a robot that aims for a region's very edge ends outside it every other time
 _SURVEY_SLACKS = (0.02, 0.004)  # the second only where the first leaves the answer open
@@ -76,8 +78,9 @@ class MotionService:
         self.budget = budget
         self.world = placed_at_start(job, robot)
         self.roadmap = roadmap_for(job, robot)
+        self.travel = travel_of(self.world)
         self.pace = 1 / self.world.robot.top_speed
-        """Seconds a metre."""
+        """Seconds a metre, at top speed."""
         self._bounded: dict[tuple[Target, float], Target] = {}
         self.targets = self._targets(requests)
         """By destination, in the order of their places."""
@@ -116,12 +119,15 @@ class MotionService:
     def options(
         self, belief: Belief, target: Target, trace_matters: bool = False, length_matters: bool = False
     ) -> list[Drive]:
-        """The cheapest drive that is found, and better localised or shorter ones if the task cares for that."""
+        """The cheapest drive found, and better localised, shorter or quicker ones if the task cares for that."""
         if target in self.out_of_reach:
             return []
         drives = self.navigator.drives(belief, target, trace_matters)
         if length_matters and self.cost.reads_belief:
-            drives += self.navigator.shortest(belief, target)
+            drives += self.navigator.shortest(belief, target, self.navigator.finder)
+        if length_matters and not self.travel.is_uniform:
+            drives += self.navigator.shortest(belief, target, self.by_length)
+            drives += self.navigator.shortest(belief, target, self.by_time)
         if not self.prices.function or not drives:
             return drives
         allowed = [drive for drive in drives if self.allows(drive, target)]
@@ -147,8 +153,9 @@ class MotionService:
         motion = drive.motion
         values = {self.job.names.cost: self.prices.price(motion), self.job.names.trace: motion.trace}
         if with_time:
-            standstill = max(seconds, SHORTEST_DURATION) - motion.control * self.pace
-            values[LENGTH] = motion.control
+            seconds = max(seconds, metres_of(motion, Measure.SLOWED) * self.pace, SHORTEST_DURATION)
+            standstill = seconds - motion.length * self.pace
+            values[LENGTH] = motion.length
             values[STANDSTILL] = standstill if standstill > _NO_TIME else 0.0
         return values
 
@@ -175,8 +182,12 @@ class MotionService:
     @cached_property
     def by_length(self) -> Pathfinder:
         """A pathfinder to which only length counts."""
-        metres = replace(cost_model("petlon", Weights(goal=0.0)), one_pose=self.cost.one_pose)
-        return Pathfinder(self.roadmap, metres)
+        return self._finder_by(Measure.LENGTH)
+
+    @cached_property
+    def by_time(self) -> Pathfinder:
+        """A pathfinder to which only time counts, as slowed length."""
+        return self._finder_by(Measure.SLOWED)
 
     @cached_property
     def roadmap_lengths(self) -> Array:
@@ -195,6 +206,10 @@ class MotionService:
             self.out_of_reach = {targets[index]: traces[index] for index in clearly_missed}
             if len(clearly_missed) == (traces > bounds).sum():
                 return  # no target is borderline, so a finer pass would add nothing
+
+    def _finder_by(self, measure: Measure) -> Pathfinder:
+        metres = replace(cost_model("petlon", Weights(goal=0.0)), one_pose=self.cost.one_pose, measure=measure)
+        return Pathfinder(self.roadmap, metres)
 
     def _targets(self, requests: Sequence[Request]) -> dict[Destination, Target]:
         """Where every action to a place has a condition such as (< (bound) 0.5), the target takes the loosest."""

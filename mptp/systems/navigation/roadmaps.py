@@ -11,17 +11,18 @@ from mptp.planner.job import Job
 from mptp.systems.navigation.start import placed_at_start
 from mptp.world.model import World
 from mptp.world.schema import Robot
+from mptp.world.travel import travel_of
 
 
 def roadmap_for(job: Job, robot: str = "") -> Roadmap:
-    """Robots that differ only in their starts and speeds share one. With no name it is the smallest robot's."""
+    """Robots of one kind share one. With no name it is the smallest robot's."""
     world = placed_at_start(job, robot)
     first = None
     if job.unresumed:
         first = roadmap_for(job.unresumed, robot)
     # The waypoints of a POPF-TIF project are the same for all problems, but the start is each problem's own.
     start = world.robot.start if world.waypoints else None
-    key = (job.settings.density, job.settings.seed, _kind(world.robot), world.localiser, start)
+    key = (job.settings.density, job.settings.seed, _kind(world), world.localiser, start)
     with job.timing("roadmap", "Building the roadmap"):
         if key not in job.roadmaps:
             job.roadmaps[key] = _new_roadmap(job, world, first)
@@ -30,7 +31,7 @@ def roadmap_for(job: Job, robot: str = "") -> Roadmap:
 
 def _new_roadmap(job: Job, world: World, first: Roadmap | None) -> Roadmap:
     assert job.world is not None
-    starts = [each.start[:2] for each in job.world.robots.values() if _kind(each) == _kind(world.robot)]
+    starts = [each.start[:2] for name, each in job.world.robots.items() if _kind(job.world.of(name)) == _kind(world)]
     if first and job.origin:
         world = replace(world, regions=first.world.regions)
         return repaired_roadmap(first, world, job.origin.blocked, [world.robot.start[:2], *starts])
@@ -39,6 +40,7 @@ def _new_roadmap(job: Job, world: World, first: Roadmap | None) -> Roadmap:
     return build_roadmap(world, job.settings.density, job.settings.seed, starts)
 
 
-def _kind(robot: Robot) -> Robot:
-    """The robot without what has no bearing on its roadmap."""
-    return msgspec.structs.replace(robot, start=(0, 0, 0), start_std=(0, 0, 0), speed=1.0)
+def _kind(world: World) -> Robot:
+    """The world's robot without what has no bearing on its roadmap. Speed has one where something slows it down."""
+    speed = world.robot.top_speed if travel_of(world).has_delays else 0.0
+    return msgspec.structs.replace(world.robot, start=(0, 0, 0), start_std=(0, 0, 0), speed=speed)

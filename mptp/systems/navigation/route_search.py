@@ -85,7 +85,8 @@ class RouteSearch:
     def _is_exact(self) -> bool:
         """Whether each drive has one best path, whatever came before. Then the task search is all that is needed."""
         takes_shortest_paths = self._robot.cost.ignores_length or not self._is_greedy
-        return takes_shortest_paths and not self._navigation.tracks_belief and self._has_only_points()
+        has_one_best_path = takes_shortest_paths and not self._navigation.has_trade_offs
+        return has_one_best_path and not self._navigation.tracks_belief and self._has_only_points()
 
     def _has_only_points(self) -> bool:
         return all(len(target.nodes) <= 1 for target in self._robot.places)

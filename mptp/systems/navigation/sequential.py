@@ -67,5 +67,5 @@ def _written(job: Job, navigation: Navigation, nodes: Sequence[Node]) -> list[Pl
     for action, node in zip(actions, nodes, strict=True):
         if node.outcome and node.action and node.action.call:
             navigation.robot.describe(action, node.outcome.motion, navigation.targets[node.action.call])
-    time_drives_in_sequence(job, actions)
+    time_drives_in_sequence(job, actions, navigation.robot.travel)
     return actions

@@ -21,6 +21,7 @@ from mptp.planner.task_search import TaskSearch
 from mptp.planner.times import in_sequence, time_drives_in_sequence
 from mptp.search.result import SearchResult
 from mptp.systems.tabletop.attachment import PickAndPlace
+from mptp.world.travel import travel_of
 
 _POSES_AN_OBJECT = 40  # base poses; most fall on the table or are blocked by other cubes
 _FEWEST_POSES = 800  # in all, since a small task can afford more
@@ -67,7 +68,7 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
             corners, action.details = attachment.describe(node.outcome.motion)
             lines.append((action, corners))
     record_lines(lines, roadmap.world, roadmap.surroundings)
-    time_drives_in_sequence(job, actions)
+    time_drives_in_sequence(job, actions, travel_of(world))
     solution = search.solution(actions, cost_function="pick-and-place", samples=len(roadmap.points))
     if job.wants_risk:
         solution = replace(solution, risk=risk_of(job, roadmap.world, actions, budget))

@@ -44,4 +44,4 @@ def dodges(order: Order, conflict: Conflict, happenings: Happenings, moves: Move
 def has_idle_dodge(timetable: Timetable, dodge_count: int) -> bool:
     """Whether the robot never moves in one of the timetable's last drives, which are these dodges."""
     drives = sorted(timetable.drives, reverse=True)[:dodge_count]
-    return any(timetable.drives[drive].drive.motion.control == 0 for drive in drives)
+    return any(timetable.drives[drive].drive.motion.length == 0 for drive in drives)

@@ -12,12 +12,12 @@ import numpy as np
 from mptp.base.compiled import Array
 from mptp.belief.track import LENGTH, build_track, follow
 from mptp.execution.separation import touching
-from mptp.motion.costs import Motion
+from mptp.motion.costs import motion_along
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, directed_graph, step_counts
 from mptp.motion.navigator import Drive, Way
 from mptp.motion.neighbours import nearest_pairs
 from mptp.motion.roadmap import roadmap_through
-from mptp.motion.sipp import SAFETY_RADIUS, TIME, Trip, X, Y, earliest_arrival, traffic_of
+from mptp.motion.sipp import SAFETY_RADIUS, TIME, Course, Trip, X, Y, earliest_arrival, traffic_of
 from mptp.motion.targets import Belief, Target
 from mptp.systems.navigation.fleet.tables import possible_ends
 from mptp.systems.navigation.motion_service import MotionService
@@ -66,7 +66,7 @@ class _LocalGraph(NamedTuple):
 def unhindered(drive: Drive, safety_radii: Array, trip: Trip) -> TimedDrive:
     """The drive at the trip's pace, from its earliest departure."""
     track = drive.motion._beliefs.track
-    times = trip.earliest + trip.pace * np.cumsum([0.0, *track.shapes[:, LENGTH]])
+    times = trip.earliest + trip.pace * np.cumsum([0.0, *drive.motion._slowed_steps])
     return TimedDrive(drive, np.column_stack([times, track.positions, safety_radii]))
 
 
@@ -86,6 +86,7 @@ def giving_way(
 ) -> TimedDrive | None:
     """The drive in place of `alone` that touches none of the others' timed waypoints. None if none is found."""
     traffic = traffic_of(others)
+    turning = robot.travel.metres_per_radian
     best = None
     best_time = math.inf  # the arrival, with all fines
     for width, bearable_delay in _WIDTHS:
@@ -96,7 +97,8 @@ def giving_way(
         discs = np.column_stack([local.points, alone.waypoints[nearest, SAFETY_RADIUS]])
         fines = trip.pace * _fines(robot, graph, local, alone.drive.motion.covariances[nearest])
         misses = np.hypot(*(local.points[local.ends] - alone.waypoints[-1, _POSITION]).T)
-        found = earliest_arrival(graph, fines, discs, local.ends, _MISSING * trip.pace * misses, trip, traffic)
+        course = Course(graph, _slowed_edges(robot, graph, local.points), fines, turning, belief.heading, target.facing)
+        found = earliest_arrival(course, discs, local.ends, _MISSING * trip.pace * misses, trip, traffic)
         if found:
             corners, end, time = found
             if time < best_time:
@@ -152,6 +154,12 @@ def _drivable(robot: MotionService, local: _LocalGraph, open_door: int) -> Graph
     return directed_graph(local.points, edges, robot.world.robot.step)
 
 
+def _slowed_edges(robot: MotionService, graph: Graph, points: Array) -> Array:
+    """Each edge's slowed length. The search keeps one speed along an edge, so one of several steps takes its lowest."""
+    measures = robot.travel.measure(points[graph.tails], points[graph.heads])
+    return np.where(graph.steps == 1, measures.slowed, measures.lengths * measures.slowdowns)
+
+
 def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: Array) -> Array:
     """In metres, by edge: nothing along the path, and elsewhere the more the nearer a wall is."""
     tails = graph.tails
@@ -173,7 +181,7 @@ def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: 
 
 
 def _with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belief, target: Target) -> TimedDrive:
-    """The drive along these timed corners, in steps. A wait is a step of no length."""
+    """The drive along these timed corners, in steps. A wait, or a turn that takes time, is a step of no length."""
     changes = np.diff(corners, axis=0)
     counts = step_counts(np.hypot(*changes[:, _POSITION].T), robot.world.robot.step)
     stretches = np.repeat(np.arange(len(counts)), counts)
@@ -184,15 +192,23 @@ def _with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belie
     for dx, dy in np.diff(waypoints[:, _POSITION], axis=0).tolist():
         is_waiting = dx == dy == 0
         headings.append(headings[-1] if is_waiting else math.atan2(dy, dx))
-    if not math.isnan(target.facing):  # a last step turns on the spot
-        waypoints = np.vstack([waypoints, waypoints[-1]])
-        headings.append(target.facing)
+    if not math.isnan(target.facing):  # the last step turns on the spot
+        headings[-1] = target.facing
+    if robot.travel.metres_per_radian:
+        _turn_while_standing(waypoints, headings)
 
     surroundings = robot.roadmap.surroundings
     positions = np.ascontiguousarray(waypoints[:, _POSITION])
     track = build_track(surroundings, positions, belief.door, np.array(headings[1:]))
     beliefs = follow(surroundings.model, track, belief.heading, belief.covariance)
     miss = math.dist(positions[-1], target.point) if target.door == CLEAR else 0.0
-    motion = Motion(target.name, float(track.shapes[:, LENGTH].sum()), miss, beliefs)
+    motion = motion_along(beliefs, robot.travel, target.name, miss)
     end = Belief(node, target.door, headings[-1], tuple(beliefs.triangles[-1].tolist()))
     return TimedDrive(Drive(Way((), node), motion, end), waypoints)
+
+
+def _turn_while_standing(waypoints: Array, headings: list[float]) -> None:
+    """Let each step of no length end with the heading of the step after it."""
+    is_standing = ~np.diff(waypoints[:, _POSITION], axis=0).any(axis=1)
+    for step in np.flatnonzero(is_standing[:-1]):
+        headings[step + 1] = headings[step + 2]

@@ -19,7 +19,7 @@ from mptp.planner.durative_drives import last_answer
 from mptp.search.attachment import Outcome
 from mptp.search.temporal.drive_table import DriveTable
 from mptp.search.temporal.happenings import Happenings, PartialPlan
-from mptp.systems.navigation.fleet.routes import CARE, Router
+from mptp.systems.navigation.fleet.routes import HASTES, Router
 from mptp.systems.navigation.fleet.tables import Leg
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.systems.navigation.requests import upper_limit
@@ -178,7 +178,7 @@ class Order:
 
         If it does not, they are left in the greatest haste.
         """
-        for level in range(len(CARE)):
+        for level in range(len(HASTES)):
             self.haste = dict.fromkeys(self.legs, level)
             if self._fits():
                 break
@@ -196,7 +196,7 @@ class Order:
         """All may be but an approach to a door that the next drive passes, unless the robot stood there already."""
         door = self.targets[drive].door
         later = [each for each in self.drives_of[self.legs[drive].robot] if each > drive]
-        if door == CLEAR or not later or paths[drive].motion.control == 0:
+        if door == CLEAR or not later or paths[drive].motion.length == 0:
             return True
         return not self.robot_of(drive).passes(paths[later[0]].way, door)
 

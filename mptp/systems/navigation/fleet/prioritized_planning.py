@@ -17,6 +17,8 @@ import numpy as np
 from mptp.base.clock import ORDERING_SHARE, Budget
 from mptp.base.compiled import Array
 from mptp.execution.separation import PROMISED_DEVIATIONS, safety_radii
+from mptp.motion.costs import metres_of
+from mptp.motion.measures import Measure
 from mptp.motion.sipp import FOREVER, SAFETY_RADIUS, TIME, Trip, X, Y
 from mptp.systems.navigation.fleet.giving_way import TimedDrive, first_touch, giving_way, unhindered
 from mptp.systems.navigation.fleet.order import Order, Schedule, Slot
@@ -164,14 +166,14 @@ class _Attempt:
         """What the schedule asks of this drive."""
         start = schedule.times[drive]
         end = schedule.times[self._order.ends[drive]]
-        length = self._paths[drive].motion.control
+        slowed = metres_of(self._paths[drive].motion, Measure.SLOWED)
         may_wait = self._order.may_wait(drive)
         pace = self._order.robot_of(drive).pace
-        if length and not may_wait:  # the domain's own duration sets the speed
-            pace = max((end - start) / length, 1e-6)
+        if slowed and not may_wait:  # the domain's own duration sets the speed
+            pace = max((end - start) / slowed, 1e-6)
         stay = FOREVER / 2  # for good, and yet not past the others' last waypoints, which lie at FOREVER
         if later:
-            stay = schedule.times[later[0]] - (start + length * pace)
+            stay = schedule.times[later[0]] - (start + slowed * pace)
         standing_since = last.arrival if last else 0.0
         return Trip(standing_since, start, stay, pace, may_wait)
 

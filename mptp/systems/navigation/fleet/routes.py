@@ -1,7 +1,8 @@
 """One robot's drives to some targets in turn, as if it were alone.
 
 They come from the same label search and the same smoothing as a sequential plan's. A robot in *haste* puts less weight
-on all but length, which is how it meets a deadline or saves its battery.
+on all but the `control` term, and at last counts only time or only length. That is how it meets a deadline or saves its
+battery.
 """
 
 import math
@@ -11,15 +12,23 @@ from dataclasses import replace
 from mptp.base.errors import CutShortError
 from mptp.base.reasons import Reason
 from mptp.base.settings import Weights
-from mptp.motion.costs import CostModel
+from mptp.motion.costs import CostModel, metres_of
 from mptp.motion.label_search import Effort
+from mptp.motion.measures import Measure
 from mptp.motion.navigator import Drive, Navigator, Way
 from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.targets import Belief, Target
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.systems.navigation.smoothing import pull_taut
 
-CARE = (1.0, 0.1, 0.0)  # by level of haste: the share of its weight that each term but length keeps
+# By level of haste: the share of its weight that each term but control keeps, and the metres that control stands for.
+HASTES = (
+    (1.0, Measure.PRICED),
+    (0.1, Measure.PRICED),
+    (0.0, Measure.PRICED),
+    (0.0, Measure.SLOWED),
+    (0.0, Measure.LENGTH),
+)
 _SPAN = 3  # motions that are searched at once
 _FINE_LABELS = 1_000_000  # about a second's worth
 
@@ -31,14 +40,22 @@ class Router:
         self.robot = robot
         self._metric_reads_cost = metric_reads_cost
         self._finders = [robot.navigator.finder]
-        self._finders += [Pathfinder(robot.roadmap, _with_less_care(robot.cost, care)) for care in CARE[1:]]
+        for care, measure in HASTES[1:]:
+            finder = self._finders[-1]
+            if _may_help(robot, measure):
+                finder = Pathfinder(robot.roadmap, _with_less_care(robot.cost, care, measure))
+            self._finders.append(finder)
         # With neither care nor a bound the belief can be left out, and then paths are pulled tauter still.
-        self._shortest = Pathfinder(robot.roadmap, replace(self._finders[-1].cost, enforces_bounds=False))
-        self._known: dict[tuple[Belief, tuple[Target, ...], int], list[Drive]] = {}
+        self._without_belief = {
+            finder: Pathfinder(robot.roadmap, replace(finder.cost, enforces_bounds=False))
+            for finder, (care, _) in zip(self._finders, HASTES, strict=True)
+            if care == 0
+        }
+        self._known: dict[tuple[Belief, tuple[Target, ...], Pathfinder], list[Drive]] = {}
 
     def drives(self, start: Belief, targets: Sequence[Target], haste: int) -> list[Drive]:
         """A drive to each target in turn. The list ends before the first target for which none is found."""
-        key = (start, tuple(targets), haste)
+        key = (start, tuple(targets), self._finders[haste])
         if key not in self._known:
             self._known[key] = self._search(start, targets, haste)
         return self._known[key]
@@ -48,8 +65,8 @@ class Router:
             return []
         robot = self.robot
         finder = self._finders[haste]
-        if CARE[haste] == 0 and all(robot.cost.bound(target) == math.inf for target in targets):
-            finder = self._shortest
+        if all(robot.cost.bound(target) == math.inf for target in targets):
+            finder = self._without_belief.get(finder, finder)
         navigator = Navigator(finder, robot.budget, start=start)
         route = _Route(robot, navigator, targets)
         # Under a makespan the order counts, and not the last percent of a path's cost, so this pass is a rough one.
@@ -108,10 +125,10 @@ class _Route:
 
     @property
     def belief_share(self) -> float:
-        """The share of the price that length does not explain; 1 with no drives."""
+        """The share of the price that the control term does not explain; 1 with no drives."""
         if not 0 < self.price < math.inf:
             return 1.0
-        return 1 - self._navigator.cost.weights.control * _length(self.drives) / self.price
+        return 1 - self._navigator.cost.weights.control * self._metres(self.drives) / self.price
 
     def offer(self, ways: Sequence[Way] | None) -> bool:
         if ways is None:
@@ -125,20 +142,28 @@ class _Route:
             drives.append(drive)
             belief = drive.end
         price = sum(self._navigator.cost.price(drive.motion) for drive in drives)
-        if (price, _length(drives)) >= (self.price, _length(self.drives)):
+        if (price, self._metres(drives)) >= (self.price, self._metres(self.drives)):
             return False
         self.drives = drives
         self.price = price
         return True
 
+    def _metres(self, drives: Sequence[Drive]) -> float:
+        return sum(metres_of(drive.motion, self._navigator.cost.measure) for drive in drives)
 
-def _length(drives: Sequence[Drive]) -> float:
-    return sum(drive.motion.control for drive in drives)
+
+def _may_help(robot: MotionService, measure: Measure) -> bool:
+    """Whether paths by this measure could keep a condition that those of the levels before it break."""
+    if measure is Measure.SLOWED:
+        return robot.travel.has_places_to_avoid or robot.travel.metres_per_radian > 0
+    if measure is Measure.LENGTH:
+        return bool(robot.job.names.length) and robot.travel.has_delays
+    return True
 
 
-def _with_less_care(cost: CostModel, care: float) -> CostModel:
-    """The cost that pays for length, and for this share of the other terms. It enforces the same bounds."""
+def _with_less_care(cost: CostModel, care: float, measure: Measure) -> CostModel:
+    """The cost that pays for these metres, and for this share of the other terms. It enforces the same bounds."""
     weights = cost.weights
     metre = weights.control or 1.0
     scaled = Weights(metre, care * weights.goal, care * weights.uncertainty, care * weights.risk)
-    return replace(cost, weights=scaled, flat=0.0, straight=0.0, function=None)
+    return replace(cost, weights=scaled, flat=0.0, straight=0.0, function=None, measure=measure)

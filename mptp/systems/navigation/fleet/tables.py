@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mptp.base.compiled import Array
+from mptp.motion.bounds import between_places, by_paths
 from mptp.motion.navigator import Drive
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Target
@@ -26,6 +27,7 @@ from mptp.systems.navigation.motion_service import MotionService
 from mptp.world.scene import CLEAR
 
 _MOST_STRETCH = 1.15  # by which a roadmap's path exceeds a taut one; where it is longer still, a shut door is the cause
+_LIKELY_TURNING = math.pi  # radians in one drive: a quarter turn to leave, and as much again on the way
 
 Nodes = tuple[int, ...]
 # The search for a `max_risk` plans many times on one roadmap.
@@ -46,6 +48,10 @@ class _Distances(NamedTuple):
     lengths: Array
     lines: Array
     """Straight, through any wall."""
+    slowing: Array | float = 0.0
+    """What speed limits add to the lengths, to make them slowed lengths (world/travel.py)."""
+    turning: float = 0.0
+    """What turns add."""
 
 
 class Tables:
@@ -133,7 +139,18 @@ def _distances(robot: MotionService, fleet: Sequence[MotionService]) -> tuple[_D
     least = np.where(np.isfinite(on_roadmap), np.minimum(between(ends), on_roadmap), math.inf)
     likely = np.maximum(between(centres), on_roadmap / _MOST_STRETCH)
     points = robot.roadmap.points
-    return _Distances(least, _lines(points, ends)), _Distances(likely, _lines(points, centres))
+    turning = _LIKELY_TURNING * robot.travel.metres_per_radian
+    estimates = _Distances(likely, _lines(points, centres), _likely_slowing(robot), turning)
+    return _Distances(least, _lines(points, ends)), estimates
+
+
+def _likely_slowing(robot: MotionService) -> Array | float:
+    """By how much the roadmap's quickest walk between two places, as a slowed length, exceeds its shortest."""
+    if not robot.travel.has_limits:
+        return 0.0
+    slowed = between_places(by_paths(robot.by_time), list(robot.places), robot.start, robot.budget)
+    slowing = np.subtract(slowed, robot.roadmap_lengths, out=np.zeros_like(slowed), where=np.isfinite(slowed))
+    return np.column_stack([np.zeros(len(slowing)), np.maximum(slowing, 0.0)])
 
 
 def _ends_of(robot: MotionService) -> list[Nodes]:
@@ -166,9 +183,11 @@ def _answers(robot: MotionService, distances: _Distances, price_of_a_metre: floa
     """The bridge's answers for drives of these distances, with a perfect belief. Only the length is ever infinite."""
     metres = np.where(np.isfinite(distances.lengths), distances.lengths, 0.0)
     prices = robot.prices
+    slowed = metres + distances.slowing
+    delays = (distances.slowing + distances.turning * (metres > 0)) * robot.pace
     return {
-        robot.job.names.cost: prices.flat + prices.straight * distances.lines + price_of_a_metre * metres,
+        robot.job.names.cost: prices.flat + prices.straight * distances.lines + price_of_a_metre * slowed,
         robot.job.names.trace: np.zeros_like(metres),
         LENGTH: distances.lengths,
-        STANDSTILL: np.maximum(SHORTEST_DURATION - metres * robot.pace, 0.0),
+        STANDSTILL: np.maximum(SHORTEST_DURATION - metres * robot.pace, delays),
     }

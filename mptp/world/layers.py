@@ -1,0 +1,185 @@
+"""A number for every point of the floor, and its exact mean along a straight segment.
+
+A *layer* takes its numbers from the cells of a mask and from polygons, and has the greatest of those that apply. It is
+0 where none does. Along a segment the number changes only on the side of a cell or of a polygon. So the segment is cut
+there, and each piece counts with the number at its middle. Nothing is sampled, and no zone is too thin to count.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mptp.base.compiled import Array, inner, kernel
+from mptp.world.floors import X0, X1, Y0, Y1, capsules_along
+from mptp.world.masks import Mask
+from mptp.world.schema import Polygon
+
+NO_MASK = Mask("", np.zeros((0, 0), np.int8), 1.0, (0.0, 0.0, 0.0))
+
+_LEAST_PIECE = 1e-9  # as a share of the segment
+# A number is read so many metres beside its point. Along a border, rounding would else choose between the two sides.
+_NUDGE_X = 1e-7
+_NUDGE_Y = 0.618e-7
+
+Segment = tuple[float, float, float, float]
+"""The x and y of its start, and the offset from there to its end."""
+
+
+class Layer(NamedTuple):
+    """A mask and some polygons, as kernels take them."""
+
+    cells: Array
+    """The mask's values, with row 0 at the bottom."""
+    by_value: Array
+    """For each value that a cell may have, its number."""
+    to_cells: Array
+    """The 2 × 3 matrix that turns (x, y, 1) into a column and a row."""
+    numbers: Array
+    """For each polygon, its number."""
+    boxes: Array
+    """For each polygon, the box round it, with the columns X0, Y0, X1 and Y1."""
+    first_sides: Array
+    """The sides of polygon p are those in `range(first_sides[p], first_sides[p + 1])`."""
+    sides: Array
+    """For each side, its two ends, with the same columns."""
+
+
+def layer_of(mask: Mask, by_value: Array, polygons: Sequence[Polygon] = (), numbers: Sequence[float] = ()) -> Layer:
+    """The layer in which a cell has the entry of `by_value` for its value, and each polygon its entry of `numbers`."""
+    x, y, yaw = mask.origin
+    rotation = np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])
+    boxes = [(*np.min(polygon, axis=0), *np.max(polygon, axis=0)) for polygon in polygons]
+    return Layer(
+        cells=np.ascontiguousarray(mask.values, np.int8),
+        by_value=by_value,
+        to_cells=np.column_stack([rotation, -rotation @ (x, y)]) / mask.resolution,
+        numbers=np.array(numbers, float),
+        boxes=np.array(boxes, float).reshape(-1, 4),
+        first_sides=np.cumsum([0, *map(len, polygons)]),
+        sides=capsules_along(polygons, closed=True),
+    )
+
+
+def means_and_peaks(layer: Layer, starts: Array, ends: Array, floors: Array) -> tuple[Array, Array]:
+    """The layer's mean and its greatest number along each segment, on which it counts as at least that of `floors`."""
+    means = np.empty(len(starts))
+    peaks = np.empty(len(starts))
+    _fill(layer, np.hstack([starts, ends - starts], dtype=float), floors, means, peaks)
+    return means, peaks
+
+
+@kernel
+def _fill(layer: Layer, segments: Array, floors: Array, means: Array, peaks: Array) -> None:
+    for k in range(len(segments)):
+        segment = (segments[k, 0], segments[k, 1], segments[k, 2], segments[k, 3])
+        means[k], peaks[k] = mean_and_peak(layer, segment, floors[k])
+
+
+@inner
+def mean_and_peak(layer: Layer, segment: Segment, floor: float) -> tuple[float, float]:
+    """The same for one segment. A place on it is a share of the way, from 0 to 1."""
+    x, y, dx, dy = segment
+    to_cells = layer.to_cells
+    column = to_cells[0, 0] * (x + _NUDGE_X) + to_cells[0, 1] * (y + _NUDGE_Y) + to_cells[0, 2]
+    row = to_cells[1, 0] * (x + _NUDGE_X) + to_cells[1, 1] * (y + _NUDGE_Y) + to_cells[1, 2]
+    columns_crossed = to_cells[0, 0] * dx + to_cells[0, 1] * dy
+    rows_crossed = to_cells[1, 0] * dx + to_cells[1, 1] * dy
+    row_count, column_count = layer.cells.shape
+
+    mean = 0.0
+    peak = 0.0
+    done = 0.0
+    at_side = 0.0  # the next place where the segment crosses a polygon's side
+    of_polygons = 0.0  # the polygons' number up to there
+    while done < 1 - _LEAST_PIECE:
+        beyond = done + _LEAST_PIECE
+        if at_side <= beyond:
+            at_side = _next_side(layer, segment, beyond)
+            middle = (done + at_side) / 2
+            of_polygons = _of_polygons(layer, x + middle * dx + _NUDGE_X, y + middle * dy + _NUDGE_Y)
+        at_column = _next_grid_line(column, columns_crossed, column_count, beyond)
+        at_row = _next_grid_line(row, rows_crossed, row_count, beyond)
+        cut = min(at_side, at_column, at_row)
+
+        middle = (done + cut) / 2
+        number = max(
+            floor, of_polygons, _of_cell(layer, column + middle * columns_crossed, row + middle * rows_crossed)
+        )
+        mean += number * (cut - done)
+        peak = max(peak, number)
+        done = cut
+    return mean, peak
+
+
+@inner
+def _next_grid_line(start: float, change: float, count: int, after: float) -> float:
+    """The first place after this one at which `start` + place × `change` is a whole number from 0 to `count`, or 1."""
+    here = start + after * change
+    if change > 0 and here < count:
+        return max((max(math.floor(here) + 1, 0) - start) / change, after)
+    if change < 0 and here > 0:
+        return max((min(math.ceil(here) - 1, count) - start) / change, after)
+    return 1.0
+
+
+@inner
+def _of_cell(layer: Layer, column: float, row: float) -> float:
+    row_count, column_count = layer.cells.shape
+    if 0 <= column < column_count and 0 <= row < row_count:
+        return layer.by_value[layer.cells[int(row), int(column)]]
+    return 0.0
+
+
+@inner
+def _next_side(layer: Layer, segment: Segment, after: float) -> float:
+    """The first place after this one at which the segment crosses a polygon's side, or 1."""
+    x, y, dx, dy = segment
+    sides = layer.sides
+    first = 1.0
+    for polygon in range(len(layer.numbers)):
+        if not _meets_box(layer.boxes, polygon, segment):
+            continue
+        for side in range(layer.first_sides[polygon], layer.first_sides[polygon + 1]):
+            # Each is how far an end of the side lies to the left of the segment's line, times the segment's length.
+            left_of_start = dx * (sides[side, Y0] - y) - dy * (sides[side, X0] - x)
+            left_of_end = dx * (sides[side, Y1] - y) - dy * (sides[side, X1] - x)
+            if left_of_start * left_of_end > 0 or left_of_start == left_of_end:
+                continue
+            share = left_of_start / (left_of_start - left_of_end)
+            crossing_x = sides[side, X0] + share * (sides[side, X1] - sides[side, X0])
+            crossing_y = sides[side, Y0] + share * (sides[side, Y1] - sides[side, Y0])
+            place = ((crossing_x - x) * dx + (crossing_y - y) * dy) / (dx * dx + dy * dy)
+            if after < place < first:
+                first = place
+    return first
+
+
+@inner
+def _of_polygons(layer: Layer, x: float, y: float) -> float:
+    """The greatest number of a polygon that holds the point. A ray from inside one crosses an odd count of sides."""
+    sides = layer.sides
+    greatest = 0.0
+    for polygon in range(len(layer.numbers)):
+        if not _meets_box(layer.boxes, polygon, (x, y, 0.0, 0.0)):
+            continue
+        is_inside = False
+        for side in range(layer.first_sides[polygon], layer.first_sides[polygon + 1]):
+            if (sides[side, Y0] > y) == (sides[side, Y1] > y):
+                continue
+            share = (y - sides[side, Y0]) / (sides[side, Y1] - sides[side, Y0])
+            if x < sides[side, X0] + share * (sides[side, X1] - sides[side, X0]):
+                is_inside = not is_inside
+        if is_inside:
+            greatest = max(greatest, layer.numbers[polygon])
+    return greatest
+
+
+@inner
+def _meets_box(boxes: Array, polygon: int, segment: Segment) -> bool:
+    """Whether the box round the segment overlaps that round the polygon."""
+    x, y, dx, dy = segment
+    if max(x, x + dx) < boxes[polygon, X0] or min(x, x + dx) > boxes[polygon, X1]:
+        return False
+    return max(y, y + dy) >= boxes[polygon, Y0] and min(y, y + dy) <= boxes[polygon, Y1]
