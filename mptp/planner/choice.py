@@ -129,6 +129,10 @@ def _features(job: Job) -> Iterator[tuple[Feature, str]]:
         yield support.SEVERAL_ROBOTS, support.SEVERAL_ROBOTS.name
     if job.world and job.world.forbidden:
         yield support.KEEPOUTS, support.KEEPOUTS.name
+    if job.world and job.world.has_speed_limits:
+        yield support.SPEED_LIMITS, support.SPEED_LIMITS.name
+    if job.world and job.world.robot.turn_rate:
+        yield support.TURN_RATE, "turn_rate"
     if needs_clock(job.domain, job.problem):
         yield support.CLOCK, support.CLOCK.name
     schema = unsplittable_action(job.domain, job.problem)

@@ -1,4 +1,7 @@
-"""Writes a drive's path, beliefs and terms into an action of a plan."""
+"""Writes a drive's path, beliefs and terms into an action of a plan, and warns of one that is too quick."""
+
+import logging
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +15,10 @@ from mptp.world.model import World
 from mptp.world.scene import CLEAR
 from mptp.world.travel import travel_of
 
+log = logging.getLogger(__name__)
+
 _DIGITS = 9  # of a speed limit
+_ROUNDING = 1e-6  # seconds
 
 
 def record_drive(
@@ -35,6 +41,24 @@ def record_drive(
         if slowdown > 1:
             step.speed_limit = round(travel.top_speed / slowdown, _DIGITS)
     action.terms = Terms(float(measures.priced.sum()), goal, beliefs.uncertainty, risk_of(beliefs.hazard))
+
+
+def warn_of_speeding(world: World, actions: Sequence[PlannedAction]) -> None:
+    """A domain that computes a drive's duration itself has the last word, even against the site's speed limits."""
+    travels = {name: travel_of(world.of(name)) for name in world.robots or [""]}
+    for action in actions:
+        if not action.trajectory:
+            continue
+        travel = travels[action.robot or ""]
+        needed = travel.slowed_steps([step.pose for step in action.trajectory]).sum() / travel.top_speed
+        given = (action.trajectory[-1].time or 0.0) - (action.trajectory[0].time or 0.0)
+        if travel.has_delays and given < needed - _ROUNDING:
+            log.warning(
+                f"{world.path}: the domain gives {action} {given:.1f} s, but with the speed limits and turns it takes "
+                f"{needed:.1f} s; name the `position` under attachments and give the action a constant duration, "
+                "which is then replaced by the drive's"
+            )
+            return
 
 
 def record_lines(lines: list[tuple[PlannedAction, Array]], world: World, surroundings: Surroundings) -> None:

@@ -81,6 +81,13 @@ class World:
         return len(self.robots) > 1
 
     @property
+    def has_speed_limits(self) -> bool:
+        """Whether a mask, a zone or a lane states one."""
+        lanes = self.lanes.edges if self.lanes else []
+        on_lanes = any(lane.speed or lane.speed_percent for lane in lanes)
+        return bool(self.speed_mask) or on_lanes or any(zone.speed for zone in self.zones.values())
+
+    @property
     def localiser(self) -> Amcl | None:
         """The parameters of the AMCL that is simulated. None for a robot without a laser, and under `amcl: tuned`."""
         if self.laser is None or self.amcl == "tuned":

@@ -161,7 +161,7 @@ def _delays_of(world: World, top_speed: float) -> Layer:
     if world.speed_mask:
         by_value = _delays_by_value(world.speed_mask, top_speed)
         mask = _without_unknown(world.speed_mask.mask, by_value)
-    if not by_value[mask.values].any():
+    if not (by_value > 0)[mask.values].any():
         mask = NO_MASK
     return layer_of(mask, by_value, polygons, delays)
 

@@ -87,7 +87,7 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
     known_world = dataclasses.replace(job.world, unknown_obstacles=[], moving_obstacles=[])
     with job.timing("risk", "Driving the plan"):
         _record_noiseless_run(known_world, actions)
-    time_drives_in_sequence(job, actions, travel_of(world))
+    time_drives_in_sequence(job, actions, travel_of(job.world))
     if not job.wants_risk:
         return result
     effort = effort_in(known_world)

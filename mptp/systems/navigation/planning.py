@@ -14,6 +14,7 @@ from mptp.motion.edge_cache import edge_cache_of
 from mptp.motion.keepout_messages import warn_of_filled_regions, warn_of_start_in_keepout
 from mptp.planner.choice import Choice
 from mptp.planner.deordering import timings_of
+from mptp.planner.drives import warn_of_speeding
 from mptp.planner.job import Job
 from mptp.planner.overlaps import with_overlaps
 from mptp.planner.risk import risk_of
@@ -52,6 +53,7 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
     result = search(job, prices, 0.0, budget)
     first = result.plan
     assert first is not None
+    warn_of_speeding(job.world, first.actions)
     if job.settings.max_risk is not None:
         search_hastily = partial(search, replace(job, wants_proof=False))
         try:

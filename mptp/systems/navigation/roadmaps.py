@@ -11,7 +11,6 @@ from mptp.planner.job import Job
 from mptp.systems.navigation.start import placed_at_start
 from mptp.world.model import World
 from mptp.world.schema import Robot
-from mptp.world.travel import travel_of
 
 
 def roadmap_for(job: Job, robot: str = "") -> Roadmap:
@@ -42,5 +41,5 @@ def _new_roadmap(job: Job, world: World, first: Roadmap | None) -> Roadmap:
 
 def _kind(world: World) -> Robot:
     """The world's robot without what has no bearing on its roadmap. Speed has one where something slows it down."""
-    speed = world.robot.top_speed if travel_of(world).has_delays else 0.0
+    speed = world.robot.top_speed if world.has_speed_limits or world.robot.turn_rate else 0.0
     return msgspec.structs.replace(world.robot, start=(0, 0, 0), start_std=(0, 0, 0), speed=speed)

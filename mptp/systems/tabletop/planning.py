@@ -68,7 +68,7 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
             corners, action.details = attachment.describe(node.outcome.motion)
             lines.append((action, corners))
     record_lines(lines, roadmap.world, roadmap.surroundings)
-    time_drives_in_sequence(job, actions, travel_of(world))
+    time_drives_in_sequence(job, actions, travel_of(roadmap.world))
     solution = search.solution(actions, cost_function="pick-and-place", samples=len(roadmap.points))
     if job.wants_risk:
         solution = replace(solution, risk=risk_of(job, roadmap.world, actions, budget))

@@ -209,6 +209,6 @@ def _with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belie
 
 def _turn_while_standing(waypoints: Array, headings: list[float]) -> None:
     """Let each step of no length end with the heading of the step after it."""
-    is_standing = ~np.diff(waypoints[:, _POSITION], axis=0).any(axis=1)
+    is_standing = np.hypot(*np.diff(waypoints[:, _POSITION], axis=0).T) == 0
     for step in np.flatnonzero(is_standing[:-1]):
         headings[step + 1] = headings[step + 2]
