@@ -140,7 +140,7 @@ def check_motions(plan, world_path):
             line = shapely.LineString([pose[:2], step.pose[:2]])
             assert line.length <= robot["step"] + 1e-9
             assert distance_to_solids(world, line, door) >= robot["radius"] + robot["clearance"]
-            assert step.landmarks == visible(world, step.pose, door)
+            assert step.landmarks == (visible(world, step.pose, door) if line.length else [])
             covariance = ekf.step(
                 covariance, pose, step.pose, [world["landmarks"][n] for n in step.landmarks], step.mean
             )

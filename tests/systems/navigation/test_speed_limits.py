@@ -22,10 +22,10 @@ from tests.support import box, check_motions, saved_mask
 
 DOMAIN = """(define (domain site) (:requirements :typing :durative-actions :fluents :timed-initial-literals)
   (:types robot place) (:predicates (at ?r - robot ?p - place) (open))
-  (:functions (distance ?a ?b - place) (charge))
+  (:functions (distance ?a ?b - place) (charge ?r - robot))
   (:durative-action go :parameters (?r - robot ?a ?b - place) :duration (= ?duration {duration})
-    :condition (and (at start (at ?r ?a)) (at end (open)) (at start (>= (charge) (distance ?a ?b))))
-    :effect (and (at start (not (at ?r ?a))) (at end (at ?r ?b)) (at end (decrease (charge) (distance ?a ?b))))))"""
+    :condition (and (at start (at ?r ?a)) (at end (open)) {battery})
+    :effect (and (at start (not (at ?r ?a))) (at end (at ?r ?b)))))"""
 
 ROOM = {
     "map": {"bounds": [0, 0, 10, 6]},
@@ -43,17 +43,18 @@ TURNING = {"robot": ROOM["robot"] | {"start": [1, 2, math.pi / 2], "turn_rate": 
 timed_or_not = pytest.mark.parametrize("deadline", [None, 900])
 
 
-def task(folder, sections, deadline=None, charge=99, duration="1", metric=""):
+def task(folder, sections, deadline=None, charge=None, duration="1", metric=""):
     """The robot a drives from west to east, and b the other way if the world has it."""
     world = ROOM | sections
-    objects, facts, goals = "a", f"(at a west) (open) (= (charge) {charge})", "(at a east)"
+    objects, facts, goals = "a", f"(at a west) (open) (= (charge a) {charge or 0})", "(at a east)"
     if "robots" in world:
         objects, facts, goals = "a b", f"{facts} (at b east)", f"{goals} (at b west)"
     if deadline:
         facts += f" (at {deadline} (not (open)))"
     problem = f"""(define (problem p) (:domain site) (:objects {objects} - robot {" ".join(world["regions"])} - place)
       (:init {facts}) (:goal (and {goals})) {metric})"""
-    return write(folder, DOMAIN.format(duration=duration), problem, world)
+    battery = "(at start (>= (charge ?r) (distance ?a ?b)))" if charge else ""
+    return write(folder, DOMAIN.format(duration=duration, battery=battery), problem, world)
 
 
 def solved(files, **options):
@@ -182,7 +183,7 @@ def test_a_plan_that_ignores_them_is_invalid_and_its_runs_are_late(sections, fau
     start = {"robot": ROOM["robot"] | {"start": (ROOM | sections)["robot"]["start"]}}
     plan = solved(task(tmp_path / "free", start, deadline=18))
     files = task(tmp_path, sections, deadline=18)
-    with pytest.raises(mptp.InvalidPlanError, match=fault):
+    with pytest.raises(mptp.NoPlanError, match=fault):
         mptp.validate(*files[:2], plan, files[2])
     [failure] = mptp.simulate(plan, files[2], trials=10).failures
     assert (failure.cause, failure.count) == ("missed a deadline", 10)
@@ -195,9 +196,9 @@ def test_a_replan_from_inside_a_zone_keeps_its_limit(tmp_path):
     assert action.duration == pytest.approx(1 / 0.5 + 1 / 0.25 + 2.9 / 0.5, rel=0.01)
 
 
-def test_a_domain_s_own_duration_that_breaks_a_limit_is_warned_of(tmp_path):
-    with pytest.warns(UserWarning, match=r"gives \(go a west east\) 16.0 s, but .* it takes 20.0 s"):
-        solved(task(tmp_path, CROSSING, duration="(* 2 (distance ?a ?b))"))
+def test_a_domain_s_own_duration_that_breaks_a_limit_is_warned_of(tmp_path, caplog):
+    solved(task(tmp_path, CROSSING, duration="(* 2 (distance ?a ?b))"))
+    assert "gives (go a west east) 16.0 s, but with the speed limits and turns it takes 20.0 s" in caplog.text
 
 
 def test_exports_give_each_pose_its_limit(tmp_path):

@@ -196,7 +196,7 @@ class _Attempt:
         until = FOREVER
         if len(timed) < len(own):
             next_drive = own[len(timed)]
-            grace = _GRACE * robot.pace * _GRACE_GROWTH ** self._promoted[next_drive]
+            grace = _time_to_leave(robot, waypoints[-1:, X : Y + 1]) * _GRACE_GROWTH ** self._promoted[next_drive]
             until = min(schedule.times[next_drive] + grace, FOREVER)
         return np.vstack([waypoints, [until, *waypoints[-1, X:]]])
 
@@ -220,6 +220,12 @@ class _Attempt:
         x = float(np.interp(time, others[other][:, TIME], others[other][:, X]))
         y = float(np.interp(time, others[other][:, TIME], others[other][:, Y]))
         return Conflict(drive, self._order.legs[drive].robot, other, max(begun, default=_NO_DRIVE), (x, y))
+
+
+def _time_to_leave(robot: MotionService, spot: Array) -> float:
+    """The seconds in which a robot turns round on this spot and drives well clear of it."""
+    slowdown = robot.travel.measure(spot, spot).slowdowns[0]
+    return (math.pi * robot.travel.metres_per_radian + _GRACE * slowdown) * robot.pace
 
 
 def _is_parked_in_the_way(own: Array, theirs: Array) -> bool:
