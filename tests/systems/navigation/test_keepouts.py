@@ -186,6 +186,35 @@ def test_the_reactive_controller_leads_out_and_keeps_out(tmp_path):
     assert math.dist(path[-1], (6, 3.5)) < 0.01
 
 
+def test_the_reactive_controller_does_not_flee_into_a_keepout(tmp_path):
+    """A person comes down an aisle that is too narrow for both, between a wall and a rack."""
+    rack = box(1, 2.4, 7, 6)
+    world = with_zones(rack=rack) | {"moving_obstacles": [{"route": [[7.5, 1.7], [0.5, 1.7]], "speed": 0.4}]}
+    world["map"] = {"bounds": [0, 1.4, 8, 6]}
+    world["landmarks"] = {}
+    world["robot"] = {"start": [2, 2, 0], "alphas": [0, 0, 0, 0], "start_std": [0, 0, 0]}
+    files = task(tmp_path, "alone", world)
+    plan = solved(files, "alone")
+    [path] = ReactiveController(read_world(files[2]), plan.actions).run(1, (0,)).traces
+    assert metres_inside(path, rack).sum() == 0
+
+
+def test_robots_that_meet_in_an_aisle_give_way_outside_the_keepouts(tmp_path):
+    domain = """(define (domain d) (:types robot place) (:predicates (at ?r - robot ?p - place))
+      (:durative-action go :parameters (?r - robot ?a ?b - place) :duration (= ?duration 1)
+        :condition (at start (at ?r ?a)) :effect (and (at start (not (at ?r ?a))) (at end (at ?r ?b)))))"""
+    problem = """(define (problem p) (:domain d) (:objects a b - robot home far - place)
+      (:init (at a home) (at b far)) (:goal (and (at a far) (at b home))) (:metric minimize (total-time)))"""
+    racks = {"low": box(3, 0, 5, 1.7), "high": box(3, 2.3, 5, 6)}
+    world = with_zones(**racks) | {"attachments": {"position": "at"}}
+    world["robots"] = {"a": {"start": [2, 2, 0]}, "b": {"start": [6, 2, 3.14]}}
+    plan = solved(write(tmp_path, domain, problem, world), "fleet")
+    assert plan.length > 8.5  # so one has stepped aside
+    for action in plan.actions:
+        path = np.array([step.pose[:2] for step in action.trajectory])
+        assert not any(metres_inside(path, rack).any() for rack in racks.values())
+
+
 def test_the_known_detour_on_nav2s_depot(public_data, tmp_path):
     folder = public_data / "maps/nav2_depot"
     world = open_world([(15.8, 11), (26.5, 11)], robot={"radius": 0.22})
