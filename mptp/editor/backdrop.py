@@ -1,4 +1,4 @@
-"""What the page shows and does not edit: the floor, and the shading that tells how well the robot can localise."""
+"""What the page shows and does not edit: the floor, the masks, the lanes, and how well the robot can localise."""
 
 import io
 from typing import Any
@@ -33,6 +33,21 @@ def backdrop(draft: Draft) -> dict[str, Any]:
         "drawing": drawing,
         "clutter": [*draft.spec.unknown_obstacles, *bodies],
     }
+
+
+def site(world: World) -> dict[str, Any]:
+    """What comes from the files that the world names: masks, lanes, and each robot as `nav2_params` completes it."""
+    from mptp.output.mask_pictures import mask_pictures  # which loads the kernels
+
+    masks = [
+        {"label": picture.label, "frame": picture.frame._asdict(), "png": _png(picture.pixels)}
+        for picture in mask_pictures(world)
+    ]
+    robots = {
+        name: {"radius": robot.radius, "footprint": robot.footprint or None, "speed": robot.top_speed}
+        for name, robot in (world.robots or {"": world.robot}).items()
+    }
+    return {"masks": masks, "lanes": world.lanes.segments() if world.lanes else [], "robots": robots}
 
 
 def floor_picture(floor: GridFloor) -> bytes:

@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import yaml
-from msgspec.structs import replace
 
 from mptp.base.errors import InputError
 from mptp.base.yamlfile import Document
@@ -60,12 +59,13 @@ class Check:
                 self._document = self._draft.document(self._layout)
                 return world_of(self._document, self._draft.floor)
             refused = self.mistakes[-1].item
-            items = [item for item in self._layout.items if item.id != refused]
+            items = [item for item in self._layout.all_items if item.id != refused]
             if not any(item.kind == "start" for item in items):
                 items.append(_PLACEHOLDER_START)
-            if items == self._layout.items:
+            rest = self._layout.with_items(items)
+            if rest == self._layout:
                 break
-            self._layout = replace(self._layout, items=items)
+            self._layout = rest
         return None
 
     def run(self, problem: Problem | None = None) -> list[Mistake]:
@@ -140,7 +140,7 @@ class Check:
         keys = _keys_at(document, line, column)
         if keys == ["robot", "start"]:
             keys = ["robots", ""]  # as the layout has a lone robot's start
-        for item in self._layout.items:
+        for item in self._layout.all_items:
             if keys == [SECTIONS[item.kind], item.name]:
                 return item.id
         return None

@@ -62,6 +62,12 @@ class Draft:
         return self._saved is None
 
     @property
+    def has_nav2_params(self) -> bool:
+        """Whether any robot takes what the file leaves open from Nav2's parameters."""
+        sections = [self.spec.robot, *self.spec.robots.values()]
+        return bool(self.spec.nav2_params) or any(section.nav2_params for section in sections)
+
+    @property
     def version(self) -> str:
         """A hash of the file as it was last loaded or saved. Each open page keeps the one that it started from."""
         return hashlib.sha256(self._saved or b"").hexdigest()
@@ -111,15 +117,15 @@ class Draft:
 
     def _with_names_of(self, layout: Layout) -> Layout:
         """The loaded layout with its items named as in `layout`, except where a loaded item has that name already."""
-        new_names = {item.id: item.name for item in layout.items}
-        taken = {item.name for item in self.layout.items}
+        new_names = {item.id: item.name for item in layout.all_items}
+        taken = {item.name for item in self.layout.all_items}
         items = []
-        for item in self.layout.items:
+        for item in self.layout.all_items:
             new_name = new_names.get(item.id)
             if item.name and new_name and new_name not in taken:
                 item = replace(item, name=new_name)
             items.append(item)
-        return replace(self.layout, items=items)
+        return self.layout.with_items(items)
 
     def _with_changes(self, document: Document, before: Layout, after: Layout) -> Document:
         """The document with those sections rewritten that differ between two layouts."""

@@ -3,13 +3,20 @@
 from typing import Any, Literal
 
 from msgspec import UNSET, Struct, UnsetType
+from msgspec.structs import replace
 
 from mptp.base.errors import InputError
 
-Kind = Literal["start", "region", "landmark", "door"]
+Kind = Literal["start", "region", "landmark", "door", "zone"]
 
 # The section of the file that lists the items of each kind.
-SECTIONS: dict[Kind, str] = {"start": "robots", "region": "regions", "landmark": "landmarks", "door": "doors"}
+SECTIONS: dict[Kind, str] = {
+    "start": "robots",
+    "region": "regions",
+    "landmark": "landmarks",
+    "door": "doors",
+    "zone": "zones",
+}
 
 
 class Item(Struct, forbid_unknown_fields=True):
@@ -24,11 +31,24 @@ class Item(Struct, forbid_unknown_fields=True):
 class Layout(Struct, forbid_unknown_fields=True):
     """All that the page can change in a world."""
 
-    items: list[Item]
+    items: list[Item]  # all but the zones
     robot: dict[str, Any]  # the `robot` section, with `start` only if named robots share it
     laser: dict[str, Any] | None  # the `laser` section, or None if the robot has no laser
     attachments: dict[str, Any]  # the `attachments` section
-    amcl: str | dict[str, Any] | UnsetType = UNSET  # the `amcl` section; unset, it stays as the file has it
+    # Clients of earlier releases send neither of these. Unset, a section stays as the file has it.
+    amcl: str | dict[str, Any] | UnsetType | None = UNSET  # the `amcl` section
+    zones: list[Item] | UnsetType = UNSET
+
+    @property
+    def all_items(self) -> list[Item]:
+        """The items and the zones."""
+        return [*self.items, *(self.zones or [])]
+
+    def with_items(self, all_items: list[Item]) -> "Layout":
+        """The layout that has these items and zones instead."""
+        items = [item for item in all_items if item.kind != "zone"]
+        zones = [item for item in all_items if item.kind == "zone"]
+        return replace(self, items=items, zones=UNSET if self.zones is UNSET else zones)
 
 
 def layout_of(sections: dict[str, Any]) -> Layout:
@@ -44,7 +64,8 @@ def layout_of(sections: dict[str, Any]) -> Layout:
     laser = None
     if "laser" in sections:
         laser = sections["laser"] or {}  # an empty section means a laser with the default values
-    return Layout(items, robot, laser, sections.get("attachments") or {}, sections.get("amcl") or UNSET)
+    amcl = sections.get("amcl") or UNSET
+    return Layout([], robot, laser, sections.get("attachments") or {}, amcl, zones=[]).with_items(items)
 
 
 def _keys_of(kind: Kind, entry: Any, robot: dict[str, Any]) -> dict[str, Any]:
@@ -60,7 +81,7 @@ def _keys_of(kind: Kind, entry: Any, robot: dict[str, Any]) -> dict[str, Any]:
 def sections_of(layout: Layout) -> dict[str, Any]:
     """The sections of the world file for a layout. None stands for a section that is left out."""
     entries: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS.values()}
-    for item in layout.items:
+    for item in layout.all_items:
         section = entries[SECTIONS[item.kind]]
         if item.name in section:
             raise InputError(f"duplicate name {item.name!r}")
@@ -80,6 +101,8 @@ def sections_of(layout: Layout) -> dict[str, Any]:
         "doors": entries["doors"] or None,
         "attachments": layout.attachments or None,
     }
-    if layout.amcl:
-        sections["amcl"] = layout.amcl
+    if layout.amcl is not UNSET:
+        sections["amcl"] = layout.amcl or None
+    if layout.zones is not UNSET:
+        sections["zones"] = entries["zones"] or None
     return sections

@@ -74,6 +74,7 @@ class Editor:
             "backdrop": backdrop.backdrop(self._draft),
             "task": task_paths,
             "needs": self._needs(self._draft.layout),
+            "hasNav2Params": self._draft.has_nav2_params,
             "costs": COST_NAMES,
             "defaults": {"robot": msgspec.structs.replace(robot, speed=robot.top_speed), "laser": Laser()},
         }
@@ -103,6 +104,16 @@ class Editor:
         if world and (world.laser or world.landmarks):
             return Response(backdrop.shading_picture(world), media_type="image/png")
         return Response(status_code=204)
+
+    def site(self, submission: Submission) -> dict[str, Any]:
+        """The masks, the lanes and the robots' shapes. There are none while the world cannot be read."""
+        from mptp.editor.checking import Check
+
+        with self._check_lock:
+            world = Check(self._draft, submission.layout).world()
+        if world is None:
+            return {"masks": [], "lanes": [], "robots": {}}
+        return backdrop.site(world)
 
     def save(self, submission: Submission) -> dict[str, Any]:
         """Write the page's layout to the world file, and give the file's new version."""
@@ -171,6 +182,7 @@ def application(editor: Editor, token: str, port: int) -> Guard:
     posts = {
         "check": _endpoint(editor.check, takes_body=True),
         "shading": _endpoint(editor.shading, takes_body=True),
+        "site": _endpoint(editor.site, takes_body=True),
         "save": _endpoint(editor.save, takes_body=True),
         "plan": _endpoint(editor.plan, takes_body=True),
         "cancel": _endpoint(editor.cancel),

@@ -14,6 +14,7 @@ from matplotlib.transforms import Affine2D
 from mptp.base.records import Details, PlannedAction, PlanRecord
 from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, new_figure
 from mptp.output.shading import shade_floor
+from mptp.output.site_figure import robot_outline
 from mptp.output.text import risk_text
 from mptp.output.timeline import draw_timeline, lanes_of
 from mptp.output.world_figure import MOVABLE, add_legend, draw_world, extent, map_size, robot_colours
@@ -24,6 +25,7 @@ _SCALE_95 = math.sqrt(5.991)  # chi-square with two degrees of freedom
 _MOST_NUMBERED_LEGS = 60
 _MOST_NAMED_LEGS = 20
 _ELLIPSES_ACROSS = 25  # on a leg that is as long as the map
+_RADII_BETWEEN_FOOTPRINTS = 3
 _NUMBER_AT = 0.55  # of a leg's length; off the middle, so that a leg and its way back do not hide each other's number
 _LOG_SCALE_RATIO = 20  # of the largest trace to the least, beyond which the axis is logarithmic
 _TRACE_HEIGHT = 1.4  # inches
@@ -88,12 +90,16 @@ def _draw_leg(axes: Axes, leg: PlannedAction, spacing: float, colour: str) -> No
     points = positions(leg)
     axes.plot(*points.T, color=colour, linewidth=1.6, zorder=3)
     axes.plot(*points[-1], "o", color=colour, markersize=3.5, zorder=4)
-    distances = _distances(leg)
-    spacings_to_go = (distances[-1] - distances) // spacing
-    _, first_of_each = np.unique(spacings_to_go, return_index=True)
-    for index in first_of_each:
+    for index in _spaced_steps(leg, spacing):
         covariance = np.array(leg.trajectory[index].covariance)
         axes.add_patch(_ellipse(points[index], covariance[:2, :2], colour))
+
+
+def _spaced_steps(leg: PlannedAction, spacing: float) -> Array:
+    """The indices of steps that are about so far apart."""
+    distances = _distances(leg)
+    spacings_to_go = (distances[-1] - distances) // spacing
+    return np.unique(spacings_to_go, return_index=True)[1]
 
 
 def _ellipse(centre: Array, covariance: Array, colour: str) -> Ellipse:
@@ -113,9 +119,10 @@ def _draw_number(axes: Axes, leg: PlannedAction, number: int, colour: str) -> No
 
 
 def draw_details(axes: Axes, actions: list[PlannedAction], world: World) -> None:
-    """Draw the arm at each pick and place, the jumps, and where bodies were left."""
+    """Draw the footprint along the way, the arm at each pick and place, the jumps, and where bodies were left."""
     placements = {}
     for action in actions:
+        _draw_footprints(axes, action, world)
         _draw_arm(axes, action.details)
         if "points" in action.details:
             _draw_jump(axes, action.details)
@@ -123,6 +130,16 @@ def draw_details(axes: Axes, actions: list[PlannedAction], world: World) -> None
     for name, (x, y, turn) in placements.items():
         if name in world.bodies:
             _draw_moved_body(axes, shapely.Polygon(world.bodies[name].polygon), x, y, turn)
+
+
+def _draw_footprints(axes: Axes, action: PlannedAction, world: World) -> None:
+    robot = world.of(action.robot or "").robot
+    if not (robot.footprint and action.trajectory):
+        return
+    spacing = max(ellipse_spacing(world), _RADII_BETWEEN_FOOTPRINTS * robot.radius)
+    for index in [*_spaced_steps(action, spacing)[1:], -1]:
+        corners = robot_outline(robot, action.trajectory[index].pose)
+        axes.add_patch(Polygon(corners, fill=False, ec=INK, lw=0.5, alpha=0.6, zorder=2.6, label="footprint"))
 
 
 def _draw_arm(axes: Axes, details: Details) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from PIL import Image
@@ -14,11 +14,14 @@ from mptp.base.records import PlannedAction, ReportRecord
 from mptp.execution.runs import Runs, X, Y
 from mptp.output.canvas import ALARM, COLOURS, INK, new_figure, style
 from mptp.output.plan_figure import draw_details, positions
+from mptp.output.site_figure import robot_outline
 from mptp.output.world_figure import UNKNOWN_EDGE, add_legend, draw_world, extent, map_size, robot_colours
+from mptp.world.floors import Array
 from mptp.world.model import World
 
 _MOST_FAILURES = 1000  # that are marked
 _MOST_ANIMATED = 40  # paths
+_LEAST_MOVE = 1e-3  # metres
 _FRAMES = 90
 _FRAME_MS = 80
 _LAST_FRAME_MS = 1500
@@ -90,10 +93,8 @@ class _MovingParts:
 
         alpha = max(0.2, 1 / len(self.paths))
         self._trails = LineCollection([], colors=self._colours, linewidths=0.7, alpha=alpha, animated=True)
-        sizes = [2 * robot.radius for robot in world.robots.values() or [world.robot]]
-        self._robots = EllipseCollection(
-            sizes, sizes, 0, units="xy", offsets=[(0, 0)], offset_transform=axes.transData, animated=True
-        )
+        self._shapes = list(world.robots.values()) or [world.robot]
+        self._robots = PolyCollection([], animated=True)
         axes.add_collection(self._trails, autolim=False)
         axes.add_collection(self._robots, autolim=False)
         self._obstacles = [
@@ -104,13 +105,23 @@ class _MovingParts:
         """Draw the moment at which each path has had so many points."""
         trails = [path[:point_count] for path in self.paths]
         self._trails.set_segments(trails)
-        self._robots.set_offsets([trail[-1] for trail in trails])
+        self._robots.set_verts([self._outline(index, trail) for index, trail in enumerate(trails)])
         self._robots.set_color([self._colour(index, point_count) for index in range(len(trails))])
         time = (point_count - 1) * self._runs.ticks
         for disc, mover in zip(self._obstacles, self._movers, strict=True):
             disc.set(center=mover.position(time), visible=self._runs.ticks > 0)
         for artist in (self._trails, self._robots, *self._obstacles):
             self._axes.draw_artist(artist)
+
+    def _outline(self, index: int, trail: Array) -> Array:
+        """Paths hold no headings, but a robot faces the way that it last drove."""
+        robot = self._shapes[index % self._runs.robots]
+        moves = np.diff(trail, axis=0)
+        moves = moves[np.hypot(*moves.T) > _LEAST_MOVE]
+        heading = robot.start[2]
+        if len(moves):
+            heading = np.arctan2(moves[-1, 1], moves[-1, 0])
+        return robot_outline(robot, (*trail[-1], heading))
 
     def _colour(self, index: int, point_count: int) -> str:
         run, robot = divmod(index, self._runs.robots)

@@ -6,7 +6,6 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from mptp.base.records import PlannedAction, PlanRecord, ReportRecord
-from mptp.output.site_text import nav2_lines
 
 if TYPE_CHECKING:
     from mptp.world.floors import Floor
@@ -90,6 +89,8 @@ def floor_text(floor: Floor) -> str:
 
 def world_text(world: World) -> str:
     """The world's extent, and the names of what is in it."""
+    from mptp.output.site_text import nav2_lines, site_lines  # which loads the kernels
+
     if world.waypoints:
         lines = [f"Waypoints: {len(world.waypoints.poses)}"]
     else:
@@ -103,6 +104,7 @@ def world_text(world: World) -> str:
     for kind, names in names_by_kind.items():
         if names:
             lines.append(f"{kind} ({len(names)}): {', '.join(names)}")
+    lines += site_lines(world)
     if world.laser:
         lines.append(f"Laser: {world.laser.range:g} m, {world.laser.field_of_view_deg:g}°")
     if world.localiser_name:

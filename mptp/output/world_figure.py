@@ -6,13 +6,14 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, PathPatch, Polygon, Rectangle
+from matplotlib.patches import PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from mptp.output.canvas import COLOURS, FAINT, INK, new_figure
 from mptp.output.shading import shade_floor
+from mptp.output.site_figure import draw_site, robot_outline
 from mptp.world.floors import Array, ClutteredFloor, DrawnFloor, Floor, GridFloor
 from mptp.world.model import Waypoints, World
 from mptp.world.schema import Body, Manipulation, Region, Robot
@@ -109,6 +110,7 @@ def robot_colours(world: World) -> dict[str, str]:
 def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
     """Draw the floor and what is on it. `with_unknown` adds the obstacles that the planner does not know."""
     _draw_floor(axes, world.floor, extent(world))
+    draw_site(axes, world)
     if world.waypoints:
         _draw_waypoints(axes, world.waypoints)
     for name, region in world.regions.items():
@@ -178,7 +180,7 @@ def _draw_body(axes: Axes, name: str, body: Body) -> None:
 
 def _draw_start(axes: Axes, robot: Robot, colour: str, label: str) -> None:
     x, y, _ = robot.start
-    axes.add_patch(Circle((x, y), robot.radius, facecolor="white", edgecolor=colour, zorder=5))
+    axes.add_patch(Polygon(robot_outline(robot, robot.start), facecolor="white", edgecolor=colour, zorder=5))
     axes.plot(x, y, "o", color=colour, markersize=4, zorder=5, label=label)
 
 

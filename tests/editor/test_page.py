@@ -4,6 +4,7 @@ import json
 import math
 
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 import mptp
@@ -163,6 +164,48 @@ def test_a_second_robot_comes_and_goes_and_what_it_hides_can_be_reached(page, wo
     press(page, "Delete")
     save(page)
     assert world.read_text() == WORLD
+
+
+def test_zones_are_drawn_given_rules_and_deleted(page, world):
+    press(page, "Zone")
+    click(page, (7, 3), (9, 3), (9, 5), (7, 5), (7, 3))
+    expect(page.locator("#mistakes")).to_contain_text("keepout zone 'zone1'")  # the lab lies in it
+    page.get_by_label("Keep out").uncheck()
+    expect(page.locator(".zone.wrong")).to_contain_text("has no rule")
+    page.get_by_label("Speed limit (m/s)").fill("0.2")
+    page.keyboard.press("Tab")
+    page.get_by_label("One way").check()
+    page.locator(".zone [data-grip=heading] .handle").hover()
+    page.mouse.down()
+    page.mouse.move(*on_screen(page, 8, 5.5), steps=3)
+    page.mouse.up()
+    drag(page, (9, 3), (9.5, 2))
+    save(page)
+    zone = read_yaml(world)["zones"]["zone1"]
+    assert zone.keys() == {"polygon", "speed", "one_way"} and zone["speed"] == 0.2
+    assert zone["one_way"] == pytest.approx(math.pi / 2, abs=0.03)
+    assert zone["polygon"][1] == pytest.approx([9.5, 2], abs=0.03)
+    press(page, "Delete")
+    save(page)
+    assert world.read_text() == WORLD
+
+
+def test_masks_lanes_and_a_footprint_from_nav2_s_files_are_shown(page, world):
+    folder = world.parent
+    Image.new("L", (2, 2), 0).save(folder / "rack.png")
+    (folder / "rack.yaml").write_text(
+        "{image: rack.png, resolution: 0.5, origin: [7, 1, 0], negate: 0, free_thresh: 0.2, occupied_thresh: 0.6}"
+    )
+    footprint = "'[[0.39, 0.19], [-0.19, 0.19], [-0.19, -0.19], [0.39, -0.19]]'"
+    (folder / "nav2.yaml").write_text(f"global_costmap/global_costmap: {{ros__parameters: {{footprint: {footprint}}}}}")
+    lanes = "lanes: {nodes: {a: [2, 3], b: [8, 3]}, edges: [[a, b]]}"
+    world.write_text(f"{WORLD}keepout: rack.yaml\nnav2_params: nav2.yaml\n{lanes}\n")
+    page.reload()
+    expect(page.locator("#lanes .head")).to_have_count(1)
+    expect(page.locator("polygon.body")).to_have_attribute("points", "0.4,0.2 -0.2,0.2 -0.2,-0.2 0.4,-0.2")
+    mask = page.locator("#masks image").bounding_box()
+    assert [mask["x"], mask["y"]] == pytest.approx(on_screen(page, 7, 2), abs=1)
+    expect(page.get_by_label("Its AMCL is")).to_have_value("as in nav2_params")
 
 
 def test_a_name_stays_text(page, world):

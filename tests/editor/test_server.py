@@ -4,6 +4,7 @@ import http.client
 import json
 from urllib.parse import urlsplit
 
+import msgspec
 import pytest
 import yaml
 
@@ -13,7 +14,7 @@ from benchmarks.problems import ROOT
 from mptp.cli.example_files import write_example
 from mptp.editor.checking import Check
 from mptp.editor.draft import Draft
-from mptp.editor.layout import Item
+from mptp.editor.layout import Item, Layout
 from mptp.editor.task import TaskFiles
 from tests.support import box, open_world, run
 
@@ -119,3 +120,15 @@ def test_the_problems_places_are_offered(tmp_path, example, places):
     assert task.needs(layout)["places"] == []
     layout.items, layout.attachments = [], {}
     assert sorted(task.needs(layout)["places"]) == sorted(places.split())
+
+
+def test_a_client_that_sends_no_zones_leaves_those_of_the_file(tmp_path):
+    zones = {"slow": {"polygon": box(4, 4, 6, 6), "speed": 0.2}}
+    (path := tmp_path / "world.yaml").write_text(yaml.safe_dump(open_world([(1, 1), (3, 3)], zones=zones)))
+    draft = Draft(path)
+    sent = {key: msgspec.to_builtins(draft.layout)[key] for key in ("items", "robot", "laser", "attachments")}
+    assert {item["kind"] for item in sent["items"]} == {"start", "region"}
+    sent["robot"]["speed"] = 0.9
+    draft.save(msgspec.convert(sent, Layout), draft.version, anyway=False)
+    saved = yaml.safe_load(path.read_text())
+    assert saved["zones"] == zones and saved["robot"]["speed"] == 0.9

@@ -1,7 +1,8 @@
-// Keeps the mistakes and the shading up with the layout.
+// Keeps the mistakes, the shading and the site up with the layout.
 import { request } from "./api.js";
 import { alertOf, byId, fill } from "./dom.js";
 import { picture } from "./scene.js";
+import { drawSite } from "./site.js";
 import { committed, set, state } from "./store.js";
 
 /** One request at a time; what changed meanwhile is asked for next. */
@@ -30,6 +31,19 @@ export const shade = keptUp(lighting, async (layout) => {
   URL.revokeObjectURL(shadingAddress);
   shadingAddress = URL.createObjectURL(blob);
   fill(byId("shading"), blob.size && picture(shadingAddress, state.opened.backdrop.frame));
+});
+
+/** All that is said of the robots, but where they start. A mistake may have hidden the site, so those count too. */
+function robotKeys() {
+  const { items, robot } = JSON.parse(committed());
+  const starts = items.filter(({ kind }) => kind === "start").map(({ name, keys }) => [name, { ...keys, start: null }]);
+  return JSON.stringify([robot, starts, state.mistakes.some(({ is_warning }) => !is_warning)]);
+}
+
+export const showSite = keptUp(robotKeys, async (layout) => {
+  const site = await request("site", { layout });
+  drawSite(site);
+  set({ robots: site.robots });
 });
 
 byId("shaded").addEventListener("change", ({ target }) => byId("shading").toggleAttribute("hidden", !target.checked));

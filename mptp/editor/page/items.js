@@ -1,4 +1,4 @@
-// Starts, regions, landmarks and doors: their geometry, and the rules for changing them.
+// Starts, regions, landmarks, doors and zones: their geometry, and the rules for changing them.
 import { alertOf } from "./dom.js";
 import { change, itemsOf, set, state } from "./store.js";
 
@@ -14,11 +14,12 @@ export function centreOf(item) {
   return [0, 1].map((axis) => points.reduce((sum, point) => sum + point[axis], 0) / (points.length || 1));
 }
 
-export const headingOf = ({ keys }) => keys.start?.[2] ?? keys.heading;
+export const headingOf = ({ keys }) => keys.start?.[2] ?? keys.heading ?? keys.one_way;
 
-export function turn({ keys }, radians) {
+export function turn({ kind, keys }, radians) {
   const heading = Math.round(Math.atan2(Math.sin(radians), Math.cos(radians)) * 1e4) / 1e4;
   if (keys.start) keys.start[2] = heading;
+  else if (kind === "zone") keys.one_way = heading;
   else keys.heading = heading;
 }
 
@@ -26,9 +27,11 @@ export function freeName(kind, stem = kind) {
   for (let n = 1; ; n += 1) if (!itemsOf(kind).some((item) => same(item.name, stem + n))) return stem + n;
 }
 
+const listFor = (kind) => (kind === "zone" ? state.layout.zones : state.layout.items);
+
 export function add(kind, name, keys) {
   const id = crypto.randomUUID();
-  change((layout) => layout.items.push({ id, kind, name, keys }));
+  change(() => listFor(kind).push({ id, kind, name, keys }));
   set({ chosen: id });
 }
 
@@ -67,8 +70,8 @@ export function rename(item, name) {
 }
 
 export function remove(item) {
-  change((layout) => {
-    layout.items.splice(layout.items.indexOf(item), 1);
+  change(() => {
+    listFor(item.kind).splice(listFor(item.kind).indexOf(item), 1);
     const [lone, other] = itemsOf("start");
     if (item.kind === "start" && lone && !other && !(state.needs?.robots.length > 1)) lone.name = "";
   });

@@ -1,6 +1,6 @@
 // Opens the world, and ties the page's parts together.
 import { request } from "./api.js";
-import { check, shade } from "./checks.js";
+import { check, shade, showSite } from "./checks.js";
 import { byId } from "./dom.js";
 import { remove } from "./items.js";
 import { showPanel } from "./panel.js";
@@ -8,7 +8,7 @@ import { showPlanning } from "./planning.js";
 import { save, showSaving } from "./saving.js";
 import { drawFloor, drawItems } from "./scene.js";
 import { canRedo, canUndo, itemWith, open, redo, state, subscribe, undo } from "./store.js";
-import { closePolygon, showTools, useTool } from "./tools.js";
+import { closePolygon, isOutlining, showTools, useTool } from "./tools.js";
 import { fit, zoom } from "./view.js";
 
 function showHistory() {
@@ -21,7 +21,7 @@ function onKey(event) {
   const erase = () => itemWith(state.chosen) && remove(itemWith(state.chosen));
   const withControl = isTyping ? { s: save } : { s: save, z: event.shiftKey ? redo : undo, y: redo };
   const alone = isTyping ? {} : { escape: () => useTool("select"), delete: erase, backspace: erase };
-  if (state.tool === "polygon" && !isTyping) alone.enter = closePolygon;
+  if (isOutlining() && !isTyping) alone.enter = closePolygon;
   const action = (event.ctrlKey || event.metaKey ? withControl : alone)[event.key.toLowerCase()];
   if (!action || byId("conflict").open) return;
   event.preventDefault();
@@ -38,6 +38,7 @@ async function start() {
   addEventListener("keydown", onKey);
   for (const show of [drawItems, showTools, showPanel, showPlanning, showSaving, showHistory, check]) subscribe(show);
   subscribe(() => state.mistakes && shade());
+  subscribe(() => state.mistakes && showSite());
   open(opened);
 }
 

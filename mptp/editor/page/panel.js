@@ -2,7 +2,7 @@
 import { byId, html } from "./dom.js";
 import { button, choice, note, number, refill, text, tick } from "./fields.js";
 import { centreOf, freeName, headingOf, remove, rename, same, turn } from "./items.js";
-import { change, itemsOf, itemWith, set, state } from "./store.js";
+import { change, itemsOf, itemWith, robotNamed, set, state } from "./store.js";
 import { useTool } from "./tools.js";
 import { centreOn } from "./view.js";
 
@@ -31,6 +31,19 @@ function showNeeds() {
   );
 }
 
+function zoneFields(item) {
+  const { keys } = item();
+  const setter = (key) => keyOf(() => item().keys, key);
+  return [
+    tick("Keep out", Boolean(keys.keepout), (on) => setter("keepout")(on || undefined)),
+    tick("One way", keys.one_way != null, (on) => setter("one_way")(on ? 0 : undefined)),
+    number("Speed limit (m/s)", keys.speed, setter("speed"), "none"),
+  ];
+}
+
+/** A footprint is typed in the file, and leaves no radius to set. */
+const radiusField = (robot, field) => (robot.footprint ? note("It has a footprint.") : field);
+
 function itemFields(id) {
   const item = () => itemWith(id); // undoing replaces every object
   const { kind, keys, name } = item();
@@ -40,7 +53,7 @@ function itemFields(id) {
   const degrees = headingOf(item()) == null ? null : Math.round((headingOf(item()) * 1800) / Math.PI) / 10;
   const rooms = itemsOf("region").map((region) => region.name);
   const room = (label, n) => choice(label, keys.between[n], rooms, (to) => change(() => (item().keys.between[n] = to)));
-  const robot = { ...state.opened.defaults.robot, ...state.layout.robot };
+  const robot = robotNamed(name);
   return [
     heading(kind[0].toUpperCase() + kind.slice(1)),
     text("Name", name, (to) => rename(item(), to)),
@@ -48,9 +61,10 @@ function itemFields(id) {
       spot() && [axis("x (m)", 0), axis("y (m)", 1)],
       degrees !== null && number("Heading (°)", degrees, (to) => change(() => turn(item(), ((to ?? 0) * Math.PI) / 180))),
     ),
-    kind === "start" && name && trio(own("Own radius", "radius", robot.radius), own("Own speed", "speed", robot.speed)),
+    kind === "start" && name && trio(radiusField(robot, own("Own radius", "radius", robot.radius)), own("Own speed", "speed", robot.speed)),
     kind === "region" &&
       tick("End facing one way", degrees !== null, (on) => keyOf(() => item().keys, "heading")(on ? 0 : undefined)),
+    kind === "zone" && zoneFields(item),
     kind === "door" && [room("Between", 0), room("and", 1)],
     (kind === "region" || kind === "door") && own("Largest trace", "max_trace", "any"),
     html(
@@ -79,13 +93,17 @@ function showMistakes() {
 }
 
 function robotFields() {
-  const { defaults } = state.opened;
+  const defaults = { ...state.opened.defaults, robot: { ...state.opened.defaults.robot, ...state.robots[""] } };
   const field = (section, label, key) =>
     number(label, state.layout[section][key], keyOf(() => state.layout[section], key), defaults[section][key]);
   const fit = (on) => change((layout) => (layout.laser = on ? { range: defaults.laser.range } : null));
   return [
     heading("Robot"),
-    trio(field("robot", "Radius (m)", "radius"), field("robot", "Clearance (m)", "clearance"), field("robot", "Speed (m/s)", "speed")),
+    trio(
+      radiusField({ ...defaults.robot, ...state.layout.robot }, field("robot", "Radius (m)", "radius")),
+      field("robot", "Clearance (m)", "clearance"),
+      field("robot", "Speed (m/s)", "speed"),
+    ),
     tick("It has a laser", Boolean(state.layout.laser), fit),
     state.layout.laser &&
       trio(field("laser", "Range (m)", "range"), field("laser", "View (°)", "field_of_view_deg"), field("laser", "Match (m)", "match_std")),
@@ -98,7 +116,8 @@ function localiserField() {
   const own = state.opened.layout.amcl;
   const sections = { "as Nav2 ships it": "shipped", "well tuned": "tuned" };
   if (typeof own === "object") sections["with the file's parameters"] = own;
-  const present = state.layout.amcl ?? "shipped";
+  if (state.opened.hasNav2Params) sections["as in nav2_params"] = null;
+  const present = state.layout.amcl ?? (state.opened.hasNav2Params ? null : "shipped");
   const names = Object.keys(sections);
   const chosen = names.find((name) => JSON.stringify(sections[name]) === JSON.stringify(present));
   return choice("Its AMCL is", chosen, names, (name) => change((layout) => (layout.amcl = sections[name])));
@@ -107,7 +126,7 @@ function localiserField() {
 export function showPanel() {
   const item = itemWith(state.chosen);
   showNeeds();
-  refill(byId("selected"), [item, itemsOf("region").map((each) => each.name)], () => item && itemFields(item.id));
+  refill(byId("selected"), [item, state.robots, itemsOf("region").map((each) => each.name)], () => item && itemFields(item.id));
   showMistakes();
-  refill(byId("robot"), [state.layout.robot, state.layout.laser, state.layout.amcl], robotFields);
+  refill(byId("robot"), [state.layout.robot, state.layout.laser, state.layout.amcl, state.robots], robotFields);
 }

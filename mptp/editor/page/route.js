@@ -1,5 +1,7 @@
 // Draws a plan's legs with their 95% position ellipses.
 import { byId, fill, listed, pin, svg } from "./dom.js";
+import { footprintAt } from "./scene.js";
+import { robotNamed } from "./store.js";
 
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#b8558c", "#7b52ab", "#a87a08", "#2a8fc6", "#8c564b", "#5a7d2a"];
 const SCALE_95 = Math.sqrt(5.991);
@@ -29,13 +31,16 @@ function ellipse({ pose: [x, y], covariance: [[xx, xy], [, yy]] }) {
 export function drawRoute(plan, frame) {
   const legs = plan ? legsOf(plan) : [];
   const spacing = Math.max(frame.width, frame.height) / 30;
-  const drawn = ({ action: { trajectory }, number, colour }) => {
+  const drawn = ({ action: { robot, trajectory }, number, colour }) => {
     const stride = Math.max(Math.round((trajectory.length * spacing) / (lengthOf(trajectory) || 1)), 1);
     const middle = trajectory[Math.floor(0.55 * trajectory.length)].pose;
+    const marked = trajectory.filter((_, n) => (trajectory.length - 1 - n) % stride === 0);
+    const { footprint } = robotNamed(robot);
     return svg(
       "g",
       { class: "leg", "--colour": colour },
-      trajectory.filter((_, n) => (trajectory.length - 1 - n) % stride === 0).map(ellipse),
+      marked.map(ellipse),
+      footprint && marked.map(({ pose }) => footprintAt(footprint, pose, "footprint")),
       svg("polyline", { points: listed(trajectory.map((step) => step.pose)) }),
       legs.length <= MOST_NUMBERS && pin(middle, svg("circle", { r: 9 }), svg("text", { y: 4 }, String(number))),
     );

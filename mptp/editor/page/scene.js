@@ -1,7 +1,7 @@
 // Draws the floor and the items on it.
 import { byId, fill, listed, pin, svg } from "./dom.js";
 import { centreOf, headingOf, pointsOf } from "./items.js";
-import { state } from "./store.js";
+import { allItems, robotNamed, state } from "./store.js";
 
 const STAR = "M0-9 2.6-3.5 8.6-2.8 4.2 1.4 5.3 7.3 0 4.4-5.3 7.3-4.2 1.4-8.6-2.8-2.6-3.5Z";
 const MOST_NAMES = 80;
@@ -38,6 +38,23 @@ function arrow(heading, isChosen) {
   );
 }
 
+/** A footprint where the robot has that pose. */
+export const footprintAt = (footprint, [x, y, heading], kind) =>
+  svg("polygon", { class: kind, points: listed(footprint), transform: `translate(${x} ${y}) rotate(${(heading * 180) / Math.PI})` });
+
+function body({ name, keys: { start } }) {
+  const { radius, footprint } = robotNamed(name);
+  if (footprint) return footprintAt(footprint, start, "body");
+  return svg("circle", { class: "body", cx: start[0], cy: start[1], r: radius });
+}
+
+/** The strictest of a zone's rules, which gives it its colour. */
+function ruleOf({ kind, keys }) {
+  if (kind !== "zone") return "";
+  if (keys.keepout) return "keepout";
+  return keys.speed == null ? "one-way" : "slow";
+}
+
 function wording(message) {
   const lines = message.match(new RegExp(`\\S.{0,${LINE}}(?=\\s|$)|\\S+`, "g")) ?? [];
   return lines.slice(0, 4).map((line, n) => svg("text", { class: "cause", y: 27 + 14 * n }, line));
@@ -47,19 +64,18 @@ function drawn(item, hasRoomForNames) {
   const { kind, keys, name, id } = item;
   const [isChosen, centre, heading] = [id === state.chosen, centreOf(item), headingOf(item)];
   const mistake = state.mistakes?.find((each) => each.item === id);
-  const radius = keys.radius ?? state.layout.robot.radius ?? state.opened.defaults.robot.radius;
   const spot = keys.start ?? keys.point;
-  const label = name || "start";
+  const label = kind === "zone" && keys.speed != null ? `${name}, ${keys.speed} m/s` : name || "start";
   const top = keys.segment && [centre[0], Math.max(...keys.segment.map(([, y]) => y))];
   const verdict = mistake ? (mistake.is_warning ? "warned" : "wrong") : "";
   const handle = (point, n) => pin(point, svg("circle", { class: "handle", r: 5, "data-grip": n }));
   return svg(
     "g",
-    { class: `item ${kind} ${verdict} ${isChosen ? "chosen" : ""}`, "data-id": id },
+    { class: `item ${kind} ${ruleOf(item)} ${verdict} ${isChosen ? "chosen" : ""}`, "data-id": id },
     svg("title", {}, mistake?.message ?? label),
     keys.polygon && svg("polygon", { points: listed(keys.polygon) }),
     keys.segment && svg("polyline", { points: listed(keys.segment) }),
-    keys.start && svg("circle", { class: "body", cx: centre[0], cy: centre[1], r: Math.max(radius, 0) }),
+    keys.start && body(item),
     pin(
       centre,
       spot && svg("circle", { class: "halo", r: 12 }),
@@ -68,15 +84,19 @@ function drawn(item, hasRoomForNames) {
       mistake && wording(mistake.message),
     ),
     (isChosen || mistake || (kind !== "landmark" && hasRoomForNames)) &&
-      pin(top ?? centre, svg("text", { y: kind === "start" && !mistake ? 26 : spot || top ? -15 : 4 }, label)),
+      pin(top ?? centre, svg("text", { y: kind === "start" && !mistake ? 26 : spot || top || heading != null ? -15 : 4 }, label)),
     isChosen && pointsOf(item).length > 1 && pointsOf(item).map(handle),
   );
 }
 
 export function drawItems() {
-  const items = state.layout.items.filter((item) => pointsOf(item).length);
+  const items = allItems().filter((item) => pointsOf(item).length);
   const hasRoomForNames = items.filter((item) => item.kind !== "landmark").length <= MOST_NAMES;
   // What is small lies over what is large, so that it can be picked.
-  const height = (item) => (item.keys.polygon ? 0 : item.id === state.chosen ? 3 : item.kind === "start" ? 2 : 1);
+  const height = ({ id, kind, keys }) => {
+    if (keys.polygon) return kind === "zone" ? -1 : 0;
+    if (id === state.chosen) return 3;
+    return kind === "start" ? 2 : 1;
+  };
   fill(byId("items"), items.sort((a, b) => height(a) - height(b)).map((item) => drawn(item, hasRoomForNames)));
 }

@@ -9,6 +9,7 @@ export const state = {
   nextName: null, // for the item that is about to be placed
   mistakes: null, // null until the first check
   needs: null,
+  robots: {}, // by name: the shape and the speed that each has once the world is read
   progress: null, // while planning
   result: null,
 };
@@ -60,5 +61,10 @@ export const canUndo = () => history.past.length > 0;
 export const canRedo = () => history.future.length > 0;
 export const committed = () => history.present;
 export const isDirty = () => history.present !== state.saved;
-export const itemWith = (id) => state.layout.items.find((item) => item.id === id);
-export const itemsOf = (kind) => state.layout.items.filter((item) => item.kind === kind);
+export const allItems = () => [...state.layout.items, ...state.layout.zones];
+export const itemWith = (id) => allItems().find((item) => item.id === id);
+export const itemsOf = (kind) => allItems().filter((item) => item.kind === kind);
+
+/** A robot's shape and speed. Its footprint may be Nav2's text, or be in Nav2's files, so the server reads it. */
+export const robotNamed = (name) =>
+  state.robots[(name ?? "").toLowerCase()] ?? Object.values(state.robots)[0] ?? state.opened.defaults.robot;

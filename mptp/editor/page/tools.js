@@ -12,6 +12,7 @@ const HINTS = {
   start: (name) => `Click where ${name ?? "the robot"} starts, then drag its arrow.`,
   point: (name) => `Click where ${name ?? "the region"} is, or choose Polygon region for an area.`,
   polygon: (name) => `Click the corners of ${name ?? "the region"}, then the first again. Esc cancels.`,
+  zone: () => "Click the corners of the zone, then the first again. It begins as a keepout. Esc cancels.",
   landmark: () => "Click on the face of a wall. Esc ends.",
   door: () => "Click both ends of the door.",
 };
@@ -35,7 +36,20 @@ function addRegion(keys) {
   useTool("select");
 }
 
-export const closePolygon = () => state.tool === "polygon" && corners.length > 2 && addRegion({ polygon: corners });
+export const isOutlining = () => state.tool === "polygon" || state.tool === "zone";
+
+export function closePolygon() {
+  if (corners.length < 3) return;
+  if (state.tool === "polygon") return addRegion({ polygon: corners });
+  add("zone", freeName("zone"), { polygon: corners, keepout: true });
+  useTool("select");
+}
+
+function addCorner(point) {
+  const isOn = (corner) => corner && pixelsBetween(corner, point) < SNAP;
+  if (isOn(corners[0]) || isOn(corners.at(-1))) closePolygon();
+  else corners.push(point);
+}
 
 const CLICKS = {
   select: () => set({ chosen: null }),
@@ -48,11 +62,8 @@ const CLICKS = {
     useTool("select");
   },
   point: (point) => addRegion({ point }),
-  polygon(point) {
-    const isOn = (corner) => corner && pixelsBetween(corner, point) < SNAP;
-    if (isOn(corners[0]) || isOn(corners.at(-1))) closePolygon();
-    else corners.push(point);
-  },
+  polygon: addCorner,
+  zone: addCorner,
   landmark: (point) => add("landmark", freeName("landmark", "l"), { point }),
   door(point) {
     if (corners.push(point) < 2) return;
