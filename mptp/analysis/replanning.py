@@ -15,6 +15,7 @@ from mptp import pipeline
 from mptp.base.clock import Budget
 from mptp.base.errors import LimitError, NoPlanError
 from mptp.base.records import PlannedAction, PlanRecord
+from mptp.base.warning import silence
 from mptp.belief.track import square
 from mptp.execution.reactive import Situation
 from mptp.motion.ways_out import nearby
@@ -46,7 +47,8 @@ class Replanner:
         key = self._key(situation)
         if key not in self._new_plans:
             try:
-                self._new_plans[key] = self._plan_again(situation)
+                with silence():  # what a run meets, such as a blocked lane, is no fault of the user's files
+                    self._new_plans[key] = self._plan_again(situation)
             except (NoPlanError, LimitError):
                 self._new_plans[key] = None
         return self._new_plans[key]

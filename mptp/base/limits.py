@@ -11,6 +11,7 @@ MAP_OUTLINE = 2_000_000  # cells on the edges of obstacles
 COORDINATE = 1e7  # metres from the origin
 ROUTE_GRAPH_BYTES = 20_000_000  # of a GeoJSON file of lanes
 LANE_FEATURES = 50_000  # nodes and edges together
+LANE_METRES = 50_000  # of all lanes, with each direction counted
 SAMPLES = 100_000  # of a roadmap
 ROADMAP_STEPS = 8_000_000  # along all edges of a roadmap
 GROUND_ACTIONS = 250_000  # that are reachable

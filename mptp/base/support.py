@@ -39,6 +39,7 @@ SEVERAL_ROBOTS = Feature("several robots", refused_by=_WITH_OBJECTS)
 KEEPOUTS = Feature("keepouts", refused_by=(Search.BODIES,), advice="Draw an obstacle in their place.")
 SPEED_LIMITS = Feature("speed limits", refused_by=_WITH_OBJECTS, advice="Bodies and cubes have costs of their own.")
 TURN_RATE = Feature("`turn_rate`", ignored_by=_WITH_OBJECTS)
+DIRECTIONS = Feature("one-way zones and lanes", refused_by=(Search.BODIES,))
 CLOCK = Feature("timed literals, continuous effects and durations that the planner chooses", refused_by=_WITHOUT_CLOCK)
 TWO_MOMENTS = Feature("a condition that spans two moments of an action", refused_by=(Search.TEMPORAL, Search.FLEET))
 POSITION = Feature("`position` and `length`", refused_by=_WITH_OBJECTS, advice="They are for driving between regions.")
@@ -87,6 +88,7 @@ FEATURES = (
     KEEPOUTS,
     SPEED_LIMITS,
     TURN_RATE,
+    DIRECTIONS,
     CLOCK,
     TWO_MOMENTS,
     POSITION,

@@ -54,7 +54,7 @@ def _check_roadmap(world: World) -> None:
     from mptp.motion.keepout_messages import warn_of_start_in_keepout
     from mptp.motion.roadmap import build_roadmap
     from mptp.planner.warnings import warn_of_blindness
-    from mptp.systems.navigation.obstacles import kept_out
+    from mptp.systems.navigation.obstacles import why_cut_off
 
     warn_of_blindness(world)
     roadmap = build_roadmap(world, world.planner.density, world.planner.seed)
@@ -65,6 +65,6 @@ def _check_roadmap(world: World) -> None:
         line += f"; cut off from the start: {', '.join(roadmap.cut_off)}"
     say(line)
     for region in roadmap.cut_off:
-        sentence = kept_out(world, region)
+        sentence = why_cut_off(roadmap, region)
         if sentence:
             say(sentence)

@@ -23,7 +23,7 @@ from mptp.motion.samples import check_start, region_spots, with_open_regions
 from mptp.pddl.syntax import Problem
 from mptp.planner.warnings import warn_of_blindness
 from mptp.systems.navigation.binding import check_robot_name
-from mptp.systems.navigation.obstacles import kept_out, out_of_reach
+from mptp.systems.navigation.obstacles import out_of_reach, why_cut_off
 from mptp.world.model import World
 from mptp.world.reader import world_of
 from mptp.world.scene import Scene, build_scene
@@ -109,7 +109,7 @@ class Check:
         for name in world.robots or [""]:
             warn_of_start_in_keepout(world, roadmap, name)
         for name in roadmap.cut_off:
-            message = f"{world.place('regions', name)}: {kept_out(world, name) or out_of_reach(world, name)}"
+            message = f"{world.place('regions', name)}: {why_cut_off(roadmap, name) or out_of_reach(world, name)}"
             self._note(message, is_warning=bool(world.bodies))  # moving a body may open the way
 
     @contextmanager

@@ -6,8 +6,8 @@ range sensor is fixed to the robot, so it measures from the true pose. A fan of 
     progress − penalty for passing near a wall − penalty for standing in a moving obstacle's way
 
 and the best is driven. A step at full length in the wanted direction makes a progress of 1. No step is chosen that
-would hit a wall even without noise. Against moving obstacles there is no guarantee. No sensor sees a keepout, so
-those are judged from the estimate: no step is chosen in place of the wanted one that would touch a keepout from there.
+would hit a wall even without noise. Against moving obstacles there is no guarantee. No sensor sees a keepout or a
+one-way zone, so those are judged from the estimate: no step is chosen in place of the wanted one that would break them.
 """
 
 import math
@@ -18,6 +18,7 @@ import numpy as np
 from mptp.base.compiled import Array, inner
 from mptp.belief.ekf import Model, Vector, motion_noise, wrapped
 from mptp.belief.landmarks import is_passable
+from mptp.execution.one_way_cells import OneWayCells, is_wrong_step
 from mptp.world.floors import X0, X1, Y0, Y1
 from mptp.world.scene import CLEAR, Scene, obstruction, offset_from_segment
 
@@ -46,6 +47,7 @@ class Environment(NamedTuple):
     movers: Array  # a row for each stretch of each moving obstacle's route
     sensor_range: float  # in metres
     keepouts: Scene  # which only the robot's map shows
+    one_way: OneWayCells  # likewise
 
 
 @inner
@@ -111,12 +113,14 @@ def _mover_penalty(
 
 
 @inner
-def _touches_keepout(keepouts: Scene, radius: float, estimate: Vector, turn: float, length: float) -> bool:
-    """Whether this step touches the outline of a keepout, as far as the robot knows."""
+def _breaks_a_rule(environment: Environment, radius: float, estimate: Vector, turn: float, length: float) -> bool:
+    """Whether this step touches the outline of a keepout or goes against a one-way zone, as far as the robot knows."""
     x, y, heading = estimate
-    end_x = x + length * math.cos(heading + turn)
-    end_y = y + length * math.sin(heading + turn)
-    return obstruction(keepouts, x, y, end_x, end_y, radius) != CLEAR
+    dx = length * math.cos(heading + turn)
+    dy = length * math.sin(heading + turn)
+    if is_wrong_step(environment.one_way, x, y, dx, dy):
+        return True
+    return obstruction(environment.keepouts, x, y, x + dx, y + dy, radius) != CLEAR
 
 
 @inner
@@ -156,7 +160,7 @@ def safest_step(
             is_wanted = i == 0 and new_length <= length
             if score <= best_score:
                 continue
-            if not is_wanted and _touches_keepout(environment.keepouts, model.radius, estimate, new_turn, new_length):
+            if not is_wanted and _breaks_a_rule(environment, model.radius, estimate, new_turn, new_length):
                 continue
             score -= _mover_penalty(environment, model.radius, time, true, new_turn, new_length)
             if score > best_score:

@@ -147,7 +147,7 @@ def drive(
     """
     environment, robot, unknown_edges, speed, delays, metres_per_radian, stride, target = setting
     model = robot.actual
-    scene, door, movers, sensor_range, _ = environment
+    scene, door, movers, sensor_range, _, _ = environment
     true = vector_at(state, TRUE)
     estimate = vector_at(state, ESTIMATE)
     p = covariance_at(state, COVARIANCE)

@@ -2,7 +2,8 @@
 
 A leg is a drive to one target. An ordinary motion is one leg, to the end of its trajectory. A pick and place has one
 for each move of the base, and an action among bodies has one for each point that it passes. A motion that starts
-in a keepout has one more leg before the others, which leads out and on which keepouts do not count.
+in a keepout has one more leg before the others, which leads out and on which keepouts do not count. On lanes, each
+straight stretch is a leg.
 
 A leg's navigation function depends on which of the world's unknown obstacles the robot has sensed, given as the set of
 their indices, `known`. Most runs sense the same ones in the same order, so the functions are cached.
@@ -10,6 +11,7 @@ their indices, `known`. Most runs sense the same ones in the same order, so the 
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -19,16 +21,18 @@ from mptp.base.records import PlannedAction
 from mptp.belief.landmarks import build_landmarks
 from mptp.execution.avoidance import STRETCH_COLUMNS, Environment
 from mptp.execution.control_loop import Setting
+from mptp.execution.lattice import lattice_over
 from mptp.execution.navigation_function import (
     BYTES_PER_CELL,
     NavigationFunction,
     build_navigation_function,
     clearances_from,
-    lattice_over,
 )
+from mptp.execution.one_way_cells import one_way_cells
 from mptp.execution.robot import RobotFactory
 from mptp.world.floors import capsules_along
 from mptp.world.model import World
+from mptp.world.one_way import one_way_zones
 from mptp.world.scene import CLEAR, Scene, build_barriers, build_keepouts, build_scene, door_capsules, obstructions
 from mptp.world.schema import Point, Polygon
 from mptp.world.travel import Travel
@@ -37,6 +41,8 @@ STRIDE = 0.25  # metres between two looks at the range sensor: about the robot's
 _CACHE_BYTES = 500_000_000  # of navigation functions
 _MISS_COST = 20.0  # of stopping a metre from the target; more than driving that metre costs, except in a tight spot
 _FALLBACK_COST = 1000.0  # of stopping elsewhere in the region; so high that it is a last resort
+_OVERSHOOT = 0.25  # metres past a target at which a robot in a one-way zone stops, and does not go round again
+_LEAST_TURN = 1e-6  # radians
 _START_REACH = 0.2  # metres round the estimate within which its cost to go is looked up
 
 _Outlines = tuple[tuple[Point, ...], ...]  # polygons, in a form that can be a cache's key
@@ -52,6 +58,7 @@ class Leg:
     outlines: _Outlines  # of the bodies that stand in its way
     is_last: bool  # whether it ends its action
     leads_out: bool = False  # whether it is the way out of a keepout
+    lane_start: Point | None = None  # where the straight stretch begins, if the robot must keep to that
 
 
 def is_among_bodies(action: PlannedAction) -> bool:
@@ -86,6 +93,8 @@ class Legs:
         self.robot = RobotFactory(world, build_landmarks(world, build_scene(world)), sees_unknown=True).build()
         self._keepouts = build_keepouts(world)
         self._no_keepouts = build_keepouts(world.without_keepouts())
+        self._one_way = one_way_cells(self._lattice, one_way_zones(world))
+        self._no_one_way = one_way_cells(self._lattice, [])
         stretches = [stretch for mover in world.moving_obstacles for stretch in mover.stretches()]
         self._movers = np.array(stretches).reshape(-1, STRETCH_COLUMNS)
         # Actions cannot be hashed. Each entry holds its action too, so that no other object comes to have its id.
@@ -112,6 +121,12 @@ class Legs:
         exit_point = self._exit_of(action)
         if exit_point:
             legs.append(Leg(action, exit_point, radius, outlines, is_last=False, leads_out=True))
+        if self._world.lanes and action.trajectory:
+            points = [(step.pose[0], step.pose[1]) for step in action.trajectory]
+            corners = _corners_of(points[points.index(exit_point or points[0]) :])
+            for number, (start, end) in enumerate(pairwise(corners), start=2):
+                legs.append(Leg(action, end, radius, outlines, is_last=number == len(corners), lane_start=start))
+            return legs
         for number, (x, y) in enumerate(targets, start=1):
             legs.append(Leg(action, (float(x), float(y)), radius, outlines, is_last=number == len(targets)))
         return legs
@@ -137,6 +152,7 @@ class Legs:
             movers=self._movers,
             sensor_range=float(world.sensor.obstacle_range),
             keepouts=self._no_keepouts if leg.leads_out else self._keepouts,
+            one_way=self._no_one_way if leg.leads_out else self._one_way,
         )
         return Setting(
             environment=environment,
@@ -184,12 +200,18 @@ class Legs:
             goal_costs = np.concatenate([goal_costs, _FALLBACK_COST + self._miss_costs(leg, others)])
 
         planned_path = _planned_path(leg.action)
-        return build_navigation_function(self._lattice, clearances, leg.radius, planned_path, goal_cells, goal_costs)
+        if leg.lane_start:
+            planned_path = capsules_along([[leg.lane_start, leg.target]])
+        one_way = self._no_one_way if leg.leads_out else self._one_way
+        is_lane = leg.lane_start is not None
+        return build_navigation_function(one_way, clearances, leg.radius, planned_path, is_lane, goal_cells, goal_costs)
 
     def _cells_at_target(self, leg: Leg, obstacles: list[Polygon], open_door: int) -> Array:
-        """The cells within two of the target from which the disc can drive straight to it."""
+        """The cells close to the target from which the disc can drive straight to it."""
         target = np.array(leg.target)
         reach = 2 * self._lattice.spacing
+        if any(zone.shape.distance(shapely.Point(target)) <= _OVERSHOOT for zone in one_way_zones(self._world)):
+            reach = max(reach, _OVERSHOOT)
         cells = self._lattice.cells_within(target - reach, target + reach)
         world = self._world.without_keepouts() if leg.leads_out else self._world
         known_scene = build_barriers(world.cluttered(obstacles))
@@ -218,6 +240,14 @@ def _targets_of(action: PlannedAction) -> list[Point]:
     if action.trajectory:
         return [action.trajectory[-1].pose[:2]]
     return []
+
+
+def _corners_of(points: list[Point]) -> list[Point]:
+    """A path's two ends, and between them the points at which it turns."""
+    distinct = [points[0], *(end for start, end in pairwise(points) if end != start)]
+    dx, dy = np.diff(distinct, axis=0).T
+    turns = np.flatnonzero(abs(np.diff(np.unwrap(np.arctan2(dy, dx)))) > _LEAST_TURN)
+    return [distinct[0], *(distinct[index + 1] for index in turns), distinct[-1]]
 
 
 def _planned_path(action: PlannedAction) -> Array:

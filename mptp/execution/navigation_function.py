@@ -2,7 +2,8 @@
 
 It has no local minimum, so a robot that always heads downhill reaches the target from anywhere in the target's
 connected component of the free space. Every link that it uses keeps the robot's radius from the known obstacles. A
-metre weighs more near an obstacle, and far from the planned path.
+metre weighs more near an obstacle, and far from the planned path. No link goes against a one-way zone. Where the path
+is a lane, the function leads into a narrow band round it and never out of that, so an obstacle on it leaves no way.
 
 A cell is a point of the lattice, and has the number row × columns + column. Its clearance is its distance from the
 nearest known obstacle. Obstacles are capsules: segments with a radius, as rows (x0, y0, x1, y1, radius).
@@ -15,14 +16,13 @@ import numpy as np
 
 from mptp.base.compiled import Array, inner, kernel
 from mptp.base.heap import Heap, new_heap, pop, push
+from mptp.execution.lattice import Lattice
+from mptp.execution.one_way_cells import OneWayCells, is_wrong_step, is_wrong_way
 from mptp.world.field import keeps_clear
-from mptp.world.floors import RADIUS, X0, X1, Y0, Y1, Frame
+from mptp.world.floors import RADIUS, X0, X1, Y0, Y1
 from mptp.world.scene import offset_from_segment, split
 
 BYTES_PER_CELL = 16  # of one navigation function
-_FINEST_SPACING = 0.04  # metres; fine enough to thread a gap 10 cm wider than the robot
-_MOST_CELLS = 3_000_000  # which keeps one function near 50 MB
-_MOST_ROWS_AND_COLUMNS = 1e5  # together, which limits the lattice of a floor that is long and thin
 
 # A metre weighs 1, plus three penalties. The first two rise with the square as the robot's edge nears an obstacle.
 _NEAR = 0.6  # metres within which the robot would rather keep away
@@ -32,36 +32,12 @@ _TIGHT_PENALTY = 50.0
 _OFF_PATH = 1.0  # metres from the planned path up to which the third rises in proportion
 _OFF_PATH_PENALTY = 1.5  # for each of those metres
 
+_LANE_BAND = 0.15  # metres to each side of a lane
+_OFF_LANE = 3.0  # metres from a lane beyond which a robot is not led back to it
+
 # What `downhill` says of the point that it returns.
 UNREACHABLE, ON_THE_WAY, AT_MINIMUM = range(3)
 _NO_CELL = -1
-
-
-class Lattice(NamedTuple):
-    """A square grid of cells, aligned with the axes."""
-
-    x: float  # the position of cell 0
-    y: float
-    spacing: float  # metres between neighbouring cells
-    rows: int
-    columns: int
-
-    def points(self, cells: Array) -> Array:
-        """The positions of these cells, as rows (x, y)."""
-        rows, columns = np.divmod(cells, self.columns)
-        return np.column_stack([columns, rows]) * self.spacing + (self.x, self.y)
-
-    def cells_within(self, low: Array, high: Array) -> Array:
-        """The cells of the rectangle with these two corners (x, y), each of which is rounded to its nearest cell."""
-        first_column, first_row = self._nearest_column_and_row(low)
-        last_column, last_row = self._nearest_column_and_row(high)
-        rows = np.arange(first_row, last_row + 1)
-        columns = np.arange(first_column, last_column + 1)
-        return (rows[:, None] * self.columns + columns).ravel()
-
-    def _nearest_column_and_row(self, point: Array) -> Array:
-        unbounded = np.rint((point - (self.x, self.y)) / self.spacing)
-        return np.clip(unbounded, 0, (self.columns - 1, self.rows - 1)).astype(int)
 
 
 class NavigationFunction(NamedTuple):
@@ -71,15 +47,7 @@ class NavigationFunction(NamedTuple):
     clearances: Array  # exact up to the distance at which an obstacle stops mattering
     values: Array  # the cost to go, which is infinite outside the target's connected component
     next_cells: Array  # the next cell downhill, or _NO_CELL at a minimum
-
-
-def lattice_over(frame: Frame) -> Lattice:
-    """The finest affordable lattice that covers a floor's frame, with a cell to spare on every side."""
-    low = frame.corners.min(axis=0)
-    size = np.ptp(frame.corners, axis=0)
-    spacing = max(_FINEST_SPACING, math.sqrt(size.prod() / _MOST_CELLS), size.sum() / _MOST_ROWS_AND_COLUMNS)
-    columns, rows = (np.ceil(size / spacing) + 3).astype(int).tolist()
-    return Lattice(float(low[0]) - spacing, float(low[1]) - spacing, float(spacing), rows, columns)
+    one_way: OneWayCells
 
 
 def clearances_from(lattice: Lattice, capsules: Array, radius: float, earlier: Array | None = None) -> Array:
@@ -91,12 +59,19 @@ def clearances_from(lattice: Lattice, capsules: Array, radius: float, earlier: A
 
 
 def build_navigation_function(
-    lattice: Lattice, clearances: Array, radius: float, planned_path: Array, goal_cells: Array, goal_costs: Array
+    one_way: OneWayCells,
+    clearances: Array,
+    radius: float,
+    planned_path: Array,
+    is_lane: bool,
+    goal_cells: Array,
+    goal_costs: Array,
 ) -> NavigationFunction:
     """The function that leads a robot of this radius to the best of `goal_cells`, where stopping costs `goal_costs`.
 
-    `planned_path` is given as capsules, and may be empty.
+    `planned_path` is given as capsules, and may be empty. With `is_lane` the robot must keep to it.
     """
+    lattice = one_way.lattice
     gaps = clearances - radius
     nearness = np.clip(1 - gaps / _NEAR, 0, 1)
     tightness = np.clip(1 - gaps / _TIGHT, 0, 1)
@@ -104,10 +79,15 @@ def build_navigation_function(
     weights = 1 + _NEAR_PENALTY * nearness**2 + _OFF_PATH_PENALTY * off_path + _TIGHT_PENALTY * tightness**2
 
     cell_count = len(clearances)
+    is_on_lane = np.ones(cell_count, bool)
+    if is_lane:
+        is_on_lane = off_path <= max(_LANE_BAND, 2 * lattice.spacing)
+        weights[_distances(lattice, planned_path, _OFF_LANE) >= _OFF_LANE] = math.inf
+
     values = np.full(cell_count, math.inf)
     np.minimum.at(values, goal_cells, goal_costs)
-    function = NavigationFunction(lattice, clearances, values, np.full(cell_count, _NO_CELL, np.int32))
-    _dijkstra(function, weights.astype(np.float32), float(radius), new_heap(cell_count + len(goal_cells)))
+    function = NavigationFunction(lattice, clearances, values, np.full(cell_count, _NO_CELL, np.int32), one_way)
+    _dijkstra(function, is_on_lane, weights.astype(np.float32), float(radius), new_heap(cell_count + len(goal_cells)))
     return function
 
 
@@ -144,12 +124,13 @@ def _lower_distances(lattice: Lattice, capsules: Array, cap: float, distances: A
 
 
 @kernel
-def _dijkstra(function: NavigationFunction, weights: Array, radius: float, heap: Heap) -> None:
+def _dijkstra(function: NavigationFunction, is_on_lane: Array, weights: Array, radius: float, heap: Heap) -> None:
     """Spread the values from the goal cells, which already have theirs, and fill in `next_cells`.
 
     A cell is linked to its eight neighbours and by the eight knight's moves, which keep the paths from looking square.
+    No link leads from a cell that `is_on_lane` to one that is not.
     """
-    lattice, clearances, values, next_cells = function
+    lattice, clearances, values, next_cells, one_way = function
     _, _, spacing, rows, columns = lattice
     for cell in range(len(values)):
         if values[cell] < math.inf:
@@ -171,6 +152,13 @@ def _dijkstra(function: NavigationFunction, weights: Array, radius: float, heap:
                 length = spacing * math.sqrt(squared_steps)
                 new_value = value + length * (weights[cell] + weights[neighbour]) / 2
                 if new_value >= values[neighbour]:
+                    continue
+                # The robot would drive from the neighbour to the cell.
+                if is_on_lane[neighbour] and not is_on_lane[cell]:
+                    continue
+                cos = -column_step * spacing / length
+                sin = -row_step * spacing / length
+                if is_wrong_way(one_way, neighbour, cos, sin) or is_wrong_way(one_way, cell, cos, sin):
                     continue
                 if keeps_clear(clearances[cell], clearances[neighbour], squared_steps * spacing * spacing, radius):
                     values[neighbour] = new_value
@@ -209,7 +197,7 @@ def downhill(
     It is the furthest cell down the function, within a stride, to which the straight line is clear. The descent starts
     from the nearest cell that has a value. If there is none within `search` cells, the answer is UNREACHABLE.
     """
-    lattice, clearances, values, next_cells = function
+    lattice, clearances, values, next_cells, one_way = function
     x0, y0, spacing, _, columns = lattice
     cell, squared_offset = _nearest_reachable_cell(lattice, values, x, y, search)
     if cell == _NO_CELL:
@@ -219,8 +207,11 @@ def downhill(
     must_advance = squared_offset <= spacing * spacing  # the robot is as good as on the cell, whose link is clear
     while next_cells[cell] != _NO_CELL:
         ahead = next_cells[cell]
-        squared = (x0 + ahead % columns * spacing - x) ** 2 + (y0 + ahead // columns * spacing - y) ** 2
+        dx = x0 + ahead % columns * spacing - x
+        dy = y0 + ahead // columns * spacing - y
+        squared = dx**2 + dy**2
         is_in_reach = squared <= stride * stride and keeps_clear(own_clearance, clearances[ahead], squared, radius)
+        is_in_reach = is_in_reach and not is_wrong_step(one_way, x, y, dx, dy)
         if not (is_in_reach or must_advance):
             break
         cell = ahead

@@ -22,6 +22,13 @@ def nearest_to(points: Array, point: Array | Point) -> int:
     return int(distances_to(points, point).argmin())
 
 
+def nearest_on_segments(starts: Array, ends: Array, point: Array | Point) -> Array:
+    """On each segment, which must have some length, the point that is nearest to `point`."""
+    along = ends - starts
+    shares = ((point - starts) * along).sum(axis=1) / (along * along).sum(axis=1)
+    return starts + np.clip(shares, 0, 1)[:, None] * along
+
+
 def order_by_distance(points: Array, point: Array | Point) -> Array:
     """The indices of `points`, with the nearest to `point` first. Ties keep their order."""
     return np.argsort(distances_to(points, point), kind="stable")

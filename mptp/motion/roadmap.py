@@ -9,13 +9,13 @@
 
 Every other link is tested exactly, so a disc of the robot's *reach*, its radius plus its clearance, touches nothing
 along it but at most one door. A world may list its own waypoints instead. Those replace steps 1 to 3, and their links
-are only tested as lines of no width.
+are only tested as lines of no width. A world's lanes replace steps 1 to 4 (lane_network.py and lane_graph.py).
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -28,10 +28,14 @@ from mptp.belief.steps import Surroundings, build_surroundings
 from mptp.motion import samples
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, both_ways, directed_graph, shortest_paths_from, shortest_paths_to
 from mptp.motion.joining import joining_chains
+from mptp.motion.lane_graph import lane_graph
+from mptp.motion.lane_network import lane_network, warn_of_dropped_lanes
 from mptp.motion.neighbours import components, nearest_pairs
+from mptp.motion.one_way_passages import with_ways_back
 from mptp.motion.points import as_complex, distances_to, nearest_to, order_by_distance
 from mptp.motion.ways_out import way_out
 from mptp.world.field import survey
+from mptp.world.lanes import Lane
 from mptp.world.model import Waypoints, World
 from mptp.world.one_way import goes_wrong_way
 from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
@@ -86,6 +90,8 @@ class Roadmap:
     """The corners of a way out from each start that lies in a keepout or too near a wall."""
     repaired_from: RepairedFrom | None = None
     """Where it comes from, if roadmap_repair.py made it."""
+    dropped_lanes: dict[Lane, str] = field(default_factory=dict)
+    """The world's lanes that the robot cannot take, each with words that say why."""
 
     @cached_property
     def is_two_way(self) -> bool:
@@ -135,29 +141,54 @@ def build_roadmap(
     ways_out = [way_out(world, surroundings, each) for each in (world.robot.start[:2], *starts)]
     exits = [way[-1] for way in ways_out]
     spots = {name: samples.region_spots(world, surroundings.scene, name) for name in world.regions}
-    if world.waypoints:
-        points, links = _from_waypoints(world.waypoints, surroundings.scene)
+    if world.lanes:
+        roadmap = roadmap_on_lanes(world, surroundings, exits, spots)
+        warn_of_dropped_lanes(world, roadmap.dropped_lanes)
     else:
-        random = np.random.default_rng(seed)
-        points, links = _from_samples(world, surroundings, np.array([*exits, *extra]), spots, density, random)
-    _check_step_count(world, points, links)
+        if world.waypoints:
+            points, links = _from_waypoints(world.waypoints, surroundings.scene)
+        else:
+            random = np.random.default_rng(seed)
+            points, links = _from_samples(world, surroundings, np.array([*exits, *extra]), spots, density, random)
+        _check_step_count(world, points, links)
+        roadmap = _with_regions(world, surroundings, points, graph_of(world, points, links), links, exits[0], spots)
+    for door in world.doors:
+        if set(world.doors[door].between).issubset(world.regions):
+            roadmap.approaches.update(_door_sites(roadmap, door))
+    return with_ways_out(roadmap, ways_out)
 
-    start_node = nearest_to(points, exits[0])
+
+def roadmap_on_lanes(world: World, surroundings: Surroundings, starts: list[Point], spots: dict[str, Array]) -> Roadmap:
+    """The roadmap of the world's lanes, with no sites at doors yet. `spots` has the `region_spots` of every region."""
+    network = lane_network(world, surroundings, starts, spots.values())
+    points, edges = lane_graph(world, surroundings.scene, network)
+    _check_step_count(world, points, edges)
+    graph = directed_graph(points, edges, world.robot.step)
+    roadmap = _with_regions(world, surroundings, points, graph, edges, starts[0], spots)
+    return replace(roadmap, dropped_lanes=network.dropped)
+
+
+def _with_regions(
+    world: World,
+    surroundings: Surroundings,
+    points: Array,
+    graph: Graph,
+    links: Array,
+    start: Point,
+    spots: dict[str, Array],
+) -> Roadmap:
+    start_node = nearest_to(points, start)
     is_reachable = reachable_from(start_node, len(points), links)
-    roadmap = Roadmap(
+    return Roadmap(
         world=world,
         surroundings=surroundings,
         points=points,
-        graph=graph_of(world, points, links),
+        graph=graph,
         start=start_node,
         regions={name: region_site(world, name, points, spots[name], is_reachable) for name in world.regions},
         approaches={},
         rooms=rooms_of(len(points), links),
     )
-    for door in world.doors:
-        if set(world.doors[door].between).issubset(world.regions):
-            roadmap.approaches.update(_door_sites(roadmap, door))
-    return with_ways_out(roadmap, ways_out)
 
 
 def with_ways_out(roadmap: Roadmap, ways: Sequence[list[Point]]) -> Roadmap:
@@ -234,10 +265,13 @@ def _from_samples(
     is_in_obstacle = world.bars(skeleton[:, :2])
     on_skeleton = samples.skeleton_samples(skeleton[~is_in_obstacle], density)
 
-    points = np.concatenate([required, *in_regions, *by_doors, on_skeleton, all_over])
+    points = np.concatenate([required, *in_regions, *by_doors, on_skeleton, all_over, samples.zone_samples(world)])
     points, _ = _without_repeats(points[fits(world, surroundings.scene, points, reach)])
     links = drivable(surroundings.scene, points, _prm_star_pairs(points), reach)
-    return with_parts_joined(surroundings, wall_distances, points, links, reach)
+    points, links = with_parts_joined(surroundings, wall_distances, points, links, reach)
+    places = np.concatenate([required, *(each[:1] for each in spots.values())])
+    join = partial(with_parts_joined, surroundings, reach=reach)
+    return with_ways_back(world, surroundings.field, join, points, links, places)
 
 
 def _from_waypoints(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:
@@ -355,7 +389,7 @@ def region_site(world: World, name: str, points: Array, spots: Array, is_reachab
     nodes = nodes[order_by_distance(points[nodes], centre)]
     if region.point:
         return Site(nodes, np.array(region.point))
-    return Site(nodes, points[nodes[0]])
+    return Site(nodes, centre)
 
 
 def _door_sites(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
@@ -367,7 +401,7 @@ def _door_sites(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
     if world.floor.encloses(across_door).all():
         raise world.error(("doors", name), f"the door {name!r} lies in an obstacle or off the map")
 
-    fronts = _nodes_in_front(roadmap, middle, half, normal)
+    fronts = nodes_in_front(roadmap, middle, half, normal)
     sides = []
     for room in door.between:
         is_along_normal = (roadmap.regions[room].point - middle) @ normal > 0
@@ -380,13 +414,15 @@ def _door_sites(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
     return {(room, name): Site(fronts[side], middle) for room, side in zip(door.between, sides, strict=True)}
 
 
-def _nodes_in_front(roadmap: Roadmap, middle: Array, half: Array, normal: Array) -> dict[int, Array]:
+def nodes_in_front(roadmap: Roadmap, middle: Array, half: Array, normal: Array) -> dict[int, Array]:
     """For each side of the door with these `door_axes`, the nodes close in front that see its middle, nearest first."""
     points = roadmap.points
     outwards = (points - middle) @ normal  # in metres
     sideways = (points - middle) @ half / (half @ half)  # from -1 at one end of the door to 1 at the other
     nodes = np.flatnonzero((abs(outwards) < samples.APPROACH) & (abs(sideways) <= 1))
     nodes = nodes[obstructions(roadmap.surroundings.scene, points[nodes], middle, 0.0) != SOLID]
+    if roadmap.world.lanes:  # which have nodes in the doorway itself
+        nodes = nodes[fits(roadmap.world, roadmap.surroundings.scene, points[nodes], roadmap.world.robot.reach)]
     nodes = nodes[order_by_distance(points[nodes], middle)]
     return {1: nodes[outwards[nodes] > 0], -1: nodes[outwards[nodes] < 0]}
 

@@ -7,11 +7,12 @@
 
 That is much quicker than building anew, most of all because edges far from the obstacles keep their rows in the edge
 cache. Links are tested as exactly as before. A robot that has strayed too near a wall, or into a keepout, is led out
-(ways_out.py).
+(ways_out.py). A roadmap of lanes is small, so it is built anew, without the lanes that the obstacles block.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import shapely
@@ -20,6 +21,8 @@ from mptp.base.compiled import Array
 from mptp.belief.steps import Surroundings
 from mptp.belief.track import LENGTH
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph
+from mptp.motion.lane_network import warn_of_dropped_lanes
+from mptp.motion.one_way_passages import with_ways_back
 from mptp.motion.points import as_complex, nearest_to
 from mptp.motion.roadmap import (
     RepairedFrom,
@@ -28,13 +31,15 @@ from mptp.motion.roadmap import (
     drivable,
     graph_of,
     neighbour_count,
+    nodes_in_front,
     reachable_from,
     region_site,
+    roadmap_on_lanes,
     rooms_of,
     with_parts_joined,
     with_ways_out,
 )
-from mptp.motion.samples import region_spots_if_any
+from mptp.motion.samples import door_axes, region_spots_if_any
 from mptp.motion.ways_out import way_out
 from mptp.world.field import survey, with_obstacles
 from mptp.world.model import World
@@ -67,6 +72,8 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     if blocked:
         surroundings = _with_blocked(surroundings, world, blocked)
         gaps = shapely.distance(obstacles, shapely.points(base.points))
+    if world.lanes:
+        return _on_remaining_lanes(base, world, surroundings, starts)
 
     # The old nodes that are kept come first, in their old order.
     is_kept = gaps > reach
@@ -84,6 +91,10 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     if blocked and not world.waypoints and _has_split_a_room(base, new_numbers, len(points), links):
         wall_distances, _ = survey(surroundings.field, 0, 0)
         points, links = with_parts_joined(surroundings, wall_distances, points, links, reach)
+    if blocked and world.zones:
+        centres = [base.points[site.nodes[:1]] for site in base.regions.values()]
+        join = partial(with_parts_joined, surroundings, reach=reach)
+        points, links = with_ways_back(world, surroundings.field, join, points, links, np.vstack([exits, *centres]))
 
     exit_nodes = [nearest_to(points, each) for each in exits]
     points[exit_nodes] = exits  # exactly, where one fell on an old node
@@ -105,6 +116,21 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     roadmap = with_ways_out(roadmap, ways_out)
     unchanged_edges = _unchanged_edges(base, roadmap.graph, np.flatnonzero(is_kept), gaps)
     return replace(roadmap, repaired_from=RepairedFrom(base, unchanged_edges))
+
+
+def _on_remaining_lanes(base: Roadmap, world: World, surroundings: Surroundings, starts: Sequence[Point]) -> Roadmap:
+    """A new roadmap on the lanes that are not blocked. Each room keeps its side of each door."""
+    ways_out = [way_out(world, surroundings, start) for start in starts]
+    spots = {name: region_spots_if_any(world, surroundings.scene, name) for name in world.regions}
+    roadmap = roadmap_on_lanes(world, surroundings, [way[-1] for way in ways_out], spots)
+    newly_dropped = {lane: cause for lane, cause in roadmap.dropped_lanes.items() if lane not in base.dropped_lanes}
+    warn_of_dropped_lanes(world, newly_dropped)
+    for (room, door), site in base.approaches.items():
+        if len(site.nodes):
+            middle, half, normal = door_axes(world.doors[door])
+            side = int(np.sign((base.points[site.nodes[0]] - middle) @ normal))
+            roadmap.approaches[room, door] = Site(nodes_in_front(roadmap, middle, half, normal)[side], middle)
+    return with_ways_out(roadmap, ways_out)
 
 
 def _with_blocked(surroundings: Surroundings, world: World, blocked: list[Polygon]) -> Surroundings:

@@ -18,6 +18,7 @@ from mptp.motion.points import grid_indices, order_by_distance
 from mptp.world.field import ROOM
 from mptp.world.floors import GridFloor
 from mptp.world.model import World
+from mptp.world.one_way import one_way_zones
 from mptp.world.scene import Scene, build_barriers, build_scene, fits
 from mptp.world.schema import Door, Point
 
@@ -31,6 +32,7 @@ _SAMPLES_PER_REGION = 8  # enough for a choice of ends, and few enough for hundr
 _REGION_GRIDS = (12, 200)  # points a side; the fine grid is tried only if the robot fits nowhere on the coarse one
 _DOOR_SAMPLES_PER_SIDE = 4  # straight in front of the door
 _DOOR_GAP = 0.02  # metres between a shut door and the reach of a robot on the nearest sample
+_ZONE_GAP = 0.02  # metres between a one-way zone and the samples at its corners
 _APPROACH_MARGIN = 0.05  # metres by which the farthest sample lies within APPROACH
 
 
@@ -154,6 +156,12 @@ def region_samples(spots: Array, random: np.random.Generator) -> Array:
     """The most central of a region's spots and a few random ones, so that a small region has a choice of ends too."""
     others = random.permutation(spots[1:])
     return np.concatenate([spots[:1], others[: _SAMPLES_PER_REGION - 1]])
+
+
+def zone_samples(world: World) -> Array:
+    """A point just outside each corner of each one-way zone, by which a path can go round the zone."""
+    outlines = [zone.shape.buffer(_ZONE_GAP, join_style="mitre") for zone in one_way_zones(world)]
+    return shapely.get_coordinates(outlines)
 
 
 def door_axes(door: Door) -> tuple[Array, Array, Array]:

@@ -133,6 +133,8 @@ def _features(job: Job) -> Iterator[tuple[Feature, str]]:
         yield support.SPEED_LIMITS, support.SPEED_LIMITS.name
     if job.world and job.world.robot.turn_rate:
         yield support.TURN_RATE, "turn_rate"
+    if job.world and (job.world.lanes or any(zone.one_way is not None for zone in job.world.zones.values())):
+        yield support.DIRECTIONS, support.DIRECTIONS.name
     if needs_clock(job.domain, job.problem):
         yield support.CLOCK, support.CLOCK.name
     schema = unsplittable_action(job.domain, job.problem)

@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from mptp.analysis.validation import TOLERANCE, Fault, differs
+from mptp.analysis.validation.traffic_rules import TrafficRules
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.base.settings import COST_NAMES, Settings
@@ -78,6 +79,8 @@ class _Robot:
         self._way_out = np.array(way_out(world, self._surroundings, world.robot.start[:2]))
         self._way_out_left = float(segment_lengths(self._way_out).sum())  # metres
 
+        self._traffic_rules = TrafficRules(world, self._surroundings, self._way_out)
+
         self._pose = world.robot.start
         self._covariance = initial_covariance(world)
         self._open_door = world.start_door
@@ -127,6 +130,7 @@ class _Robot:
         for k in np.flatnonzero(collides):
             yield f"its path comes too near an obstacle or a shut door at point {k + 1}, {_spot(poses[k + 1])}"
         yield from self._keepout_faults(points)
+        yield from self._traffic_rules.faults(points)
         lengths = _step_lengths(poses)
         self._way_out_left -= lengths.sum()
         longest = self._world.robot.step

@@ -101,7 +101,8 @@ class MotionService:
     def takes_shortcuts(self) -> bool:
         """Whether paths may leave the roadmap's links."""
         settings = self.job.settings
-        return settings.shortcuts is not False and settings.motion_search != "greedy" and not self.world.waypoints
+        has_given_links = self.world.waypoints or self.world.lanes
+        return settings.shortcuts is not False and settings.motion_search != "greedy" and not has_given_links
 
     @property
     def tolerance(self) -> float:

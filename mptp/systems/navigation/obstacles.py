@@ -7,7 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from mptp.base.compiled import Array
+from mptp.motion.cut_off import rules_in_the_way
 from mptp.motion.keepout_messages import keepout_over, keepouts_before
+from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Target
 from mptp.pddl.task import Action
 from mptp.planner.diagnosis.no_plan import Hindrance
@@ -41,6 +43,14 @@ def out_of_reach(world: World, name: str, doors_may_be_shut: bool = False) -> st
     return f"{name} cannot be reached: {cause}."
 
 
+def why_cut_off(roadmap: Roadmap, region: str) -> str:
+    """The sentence for a region that a lane, a one-way zone or a keepout cuts off from the start, or else nothing."""
+    by_rules = rules_in_the_way(roadmap, np.array([roadmap.start]), roadmap.regions[region].nodes)
+    if by_rules:
+        return f"{region} cannot be reached: {by_rules}."
+    return kept_out(roadmap.world, region)
+
+
 def kept_out(world: World, region: str = "", door: str = "") -> str:
     """The sentence for a region or a door that keepouts fill or cut off. It is empty if they are not to blame."""
     if not world.forbidden:
@@ -48,6 +58,8 @@ def kept_out(world: World, region: str = "", door: str = "") -> str:
     filling = keepout_over(world, region)
     if filling:
         return f"{region} cannot be reached: {filling} leaves the robot no room to stand there."
+    if world.lanes:  # then a keepout can only drop a lane, which `rules_in_the_way` names
+        return ""
     in_the_way = keepouts_before(world, region, door)
     if in_the_way:
         return f"{region or 'the door ' + door} cannot be reached: it is cut off by {' and '.join(in_the_way)}."
@@ -68,7 +80,7 @@ def _causes_by_destination(robot: MotionService) -> dict[Destination, str]:
         if target not in blocked:
             continue
         if not on_the_map[robot.places[target]]:
-            cause = _off_the_map(robot.world, target)
+            cause = _off_the_map(robot, target)
         elif _is_to_blame(robot, target):
             cause = _not_allowed(robot, target)
         elif shut_doors:
@@ -106,8 +118,12 @@ def _name(target: Target) -> str:
     return f"the door {target.name}"
 
 
-def _off_the_map(world: World, target: Target) -> str:
+def _off_the_map(robot: MotionService, target: Target) -> str:
+    world = robot.world
     name = _name(target)
+    by_rules = rules_in_the_way(robot.roadmap, np.array([robot.start.node]), target.nodes)
+    if by_rules:
+        return f"{name} cannot be reached: {by_rules}."
     if target.door == CLEAR:
         by_keepouts = kept_out(world, region=target.name)
     else:

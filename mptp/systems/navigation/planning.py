@@ -5,7 +5,7 @@ from functools import partial
 
 from mptp.base import clock
 from mptp.base.clock import Budget
-from mptp.base.errors import LimitError
+from mptp.base.errors import LimitError, NoPlanError, NoWayError
 from mptp.base.support import Search
 from mptp.execution.fleet import tracker_for
 from mptp.execution.runs import Controller
@@ -21,6 +21,7 @@ from mptp.planner.risk import risk_of
 from mptp.planner.solution import Solution
 from mptp.planner.warnings import warn_of_blindness
 from mptp.search.result import SearchResult
+from mptp.systems.navigation.dead_ends import dead_ends
 from mptp.systems.navigation.max_risk import RiskLimit
 from mptp.systems.navigation.motion_service import cost_for
 from mptp.systems.navigation.roadmaps import roadmap_for
@@ -50,7 +51,12 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
     def search_tuned(job: Job, budget: Budget) -> SearchResult[Solution]:
         return search(job, prices, 0.0, budget)
 
-    result = search(job, prices, 0.0, budget)
+    try:
+        result = search(job, prices, 0.0, budget)
+    except NoWayError:  # which names its cause already
+        raise
+    except NoPlanError as error:
+        raise NoPlanError(" ".join([str(error), *dead_ends(job)])) from None
     first = result.plan
     assert first is not None
     warn_of_speeding(job.world, first.actions)

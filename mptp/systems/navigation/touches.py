@@ -37,7 +37,7 @@ def offer_former_plan(
     itinerary: Itinerary, task: Task, navigation: Navigation, former: Sequence[PlannedAction]
 ) -> None:
     """Offer the rest of the plan that is being replaced, if it still starts at the robot and is still clear."""
-    if not former:
+    if not former or navigation.robot.world.lanes:  # a lane that is blocked anywhere is dropped whole
         return
     roadmap = navigation.robot.roadmap
     here = roadmap.points[navigation.robot.start.node]

@@ -2,6 +2,7 @@
 
 Safe-interval path planning (motion/sipp.py) runs on ever wider graphs round the path that the robot would take alone.
 That search knows no beliefs, so metres off the path and near walls are fined, and the belief is computed afterwards.
+In a world with lanes, those graphs hold nothing but the lanes.
 """
 
 import math
@@ -16,7 +17,7 @@ from mptp.motion.costs import motion_along
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, directed_graph, step_counts
 from mptp.motion.navigator import Drive, Way
 from mptp.motion.neighbours import nearest_pairs
-from mptp.motion.roadmap import roadmap_through
+from mptp.motion.roadmap import Roadmap, roadmap_through
 from mptp.motion.sipp import SAFETY_RADIUS, TIME, Course, Trip, X, Y, earliest_arrival, traffic_of
 from mptp.motion.targets import Belief, Target
 from mptp.systems.navigation.fleet.tables import possible_ends
@@ -32,6 +33,7 @@ _NEIGHBOURS = 21  # to which each point is linked
 _STRAYING = 0.5  # the fine on a metre off the path, where nothing says how well the robot would be localised
 _STRAYING_WITHOUT_BELIEF = 0.01
 _MISSING = 2.0  # the fine on each metre between the end and the one that the robot would choose alone
+_SAME_POINT = 1e-9  # metres
 _POSITION = slice(X, Y + 1)
 
 
@@ -90,8 +92,11 @@ def giving_way(
     best = None
     best_time = math.inf  # the arrival, with all fines
     for width, bearable_delay in _WIDTHS:
-        local = _graph_round(robot, alone, target, width)
-        graph = _drivable(robot, local, belief.door)
+        if robot.world.lanes:
+            local, graph = _lanes_round(robot, alone, belief, target, width)
+        else:
+            local = _graph_round(robot, alone, target, width)
+            graph = _drivable(robot, local, belief.door)
         # Off its path the robot is taken to be as sure as at the nearest waypoint.
         nearest = np.argmin([np.hypot(*(local.points - point).T) for point in alone.waypoints[:, _POSITION]], axis=0)
         discs = np.column_stack([local.points, alone.waypoints[nearest, SAFETY_RADIUS]])
@@ -142,6 +147,41 @@ def _graph_round(robot: MotionService, alone: TimedDrive, target: Target, width:
     points = np.concatenate([path, roadmap.points[is_near], beside])
     pairs = np.concatenate([chain, near_links, nearest_pairs(points, _NEIGHBOURS)])
     return _LocalGraph(points, pairs, np.r_[last, renumbered[ends]], [alone.drive.way.end, *ends.tolist()])
+
+
+def _lanes_round(
+    robot: MotionService, alone: TimedDrive, belief: Belief, target: Target, width: float
+) -> tuple[_LocalGraph, Graph]:
+    """The path itself and, unless the width is 0, the lanes within this width of it, in their own directions."""
+    local = _graph_round(robot, alone, target, 0.0)
+    if width > 0:
+        roadmap = robot.roadmap
+        ends = possible_ends(robot, target)
+        is_near = np.min([np.hypot(*(roadmap.points - point).T) for point in local.points], axis=0) <= width
+        is_near[ends] = True
+        is_open = np.isin(roadmap.graph.doors, (CLEAR, belief.door))
+        edges = roadmap.graph.edges[is_open][:, [TAIL, HEAD]]
+        edges = edges[is_near[edges].all(axis=1)]
+
+        # The path's nodes come first, in its order. One that it passes twice is there only once.
+        on_path = list(dict.fromkeys(_nodes_along(roadmap, belief.node, local.points)))
+        nodes = np.r_[on_path, np.setdiff1d(np.flatnonzero(is_near), on_path)]
+        renumbered = np.zeros(len(is_near), int)
+        renumbered[nodes] = np.arange(len(nodes))
+        ends = np.r_[alone.drive.way.end, ends[ends != alone.drive.way.end]]
+        local = _LocalGraph(roadmap.points[nodes], renumbered[edges], renumbered[ends], ends.tolist())
+    edges = np.column_stack([local.pairs, np.full(len(local.pairs), CLEAR)])
+    return local, directed_graph(local.points, edges, robot.world.robot.step)
+
+
+def _nodes_along(roadmap: Roadmap, start: int, path: Array) -> list[int]:
+    """The nodes that a path passes from its start. Where lanes cross, two nodes can share a point."""
+    graph = roadmap.graph
+    nodes = [start]
+    for point in path[1:]:
+        heads = graph.heads[graph.starts[nodes[-1]] : graph.starts[nodes[-1] + 1]]
+        nodes += heads[np.hypot(*(roadmap.points[heads] - point).T) < _SAME_POINT][:1].tolist()
+    return nodes
 
 
 def _drivable(robot: MotionService, local: _LocalGraph, open_door: int) -> Graph:

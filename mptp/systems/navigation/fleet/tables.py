@@ -16,6 +16,7 @@ import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.motion.bounds import between_places, by_paths
+from mptp.motion.graph import shortest_paths
 from mptp.motion.navigator import Drive
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Target
@@ -137,7 +138,9 @@ def _distances(robot: MotionService, fleet: Sequence[MotionService]) -> tuple[_D
     on_roadmap = np.column_stack([np.full(len(ends), math.inf), robot.roadmap_lengths])
     # A project's own links, and the way out of a wall's clearance, may pass where the robot does not fit.
     least = np.where(np.isfinite(on_roadmap), np.minimum(between(ends), on_roadmap), math.inf)
-    likely = np.maximum(between(centres), on_roadmap / _MOST_STRETCH)
+    # On one-way lanes a place may be within reach although its centre is not.
+    between_centres = np.where(np.isfinite(between(centres)), between(centres), on_roadmap)
+    likely = np.maximum(between_centres, on_roadmap / _MOST_STRETCH)
     points = robot.roadmap.points
     turning = _LIKELY_TURNING * robot.travel.metres_per_radian
     estimates = _Distances(likely, _lines(points, centres), _likely_slowing(robot), turning)
@@ -161,10 +164,23 @@ def _ends_of(robot: MotionService) -> list[Nodes]:
 def _least_lengths(robot: MotionService, groups: tuple[Nodes, ...]) -> Array:
     roadmap = robot.roadmap
     known = _known_lengths.setdefault(roadmap, {})
-    if groups not in known:
+    if groups not in known and robot.world.lanes:
+        known[groups] = _lengths_on_lanes(roadmap, groups)
+    elif groups not in known:
         places = [roadmap.points[list(nodes)] for nodes in groups]
         known[groups] = least_lengths(robot.world, roadmap.surroundings.scene, robot.world.robot.reach, places)
     return known[groups]
+
+
+def _lengths_on_lanes(roadmap: Roadmap, groups: tuple[Nodes, ...]) -> Array:
+    """[from group, to group]: the shortest path with all doors open. No drive leaves the lanes, so none is shorter."""
+    graph = roadmap.graph.with_doors_open
+    metres = np.hypot(*(roadmap.points[graph.heads] - roadmap.points[graph.tails]).T)
+    columns = []
+    for goals in groups:
+        distances = shortest_paths(graph, metres, np.array(goals, int), np.zeros(len(goals)), CLEAR).costs
+        columns.append([distances[list(origins)].min(initial=math.inf) for origins in groups])
+    return np.array(columns).T
 
 
 def _lines(points: Array, places: list[Nodes]) -> Array:

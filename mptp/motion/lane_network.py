@@ -1,0 +1,229 @@
+"""Where a robot may drive in a world with lanes: along those that it fits, and on spurs to and from them.
+
+A lane is dropped whole if the robot would touch a wall or a keepout anywhere on it, or go against a one-way zone.
+A *spur* is the straight way between a start or a region's centre and the nearest point of the lanes that the robot can
+drive to. That point, its *joint*, may be in the middle of a lane. A region has a spur in and a spur out, which are
+nearly always the same line. A start has only one that leads out.
+
+The network depends on neither the seed nor the task, so `validate` can hold a plan against it.
+"""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from mptp.base import limits
+from mptp.base.compiled import Array
+from mptp.belief.steps import Surroundings
+from mptp.motion.graph import in_steps
+from mptp.motion.grown_obstacles import without_doors
+from mptp.motion.points import distances_to, nearest_on_segments, order_by_distance
+from mptp.world.lanes import Lane
+from mptp.world.model import World
+from mptp.world.one_way import NO_ZONE, goes_wrong_way, one_way_zones, opposing_zones
+from mptp.world.scene import CLEAR, SOLID, Scene, obstructions
+from mptp.world.schema import Point
+
+log = logging.getLogger(__name__)
+
+START, END = range(2)  # an array of segments is [segment, START or END, x or y]
+SAME_POINT = 1e-7  # metres
+
+_JOINT_SPACING = 0.05  # metres between the joints that are tried along a lane
+_SPOTS_TRIED = 16  # of a region whose centre has no spur
+_MOST_NAMED = 5  # dropped lanes in one warning
+
+
+class LaneNetwork(NamedTuple):
+    """The straight, directed segments that a robot may drive. They are joined only where they share an end."""
+
+    segments: Array
+    """The lanes, cut at every joint, and the spurs."""
+    stops: list[Point]
+    """The starts and the regions' centres, whether they have a spur or not."""
+    dropped: dict[Lane, str]
+    """The lanes that are left out, each with words that say why."""
+
+
+def lane_network(
+    world: World, surroundings: Surroundings, starts: Sequence[Point], regions: Iterable[Array]
+) -> LaneNetwork:
+    """The network for robots that set out from these points. `regions` has the `region_spots` of each region."""
+    assert world.lanes is not None
+    dropped = _dropped_lanes(world, surroundings)
+    is_kept = [lane not in dropped for lane in world.lanes.edges]
+    lanes = np.array(world.lanes.segments(), float)[is_kept]
+    length = distances_to(lanes[:, START], lanes[:, END]).sum()
+    if length > limits.LANE_METRES:
+        cause = f"the lanes are {length:,.0f} m long in all, more than the limit of {limits.LANE_METRES:,}"
+        raise world.error(("lanes",), cause)
+    builder = _Builder(world, surroundings.scene, lanes)
+    stops = list(starts)
+    for spots in regions:
+        if len(spots):
+            stops.append(builder.join_region(spots))
+    for start in starts:
+        builder.join_start(np.array(start, float))
+    return LaneNetwork(np.concatenate([builder.lanes, builder.region_spurs, builder.start_spurs]), stops, dropped)
+
+
+def warn_of_dropped_lanes(world: World, dropped: dict[Lane, str]) -> None:
+    """Name the first few of these lanes, and count the others."""
+    sentences = [f"{lane} is dropped, since it {cause}" for lane, cause in dropped.items()]
+    if len(sentences) > _MOST_NAMED:
+        sentences[_MOST_NAMED:] = [f"and {len(sentences) - _MOST_NAMED:,} more lanes are dropped"]
+    if sentences:
+        log.warning(f"{world.place('lanes')}: {'; '.join(sentences)}")
+
+
+def met_on(world: World, scene: Scene, starts: Array, ends: Array) -> Array:
+    """What the robot touches as it drives straight from each start to its end: CLEAR, SOLID or a door."""
+    return obstructions(scene, starts, ends, world.robot.reach)
+
+
+def _dropped_lanes(world: World, surroundings: Surroundings) -> dict[Lane, str]:
+    assert world.lanes is not None
+    segments = np.array(world.lanes.segments(), float)
+    starts = segments[:, START]
+    ends = segments[:, END]
+    hits_wall = world.floor.encloses(starts) | (met_on(world, without_doors(surroundings.walls), starts, ends) == SOLID)
+    barriers = without_doors(surroundings.scene)
+    is_barred = world.bars(starts) | (met_on(world, barriers, starts, ends) == SOLID)
+    zones = opposing_zones(world, starts, ends)
+    zone_names = [zone.name for zone in one_way_zones(world)]
+
+    dropped = {}
+    for index, lane in enumerate(world.lanes.edges):
+        if hits_wall[index]:
+            dropped[lane] = _wall_cause(world, segments[index])
+        elif is_barred[index]:
+            dropped[lane] = _keepout_cause(world, barriers, segments[index])
+        elif zones[index] != NO_ZONE:
+            dropped[lane] = f"goes against the one-way zone {zone_names[zones[index]]!r}"
+    return dropped
+
+
+def _wall_cause(world: World, segment: Array) -> str:
+    blocked = world.origin.blocked if world.origin else []
+    line = shapely.LineString(segment)
+    if any(line.distance(shapely.Polygon(each)) <= world.robot.reach for each in blocked):
+        return "is blocked by a new obstacle"
+    if world.floor.encloses(segment).any():
+        return "ends in an obstacle or off the map"
+    return "passes too near a wall or an obstacle for the robot"
+
+
+def _keepout_cause(world: World, barriers: Scene, segment: Array) -> str:
+    assert world.forbidden is not None
+    points = in_steps(segment, _JOINT_SPACING)
+    touches = world.bars(points[1:]) | (met_on(world, barriers, points[:-1], points[1:]) == SOLID)
+    x, y = points[touches.argmax() + 1].tolist()
+    return f"takes the robot into {world.forbidden.name_at((x, y))}"
+
+
+class _Builder:
+    """Adds spurs to the lanes, and cuts the lanes at their joints."""
+
+    def __init__(self, world: World, scene: Scene, lanes: Array) -> None:
+        self._world = world
+        self._scene = scene
+        self.lanes = lanes
+        self.region_spurs = lanes[:0]
+        self.start_spurs = lanes[:0]
+
+    def join_region(self, spots: Array) -> Point:
+        """Add the spurs of the most central of a region's spots that has any, and return that spot."""
+        for spot in spots[:: math.ceil(len(spots) / _SPOTS_TRIED)]:
+            way_in = self._spur(spot, self.lanes, leads_out=False)
+            way_out = self._spur(spot, self.lanes, leads_out=True)
+            if way_in is not None or way_out is not None:
+                self.region_spurs = _with_spurs(self.region_spurs, way_in, way_out)
+                return spot[0], spot[1]
+        return spots[0, 0], spots[0, 1]
+
+    def join_start(self, start: Array) -> None:
+        """Add a start's spur. In a replan, a robot that is on its way along a region's spur may carry on there."""
+        is_under_robot = np.zeros(len(self.region_spurs), bool)
+        if self._world.origin:
+            is_under_robot = _gaps(self.region_spurs, start) <= self._world.robot.radius
+        spur = self._spur(start, np.concatenate([self.lanes, self.region_spurs[is_under_robot]]), leads_out=True)
+        if spur is not None and is_under_robot.any():
+            self.region_spurs = _cut_at(self.region_spurs, spur[END])
+        self.start_spurs = _with_spurs(self.start_spurs, spur)
+
+    def _spur(self, stop: Array, segments: Array, leads_out: bool) -> Array | None:
+        """The shortest spur between the stop and these segments, through a door only if it must. None if none is."""
+        joint = self._nearest_joint(stop, segments, leads_out, may_pass_door=False)
+        if joint is None and self._world.doors:
+            joint = self._nearest_joint(stop, segments, leads_out, may_pass_door=True)
+        if joint is None:
+            return None
+        joint = _snapped(joint, segments)
+        self.lanes = _cut_at(self.lanes, joint)
+        if leads_out:
+            return np.array([stop, joint])
+        return np.array([joint, stop])
+
+    def _nearest_joint(self, stop: Array, segments: Array, leads_out: bool, may_pass_door: bool) -> Array | None:
+        feet = nearest_on_segments(segments[:, START], segments[:, END], stop)
+        nearest = None
+        least = math.inf
+        for index in order_by_distance(feet, stop):
+            gap = math.dist(feet[index], stop)
+            if gap <= SAME_POINT:
+                return stop
+            if gap >= least:
+                break
+            if self._can_drive(stop, feet[[index]], leads_out, may_pass_door)[0]:
+                return feet[index]
+            joints = in_steps(segments[index], _JOINT_SPACING)
+            joints = joints[distances_to(joints, stop) < least]
+            joints = joints[self._can_drive(stop, joints, leads_out, may_pass_door)]
+            if len(joints):
+                nearest = joints[distances_to(joints, stop).argmin()]
+                least = math.dist(nearest, stop)
+        return nearest
+
+    def _can_drive(self, stop: Array, joints: Array, leads_out: bool, may_pass_door: bool) -> Array:
+        starts, ends = np.broadcast_arrays(stop, joints)
+        if not leads_out:
+            starts, ends = ends, starts
+        met = met_on(self._world, self._scene, starts, ends)
+        is_clear = met != SOLID if may_pass_door else met == CLEAR
+        return is_clear & ~goes_wrong_way(self._world, starts, ends)
+
+
+def _gaps(segments: Array, point: Array) -> Array:
+    """The point's distance from each segment."""
+    return distances_to(nearest_on_segments(segments[:, START], segments[:, END], point), point)
+
+
+def _snapped(point: Array, segments: Array) -> Array:
+    """The end of a segment, if only rounding keeps the point apart from one, and else the point."""
+    ends = segments.reshape(-1, 2)
+    same = ends[distances_to(ends, point) <= SAME_POINT]
+    if len(same):
+        return same[0]
+    return point
+
+
+def _cut_at(segments: Array, joint: Array) -> Array:
+    """The segments, with those that pass through the joint cut in two. A joint on a node joins only that node."""
+    if (segments == joint).all(axis=2).any():
+        return segments
+    is_cut = _gaps(segments, joint) <= SAME_POINT
+    before = segments[is_cut]
+    after = before.copy()
+    before[:, END] = joint
+    after[:, START] = joint
+    return np.concatenate([segments[~is_cut], before, after])
+
+
+def _with_spurs(segments: Array, *spurs: Array | None) -> Array:
+    """The segments, and those of the spurs that exist and have some length."""
+    new = [spur for spur in spurs if spur is not None and math.dist(*spur) > SAME_POINT]
+    return np.concatenate([segments, np.reshape(new, (-1, 2, 2))])
