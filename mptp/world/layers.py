@@ -7,12 +7,15 @@ there, and each piece counts with the number at its middle. Nothing is sampled, 
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads `ndimage` only when it is used
+import shapely
 
 from mptp.base.compiled import Array, inner, kernel
-from mptp.world.floors import X0, X1, Y0, Y1, capsules_along
+from mptp.world.floors import FIRST_END, X0, X1, Y0, Y1, capsules_along
 from mptp.world.masks import Mask
 from mptp.world.schema import Polygon
 
@@ -68,6 +71,24 @@ def means_and_peaks(layer: Layer, starts: Array, ends: Array, floors: Array) -> 
     peaks = np.empty(len(starts))
     _fill(layer, np.hstack([starts, ends - starts], dtype=float), floors, means, peaks)
     return means, peaks
+
+
+def least_within(layer: Layer, points: Array, radius: float) -> Array:
+    """For each point, a lower bound on the layer's number everywhere within this distance of it."""
+    least = np.zeros(len(points))
+    if layer.cells.size:
+        numbers, rank_of_value = np.unique(layer.by_value, return_inverse=True)
+        cells_aside = math.ceil(radius * math.hypot(*layer.to_cells[0, :2]))
+        window = 2 * min(cells_aside, max(layer.cells.shape)) + 1
+        ranks = scipy.ndimage.minimum_filter(rank_of_value.astype(np.int8)[layer.cells], window, mode="constant")
+        columns, rows = np.floor(layer.to_cells[:, :2] @ points.T + layer.to_cells[:, 2:]).astype(int)
+        on_mask = (rows >= 0) & (rows < ranks.shape[0]) & (columns >= 0) & (columns < ranks.shape[1])
+        least[on_mask] = numbers[ranks[rows[on_mask], columns[on_mask]]]
+    for number, (first, end) in zip(layer.numbers, pairwise(layer.first_sides), strict=True):
+        core = shapely.Polygon(layer.sides[first:end, FIRST_END]).buffer(-radius, join_style="mitre")
+        is_inside = shapely.contains_xy(core, *points.T)
+        least[is_inside] = np.maximum(least[is_inside], number)
+    return least
 
 
 @kernel

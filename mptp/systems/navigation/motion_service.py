@@ -195,6 +195,11 @@ class MotionService:
         """[from place, to place - 1]: the shortest walk on the roadmap, which is infinite where there is none."""
         return between_places(by_paths(self.by_length), list(self.places), self.start, self.budget)
 
+    @cached_property
+    def roadmap_slowed_lengths(self) -> Array:
+        """The same for the quickest walk, as its slowed length without its turns."""
+        return between_places(by_paths(self.by_time), list(self.places), self.start, self.budget)
+
     def survey(self) -> None:
         """Find the targets whose bounds no walk at all can keep."""
         targets = list(self.places)

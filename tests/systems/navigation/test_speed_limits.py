@@ -17,7 +17,11 @@ import yaml
 
 import mptp
 from benchmarks.problems import write
+from mptp.base.clock import Budget
+from mptp.motion.least_times import least_slowed_lengths
+from mptp.motion.roadmap import build_roadmap
 from mptp.output.exports import exported
+from mptp.world.reader import read_world
 from tests.support import box, check_motions, saved_mask
 
 DOMAIN = """(define (domain site) (:requirements :typing :durative-actions :fluents :timed-initial-literals)
@@ -210,3 +214,19 @@ def test_exports_give_each_pose_its_limit(tmp_path):
         assert limit == 0 or from_the_middle < 1.5
     rows = csv.DictReader(io.StringIO(exported(plan, "csv").decode()))
     assert {row["speed_limit"] for row in rows} == {"", "0.25"}
+
+
+@pytest.mark.parametrize("kind", ["zone", "mask"])
+def test_a_deadline_is_met_or_proved_out_of_reach_under_a_limit(kind, tmp_path):
+    saved_mask(tmp_path, [[50]] * 3, mode="raw", resolution=2, origin=[4.1, 0, 0])
+    sections = CROSSING if kind == "zone" else {"speed_mask": "mask.yaml"}
+    assert solved(task(tmp_path, sections, deadline=20.1)).lower_bound <= 10 + 1e-6
+    with pytest.raises(mptp.NoPlanError, match="too long under the speed limits"):
+        solved(task(tmp_path, sections, deadline=19))
+
+
+def test_the_least_time_is_below_the_quickest_way_round_a_zone_and_near_it(tmp_path):
+    roadmap = build_roadmap(read_world(task(tmp_path, PUDDLE)[2]), 1, 0)
+    places = [roadmap.regions[name].nodes for name in ("west", "east")]
+    least = least_slowed_lengths(roadmap, places, np.array([[0, 8], [8, 0]]), Budget(60))
+    assert 0.93 * ROUND_THE_PUDDLE < least[0, 1] <= ROUND_THE_PUDDLE

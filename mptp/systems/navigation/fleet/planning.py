@@ -10,6 +10,7 @@ The tables then learn what the drives really came to (tables.py). The first roun
 bound and its "no plan" hold for every plan. The rest is a heuristic: a plan is optimal only if it meets that bound.
 """
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -118,6 +119,7 @@ class _Rounds:
                 raise
             reason = stop.reason
         if self._best is None:
+            self._raise_if_too_slow()
             raise self._nothing_found()
         best = self._best.trimmed()
         solution = Solution(
@@ -228,6 +230,17 @@ class _Rounds:
         if is_ruled_out(self._timed.task, found):
             raise no_plan(self._job, self._timed.task, Evidence(found, has_clock=True, tried_overlaps=True))
 
+    def _raise_if_too_slow(self) -> None:
+        """Raise NoPlanError if the speed limits leave no plan, whatever the paths."""
+        if self._impasse or not any(robot.travel.has_limits for robot in self._robots):
+            return
+        with contextlib.suppress(CutShortError):
+            timed = self._proposals.happenings.timed
+            self._proposals = Proposals(self._job, timed, self._tables.with_speed_limits(), self._budget)
+            if self._proposals.first() is None:
+                error = self._no_plan()
+                raise type(error)(f"{error} The drives take too long under the speed limits.")
+
     def _no_plan(self) -> NoPlanError:
         happenings = self._proposals.happenings
         evidence = Evidence(has_clock=True, was_late=happenings.was_late, tried_overlaps=not happenings.exclusive)
@@ -239,4 +252,6 @@ class _Rounds:
         error = limit_error(CutShortError(Reason.NO_ROUTE_FOUND), self._job.settings)
         if self._failed_drive:
             return LimitError(f"{error} The last drive that had no path was {self._failed_drive}.")
+        if any(robot.travel.has_delays for robot in self._robots):
+            return LimitError(f"{error} Speed limits and turns count in the time of each drive.")
         return error

@@ -15,8 +15,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mptp.base.compiled import Array
-from mptp.motion.bounds import between_places, by_paths
 from mptp.motion.graph import shortest_paths
+from mptp.motion.least_times import least_slowed_lengths
 from mptp.motion.navigator import Drive
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Target
@@ -62,10 +62,13 @@ class Tables:
         self._robots = robots
         relaxed = []
         estimated = []
+        self._least_distances = []
         for robot in robots:
             least, likely = _distances(robot, robots)
-            # Nothing bounds the user's own prices from below.
-            relaxed.append(_answers(robot, least, 0.0 if robot.prices.function else robot.prices.weights.control))
+            if robot.world.lanes:  # there this costs next to nothing
+                least = _with_least_slowing(robot, least)
+            self._least_distances.append(least)
+            relaxed.append(_least_answers(robot, least))
             estimated.append(_answers(robot, likely, robot.prices.weights.control))
         self.relaxed = self._table(relaxed)
         self.estimated = self._table(estimated)
@@ -90,6 +93,16 @@ class Tables:
         """It is proved that this robot can never arrive at this place."""
         for table in (self.relaxed, self.estimated, self.hopeful):
             table.answers[LENGTH][robot, :, place] = math.inf
+
+    def with_speed_limits(self) -> DriveTable:
+        """A relaxed table whose drives also take the time that no path can save under the speed limits.
+
+        It takes a while to make, so it serves only to prove that there is no plan.
+        """
+        pairs = zip(self._robots, self._least_distances, strict=True)
+        table = self._table([_least_answers(robot, _with_least_slowing(robot, least)) for robot, least in pairs])
+        table.answers[LENGTH] = self.relaxed.answers[LENGTH]  # with all that has been ruled out since
+        return table
 
     def _table(self, answers_by_robot: list[dict[str, Array]]) -> DriveTable:
         answers = {name: np.array([each[name] for each in answers_by_robot]) for name in answers_by_robot[0]}
@@ -147,11 +160,23 @@ def _distances(robot: MotionService, fleet: Sequence[MotionService]) -> tuple[_D
     return _Distances(least, _lines(points, ends)), estimates
 
 
+def _with_least_slowing(robot: MotionService, least: _Distances) -> _Distances:
+    """These least lengths, with as much added as keeps them lower bounds on the slowed lengths."""
+    if not robot.travel.has_limits:
+        return least
+    places = [np.array(nodes, int) for nodes in _ends_of(robot)]
+    metres = np.nan_to_num(least.lengths, posinf=0.0)
+    slowed = least_slowed_lengths(robot.roadmap, places, metres, robot.budget)
+    # As with lengths, the roadmap may pass where the robot does not fit.
+    slowed[:, 1:] = np.minimum(slowed[:, 1:], robot.roadmap_slowed_lengths)
+    return least._replace(slowing=np.maximum(slowed - metres, 0.0))
+
+
 def _likely_slowing(robot: MotionService) -> Array | float:
     """By how much the roadmap's quickest walk between two places, as a slowed length, exceeds its shortest."""
     if not robot.travel.has_limits:
         return 0.0
-    slowed = between_places(by_paths(robot.by_time), list(robot.places), robot.start, robot.budget)
+    slowed = robot.roadmap_slowed_lengths
     slowing = np.subtract(slowed, robot.roadmap_lengths, out=np.zeros_like(slowed), where=np.isfinite(slowed))
     return np.column_stack([np.zeros(len(slowing)), np.maximum(slowing, 0.0)])
 
@@ -193,6 +218,11 @@ def _lines(points: Array, places: list[Nodes]) -> Array:
         to_spots = np.linalg.norm(points[list(places[number])][:, None] - spots, axis=2).min(axis=0)
         lines[number, present] = np.minimum.reduceat(to_spots, firsts)
     return lines
+
+
+def _least_answers(robot: MotionService, least: _Distances) -> dict[str, Array]:
+    """The answers for the relaxed table. Nothing bounds the user's own prices from below."""
+    return _answers(robot, least, 0.0 if robot.prices.function else robot.prices.weights.control)
 
 
 def _answers(robot: MotionService, distances: _Distances, price_of_a_metre: float) -> dict[str, Array]:
