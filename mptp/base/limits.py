@@ -9,6 +9,7 @@ MAP_PIXELS = 170_000_000  # of the image of a map or a mask
 MAP_CELLS = 50_000_000  # in the box round the known ones
 MAP_OUTLINE = 2_000_000  # cells on the edges of obstacles
 COORDINATE = 1e7  # metres from the origin
+ZONE_CORNERS = 10_000  # of all zones together
 ROUTE_GRAPH_BYTES = 20_000_000  # of a GeoJSON file of lanes
 LANE_FEATURES = 50_000  # nodes and edges together
 LANE_METRES = 50_000  # of all lanes, with each direction counted

@@ -6,10 +6,12 @@ The robot drives an edge in equal *steps*, and the Kalman filter runs once for e
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from mptp.base.clock import Budget
 from mptp.base.compiled import Array, kernel
 from mptp.base.heap import Heap, new_heap, pop, push
 from mptp.belief.track import LENGTH, shapes_of
@@ -157,6 +159,17 @@ def shortest_paths(
     the new goals are cheaper, and only those get a next node.
     """
     return _grown_tree(graph.incoming, graph.doors, weights, goals, goal_costs, door, known)
+
+
+def costs_between(graph: Graph, weights: Array, places: Sequence[Array], budget: Budget | None = None) -> Array:
+    """[from place, to place]: the cost of the cheapest path with the doors shut. A place is an array of nodes."""
+    columns = []
+    for goals in places:
+        if budget:
+            budget.check()
+        costs = shortest_paths(graph, weights, goals, np.zeros(len(goals)), CLEAR).costs
+        columns.append([costs[nodes].min(initial=math.inf) for nodes in places])
+    return np.array(columns).T
 
 
 def shortest_paths_to(graph: Graph, node: int) -> PathTree:

@@ -20,7 +20,7 @@ import numpy as np
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array
 from mptp.belief.track import LENGTH
-from mptp.motion.graph import Graph, build_graph, shortest_paths
+from mptp.motion.graph import Graph, build_graph, costs_between
 from mptp.motion.grown_obstacles import without_doors
 from mptp.motion.measures import Measure, edge_metres
 from mptp.motion.points import grid_indices
@@ -73,12 +73,7 @@ def least_slowed_lengths(roadmap: Roadmap, places: Sequence[Array], lengths: Arr
 
 def _between(graph: Graph, weights: Array, places: Sequence[Array], budget: Budget) -> Array:
     """[from place, to place]: the weight of the lightest path, or 0 if there is none."""
-    columns = []
-    for goals in places:
-        budget.check()
-        costs = shortest_paths(graph, weights, goals, np.zeros(len(goals)), CLEAR).costs
-        columns.append([costs[nodes].min(initial=math.inf) for nodes in places])
-    return np.nan_to_num(np.array(columns).T, posinf=0.0)
+    return np.nan_to_num(costs_between(graph, weights, places, budget), posinf=0.0)
 
 
 def _cells_over(roadmap: Roadmap) -> _Cells:

@@ -117,9 +117,11 @@ def _chords(roadmap: Roadmap, line: Array, door: int) -> Array:
     tails = tails[is_clear]
     heads = heads[is_clear]
 
-    is_kept = np.isin(heads - tails, _SHORT_CHORDS) | _is_longest(tails, heads)
+    is_longest = _is_longest(tails, heads)
+    is_kept = np.isin(heads - tails, _SHORT_CHORDS) | is_longest
     travel = travel_of(roadmap.world)
-    if not travel.is_uniform:  # a way round a slow zone is pulled taut by the longest chords that stay out of it
+    if not (travel.is_uniform or _has_cheap_metres(travel, line, tails[is_longest], heads[is_longest]).all()):
+        # A way round a slow zone is pulled taut by the longest chords that stay out of it.
         cheap = np.flatnonzero(_has_cheap_metres(travel, line, tails, heads))
         is_kept[cheap] |= _is_longest(tails[cheap], heads[cheap])
     return np.column_stack([tails[is_kept], heads[is_kept]])

@@ -266,6 +266,10 @@ def _check_shapes(document: Document, spec: WorldFile) -> None:
             _check_polygon(document, ("regions", name, "polygon"), region.polygon)
         elif region.point is None:
             raise document.error(("regions", name), f"the region {name!r} needs a point, a polygon or both")
+    corners = sum(len(zone.polygon) for zone in spec.zones.values())
+    if corners > limits.ZONE_CORNERS:
+        cause = f"the zones have {corners:,} corners, more than the limit of {limits.ZONE_CORNERS:,}; paint a mask"
+        raise document.error(("zones",), cause)
     for name, zone in spec.zones.items():
         _check_polygon(document, ("zones", name, "polygon"), zone.polygon)
         if not zone.keepout and zone.speed is None and zone.one_way is None:

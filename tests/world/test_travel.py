@@ -8,6 +8,8 @@ import shapely
 import yaml
 from PIL import Image
 
+from mptp.base import limits
+from mptp.base.errors import InputError
 from mptp.world.reader import read_world
 from mptp.world.travel import Travel
 from tests.support import box, open_world, saved_mask
@@ -91,3 +93,10 @@ def test_a_way_along_a_zone_s_side_takes_as_long_as_its_steps(tmp_path):
     travel = travel_in(tmp_path, zones={"z": {"polygon": [[1, 1], [8, 4], [8, 1]], "speed": 0.1}})
     for line in (np.linspace((1, 1), (8, 4), 30), np.linspace((8, 4), (1, 1), 30)):
         assert travel.measure_line(line).slowed.sum() == pytest.approx(travel.measure_line(line[::29]).slowed[0])
+
+
+def test_too_many_corners_of_zones_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "ZONE_CORNERS", 7)
+    zones = {name: {"polygon": box(1, 1, 2, 2), "speed": 0.1} for name in "ab"}
+    with pytest.raises(InputError, match=r"world.yaml:\d+:\d+: the zones have 8 corners, more than the limit of 7"):
+        travel_in(tmp_path, zones=zones)

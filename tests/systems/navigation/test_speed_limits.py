@@ -230,3 +230,35 @@ def test_the_least_time_is_below_the_quickest_way_round_a_zone_and_near_it(tmp_p
     places = [roadmap.regions[name].nodes for name in ("west", "east")]
     least = least_slowed_lengths(roadmap, places, np.array([[0, 8], [8, 0]]), Budget(60))
     assert 0.93 * ROUND_THE_PUDDLE < least[0, 1] <= ROUND_THE_PUDDLE
+
+
+# The direct lane is slow from west to east only. The way by the north is 10 m.
+LANES = {
+    "nodes": {0: (1, 2), 1: (9, 2), 2: (5, 5)},
+    "edges": [(0, 1, {"speed_limit": 50}), (1, 0, {}), (0, 2, {}), (2, 1, {"abs_speed_limit": 0.4})],
+}
+
+
+def on_lanes(folder):
+    features = []
+    for number, point in LANES["nodes"].items():
+        features.append({"properties": {"id": number}, "geometry": {"type": "Point", "coordinates": point}})
+    for start, end, metadata in LANES["edges"]:
+        properties = {"startid": start, "endid": end, "metadata": metadata}
+        features.append({"properties": properties, "geometry": {"type": "LineString"}})
+    (folder / "graph.geojson").write_bytes(msgspec.json.encode({"features": features}))
+    return {"lanes": "graph.geojson"}
+
+
+@timed_or_not
+def test_a_lane_s_limit_chooses_the_lane_and_times_it(deadline, tmp_path):
+    plan = solved(task(tmp_path, on_lanes(tmp_path), deadline))
+    assert (plan.length, plan.actions[0].duration) == pytest.approx((10, 5 / 0.5 + 5 / 0.4))
+    assert plan.status == "optimal"
+
+
+def test_a_lane_s_limit_holds_in_its_own_direction_only(tmp_path):
+    robots = {"a": {"start": [1, 2, 0]}, "b": {"start": [9, 2, 0]}}
+    plan = solved(task(tmp_path, on_lanes(tmp_path) | {"robots": robots}))
+    durations = {action.robot: action.duration for action in plan.actions}
+    assert durations == pytest.approx({"a": 22.5, "b": 16})

@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mptp.base.compiled import Array
-from mptp.motion.graph import shortest_paths
+from mptp.motion.graph import costs_between
 from mptp.motion.least_times import least_slowed_lengths
 from mptp.motion.navigator import Drive
 from mptp.motion.roadmap import Roadmap
@@ -201,11 +201,7 @@ def _lengths_on_lanes(roadmap: Roadmap, groups: tuple[Nodes, ...]) -> Array:
     """[from group, to group]: the shortest path with all doors open. No drive leaves the lanes, so none is shorter."""
     graph = roadmap.graph.with_doors_open
     metres = np.hypot(*(roadmap.points[graph.heads] - roadmap.points[graph.tails]).T)
-    columns = []
-    for goals in groups:
-        distances = shortest_paths(graph, metres, np.array(goals, int), np.zeros(len(goals)), CLEAR).costs
-        columns.append([distances[list(origins)].min(initial=math.inf) for origins in groups])
-    return np.array(columns).T
+    return costs_between(graph, metres, [np.array(nodes, int) for nodes in groups])
 
 
 def _lines(points: Array, places: list[Nodes]) -> Array:
