@@ -3,12 +3,14 @@
 A *layer* takes its numbers from the cells of a mask and from polygons, and has the greatest of those that apply. It is
 0 where none does. Along a segment the number changes only on the side of a cell or of a polygon. So the segment is cut
 there, and each piece counts with the number at its middle. Nothing is sampled, and no zone is too thin to count.
+Where many cells are alike, one piece spans them all.
 """
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy  # which loads `ndimage` only when it is used
@@ -21,6 +23,7 @@ from mptp.world.schema import Polygon
 
 NO_MASK = Mask("", np.zeros((0, 0), np.int8), 1.0, (0.0, 0.0, 0.0))
 
+_WIDEST_MARGIN = 100  # cells, which fits in a byte
 _LEAST_PIECE = 1e-9  # as a share of the segment
 # A number is read so many metres beside its point. Along a border, rounding would else choose between the two sides.
 _NUDGE_X = 1e-7
@@ -35,8 +38,10 @@ class Layer(NamedTuple):
 
     cells: Array
     """The mask's values, with row 0 at the bottom."""
+    margins: Array
+    """For each cell, how many rings of cells round it have its value."""
     by_value: Array
-    """For each value that a cell may have, its number."""
+    """For each value that a cell may have, its number. That of 0 is 0, and that of the unknown, -1, comes last."""
     to_cells: Array
     """The 2 × 3 matrix that turns (x, y, 1) into a column and a row."""
     numbers: Array
@@ -49,13 +54,20 @@ class Layer(NamedTuple):
     """For each side, its two ends, with the same columns."""
 
 
+_margins: WeakKeyDictionary[Mask, Array] = WeakKeyDictionary()
+
+
 def layer_of(mask: Mask, by_value: Array, polygons: Sequence[Polygon] = (), numbers: Sequence[float] = ()) -> Layer:
     """The layer in which a cell has the entry of `by_value` for its value, and each polygon its entry of `numbers`."""
     x, y, yaw = mask.origin
     rotation = np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])
     boxes = [(*np.min(polygon, axis=0), *np.max(polygon, axis=0)) for polygon in polygons]
+    cells = np.ascontiguousarray(mask.values, np.int8)
+    if mask not in _margins:
+        _margins[mask] = _margins_of(cells)
     return Layer(
-        cells=np.ascontiguousarray(mask.values, np.int8),
+        cells=cells,
+        margins=_margins[mask],
         by_value=by_value,
         to_cells=np.column_stack([rotation, -rotation @ (x, y)]) / mask.resolution,
         numbers=np.array(numbers, float),
@@ -63,6 +75,33 @@ def layer_of(mask: Mask, by_value: Array, polygons: Sequence[Polygon] = (), numb
         first_sides=np.cumsum([0, *map(len, polygons)]),
         sides=capsules_along(polygons, closed=True),
     )
+
+
+def _margins_of(cells: Array) -> Array:
+    """Each cell's distance, in a king's moves, from the nearest that is on the rim or touches another value."""
+    margins = np.zeros_like(cells)
+    if min(cells.shape) < 3:
+        return margins
+    rows, columns = cells.shape
+    is_among_equals = np.ones((rows - 2, columns - 2), bool)
+    for row, column in np.ndindex(3, 3):
+        is_among_equals &= cells[row : rows - 2 + row, column : columns - 2 + column] == cells[1:-1, 1:-1]
+    margins[1:-1, 1:-1][is_among_equals] = _WIDEST_MARGIN
+    _spread_distances(margins)
+    return margins
+
+
+@kernel
+def _spread_distances(distances: Array) -> None:
+    """The two sweeps of Rosenfeld and Pfaltz's distance transform, up the rows and then down."""
+    row_count, column_count = distances.shape
+    for way in (1, -1):
+        for row in range(1, row_count - 1):
+            for column in range(1, column_count - 1):
+                i = row if way > 0 else row_count - 1 - row
+                j = column if way > 0 else column_count - 1 - column
+                in_last_row = min(distances[i - way, j - 1], distances[i - way, j], distances[i - way, j + 1])
+                distances[i, j] = min(distances[i, j], in_last_row + 1, distances[i, j - way] + 1)
 
 
 def means_and_peaks(layer: Layer, starts: Array, ends: Array, floors: Array) -> tuple[Array, Array]:
@@ -78,12 +117,16 @@ def least_within(layer: Layer, points: Array, radius: float) -> Array:
     least = np.zeros(len(points))
     if layer.cells.size:
         numbers, rank_of_value = np.unique(layer.by_value, return_inverse=True)
-        cells_aside = math.ceil(radius * math.hypot(*layer.to_cells[0, :2]))
-        window = 2 * min(cells_aside, max(layer.cells.shape)) + 1
+        # A window covers the whole cells within the radius. Moving it by the rest of the radius covers the others.
+        rest, whole_cells = math.modf(radius * math.hypot(*layer.to_cells[0, :2]))
+        window = 2 * min(int(whole_cells), max(layer.cells.shape)) + 1
         ranks = scipy.ndimage.minimum_filter(rank_of_value.astype(np.int8)[layer.cells], window, mode="constant")
-        columns, rows = np.floor(layer.to_cells[:, :2] @ points.T + layer.to_cells[:, 2:]).astype(int)
-        on_mask = (rows >= 0) & (rows < ranks.shape[0]) & (columns >= 0) & (columns < ranks.shape[1])
-        least[on_mask] = numbers[ranks[rows[on_mask], columns[on_mask]]]
+        ranks = np.pad(ranks, 1)  # outside the mask is the lowest rank, which is that of 0
+        in_cells = points @ layer.to_cells[:, :2].T + layer.to_cells[:, 2] + 1
+        least[:] = math.inf
+        for shift in product((-rest, 0.0, rest), repeat=2):
+            columns, rows = np.clip(in_cells + shift, 0, np.subtract(ranks.shape[::-1], 1)).astype(int).T
+            least = np.minimum(least, numbers[ranks[rows, columns]])
     for number, (first, end) in zip(layer.numbers, pairwise(layer.first_sides), strict=True):
         core = shapely.Polygon(layer.sides[first:end, FIRST_END]).buffer(-radius, join_style="mitre")
         is_inside = shapely.contains_xy(core, *points.T)
@@ -120,14 +163,14 @@ def mean_and_peak(layer: Layer, segment: Segment, floor: float) -> tuple[float, 
             at_side = _next_side(layer, segment, beyond)
             middle = (done + at_side) / 2
             of_polygons = _of_polygons(layer, x + middle * dx + _NUDGE_X, y + middle * dy + _NUDGE_Y)
-        at_column = _next_grid_line(column, columns_crossed, column_count, beyond)
-        at_row = _next_grid_line(row, rows_crossed, row_count, beyond)
+        margin = _entry_at(layer.margins, column + beyond * columns_crossed, row + beyond * rows_crossed)
+        at_column = _next_grid_line(column, columns_crossed, column_count, beyond, margin)
+        at_row = _next_grid_line(row, rows_crossed, row_count, beyond, margin)
         cut = min(at_side, at_column, at_row)
 
         middle = (done + cut) / 2
-        number = max(
-            floor, of_polygons, _of_cell(layer, column + middle * columns_crossed, row + middle * rows_crossed)
-        )
+        value = _entry_at(layer.cells, column + middle * columns_crossed, row + middle * rows_crossed)
+        number = max(floor, of_polygons, layer.by_value[value])
         mean += number * (cut - done)
         peak = max(peak, number)
         done = cut
@@ -135,22 +178,23 @@ def mean_and_peak(layer: Layer, segment: Segment, floor: float) -> tuple[float, 
 
 
 @inner
-def _next_grid_line(start: float, change: float, count: int, after: float) -> float:
-    """The first place after this one at which `start` + place × `change` is a whole number from 0 to `count`, or 1."""
+def _next_grid_line(start: float, change: float, count: int, after: float, skipped: int) -> float:
+    """The next place, after `skipped` others, at which `start` + place × `change` is a whole number up to `count`."""
     here = start + after * change
     if change > 0 and here < count:
-        return max((max(math.floor(here) + 1, 0) - start) / change, after)
+        return max((max(math.floor(here) + 1 + skipped, 0) - start) / change, after)
     if change < 0 and here > 0:
-        return max((min(math.ceil(here) - 1, count) - start) / change, after)
+        return max((min(math.ceil(here) - 1 - skipped, count) - start) / change, after)
     return 1.0
 
 
 @inner
-def _of_cell(layer: Layer, column: float, row: float) -> float:
-    row_count, column_count = layer.cells.shape
+def _entry_at(grid: Array, column: float, row: float) -> int:
+    """The entry of the cell that holds this spot, or 0 outside the grid."""
+    row_count, column_count = grid.shape
     if 0 <= column < column_count and 0 <= row < row_count:
-        return layer.by_value[layer.cells[int(row), int(column)]]
-    return 0.0
+        return grid[int(row), int(column)]
+    return 0
 
 
 @inner

@@ -193,7 +193,7 @@ def _surcharges_of(keepout: Mask | None) -> Layer | None:
     if keepout is None or not ((keepout.values > FREE) & (keepout.values < OCCUPIED)).any():
         return None
     by_value = np.where(_VALUES < OCCUPIED, _SURCHARGE * _VALUES, 0.0)
-    return layer_of(replace(keepout, values=np.maximum(keepout.values, FREE)), by_value)
+    return layer_of(keepout, np.append(by_value, 0.0))  # unknown cells are free
 
 
 def _slow_lanes(world: World, top_speed: float) -> tuple[Array, Array]:

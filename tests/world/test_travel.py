@@ -30,10 +30,13 @@ def measures(travel, *segments):
 def test_overlapping_zones_and_turned_masks_are_integrated_exactly(tmp_path):
     random = np.random.default_rng(0)
     speeds, costs = random.integers(0, 90, (2, 9, 14))
+    speeds[1:8, 2:11] = 30
+    costs[:7, 5:] = 0
+    fine = np.ones((5, 5), int)
     x, y, yaw = 3.0, 0.5, 0.4
-    layout = RAW | {"origin": [x, y, yaw], "resolution": 0.5}
-    saved_mask(tmp_path, speeds, "speed", **layout)
-    saved_mask(tmp_path, costs, "avoid", **layout)
+    layout = RAW | {"origin": [x, y, yaw], "resolution": 0.1}
+    saved_mask(tmp_path, np.kron(speeds, fine), "speed", **layout)
+    saved_mask(tmp_path, np.kron(costs, fine), "avoid", **layout)
     zones = {
         "hook": {"polygon": [[1, 1], [9, 2], [9, 7], [7, 7], [7, 3], [1, 4]], "speed": 0.3},
         "strip": {"polygon": box(5, 0, 5.03, 8), "speed": 0.1},
