@@ -116,7 +116,7 @@ def _means(contests: list[_Contest]) -> list[str]:
     return [*shares, f"{mean.length:.1f} m", f"{mean.baseline_length:.1f} m"]
 
 
-def stated_risks(maps: Iterable[str] = MAPS, seeds: Iterable[int] = (0, 1)) -> str:
+def stated_risks(maps: Iterable[str] = MAPS, seeds: Iterable[int] = SEEDS[:1]) -> str:
     """The stated risk beside the judged one, for careful and reckless plans. The routes take the lasers in turn."""
     rows = []
     claims = []
@@ -150,7 +150,7 @@ def _agreement(name: str, claims: list[_Claim], target: int) -> tuple[str, ...]:
     return name, f"{target} points", f"{within} of {len(gaps)}", f"{fmean(gaps):.1f}", f"{max(gaps):.0f}"
 
 
-def drift_and_people(maps: Iterable[str] = MAPS, seeds: Iterable[int] = (0,)) -> str:
+def drift_and_people(maps: Iterable[str] = MAPS, seeds: Iterable[int] = SEEDS[:1]) -> str:
     """Plans that were told of drift or people, and plans that were not. The routes take two robots in turn."""
     robots = cycle([("shipped", SHIPPED, "8 m"), ("tuned", TUNED, "3.5 m")])
     rows = []

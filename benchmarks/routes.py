@@ -18,9 +18,9 @@ from benchmarks.problems import DATA, visits
 
 OPEN_DECK = "cob_carpark"  # an empty car park, most of whose floor has one bare wall in view or none
 MAPS = ("willow_full", "gdc_3ne", "stata_basement", "nav2_depot", "packt_hotel1", "intel", "csail", OPEN_DECK)
-SEEDS = range(4)
-RUNS = 100
-STATED_RUNS = 200
+SEEDS = range(100, 104)  # the planner's model of AMCL was fitted on routes of lower seeds
+RUNS = 50
+STATED_RUNS = 100
 STOP_ROOM = 0.6
 PASSAGE_ROOM = 0.35
 LEG_LENGTHS = (8.0, 30.0)

@@ -48,7 +48,6 @@ class Model(NamedTuple):
     laser_view: float = 0.0  # the laser's whole field of view
     match_std: float = 1.0  # the standard deviation of a beam's end from the mapped surface that it hits
     beams: int = 72  # of a scan; all round that is one in 5°, which finds a door frame across a room
-    faint_share: float = 0.0  # of the beams that hit; a direction that fewer of them fix counts for little
     run_drift: float = 0.0  # the standard deviation of odometry's steady error in a run, as a share of it
     turn_drift: float = 0.0  # and that of its steady error in the heading, in radians a metre
 
@@ -209,20 +208,6 @@ def plus_outer(matrix: Covariance, h: Vector) -> Covariance:
     xx, xy, xt, yy, yt, tt = matrix
     x, y, t = h
     return xx + x * x, xy + x * y, xt + x * t, yy + y * y, yt + y * t, tt + t * t
-
-
-@inner
-def plus_scaled(matrix: Covariance, other: Covariance, factor: float) -> Covariance:
-    """The matrix plus a multiple of the other."""
-    xx, xy, xt, yy, yt, tt = matrix
-    return (
-        xx + factor * other[0],
-        xy + factor * other[1],
-        xt + factor * other[2],
-        yy + factor * other[3],
-        yt + factor * other[4],
-        tt + factor * other[5],
-    )
 
 
 @inner

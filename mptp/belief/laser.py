@@ -10,7 +10,7 @@ A simulated robot takes no estimate from this model. It matches noisy scans: see
 import math
 
 from mptp.base.compiled import inner
-from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, plus_outer, plus_scaled
+from mptp.belief.ekf import Covariance, Model, Vector, plus_outer
 from mptp.world.surfaces import Surfaces, cast
 
 ARRIVAL = 0.5  # metres from its goal beyond which a robot that ends a drive has got lost
@@ -34,6 +34,7 @@ def plus_scan(
     heading's cosine and sine, `door` is the open one, and `step_fraction` is the step's length over that of a full one.
     """
     x, y, heading_cos, heading_sin = view
+    scale = math.sqrt(step_fraction / model.beams) / model.match_std
     spacing = model.laser_view / model.beams
     spacing_cos = math.cos(spacing)
     spacing_sin = math.sin(spacing)
@@ -42,45 +43,15 @@ def plus_scan(
     first_bearing = (spacing - model.laser_view) / 2
     cos = heading_cos * math.cos(first_bearing) - heading_sin * math.sin(first_bearing)
     sin = heading_sin * math.cos(first_bearing) + heading_cos * math.sin(first_bearing)
-    of_scan = ZERO_MATRIX
     for _ in range(model.beams):
         distance, normal_x, normal_y = cast(surfaces, door, x, y, cos, sin, model.laser_range)
         if distance < math.inf:
             beam_cross_normal = distance * (cos * normal_y - sin * normal_x)
-            of_scan = plus_outer(of_scan, (normal_x, normal_y, beam_cross_normal))
+            information = plus_outer(information, (scale * normal_x, scale * normal_y, scale * beam_cross_normal))
         next_cos = cos * spacing_cos - sin * spacing_sin
         sin = sin * spacing_cos + cos * spacing_sin
         cos = next_cos
-    if model.faint_share > 0:
-        of_scan = _without_faint_directions(of_scan, model.faint_share)
-    return plus_scaled(information, of_scan, step_fraction / (model.beams * model.match_std**2))
-
-
-@inner
-def _without_faint_directions(of_scan: Covariance, faint_share: float) -> Covariance:
-    """The sum of hᵀ h over a scan's beams, with little left of a direction that only a few of them fix.
-
-    The position's block N has the number of beams that hit as its trace, and those that fix each direction as its
-    eigenvalues. So T = N (N + f I)⁻¹ keeps a direction that far more than f beams fix, and drops one that far fewer do.
-    The result has T n in place of each normal n.
-    """
-    xx, xy, xt, yy, yt, tt = of_scan
-    faint = faint_share * (xx + yy)
-    if faint == 0:
-        return of_scan
-    determinant = (xx + faint) * (yy + faint) - xy * xy
-    t_xx = 1 - faint * (yy + faint) / determinant
-    t_xy = faint * xy / determinant
-    t_yy = 1 - faint * (xx + faint) / determinant
-
-    # T N, which is symmetric as the two have the same eigenvectors
-    half_xx = t_xx * xx + t_xy * xy
-    half_xy = t_xx * xy + t_xy * yy
-    half_yy = t_xy * xy + t_yy * yy
-    new_xx = half_xx * t_xx + half_xy * t_xy
-    new_xy = half_xx * t_xy + half_xy * t_yy
-    new_yy = half_xy * t_xy + half_yy * t_yy
-    return new_xx, new_xy, t_xx * xt + t_xy * yt, new_yy, t_xy * xt + t_yy * yt, tt
+    return information
 
 
 @inner

@@ -1,16 +1,15 @@
 """The two models of a world's robot: the noise that it has, and the noise that the planner assumes of it.
 
 They differ under AMCL, which errs far more than an ideal filter would on the same odometry and scans. The planner keeps
-its Kalman filter, and takes AMCL's three faults for more noise:
+its Kalman filter, and takes AMCL's two faults for more noise:
 
 - AMCL scatters its particles by alphas of its own. Some of that scatter ends up in its estimate.
-- Under `likelihood_field` a scan tells particles apart only weakly, so the match is about as loose as the scatter that
-  one update adds.
-- Particles that fan out get less far on average than the robot does. So the estimate falls behind by a share of the
-  distance, which is half the variance of their headings, until a scan shows how far along the robot is.
+- Under `likelihood_field` a scan tells particles apart only weakly, so the match is as loose as the scatter of a few
+  updates.
 
-The constants below were fitted to the errors of simulated runs on real maps, and then raised until routes kept enough
-room. This model only steers the search: a plan's risk comes from runs of AMCL's own rule.
+Most of the time the shipped AMCL errs by half of what this model says. But here and there on a real map it is off by
+half a metre, in run after run, and routes must leave room for that. So the constants below were raised until routes on
+real maps survived. This model only steers the search: a plan's risk comes from runs of AMCL's own rule.
 """
 
 import math
@@ -23,10 +22,8 @@ from mptp.world.schema import Drift
 _LEAST_SENSOR_STD = 1e-6  # a perfect sensor would make the filter divide by zero
 _ALL_ROUND = -2.0  # a `view_cosine` that every direction passes, whatever the rounding
 
-_SHARE_OF_SCATTER = 0.02  # of the variance by which AMCL scatters its particles, what becomes error
-_SCATTERS_IN_A_MATCH = 1.0  # under `likelihood_field`, the match's deviation over that of one update's scatter
-_UPDATES_OF_FANNING = 2  # and how many updates' scatter of the heading the particles keep
-_FAINT_SHARE = 0.05  # and the share of the beams below which its weights hardly notice a direction
+_SHARE_OF_SCATTER = 0.03  # of the variance by which AMCL scatters its particles, what becomes error
+_SCATTERS_IN_A_MATCH = 2.7  # under `likelihood_field`, the match's deviation over that of one update's scatter
 _BEAMS = 24  # more would find small things that AMCL's weights take little notice of
 
 
@@ -78,13 +75,9 @@ def _with_amcl(model: Model, amcl: Amcl) -> Model:
     per_metre = _SHARE_OF_SCATTER * amcl.update_min_d / model.step
     per_radian = _SHARE_OF_SCATTER * amcl.update_min_a
     match_std = model.match_std
-    shortfall = amcl.alpha2 * amcl.update_min_d**2
-    faint_share = 0.0
     if not amcl.multiplies_beams:
-        faint_share = _FAINT_SHARE
         scatter = amcl.update_min_d * math.sqrt(max(amcl.alpha2, amcl.alpha3))
         match_std = math.hypot(match_std, _SCATTERS_IN_A_MATCH * scatter)
-        shortfall *= _UPDATES_OF_FANNING
     _, most_range = amcl.ranges(model.laser_range)
     return model._replace(
         alpha1=model.alpha1 + per_radian * amcl.alpha1,
@@ -93,7 +86,5 @@ def _with_amcl(model: Model, amcl: Amcl) -> Model:
         alpha4=model.alpha4 + per_radian * amcl.alpha4,
         laser_range=float(most_range),
         match_std=match_std,
-        run_drift=math.hypot(model.run_drift, shortfall),
-        faint_share=faint_share,
         beams=min(amcl.max_beams, _BEAMS),
     )

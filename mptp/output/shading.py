@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.transforms import Affine2D
 
 from mptp.base.compiled import Array, on_all_cores
+from mptp.belief.models import actual_model_of
 from mptp.belief.steps import ROW, build_surroundings
 from mptp.belief.track import describe_views, information_of
 from mptp.world.floors import Frame
@@ -33,7 +34,8 @@ def blindness(world: World) -> Array:
     """
     surroundings = build_surroundings(world)
     if world.laser:  # a loose match would shade all places alike, and hide those in which the laser sees too little
-        model = surroundings.model._replace(match_std=float(world.laser.match_std))
+        actual = actual_model_of(world)
+        model = surroundings.model._replace(match_std=actual.match_std, beams=actual.beams)
         surroundings = surroundings._replace(model=model)
     points, shape = _cell_centres(world.floor.frame)
     is_floor = ~world.floor.encloses(points)

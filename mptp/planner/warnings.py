@@ -73,6 +73,8 @@ def warn_of_risk(plan: PlanRecord, is_mostly_lateness: bool) -> None:
     if plan.risk is None or not plan.risk_interval or plan.risk <= _PROBABLE:
         return
     remedy = "add landmarks or check the robot's noise"
+    if plan.amcl == "shipped":
+        remedy = f"tune AMCL, {remedy}"
     if is_mostly_lateness:
         remedy = "it leaves too little time before a deadline"
     elif plan.cost_function != "mptp-risk":
