@@ -23,6 +23,7 @@ from mptp.systems.navigation.attachment import Navigation
 from mptp.systems.navigation.motion_service import cost_for
 
 ROBOT = {"radius": 0.2, "clearance": 0.0, "step": 0.5, "alphas": [0.002, 0.0005, 0.004, 0.0002]}
+MIR100 = [[0.5, 0.25], [-0.4, 0.25], [-0.4, -0.25], [0.5, -0.25]]
 SENSOR = {"range": 4, "range_std": 0.1, "bearing_std": 0.05, "field_of_view_deg": 360}
 
 
@@ -61,6 +62,12 @@ def run_process(*args, **options):
 
 def box(left, bottom, right, top):
     return [[left, bottom], [right, bottom], [right, top], [left, top]]
+
+
+def placed(footprint, poses):
+    """The footprint at each pose, as shapely's polygons."""
+    corners = np.array(footprint) @ (1, 1j) * np.exp(1j * poses[:, 2:]) + (poses[:, :2] @ (1, 1j))[:, None]
+    return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
 
 
 def open_world(points, size=(12, 8), **sections):

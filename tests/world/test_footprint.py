@@ -5,9 +5,7 @@ import yaml
 
 from mptp.base.errors import InputError
 from mptp.world.reader import read_world
-from tests.support import box, open_world
-
-MIR100 = [[0.5, 0.25], [-0.4, 0.25], [-0.4, -0.25], [0.5, -0.25]]
+from tests.support import MIR100, box, open_world
 
 
 def world_with(folder, robot, **sections):
