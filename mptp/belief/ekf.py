@@ -34,7 +34,7 @@ _ROUNDING = 1e-14  # the relative size of a pivot that is only rounding error
 class Model(NamedTuple):
     """The robot and its sensors, as the kernels take them. Lengths are in metres and angles in radians."""
 
-    radius: float  # of the robot's disc
+    radius: float  # of the robot's disc, or of the outer disc of its footprint
     step: float  # the length of a full step, which is the most that the robot drives between two updates
     alpha1: float  # how much turning adds to the variance of a turn
     alpha2: float  # how much driving adds to the variance of a turn
@@ -50,6 +50,8 @@ class Model(NamedTuple):
     beams: int = 72  # of a scan; all round that is one in 5°, which finds a door frame across a room
     run_drift: float = 0.0  # the standard deviation of odometry's steady error in a run, as a share of it
     turn_drift: float = 0.0  # and that of its steady error in the heading, in radians a metre
+    box: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)  # x min, y min, x max, y max; see body.py
+    rounding: float = math.nan  # by which the box is grown to hold the footprint; NaN if there is none
 
 
 def initial_covariance(world: World) -> Covariance:

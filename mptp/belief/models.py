@@ -14,6 +14,7 @@ real maps survived. This model only steers the search: a plan's risk comes from 
 
 import math
 
+from mptp.belief.body import with_rounded_box
 from mptp.belief.ekf import Model
 from mptp.world.amcl_settings import Amcl
 from mptp.world.model import World
@@ -50,6 +51,8 @@ def actual_model_of(world: World) -> Model:
         run_drift=float(drift.run),
         turn_drift=float(drift.turn),
     )
+    if robot.footprint:
+        model = with_rounded_box(model, robot.footprint)
     if world.laser is None:
         return model
     return model._replace(

@@ -18,6 +18,7 @@ import math
 from typing import NamedTuple
 
 from mptp.base.compiled import Array, inner, kernel
+from mptp.belief.body import LEAST_GAP, SAME_SIDE, gaps_in_turn, wall_jacobian
 from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, cholesky, plus_outer, sensor_rows, update
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, build_landmarks, first_in_range, next_seen
 from mptp.belief.laser import mismatch_chance, plus_scan
@@ -31,6 +32,9 @@ from mptp.world.surfaces import Surfaces, build_surfaces
 # wall and one for the wall opposite: the wall's unit normal, divided by the gap between it and the robot's edge.
 _XX, _XY, _XT, _YY, _YT, _TT, _NEAREST_X, _NEAREST_Y, _OPPOSITE_X, _OPPOSITE_Y = range(10)
 ROW = 10  # the number of columns
+# A robot with a footprint has six more: each of those vectors' entry for the heading, and the offsets (x, y) from the
+# step's start, where the robot turns, to the nearest wall there and to the one opposite.
+_NEAREST_T, _OPPOSITE_T, _TURN_NEAREST, _, _TURN_OPPOSITE, _, _FOOTPRINT_ROW = range(ROW, ROW + 7)
 
 NO_LAG = (0.0, 0.0, 0.0)
 _LAG_LENGTH = 2.0  # metres over which the lag fades, and a sighting comes to be relied on
@@ -39,9 +43,7 @@ _NEGLIGIBLE = 1 / 25  # variance over squared gap for a wall that is five standa
 _ROUNDING = 1e-6  # the size of R's last row, relative to the second, up to which it is only rounding error
 
 _LOOK_ACROSS = 1.5  # how far to look for the opposite wall, in units of the distance from the nearest one
-_SAME_SIDE = 0.5  # the cosine between two walls' normals above which they are on the same side of the robot
 _NO_WALL = (1e300, 0.0, 0.0)  # a distance and a normal, as `away_from` gives them
-_LEAST_GAP = 1e-6  # metres, for a robot that touches a wall
 
 
 class Surroundings(NamedTuple):
@@ -76,6 +78,13 @@ def build_surroundings(world: World) -> Surroundings:
         model=model_of(world),
         surfaces=build_surfaces(world),
     )
+
+
+def row_width(model: Model) -> int:
+    """The number of columns that the hazards of this robot's steps need."""
+    if math.isnan(model.rounding):
+        return ROW
+    return _FOOTPRINT_ROW
 
 
 @kernel
@@ -114,9 +123,41 @@ def describe(surroundings: Surroundings, views: Array, door: int, rows: Array, s
             rows[k, column] = root[column]
 
         tightest_x, tightest_y = _tightest_point(field, view, length)
-        walls = _wall_vectors(field, doors, door, tightest_x, tightest_y, model.radius)
-        for column in range(4):
-            rows[k, _NEAREST_X + column] = walls[column]
+        walls = _walls_beside(field, doors, door, tightest_x, tightest_y)
+        if rows.shape[1] == ROW:
+            _describe_disc(model.radius, walls, rows, k)
+        else:
+            walls_at_start = _walls_beside(field, doors, door, x - length * cos, y - length * sin)
+            _describe_footprint(field, model, (tightest_x, tightest_y, cos, sin), walls, walls_at_start, rows, k)
+
+
+@inner
+def _describe_disc(radius: float, walls: tuple[Vector, Vector], rows: Array, k: int) -> None:
+    for side in range(2):
+        distance, normal_x, normal_y = walls[side]
+        scale = 1 / max(distance - radius, LEAST_GAP)
+        rows[k, _NEAREST_X + 2 * side] = normal_x * scale
+        rows[k, _NEAREST_Y + 2 * side] = normal_y * scale
+
+
+@inner
+def _describe_footprint(
+    field: Field,
+    model: Model,
+    view: tuple[float, float, float, float],
+    walls: tuple[Vector, Vector],
+    walls_at_start: tuple[Vector, Vector],
+    rows: Array,
+    k: int,
+) -> None:
+    for side in range(2):
+        by_x, by_y, by_heading = wall_jacobian(field, model, view, walls[side])
+        rows[k, _NEAREST_X + 2 * side] = by_x
+        rows[k, _NEAREST_Y + 2 * side] = by_y
+        rows[k, _NEAREST_T + side] = by_heading
+        distance, normal_x, normal_y = walls_at_start[side]
+        rows[k, _TURN_NEAREST + 2 * side] = -distance * normal_x
+        rows[k, _TURN_NEAREST + 2 * side + 1] = -distance * normal_y
 
 
 @inner
@@ -134,10 +175,8 @@ def _tightest_point(field: Field, view: tuple[float, float, float, float], lengt
 
 
 @inner
-def _wall_vectors(
-    field: Field, doors: Array, door: int, x: float, y: float, radius: float
-) -> tuple[float, float, float, float]:
-    """The last four columns of a row, for a robot at (x, y). Shut doors count as walls."""
+def _walls_beside(field: Field, doors: Array, door: int, x: float, y: float) -> tuple[Vector, Vector]:
+    """The nearest wall to (x, y) and the one opposite, as `away_from` gives them. Shut doors count as walls."""
     distance, normal_x, normal_y = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
 
     # The normal points from the wall to the robot. The opposite wall is the nearest one to a point further along it.
@@ -146,7 +185,7 @@ def _wall_vectors(
     opposite_distance, opposite_x, opposite_y = away_from(
         field.capsules, nearest_capsule(field, across_x, across_y), x, y
     )
-    if normal_x * opposite_x + normal_y * opposite_y > _SAME_SIDE:
+    if normal_x * opposite_x + normal_y * opposite_y > SAME_SIDE:
         opposite_distance, opposite_x, opposite_y = _NO_WALL
 
     # A shut door takes the place of the wall on its side, if it is nearer.
@@ -155,14 +194,11 @@ def _wall_vectors(
         door_distance, door_x, door_y = from_door
         if number == door or door_distance >= opposite_distance:
             continue
-        if normal_x * door_x + normal_y * door_y <= _SAME_SIDE:
+        if normal_x * door_x + normal_y * door_y <= SAME_SIDE:
             opposite_distance, opposite_x, opposite_y = from_door
         elif door_distance < distance:
             distance, normal_x, normal_y = from_door
-
-    scale = 1 / max(distance - radius, _LEAST_GAP)
-    opposite_scale = 1 / max(opposite_distance - radius, _LEAST_GAP)
-    return normal_x * scale, normal_y * scale, opposite_x * opposite_scale, opposite_y * opposite_scale
+    return (distance, normal_x, normal_y), (opposite_distance, opposite_x, opposite_y)
 
 
 @inner
@@ -178,12 +214,14 @@ def corrected(p: Covariance, rows: Array, k: int) -> Covariance:
 
 
 @inner
-def _collision_chance(p: Covariance, lag: Vector, x: float, y: float) -> float:
-    """The chance that the position's error crosses the gap to a wall, whose vector in the step's row is (x, y)."""
-    xx, xy, _, yy, _, _ = p
+def _collision_chance(p: Covariance, lag: Vector, x: float, y: float, t: float) -> float:
+    """The chance that the pose's error crosses the gap to a wall, whose vector in the step's row is (x, y, t)."""
+    xx, xy, xt, yy, yt, tt = p
     lag_xx, lag_xy, lag_yy = lag
     # The variance towards the wall, in units of the squared gap.
     variance = (xx + lag_xx) * x * x + 2 * (xy + lag_xy) * x * y + (yy + lag_yy) * y * y
+    if t != 0:
+        variance += t * (2 * (xt * x + yt * y) + tt * t)
     if variance > _NEGLIGIBLE:
         return 0.5 * math.erfc(math.sqrt(0.5 / variance))  # the Gaussian's tail beyond 1
     return 0.0
@@ -198,8 +236,12 @@ def step_hazard(
     `prior` is the covariance before the step's update and `p` the one after. Collisions are judged by the prior, since
     the robot is off its path before a landmark tells it so.
     """
-    hits_nearest = _collision_chance(prior, lag, rows[k, _NEAREST_X], rows[k, _NEAREST_Y])
-    hits_opposite = _collision_chance(prior, lag, rows[k, _OPPOSITE_X], rows[k, _OPPOSITE_Y])
+    nearest_t = opposite_t = 0.0  # a disc's heading does not matter
+    if rows.shape[1] > ROW:
+        nearest_t = rows[k, _NEAREST_T]
+        opposite_t = rows[k, _OPPOSITE_T]
+    hits_nearest = _collision_chance(prior, lag, rows[k, _NEAREST_X], rows[k, _NEAREST_Y], nearest_t)
+    hits_opposite = _collision_chance(prior, lag, rows[k, _OPPOSITE_X], rows[k, _OPPOSITE_Y], opposite_t)
 
     prior_xx, prior_xy, _, prior_yy, _, _ = prior
     xx, xy, _, yy, _, _ = p
@@ -209,3 +251,28 @@ def step_hazard(
 
     chance = hits_nearest + hits_opposite + mismatch_chance(model, new_lag)
     return chance * length / _CORRELATION_LENGTH, new_lag
+
+
+@inner
+def turn_hazard(model: Model, p: Covariance, lag: Vector, heading: float, turn: float, rows: Array, k: int) -> float:
+    """The hazard of a turn from `heading` where the step in row k starts: a corner that swings past a wall may hit it.
+
+    The steps before and after count the chance at the turn's two ends, so only the rest counts here.
+    """
+    if rows.shape[1] == ROW:
+        return 0.0
+    hazard = 0.0
+    for column in (_TURN_NEAREST, _TURN_OPPOSITE):
+        x = rows[k, column]
+        y = rows[k, column + 1]
+        distance = math.sqrt(x * x + y * y)
+        if distance == 0:  # there is no wall on this side
+            continue
+        scale = 1 / (distance * max(distance - model.radius, LEAST_GAP))
+        if _collision_chance(p, lag, x * scale, y * scale, 0.0) == 0:  # even the outer disc is safe
+            continue
+        least_gap, gap_at_ends = gaps_in_turn(model, heading, turn, x, y)
+        if least_gap < gap_at_ends:
+            hazard += _collision_chance(p, lag, x / distance / least_gap, y / distance / least_gap, 0.0)
+            hazard -= _collision_chance(p, lag, x / distance / gap_at_ends, y / distance / gap_at_ends, 0.0)
+    return hazard

@@ -24,7 +24,7 @@ from mptp.belief.ekf import (
 )
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks
 from mptp.belief.laser import arrival_hazard
-from mptp.belief.steps import NO_LAG, ROW, Surroundings, corrected, describe, step_hazard
+from mptp.belief.steps import NO_LAG, Surroundings, corrected, describe, row_width, step_hazard, turn_hazard
 
 # The columns of a shape, which describes a straight drive: its length, its heading, and that heading's cosine and sine.
 LENGTH, HEADING, COS, SIN = range(4)
@@ -93,7 +93,7 @@ def build_track(surroundings: Surroundings, positions: Array, door: int, facings
     """The track with one step from each position to the next, with `door` open. `facings` is as in `shapes_of`."""
     shapes = shapes_of(positions[1:] - positions[:-1], facings)
     views = np.column_stack([positions[1:], shapes[:, DIRECTION], shapes[:, LENGTH]])
-    rows = np.empty((len(shapes), ROW))
+    rows = np.empty((len(shapes), row_width(surroundings.model)))
     describe_views(surroundings, views, door, rows)
     return Track(positions, shapes, views, rows, door)
 
@@ -135,6 +135,7 @@ def _run_filter(model: Model, shapes: Array, rows: Array, heading: float, triang
     for k in range(len(shapes)):
         length = shapes[k, LENGTH]
         turn = wrapped(shapes[k, HEADING] - heading)
+        hazard += turn_hazard(model, p, lag, heading, turn, rows, k)
         heading = shapes[k, HEADING]
 
         prior = predict_step(model, p, turn, length, shapes[k, COS], shapes[k, SIN])

@@ -20,7 +20,8 @@ from mptp.belief.ekf import Model, Vector, motion_noise, wrapped
 from mptp.belief.landmarks import is_passable
 from mptp.execution.one_way_cells import OneWayCells, is_wrong_step
 from mptp.world.floors import X0, X1, Y0, Y1
-from mptp.world.scene import CLEAR, Scene, obstruction, offset_from_segment
+from mptp.world.scene import CLEAR, Scene, offset_from_segment
+from mptp.world.sweeps import Outline, drive_obstruction, grown, step_obstruction
 
 # A moving obstacle's route is a cycle of straight stretches. These are a stretch's columns after those of its two ends.
 _START_TIME, _END_TIME, _PERIOD, _RADIUS, STRETCH_COLUMNS = range(4, 9)
@@ -76,8 +77,12 @@ def gap_to_movers(
 
 
 @inner
-def _wall_penalty(scene: Scene, door: int, model: Model, true: Vector, turn: float, length: float) -> float:
+def _wall_penalty(
+    environment: Environment, outline: Outline, model: Model, true: Vector, turn: float, length: float
+) -> float:
     """The penalty of the widest margin that a step keeps from the walls. Infinite if it hits one without any noise."""
+    scene = environment.scene
+    door = environment.door
     x, y, heading = true
     cos = math.cos(heading + turn)
     sin = math.sin(heading + turn)
@@ -87,15 +92,16 @@ def _wall_penalty(scene: Scene, door: int, model: Model, true: Vector, turn: flo
 
     for deviations, penalty in _WALL_PENALTIES:
         furthest = length + min(deviations, _MOST_OVERSHOOT) * std_along
-        end_x = x + furthest * cos
-        end_y = y + furthest * sin
+        end = (x + furthest * cos, y + furthest * sin, heading + wrapped(turn))
         # The margin is asked for only from halfway, so that a robot that is too near a wall already can leave it.
         skipped = length / 2 if deviations > 0 else 0.0
-        widened = model.radius + deviations * std_across
-        in_margin = obstruction(scene, x + skipped * cos, y + skipped * sin, end_x, end_y, widened)
+        widened = grown(outline, deviations * std_across)
+        in_margin = drive_obstruction(
+            scene, widened, (x + skipped * cos, y + skipped * sin, end[2]), furthest - skipped
+        )
         if not is_passable(in_margin, door):
             continue
-        in_the_way = obstruction(scene, x, y, end_x, end_y, model.radius)
+        in_the_way = step_obstruction(scene, outline, door, true, end)
         if is_passable(in_the_way, door):
             return penalty
     return math.inf
@@ -113,19 +119,21 @@ def _mover_penalty(
 
 
 @inner
-def _breaks_a_rule(environment: Environment, radius: float, estimate: Vector, turn: float, length: float) -> bool:
+def _breaks_a_rule(environment: Environment, outline: Outline, estimate: Vector, turn: float, length: float) -> bool:
     """Whether this step touches the outline of a keepout or goes against a one-way zone, as far as the robot knows."""
     x, y, heading = estimate
     dx = length * math.cos(heading + turn)
     dy = length * math.sin(heading + turn)
     if is_wrong_step(environment.one_way, x, y, dx, dy):
         return True
-    return obstruction(environment.keepouts, x, y, x + dx, y + dy, radius) != CLEAR
+    end = (x + dx, y + dy, heading + wrapped(turn))
+    return step_obstruction(environment.keepouts, outline, CLEAR, estimate, end) != CLEAR
 
 
 @inner
 def safest_step(
     environment: Environment,
+    outline: Outline,
     model: Model,
     time: float,
     true: Vector,
@@ -138,12 +146,12 @@ def safest_step(
 
     `stride` is the longest step that it can take.
     """
-    penalty_for_waiting = _mover_penalty(environment, model.radius, time, true, 0.0, 0.0)
+    penalty_for_waiting = _mover_penalty(environment, outline.outer, time, true, 0.0, 0.0)
     if penalty_for_waiting > 0:  # it stands in a moving obstacle's way, and may flee in any direction
         swerve_count = len(_SWERVES)
         full_length = stride
         best_score = -penalty_for_waiting
-    elif _mover_penalty(environment, model.radius, time, true, turn, length) > 0:
+    elif _mover_penalty(environment, outline.outer, time, true, turn, length) > 0:
         return 0.0, 0.0  # let the obstacle pass
     else:
         swerve_count = _FORWARD_SWERVES
@@ -160,11 +168,11 @@ def safest_step(
             is_wanted = i == 0 and new_length <= length
             if score <= best_score:
                 continue
-            if not is_wanted and _breaks_a_rule(environment, model.radius, estimate, new_turn, new_length):
+            if not is_wanted and _breaks_a_rule(environment, outline, estimate, new_turn, new_length):
                 continue
-            score -= _mover_penalty(environment, model.radius, time, true, new_turn, new_length)
+            score -= _mover_penalty(environment, outline.outer, time, true, new_turn, new_length)
             if score > best_score:
-                score -= _wall_penalty(environment.scene, environment.door, model, true, new_turn, new_length)
+                score -= _wall_penalty(environment, outline, model, true, new_turn, new_length)
             if score > best_score:
                 best = (new_turn, new_length)
                 best_score = score

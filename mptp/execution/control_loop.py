@@ -19,7 +19,8 @@ from mptp.execution.robot import SimulatedRobot, move, sense
 from mptp.execution.runs import MOVER, NO_WAY, OBSTACLE, SHUT_DOOR, STALLED
 from mptp.world.floors import X0, X1, Y0, Y1
 from mptp.world.layers import Layer, mean_and_peak
-from mptp.world.scene import SOLID, obstruction, offset_from_segment
+from mptp.world.scene import SOLID, offset_from_segment
+from mptp.world.sweeps import step_obstruction
 
 # The loop ends with one of these two events, or with the cause of a failure from `runs`.
 ARRIVED = -1
@@ -147,6 +148,7 @@ def drive(
     """
     environment, robot, unknown_edges, speed, delays, metres_per_radian, stride, target = setting
     model = robot.actual
+    outline = robot.outline
     scene, door, movers, sensor_range, _, _ = environment
     true = vector_at(state, TRUE)
     estimate = vector_at(state, ESTIMATE)
@@ -169,14 +171,17 @@ def drive(
         distance = math.hypot(aim_x - x, aim_y - y)
         wanted_turn = wrapped(math.atan2(aim_y - y, aim_x - x) - heading)
         wanted_length = min(distance, stride)
-        turn, length = safest_step(environment, model, state[TIME], true, estimate, wanted_turn, wanted_length, stride)
+        turn, length = safest_step(
+            environment, outline, model, state[TIME], true, estimate, wanted_turn, wanted_length, stride
+        )
         from_x, from_y, _ = true
+        before = true
         true, estimate, p = move(stream, robot, door, true, estimate, p, heading + turn, length)
 
         # Time that is lost to a speed limit or a turn brings the robot no nearer to having stalled.
         delay, _ = mean_and_peak(delays, (from_x, from_y, true[0] - from_x, true[1] - from_y), 0.0)
         lost = (length * delay + abs(wrapped(turn)) * metres_per_radian) / speed
-        if _is_hit_within(lost, environment, model.radius, state[TIME], from_x, from_y, stride / speed):
+        if _is_hit_within(lost, environment, outline.outer, state[TIME], from_x, from_y, stride / speed):
             event = MOVER
             break
         state[TIME] += lost
@@ -190,11 +195,11 @@ def drive(
             state[SINCE_UPDATE] += stride
         _record(path, state, true)
 
-        touched = obstruction(scene, from_x, from_y, true[0], true[1], model.radius)
+        touched = step_obstruction(scene, outline, door, before, true)
         if not is_passable(touched, door):
             event = OBSTACLE if touched == SOLID else SHUT_DOOR
             break
-        if gap_to_movers(movers, sensor_range, model.radius, state[TIME], true[0], true[1], 0.0) <= 0:
+        if gap_to_movers(movers, sensor_range, outline.outer, state[TIME], true[0], true[1], 0.0) <= 0:
             event = MOVER
             break
 

@@ -35,6 +35,7 @@ from mptp.world.model import World
 from mptp.world.one_way import one_way_zones
 from mptp.world.scene import CLEAR, Scene, build_barriers, build_keepouts, build_scene, door_capsules, obstructions
 from mptp.world.schema import Point, Polygon
+from mptp.world.sweeps import drive_obstructions, grown
 from mptp.world.travel import Travel
 
 STRIDE = 0.25  # metres between two looks at the range sensor: about the robot's radius
@@ -104,7 +105,7 @@ class Legs:
         self.navigation_function = lru_cache(max(_CACHE_BYTES // function_bytes, 2))(self._build_navigation_function)
         self.setting = lru_cache(1000)(self._build_setting)
         self._floor_clearances = lru_cache(4)(self._build_floor_clearances)
-        self._real_scene = cache(self._build_real_scene)
+        self.real_scene = cache(self._build_real_scene)
 
     def of(self, action: PlannedAction) -> list[Leg]:
         """The action's legs, in order. An action that does not drive has none."""
@@ -114,7 +115,8 @@ class Legs:
         return legs
 
     def _divide(self, action: PlannedAction) -> list[Leg]:
-        radius = action.details.get("radius", self._world.robot.radius)
+        # A footprint's way is found for a disc of its width. `avoidance` then keeps its corners clear.
+        radius = action.details.get("radius", self._world.robot.width / 2)
         outlines = tuple(tuple(outline) for outline in action.details.get("outlines", ()))
         targets = _targets_of(action)
         legs = []
@@ -135,8 +137,9 @@ class Legs:
         """If the action's path starts in a keepout, its first point from which it is clear of them all."""
         if not self._world.forbidden or not action.trajectory:
             return None
-        points = np.array([step.pose[:2] for step in action.trajectory])
-        touches = obstructions(self._keepouts, points, points, self._world.robot.radius) != CLEAR
+        poses = np.array([step.pose for step in action.trajectory])
+        points = poses[:, :2]
+        touches = drive_obstructions(self._keepouts, self.robot.outline, poses) != CLEAR
         is_inside = touches | self._world.forbidden.encloses(points)
         if not is_inside[0]:
             return None
@@ -147,16 +150,19 @@ class Legs:
     def _build_setting(self, leg: Leg, known: frozenset[int]) -> Setting:
         world = self._world
         environment = Environment(
-            scene=self._real_scene(leg.outlines),
+            scene=self.real_scene(leg.outlines),
             door=world.door_number(leg.action.open_door),
             movers=self._movers,
             sensor_range=float(world.sensor.obstacle_range),
             keepouts=self._no_keepouts if leg.leads_out else self._keepouts,
             one_way=self._no_one_way if leg.leads_out else self._one_way,
         )
+        robot = self.robot._replace(actual=self.robot.actual._replace(radius=float(leg.radius)))
+        if is_among_bodies(leg.action):
+            robot = robot._replace(outline=grown(robot.outline, leg.radius - world.robot.radius))
         return Setting(
             environment=environment,
-            robot=self.robot._replace(actual=self.robot.actual._replace(radius=float(leg.radius))),
+            robot=robot,
             unknown_edges=self._unknown_edges(known),
             speed=float(self.travel.top_speed),
             delays=self.travel.delays,

@@ -20,6 +20,7 @@ from mptp.base import progress
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import Covariance, Vector, initial_covariance, trace
+from mptp.belief.landmarks import is_passable
 from mptp.belief.laser import ARRIVAL
 from mptp.execution.control_loop import (
     ARRIVED,
@@ -35,9 +36,22 @@ from mptp.execution.control_loop import (
 from mptp.execution.legs import STRIDE, Leg, Legs, cost_to_go, is_among_bodies
 from mptp.execution.noise import sample_pose, streams_for
 from mptp.execution.robot import estimation_error, move, restart_localiser, start
-from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_FAILURE, NO_WAY, TRACED, Runs, in_region
+from mptp.execution.runs import (
+    COLUMNS,
+    DOOR_BOUND,
+    LOST,
+    NO_FAILURE,
+    NO_WAY,
+    OBSTACLE,
+    SHUT_DOOR,
+    TRACED,
+    Runs,
+    in_region,
+)
 from mptp.execution.tracking import start_pose, trace_bound
 from mptp.world.model import World
+from mptp.world.scene import SOLID
+from mptp.world.sweeps import step_obstruction
 
 _MOST_PATH_POINTS = 200_000  # 50 km of strides
 # A robot has stalled once it has had the time to drive its way so many times over, and so many metres more.
@@ -208,7 +222,9 @@ class ReactiveController:
 
         region = self._world.regions.get(action.region or "")
         if region and region.heading is not UNSET:
-            self._turn_to(region.heading, self._world.door_number(action.open_door), run)
+            event = self._turn_to(region.heading, action, run)
+            if event != ARRIVED:
+                return event
         if action.door and trace(run.covariance) >= trace_bound(self._world, action):
             return DOOR_BOUND
         return ARRIVED
@@ -245,11 +261,20 @@ class ReactiveController:
         run.state[ESTIMATE : ESTIMATE + 2] += offset
         restart_localiser(run.stream, self._legs.robot, run.estimate, run.covariance)
 
-    def _turn_to(self, heading: float, door: int, run: _Run) -> None:
+    def _turn_to(self, heading: float, action: PlannedAction, run: _Run) -> int:
+        """Turn on the spot at the action's end. Returns ARRIVED, or what a footprint has hit."""
+        door = self._world.door_number(action.open_door)
+        before = run.true
         with np.errstate(over="ignore"):  # the random generator's arithmetic wraps round on purpose
             moved = move(run.stream, self._legs.robot, door, run.true, run.estimate, run.covariance, heading, 0.0)
         run.state[TIME] += self._legs.travel.turning(np.array([run.estimate[2], heading]))[0] / self._speed
         run.store(*moved)
+        if not self._world.robot.footprint:
+            return ARRIVED
+        touched = step_obstruction(self._legs.real_scene(()), self._legs.robot.outline, door, before, run.true)
+        if is_passable(touched, door):
+            return ARRIVED
+        return OBSTACLE if touched == SOLID else SHUT_DOOR
 
 
 def _resampled(path: Array, interval: float) -> Array:

@@ -45,6 +45,7 @@ from mptp.world.model import World
 from mptp.world.scene import Scene, obstruction
 from mptp.world.schema import Laser
 from mptp.world.surfaces import build_surfaces
+from mptp.world.sweeps import Outline, drive_obstruction, outline_of
 
 _NO_LASER, _TUNED, _AMCL = range(3)  # what becomes of the scans
 _UNUSED_AMCL = Amcl(min_particles=1, max_particles=1)
@@ -60,6 +61,7 @@ class SimulatedRobot(NamedTuple):
 
     actual: Model  # the noise that it really has
     model: Model  # the noise that the planner and its own covariance assume
+    outline: Outline  # its body
     drift: Array  # this run's steady errors: of a run, as a share of it, and of the heading, in radians a metre
     landmarks: Landmarks
     localiser: int  # _NO_LASER, _TUNED or _AMCL
@@ -104,6 +106,7 @@ class RobotFactory:
         return SimulatedRobot(
             actual=actual_model_of(world),
             model=model_of(world),
+            outline=outline_of(world.robot, 0.0),
             drift=np.zeros(2),
             landmarks=self._landmarks,
             localiser=self._localiser,
@@ -115,12 +118,12 @@ class RobotFactory:
 
 
 @inner
-def sample_free_pose(stream: Array, scene: Scene, model: Model, door: int, mean: Vector, p: Covariance) -> Vector:
+def sample_free_pose(stream: Array, scene: Scene, outline: Outline, door: int, mean: Vector, p: Covariance) -> Vector:
     """Draw poses from a belief until one touches no wall and has none between it and the mean."""
     for _ in range(_MOST_DRAWS):
         pose = sample_pose(stream, mean, p)
         x, y, _heading = pose
-        touched = obstruction(scene, x, y, x, y, model.radius)
+        touched = drive_obstruction(scene, outline, pose, 0.0)
         between = obstruction(scene, mean[0], mean[1], x, y, 0.0)
         if is_passable(touched, door) and is_passable(between, door):
             break

@@ -3,7 +3,7 @@
 A run draws a true start from the initial belief. Then, for each step of the plan, the robot aims at the step's end,
 moves with noise, and updates its belief from what its true pose sees. It avoids nothing. The run fails
 
-- if the robot's disc touches an obstacle or a shut door anywhere along a step;
+- if the robot touches an obstacle or a shut door anywhere along a step, or in the turn before it;
 - if it reaches a door with a covariance whose trace is not below the door's bound;
 - or, with a laser, if a drive ends far from where it was to end.
 
@@ -26,6 +26,8 @@ from mptp.execution.robot import RobotFactory, SimulatedRobot, estimation_error,
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_FAILURE, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction
+from mptp.world.schema import Robot
+from mptp.world.sweeps import step_obstruction
 from mptp.world.travel import Travel
 
 # The columns of a planned step: where it ends, the cosine and sine of its heading, by how many metres it is shorter
@@ -46,6 +48,7 @@ class _Route(NamedTuple):
     first_steps: Array  # action i has the steps from first_steps[i] up to first_steps[i + 1]
     open_doors: Array  # for each action, the door that is open during it, or CLEAR
     trace_bounds: Array  # for each action, the bound of the door at which it ends, or infinity
+    overreach: float  # metres by which the robot aims farther ahead than a full step
 
 
 class TrackedRuns(NamedTuple):
@@ -134,7 +137,15 @@ def _build_route(world: World, actions: list[PlannedAction], travel: Travel) -> 
         first_steps=np.cumsum([0, *map(len, steps)]),
         open_doors=np.array([world.door_number(action.open_door) for action in actions], np.int64),
         trace_bounds=np.array([trace_bound(world, action) for action in actions], float),
+        overreach=_overreach(world.robot),
     )
+
+
+def _overreach(robot: Robot) -> float:
+    """A robot with a footprint aims no nearer than its own corners, or steering would swing them across the path."""
+    if not robot.footprint:
+        return 0.0
+    return max(robot.radius - robot.step, 0.0)
 
 
 def _steps_of(action: PlannedAction, full_step: float, travel: Travel) -> Array:
@@ -152,7 +163,7 @@ def _steps_of(action: PlannedAction, full_step: float, travel: Travel) -> Array:
 
 
 @inner
-def _steer(steps: Array, k: int, estimate: Vector, is_standing: bool) -> tuple[float, float]:
+def _steer(steps: Array, k: int, overreach: float, estimate: Vector, is_standing: bool) -> tuple[float, float]:
     """The control law: the heading and length that take the estimate to the end of step k."""
     cos = steps[k, _COS]
     sin = steps[k, _SIN]
@@ -163,8 +174,9 @@ def _steer(steps: Array, k: int, estimate: Vector, is_standing: bool) -> tuple[f
         return math.atan2(sin, cos), 0.0  # face along the path, and wait for it to catch up
 
     # Aim a full step ahead, or a small sideways error would make the robot swerve on a short step.
-    aim_x = dx + steps[k, _SHORTFALL] * cos
-    aim_y = dy + steps[k, _SHORTFALL] * sin
+    beyond = steps[k, _SHORTFALL] + overreach
+    aim_x = dx + beyond * cos
+    aim_y = dy + beyond * sin
     length = (dx * aim_x + dy * aim_y) / math.sqrt(aim_x * aim_x + aim_y * aim_y)  # to abreast of the step's end
     return math.atan2(aim_y, aim_x), length
 
@@ -208,11 +220,11 @@ def _simulate(
         estimate = route.start
         p = route.covariance
         if route.is_under_way:  # a robot that has come this far is known not to be in a wall
-            true = sample_free_pose(stream, scene, model, route.start_door, estimate, p)
+            true = sample_free_pose(stream, scene, robot.outline, route.start_door, estimate, p)
             touched = CLEAR
         else:  # a start that is drawn in or beyond a wall fails in its first step
             true = sample_pose(stream, estimate, p)
-            touched = obstruction(scene, estimate[0], estimate[1], true[0], true[1], model.radius)
+            touched = obstruction(scene, estimate[0], estimate[1], true[0], true[1], robot.outline.inner)
         start(stream, robot, estimate, p)
         _record(paths, run, 0, true)
 
@@ -225,12 +237,12 @@ def _simulate(
                 is_standing = step_fraction == 0
 
                 if touched == CLEAR:  # always, except at such a start
-                    from_x, from_y, _ = true
-                    heading, length = _steer(route.steps, k, estimate, is_standing)
+                    before = true
+                    heading, length = _steer(route.steps, k, route.overreach, estimate, is_standing)
                     true, estimate, p = move(stream, robot, door, true, estimate, p, heading, length)
-                    driven = math.sqrt((true[0] - from_x) ** 2 + (true[1] - from_y) ** 2)
+                    driven = math.sqrt((true[0] - before[0]) ** 2 + (true[1] - before[1]) ** 2)
                     distance += driven * route.steps[k, _SLOWDOWN] + route.steps[k, _TURNING]
-                    touched = obstruction(scene, from_x, from_y, true[0], true[1], model.radius)
+                    touched = step_obstruction(scene, robot.outline, door, before, true)
                 _record(paths, run, k + 1, true)
                 if not is_passable(touched, door):
                     cause = OBSTACLE if touched == SOLID else SHUT_DOOR

@@ -17,7 +17,7 @@ import numpy as np
 from mptp.base.compiled import Array, inner, on_all_cores
 from mptp.base.settings import Weights
 from mptp.belief.ekf import Covariance, Model, Vector, predict_step, trace, wrapped
-from mptp.belief.steps import ROW, corrected, step_hazard
+from mptp.belief.steps import ROW, corrected, row_width, step_hazard, turn_hazard
 from mptp.belief.track import COS, DIRECTION, HEADING, LENGTH, SIN, describe_views
 from mptp.motion.graph import Graph
 from mptp.motion.points import distances_to
@@ -92,7 +92,8 @@ def _build(roadmap: Roadmap) -> EdgeCache:
 
     # A repaired roadmap keeps the rows of the edges that have not changed.
     is_new = np.ones(len(graph.heads), bool)
-    old_rows = np.empty((0, ROW))
+    width = row_width(roadmap.surroundings.model)
+    old_rows = np.empty((0, width))
     if roadmap.repaired_from:
         base, base_edges = roadmap.repaired_from
         base_cache = edge_cache_of(base)
@@ -115,7 +116,7 @@ def _build(roadmap: Roadmap) -> EdgeCache:
         for first in range(0, len(edges), _EDGES_PER_BATCH):
             batches.append(_Batch(door, edges[first : first + _EDGES_PER_BATCH]))
 
-    cache = EdgeCache(graph, roadmap.surroundings.model, first_rows, rows=np.empty((row_count, ROW)))
+    cache = EdgeCache(graph, roadmap.surroundings.model, first_rows, rows=np.empty((row_count, width)))
     cache.rows[: len(old_rows)] = old_rows
     on_all_cores(partial(_fill_rows, roadmap, cache), batches)
     return cache
@@ -168,6 +169,8 @@ def cross(
     turn = wrapped(shapes[edge, HEADING] - heading)
     sum_of_traces = 0.0
     hazard = 0.0
+    if with_hazard:
+        hazard = turn_hazard(cache.model, covariance, lag, heading, turn, cache.rows, first_row)
     for row in range(first_row, first_row + step_count):
         prior = predict_step(cache.model, covariance, turn, step_length, shapes[edge, COS], shapes[edge, SIN])
         covariance = corrected(prior, cache.rows, row)

@@ -48,6 +48,12 @@ def outline_of(robot: Robot, margin: float) -> Outline:
     return Outline(corners, float(margin), inner_radius, outer_radius, (back, right, front, left))
 
 
+@inner
+def grown(outline: Outline, more: float) -> Outline:
+    """The outline with so much more margin."""
+    return Outline(outline.corners, outline.margin + more, outline.inner + more, outline.outer + more, outline.bounds)
+
+
 def drive_obstructions(scene: Scene, outline: Outline, poses: Array, lengths: Array | float = 0.0) -> Array:
     """For each pose (x, y, heading), what the robot touches as it drives so far ahead, or as it stands there."""
     drives = np.column_stack([poses, np.broadcast_to(lengths, len(poses))]).astype(float, order="C")
@@ -61,6 +67,21 @@ def path_obstructions(scene: Scene, outline: Outline, door: int, poses: Array) -
     poses = np.column_stack([poses[:, :2], np.unwrap(poses[:, 2])])
     steps = zip(map(tuple, poses[:-1].tolist()), map(tuple, poses[1:].tolist()), strict=True)
     return np.array([_polygon_on_step(scene, outline, door, before, after) for before, after in steps], int)
+
+
+def turning_rooms(scene: Scene, outline: Outline, doors: Array, poses: Array) -> tuple[Array, Array]:
+    """For each pose, the two angles of `turning_room`, with its entry of `doors` open."""
+    angles = np.empty((2, len(poses)))
+    _turning_rooms(scene, outline, doors, np.ascontiguousarray(poses), angles)
+    return angles[0], angles[1]
+
+
+@kernel
+def _turning_rooms(scene: Scene, outline: Outline, doors: Array, poses: Array, angles: Array) -> None:
+    for i in range(len(poses)):
+        right, left, _, _ = turning_room(scene, outline, doors[i], (poses[i, 0], poses[i, 1], poses[i, 2]))
+        angles[0, i] = right
+        angles[1, i] = left
 
 
 @kernel

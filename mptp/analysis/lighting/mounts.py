@@ -22,7 +22,7 @@ from mptp.belief.ekf import (
 )
 from mptp.belief.landmarks import Landmarks
 from mptp.belief.laser import arrival_hazard
-from mptp.belief.steps import NO_LAG, ROW, Surroundings, build_surroundings, corrected, step_hazard
+from mptp.belief.steps import NO_LAG, ROW, Surroundings, build_surroundings, corrected, step_hazard, turn_hazard
 from mptp.belief.track import COS, HEADING, LENGTH, SIN, build_track, describe_views, information_of
 from mptp.world.floors import FIRST_END, SECOND_END
 from mptp.world.model import World
@@ -102,7 +102,7 @@ class Route:
                 gains = steps.gains[steps.firsts[mount] : steps.firsts[mount + 1]]
                 information[gains[:, 0].astype(int)] += gains[:, 1:]
             hazards = np.empty(self._mount_count)
-            _fill_hazards(steps._replace(information=information), np.empty((1, ROW)), hazards)
+            _fill_hazards(steps._replace(information=information), np.empty_like(steps.rows[:1]), hazards)
             totals += hazards
         totals[chosen] = np.inf
         return totals
@@ -196,11 +196,12 @@ def _fill_hazards(steps: _Steps, row: Array, hazards: Array) -> None:
             root = cholesky(covariance_at(row[0], 0))
             for column in range(_TRIANGLE):
                 row[0, column] = root[column]
-            for column in range(_TRIANGLE, ROW):
+            for column in range(_TRIANGLE, row.shape[1]):
                 row[0, column] = steps.rows[k, column]
 
             length = shapes[k, LENGTH]
             turn = wrapped(shapes[k, HEADING] - heading)
+            hazard += turn_hazard(model, covariance, lag, heading, turn, row, 0)
             heading = shapes[k, HEADING]
             prior = predict_step(model, covariance, turn, length, shapes[k, COS], shapes[k, SIN])
             covariance = corrected(prior, row, 0)
