@@ -40,6 +40,7 @@ KEEPOUTS = Feature("keepouts", refused_by=(Search.BODIES,), advice="Draw an obst
 SPEED_LIMITS = Feature("speed limits", refused_by=_WITH_OBJECTS, advice="Bodies and cubes have costs of their own.")
 TURN_RATE = Feature("`turn_rate`", ignored_by=_WITH_OBJECTS)
 DIRECTIONS = Feature("one-way zones and lanes", refused_by=(Search.BODIES,))
+FOOTPRINT = Feature("`footprint`", refused_by=_WITH_OBJECTS, advice="Among bodies and cubes, give the robot a radius.")
 CLOCK = Feature("timed literals, continuous effects and durations that the planner chooses", refused_by=_WITHOUT_CLOCK)
 TWO_MOMENTS = Feature("a condition that spans two moments of an action", refused_by=(Search.TEMPORAL, Search.FLEET))
 POSITION = Feature("`position` and `length`", refused_by=_WITH_OBJECTS, advice="They are for driving between regions.")
@@ -89,6 +90,7 @@ FEATURES = (
     SPEED_LIMITS,
     TURN_RATE,
     DIRECTIONS,
+    FOOTPRINT,
     CLOCK,
     TWO_MOMENTS,
     POSITION,

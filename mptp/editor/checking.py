@@ -104,7 +104,7 @@ class Check:
 
     def _check_reach(self, world: World) -> None:
         """Note each region that the roadmap does not join to a start."""
-        starts = [robot.start[:2] for robot in world.robots.values()]
+        starts = [robot.start for robot in world.robots.values()]
         roadmap = build_roadmap(world, world.planner.density, world.planner.seed, starts)
         for name in world.robots or [""]:
             warn_of_start_in_keepout(world, roadmap, name)

@@ -19,9 +19,10 @@ from mptp.belief.track import LENGTH
 from mptp.motion.graph import in_steps, shortest_paths, trail
 from mptp.motion.roadmap import Roadmap, build_roadmap
 from mptp.motion.samples import region_spots_if_any, with_open_regions
-from mptp.motion.ways_out import is_in_keepout, way_out
+from mptp.motion.ways_out import is_in_keepout, pose_after, way_out
 from mptp.world.model import World
-from mptp.world.scene import CLEAR, SOLID, build_barriers, build_scene, obstructions
+from mptp.world.scene import CLEAR, SOLID, build_barriers, build_scene
+from mptp.world.sweeps import link_obstructions
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +34,7 @@ def warn_of_start_in_keepout(world: World, roadmap: Roadmap, robot: str = "") ->
     """Warn if the robot of this name starts in a keepout. `roadmap` is its own."""
     world = world.of(robot)
     x, y, _ = world.robot.start
-    if world.forbidden and is_in_keepout(world, roadmap.surroundings, (x, y)):
+    if world.forbidden and is_in_keepout(world, roadmap.surroundings, world.robot.start):
         place = "pose" if world.origin else world.place("robot", "start")
         keepout = world.forbidden.name_at((x, y))
         log.warning(f"{place}: {robot or 'the robot'} starts in {keepout}, so its first drive leads out of that")
@@ -75,7 +76,7 @@ def keepouts_before(world: World, region: str = "", door: str = "") -> list[str]
     barriers = build_barriers(world)
 
     def are_barred(starts: Array, ends: Array) -> Array:
-        return world.bars(starts) | (obstructions(barriers, starts, ends, world.robot.reach) == SOLID)
+        return world.bars(starts) | (link_obstructions(barriers, world.robot, starts, ends) == SOLID)
 
     graph = roadmap.graph.with_doors_open
     is_barred = are_barred(roadmap.points[graph.tails], roadmap.points[graph.heads])
@@ -98,7 +99,7 @@ def keepouts_before(world: World, region: str = "", door: str = "") -> list[str]
 @lru_cache(1)  # one message follows another
 def _roadmap_without_keepouts(world: World) -> Roadmap:
     """It starts where the robot's way out ends, since a keepout that the robot starts in may cut nothing off."""
-    x, y, heading = world.robot.start
-    x, y = way_out(world, build_surroundings(world), (x, y))[-1]
-    led_out = replace(world, robot=structs.replace(world.robot, start=(x, y, heading)))
+    start = world.robot.start
+    way = way_out(world, build_surroundings(world), start)
+    led_out = replace(world, robot=structs.replace(world.robot, start=pose_after(way, start)))
     return build_roadmap(with_open_regions(led_out.without_keepouts()), world.planner.density, world.planner.seed)

@@ -29,9 +29,9 @@ from mptp.base.compiled import Array, inner, kernel
 from mptp.base.errors import CutShortError
 from mptp.base.reasons import Reason
 from mptp.base.settings import Weights
-from mptp.belief.ekf import Model, trace, turned, wrapped
+from mptp.belief.ekf import trace, turned, wrapped
 from mptp.belief.laser import arrival_hazard
-from mptp.belief.steps import NO_LAG
+from mptp.belief.steps import NO_LAG, turn_hazard
 from mptp.belief.track import COS, HEADING, SIN
 from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross, edge_weights
 from mptp.motion.labels import (
@@ -229,7 +229,7 @@ def _search(
             spreads = (trace(label.covariance), heading_variance, x_variance)
             may_exit = breaks_a_record(records.inverses, block + SPREADS * (edge_count + way_in), spreads, ratio)
         if may_exit:
-            _take_exits(cache.model, routes, weights.risk, store, best, label, number)
+            _take_exits(cache, routes, weights.risk, store, best, label, number)
 
         # Step 3: drive the edges. As a function of its own, this loop would make the search a tenth slower.
         door = routes.doors[label.stage]
@@ -282,9 +282,10 @@ def _search(
 
 @inner
 def _take_exits(
-    model: Model, routes: RouteGraph, risk_weight: float, store: LabelStore, best: _Best, label: Label, number: int
+    cache: EdgeCache, routes: RouteGraph, risk_weight: float, store: LabelStore, best: _Best, label: Label, number: int
 ) -> None:
     """Push a child of the label, which has this number, for each motion that may end on its node."""
+    model = cache.model
     for exit_number in range(routes.first_exits[label.stage], routes.first_exits[label.stage + 1]):
         target = routes.exits[exit_number, TARGET]
         goal_cost = routes.goal_costs[label.node, target]
@@ -300,8 +301,10 @@ def _take_exits(
 
         cost = label.cost + goal_cost + routes.tolls[exit_number]
         if routes.is_motion[target]:  # with a laser, a motion also fails if it ends too far off
-            chance_of_ending_lost = 1 - math.exp(-arrival_hazard(model, covariance))
-            cost += risk_weight * label.survival * chance_of_ending_lost
+            hazard = arrival_hazard(model, covariance)
+            if heading != label.heading:
+                hazard += _hazard_of_last_turn(cache, routes.doors[label.stage], label, heading)
+            cost += risk_weight * label.survival * (1 - math.exp(-hazard))
         next_stage = routes.exits[exit_number, NEXT_STAGE]
         key = cost + routes.to_go[next_stage, label.node]
         if key < best.cost[0] and end_trace <= routes.bounds[target]:
@@ -320,3 +323,14 @@ def _take_exits(
                 previous_node=label.previous_node,
             )
             push_label(store, key, child)
+
+
+@inner
+def _hazard_of_last_turn(cache: EdgeCache, door: int, label: Label, facing: float) -> float:
+    """The hazard of the turn to a region's heading. Any edge that leaves the node knows the walls there."""
+    edge = cache.graph.starts[label.node]
+    if edge == cache.graph.starts[label.node + 1]:
+        return 0.0
+    turn = wrapped(facing - label.heading)
+    row = cache.first_rows[door, edge]
+    return turn_hazard(cache.model, label.covariance, label.lag, label.heading, turn, cache.rows, row)

@@ -25,7 +25,9 @@ import shapely
 from mptp.base import limits
 from mptp.base.compiled import Array, on_all_cores
 from mptp.belief.steps import Surroundings, build_surroundings
-from mptp.motion import samples
+from mptp.motion import narrows, samples
+from mptp.motion.arcs import Arcs
+from mptp.motion.footprint_roadmap import for_footprint, through_stops
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, both_ways, directed_graph, shortest_paths_from, shortest_paths_to
 from mptp.motion.joining import joining_chains
 from mptp.motion.lane_graph import lane_graph
@@ -33,13 +35,13 @@ from mptp.motion.lane_network import lane_network, warn_of_dropped_lanes
 from mptp.motion.neighbours import components, nearest_pairs
 from mptp.motion.one_way_passages import with_ways_back
 from mptp.motion.points import as_complex, distances_to, nearest_to, order_by_distance
-from mptp.motion.ways_out import way_out
+from mptp.motion.ways_out import pose_after, way_out
 from mptp.world.field import survey
 from mptp.world.lanes import Lane
 from mptp.world.model import Waypoints, World
 from mptp.world.one_way import goes_wrong_way
 from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
-from mptp.world.schema import Point
+from mptp.world.schema import Point, Pose
 
 _MOST_FULLY_LINKED = 200  # up to this many waypoints with no listed links are all linked to one another
 _PAIRS_PER_BATCH = 20_000  # what one thread tests at a time
@@ -92,6 +94,12 @@ class Roadmap:
     """Where it comes from, if roadmap_repair.py made it."""
     dropped_lanes: dict[Lane, str] = field(default_factory=dict)
     """The world's lanes that the robot cannot take, each with words that say why."""
+    arcs: Arcs | None = None
+    """For a robot with a footprint, the headings between which it can turn on each node. Nodes then share points."""
+    unsplit: "Roadmap | None" = None
+    """For such a robot, the roadmap of its inner disc, from which footprint_roadmap.py made this one."""
+    unsplit_edges: Array | None = None
+    """For each edge, the same edge in `unsplit`."""
 
     @cached_property
     def is_two_way(self) -> bool:
@@ -111,10 +119,12 @@ class Roadmap:
     @property
     def first_on_ways_out(self) -> int:
         """The nodes from this one on are those of the ways out, without their ends."""
-        return len(self.points) - sum(len(way) - 1 for way in self.ways_out)
+        return len((self.unsplit or self).points) - sum(len(way) - 1 for way in self.ways_out)
 
-    def steps_out(self, path: Array) -> int:
-        """How many of a path's first points lie on a way out, before its end. It is 0 if the path starts elsewhere."""
+    def steps_out(self, start: int, path: Array) -> int:
+        """How many of the first points of a path from this node lie on a way out, before its end."""
+        if not self.first_on_ways_out <= start < len((self.unsplit or self).points):
+            return 0  # though the node may lie where one starts, for another heading of a footprint
         for way in self.ways_out:
             if way[0] == tuple(path[0].tolist()):
                 return nearest_to(path, way[-1])
@@ -128,7 +138,7 @@ class Roadmap:
 
 
 def build_roadmap(
-    world: World, density: float, seed: int, starts: Sequence[Point] = (), extra: Sequence[Point] = ()
+    world: World, density: float, seed: int, starts: Sequence[Pose] = (), extra: Sequence[Point] = ()
 ) -> Roadmap:
     """The world's roadmap, with about `density` random nodes to the square metre, and nodes on the `extra` points.
 
@@ -138,7 +148,8 @@ def build_roadmap(
     surroundings = build_surroundings(world)
     if not world.origin:
         samples.check_start(world, surroundings.walls)
-    ways_out = [way_out(world, surroundings, each) for each in (world.robot.start[:2], *starts)]
+    starts = [world.robot.start, *starts]
+    ways_out = [way_out(world, surroundings, each) for each in starts]
     exits = [way[-1] for way in ways_out]
     spots = {name: samples.region_spots(world, surroundings.scene, name) for name in world.regions}
     if world.lanes:
@@ -149,13 +160,15 @@ def build_roadmap(
             points, links = _from_waypoints(world.waypoints, surroundings.scene)
         else:
             random = np.random.default_rng(seed)
-            points, links = _from_samples(world, surroundings, np.array([*exits, *extra]), spots, density, random)
+            required = np.array([*exits, *extra])
+            easing = narrows.stop_samples(world, surroundings, list(map(pose_after, ways_out, starts)), spots)
+            points, links = _from_samples(world, surroundings, required, easing, spots, density, random)
         _check_step_count(world, points, links)
         roadmap = _with_regions(world, surroundings, points, graph_of(world, points, links), links, exits[0], spots)
     for door in world.doors:
         if set(world.doors[door].between).issubset(world.regions):
             roadmap.approaches.update(_door_sites(roadmap, door))
-    return with_ways_out(roadmap, ways_out)
+    return for_footprint(with_ways_out(roadmap, ways_out), starts)
 
 
 def roadmap_on_lanes(world: World, surroundings: Surroundings, starts: list[Point], spots: dict[str, Array]) -> Roadmap:
@@ -213,19 +226,20 @@ def with_ways_out(roadmap: Roadmap, ways: Sequence[list[Point]]) -> Roadmap:
     return replace(roadmap, points=points, graph=graph, start=start, rooms=rooms, ways_out=ways_out)
 
 
-def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
+def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array, stops: dict[int, int]) -> Roadmap:
     """Another roadmap in the same world, whose nodes are `points` and whose links are the `pairs` that can be driven.
 
     It starts on node 0, and knows no sites or rooms. If a way out starts there, the next nodes must follow it.
+    `stops` gives the node on `roadmap` of its start, and of each node at which a drive may end.
     """
     robot = roadmap.world.robot
     pairs = pairs[_lengths_of(pairs, points) > _SHORTEST_LINK]
-    on_way_out = np.arange(roadmap.steps_out(points))
+    on_way_out = np.arange(roadmap.steps_out(stops[0], points))
     is_barred = roadmap.world.bars(points)
     is_barred[on_way_out] = True
     links = drivable(roadmap.surroundings.scene, points, pairs[~is_barred[pairs].any(axis=1)], robot.reach)
     edges_out = np.column_stack([on_way_out, on_way_out + 1, np.full_like(on_way_out, CLEAR)])
-    return Roadmap(
+    local = Roadmap(
         world=roadmap.world,
         surroundings=roadmap.surroundings,
         points=points,
@@ -235,6 +249,7 @@ def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array) -> Roadmap:
         approaches={},
         rooms=np.zeros(len(points), int),
     )
+    return through_stops(local, roadmap, stops)
 
 
 # Nodes and links
@@ -252,25 +267,31 @@ def _from_samples(
     world: World,
     surroundings: Surroundings,
     required: Array,
+    easing: Array,
     spots: dict[str, Array],
     density: float,
     random: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """The points and the links of a sampled roadmap. `spots` has the `region_spots` of every region."""
+    """The points and the links of a sampled roadmap. `spots` has the `region_spots` of every region.
+
+    `easing` has the `stop_samples` of a robot with a footprint.
+    """
     reach = world.robot.reach
     all_over = samples.uniform(world, density, random)
     in_regions = [samples.region_samples(each, random) for each in spots.values()]
     by_doors = [samples.door_samples(world, door) for door in world.doors.values()]
-    wall_distances, skeleton = survey(surroundings.field, reach, reach + samples.SKELETON_WIDTH)
+    wall_distances, skeleton = survey(surroundings.field, reach, world.robot.outer_reach + samples.SKELETON_WIDTH)
     is_in_obstacle = world.bars(skeleton[:, :2])
     on_skeleton = samples.skeleton_samples(skeleton[~is_in_obstacle], density)
+    in_narrows = narrows.narrow_samples(world.robot, surroundings.field, skeleton[~is_in_obstacle])
+    by_zones = samples.zone_samples(world)
 
-    points = np.concatenate([required, *in_regions, *by_doors, on_skeleton, all_over, samples.zone_samples(world)])
+    points = np.concatenate([required, *in_regions, *by_doors, on_skeleton, in_narrows, easing, all_over, by_zones])
     points, _ = _without_repeats(points[fits(world, surroundings.scene, points, reach)])
     links = drivable(surroundings.scene, points, _prm_star_pairs(points), reach)
-    points, links = with_parts_joined(surroundings, wall_distances, points, links, reach)
+    points, links = with_rooms_joined(world, surroundings, wall_distances, points, links)
     places = np.concatenate([required, *(each[:1] for each in spots.values())])
-    join = partial(with_parts_joined, surroundings, reach=reach)
+    join = partial(with_parts_joined, surroundings, reach=world.robot.outer_reach)
     return with_ways_back(world, surroundings.field, join, points, links, places)
 
 
@@ -284,6 +305,18 @@ def _from_waypoints(waypoints: Waypoints, scene: Scene) -> tuple[Array, Array]:
     else:
         pairs = _prm_star_pairs(points)
     return points, drivable(scene, points, pairs, reach=0.0)
+
+
+def with_rooms_joined(
+    world: World, surroundings: Surroundings, wall_distances: Array, points: Array, links: Array
+) -> tuple[Array, Array]:
+    """`with_parts_joined` for the world's robot. A footprint is joined wherever its outer disc can pass."""
+    reach = world.robot.outer_reach
+    if not world.robot.footprint:
+        return with_parts_joined(surroundings, wall_distances, points, links, reach)
+    wide_links = drivable(surroundings.scene, points, links, reach)
+    points, with_new = with_parts_joined(surroundings, wall_distances, points, wide_links, reach)
+    return points, drivable(surroundings.scene, points, np.concatenate([links, with_new]), world.robot.reach)
 
 
 def with_parts_joined(

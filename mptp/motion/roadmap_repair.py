@@ -20,6 +20,8 @@ import shapely
 from mptp.base.compiled import Array
 from mptp.belief.steps import Surroundings
 from mptp.belief.track import LENGTH
+from mptp.motion import narrows
+from mptp.motion.footprint_roadmap import for_footprint, with_edges_of
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph
 from mptp.motion.lane_network import warn_of_dropped_lanes
 from mptp.motion.one_way_passages import with_ways_back
@@ -37,14 +39,15 @@ from mptp.motion.roadmap import (
     roadmap_on_lanes,
     rooms_of,
     with_parts_joined,
+    with_rooms_joined,
     with_ways_out,
 )
 from mptp.motion.samples import door_axes, region_spots_if_any
-from mptp.motion.ways_out import way_out
+from mptp.motion.ways_out import pose_after, way_out
 from mptp.world.field import survey, with_obstacles
 from mptp.world.model import World
 from mptp.world.scene import Scene, build_barriers, build_scene, fits, obstructions
-from mptp.world.schema import Point, Polygon
+from mptp.world.schema import Point, Polygon, Pose
 
 _REMOVED = -1  # in place of a node's new number
 
@@ -58,12 +61,18 @@ _INFLUENCE = 2.5  # metres from a new obstacle within which the edge cache is wo
 _SAME_POINT = 1e-7  # metres
 
 
-def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts: Sequence[Point]) -> Roadmap:
+def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts: Sequence[Pose]) -> Roadmap:
     """The roadmap `base`, adapted to the new obstacles `blocked`, which `world` already includes.
 
     It has a node on each of the robots' `starts`, and starts on the first. A region that the obstacles fill is left
     with no nodes. Raises an InputError if a robot has no room at or near its start.
     """
+    roadmap = _repaired(base.unsplit or base, world, blocked, starts)
+    return with_edges_of(for_footprint(roadmap, starts), base)
+
+
+def _repaired(base: Roadmap, world: World, blocked: list[Polygon], starts: Sequence[Pose]) -> Roadmap:
+    """The same for the robot's disc, or for the inner disc of its footprint."""
     reach = world.robot.reach
     surroundings = base.surroundings
     obstacles = shapely.union_all([shapely.Polygon(each) for each in blocked])
@@ -85,15 +94,20 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     points = _with_points(
         base.points[is_kept], _new_points(world, surroundings.scene, obstacles, exits, touched_regions)
     )
+    if world.robot.footprint:
+        poses = list(map(pose_after, ways_out, starts))
+        points = _with_points(points, _points_for_footprint(world, surroundings, obstacles, poses, touched_regions))
 
     old_links = _surviving_links(base, surroundings.scene, gaps, new_numbers)
     links = np.concatenate([old_links, _new_links(world, surroundings, points, first_new=int(is_kept.sum()))])
-    if blocked and not world.waypoints and _has_split_a_room(base, new_numbers, len(points), links):
+    may_be_apart = bool(blocked) and not world.waypoints
+    # A gap that is left for the inner disc may be none for a footprint.
+    if may_be_apart and (world.robot.footprint or _has_split_a_room(base, new_numbers, len(points), links)):
         wall_distances, _ = survey(surroundings.field, 0, 0)
-        points, links = with_parts_joined(surroundings, wall_distances, points, links, reach)
+        points, links = with_rooms_joined(world, surroundings, wall_distances, points, links)
     if blocked and world.zones:
         centres = [base.points[site.nodes[:1]] for site in base.regions.values()]
-        join = partial(with_parts_joined, surroundings, reach=reach)
+        join = partial(with_parts_joined, surroundings, reach=world.robot.outer_reach)
         points, links = with_ways_back(world, surroundings.field, join, points, links, np.vstack([exits, *centres]))
 
     exit_nodes = [nearest_to(points, each) for each in exits]
@@ -118,7 +132,7 @@ def repaired_roadmap(base: Roadmap, world: World, blocked: list[Polygon], starts
     return replace(roadmap, repaired_from=RepairedFrom(base, unchanged_edges))
 
 
-def _on_remaining_lanes(base: Roadmap, world: World, surroundings: Surroundings, starts: Sequence[Point]) -> Roadmap:
+def _on_remaining_lanes(base: Roadmap, world: World, surroundings: Surroundings, starts: Sequence[Pose]) -> Roadmap:
     """A new roadmap on the lanes that are not blocked. Each room keeps its side of each door."""
     ways_out = [way_out(world, surroundings, start) for start in starts]
     spots = {name: region_spots_if_any(world, surroundings.scene, name) for name in world.regions}
@@ -152,7 +166,7 @@ def _spots_of_touched_regions(world: World, scene: Scene, obstacles: shapely.Geo
     """Where the robot can still stand, for each region that the obstacles come near but do not fill."""
     touched = {}
     for name, region in world.regions.items():
-        if region.shape.distance(obstacles) <= world.robot.reach:
+        if region.shape.distance(obstacles) <= world.robot.outer_reach:
             spots = region_spots_if_any(world, scene, name)
             if len(spots):
                 touched[name] = spots
@@ -171,9 +185,22 @@ def _new_points(
     return np.vstack(groups)
 
 
+def _points_for_footprint(
+    world: World, surroundings: Surroundings, obstacles: shapely.Geometry, starts: list[Pose], spots: dict[str, Array]
+) -> Array:
+    """The samples of narrows.py for the new starts, for the regions with these spots, and by the obstacles."""
+    robot = world.robot
+    points = narrows.stop_samples(world, surroundings, starts, spots)
+    if not obstacles.is_empty:
+        _, skeleton = survey(surroundings.field, robot.reach, 2 * robot.outer_reach)
+        skeleton = skeleton[shapely.dwithin(obstacles, shapely.points(skeleton[:, :2]), 2 * robot.outer_reach)]
+        points = np.concatenate([points, narrows.narrow_samples(robot, surroundings.field, skeleton)])
+    return points[fits(world, surroundings.scene, points, robot.reach)]
+
+
 def _rings_round(obstacles: shapely.Geometry, world: World, scene: Scene) -> Array:
     """Points on which the robot can stand, evenly spaced along outlines at a few distances from the obstacles."""
-    grown = shapely.buffer(obstacles, world.robot.reach + np.array(_RING_GAPS))
+    grown = shapely.buffer(obstacles, world.robot.outer_reach + np.array(_RING_GAPS))
     groups = [np.empty((0, 2))]
     for ring in shapely.get_rings(shapely.get_parts(grown)):
         count = int(np.clip(ring.length / _RING_SPACING, _FEWEST_ON_A_RING, _MOST_ON_A_RING))

@@ -10,10 +10,12 @@ import math
 
 import numpy as np
 import shapely
+from msgspec import UNSET, UnsetType
 
 from mptp.base import limits
 from mptp.base.compiled import Array
 from mptp.base.errors import InputError
+from mptp.motion.narrows import can_stand
 from mptp.motion.points import grid_indices, order_by_distance
 from mptp.world.field import ROOM
 from mptp.world.floors import GridFloor
@@ -75,22 +77,28 @@ def skeleton_samples(skeleton: Array, density: float) -> Array:
 
 def check_start(world: World, walls: Scene) -> None:
     """Refuse a start at which the walls leave the robot no room. One in a keepout is no mistake: a way leads out."""
-    _standing_point(world.without_keepouts(), walls, ("robot", "start"), "the start", world.robot.start[:2])
+    x, y, heading = world.robot.start
+    _standing_point(world.without_keepouts(), walls, ("robot", "start"), "the start", (x, y), heading)
 
 
-def _standing_point(world: World, scene: Scene, keys: tuple[str, ...], what: str, point: Point) -> Point:
-    """The point, if the robot can stand on it.
+def _standing_point(
+    world: World, scene: Scene, keys: tuple[str, ...], what: str, point: Point, heading: float | UnsetType
+) -> Point:
+    """The point, if the robot can stand on it with this heading, or with any if none is given.
 
     Otherwise this raises an InputError, which calls the point `what` and refers to `keys` in the world's file.
     """
     spot = np.array([point])
     reach = world.robot.reach
-    if fits(world, scene, spot, reach)[0]:
+    if can_stand(world, scene, spot, heading)[0]:
         return point
-    if fits(world, scene, spot, 0.0)[0]:
-        cause = f"is within {reach:g} m (the robot's radius and clearance) of a wall or a door"
-    else:
+    if not fits(world, scene, spot, 0.0)[0]:
         cause = "lies in a wall, a door, an obstacle or unknown space, or off the map" + _hint_about_map(world)
+    elif world.robot.footprint:
+        headings = "any heading" if heading is UNSET else f"a heading of {heading:g}"
+        cause = f"is too near a wall or a door for the robot's footprint and clearance, with {headings}"
+    else:
+        cause = f"is within {reach:g} m (the robot's radius and clearance) of a wall or a door"
     raise world.error(keys, f"{what} ({point[0]:g}, {point[1]:g}) {cause}")
 
 
@@ -113,7 +121,8 @@ def _spots_in(world: World, scene: Scene, name: str) -> Array:
     region = world.regions[name]
     if region.polygon is None:
         assert region.point is not None
-        return np.array([_standing_point(world, scene, ("regions", name), f"the region {name!r} at", region.point)])
+        what = f"the region {name!r} at"
+        return np.array([_standing_point(world, scene, ("regions", name), what, region.point, region.heading)])
 
     shape = shapely.Polygon(region.polygon)
     centre = np.array(region.point or shape.centroid.coords[0])
@@ -123,7 +132,7 @@ def _spots_in(world: World, scene: Scene, name: str) -> Array:
         grid = low + (grid_indices(count, count) + 0.5) / count * (high - low)
         spots = np.vstack([centre, inner_point, grid])
         spots = spots[shapely.intersects_xy(shape, *spots.T)]
-        spots = spots[fits(world, scene, spots, world.robot.reach)]
+        spots = spots[can_stand(world, scene, spots, region.heading)]
         if len(spots):
             return spots[order_by_distance(spots, centre)]
     cause = f"the region {name!r} has no room for the robot: it lies in a wall or an obstacle, or off the map"
@@ -175,7 +184,7 @@ def door_axes(door: Door) -> tuple[Array, Array, Array]:
 def door_samples(world: World, door: Door) -> Array:
     """On each side of the door, a row of points that leads straight up to it, and two beside the second of those."""
     middle, half, normal = door_axes(door)
-    nearest = world.robot.reach + world.floor.door_thickness / 2 + _DOOR_GAP
+    nearest = world.robot.outer_reach + world.floor.door_thickness / 2 + _DOOR_GAP
     farthest = max(nearest, APPROACH - _APPROACH_MARGIN)
     distances = np.linspace(nearest, farthest, _DOOR_SAMPLES_PER_SIDE)
     in_front = middle + np.outer(np.r_[distances, -distances], normal)

@@ -18,7 +18,8 @@ from mptp.motion.points import segment_lengths
 from mptp.motion.roadmap import Roadmap, roadmap_through
 from mptp.motion.targets import Target
 from mptp.world.one_way import goes_wrong_way
-from mptp.world.scene import CLEAR, obstructions
+from mptp.world.scene import CLEAR
+from mptp.world.sweeps import link_obstructions
 from mptp.world.travel import Travel, travel_of
 
 _MOST_EVEN_POINTS = 80  # spread along one way; few, since all pairs of them are tested for collisions
@@ -64,7 +65,7 @@ def _roadmap_of_chords(
     phase = (attempt * _GOLDEN_RATIO) % 1
 
     lines = [np.array(way.corners) for way in ways]
-    first_node = roadmap.steps_out(lines[0])  # of the way at hand; a way out must stay as it is
+    first_node = roadmap.steps_out(navigator.start.node, lines[0])  # of the way at hand; a way out stays as it is
     points = [lines[0][: first_node + 1]]
     lines[0] = lines[0][first_node:]
 
@@ -78,7 +79,8 @@ def _roadmap_of_chords(
         first_node += len(line) - 1
         end_nodes.append(first_node)
         door = target.door
-    return roadmap_through(roadmap, np.concatenate(points), np.concatenate(pairs)), end_nodes
+    stops = {0: navigator.start.node} | {node: way.end for node, way in zip(end_nodes, ways, strict=True)}
+    return roadmap_through(roadmap, np.concatenate(points), np.concatenate(pairs), stops), end_nodes
 
 
 def _points_along(corners: Array, spacing: float, phase: float) -> Array:
@@ -111,7 +113,7 @@ def _without_straight_corners(corners: Array) -> Array:
 def _chords(roadmap: Roadmap, line: Array, door: int) -> Array:
     """Pairs of the line's points with nothing in between: short ones, and each point's longest in both directions."""
     tails, heads = np.triu_indices(len(line), 1)  # sorted by tail, and then by head
-    met = obstructions(roadmap.surroundings.scene, line[tails], line[heads], roadmap.world.robot.reach)
+    met = link_obstructions(roadmap.surroundings.scene, roadmap.world.robot, line[tails], line[heads])
     is_clear = (met == CLEAR) | (met == door)
     is_clear &= ~goes_wrong_way(roadmap.world, line[tails], line[heads])
     tails = tails[is_clear]

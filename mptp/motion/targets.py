@@ -69,9 +69,10 @@ def region_target(roadmap: Roadmap, name: str, max_trace: float | None, one_pose
     nodes, point = roadmap.regions[name]
     if one_pose:
         nodes = nodes[:1]
-    if inset and len(nodes) > 1:
+    if inset and region.polygon and len(nodes) > 1:
         depths = shapely.distance(shapely.LinearRing(region.polygon), shapely.points(roadmap.points[nodes]))
-        nodes = nodes[(depths >= inset) | (nodes == nodes[0])]
+        is_central = (roadmap.points[nodes] == roadmap.points[nodes[0]]).all(axis=1)
+        nodes = nodes[(depths >= inset) | is_central]
 
     facing = math.nan
     if region.heading is not UNSET:

@@ -8,20 +8,24 @@ edges from which no region can be reached, such as those of a gap between the ke
 The way depends on neither the roadmap nor the task, so a keepout is never a shortcut to a goal.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
+from msgspec import UNSET, structs
 
 from mptp.base.compiled import Array
 from mptp.base.errors import InputError
 from mptp.belief.steps import Surroundings
+from mptp.motion.footprint_way_out import straight_way_out
 from mptp.motion.joining import joining_chains
 from mptp.motion.points import order_by_distance, square_of_offsets
 from mptp.motion.samples import region_spots_if_any
 from mptp.world.field import room_at, survey
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, Scene, build_scene, fits, obstructions
-from mptp.world.schema import Point
+from mptp.world.schema import Point, Pose
+from mptp.world.sweeps import drive_obstructions, outline_of
 
 _SPARE_ROOM = 0.05  # metres beyond its reach to which a robot is led, where there is that much
 _WAY_OUT_REACHES = 1.5  # a straight way out is looked for within about so many times the robot's reach
@@ -29,30 +33,54 @@ _LATTICE_RADIUS = 20  # points from the middle of the lattice of `nearby` to its
 _EDGE_WIDTH = 1.5  # in spacings of the lattice; a band this wide has a point in every row and column that it crosses
 
 
-def way_out(world: World, surroundings: Surroundings, start: Point) -> list[Point]:
+def way_out(world: World, surroundings: Surroundings, start: Pose) -> list[Point]:
     """The corners of the way from the start to where the robot has room. That is only the start, if it has room there.
 
     Raises an InputError if there is no such way.
     """
-    way = [start]
+    way = [(start[0], start[1])]
+    if world.robot.footprint:
+        return way + _for_footprint(world, surroundings, start)
     if world.origin:
-        way += _away_from_walls(world.without_keepouts(), surroundings.walls, start)
-    if is_in_keepout(world, surroundings, way[-1]):
+        way += _away_from_walls(world.without_keepouts(), surroundings.walls, way[0])
+    if is_in_keepout(world, surroundings, (*way[-1], start[2])):
         corners = _out_of_keepouts(world, surroundings, way[-1])
         way += [(x, y) for x, y in corners.tolist()]
     return way
 
 
-def is_in_keepout(world: World, surroundings: Surroundings, point: Point) -> bool:
-    """Whether a keepout, and no wall, keeps the robot from standing at this point."""
+def pose_after(way: list[Point], start: Pose) -> Pose:
+    """The pose with which a robot ends its way out from this start."""
+    if len(way) == 1:
+        return start
+    (last_x, last_y), (x, y) = way[-2:]
+    return x, y, math.atan2(y - last_y, x - last_x)
+
+
+def _for_footprint(world: World, surroundings: Surroundings, start: Pose) -> list[Point]:
+    """The corners after the start. Where no straight way leads out, it is the way of the outer disc."""
+    outline = outline_of(world.robot, world.robot.clearance)
+    met = drive_obstructions(surroundings.walls, outline, np.array([start]))[0]
+    is_cramped = world.origin is not None and met not in (CLEAR, world.door_number(world.start_door))
+    if not is_cramped and not is_in_keepout(world, surroundings, start):
+        return []
+    end = straight_way_out(world, surroundings, start, is_cramped)
+    if end:
+        return [end]
+    outer_disc = structs.replace(world.robot, footprint=UNSET)
+    return way_out(replace(world, robot=outer_disc), surroundings, start)[1:]
+
+
+def is_in_keepout(world: World, surroundings: Surroundings, pose: Pose) -> bool:
+    """Whether a keepout, and no wall, keeps the robot from standing with this pose."""
     if not world.forbidden:
         return False
-    spot = np.array([point])
-    if world.forbidden.encloses(spot)[0]:
+    poses = np.array([pose])
+    if world.forbidden.encloses(poses[:, :2])[0]:
         return True
-    reach = world.robot.reach
-    met = obstructions(surroundings.scene, spot, spot, reach)[0]
-    return bool(met != obstructions(surroundings.walls, spot, spot, reach)[0])
+    outline = outline_of(world.robot, world.robot.clearance)
+    met = drive_obstructions(surroundings.scene, outline, poses)[0]
+    return bool(met != drive_obstructions(surroundings.walls, outline, poses)[0])
 
 
 def nearby(point: Point, distance: float) -> Array:

@@ -135,6 +135,8 @@ def _features(job: Job) -> Iterator[tuple[Feature, str]]:
         yield support.TURN_RATE, "turn_rate"
     if job.world and (job.world.lanes or any(zone.one_way is not None for zone in job.world.zones.values())):
         yield support.DIRECTIONS, support.DIRECTIONS.name
+    if job.world and job.world.robot.footprint:
+        yield support.FOOTPRINT, "a footprint"
     if needs_clock(job.domain, job.problem):
         yield support.CLOCK, support.CLOCK.name
     schema = unsplittable_action(job.domain, job.problem)

@@ -22,6 +22,7 @@ Coordinate = Annotated[float, Meta(ge=-limits.COORDINATE, le=limits.COORDINATE)]
 Size = Annotated[float, Meta(ge=0, le=1000)]
 Rate = Annotated[float, Meta(ge=0.001, le=1000)]  # metres or radians a second
 Point = tuple[Coordinate, Coordinate]
+Pose = tuple[Coordinate, Coordinate, Coordinate]  # x, y and heading
 Polyline = Annotated[list[Point], Meta(min_length=2)]
 Polygon = Annotated[list[Point], Meta(min_length=3)]
 
@@ -48,7 +49,7 @@ class Robot(Struct, frozen=True):
     With a footprint, the reader sets `radius` to that of the *outer disc*, which the robot sweeps in a whole turn.
     """
 
-    start: tuple[Coordinate, Coordinate, Coordinate]  # x, y and heading
+    start: Pose
     start_std: tuple[Size, Size, Size] = (0.07, 0.07, 0.02)  # the standard deviation of each
     radius: Size = 0.2
     clearance: Size = 0.0  # what planned paths keep from obstacles beyond the radius

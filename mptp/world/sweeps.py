@@ -15,7 +15,7 @@ import numpy as np
 
 from mptp.base.compiled import Array, inner, kernel
 from mptp.world.floors import KIND, RADIUS, X0, X1, Y0, Y1
-from mptp.world.scene import CLEAR, SOLID, Scene, obstruction, offset_from_segment
+from mptp.world.scene import CLEAR, SOLID, Scene, obstruction, obstructions, offset_from_segment
 from mptp.world.schema import Robot
 
 _Pose = tuple[float, float, float]  # x, y and heading
@@ -57,13 +57,28 @@ def grown(outline: Outline, more: float) -> Outline:
 def drive_obstructions(scene: Scene, outline: Outline, poses: Array, lengths: Array | float = 0.0) -> Array:
     """For each pose (x, y, heading), what the robot touches as it drives so far ahead, or as it stands there."""
     drives = np.column_stack([poses, np.broadcast_to(lengths, len(poses))]).astype(float, order="C")
+    if len(outline.corners) == 0:  # which spares a disc's plan the loading of the polygon's kernels
+        offsets = drives[:, 3:] * np.column_stack([np.cos(drives[:, 2]), np.sin(drives[:, 2])])
+        return obstructions(scene, drives[:, :2], drives[:, :2] + offsets, outline.outer)
     met = np.empty(len(drives), np.int64)
     _drive_obstructions(scene, outline, drives, met)
     return met
 
 
+def link_obstructions(scene: Scene, robot: Robot, starts: Array, ends: Array) -> Array:
+    """For each segment, what comes within the robot's clearance as it drives along it. Its turns are not tested."""
+    if not robot.footprint:
+        return obstructions(scene, starts, ends, robot.reach)
+    starts, ends = np.broadcast_arrays(starts, ends)
+    dx, dy = (ends - starts).T
+    poses = np.column_stack([starts, np.arctan2(dy, dx)])
+    return drive_obstructions(scene, outline_of(robot, robot.clearance), poses, np.hypot(dx, dy))
+
+
 def path_obstructions(scene: Scene, outline: Outline, door: int, poses: Array) -> Array:
     """For each step from one pose to the next, what the robot touches. It turns the shorter way round."""
+    if len(outline.corners) == 0:
+        return obstructions(scene, poses[:-1, :2], poses[1:, :2], outline.outer)
     poses = np.column_stack([poses[:, :2], np.unwrap(poses[:, 2])])
     steps = zip(map(tuple, poses[:-1].tolist()), map(tuple, poses[1:].tolist()), strict=True)
     return np.array([_polygon_on_step(scene, outline, door, before, after) for before, after in steps], int)

@@ -28,7 +28,8 @@ from mptp.planner.drive_calls import LENGTH, STANDSTILL
 from mptp.planner.drives import record_drive
 from mptp.systems.tabletop.arm import Arm
 from mptp.world.model import World
-from mptp.world.scene import CLEAR, build_scene, obstructions
+from mptp.world.scene import CLEAR, Scene, build_scene, obstructions
+from mptp.world.sweeps import outline_of, path_obstructions
 from mptp.world.travel import travel_of
 
 
@@ -67,6 +68,7 @@ class _Robot:
     def __init__(self, plan: PlanRecord, world: World, settings: Settings) -> None:
         self._world = world
         self._travel = travel_of(world)
+        self._outline = outline_of(world.robot, world.robot.clearance - TOLERANCE)
         self._settings = settings
         self._answer_names = plan.attachments
         self._surroundings = build_surroundings(world)
@@ -76,7 +78,7 @@ class _Robot:
                 self._cost = cost_model(name, settings.weights)
 
         # A robot that starts too near a wall in a replan, or in a keepout, is granted a way out.
-        self._way_out = np.array(way_out(world, self._surroundings, world.robot.start[:2]))
+        self._way_out = np.array(way_out(world, self._surroundings, world.robot.start))
         self._way_out_left = float(segment_lengths(self._way_out).sum())  # metres
 
         self._traffic_rules = TrafficRules(world, self._surroundings, self._way_out)
@@ -122,14 +124,15 @@ class _Robot:
             yield f"it ignores that {self._open_door} is open"
 
     def _path_faults(self, action: PlannedAction, poses: Array) -> Iterator[str]:
+        poses = np.vstack([(*poses[0, :2], self._pose[2]), poses[1:]])  # the first turn is from the robot's own heading
         points = poses[:, :2]
         if self._world.bodies and action.details:
             collides = self._collisions_among_bodies(action, points)
         else:
-            collides = self._collisions(points)
+            collides = self._collisions(poses)
         for k in np.flatnonzero(collides):
             yield f"its path comes too near an obstacle or a shut door at point {k + 1}, {_spot(poses[k + 1])}"
-        yield from self._keepout_faults(points)
+        yield from self._keepout_faults(poses)
         yield from self._traffic_rules.faults(points)
         lengths = _step_lengths(poses)
         self._way_out_left -= lengths.sum()
@@ -137,29 +140,34 @@ class _Robot:
         for k in np.flatnonzero(lengths > longest + TOLERANCE):
             yield f"the step to point {k + 1} of its path is {lengths[k]:.3g} m long; robot.step is {longest:g} m"
 
-    def _keepout_faults(self, points: Array) -> Iterator[str]:
+    def _keepout_faults(self, poses: Array) -> Iterator[str]:
         """The robot may be in a keepout only at first, and for no more metres than its way out has."""
         keepouts = self._world.forbidden
         if not keepouts:
             return
+        points = poses[:, :2]
         driven = np.r_[0.0, np.cumsum(segment_lengths(points))]
         if self._way_out_left > 0 and driven[-1] <= self._way_out_left + TOLERANCE:
             return
         # The points on the way out are moved on to where it must have ended.
         distances = np.maximum(driven, self._way_out_left)
         points = np.column_stack([np.interp(distances, driven, coordinates) for coordinates in points.T])
-        reach = max(self._world.robot.reach - TOLERANCE, 0.0)
-        met = obstructions(self._surroundings.scene, points[:-1], points[1:], reach)
-        enters = met != obstructions(self._surroundings.walls, points[:-1], points[1:], reach)
+        poses = np.column_stack([points, poses[:, 2]])
+        enters = self._met(self._surroundings.scene, poses) != self._met(self._surroundings.walls, poses)
         enters |= keepouts.encloses(points[1:])
-        for k in np.flatnonzero(enters & (driven[1:] > self._way_out_left)):
+        is_granted = (driven[:-1] < self._way_out_left - TOLERANCE) & (driven[1:] < self._way_out_left + TOLERANCE)
+        for k in np.flatnonzero(enters & ~is_granted):
             x, y = points[k + 1].tolist()
             yield f"its path enters {keepouts.name_at((x, y))} on the step to point {k + 1}, {_spot((x, y))}"
 
-    def _collisions(self, points: Array) -> Array:
-        """For each step, whether an obstacle or a shut door is within the robot's reach."""
-        reach = max(self._world.robot.reach - TOLERANCE, 0.0)
-        met = obstructions(self._surroundings.walls, points[:-1], points[1:], reach)
+    def _met(self, scene: Scene, poses: Array) -> Array:
+        """For each step, what comes within the robot's clearance on it, or in the turn before it."""
+        return path_obstructions(scene, self._outline, self._world.door_number(self._open_door), poses)
+
+    def _collisions(self, poses: Array) -> Array:
+        """For each step, whether that is an obstacle or a shut door."""
+        points = poses[:, :2]
+        met = self._met(self._surroundings.walls, poses)
         collides = (met != CLEAR) & (met != self._world.door_number(self._open_door))
         if len(self._way_out) > 1:
             way = shapely.LineString(self._way_out)

@@ -27,6 +27,7 @@ from mptp.belief.ekf import initial_covariance
 from mptp.motion.bounds import between_places, by_paths
 from mptp.motion.costs import CostModel, cost_model, metres_of
 from mptp.motion.edge_cache import edge_cache_of
+from mptp.motion.footprint_roadmap import start_node
 from mptp.motion.label_search import Effort
 from mptp.motion.measures import Measure
 from mptp.motion.navigator import ROUGH, Drive, Navigator, Way
@@ -39,7 +40,8 @@ from mptp.planner.job import Job
 from mptp.systems.navigation.requests import Destination, Request
 from mptp.systems.navigation.roadmaps import roadmap_for
 from mptp.systems.navigation.start import placed_at_start
-from mptp.world.scene import CLEAR, obstructions
+from mptp.world.scene import CLEAR
+from mptp.world.sweeps import outline_of, path_obstructions
 from mptp.world.travel import travel_of
 
 _INSET = 0.25  # metres; a robot that aims for a region's very edge ends outside it every other time
@@ -141,13 +143,19 @@ class MotionService:
             return False
         return not self.prices.function or self.prices.price(drive.motion) < math.inf
 
-    def met_along(self, corners: Array) -> Array:
-        """What the robot would touch on each stretch between these corners: CLEAR, SOLID or a door."""
-        return obstructions(self.roadmap.surroundings.scene, corners[:-1], corners[1:], self.world.robot.reach)
+    def met_along(self, poses: Array, door: int) -> Array:
+        """What the robot would touch from each pose to the next, with this door open: CLEAR, SOLID or a door."""
+        outline = outline_of(self.world.robot, self.world.robot.clearance)
+        return path_obstructions(self.roadmap.surroundings.scene, outline, door, poses)
 
     def passes(self, way: Way, door: int) -> bool:
         """Whether the way leads through this door."""
-        return door in self.met_along(np.array(way.corners))
+        corners = np.reshape(way.corners, (-1, 2))
+        if len(corners) < 2:
+            return False
+        dx, dy = np.diff(corners, axis=0).T
+        headings = np.arctan2(dy, dx)
+        return door in self.met_along(np.column_stack([corners, np.r_[headings[0], headings]]), CLEAR)
 
     def answers(self, drive: Drive, with_time: bool, seconds: float = 0.0) -> dict[str, float]:
         """The numbers that PDDL gets back for this drive. `seconds` is how long it takes, if it has to wait."""
@@ -233,9 +241,9 @@ class MotionService:
         return region_target(self.roadmap, destination.region, self.job.settings.max_trace, self.cost.one_pose, inset)
 
     def _start(self) -> Belief:
-        x, y, heading = self.world.robot.start
+        _, _, heading = self.world.robot.start
+        door = self.world.door_number(self.world.start_door)
         node = self.roadmap.start
         if len(self.job.robots) > 1:  # then the roadmap's own start may be another robot's
-            node = int(np.hypot(*(self.roadmap.points - (x, y)).T).argmin())
-        door = self.world.door_number(self.world.start_door)
+            node = start_node(self.roadmap, self.world.robot.start, door)
         return Belief(node, door, float(heading), initial_covariance(self.world))

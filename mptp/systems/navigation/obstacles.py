@@ -8,8 +8,9 @@ import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.motion.cut_off import rules_in_the_way
+from mptp.motion.gaps import gap_in_the_way
 from mptp.motion.keepout_messages import keepout_over, keepouts_before
-from mptp.motion.roadmap import Roadmap
+from mptp.motion.roadmap import Roadmap, Site
 from mptp.motion.targets import Target
 from mptp.pddl.task import Action
 from mptp.planner.diagnosis.no_plan import Hindrance
@@ -37,7 +38,7 @@ def out_of_reach(world: World, name: str, doors_may_be_shut: bool = False) -> st
     """The sentence for a place to which the roadmap has no way."""
     if world.waypoints:
         return f"{name} cannot be reached: no chain of neighbouring waypoints leads there."
-    cause = f"every way there is blocked or narrower than {2 * world.robot.reach:g} m"
+    cause = f"every way there is blocked or narrower than {world.robot.width + 2 * world.robot.clearance:g} m"
     if doors_may_be_shut:
         cause += ", or passes a door that no action opens in time"
     return f"{name} cannot be reached: {cause}."
@@ -135,6 +136,11 @@ def _off_the_map(robot: MotionService, target: Target) -> str:
             return f"{name} is blocked: the robot has no room to stand there."
         if target.door != CLEAR:
             return f"{name} has no place to stand in front of it on the side of the room that the task names."
+        if target.name not in robot.roadmap.regions:
+            return f"{name} cannot be reached: it has no room for this robot, which is {world.robot.width:.2f} m wide."
+    by_size = gap_in_the_way(robot.roadmap, robot.start.node, Site(target.nodes, target.point))
+    if by_size:
+        return f"{name} cannot be reached: {by_size}."
     return out_of_reach(world, name, bool(world.doors))
 
 

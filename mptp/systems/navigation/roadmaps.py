@@ -10,7 +10,6 @@ from mptp.motion.samples import with_open_regions
 from mptp.planner.job import Job
 from mptp.systems.navigation.start import placed_at_start
 from mptp.world.model import World
-from mptp.world.schema import Robot
 
 
 def roadmap_for(job: Job, robot: str = "") -> Roadmap:
@@ -30,16 +29,18 @@ def roadmap_for(job: Job, robot: str = "") -> Roadmap:
 
 def _new_roadmap(job: Job, world: World, first: Roadmap | None) -> Roadmap:
     assert job.world is not None
-    starts = [each.start[:2] for name, each in job.world.robots.items() if _kind(job.world.of(name)) == _kind(world)]
+    starts = [each.start for name, each in job.world.robots.items() if _kind(job.world.of(name)) == _kind(world)]
     if first and job.origin:
         world = replace(world, regions=first.world.regions)
-        return repaired_roadmap(first, world, job.origin.blocked, [world.robot.start[:2], *starts])
-    if world.robot.reach > job.world.robot.reach:
+        return repaired_roadmap(first, world, job.origin.blocked, [world.robot.start, *starts])
+    smallest = job.world.robot
+    if world.robot.reach > smallest.reach or world.robot.footprint != smallest.footprint:
         world = with_open_regions(world)  # a region that only a smaller robot fits is no mistake
     return build_roadmap(world, job.settings.density, job.settings.seed, starts)
 
 
-def _kind(world: World) -> Robot:
+def _kind(world: World) -> bytes:
     """The world's robot without what has no bearing on its roadmap. Speed has one where something slows it down."""
     speed = world.robot.top_speed if world.has_speed_limits or world.robot.turn_rate else 0.0
-    return msgspec.structs.replace(world.robot, start=(0, 0, 0), start_std=(0, 0, 0), speed=speed)
+    robot = msgspec.structs.replace(world.robot, start=(0, 0, 0), start_std=(0, 0, 0), speed=speed)
+    return msgspec.json.encode(robot)  # which can be a key, as a footprint's list cannot

@@ -42,6 +42,7 @@ def offer_former_plan(
     roadmap = navigation.robot.roadmap
     here = roadmap.points[navigation.robot.start.node]
     door = navigation.robot.start.door
+    heading = navigation.robot.start.heading
     by_name = {(action.schema.name, *action.args): action for action in task.actions}
     actions = []
     ways = []
@@ -53,13 +54,16 @@ def offer_former_plan(
         if not action.call:
             continue
         target = navigation.targets[action.call]
-        line = np.array([step.pose[:2] for step in planned.trajectory])
+        poses = np.array([step.pose for step in planned.trajectory])
+        poses[0, 2] = heading
+        line = poses[:, :2]
         ends = target.nodes[np.hypot(*(roadmap.points[target.nodes] - line[-1]).T) < _SAME]
-        is_clear = np.isin(navigation.robot.met_along(line), (CLEAR, door)).all()
+        is_clear = np.isin(navigation.robot.met_along(poses, door), (CLEAR, door)).all()
         if math.dist(line[0], here) > _SAME or not len(ends) or not is_clear:
             return
         corners = [here.tolist(), *line[1:].tolist()]
         ways.append(Way(tuple(map(tuple, corners)), int(ends[0])))
         here = line[-1]
+        heading = poses[-1, 2]
         door = target.door
     itinerary.offer_plan(actions, ways)

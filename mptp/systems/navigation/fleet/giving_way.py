@@ -63,6 +63,8 @@ class _LocalGraph(NamedTuple):
     """The nodes at which the drive may end. The first is the path's own last point."""
     roadmap_nodes: list[int]
     """The same on the robot's roadmap."""
+    origins: Array | None = None
+    """For a robot with a footprint, the node that each was split from."""
 
 
 def unhindered(drive: Drive, safety_radii: Array, trip: Trip) -> TimedDrive:
@@ -96,7 +98,7 @@ def giving_way(
             local, graph = _lanes_round(robot, alone, belief, target, width)
         else:
             local = _graph_round(robot, alone, target, width)
-            graph = _drivable(robot, local, belief.door)
+            local, graph = _drivable(robot, local, belief)
         # Off its path the robot is taken to be as sure as at the nearest waypoint.
         nearest = np.argmin([np.hypot(*(local.points - point).T) for point in alone.waypoints[:, _POSITION]], axis=0)
         discs = np.column_stack([local.points, alone.waypoints[nearest, SAFETY_RADIUS]])
@@ -184,14 +186,17 @@ def _nodes_along(roadmap: Roadmap, start: int, path: Array) -> list[int]:
     return nodes
 
 
-def _drivable(robot: MotionService, local: _LocalGraph, open_door: int) -> Graph:
+def _drivable(robot: MotionService, local: _LocalGraph, belief: Belief) -> tuple[_LocalGraph, Graph]:
     """The links that no wall and no shut door blocks. The safe-interval search knows no doors, so none is marked."""
-    roadmap = roadmap_through(robot.roadmap, local.points, local.pairs)
+    stops = {0: belief.node} | dict(zip(local.ends.tolist(), local.roadmap_nodes, strict=True))
+    roadmap = roadmap_through(robot.roadmap, local.points, local.pairs, stops)
+    if roadmap.arcs:
+        local = local._replace(points=roadmap.points, origins=roadmap.arcs.origins)
     if not robot.world.doors:
-        return roadmap.graph
-    edges = roadmap.graph.edges[np.isin(roadmap.graph.doors, (CLEAR, open_door))]
+        return local, roadmap.graph
+    edges = roadmap.graph.edges[np.isin(roadmap.graph.doors, (CLEAR, belief.door))]
     edges[:, DOOR] = CLEAR
-    return directed_graph(local.points, edges, robot.world.robot.step)
+    return local, directed_graph(local.points, edges, robot.world.robot.step)
 
 
 def _slowed_edges(robot: MotionService, graph: Graph, points: Array) -> Array:
@@ -204,12 +209,15 @@ def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: 
     """In metres, by edge: nothing along the path, and elsewhere the more the nearer a wall is."""
     tails = graph.tails
     heads = graph.heads
+    if local.origins is not None:
+        tails = local.origins[tails]
+        heads = local.origins[heads]
     is_off_the_path = (np.maximum(tails, heads) > local.ends[0]) | (heads != tails + 1)
 
     shares = np.linspace(0, 1, 4)
     spots = local.points[tails] + shares[:, None, None] * (local.points[heads] - local.points[tails])
     room = room_at(robot.roadmap.surroundings.wall_field, spots.reshape(-1, 2)).reshape(len(shares), -1)
-    gaps = room - robot.world.robot.radius
+    gaps = room - robot.world.robot.width / 2
     # The turns of a detour make the robot less sure than it is on its path, so both axes' variances count.
     variances = covariances[tails, 0, 0] + covariances[tails, 1, 1] + 1e-12
     collision_chances = np.exp(-(gaps**2) / (2 * variances)).mean(axis=0) / 2

@@ -1,0 +1,106 @@
+"""Finds the gap that keeps a robot from a place, for the message that says so.
+
+A flood spreads from the robot over the lattice of the distance field, always from the roomiest cell on its edge. The
+way by which it gets to the place is the *widest way*: no other has more room at its narrowest point. Doors are open.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mptp.base.compiled import Array, kernel
+from mptp.base.heap import Heap, new_heap, pop, push
+from mptp.motion.footprint_roadmap import can_drive_on
+from mptp.motion.graph import shortest_paths_from, trail
+from mptp.motion.points import distances_to
+from mptp.motion.roadmap import Roadmap, Site
+from mptp.world.field import ROOM, Field, survey
+from mptp.world.schema import Robot
+
+_UNREACHED = -2
+_FIRST = -1  # in place of the parent of the flood's first cell
+_BESIDE = 3  # in spacings of the lattice: how far the skeleton may lie from a cell of the widest way
+
+
+class Gap(NamedTuple):
+    """A narrow place."""
+
+    x: float
+    y: float
+    width: float
+
+    def __str__(self) -> str:
+        return f"a gap of {self.width:.2f} m at ({self.x:.1f}, {self.y:.1f})"
+
+
+def gap_in_the_way(roadmap: Roadmap, start: int, site: Site) -> str:
+    """Words for why the robot's size keeps it from the site. They are empty if its size is not to blame."""
+    robot = roadmap.world.robot
+    is_reached = np.isfinite(shortest_paths_from(roadmap.graph.with_doors_open, start).costs)
+    if is_reached[site.nodes].any() or roadmap.world.waypoints:
+        return ""
+    here = roadmap.points[start]
+    there = roadmap.points[site.nodes[0]] if len(site.nodes) else site.point
+    gap = narrowest_gap(roadmap.surroundings.field, here, there)
+    if gap is None:
+        return ""
+    if gap.width <= robot.width + 2 * robot.clearance:
+        return f"the widest way there has {gap}, and {_width_of(robot)}"
+    if not robot.footprint:
+        return ""
+
+    turning = f"needs {2 * robot.outer_reach:.2f} m to turn round, and never reverses"
+    if not can_drive_on(roadmap)[start]:
+        return f"no way was found out of the tight place at ({here[0]:g}, {here[1]:g}); the robot {turning}"
+    if gap.width < 2 * robot.outer_reach:
+        return f"no way was found to line up with {gap} and drive on; {_width_of(robot)}, {turning}"
+    return f"no way was found to arrive there, so near an obstacle; the robot {turning}"
+
+
+def _width_of(robot: Robot) -> str:
+    words = f"the robot is {robot.width:.2f} m wide"
+    if robot.clearance:
+        words += f" with a clearance of {robot.clearance:g} m on each side"
+    return words
+
+
+def narrowest_gap(field: Field, start: Array, goal: Array) -> Gap | None:
+    """The narrowest place of the widest way between two points. None if walls leave no way at all."""
+    room, skeleton = survey(field, field.spacing, np.inf)
+    room[[0, -1], :] = 0.0  # so that the flood need not test whether it is leaving the lattice
+    room[:, [0, -1]] = 0.0
+    first, last = np.ravel_multi_index(tuple(field.cells(np.array([start, goal])).T), room.shape).tolist()
+    parents = np.full(room.size, _UNREACHED, np.int32)
+    _flood(room.ravel(), room.shape[1], field.spacing, first, last, parents, new_heap(room.size))
+    if parents[last] == _UNREACHED:
+        return None
+
+    # An end that lies beside a wall is no gap, so the stretches that lead away from such walls do not count.
+    cells = np.array(trail(parents, last))
+    for _ in range(2):
+        stops_rising = np.r_[np.diff(room.ravel()[cells]) < 0, True]
+        cells = cells[stops_rising.argmax() :][::-1]
+    cell = cells[room.ravel()[cells].argmin()]
+    [point] = field.points(np.array([cell]))
+
+    # The skeleton lies midway between the walls, where a cell may not.
+    beside = skeleton[distances_to(skeleton[:, :2], point) < _BESIDE * field.spacing]
+    if len(beside) == 0:
+        return Gap(point[0], point[1], 2 * float(room.ravel()[cell]))
+    x, y, half_width = beside[beside[:, ROOM].argmin()].tolist()
+    return Gap(x, y, 2 * half_width)
+
+
+@kernel
+def _flood(room: Array, width: int, least: float, first: int, last: int, parents: Array, heap: Heap) -> None:
+    """Fill in `parents` until the last cell has one. Cells with no more than the `least` room are walls."""
+    parents[first] = _FIRST
+    push(heap, 0.0, first)
+    while heap.size[0] > 0 and parents[last] == _UNREACHED:
+        _, cell = pop(heap)
+        if room[cell] <= least:
+            continue
+        for offset in (1, -1, width, -width, width + 1, width - 1, 1 - width, -1 - width):
+            if parents[cell + offset] == _UNREACHED:
+                parents[cell + offset] = cell
+                push(heap, -float(room[cell + offset]), cell + offset)
