@@ -26,6 +26,8 @@ _MOST_NAMED = 2
 def rules_in_the_way(roadmap: Roadmap, origins: Array, goals: Array) -> str:
     """Words for what leaves no way from any of the origins to any of the goals. Empty if no lane or zone does."""
     world = roadmap.world
+    if roadmap.unsplit and roadmap.arcs:  # the turns that a footprint cannot make are no rules
+        return rules_in_the_way(roadmap.unsplit, roadmap.arcs.origins[origins], roadmap.arcs.origins[goals])
     if not (len(origins) and len(goals)) or (roadmap.is_two_way and not world.lanes):
         return ""
     causes = _broken_rules(roadmap, origins, goals)

@@ -10,11 +10,13 @@ import numpy as np
 
 from mptp.base.compiled import Array, kernel
 from mptp.base.heap import Heap, new_heap, pop, push
+from mptp.belief.track import LENGTH
 from mptp.motion.footprint_roadmap import can_drive_on
-from mptp.motion.graph import shortest_paths_from, trail
+from mptp.motion.graph import shortest_paths, shortest_paths_from, trail
 from mptp.motion.points import distances_to
 from mptp.motion.roadmap import Roadmap, Site
 from mptp.world.field import ROOM, Field, survey
+from mptp.world.scene import CLEAR
 from mptp.world.schema import Robot
 
 _UNREACHED = -2
@@ -39,6 +41,8 @@ def gap_in_the_way(roadmap: Roadmap, start: int, site: Site) -> str:
     is_reached = np.isfinite(shortest_paths_from(roadmap.graph.with_doors_open, start).costs)
     if is_reached[site.nodes].any() or roadmap.world.waypoints:
         return ""
+    if roadmap.world.lanes:
+        return turn_in_the_way(roadmap, np.array([start]), site.nodes)
     here = roadmap.points[start]
     there = roadmap.points[site.nodes[0]] if len(site.nodes) else site.point
     gap = narrowest_gap(roadmap.surroundings.field, here, there)
@@ -49,12 +53,32 @@ def gap_in_the_way(roadmap: Roadmap, start: int, site: Site) -> str:
     if not robot.footprint:
         return ""
 
-    turning = f"needs {2 * robot.outer_reach:.2f} m to turn round, and never reverses"
+    turning = _turning_of(robot)
     if not can_drive_on(roadmap)[start]:
         return f"no way was found out of the tight place at ({here[0]:g}, {here[1]:g}); the robot {turning}"
     if gap.width < 2 * robot.outer_reach:
         return f"no way was found to line up with {gap} and drive on; {_width_of(robot)}, {turning}"
     return f"no way was found to arrive there, so near an obstacle; the robot {turning}"
+
+
+def turn_in_the_way(roadmap: Roadmap, origins: Array, goals: Array) -> str:
+    """Words for where a footprint gets stuck on the way that its inner disc would take. Empty if that has none."""
+    if roadmap.unsplit is None or roadmap.arcs is None:
+        return ""
+    points = roadmap.arcs.origins
+    graph = roadmap.unsplit.graph.with_doors_open
+    tree = shortest_paths(graph, graph.shapes[:, LENGTH].copy(), points[goals], np.zeros(len(goals)), CLEAR)
+    if np.isinf(tree.costs[points[origins[0]]]):
+        return ""
+    path = np.array(trail(tree.next_nodes, points[origins[0]]))
+    is_reached = np.isfinite(shortest_paths_from(roadmap.graph.with_doors_open, origins[0]).costs)
+    follows = np.r_[np.isin(path, points[is_reached]), False]
+    x, y = roadmap.points[path[follows.argmin() - 1]]
+    return f"there is no room to turn at ({x:.1f}, {y:.1f}); the robot {_turning_of(roadmap.world.robot)}"
+
+
+def _turning_of(robot: Robot) -> str:
+    return f"needs {2 * robot.outer_reach:.2f} m to turn round, and never reverses"
 
 
 def _width_of(robot: Robot) -> str:

@@ -10,11 +10,12 @@ The network depends on neither the seed nor the task, so `validate` can hold a p
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from msgspec import UNSET, UnsetType
 
 from mptp.base import limits
 from mptp.base.compiled import Array
@@ -25,8 +26,9 @@ from mptp.motion.points import distances_to, nearest_on_segments, order_by_dista
 from mptp.world.lanes import Lane
 from mptp.world.model import World
 from mptp.world.one_way import NO_ZONE, goes_wrong_way, one_way_zones, opposing_zones
-from mptp.world.scene import CLEAR, SOLID, Scene, obstructions
-from mptp.world.schema import Point
+from mptp.world.scene import CLEAR, SOLID, Scene
+from mptp.world.schema import Point, Pose
+from mptp.world.sweeps import can_turn, link_obstructions
 
 log = logging.getLogger(__name__)
 
@@ -50,9 +52,9 @@ class LaneNetwork(NamedTuple):
 
 
 def lane_network(
-    world: World, surroundings: Surroundings, starts: Sequence[Point], regions: Iterable[Array]
+    world: World, surroundings: Surroundings, starts: Sequence[Pose], regions: dict[str, Array]
 ) -> LaneNetwork:
-    """The network for robots that set out from these points. `regions` has the `region_spots` of each region."""
+    """The network for robots that set out from these poses. `regions` has the `region_spots` of each region."""
     assert world.lanes is not None
     dropped = _dropped_lanes(world, surroundings)
     is_kept = [lane not in dropped for lane in world.lanes.edges]
@@ -62,12 +64,12 @@ def lane_network(
         cause = f"the lanes are {length:,.0f} m long in all, more than the limit of {limits.LANE_METRES:,}"
         raise world.error(("lanes",), cause)
     builder = _Builder(world, surroundings.scene, lanes)
-    stops = list(starts)
-    for spots in regions:
+    stops = [(x, y) for x, y, _ in starts]
+    for name, spots in regions.items():
         if len(spots):
-            stops.append(builder.join_region(spots))
-    for start in starts:
-        builder.join_start(np.array(start, float))
+            stops.append(builder.join_region(spots, world.regions[name].heading))
+    for x, y, heading in starts:
+        builder.join_start(np.array([x, y], float), heading)
     return LaneNetwork(np.concatenate([builder.lanes, builder.region_spurs, builder.start_spurs]), stops, dropped)
 
 
@@ -82,7 +84,7 @@ def warn_of_dropped_lanes(world: World, dropped: dict[Lane, str]) -> None:
 
 def met_on(world: World, scene: Scene, starts: Array, ends: Array) -> Array:
     """What the robot touches as it drives straight from each start to its end: CLEAR, SOLID or a door."""
-    return obstructions(scene, starts, ends, world.robot.reach)
+    return link_obstructions(scene, world.robot, starts, ends)
 
 
 def _dropped_lanes(world: World, surroundings: Surroundings) -> dict[Lane, str]:
@@ -110,7 +112,7 @@ def _dropped_lanes(world: World, surroundings: Surroundings) -> dict[Lane, str]:
 def _wall_cause(world: World, segment: Array) -> str:
     blocked = world.origin.blocked if world.origin else []
     line = shapely.LineString(segment)
-    if any(line.distance(shapely.Polygon(each)) <= world.robot.reach for each in blocked):
+    if any(line.distance(shapely.Polygon(each)) <= world.robot.outer_reach for each in blocked):
         return "is blocked by a new obstacle"
     if world.floor.encloses(segment).any():
         return "ends in an obstacle or off the map"
@@ -125,6 +127,16 @@ def _keepout_cause(world: World, barriers: Scene, segment: Array) -> str:
     return f"takes the robot into {world.forbidden.name_at((x, y))}"
 
 
+class _Stop(NamedTuple):
+    """A start or a region's spot, as one end of a spur."""
+
+    point: Array
+    heading: float | UnsetType
+    """That of the robot there, if one is given."""
+    leads_out: bool
+    """Whether the spur begins there."""
+
+
 class _Builder:
     """Adds spurs to the lanes, and cuts the lanes at their joints."""
 
@@ -135,66 +147,80 @@ class _Builder:
         self.region_spurs = lanes[:0]
         self.start_spurs = lanes[:0]
 
-    def join_region(self, spots: Array) -> Point:
+    def join_region(self, spots: Array, heading: float | UnsetType) -> Point:
         """Add the spurs of the most central of a region's spots that has any, and return that spot."""
         for spot in spots[:: math.ceil(len(spots) / _SPOTS_TRIED)]:
-            way_in = self._spur(spot, self.lanes, leads_out=False)
-            way_out = self._spur(spot, self.lanes, leads_out=True)
+            way_in = self._spur(_Stop(spot, heading, leads_out=False), self.lanes)
+            way_out = self._spur(_Stop(spot, heading, leads_out=True), self.lanes)
             if way_in is not None or way_out is not None:
                 self.region_spurs = _with_spurs(self.region_spurs, way_in, way_out)
                 return spot[0], spot[1]
         return spots[0, 0], spots[0, 1]
 
-    def join_start(self, start: Array) -> None:
+    def join_start(self, start: Array, heading: float) -> None:
         """Add a start's spur. In a replan, a robot that is on its way along a region's spur may carry on there."""
         is_under_robot = np.zeros(len(self.region_spurs), bool)
         if self._world.origin:
             is_under_robot = _gaps(self.region_spurs, start) <= self._world.robot.radius
-        spur = self._spur(start, np.concatenate([self.lanes, self.region_spurs[is_under_robot]]), leads_out=True)
+        segments = np.concatenate([self.lanes, self.region_spurs[is_under_robot]])
+        spur = self._spur(_Stop(start, heading, leads_out=True), segments)
         if spur is not None and is_under_robot.any():
             self.region_spurs = _cut_at(self.region_spurs, spur[END])
         self.start_spurs = _with_spurs(self.start_spurs, spur)
 
-    def _spur(self, stop: Array, segments: Array, leads_out: bool) -> Array | None:
+    def _spur(self, stop: _Stop, segments: Array) -> Array | None:
         """The shortest spur between the stop and these segments, through a door only if it must. None if none is."""
-        joint = self._nearest_joint(stop, segments, leads_out, may_pass_door=False)
+        joint = self._nearest_joint(stop, segments, may_pass_door=False)
         if joint is None and self._world.doors:
-            joint = self._nearest_joint(stop, segments, leads_out, may_pass_door=True)
+            joint = self._nearest_joint(stop, segments, may_pass_door=True)
         if joint is None:
             return None
         joint = _snapped(joint, segments)
         self.lanes = _cut_at(self.lanes, joint)
-        if leads_out:
-            return np.array([stop, joint])
-        return np.array([joint, stop])
+        if stop.leads_out:
+            return np.array([stop.point, joint])
+        return np.array([joint, stop.point])
 
-    def _nearest_joint(self, stop: Array, segments: Array, leads_out: bool, may_pass_door: bool) -> Array | None:
-        feet = nearest_on_segments(segments[:, START], segments[:, END], stop)
+    def _nearest_joint(self, stop: _Stop, segments: Array, may_pass_door: bool) -> Array | None:
+        feet = nearest_on_segments(segments[:, START], segments[:, END], stop.point)
         nearest = None
         least = math.inf
-        for index in order_by_distance(feet, stop):
-            gap = math.dist(feet[index], stop)
+        for index in order_by_distance(feet, stop.point):
+            gap = math.dist(feet[index], stop.point)
             if gap <= SAME_POINT:
-                return stop
+                return stop.point
             if gap >= least:
                 break
-            if self._can_drive(stop, feet[[index]], leads_out, may_pass_door)[0]:
+            if self._can_drive(stop, feet[[index]], segments[index], may_pass_door)[0]:
                 return feet[index]
             joints = in_steps(segments[index], _JOINT_SPACING)
-            joints = joints[distances_to(joints, stop) < least]
-            joints = joints[self._can_drive(stop, joints, leads_out, may_pass_door)]
+            joints = joints[distances_to(joints, stop.point) < least]
+            joints = joints[self._can_drive(stop, joints, segments[index], may_pass_door)]
             if len(joints):
-                nearest = joints[distances_to(joints, stop).argmin()]
-                least = math.dist(nearest, stop)
+                nearest = joints[distances_to(joints, stop.point).argmin()]
+                least = math.dist(nearest, stop.point)
         return nearest
 
-    def _can_drive(self, stop: Array, joints: Array, leads_out: bool, may_pass_door: bool) -> Array:
-        starts, ends = np.broadcast_arrays(stop, joints)
-        if not leads_out:
+    def _can_drive(self, stop: _Stop, joints: Array, lane: Array, may_pass_door: bool) -> Array:
+        starts, ends = np.broadcast_arrays(stop.point, joints)
+        if not stop.leads_out:
             starts, ends = ends, starts
         met = met_on(self._world, self._scene, starts, ends)
         is_clear = met != SOLID if may_pass_door else met == CLEAR
+        if self._world.robot.footprint:
+            is_clear &= self._has_room_to_turn(stop, joints, ends - starts, lane)
         return is_clear & ~goes_wrong_way(self._world, starts, ends)
+
+    def _has_room_to_turn(self, stop: _Stop, joints: Array, spurs: Array, lane: Array) -> Array:
+        """Whether a footprint can turn at both ends of each spur. A stop with no heading of its own has the lane's."""
+        headings = np.arctan2(spurs[:, 1], spurs[:, 0])
+        dx, dy = lane[END] - lane[START]
+        along_lane = math.atan2(dy, dx)
+        facing = along_lane if stop.heading is UNSET else stop.heading
+        at_joints = np.column_stack([joints, headings])
+        at_stop = np.column_stack([np.broadcast_to(stop.point, joints.shape), headings])
+        robot = self._world.robot
+        return can_turn(self._scene, robot, at_joints, along_lane) & can_turn(self._scene, robot, at_stop, facing)
 
 
 def _gaps(segments: Array, point: Array) -> Array:

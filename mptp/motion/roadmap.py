@@ -10,6 +10,8 @@
 Every other link is tested exactly, so a disc of the robot's *reach*, its radius plus its clearance, touches nothing
 along it but at most one door. A world may list its own waypoints instead. Those replace steps 1 to 3, and their links
 are only tested as lines of no width. A world's lanes replace steps 1 to 4 (lane_network.py and lane_graph.py).
+
+For a robot with a footprint, all this is done with its inner disc, and footprint_roadmap.py then does the rest.
 """
 
 import math
@@ -151,9 +153,10 @@ def build_roadmap(
     starts = [world.robot.start, *starts]
     ways_out = [way_out(world, surroundings, each) for each in starts]
     exits = [way[-1] for way in ways_out]
+    exit_poses = list(map(pose_after, ways_out, starts))
     spots = {name: samples.region_spots(world, surroundings.scene, name) for name in world.regions}
     if world.lanes:
-        roadmap = roadmap_on_lanes(world, surroundings, exits, spots)
+        roadmap = roadmap_on_lanes(world, surroundings, exit_poses, spots)
         warn_of_dropped_lanes(world, roadmap.dropped_lanes)
     else:
         if world.waypoints:
@@ -161,7 +164,7 @@ def build_roadmap(
         else:
             random = np.random.default_rng(seed)
             required = np.array([*exits, *extra])
-            easing = narrows.stop_samples(world, surroundings, list(map(pose_after, ways_out, starts)), spots)
+            easing = narrows.stop_samples(world, surroundings, exit_poses, spots)
             points, links = _from_samples(world, surroundings, required, easing, spots, density, random)
         _check_step_count(world, points, links)
         roadmap = _with_regions(world, surroundings, points, graph_of(world, points, links), links, exits[0], spots)
@@ -171,13 +174,13 @@ def build_roadmap(
     return for_footprint(with_ways_out(roadmap, ways_out), starts)
 
 
-def roadmap_on_lanes(world: World, surroundings: Surroundings, starts: list[Point], spots: dict[str, Array]) -> Roadmap:
+def roadmap_on_lanes(world: World, surroundings: Surroundings, starts: list[Pose], spots: dict[str, Array]) -> Roadmap:
     """The roadmap of the world's lanes, with no sites at doors yet. `spots` has the `region_spots` of every region."""
-    network = lane_network(world, surroundings, starts, spots.values())
+    network = lane_network(world, surroundings, starts, spots)
     points, edges = lane_graph(world, surroundings.scene, network)
     _check_step_count(world, points, edges)
     graph = directed_graph(points, edges, world.robot.step)
-    roadmap = _with_regions(world, surroundings, points, graph, edges, starts[0], spots)
+    roadmap = _with_regions(world, surroundings, points, graph, edges, starts[0][:2], spots)
     return replace(roadmap, dropped_lanes=network.dropped)
 
 

@@ -136,7 +136,7 @@ def _on_remaining_lanes(base: Roadmap, world: World, surroundings: Surroundings,
     """A new roadmap on the lanes that are not blocked. Each room keeps its side of each door."""
     ways_out = [way_out(world, surroundings, start) for start in starts]
     spots = {name: region_spots_if_any(world, surroundings.scene, name) for name in world.regions}
-    roadmap = roadmap_on_lanes(world, surroundings, [way[-1] for way in ways_out], spots)
+    roadmap = roadmap_on_lanes(world, surroundings, list(map(pose_after, ways_out, starts)), spots)
     newly_dropped = {lane: cause for lane, cause in roadmap.dropped_lanes.items() if lane not in base.dropped_lanes}
     warn_of_dropped_lanes(world, newly_dropped)
     for (room, door), site in base.approaches.items():

@@ -91,6 +91,13 @@ def turning_rooms(scene: Scene, outline: Outline, doors: Array, poses: Array) ->
     return angles[0], angles[1]
 
 
+def can_turn(scene: Scene, robot: Robot, poses: Array, heading: float) -> Array:
+    """For each pose at which the robot fits, whether it can turn to this heading with the doors shut."""
+    right, left = turning_rooms(scene, outline_of(robot, robot.clearance), np.full(len(poses), CLEAR), poses)
+    turns = (heading - poses[:, 2] + math.pi) % math.tau - math.pi
+    return (-right < turns) & (turns < left)
+
+
 @kernel
 def _turning_rooms(scene: Scene, outline: Outline, doors: Array, poses: Array, angles: Array) -> None:
     for i in range(len(poses)):

@@ -11,6 +11,7 @@ from mptp.belief.steps import Surroundings
 from mptp.motion.lane_network import END, START, lane_network
 from mptp.motion.points import distances_to, segment_lengths
 from mptp.motion.samples import region_spots_if_any
+from mptp.motion.ways_out import pose_after
 from mptp.world.model import World
 from mptp.world.one_way import NO_ZONE, one_way_zones, opposing_zones
 
@@ -26,8 +27,9 @@ class TrafficRules:
         self._free_metres = float(segment_lengths(way_out).sum())
         self._last_segments: set[int] = set()  # of the network, on which the last step ended
         if world.lanes:
-            regions = [region_spots_if_any(world, surroundings.scene, name) for name in world.regions]
-            self._network = lane_network(world, surroundings, [tuple(way_out[-1])], regions)
+            regions = {name: region_spots_if_any(world, surroundings.scene, name) for name in world.regions}
+            start = pose_after(way_out.tolist(), world.robot.start)
+            self._network = lane_network(world, surroundings, [start], regions)
             self._tree = shapely.STRtree(shapely.linestrings(self._network.segments))
 
     def faults(self, points: Array) -> Iterator[str]:

@@ -45,11 +45,19 @@ def out_of_reach(world: World, name: str, doors_may_be_shut: bool = False) -> st
 
 
 def why_cut_off(roadmap: Roadmap, region: str) -> str:
-    """The sentence for a region that a lane, a one-way zone or a keepout cuts off from the start, or else nothing."""
+    """The sentence for a region that a lane, a zone, a keepout or a gap cuts off from the start, or else nothing."""
     by_rules = rules_in_the_way(roadmap, np.array([roadmap.start]), roadmap.regions[region].nodes)
     if by_rules:
         return f"{region} cannot be reached: {by_rules}."
-    return kept_out(roadmap.world, region)
+    return kept_out(roadmap.world, region) or _too_tight(roadmap, roadmap.start, region, roadmap.regions[region])
+
+
+def _too_tight(roadmap: Roadmap, start: int, name: str, site: Site) -> str:
+    """The sentence for a place from which the robot's size keeps it. It is empty if that is not to blame."""
+    cause = gap_in_the_way(roadmap, start, site)
+    if cause:
+        return f"{name} cannot be reached: {cause}."
+    return ""
 
 
 def kept_out(world: World, region: str = "", door: str = "") -> str:
@@ -138,10 +146,8 @@ def _off_the_map(robot: MotionService, target: Target) -> str:
             return f"{name} has no place to stand in front of it on the side of the room that the task names."
         if target.name not in robot.roadmap.regions:
             return f"{name} cannot be reached: it has no room for this robot, which is {world.robot.width:.2f} m wide."
-    by_size = gap_in_the_way(robot.roadmap, robot.start.node, Site(target.nodes, target.point))
-    if by_size:
-        return f"{name} cannot be reached: {by_size}."
-    return out_of_reach(world, name, bool(world.doors))
+    by_size = _too_tight(robot.roadmap, robot.start.node, name, Site(target.nodes, target.point))
+    return by_size or out_of_reach(world, name, bool(world.doors))
 
 
 def _not_allowed(robot: MotionService, target: Target) -> str:

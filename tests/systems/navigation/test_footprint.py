@@ -1,6 +1,7 @@
 """A MiR100 in doors, corridors and dead ends. Its drives and turns are measured by shapely, at fine steps."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -111,6 +112,13 @@ def test_a_dead_end_is_visited_last(tmp_path):
     assert route(checked(visits(tmp_path, world), world)) == ["r2", "r1"]
 
 
+def test_the_message_names_a_dead_end(tmp_path):
+    files = visits(tmp_path, room_with(DOCK, [(2, 3), (7.2, 3)]))
+    files[1].write_text(files[1].read_text().replace("(visited r1)", "(visited r1) (robot_in r0)"))
+    with pytest.raises(mptp.NoPlanError, match=r"From r1 there is no way to r0: there is no room to turn at \(7.2, 3"):
+        mptp.solve(*files, risk=False)
+
+
 def test_a_drive_ends_where_the_robot_can_leave_again(tmp_path):
     world = room_with(DOCK, [(2, 3), (7.2, 3)])
     world["regions"]["r1"]["polygon"] = box(4.5, 2.6, 8, 3.4)
@@ -161,6 +169,38 @@ def test_a_replan_starts_in_the_gap(pose, tmp_path):
     gaps = shapely.distance(placed(MIR100, poses), shapely.union_all([*solids_of(world), shapely.Polygon(crate)]))
     assert (np.hypot(*(poses[gaps == 0, :2] - pose[:2]).T) < 0.3).all()
     assert gaps.min() > 0 or pose[1] != 4.5
+
+
+def with_lanes(world, *chains):
+    """One-way lanes along these chains of points."""
+    nodes = {f"{x},{y}": [x, y] for chain in chains for x, y in chain}
+    edges = [["{},{}".format(*point) for point in pair] for chain in chains for pair in pairwise(chain)]
+    return world | {"lanes": {"nodes": nodes, "edges": edges}}
+
+
+def test_a_lane_that_only_the_inner_disc_fits_is_dropped(tmp_path, caplog):
+    aslant = [(2, 2), (4, 3.1), (8, 5.9), (10, 2)]
+    square = [(2, 2), (2, 4.5), (10, 4.5), (10, 2)]
+    world = with_lanes(two_rooms(gap=0.7), aslant, square)
+    world["robot"]["footprint"] = box(-0.1, -0.3, 0.5, 0.3)
+    plan = checked(task(tmp_path, "alone", world), world, cost="petlon")
+    assert plan.length == pytest.approx(13)
+    assert "is dropped, since it passes too near a wall" in caplog.text
+
+
+def test_a_replan_in_the_gap_rejoins_its_lane_at_a_shallow_angle(tmp_path):
+    world = with_lanes(two_rooms(), [(2, 2), (2, 4.5), (10, 4.5), (10, 2)])
+    files = task(tmp_path, "alone", world)
+    planner = mptp.Planner(files[0], files[2], risk=False)
+    plan = planner.replan(planner.solve(files[1]), 0, pose=(6, 4.55, 0))
+    mptp.validate(*files[:2], plan, files[2])
+    assert least_gap(drives(plan), solids_of(world)) > 0
+
+
+def test_the_message_names_a_corner_of_the_lanes_with_no_room_to_turn(tmp_path):
+    world = room_with([box(3, 0, 8, 1), box(3, 2.2, 4.6, 4), box(5.52, 1, 8, 4)], [(1, 1.5), (5, 5)])
+    with pytest.raises(mptp.NoPlanError, match=r"no room to turn at \(5.0, 1.5\)"):
+        mptp.solve(*visits(tmp_path, with_lanes(world, [(1, 1.5), (5, 1.5), (5, 5)])), risk=False)
 
 
 def test_robots_take_turns_at_the_gap(tmp_path):
