@@ -75,7 +75,13 @@ def lane_network(
 
 def warn_of_dropped_lanes(world: World, dropped: dict[Lane, str]) -> None:
     """Name the first few of these lanes, and count the others."""
-    sentences = [f"{lane} is dropped, since it {cause}" for lane, cause in dropped.items()]
+    pairs = {(lane.start, lane.end) for lane in dropped}
+    sentences = []
+    for lane, cause in dropped.items():
+        if (lane.end, lane.start) not in pairs:
+            sentences.append(f"{lane} is dropped, since it {cause}")
+        elif lane.start < lane.end:
+            sentences.append(f"{lane} is dropped both ways, since it {cause}")
     if len(sentences) > _MOST_NAMED:
         sentences[_MOST_NAMED:] = [f"and {len(sentences) - _MOST_NAMED:,} more lanes are dropped"]
     if sentences:

@@ -1,9 +1,12 @@
 """Reading lanes, from Nav2's route graphs and from the world file."""
 
 import json
+import pickle
 
 import pytest
 
+from benchmarks.problems import ROOT
+from mptp.analysis.studies.reader import read_study
 from mptp.base import limits
 from mptp.base.errors import InputError
 from mptp.world.lanes import Lane
@@ -72,6 +75,17 @@ def test_lanes_can_be_listed_in_the_world_file(tmp_path):
 def test_a_bad_graph_is_refused_with_its_place_and_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=f"graph.geojson.*{message}"):
         graph_of(tmp_path, content)
+
+
+def test_a_studys_key_follows_the_graphs_content(tmp_path):
+    task = f"domain: {ROOT}/pddl_domains/visits.pddl, problem: {ROOT}/problems/two-ways.pddl"
+    (tmp_path / "study.yaml").write_text(f"problems: [{{{task}, world: world.yaml}}]")
+    keys = set()
+    for last in (edge(1, 2), edge(1, 2, penalty=1), edge(2, 1), edge(1, 2, speed_limit=50)):
+        graph_of(tmp_path, [*NODES, last])
+        study = pickle.loads(pickle.dumps(read_study(tmp_path / "study.yaml")))
+        keys.add(study.runs[0].key)
+    assert len(keys) == 3  # a penalty has no bearing on a plan
 
 
 def test_what_is_probably_a_slip_is_warned_of(tmp_path, caplog):
