@@ -18,6 +18,7 @@ from benchmarks import (
     page,
     recordings,
     replanning,
+    sites,
     speed,
     tours,
 )
@@ -39,6 +40,7 @@ SECTIONS = {
     "Localiser: speed": localiser.solving_time,
     "Laser: the hall": lasers.hall,
     "Laser: real scans": lasers.real_scans,
+    "Sites": sites.overheads,
     "Overlapping actions": overlaps.makespans,
     "Fleets": fleets.targets,
     "Replanning": replanning.replans,

@@ -51,6 +51,9 @@ EXAMPLES = {
         "an ordinary domain with no bridge, on a ROS map", "patrol", "patrol", "patrol", ("floor.yaml", "floor.png")
     ),
     "fleet": Example("three robots share six jobs, and take turns in a lane", "fleet", "fleet", "fleet"),
+    "depot": Example(
+        "a rectangular robot among keepouts, a slow crossing and a one-way aisle", "patrol", "depot", "depot"
+    ),
     "ros-map": Example("two rooms on a ROS map", "visits", "ros-map", "ros-map", ("floor.yaml", "floor.png")),
     "study": Example("24 runs of two-ways, for `mptp sweep`", "visits", "two-ways", "two-ways", ("study.yaml",)),
 }

@@ -1,0 +1,5 @@
+(define (problem stocktaking)
+  (:domain patrol)
+  (:objects rover - robot dock bolts paint packing - place)
+  (:init (robot_at rover dock) (= (battery rover) 100))
+  (:goal (and (inspected bolts) (inspected paint) (inspected packing) (robot_at rover dock))))
