@@ -70,5 +70,6 @@ def overheads() -> str:
     return f"""Nav2's depot, with a 12 m laser and the shipped AMCL: {len(_SEEDS)} tours of {_STOPS} random stops. Each is solved for a disc of 0.25 m, for that
 disc under the depot's keepout and speed masks, and for a MiR100's footprint, which is as wide. The times are CPU time
 of `mptp.solve` in one process, from reading the files on. Masks should add at most 20%, and a footprint at most double it.
+Masks change the task too, so their figure includes the search for the longer ways round the keepouts.
 
 {table(("solve", "the disc, a tour", "with masks", "with a footprint"), rows)}"""
