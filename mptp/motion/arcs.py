@@ -52,6 +52,15 @@ class Arcs(NamedTuple):
         return by_origin[firsts[origins][indices] + ranks(counts)], indices
 
 
+class Stances(NamedTuple):
+    """Ways in which the robot is to stand on nodes."""
+
+    nodes: Array
+    headings: Array
+    is_clear: Array
+    """Whether it is known that the robot touches nothing so, not even a door."""
+
+
 def any_heading(nodes: Array) -> Arcs:
     """The arcs of nodes on which the robot may turn as it likes."""
     return _alike(nodes, _ALL_HEADINGS)
@@ -66,15 +75,15 @@ def joined(parts: list[Arcs]) -> Arcs:
     return Arcs(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
 
-def split_nodes(scene: Scene, outline: Outline, points: Array, nodes: Array, headings: Array, settled: Arcs) -> Arcs:
-    """The arcs of the points that hold any of the given pairs of a node and a heading, and those that are `settled`.
+def split_nodes(scene: Scene, outline: Outline, points: Array, stances: Stances, settled: Arcs) -> Arcs:
+    """The arcs that hold any of the stances, and in place of those the arcs of the nodes that are `settled`.
 
     Each point's first arc keeps its number, and the others follow the last point. One with no arc stays, but is empty.
     """
     is_open = np.ones(len(points), bool)
     is_open[settled.origins] = False
-    is_asked = is_open[nodes]
-    found = _arcs_holding(scene, outline, points, nodes[is_asked], headings[is_asked])
+    is_asked = is_open[stances.nodes]
+    found = _arcs_holding(scene, outline, points, Stances(*(column[is_asked] for column in stances)))
     is_open[found.origins] = False
     arcs = joined([settled, _less_than_half_a_turn(found), _alike(np.flatnonzero(is_open), _NO_HEADING)])
 
@@ -83,9 +92,11 @@ def split_nodes(scene: Scene, outline: Outline, points: Array, nodes: Array, hea
     return arcs.of(np.r_[firsts, others])
 
 
-def _arcs_holding(scene: Scene, outline: Outline, points: Array, nodes: Array, headings: Array) -> Arcs:
+def _arcs_holding(scene: Scene, outline: Outline, points: Array, stances: Stances) -> Arcs:
     """Each round finds one more arc of every node, from the first of its headings that no arc holds yet."""
-    doors = drive_obstructions(scene, outline, np.column_stack([points[nodes], headings]))
+    nodes, headings, is_clear = stances
+    doors = np.full(len(nodes), CLEAR)
+    doors[~is_clear] = drive_obstructions(scene, outline, np.column_stack([points[nodes], headings])[~is_clear])
     pending = np.flatnonzero(doors != SOLID)
     rounds = [any_heading(nodes[:0])]
     while len(pending):

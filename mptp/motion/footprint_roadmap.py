@@ -18,7 +18,7 @@ from msgspec import UNSET, UnsetType
 
 from mptp.base.compiled import Array
 from mptp.belief.track import HEADING, LENGTH
-from mptp.motion.arcs import Arcs, any_heading, joined, split_edges, split_nodes
+from mptp.motion.arcs import Arcs, Stances, any_heading, joined, split_edges, split_nodes
 from mptp.motion.graph import DOOR, HEAD, TAIL, directed_graph, shortest_paths, shortest_paths_from
 from mptp.motion.neighbours import components
 from mptp.motion.points import nearest_to
@@ -104,10 +104,13 @@ def _split(roadmap: "Roadmap", standing: list[tuple[int, float]], on_ways_out: A
     is_roomy = obstructions(scene, points, points, outline.outer) == CLEAR
     is_roomy[on_ways_out] = True
     is_roomy[settled.origins] = False
-    asked_nodes = np.r_[edges[kept, TAIL], edges[kept, HEAD], [node for node, _ in standing]].astype(int)
-    asked_headings = np.r_[headings[kept], headings[kept], [heading for _, heading in standing]]
+    stances = Stances(
+        nodes=np.r_[edges[kept, TAIL], edges[kept, HEAD], [node for node, _ in standing]].astype(int),
+        headings=np.r_[np.tile(headings[kept], 2), [heading for _, heading in standing]],
+        is_clear=np.r_[np.tile(met[kept] == CLEAR, 2), np.zeros(len(standing), bool)],
+    )
     settled = joined([settled, any_heading(np.flatnonzero(is_roomy))])
-    arcs = split_nodes(scene, outline, points, asked_nodes, asked_headings, settled)
+    arcs = split_nodes(scene, outline, points, stances, settled)
 
     new_edges, sources = split_edges(arcs, edges[kept], headings[kept])
     order = np.lexsort((new_edges[:, HEAD], new_edges[:, TAIL]))  # that of the new graph

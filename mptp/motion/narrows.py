@@ -20,7 +20,8 @@ from mptp.world.schema import Pose, Robot
 from mptp.world.sweeps import drive_obstructions, outline_of, turning_rooms
 
 # Distances are in radii of the outer disc.
-_ALONG_A_LINE = np.array([-2, -1, 0, 1, 2])
+_NEAR_ON_A_LINE = np.array([-1, 0, 1])
+_FAR_ON_A_LINE = np.array([-2, 2])
 _PROBES = np.array([-1, -0.5, 0.5, 1])  # where the room along a line is measured
 _SQUARE = 2  # the side of the squares, each of which gets one line
 _DIRECTIONS = np.linspace(0, math.pi, 36, endpoint=False)
@@ -57,7 +58,9 @@ def narrow_samples(robot: Robot, field: Field, skeleton: Array) -> Array:
     roomiest = skeleton[::-1][np.unique(squares[::-1], return_index=True)[1]]
     is_narrow = narrowest[:, ROOM] < robot.outer_reach
     poses = _aligned(robot, field, narrowest[is_narrow, :2], centres_the_body=True)
-    return np.concatenate([_lines(robot, poses), roomiest[is_narrow, :2]])
+    far = _lines(robot, poses, _FAR_ON_A_LINE)
+    far = far[room_at(field, far) > robot.outer_reach]  # where it is still narrow, the next square has a line
+    return np.concatenate([_lines(robot, poses, _NEAR_ON_A_LINE), far, roomiest[is_narrow, :2]])
 
 
 def stop_samples(world: World, surroundings: Surroundings, starts: Sequence[Pose], spots: dict[str, Array]) -> Array:
@@ -75,7 +78,7 @@ def stop_samples(world: World, surroundings: Surroundings, starts: Sequence[Pose
     poses = np.concatenate(stops)
     poses = poses[obstructions(surroundings.scene, poses[:, :2], poses[:, :2], robot.outer_reach) != CLEAR]
     curves = [_curves(robot, surroundings, poses, stride) for stride in (robot.radius, -robot.radius)]
-    return np.concatenate([_lines(robot, poses), *curves])
+    return np.concatenate([_lines(robot, poses, np.r_[_NEAR_ON_A_LINE, _FAR_ON_A_LINE]), *curves])
 
 
 def _aligned(robot: Robot, field: Field, points: Array, centres_the_body: bool) -> Array:
@@ -97,9 +100,9 @@ def _aligned(robot: Robot, field: Field, points: Array, centres_the_body: bool) 
     return np.column_stack([points, headings])
 
 
-def _lines(robot: Robot, poses: Array) -> Array:
+def _lines(robot: Robot, poses: Array, distances: Array) -> Array:
     """Points straight ahead of and behind each pose."""
-    offsets = robot.radius * _ALONG_A_LINE[:, None, None] * _unit(poses[:, 2])
+    offsets = robot.radius * distances[:, None, None] * _unit(poses[:, 2])
     return (poses[:, :2] + offsets).reshape(-1, 2)
 
 

@@ -319,7 +319,7 @@ def with_rooms_joined(
         return with_parts_joined(surroundings, wall_distances, points, links, reach)
     wide_links = drivable(surroundings.scene, points, links, reach)
     points, with_new = with_parts_joined(surroundings, wall_distances, points, wide_links, reach)
-    return points, drivable(surroundings.scene, points, np.concatenate([links, with_new]), world.robot.reach)
+    return points, np.concatenate([links, with_new[len(wide_links) :]])
 
 
 def with_parts_joined(
