@@ -1,13 +1,16 @@
 """How near a footprint comes to a wall, for the hazards of `steps`.
 
 Hazards only steer the search, which works them out for millions of steps. So here the footprint is the least rounded
-box that holds it: the rectangle `Model.box`, grown by `Model.rounding`. That is exact for a rectangle and for a disc.
+box that holds it: the rectangle `Model.box`, grown by `Model.rounding`. That is exact for a rectangle. A footprint
+that is round counts as its outer disc.
+
 What is free, and what a simulated robot hits, is always decided with the polygon itself.
 
 A *wall* is given as `away_from` has it: its distance from the robot's origin, and the unit vector that leads away.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +21,16 @@ from mptp.world.schema import Polygon
 
 SAME_SIDE = 0.5  # the cosine between two walls' normals above which they are on the same side of the robot
 LEAST_GAP = 1e-6  # metres, for a robot that touches a wall
+_SAME_AREA = 1.001  # so that rounding decides no tie between the disc and the box
+
+
+class Contact(NamedTuple):
+    """Where the robot comes nearest to a wall."""
+
+    gap: float
+    normal_x: float  # the unit vector that leads away from the wall
+    normal_y: float
+    lever: float  # the metres by which the gap widens for each radian that the robot turns left
 
 
 def with_rounded_box(model: Model, footprint: Polygon) -> Model:
@@ -28,27 +41,23 @@ def with_rounded_box(model: Model, footprint: Polygon) -> Model:
     # A point that lies u and v inside two sides stays inside while (r − u)² + (r − v)² ≤ r².
     u, v = np.minimum(corners - low, high - corners).T
     rounding = float(min((u + v + np.sqrt(2 * u * v)).min(), (high - low).min() / 2))
+    area = np.prod(high - low) - (4 - math.pi) * rounding**2
+    if math.pi * model.radius**2 <= _SAME_AREA * area:
+        return model
     back, right = (low + rounding).tolist()
     front, left = (high - rounding).tolist()
     return model._replace(box=(back, right, front, left), rounding=rounding)
 
 
 @inner
-def wall_jacobian(field: Field, model: Model, view: tuple[float, float, float, float], wall: Vector) -> Vector:
-    """How the gap to a wall changes with the robot's x, y and heading, in units of that gap.
-
-    `view` is the robot's x and y, and the cosine and sine of its heading. The gap is narrowest either at the wall's
-    nearest point, as at a door's jamb, or at the corner of the box that points to the wall.
-    """
-    x, y, cos, sin = view
+def nearest_contact(model: Model, wall: Vector, cos: float, sin: float) -> Contact:
+    """The contact with the wall's nearest point, such as a door's jamb, for a heading with this cosine and sine."""
     back, right, front, left = model.box
     distance, normal_x, normal_y = wall
-
-    # Pairs (ahead, aside) are in the robot's frame.
-    wall_ahead = -distance * (normal_x * cos + normal_y * sin)
-    wall_aside = -distance * (normal_y * cos - normal_x * sin)
-    ahead = min(max(wall_ahead, back), front)
-    aside = min(max(wall_aside, right), left)
+    if normal_x == 0 and normal_y == 0:  # there is no wall on this side
+        return Contact(distance, 0.0, 0.0, 0.0)
+    ahead = min(max(-distance * (normal_x * cos + normal_y * sin), back), front)
+    aside = min(max(-distance * (normal_y * cos - normal_x * sin), right), left)
     arm_x = ahead * cos - aside * sin  # from the origin to the box's nearest point
     arm_y = ahead * sin + aside * cos
     away_x = arm_x + distance * normal_x
@@ -57,23 +66,36 @@ def wall_jacobian(field: Field, model: Model, view: tuple[float, float, float, f
     if gap > LEAST_GAP:
         normal_x = away_x / gap
         normal_y = away_y / gap
-
-    ahead = front if wall_ahead > -LEAST_GAP else back
-    aside = left if wall_aside > 0 else right
-    corner_x = ahead * cos - aside * sin
-    corner_y = ahead * sin + aside * cos
-    capsule = nearest_capsule(field, x + corner_x, y + corner_y)
-    corner_gap, corner_normal_x, corner_normal_y = away_from(field.capsules, capsule, x + corner_x, y + corner_y)
-    if corner_gap < gap + LEAST_GAP and corner_normal_x * normal_x + corner_normal_y * normal_y > SAME_SIDE:
-        return _jacobian(corner_gap - model.rounding, corner_normal_x, corner_normal_y, corner_x, corner_y)
-    return _jacobian(gap - model.rounding, normal_x, normal_y, arm_x, arm_y)
+    return Contact(gap - model.rounding, normal_x, normal_y, arm_x * normal_y - arm_y * normal_x)
 
 
 @inner
-def _jacobian(gap: float, normal_x: float, normal_y: float, arm_x: float, arm_y: float) -> Vector:
-    """A small turn moves the end of the arm at right angles to it."""
-    scale = 1 / max(gap, LEAST_GAP)
-    return normal_x * scale, normal_y * scale, (arm_x * normal_y - arm_y * normal_x) * scale
+def with_corners(
+    field: Field, model: Model, view: tuple[float, float, float, float], length: float, one: Contact, other: Contact
+) -> tuple[Contact, Contact]:
+    """The contacts on a step's two sides, each replaced by that of a corner if one comes nearer to a wall there.
+
+    `view` is the x and y at the step's end, and its heading's cosine and sine. The tail counts at the step's start.
+    """
+    x, y, cos, sin = view
+    back, right, front, left = model.box
+    for ahead, aside in ((back, left), (back, right), (front, (left + right) / 2), (front, left), (front, right)):
+        arm_x = ahead * cos - aside * sin
+        arm_y = ahead * sin + aside * cos
+        behind = length if ahead == back else 0.0
+        corner_x = x + arm_x - behind * cos
+        corner_y = y + arm_y - behind * sin
+        wall = nearest_capsule(field, corner_x, corner_y)
+        distance, normal_x, normal_y = away_from(field.capsules, wall, corner_x, corner_y)
+        contact = Contact(distance - model.rounding, normal_x, normal_y, arm_x * normal_y - arm_y * normal_x)
+
+        # Along a straight wall all gaps are equal. The nose then wins, since an error in the heading swings it most.
+        if normal_x * one.normal_x + normal_y * one.normal_y > SAME_SIDE:
+            if contact.gap < one.gap + LEAST_GAP:
+                one = contact
+        elif contact.gap < other.gap + LEAST_GAP:
+            other = contact
+    return one, other
 
 
 @inner

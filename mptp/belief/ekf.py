@@ -51,7 +51,7 @@ class Model(NamedTuple):
     run_drift: float = 0.0  # the standard deviation of odometry's steady error in a run, as a share of it
     turn_drift: float = 0.0  # and that of its steady error in the heading, in radians a metre
     box: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)  # x min, y min, x max, y max; see body.py
-    rounding: float = math.nan  # by which the box is grown to hold the footprint; NaN if there is none
+    rounding: float = math.nan  # by which the box is grown to hold the footprint; NaN for a disc
 
 
 def initial_covariance(world: World) -> Covariance:

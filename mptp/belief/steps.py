@@ -18,7 +18,7 @@ import math
 from typing import NamedTuple
 
 from mptp.base.compiled import Array, inner, kernel
-from mptp.belief.body import LEAST_GAP, SAME_SIDE, gaps_in_turn, wall_jacobian
+from mptp.belief.body import LEAST_GAP, SAME_SIDE, Contact, gaps_in_turn, nearest_contact, with_corners
 from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, cholesky, plus_outer, sensor_rows, update
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, build_landmarks, first_in_range, next_seen
 from mptp.belief.laser import mismatch_chance, plus_scan
@@ -128,7 +128,9 @@ def describe(surroundings: Surroundings, views: Array, door: int, rows: Array, s
             _describe_disc(model.radius, walls, rows, k)
         else:
             walls_at_start = _walls_beside(field, doors, door, x - length * cos, y - length * sin)
-            _describe_footprint(field, model, (tightest_x, tightest_y, cos, sin), walls, walls_at_start, rows, k)
+            nearest = nearest_contact(model, walls[0], cos, sin)
+            opposite = nearest_contact(model, walls[1], cos, sin)
+            _describe_footprint(with_corners(field, model, view, length, nearest, opposite), walls_at_start, rows, k)
 
 
 @inner
@@ -142,19 +144,14 @@ def _describe_disc(radius: float, walls: tuple[Vector, Vector], rows: Array, k: 
 
 @inner
 def _describe_footprint(
-    field: Field,
-    model: Model,
-    view: tuple[float, float, float, float],
-    walls: tuple[Vector, Vector],
-    walls_at_start: tuple[Vector, Vector],
-    rows: Array,
-    k: int,
+    contacts: tuple[Contact, Contact], walls_at_start: tuple[Vector, Vector], rows: Array, k: int
 ) -> None:
     for side in range(2):
-        by_x, by_y, by_heading = wall_jacobian(field, model, view, walls[side])
-        rows[k, _NEAREST_X + 2 * side] = by_x
-        rows[k, _NEAREST_Y + 2 * side] = by_y
-        rows[k, _NEAREST_T + side] = by_heading
+        contact = contacts[side]
+        scale = 1 / max(contact.gap, LEAST_GAP)
+        rows[k, _NEAREST_X + 2 * side] = contact.normal_x * scale
+        rows[k, _NEAREST_Y + 2 * side] = contact.normal_y * scale
+        rows[k, _NEAREST_T + side] = contact.lever * scale
         distance, normal_x, normal_y = walls_at_start[side]
         rows[k, _TURN_NEAREST + 2 * side] = -distance * normal_x
         rows[k, _TURN_NEAREST + 2 * side + 1] = -distance * normal_y
