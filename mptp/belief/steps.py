@@ -251,12 +251,27 @@ def step_hazard(
 
 
 @inner
+def may_hit_in_turn(model: Model, p: Covariance, lag: Vector, rows: Array, k: int) -> bool:
+    """Whether any turn has a hazard where the step in row k starts. None has if even the outer disc is safe there."""
+    if rows.shape[1] == ROW:
+        return False
+    for column in (_TURN_NEAREST, _TURN_OPPOSITE):
+        x = rows[k, column]
+        y = rows[k, column + 1]
+        distance = math.sqrt(x * x + y * y)
+        scale = 1 / max(distance * (distance - model.radius), LEAST_GAP)
+        if _collision_chance(p, lag, x * scale, y * scale, 0.0) > 0:
+            return True
+    return False
+
+
+@inner
 def turn_hazard(model: Model, p: Covariance, lag: Vector, heading: float, turn: float, rows: Array, k: int) -> float:
     """The hazard of a turn from `heading` where the step in row k starts: a corner that swings past a wall may hit it.
 
     The steps before and after count the chance at the turn's two ends, so only the rest counts here.
     """
-    if rows.shape[1] == ROW:
+    if not may_hit_in_turn(model, p, lag, rows, k):
         return 0.0
     hazard = 0.0
     for column in (_TURN_NEAREST, _TURN_OPPOSITE):
@@ -264,9 +279,6 @@ def turn_hazard(model: Model, p: Covariance, lag: Vector, heading: float, turn: 
         y = rows[k, column + 1]
         distance = math.sqrt(x * x + y * y)
         if distance == 0:  # there is no wall on this side
-            continue
-        scale = 1 / (distance * max(distance - model.radius, LEAST_GAP))
-        if _collision_chance(p, lag, x * scale, y * scale, 0.0) == 0:  # even the outer disc is safe
             continue
         least_gap, gap_at_ends = gaps_in_turn(model, heading, turn, x, y)
         if least_gap < gap_at_ends:

@@ -31,7 +31,7 @@ from mptp.base.reasons import Reason
 from mptp.base.settings import Weights
 from mptp.belief.ekf import trace, turned, wrapped
 from mptp.belief.laser import arrival_hazard
-from mptp.belief.steps import NO_LAG, turn_hazard
+from mptp.belief.steps import NO_LAG, ROW, may_hit_in_turn, turn_hazard
 from mptp.belief.track import COS, HEADING, SIN
 from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross, edge_weights
 from mptp.motion.labels import (
@@ -51,6 +51,7 @@ from mptp.motion.thinning import (
     Records,
     block_size,
     breaks_a_record,
+    may_enter_after_turn,
     no_records,
     spreads_on_entering,
     with_room_for_records,
@@ -151,7 +152,7 @@ def _most_added_in_one_round(cache: EdgeCache, routes: RouteGraph) -> int:
     most_edges = int(np.diff(cache.graph.starts).max())
     most_ways_in = int(np.diff(cache.graph.incoming.starts).max())
     most_exits = int(np.diff(routes.first_exits).max())
-    return block_size(most_edges, most_ways_in) + most_exits
+    return block_size(most_edges, most_ways_in) + most_edges + most_exits
 
 
 def _check_memory(store: LabelStore, records: Records) -> None:
@@ -193,6 +194,7 @@ def _search(
     the records have less than `headroom` to spare.
     """
     graph = cache.graph
+    turns_have_risk = weights.risk > 0 and cache.rows.shape[1] > ROW
     for _ in range(_LABELS_PER_CALL):
         open_count = store.heap.size[0]
         number = store.popped[0]  # of the label that is popped next
@@ -215,6 +217,8 @@ def _search(
         if records.blocks[label.stage, label.node] == 0:  # this is the first visit to the node in this stage
             records.blocks[label.stage, label.node] = records.used[0]
             records.used[0] += block_size(edge_count, way_in_count)
+            if turns_have_risk:
+                records.used[0] += edge_count
         block = records.blocks[label.stage, label.node]
 
         # Step 2: take the exits. Motions of no length could follow one another for ever, so a label that has just
@@ -234,13 +238,24 @@ def _search(
         # Step 3: drive the edges. As a function of its own, this loop would make the search a tenth slower.
         door = routes.doors[label.stage]
         shapes = graph.shapes[first_edge : first_edge + edge_count]
+        is_near_a_wall = False
+        if turns_have_risk and edge_count > 0:
+            row = cache.first_rows[door, first_edge]
+            is_near_a_wall = may_hit_in_turn(cache.model, label.covariance, label.lag, cache.rows, row)
         for way_out in range(edge_count):
             heading = shapes[way_out, HEADING]
             turn = heading - label.heading
             cos = shapes[way_out, COS]
             sin = shapes[way_out, SIN]
             spreads = spreads_on_entering(cache.model, label.covariance, turn, cos, sin)
-            if not breaks_a_record(records.inverses, block + SPREADS * way_out, spreads, ratio):
+            may_enter = breaks_a_record(records.inverses, block + SPREADS * way_out, spreads, ratio)
+            if turns_have_risk:
+                cost = label.cost
+                if is_near_a_wall:
+                    cost += weights.risk * label.survival * _hazard_of_turn(cache, door, label, heading)
+                index = block + block_size(edge_count, way_in_count) + way_out
+                may_enter = may_enter_after_turn(records.inverses, index, cost, may_enter)
+            if not may_enter:
                 continue
 
             # The filter is the slow part, so first see whether a shut door rules the edge out, or its length alone.
@@ -303,7 +318,7 @@ def _take_exits(
         if routes.is_motion[target]:  # with a laser, a motion also fails if it ends too far off
             hazard = arrival_hazard(model, covariance)
             if heading != label.heading:
-                hazard += _hazard_of_last_turn(cache, routes.doors[label.stage], label, heading)
+                hazard += _hazard_of_turn(cache, routes.doors[label.stage], label, heading)
             cost += risk_weight * label.survival * (1 - math.exp(-hazard))
         next_stage = routes.exits[exit_number, NEXT_STAGE]
         key = cost + routes.to_go[next_stage, label.node]
@@ -326,8 +341,8 @@ def _take_exits(
 
 
 @inner
-def _hazard_of_last_turn(cache: EdgeCache, door: int, label: Label, facing: float) -> float:
-    """The hazard of the turn to a region's heading. Any edge that leaves the node knows the walls there."""
+def _hazard_of_turn(cache: EdgeCache, door: int, label: Label, facing: float) -> float:
+    """The hazard of the label's turn to this heading. Any edge that leaves the node knows the walls there."""
     edge = cache.graph.starts[label.node]
     if edge == cache.graph.starts[label.node + 1]:
         return 0.0

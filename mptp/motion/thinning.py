@@ -20,6 +20,9 @@ near 1 lets nearly every improvement through. Even that is not exact, since thre
 a covariance. docs/benchmarks.md measures what is lost.
 
 Records belong to edges and not to nodes, because the noise of a turn depends on the way in and the way out.
+
+With a footprint, the turn into an edge has a risk of its own, so labels do not enter it in the order of their costs.
+A label may then also enter if it costs less, with its turn, than the last one that did.
 """
 
 import math
@@ -35,6 +38,7 @@ SPREADS = 3  # the number of spreads, and so of records in a set
 
 _NEAR = 3.0  # metres: about as far as the next gap that the robot must hit
 _FAR = 15.0  # metres: a long dark stretch, after which little but the heading matters
+_CLEARLY_CHEAPER = 0.9999  # which is more than single precision rounds off
 _SPARE_RECORDS = 50_000  # added whenever the array grows, so that a small search enlarges it only once
 
 
@@ -47,6 +51,8 @@ class Records(NamedTuple):
     - d sets for the labels that set out on its edges;
     - e sets for the labels that have just taken an exit on the node, by the neighbour that they came from;
     - one set for those that have just taken an exit and have not driven at all yet.
+
+    Where turns have a risk, d numbers follow: for each edge, the cost with which the last label entered it.
     """
 
     inverses: Array
@@ -117,3 +123,12 @@ def breaks_a_record(inverses: Array, first: int, spreads: Vector, ratio: float) 
         if spread * inverses[first + index] < ratio:
             inverses[first + index] = 1 / abs(spread)  # rounding can leave a spread just below 0
     return True
+
+
+@inner
+def may_enter_after_turn(inverses: Array, index: int, cost: float, breaks_record: bool) -> bool:
+    """Whether a label may enter an edge, given its cost after the turn. `inverses[index]` has the last one's."""
+    if breaks_record or cost < _CLEARLY_CHEAPER * inverses[index]:
+        inverses[index] = cost
+        return True
+    return False

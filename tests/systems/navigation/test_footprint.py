@@ -3,6 +3,7 @@
 import math
 from itertools import pairwise
 
+import networkx
 import numpy as np
 import pytest
 import shapely
@@ -10,6 +11,12 @@ from shapely import affinity
 
 import mptp
 from benchmarks.problems import visits, write
+from mptp.belief.ekf import initial_covariance
+from mptp.belief.track import HEADING, build_track, follow
+from mptp.motion.graph import in_steps
+from mptp.motion.roadmap import build_roadmap
+from mptp.world.reader import read_world
+from mptp.world.scene import CLEAR
 from tests.support import MIR100, box, open_world, placed, positions, random_world, route, saved_mask
 from tests.systems.navigation.test_one_mechanism import LIT, drives, everywhere, regions, solved, task, with_door
 
@@ -224,7 +231,7 @@ def test_robots_take_turns_at_the_gap(tmp_path):
 def test_a_64_gon_gives_the_plan_of_the_disc(cost, tmp_path):
     world = random_world(1, 3)
     disc = mptp.solve(*visits(tmp_path, world), cost=cost, risk=False)
-    angles = np.arange(64) * math.tau / 64
+    angles = (np.arange(64) + 0.5) * math.tau / 64
     world["robot"]["footprint"] = (0.2 * np.column_stack([np.cos(angles), np.sin(angles)])).tolist()
     polygon = checked(visits(tmp_path, world), world, cost=cost)
     assert route(polygon) == route(disc)
@@ -254,6 +261,35 @@ def test_a_turn_on_the_spot_can_hit_a_wall(tmp_path):
     expected = sum(math.erfc(gap / 0.06 / math.sqrt(2)) / 2 for gap in gaps)
     assert 1 - mptp.simulate(plan, files[2], trials=4000).success_rate == pytest.approx(expected, abs=0.012)
     assert drives(plan)[0].terms.risk == pytest.approx(expected, rel=0.1)
+
+
+def test_the_search_weighs_every_turn_as_dijkstra_on_pairs_of_edges_does(tmp_path):
+    """With no noise and no landmark the covariance stays as it is, so each turn and each edge has one hazard.
+
+    The slalom is drawn so that the cheapest way to a node has the riskier turn there.
+    """
+    world = room_with([box(2, 0, 2.2, 4.4), box(3.57, 1.5, 3.77, 6), box(4.9, 0, 5.1, 4.5)], [(1, 3), (6, 3)])
+    world["robot"] |= {"alphas": [0, 0, 0, 0], "start_std": [0.06, 0.06, 0]}
+    world["planner"] = {"density": 0.2, "seed": 9, "shortcuts": False, "weights": {"uncertainty": 0, "risk": 100}}
+    files = visits(tmp_path, world)
+    roadmap = build_roadmap(read_world(files[2]), 0.2, 9)
+    surroundings = roadmap.surroundings
+    covariance = initial_covariance(roadmap.world)
+
+    pairs = networkx.DiGraph()
+    edges = roadmap.graph.edges[:, :2].tolist()
+    headings = dict(zip(map(tuple, edges), roadmap.graph.shapes[:, HEADING], strict=True))
+    arrivals = headings | {("start", roadmap.start): 0.0}
+    for tail, head in edges:
+        track = build_track(surroundings, in_steps(roadmap.points[[tail, head]], 0.5), CLEAR)
+        for before in (edge for edge in arrivals if edge[1] == tail):
+            hazard = follow(surroundings.model, track, arrivals[before], covariance).hazard
+            pairs.add_edge(before, (tail, head), weight=math.dist(*roadmap.points[[tail, head]]) + 100 * hazard)
+    costs = networkx.single_source_dijkstra_path_length(pairs, ("start", roadmap.start))
+    best = min(cost for (_, head), cost in costs.items() if head in roadmap.regions["r1"].nodes)
+
+    [drive] = drives(mptp.solve(*files, risk=False))
+    assert drive.terms.control - 100 * math.log1p(-drive.terms.risk) == pytest.approx(best, rel=0.005)
 
 
 def test_the_headings_error_counts_only_for_a_footprint(tmp_path):
