@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import math
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -43,7 +44,7 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
     timings = timings_in(plan, world)
     controller: Controller
     if options.controller == "reactive":
-        if resumed.is_fleet or plan.settings.sequential is False:
+        if resumed.is_fleet or _has_overlaps(plan):
             support.require(support.REACTIVE_CONTROLLER, support.Search.FLEET, resumed.path)
         if any(timing.has_deadline for timing in timings or ()):
             log.warning("only --controller tracking simulates deadlines; these runs may be late and still succeed")
@@ -78,6 +79,13 @@ def timings_in(plan: PlanRecord, world: World) -> list[Timing] | None:
     except InputError as error:
         log.warning(f"no deadline is simulated, since the plan's task cannot be set in this world: {error}")
         return None
+
+
+def _has_overlaps(plan: PlanRecord) -> bool:
+    """Whether any action starts before the one before it has ended."""
+    if plan.settings.sequential is not False:
+        return False
+    return any(later.start < earlier.start + earlier.duration for earlier, later in pairwise(plan.actions))
 
 
 def _check_fit(plan: PlanRecord, world: World) -> None:

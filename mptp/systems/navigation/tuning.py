@@ -22,7 +22,7 @@ from mptp.world.amcl_settings import tuned_parameters
 Search = Callable[[Job, Budget], SearchResult[Solution]]
 
 _SHARE_OF_THE_LIMIT = 0.1  # for the second search
-_LOWER_RISK = 0.01  # the least fall of the risk that is worth a word
+_LOWER_RISK = 0.03  # the least fall of the risk that is worth a word; less is a run or two, and may be chance
 _SHORTER_ROUTE = 0.03  # and the least share of the length
 
 
