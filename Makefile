@@ -25,9 +25,9 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Compiles the kernels that nearly all tests need, which each of pytest's workers would otherwise do for itself.
+# Each of pytest's workers would otherwise compile for itself.
 kernels: .venv/installed-dev
-	$(BIN)/mptp solve pddl_domains/office.pddl problems/office-2.pddl --world worlds/office.yaml > /dev/null
+	$(BIN)/mptp compile
 
 # DDS multicasts, so the nodes get a network of their own that has only loopback.
 test-ros: .venv-ros/installed

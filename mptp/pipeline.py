@@ -74,11 +74,23 @@ def search(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
 
 
 def warm_up(job: Job) -> None:
-    """Build what all of a world's problems share, so that the first of them need not wait for it."""
+    """Load the kernels and build what all of a world's problems share, so that no plan or replan waits for that."""
+    _load_kernels(job)
     if not job.world or job.world.waypoints or search_of_world(job) is not Search.ROUTES:
         return
     if job.names.position or bridge.calling_schemas(job.domain, bridge_for(job)):
         _system(Search.ROUTES).warm_up(job)
+
+
+def _load_kernels(job: Job) -> None:
+    """Load, or compile, all that planning can call: the task searches' kernels, and with a world all the layers'."""
+    from mptp.base.compiled import load_kernels
+    from mptp.base.kernel_cache import modules_with_kernels
+
+    for module in modules_with_kernels():
+        layer = module.split(".")[1]
+        if layer == "search" or (job.world and layer != "analysis"):
+            load_kernels(module)
 
 
 def _check_bridge(job: Job, search: Search) -> None:

@@ -1,17 +1,13 @@
 """Time that leaves out the one-off loading and compiling of kernels, and the limit on it."""
 
-import logging
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 
 from mptp.base.errors import CutShortError
 from mptp.base.reasons import Reason
-
-log = logging.getLogger(__name__)
 
 ORDERING_SHARE = 0.5  # the share of a time limit after which a plan's order stands, if its paths have yet to be refined
 _FOR_LAST_TOUCHES = 0.1
@@ -42,11 +38,6 @@ class _Setup:
 
 setup = _Setup()
 now = setup.now
-
-
-@cache
-def announce_compiling() -> None:
-    log.info("Compiling kernels on first use. This can take half a minute, once.")
 
 
 class Budget:

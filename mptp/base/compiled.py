@@ -1,30 +1,40 @@
-"""The one way in which kernels are compiled, cached and spread over cores.
+"""The one way in which kernels are compiled and spread over cores.
 
-A kernel is an inner loop that numba compiles to machine code when it is first called. The code is kept in the user's
-cache folder, so later runs only load it. The time that either takes does not count against a time limit.
+A kernel is an inner loop that numba compiles to machine code, by `mptp compile` or when it is first called. It is
+compiled for the types in its annotations and for no others (signatures.py), so no input can make it compile again. The
+code is kept (kernel_cache.py), and later runs only load it. Neither counts against a time limit.
 """
 
-import hashlib
 import os
-import tempfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar
+from functools import update_wrapper
+from importlib import import_module
+from typing import Annotated, Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba import types
 from numba.core import event
-from numba.extending import register_jitable
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import models, register_model
 from numpy.typing import NDArray
 
-from mptp.base import clock
+from mptp.base import clock, compiling, kernel_cache
+from mptp.base.signatures import call_converted, signature_of
 
 Array = NDArray[Any]
+
+# The arrays that kernels take most often, by the type of their elements and their number of dimensions.
+Floats1D = Annotated[Array, np.float64, 1]
+Floats2D = Annotated[Array, np.float64, 2]
+Floats3D = Annotated[Array, np.float64, 3]
+Ints1D = Annotated[Array, np.int64, 1]
+Ints2D = Annotated[Array, np.int64, 2]
+
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 R = TypeVar("R")
-
 
 # Without numba's runtime a kernel cannot allocate, and passing it arrays counts no references.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -32,14 +42,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: F) -> F:
     """Mark a function that Python calls and that is to be compiled. It must allocate nothing."""
-    folder = _cache_folder()
-    # numba has one cache folder for the whole process, so the user's own setting is put back afterwards.
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or users_folder
-    try:
-        return numba.njit(function, cache=bool(folder), **_OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    return cast(F, Kernel(function))
 
 
 def inner(function: F) -> F:
@@ -47,37 +50,79 @@ def inner(function: F) -> F:
 
     It is compiled into them, which is quicker than compiling it as a kernel. Called from Python, it runs uncompiled.
     """
-    return register_jitable(**_OPTIONS)(function)
+    dispatcher = numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    vars(function).update(_numba_type_=_Callee(dispatcher), dispatcher=dispatcher)  # the type would not keep it alive
+    return function
 
 
-def _source_digest() -> str:
-    """A hash of every source file that can end up in a kernel."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        # A module's named columns are compiled into the kernels of others, so whatever holds arrays counts.
-        if b"mptp.base.compiled" in source or b"import numpy" in source:
-            digest.update(source)
-    return digest.hexdigest()[:16]
+class Kernel:
+    """A function that is compiled for one signature. Arguments of other types are converted."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self._dispatcher: Any = None
+        kernel_cache.digest_of(function.__module__)  # now, while the files are as they were imported
 
-@cache
-def _cache_folder() -> str:
-    """Where compiled kernels are kept, or "" if no folder can be written.
-
-    It is named after all kernel sources, since numba would miss a change to an inner function in another file.
-    """
-    digest = _source_digest()
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in filter(None, (numba.config.CACHE_DIR, home)):
-        folder = os.path.join(base, "mptp", digest)
+    def __call__(self, *arguments: Any) -> Any:
+        dispatcher = self._dispatcher or self.load()
         try:
-            os.makedirs(folder, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return ""
+            return dispatcher(*arguments)
+        except TypeError:
+            return call_converted(dispatcher, signature_of(self.function), arguments)
+
+    def load(self) -> Any:
+        """Load the machine code, or compile it if it is not in the cache. Returns numba's dispatcher for it."""
+        with clock.setup, global_compiler_lock:
+            if self._dispatcher is None:
+                dispatcher = numba.njit(self.function, **_OPTIONS)
+                if kernel_cache.folder():
+                    dispatcher._cache = kernel_cache.KernelCache(self.function)
+                try:
+                    signature = signature_of(self.function)
+                except TypeError:  # its arrays have yet to be annotated
+                    self._dispatcher = dispatcher
+                    return dispatcher
+                with event.install_listener("numba:compile", _Announcer()):
+                    dispatcher.compile(signature)
+                dispatcher.disable_compile()
+                self._dispatcher = dispatcher
+        return self._dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba takes this for when another kernel calls it."""
+        return types.Dispatcher(self.load())
+
+
+def load_kernels(module: str) -> None:
+    """Make the kernels of the module with this name ready to run."""
+    with clock.setup:
+        for value in list(vars(import_module(module)).values()):
+            if isinstance(value, Kernel):
+                value.load()
+
+
+class _Callee(types.Dispatcher):
+    """numba's type for an inner function. Without it, each constant that is passed would get a copy of its own."""
+
+    def get_call_type(self, context: Any, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
+        plain_args = tuple(map(types.unliteral, args))
+        plain_kws = {name: types.unliteral(kind) for name, kind in dict(kws).items()}
+        return super().get_call_type(context, plain_args, plain_kws)
+
+
+register_model(_Callee)(models.OpaqueModel)
+
+
+class _Announcer(event.Listener):
+    """Tells the user when numba starts to compile."""
+
+    def on_start(self, _: object) -> None:
+        compiling.announce()
+
+    def on_end(self, _: object) -> None:
+        pass
 
 
 def core_count() -> int:
@@ -95,22 +140,3 @@ def on_all_cores(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
         return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-class _Listener(event.Listener):
-    """Calls one function when an event of numba's starts, and another when it ends."""
-
-    def __init__(self, start: Callable[[], None], end: Callable[[], None]) -> None:
-        self._start = start
-        self._end = end
-
-    def on_start(self, _: object) -> None:
-        self._start()
-
-    def on_end(self, _: object) -> None:
-        self._end()
-
-
-# numba holds this lock while it compiles a kernel or loads one from the cache.
-event.register("numba:compiler_lock", _Listener(clock.setup.__enter__, clock.setup.__exit__))
-event.register("numba:compile", _Listener(clock.announce_compiling, lambda: None))

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Floats1D, Ints1D, inner
 
 
 class Heap(NamedTuple):
     """A priority queue of integers."""
 
-    keys: Array  # the priorities, in heap order
-    items: Array  # the integer that goes with each key
-    size: Array  # one element, so that a kernel can change it
+    keys: Floats1D  # the priorities, in heap order
+    items: Ints1D  # the integer that goes with each key
+    size: Ints1D  # one element, so that a kernel can change it
 
 
 def new_heap(capacity: int) -> Heap:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Floats2D, Ints1D, inner
 from mptp.base.warning import summing
 from mptp.belief.ekf import Model
 from mptp.world.floors import ClutteredFloor
@@ -34,8 +34,8 @@ _ONE_SIDED = 0.2  # if the mean of the free directions is shorter than this, the
 class Landmarks(NamedTuple):
     """A world's landmarks, in order of x."""
 
-    spots: Array  # a row for each: its position, and then the point at which its sight lines end
-    numbers: Array  # the index of each in `World.landmarks`
+    spots: Floats2D  # a row for each: its position, and then the point at which its sight lines end
+    numbers: Ints1D  # the index of each in `World.landmarks`
 
 
 @summing(log)

@@ -15,9 +15,11 @@ hazard adds it back, because a robot that has strayed behind a corner misses the
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from mptp.base.compiled import Array, inner, kernel
+import numpy as np
+
+from mptp.base.compiled import Array, Floats2D, inner, kernel
 from mptp.belief.body import LEAST_GAP, SAME_SIDE, Contact, gaps_in_turn, nearest_contact, with_corners
 from mptp.belief.ekf import ZERO_MATRIX, Covariance, Model, Vector, cholesky, plus_outer, sensor_rows, update
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks, build_landmarks, first_in_range, next_seen
@@ -53,7 +55,7 @@ class Surroundings(NamedTuple):
     field: Field  # for the nearest barrier to a point, which is a wall or a keepout
     walls: Scene  # for exact tests of sight lines
     wall_field: Field  # for the nearest wall to a point
-    doors: Array  # by door number, a capsule: a segment with a radius
+    doors: Floats2D  # by door number, a capsule: a segment with a radius
     landmarks: Landmarks
     model: Model
     surfaces: Surfaces  # what the laser's beams hit
@@ -88,7 +90,9 @@ def row_width(model: Model) -> int:
 
 
 @kernel
-def describe(surroundings: Surroundings, views: Array, door: int, rows: Array, seen: Array) -> None:
+def describe(
+    surroundings: Surroundings, views: Floats2D, door: int, rows: Floats2D, seen: Annotated[Array, np.bool_, 2]
+) -> None:
     """Fill in the row of each step, with the door of that number open, or with all shut if `door` is CLEAR.
 
     A step is given as a view: the x and y at which it ends, its heading's cosine and sine, and its length.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, kernel
+from mptp.base.compiled import Array, Floats2D, kernel
 from mptp.belief.ekf import (
     Covariance,
     Model,
@@ -126,7 +126,9 @@ def follow(model: Model, track: Track, heading: float, covariance: Covariance) -
 
 
 @kernel
-def _run_filter(model: Model, shapes: Array, rows: Array, heading: float, triangles: Array) -> tuple[float, float]:
+def _run_filter(
+    model: Model, shapes: Floats2D, rows: Floats2D, heading: float, triangles: Floats2D
+) -> tuple[float, float]:
     """Fill in `triangles`, whose first row is given. Returns the uncertainty and the hazard."""
     p = covariance_at(triangles[0], 0)
     lag = NO_LAG

@@ -11,6 +11,7 @@ from mptp.base.errors import LimitError, MptpError
 from mptp.cli import (
     calibrate,
     compare,
+    compile_kernels,
     drive,
     edit,
     example,
@@ -52,6 +53,7 @@ class _InOrder(click.Group):
         sweep.sweep,
         calibrate.calibrate,
         place_landmarks.place_landmarks,
+        compile_kernels.compile_kernels,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

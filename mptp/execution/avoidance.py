@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Floats2D, inner
 from mptp.belief.ekf import Model, Vector, motion_noise, wrapped
 from mptp.belief.landmarks import is_passable
 from mptp.execution.one_way_cells import OneWayCells, is_wrong_step
@@ -45,7 +45,7 @@ class Environment(NamedTuple):
 
     scene: Scene  # the walls, the doors and all fixed obstacles, whether known or not
     door: int  # the open one, or CLEAR
-    movers: Array  # a row for each stretch of each moving obstacle's route
+    movers: Floats2D  # a row for each stretch of each moving obstacle's route
     sensor_range: float  # in metres
     keepouts: Scene  # which only the robot's map shows
     one_way: OneWayCells  # likewise

@@ -8,9 +8,11 @@ As in `robot`, `true` is the real pose, `estimate` the believed one, and `p` its
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from mptp.base.compiled import Array, inner, kernel
+import numpy as np
+
+from mptp.base.compiled import Array, Floats1D, Floats2D, inner, kernel
 from mptp.belief.ekf import Covariance, Vector, covariance_at, vector_at, wrapped
 from mptp.belief.landmarks import is_passable
 from mptp.execution.avoidance import Environment, gap_to_movers, safest_step
@@ -56,7 +58,9 @@ class Setting(NamedTuple):
 
     environment: Environment  # what is really there
     robot: SimulatedRobot  # whose laser localises, and is not the range sensor that avoids
-    unknown_edges: Array  # of the obstacles that have not been sensed yet, as rows (x0, y0, x1, y1, obstacle's number)
+    unknown_edges: (
+        Floats2D  # of the obstacles that have not been sensed yet, as rows (x0, y0, x1, y1, obstacle's number)
+    )
     speed: float  # the top speed, in metres a second
     delays: Layer  # as in `Travel`
     metres_per_radian: float  # as in `Travel`
@@ -140,7 +144,12 @@ def _record(path: Array, state: Array, true: Vector) -> None:
 
 @kernel
 def drive(
-    setting: Setting, function: NavigationFunction, deadline: float, stream: Array, state: Array, path: Array
+    setting: Setting,
+    function: NavigationFunction,
+    deadline: float,
+    stream: Annotated[Array, np.uint64, 1],
+    state: Floats1D,
+    path: Floats2D,
 ) -> tuple[int, int]:
     """Drive until the robot arrives, senses an obstacle or fails. If the time reaches `deadline`, it has stalled.
 

@@ -14,7 +14,7 @@ from itertools import combinations
 import numpy as np
 from msgspec.structs import replace
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats1D, inner, kernel
 from mptp.base.records import PlannedAction
 from mptp.execution.dependency_graph import Timing, as_planned
 from mptp.execution.runs import ACTION, CAUSE, LATE, ROBOT, TRACED, Controller, Runs, X, Y, joined
@@ -194,7 +194,7 @@ def _time_of(journey: Journey, run: int, knot: int) -> float:
 
 
 @kernel
-def _find_contacts(own: Journey, theirs: Journey, distances: Array, contacts: Array) -> None:
+def _find_contacts(own: Journey, theirs: Journey, distances: Floats1D, contacts: Floats1D) -> None:
     """Write into `contacts` when the two robots first come nearer than `distances`, for the runs in which they do."""
     for run in range(len(contacts)):
         own_knot = 1

@@ -10,11 +10,11 @@ nearest known obstacle. Obstacles are capsules: segments with a radius, as rows 
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats1D, Floats2D, inner, kernel
 from mptp.base.heap import Heap, new_heap, pop, push
 from mptp.execution.lattice import Lattice
 from mptp.execution.one_way_cells import OneWayCells, is_wrong_step, is_wrong_way
@@ -44,9 +44,9 @@ class NavigationFunction(NamedTuple):
     """The navigation function of one target. Each array has an entry for each cell."""
 
     lattice: Lattice
-    clearances: Array  # exact up to the distance at which an obstacle stops mattering
-    values: Array  # the cost to go, which is infinite outside the target's connected component
-    next_cells: Array  # the next cell downhill, or _NO_CELL at a minimum
+    clearances: Annotated[Array, np.float32, 1]  # exact up to the distance at which an obstacle stops mattering
+    values: Floats1D  # the cost to go, which is infinite outside the target's connected component
+    next_cells: Annotated[Array, np.int32, 1]  # the next cell downhill, or _NO_CELL at a minimum
     one_way: OneWayCells
 
 
@@ -101,7 +101,9 @@ def _distances(lattice: Lattice, capsules: Array, cap: float, earlier: Array | N
 
 
 @kernel
-def _lower_distances(lattice: Lattice, capsules: Array, cap: float, distances: Array) -> None:
+def _lower_distances(
+    lattice: Lattice, capsules: Floats2D, cap: float, distances: Annotated[Array, np.float32, 1]
+) -> None:
     """Lower the entry of each cell within `cap` of a capsule to its distance from that capsule."""
     x0, y0, spacing, rows, columns = lattice
     for i in range(len(capsules)):
@@ -124,7 +126,13 @@ def _lower_distances(lattice: Lattice, capsules: Array, cap: float, distances: A
 
 
 @kernel
-def _dijkstra(function: NavigationFunction, is_on_lane: Array, weights: Array, radius: float, heap: Heap) -> None:
+def _dijkstra(
+    function: NavigationFunction,
+    is_on_lane: Annotated[Array, np.bool_, 1],
+    weights: Annotated[Array, np.float32, 1],
+    radius: float,
+    heap: Heap,
+) -> None:
     """Spread the values from the goal cells, which already have theirs, and fill in `next_cells`.
 
     A cell is linked to its eight neighbours and by the eight knight's moves, which keep the paths from looking square.

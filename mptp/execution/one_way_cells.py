@@ -1,12 +1,12 @@
 """One-way zones for the reactive controller: neither its navigation function nor a swerve goes against one."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import shapely
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Floats2D, inner
 from mptp.execution.lattice import Lattice
 from mptp.world.one_way import OneWayZone
 
@@ -19,8 +19,8 @@ class OneWayCells(NamedTuple):
     """The headings against which no step goes. Both arrays are empty where there is no one-way zone."""
 
     lattice: Lattice
-    first_rules: Array  # for each cell, a row of `rules`, or _NO_RULE
-    rules: Array  # rows of a heading's cosine and sine, and the row of the cell's next rule where zones overlap
+    first_rules: Annotated[Array, np.int32, 1]  # for each cell, a row of `rules`, or _NO_RULE
+    rules: Floats2D  # rows of a heading's cosine and sine, and the row of the cell's next rule where zones overlap
 
 
 def one_way_cells(lattice: Lattice, zones: list[OneWayZone]) -> OneWayCells:

@@ -12,11 +12,11 @@ names `p` and `stream` are those of `robot`.
 import math
 from functools import cache
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Floats1D, Floats2D, inner
 from mptp.belief.ekf import ZERO_MATRIX, Covariance, Vector, cholesky, plus_outer
 from mptp.execution.noise import uniform
 from mptp.world.field import field_of, survey
@@ -36,7 +36,7 @@ _ROBERTS_RATIO = 1.2207440846  # the positive root of x⁴ = x + 1, which spread
 class LikelihoodField(NamedTuple):
     """The log likelihood of a return at each point of a lattice, according to the robot's map."""
 
-    logs: Array  # [row, column]
+    logs: Annotated[Array, np.float32, 2]  # [row, column]
     x: float  # the position of the lattice's first point
     y: float
     axis_x: float  # the direction in which the columns count up, scaled to lattice points per metre
@@ -48,8 +48,8 @@ class GaussianFilter(NamedTuple):
 
     field: LikelihoodField
     hit_std: float  # the likelihood field's standard deviation
-    samples: Array  # standard normal triples: _FEW_PARTICLES rows, then _MANY_PARTICLES
-    log_weights: Array  # scratch: one for each particle
+    samples: Floats2D  # standard normal triples: _FEW_PARTICLES rows, then _MANY_PARTICLES
+    log_weights: Floats1D  # scratch: one for each particle
 
 
 def build_filter(field: LikelihoodField, match_std: float) -> GaussianFilter:

@@ -15,11 +15,11 @@ AMCL's own covariance is not used, since it is several times its error.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats1D, inner, kernel
 from mptp.belief.ekf import (
     ZERO_MATRIX,
     Covariance,
@@ -62,7 +62,7 @@ class SimulatedRobot(NamedTuple):
     actual: Model  # the noise that it really has
     model: Model  # the noise that the planner and its own covariance assume
     outline: Outline  # its body
-    drift: Array  # this run's steady errors: of a run, as a share of it, and of the heading, in radians a metre
+    drift: Floats1D  # this run's steady errors: of a run, as a share of it, and of the heading, in radians a metre
     landmarks: Landmarks
     localiser: int  # _NO_LASER, _TUNED or _AMCL
     scanner: Scanner
@@ -131,7 +131,7 @@ def sample_free_pose(stream: Array, scene: Scene, outline: Outline, door: int, m
 
 
 @kernel
-def start(stream: Array, robot: SimulatedRobot, estimate: Vector, p: Covariance) -> None:
+def start(stream: Annotated[Array, np.uint64, 1], robot: SimulatedRobot, estimate: Vector, p: Covariance) -> None:
     """Begin a run from this belief: draw the run's drift, and forget the last run's clutter and particles."""
     if robot.actual.run_drift > 0 or robot.actual.turn_drift > 0:
         of_run, of_turn = normals(stream)
@@ -192,7 +192,7 @@ def _advanced(pose: Vector, turn: float, length: float) -> Vector:
 
 @kernel
 def _follow_with_amcl(
-    stream: Array,
+    stream: Annotated[Array, np.uint64, 1],
     robot: SimulatedRobot,
     door: int,
     before: Vector,

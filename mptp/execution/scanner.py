@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import UNSET
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Floats2D, Ints1D, inner
 from mptp.belief.ekf import Vector
 from mptp.execution.noise import normals, uniform
 from mptp.world.schema import Laser
@@ -36,10 +36,10 @@ class Scanner(NamedTuple):
     field_of_view: float  # in radians
     range_std: float
     clutter: float  # the share of the beams that end on discs
-    discs: Array  # rows (x, y), of which the first `disc_count[0]` are there
-    disc_count: Array
-    beams: Array  # scratch, with the columns above
-    returns: Array  # for each return of the last scan, how far it is ahead of the robot and how far to its left
+    discs: Floats2D  # rows (x, y), of which the first `disc_count[0]` are there
+    disc_count: Ints1D
+    beams: Floats2D  # scratch, with the columns above
+    returns: Floats2D  # for each return of the last scan, how far it is ahead of the robot and how far to its left
 
 
 def build_scanner(laser: Laser, surfaces: Surfaces, beams: int, ranges: tuple[float, float]) -> Scanner:

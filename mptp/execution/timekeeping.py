@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array
+from mptp.base.compiled import Array, Floats2D, Floats3D
 from mptp.base.records import PlannedAction
 from mptp.execution.dependency_graph import Kind, Node, Timing, dependency_graph
 from mptp.execution.separation import Timeline, interpolated, robot_of, timelines
@@ -24,8 +24,8 @@ _ROUNDING = 1e-6  # seconds by which a run may pass a deadline
 class Journey(NamedTuple):
     """One robot's true way in each run. It goes straight from knot to knot, and stands before and after them."""
 
-    times: Array  # [run, knot]
-    positions: Array  # [run, knot]: (x, y), which is NaN once the robot has failed
+    times: Floats2D  # [run, knot]
+    positions: Floats3D  # [run, knot]: (x, y), which is NaN once the robot has failed
 
     def at(self, run: int, times: Array | float) -> Array:
         """Where the robot is at these times in this run."""

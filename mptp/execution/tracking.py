@@ -11,12 +11,12 @@ The share of these runs that fail is a plan's risk. The same seed gives the same
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from mptp.base import progress
-from mptp.base.compiled import Array, inner, kernel, on_all_cores
+from mptp.base.compiled import Array, Floats1D, Floats2D, Floats3D, Ints1D, inner, kernel, on_all_cores
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, trace
 from mptp.belief.landmarks import build_landmarks, is_passable
@@ -44,10 +44,10 @@ class _Route(NamedTuple):
     covariance: Covariance  # of the initial belief
     is_under_way: bool  # whether the plan is the rest of another, which the robot has driven so far
     start_door: int  # the door that is open at the start, or CLEAR
-    steps: Array  # those of all actions, one after another, with the columns above
-    first_steps: Array  # action i has the steps from first_steps[i] up to first_steps[i + 1]
-    open_doors: Array  # for each action, the door that is open during it, or CLEAR
-    trace_bounds: Array  # for each action, the bound of the door at which it ends, or infinity
+    steps: Floats2D  # those of all actions, one after another, with the columns above
+    first_steps: Ints1D  # action i has the steps from first_steps[i] up to first_steps[i + 1]
+    open_doors: Ints1D  # for each action, the door that is open during it, or CLEAR
+    trace_bounds: Floats1D  # for each action, the bound of the door at which it ends, or infinity
     overreach: float  # metres by which the robot aims farther ahead than a full step
 
 
@@ -208,10 +208,10 @@ def _simulate(
     scene: Scene,
     robot: SimulatedRobot,
     route: _Route,
-    streams: Array,
-    rows: Array,
-    ends: Array,
-    paths: Array,
+    streams: Annotated[Array, np.uint64, 2],
+    rows: Floats2D,
+    ends: Floats3D,
+    paths: Floats3D,
 ) -> None:
     """Simulate one run for each stream. Fills `rows`, `paths`, and `ends[run, action]` with where each action ended."""
     model = robot.model

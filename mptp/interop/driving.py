@@ -33,6 +33,7 @@ class Errand:
         if not has_drives:
             raise InputError(f"{world}: no action would drive; name the robot's place with --attachment position=NAME")
         self.keeps_time = bool(job.problem.timed)  # with timed literals, an action must not start early
+        pipeline.warm_up(self._setup)
 
     def plan(self, plan: PlanRecord | None, done: int, belief: Step, blocked: list[Any]) -> PlanRecord:
         """A plan from `belief` for what is left after the first `done` actions of `plan`, clear of `blocked` polygons.

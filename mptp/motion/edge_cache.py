@@ -9,12 +9,12 @@ An open door changes the view, so the edges near a door get a second set of rows
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, on_all_cores
+from mptp.base.compiled import Array, Floats2D, inner, on_all_cores
 from mptp.base.settings import Weights
 from mptp.belief.ekf import Covariance, Model, Vector, predict_step, trace, wrapped
 from mptp.belief.steps import ROW, corrected, row_width, step_hazard, turn_hazard
@@ -36,9 +36,9 @@ class EdgeCache(NamedTuple):
     """The roadmap's graph."""
     model: Model
     """The noise of the robot and of its sensors."""
-    first_rows: Array
+    first_rows: Annotated[Array, np.int32, 2]
     """[open door, edge]: the row of the edge's first step, which the others follow. CLEAR is -1, so it comes last."""
-    rows: Array
+    rows: Floats2D
     """For each step, the information that its sightings give and the walls that it might hit."""
 
 

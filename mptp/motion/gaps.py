@@ -4,7 +4,7 @@ A flood spreads from the robot over the lattice of the distance field, always fr
 way by which it gets to the place is the *widest way*: no other has more room at its narrowest point. Doors are open.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -116,7 +116,15 @@ def narrowest_gap(field: Field, start: Array, goal: Array) -> Gap | None:
 
 
 @kernel
-def _flood(room: Array, width: int, least: float, first: int, last: int, parents: Array, heap: Heap) -> None:
+def _flood(
+    room: Annotated[Array, np.float32, 1],
+    width: int,
+    least: float,
+    first: int,
+    last: int,
+    parents: Annotated[Array, np.int32, 1],
+    heap: Heap,
+) -> None:
     """Fill in `parents` until the last cell has one. Cells with no more than the `least` room are walls."""
     parents[first] = _FIRST
     push(heap, 0.0, first)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.base.clock import Budget
-from mptp.base.compiled import Array, kernel
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, kernel
 from mptp.base.heap import Heap, new_heap, pop, push
 from mptp.belief.track import LENGTH, shapes_of
 from mptp.world.scene import CLEAR, ranks
@@ -28,26 +28,26 @@ _LEAST_GAIN = 1e-12  # a path must be this much cheaper to replace another, so t
 class Adjacency(NamedTuple):
     """The edges that leave each node, or those that enter it."""
 
-    starts: Array
+    starts: Ints1D
     """Node n has the entries in `range(starts[n], starts[n + 1])`."""
-    edges: Array
+    edges: Ints1D
     """For each entry, the edge's number."""
-    neighbours: Array
+    neighbours: Ints1D
     """For each entry, the node at the edge's other end."""
 
 
 class Graph(NamedTuple):
     """A directed graph in compressed sparse row form. Edges are sorted by their tail, and then by their head."""
 
-    starts: Array
+    starts: Ints1D
     """The edges that leave node n are those in `range(starts[n], starts[n + 1])`."""
-    heads: Array
+    heads: Ints1D
     """For each edge, the node that it leads to."""
-    doors: Array
+    doors: Ints1D
     """For each edge, the door that must be open to drive it, or CLEAR if it crosses none."""
-    steps: Array
+    steps: Ints1D
     """For each edge, the number of steps in which it is driven."""
-    shapes: Array
+    shapes: Floats2D
     """For each edge, a row with the columns LENGTH, HEADING, COS and SIN."""
     incoming: Adjacency
     """The edges that enter each node, sorted by their tails."""
@@ -201,12 +201,12 @@ def _grown_tree(
 @kernel
 def _dijkstra(
     adjacency: Adjacency,
-    doors: Array,
-    weights: Array,
+    doors: Ints1D,
+    weights: Floats1D,
     door: int,
-    roots: Array,
-    costs: Array,
-    next_nodes: Array,
+    roots: Ints1D,
+    costs: Floats1D,
+    next_nodes: Ints1D,
     heap: Heap,
 ) -> None:
     """Lower `costs` and fill in `next_nodes`, outwards from the roots."""

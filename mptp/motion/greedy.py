@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from mptp.base.compiled import Array, kernel
+from mptp.base.compiled import Array, Floats1D, Floats2D, kernel
 from mptp.belief.ekf import Covariance, trace
 from mptp.belief.steps import NO_LAG
 from mptp.belief.track import HEADING
@@ -80,13 +80,13 @@ def _ranked_neighbours(
 @kernel
 def _score_edges(
     cache: EdgeCache,
-    edge_costs: Array,
+    edge_costs: Floats1D,
     door: int,
     weights: EdgeWeights,
     first_edge: int,
     heading: float,
     covariance: Covariance,
-    outcomes: Array,
+    outcomes: Floats2D,
 ) -> None:
     """Fill a row of `outcomes` for each edge from `first_edge` on. An edge through a shut door scores infinity."""
     graph = cache.graph

@@ -8,11 +8,11 @@ them. That way is pulled tight and tested exactly, and its corners become new no
 So the roadmap reaches what the robot can reach, but for passages that leave it less room than the lattice's spacing.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, kernel
+from mptp.base.compiled import Array, Ints1D, Ints2D, kernel
 from mptp.motion.graph import trail
 from mptp.motion.points import grid_indices, square_of_offsets
 from mptp.world.field import Field, keeps_clear
@@ -39,13 +39,13 @@ class Chain(NamedTuple):
 class _Flood(NamedTuple):
     """The state of the flood fill. Cells are numbered row by row."""
 
-    owners: Array
+    owners: Annotated[Array, np.int32, 1]
     """For each cell, the node whose flood reached it first, or _NONE."""
-    parents: Array
+    parents: Annotated[Array, np.int32, 1]
     """For each cell, the one from which it was reached, or _NONE."""
-    queue: Array
+    queue: Annotated[Array, np.int32, 1]
     """The cells in the order in which they were reached."""
-    meetings: Array
+    meetings: Ints2D
     """Rows of two neighbouring cells whose owners lie in different components."""
 
 
@@ -131,7 +131,9 @@ def _seeded_flood(scene: Scene, field: Field, distances: Array, points: Array, r
 
 
 @kernel
-def _spread(flood: _Flood, distances: Array, width: int, spacing: float, reach: float, parts: Array) -> int:
+def _spread(
+    flood: _Flood, distances: Annotated[Array, np.float32, 1], width: int, spacing: float, reach: float, parts: Ints1D
+) -> int:
     """Spread the owners breadth first over a lattice with rows of this `width`, and return the number of meetings."""
     owners, parents, queue, meetings = flood
     queued = 0

@@ -25,7 +25,7 @@ import numpy as np
 
 from mptp.base import limits
 from mptp.base.clock import Budget
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats1D, inner, kernel
 from mptp.base.errors import CutShortError
 from mptp.base.reasons import Reason
 from mptp.base.settings import Weights
@@ -99,9 +99,9 @@ class Effort:
 class _Best(NamedTuple):
     """The best values that the kernel has met. They are arrays so that it can change them."""
 
-    cost: Array
+    cost: Floats1D
     """Its one element is the cost that a walk must beat: the caller's limit, and later the incumbent's cost."""
-    traces: Array
+    traces: Floats1D
     """For each target, the least trace with which it was reached."""
 
 

@@ -5,11 +5,11 @@ label takes up one *slot*, which is a row of `floats` and of `integers`. When it
 its slot is used again. Only its parent's number and its move are kept, which is enough to trace the walk back.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Floats2D, Ints1D, inner
 from mptp.base.heap import Heap, pop, push
 from mptp.belief.ekf import Covariance, Vector, covariance_at, vector_at
 
@@ -60,13 +60,13 @@ class LabelStore(NamedTuple):
 
     heap: Heap
     """The slots of the open labels, by g + h. Beyond the heap's size, its items list the free slots."""
-    floats: Array
+    floats: Floats2D
     """For each slot, the real-valued fields of its label."""
-    integers: Array
+    integers: Annotated[Array, np.int32, 2]
     """For each slot, the whole-numbered fields of its label."""
-    history: Array
+    history: Annotated[Array, np.int32, 2]
     """For each label that was popped, by its number: its parent and its move."""
-    popped: Array
+    popped: Ints1D
     """Its one element counts the labels that were popped."""
 
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, kernel, on_all_cores
+from mptp.base.compiled import Array, Floats1D, Ints1D, Ints2D, inner, kernel, on_all_cores
 
 _POINTS_PER_BATCH = 1000  # what one thread takes at a time
 
@@ -29,7 +29,7 @@ def nearest_pairs(points: Array, count: int) -> Array:
 
 
 @kernel
-def _sweep(along: Array, across: Array, first: int, squared_distances: Array, nearest: Array) -> None:
+def _sweep(along: Floats1D, across: Floats1D, first: int, squared_distances: Floats1D, nearest: Ints2D) -> None:
     """Fill each row of `nearest` with the neighbours of the point `first + row`, the nearest first.
 
     `along` and `across` are the points' coordinates, sorted by `along`. From each point the sweep walks outwards in
@@ -87,7 +87,7 @@ def _root(parents: Array, node: int) -> int:
 
 
 @kernel
-def _unite(pairs: Array, parents: Array) -> None:
+def _unite(pairs: Ints2D, parents: Ints1D) -> None:
     """Merge the trees of each pair. In the end every node's parent is the first node of its component."""
     for row in range(len(pairs)):
         first = _root(parents, pairs[row, 0])

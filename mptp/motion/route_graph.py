@@ -11,11 +11,11 @@ One motion is one stage with one exit. A fixed order of motions is a chain of st
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, Ints2D
 from mptp.motion.costs import CostModel
 from mptp.motion.graph import Graph, shortest_paths
 from mptp.motion.targets import Target
@@ -49,25 +49,25 @@ class Stage(NamedTuple):
 class RouteGraph(NamedTuple):
     """Stages and their exits as arrays for the kernel. Exits and targets are numbered as they first appear."""
 
-    doors: Array
+    doors: Ints1D
     """For each stage, the open door."""
-    first_exits: Array
+    first_exits: Ints1D
     """The exits of stage s are those in `range(first_exits[s], first_exits[s + 1])`."""
-    exits: Array
+    exits: Ints2D
     """For each exit, a row with the columns TARGET and NEXT_STAGE."""
-    tolls: Array
+    tolls: Floats1D
     """For each exit, its toll."""
-    goal_costs: Array
+    goal_costs: Floats2D
     """[node, target]: the weighted goal term of ending there. It is infinite if the node is not one of the target's."""
-    bounds: Array
+    bounds: Floats1D
     """For each target, the largest trace with which a motion may end there."""
-    is_motion: Array
+    is_motion: Annotated[Array, np.bool_, 1]
     """For each target, whether it ends a real motion. A target with no name only marks the start."""
-    facings: Array
+    facings: Floats1D
     """For each target, the heading to end with, or NaN if any will do."""
-    to_go: Array
+    to_go: Floats2D
     """[stage, node]: a lower bound on the cost from there to FINISHED. This is the heuristic of the A* search."""
-    edge_costs: Array
+    edge_costs: Floats1D
     """For each edge of the roadmap, the weighted control term."""
     turn_cost: float
     """The cost of turning by a radian. It is 0 unless the search is for the quickest way."""

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, Ints2D, inner, kernel
 from mptp.base.heap import Heap, new_heap, pop, push
 from mptp.belief.ekf import wrapped
 from mptp.belief.track import COS, HEADING, LENGTH, SIN
@@ -69,9 +69,9 @@ _LEAST_DURATION = 1e-12  # seconds, so that two waypoints at the same time cause
 class Traffic(NamedTuple):
     """The paths of the other robots, as arrays for the kernel."""
 
-    waypoints: Array
+    waypoints: Floats2D
     """The timed waypoints of all robots, one robot after another."""
-    first_waypoints: Array
+    first_waypoints: Ints1D
     """The waypoints of robot r are those in `range(first_waypoints[r], first_waypoints[r + 1])`."""
     horizon: float
     """The time after which nothing moves."""
@@ -81,9 +81,9 @@ class Course(NamedTuple):
     """Where a robot may drive, and how much there is to drive and to turn, in slowed metres (world/travel.py)."""
 
     graph: Graph
-    slowed: Array
+    slowed: Floats1D
     """For each edge, its slowed length."""
-    penalties: Array
+    penalties: Floats1D
     """For each edge, its penalty in seconds."""
     metres_per_radian: float
     """The slowed length of a turn by one radian."""
@@ -130,11 +130,11 @@ class _Disc(NamedTuple):
 class _Labels(NamedTuple):
     """The states of the search, numbered in the order in which they were made."""
 
-    times: Array
+    times: Floats2D
     """For each label, a row with the columns _ARRIVAL, _SAFE_UNTIL, _DEPARTURE, _PENALTY, _TURN and _HEADING."""
-    links: Array
+    links: Ints2D
     """For each label, a row with the columns _NODE, _PARENT and _OLDER."""
-    newest: Array
+    newest: Ints1D
     """For each node, its newest label. From there, _OLDER leads through all its others."""
 
 
@@ -198,9 +198,9 @@ def _waypoints_to(label: int, labels: _Labels, discs: Array) -> Array:
 @kernel
 def _search(
     course: Course,
-    discs: Array,
-    to_go: Array,
-    end_penalties: Array,
+    discs: Floats2D,
+    to_go: Floats1D,
+    end_penalties: Floats1D,
     trip: Trip,
     traffic: Traffic,
     labels: _Labels,

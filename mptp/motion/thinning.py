@@ -26,11 +26,11 @@ A label may then also enter if it costs less, with its turn, than the last one t
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Ints1D, inner
 from mptp.belief.ekf import Covariance, Model, Vector
 from mptp.motion.labels import enlarged
 
@@ -55,11 +55,11 @@ class Records(NamedTuple):
     Where turns have a risk, d numbers follow: for each edge, the cost with which the last label entered it.
     """
 
-    inverses: Array
+    inverses: Annotated[Array, np.float32, 1]
     """1 over each record, so that the 0 in a fresh array lets every label through."""
-    blocks: Array
+    blocks: Annotated[Array, np.int32, 2]
     """[stage, node]: where its block starts in `inverses`, or 0 if it has none yet."""
-    used: Array
+    used: Ints1D
     """Its one element is where the next block will start."""
 
 

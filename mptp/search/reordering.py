@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, Ints2D, inner, kernel
 
 # The columns of an ordering.
 _EARLIER = 0
@@ -31,22 +31,22 @@ _LEAST_RELATIVE_GAIN = 1e-13
 class _Tour(NamedTuple):
     """A tour that the kernels improve in place."""
 
-    costs: Array
+    costs: Floats2D
     """The legs' costs, with a huge one in place of infinity."""
-    orderings: Array
-    order: Array
+    orderings: Ints2D
+    order: Ints1D
     """For each position, its stop."""
-    position: Array
+    position: Ints1D
     """For each stop, its position."""
-    is_affected: Array
+    is_affected: Ints1D
     """For each stop, 1 if moves at it have yet to be tried."""
-    forwards: Array
+    forwards: Floats1D
     """For each position, the cost of the tour up to there."""
-    backwards: Array
+    backwards: Floats1D
     """The same, if each leg were driven the other way. With it a reversal is priced in constant time."""
-    moved: Array
+    moved: Ints1D
     """Room for the stops of a stretch while they are rearranged."""
-    best_order: Array
+    best_order: Ints1D
 
 
 def nearest_neighbour(costs: Array, orderings: list[tuple[int, int]]) -> list[int]:
@@ -110,7 +110,7 @@ def _new_tour(costs: Array, orderings: list[tuple[int, int]], order: list[int]) 
 
 
 @kernel
-def _iterated_local_search(tour: _Tour, longest_shift: int, kicks: Array) -> None:
+def _iterated_local_search(tour: _Tour, longest_shift: int, kicks: Floats2D) -> None:
     """Descend to a local minimum, then kick and descend again for each row of `kicks`. Leaves the best order."""
     last = len(tour.order) - 1
     best_cost = np.inf

@@ -8,11 +8,11 @@ The field only proposes samples and prices risk. Whether something is free is al
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats2D, Ints2D, inner, kernel
 from mptp.world.floors import (
     FIRST_END,
     RADIUS,
@@ -44,8 +44,8 @@ _OPPOSED = -0.2  # the cosine below which two walls count as lying on either sid
 class Field(NamedTuple):
     """A square lattice, which may be turned, with the nearest wall of each of its points."""
 
-    capsules: Array  # the walls
-    nearest: Array  # [row, column]: a capsule's number
+    capsules: Floats2D  # the walls
+    nearest: Annotated[Array, np.int32, 2]  # [row, column]: a capsule's number
     x: float  # the lattice's first point
     y: float
     dx: float  # the step from one column to the next; that from row to row is (-dy, dx)
@@ -96,7 +96,7 @@ def with_obstacles(field: Field, outlines: list[Polygon]) -> Field:
 
 
 @kernel
-def _update_nearest(field: Field, windows: Array) -> None:
+def _update_nearest(field: Field, windows: Ints2D) -> None:
     """Let each of the field's last capsules take the lattice points in its window to which it is the nearest.
 
     A window is a row (first row, first column, end row, end column).
@@ -209,7 +209,9 @@ def nearest_capsule(field: Field, x: float, y: float) -> int:
 
 
 @kernel
-def _survey(field: Field, least: float, most: float, distances: Array, skeleton: Array) -> int:
+def _survey(
+    field: Field, least: float, most: float, distances: Annotated[Array, np.float32, 2], skeleton: Floats2D
+) -> int:
     """Fill `distances` and `skeleton`, and return how many points of the skeleton were found."""
     found = 0
     nearest = field.nearest

@@ -9,14 +9,14 @@ Where many cells are alike, one piece spans them all.
 import math
 from collections.abc import Sequence
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy  # which loads `ndimage` only when it is used
 import shapely
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, inner, kernel
 from mptp.world.floors import FIRST_END, X0, X1, Y0, Y1, capsules_along
 from mptp.world.masks import Mask
 from mptp.world.schema import Polygon
@@ -36,21 +36,21 @@ Segment = tuple[float, float, float, float]
 class Layer(NamedTuple):
     """A mask and some polygons, as kernels take them."""
 
-    cells: Array
+    cells: Annotated[Array, np.int8, 2]
     """The mask's values, with row 0 at the bottom."""
-    margins: Array
+    margins: Annotated[Array, np.int8, 2]
     """For each cell, how many rings of cells round it have its value."""
-    by_value: Array
+    by_value: Floats1D
     """For each value that a cell may have, its number. That of 0 is 0, and that of the unknown, -1, comes last."""
-    to_cells: Array
+    to_cells: Floats2D
     """The 2 × 3 matrix that turns (x, y, 1) into a column and a row."""
-    numbers: Array
+    numbers: Floats1D
     """For each polygon, its number."""
-    boxes: Array
+    boxes: Floats2D
     """For each polygon, the box round it, with the columns X0, Y0, X1 and Y1."""
-    first_sides: Array
+    first_sides: Ints1D
     """The sides of polygon p are those in `range(first_sides[p], first_sides[p + 1])`."""
-    sides: Array
+    sides: Floats2D
     """For each side, its two ends, with the same columns."""
 
 
@@ -92,7 +92,7 @@ def _margins_of(cells: Array) -> Array:
 
 
 @kernel
-def _spread_distances(distances: Array) -> None:
+def _spread_distances(distances: Annotated[Array, np.int8, 2]) -> None:
     """The two sweeps of Rosenfeld and Pfaltz's distance transform, up the rows and then down."""
     row_count, column_count = distances.shape
     for way in (1, -1):
@@ -135,7 +135,7 @@ def least_within(layer: Layer, points: Array, radius: float) -> Array:
 
 
 @kernel
-def _fill(layer: Layer, segments: Array, floors: Array, means: Array, peaks: Array) -> None:
+def _fill(layer: Layer, segments: Floats2D, floors: Floats1D, means: Floats1D, peaks: Floats1D) -> None:
     for k in range(len(segments)):
         segment = (segments[k, 0], segments[k, 1], segments[k, 2], segments[k, 3])
         means[k], peaks[k] = mean_and_peak(layer, segment, floors[k])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.base import limits
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats2D, Ints1D, inner, kernel
 from mptp.world.floors import FIRST_END, KIND, RADIUS, SECOND_END, X0, X1, Y0, Y1, capsules_along
 from mptp.world.model import World
 
@@ -28,8 +28,8 @@ class Scene(NamedTuple):
     Buckets are numbered row by row, so the pieces of neighbouring buckets in one row follow one another.
     """
 
-    pieces: Array  # rows (x0, y0, x1, y1, radius, door or SOLID), in bucket order
-    starts: Array  # by bucket: its first piece
+    pieces: Floats2D  # rows (x0, y0, x1, y1, radius, door or SOLID), in bucket order
+    starts: Ints1D  # by bucket: its first piece
     x: float  # the grid's lowest corner
     y: float
     size: float  # a bucket's side, which is also the greatest length of a piece
@@ -131,7 +131,7 @@ def fits(world: World, scene: Scene, points: Array, radius: float) -> Array:
 
 
 @kernel
-def _obstructions(scene: Scene, segments: Array, radius: float, met: Array) -> None:
+def _obstructions(scene: Scene, segments: Floats2D, radius: float, met: Ints1D) -> None:
     for i in range(len(segments)):
         met[i] = obstruction(scene, segments[i, 0], segments[i, 1], segments[i, 2], segments[i, 3], radius)
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Floats2D, Ints1D, inner
 from mptp.world.floors import ENDS, KIND, OCCUPIED, X0, X1, Y0, Y1, ClutteredFloor, Floor, GridFloor, capsules_along
 from mptp.world.model import World
 from mptp.world.scene import SOLID, ranks, sort_into_buckets, split
@@ -28,8 +28,8 @@ _TINY = 1e-300  # keeps a divisor from being zero
 class Surfaces(NamedTuple):
     """Short segments, each filed in every square bucket that it may touch. Buckets are numbered row by row."""
 
-    segments: Array  # rows as a scene's pieces, in bucket order
-    starts: Array  # by bucket: its first segment
+    segments: Floats2D  # rows as a scene's pieces, in bucket order
+    starts: Ints1D  # by bucket: its first segment
     x: float  # the grid's lowest corner
     y: float
     size: float  # a bucket's side

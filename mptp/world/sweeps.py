@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats2D, Ints1D, inner, kernel
 from mptp.world.floors import KIND, RADIUS, X0, X1, Y0, Y1
 from mptp.world.scene import CLEAR, SOLID, Scene, obstruction, obstructions, offset_from_segment
 from mptp.world.schema import Robot
@@ -28,7 +28,7 @@ _TOUCH = 1e-9  # metres within which shapes touch, whatever the rounding
 class Outline(NamedTuple):
     """A robot's shape in its own frame, grown by a margin, as the kernels take it."""
 
-    corners: Array  # rows (x, y), with the first again at the end; a disc has none
+    corners: Floats2D  # rows (x, y), with the first again at the end; a disc has none
     margin: float  # what the polygon must keep from obstacles
     inner: float  # the radius of the inner disc, with the margin
     outer: float  # and that of the outer disc
@@ -99,7 +99,7 @@ def can_turn(scene: Scene, robot: Robot, poses: Array, heading: float) -> Array:
 
 
 @kernel
-def _turning_rooms(scene: Scene, outline: Outline, doors: Array, poses: Array, angles: Array) -> None:
+def _turning_rooms(scene: Scene, outline: Outline, doors: Ints1D, poses: Floats2D, angles: Floats2D) -> None:
     for i in range(len(poses)):
         right, left, _, _ = turning_room(scene, outline, doors[i], (poses[i, 0], poses[i, 1], poses[i, 2]))
         angles[0, i] = right
@@ -107,7 +107,7 @@ def _turning_rooms(scene: Scene, outline: Outline, doors: Array, poses: Array, a
 
 
 @kernel
-def _drive_obstructions(scene: Scene, outline: Outline, drives: Array, met: Array) -> None:
+def _drive_obstructions(scene: Scene, outline: Outline, drives: Floats2D, met: Ints1D) -> None:
     for i in range(len(drives)):
         met[i] = drive_obstruction(scene, outline, (drives[i, 0], drives[i, 1], drives[i, 2]), drives[i, 3])
 

@@ -6,9 +6,11 @@ a row, the squared distance to each column's mark is then a parabola, and the se
 scipy.ndimage has this too, but takes longer to load than this takes to run on a room.
 """
 
+from typing import Annotated
+
 import numpy as np
 
-from mptp.base.compiled import Array, kernel, on_all_cores
+from mptp.base.compiled import Array, Ints1D, kernel, on_all_cores
 
 _ROWS_AT_ONCE = 256  # a thread's share
 _FAR = 1 << 29  # rows; further than any mark, and its square still fits
@@ -31,7 +33,14 @@ def spread_marks(marks: Array) -> Array:
 
 
 @kernel
-def _along_rows(marks: Array, sources: Array, first: int, envelope: Array, heights: Array, nearest: Array) -> None:
+def _along_rows(
+    marks: Annotated[Array, np.int32, 2],
+    sources: Annotated[Array, np.int32, 2],
+    first: int,
+    envelope: Ints1D,
+    heights: Ints1D,
+    nearest: Annotated[Array, np.int32, 2],
+) -> None:
     """The second pass, for the rows from `first` on.
 
     `sources` has the row of the nearest mark in each cell's column. `envelope` and `heights` are working space for a

@@ -13,7 +13,7 @@ from scipy import ndimage, signal, spatial
 from mptp.analysis.calibration.clocks import best_lead, lead_note, lead_on_arrival
 from mptp.analysis.calibration.recording import Part, Recording
 from mptp.analysis.calibration.view import View
-from mptp.base.compiled import Array, kernel
+from mptp.base.compiled import Array, Floats1D, Floats2D, kernel
 from mptp.world.floors import GridFloor
 from mptp.world.scene import CLEAR
 from mptp.world.surfaces import Surfaces, cast, surfaces_of
@@ -206,7 +206,7 @@ def _interval_of_median(sizes: Array, scans: Array, random: np.random.Generator)
 
 
 @kernel
-def _cast_all(surfaces: Surfaces, rays: Array, reach: float, distances: Array, cosines: Array) -> None:
+def _cast_all(surfaces: Surfaces, rays: Floats2D, reach: float, distances: Floats1D, cosines: Floats1D) -> None:
     """For each ray, write the distance to the first surface, and the cosine between the ray and its normal."""
     for k in range(len(rays)):
         x, y, cos, sin = rays[k]

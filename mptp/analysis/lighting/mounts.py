@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, kernel, on_all_cores
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, kernel, on_all_cores
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import (
     Covariance,
@@ -70,12 +70,12 @@ class _Steps(NamedTuple):
     model: Model
     heading: float  # at the start
     covariance: Covariance  # at the start
-    shapes: Array  # by step: its length and direction
-    rows: Array  # by step: what it sees without new landmarks
-    bounds: Array  # by step: the bound on the trace where a drive ends, and else NaN
-    information: Array  # by step: the triangle of the information that it has already
-    gains: Array  # rows (step, triangle of the added information), for each mount in turn, where it is seen
-    firsts: Array  # by mount: its first row in `gains`; the last entry is the number of rows
+    shapes: Floats2D  # by step: its length and direction
+    rows: Floats2D  # by step: what it sees without new landmarks
+    bounds: Floats1D  # by step: the bound on the trace where a drive ends, and else NaN
+    information: Floats2D  # by step: the triangle of the information that it has already
+    gains: Floats2D  # rows (step, triangle of the added information), for each mount in turn, where it is seen
+    firsts: Ints1D  # by mount: its first row in `gains`; the last entry is the number of rows
 
 
 class Route:
@@ -169,7 +169,7 @@ def _information_triangles(rows: Array) -> Array:
 
 
 @kernel
-def _fill_hazards(steps: _Steps, row: Array, hazards: Array) -> None:
+def _fill_hazards(steps: _Steps, row: Floats2D, hazards: Floats1D) -> None:
     """For each mount, run the filter along the steps with a landmark there. `row` is room for one step's row."""
     model = steps.model
     shapes = steps.shapes

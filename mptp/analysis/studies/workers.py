@@ -1,8 +1,6 @@
 """Spreads runs over local processes or a Dask cluster, and yields each row as it ends."""
 
 import logging
-import os
-import signal
 import threading
 import warnings
 from collections import Counter, deque
@@ -11,12 +9,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from loky import ProcessPoolExecutor
-
 from mptp.analysis.studies.reader import Inputs, Run
 from mptp.analysis.studies.runner import Row, blank_row, make_run
 from mptp.base.errors import InputError, MptpError
 from mptp.base.extras import needing
+from mptp.base.processes import new_worker
 
 Rows = Generator[tuple[Run, Row], None, None]  # in the order in which they end; closing it stops the workers
 
@@ -24,7 +21,6 @@ log = logging.getLogger(__name__)
 
 _PATIENCE = 3.0  # seconds between two counts of a cluster's workers
 _ATTEMPTS = 3  # a run that kills so many workers is itself to blame
-_PARENT_CHECK = 0.5  # seconds between a worker's checks that the study still lives
 _CONNECTING = 10  # seconds that a scheduler has to answer
 
 
@@ -32,7 +28,7 @@ def on_processes(runs: list[Run], inputs: dict[str, Inputs], workers: int) -> Ro
     """Make the runs on so many local processes. A run whose worker dies is tried again on a new one."""
     warnings.filterwarnings("ignore", "A worker was restarted", module="loky")  # it does so between runs, harmlessly
     waiting = deque(runs)
-    idle = [_new_worker() for _ in range(min(workers, len(runs)))]
+    idle = [new_worker() for _ in range(min(workers, len(runs)))]
     busy: dict[Future, tuple[Run, Any]] = {}  # the run and the worker behind each future
     deaths = Counter[str]()  # by the run's key
     try:
@@ -44,7 +40,7 @@ def on_processes(runs: list[Run], inputs: dict[str, Inputs], workers: int) -> Ro
                     future = worker.submit(make_run, run, inputs[run.name])
                 except RuntimeError:  # it died while idle
                     waiting.appendleft(run)
-                    idle.append(_new_worker())
+                    idle.append(new_worker())
                 else:
                     busy[future] = (run, worker)
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
@@ -53,7 +49,7 @@ def on_processes(runs: list[Run], inputs: dict[str, Inputs], workers: int) -> Ro
                     idle.append(worker)
                     yield run, future.result()
                     continue
-                idle.append(_new_worker())
+                idle.append(new_worker())
                 deaths[run.key] += 1
                 if deaths[run.key] < _ATTEMPTS:
                     waiting.appendleft(run)
@@ -63,23 +59,6 @@ def on_processes(runs: list[Run], inputs: dict[str, Inputs], workers: int) -> Ro
         busy_workers = [worker for _, worker in busy.values()]
         for worker in idle + busy_workers:
             worker.shutdown(kill_workers=True)
-
-
-def _new_worker() -> Any:
-    """Each worker is a pool of its own, so that its death costs no other run anything."""
-    return ProcessPoolExecutor(1, initializer=_set_up_worker, initargs=(os.getpid(),))
-
-
-def _set_up_worker(parent: int) -> None:
-    """Leave Ctrl-C to the study, and end with it even if it is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            threading.Event().wait(_PARENT_CHECK)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def on_cluster(runs: list[Run], inputs: dict[str, Inputs], address: str) -> Rows:

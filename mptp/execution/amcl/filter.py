@@ -14,12 +14,12 @@ and the loops over them are plain enough for the compiler to do eight at a time.
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from mptp.base import limits
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats1D, inner, kernel
 from mptp.belief.ekf import Covariance, Vector, vector_at, wrapped
 from mptp.execution.amcl.kld_sampling import CLOUD_ROWS, COS, HEADING, SIN, Resampler, X, Y, build_resampler, resample
 from mptp.execution.amcl.likelihood_field import LikelihoodField
@@ -58,14 +58,18 @@ class Filter(NamedTuple):
 
     rule: Rule
     field: LikelihoodField
-    state: Array  # with the entries above
-    cloud: Array  # the particles, in the field's frame; see `kld_sampling`
-    weights: Array  # for each particle
-    scores: Array  # scratch: for each particle, the sum of the field's scores over the beams
-    cells: Array  # scratch: for each particle, the cell in which one beam ends
+    state: Floats1D  # with the entries above
+    cloud: Annotated[Array, np.float32, 2]  # the particles, in the field's frame; see `kld_sampling`
+    weights: Floats1D  # for each particle
+    scores: Annotated[Array, np.float32, 1]  # scratch: for each particle, the sum of the field's scores over the beams
+    cells: Annotated[Array, np.uint32, 1]  # scratch: for each particle, the cell in which one beam ends
     resampler: Resampler
-    normals: Array  # standard normal numbers, of which each update reads runs that start at random
-    directions: Array  # the cosines of _DIRECTIONS even angles, and in a second row their sines
+    normals: Annotated[
+        Array, np.float32, 1
+    ]  # standard normal numbers, of which each update reads runs that start at random
+    directions: Annotated[
+        Array, np.float32, 2
+    ]  # the cosines of _DIRECTIONS even angles, and in a second row their sines
 
 
 def build_filter(settings: Amcl, field: LikelihoodField) -> Filter:
@@ -114,7 +118,7 @@ def start(stream: Array, amcl: Filter, estimate: Vector, p: Covariance) -> None:
 
 
 @kernel
-def set_pose(stream: Array, amcl: Filter, estimate: Vector, p: Covariance) -> None:
+def set_pose(stream: Annotated[Array, np.uint64, 1], amcl: Filter, estimate: Vector, p: Covariance) -> None:
     """Draw all particles afresh from a Gaussian belief, as a message on `initialpose` makes AMCL do."""
     field = amcl.field
     cos = math.cos(field.yaw)

@@ -8,11 +8,11 @@ A cloud is an array with the rows below, and a column for each particle.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, inner
 from mptp.belief.ekf import Vector
 from mptp.execution.noise import uniform
 from mptp.world.amcl_settings import Amcl
@@ -33,13 +33,13 @@ _NO_CLUSTER = -1
 class Resampler(NamedTuple):
     """The limits of KLD sampling, and the scratch that a kernel cannot allocate."""
 
-    limits: Array  # by the number of filled bins: drawing stops as soon as there are more particles than this
-    drawn: Array  # a cloud for the new particles
-    cumulative: Array  # the running sum of the weights
-    guide: Array  # for each of as many equal parts of the total weight as there are particles, the first in it
-    histogram: Array  # for each bin, 1 + its row in `bins`, or _EMPTY
-    bins: Array  # the filled bins, with the columns above
-    stack: Array  # of bins whose neighbours have yet to be looked at
+    limits: Ints1D  # by the number of filled bins: drawing stops as soon as there are more particles than this
+    drawn: Annotated[Array, np.float32, 2]  # a cloud for the new particles
+    cumulative: Floats1D  # the running sum of the weights
+    guide: Ints1D  # for each of as many equal parts of the total weight as there are particles, the first in it
+    histogram: Annotated[Array, np.int32, 1]  # for each bin, 1 + its row in `bins`, or _EMPTY
+    bins: Floats2D  # the filled bins, with the columns above
+    stack: Ints1D  # of bins whose neighbours have yet to be looked at
 
 
 def build_resampler(settings: Amcl) -> Resampler:

@@ -10,7 +10,7 @@ A ROS map is used cell for cell. A drawn one is turned into the cells that a map
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ _LEAST_LIKELIHOOD = 1e-300  # keeps the logarithm finite when z_rand is 0
 class LikelihoodField(NamedTuple):
     """A grid of scores. Particles live in its frame, whose origin is the grid's corner."""
 
-    scores: Array  # row after row
+    scores: Annotated[Array, np.float32, 1]  # row after row
     columns: int
     rows: int
     resolution: float  # a cell's side, in metres

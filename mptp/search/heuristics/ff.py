@@ -5,8 +5,11 @@ plan, so the heuristic is not admissible. It guides only the greedy search.
 """
 
 import math
+from typing import Annotated
 
-from mptp.base.compiled import Array, kernel
+import numpy as np
+
+from mptp.base.compiled import Array, Floats1D, kernel
 from mptp.search.heuristics.hmax import NONE, Workspace, compute_hmax
 from mptp.search.heuristics.relaxation import Graph
 
@@ -16,7 +19,7 @@ _NEEDED = 1
 
 
 @kernel
-def relaxed_plan_cost(graph: Graph, work: Workspace, holding: Array, costs: Array) -> float:
+def relaxed_plan_cost(graph: Graph, work: Workspace, holding: Annotated[Array, np.uint8, 1], costs: Floats1D) -> float:
     """The cost of a relaxed plan from the propositions that hold, or infinity if there is none."""
     compute_hmax(graph, work, holding, costs)
     if work.hmax[graph.goal] == math.inf:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner
+from mptp.base.compiled import Array, Floats1D, Ints1D, inner
 from mptp.base.heap import Heap, new_heap, pop, push
 from mptp.search.heuristics.relaxation import Graph
 
@@ -21,23 +21,23 @@ NONE = -1
 class Workspace(NamedTuple):
     """The arrays in which h-max, LM-cut and FF work, since kernels cannot allocate."""
 
-    hmax: Array
+    hmax: Floats1D
     """For each proposition, its value. It is infinite if the proposition cannot be reached."""
-    achiever: Array
+    achiever: Ints1D
     """For each proposition, the operator that gave it its value, or NONE."""
-    cost: Array
+    cost: Floats1D
     """For each operator, what is left of its cost."""
-    unsettled: Array
+    unsettled: Ints1D
     """For each operator, how many of its preconditions have no final value yet."""
-    supporter: Array
+    supporter: Ints1D
     """For each operator, its dearest precondition, or NONE if the operator cannot be applied."""
     heap: Heap
     """The propositions whose values have fallen, the least value first."""
-    mark: Array
+    mark: Ints1D
     """For each proposition, what a depth-first search of LM-cut or FF has noted of it."""
-    stack: Array
+    stack: Ints1D
     """The propositions that such a search has yet to expand."""
-    cut: Array
+    cut: Ints1D
     """The operators of LM-cut's current cut."""
 
 

@@ -7,8 +7,11 @@ This repeats until the goal is free.
 """
 
 import math
+from typing import Annotated
 
-from mptp.base.compiled import Array, inner, kernel
+import numpy as np
+
+from mptp.base.compiled import Array, Floats1D, inner, kernel
 from mptp.search.heuristics.hmax import NONE, Workspace, compute_hmax, propagate_updates, update_operator
 from mptp.search.heuristics.relaxation import Graph
 
@@ -23,7 +26,7 @@ _FREE_GOAL = 1e-9
 
 
 @kernel
-def lm_cut(graph: Graph, work: Workspace, holding: Array, costs: Array) -> float:
+def lm_cut(graph: Graph, work: Workspace, holding: Annotated[Array, np.uint8, 1], costs: Floats1D) -> float:
     """A lower bound on the cost from the propositions that hold. It is infinite if even the relaxation has no plan."""
     compute_hmax(graph, work, holding, costs)
     if work.hmax[graph.goal] == math.inf:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array
+from mptp.base.compiled import Array, Ints1D
 from mptp.pddl import logic
 from mptp.pddl.logic import AnyOf, Condition, Positive, Variable, bits
 from mptp.pddl.task import Action, State, Task
@@ -26,9 +26,9 @@ from mptp.search.monotonicity import can_raise
 class Lists(NamedTuple):
     """Lists of integers, packed into two arrays. List i is `items[starts[i]:starts[i + 1]]`."""
 
-    starts: Array
+    starts: Ints1D
     """Where each list starts, and then where the last one ends."""
-    items: Array
+    items: Ints1D
     """All the lists, one after another."""
 
 

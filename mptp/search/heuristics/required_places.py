@@ -6,11 +6,11 @@ that give it. Labels shrink until none changes, and the goal's label is the answ
 it never names one that a plan can avoid.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, kernel
+from mptp.base.compiled import Array, Ints1D, Ints2D, kernel
 from mptp.search.heuristics.relaxation import Graph
 from mptp.search.oracle import NOWHERE
 
@@ -31,13 +31,13 @@ _EXPANDED = 2
 class Labels(NamedTuple):
     """The arrays in which `find_required_places` works."""
 
-    of_proposition: Array
+    of_proposition: Ints2D
     """One row of words for each proposition."""
-    of_operator: Array
+    of_operator: Ints1D
     """The words of the operator that is being applied."""
-    status: Array
+    status: Ints1D
     """For each proposition, whether it is unreached, queued or expanded."""
-    queue: Array
+    queue: Ints1D
     """A ring buffer of the propositions whose labels have changed."""
 
 
@@ -54,7 +54,12 @@ def labels_for(graph: Graph, place_count: int) -> Labels:
 
 @kernel
 def find_required_places(
-    graph: Graph, destination: Array, holding: Array, labels: Labels, left_out: int, places: Array
+    graph: Graph,
+    destination: Ints1D,
+    holding: Annotated[Array, np.uint8, 1],
+    labels: Labels,
+    left_out: int,
+    places: Ints1D,
 ) -> int:
     """Write the required places other than `left_out` to the front of `places`, and return their number or NO_PLAN.
 

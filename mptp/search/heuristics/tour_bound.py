@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, inner, kernel
 from mptp.pddl.task import State
 from mptp.search.heuristics.relaxation import Graph
 from mptp.search.heuristics.required_places import NO_PLAN, find_required_places, labels_for
@@ -30,14 +30,14 @@ _IN_TREE = -1
 class _Tree(NamedTuple):
     """The arrays in which the kernels work. Each has an entry for each stop, in the order of the stops."""
 
-    penalty: Array
-    best_penalty: Array
+    penalty: Floats1D
+    best_penalty: Floats1D
     """The penalties that gave the highest bound."""
-    distance: Array
+    distance: Floats1D
     """The penalised length of the stop's shortest edge to the growing tree."""
-    nearest: Array
+    nearest: Ints1D
     """The stop at the other end of that edge, or _IN_TREE once this stop has joined."""
-    degree: Array
+    degree: Ints1D
     """The number of edges at the stop."""
 
 
@@ -107,7 +107,13 @@ def _levelling_potential(shortest: Array) -> Array:
 
 @kernel
 def _held_karp(
-    stops: Array, between: Array, way_in: Array, way_out: Array, first_penalties: Array, iterations: int, tree: _Tree
+    stops: Ints1D,
+    between: Floats2D,
+    way_in: Floats1D,
+    way_out: Floats1D,
+    first_penalties: Floats1D,
+    iterations: int,
+    tree: _Tree,
 ) -> float:
     """The highest bound that subgradient steps find. The arrays before `iterations` are indexed by place."""
     count = len(stops)

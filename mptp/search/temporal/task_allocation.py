@@ -5,11 +5,11 @@ that list both reorder a robot's errands and hand them to other robots.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, inner, kernel
+from mptp.base.compiled import Array, Floats2D, Floats3D, Ints1D, inner, kernel
 
 NEVER = 1e7  # stands for an infinite time or price, so that fewer impossible legs are still better
 _TRIALS_PER_PAIR = 1500  # of the list's entries
@@ -32,13 +32,13 @@ _FIRST_SWAP = 3
 class Errands(NamedTuple):
     """What each robot would take for each errand. Stop n is errand n, and the last stop is a tour's start and end."""
 
-    seconds: Array
+    seconds: Floats3D
     """By [robot, from stop, to stop], the time for the drive and for the work at its end."""
-    prices: Array
+    prices: Floats3D
     """Likewise, what those add to the metric, time aside."""
-    ready: Array
+    ready: Floats2D
     """By [robot, stop], the earliest time at which it can be done."""
-    due: Array
+    due: Floats2D
     """By [robot, stop], the time by which it has to be done."""
     time_weight: float
     """What a second of makespan costs."""
@@ -108,7 +108,14 @@ def _change(order: Array, first: int, last: int, kind: int, changed: Array) -> N
 
 
 @kernel
-def _anneal(errands: Errands, temperature: float, draws: Array, order: Array, changed: Array, best: Array) -> None:
+def _anneal(
+    errands: Errands,
+    temperature: float,
+    draws: Annotated[Array, np.float32, 2],
+    order: Ints1D,
+    changed: Ints1D,
+    best: Ints1D,
+) -> None:
     """Tries one change for each row of `draws`, and leaves the best list in `best`. `changed` is room to work in."""
     current_score = best_score = math.inf
     for trial in range(len(draws)):
