@@ -1,19 +1,16 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
-from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
-from numba.core.caching import UserProvidedCacheLocator
 from PIL import Image
 
 from benchmarks.problems import ROOT, example, matrix_tour, random_distances
-from mptp.base import compiled, yamlfile
+from mptp.base import yamlfile
 from mptp.cli import app
 from mptp.cli.example_files import EXAMPLES
 from mptp.systems.navigation import roadmaps
@@ -134,20 +131,6 @@ def test_a_terminal_sees_progress():
     assert re.search(b"Grounding|Building|Searching|Estimating|Simulating", os.read(reader, 100_000))
 
 
-def share_kernels(site, cache):
-    """Gives an installed copy the kernels that the checkout has compiled, which numba files by the source's path.
-
-    The cache's folder is named after the sources, so a copy whose sources differ still compiles its own.
-    """
-    ours = Path(compiled._cache_folder())
-    subfolder = UserProvidedCacheLocator.get_suitable_cache_subpath
-    for package in (ROOT / "mptp").rglob("__init__.py"):
-        kernels = ours / subfolder(package)
-        if kernels.is_dir():
-            theirs = cache / "mptp" / ours.name / subfolder(site / package.relative_to(ROOT))
-            shutil.copytree(kernels, theirs, ignore=shutil.ignore_patterns("*.tmp.*"))
-
-
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     pip = [sys.executable, "-m", "pip", "-q"]
@@ -160,10 +143,7 @@ def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
         pytest.skip("not a git checkout")
     package = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}"
     subprocess.run([*pip, "install", *flags, "--no-compile", "--target", tmp_path / "site", package], check=True)
-    assert run(*SOLVE).returncode == 0  # so that there are kernels to share
-    share_kernels(tmp_path / "site", tmp_path / "cache")
-    variables = {"PYTHONPATH": str(tmp_path / "site"), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    options = {"cwd": tmp_path, "env": os.environ | variables}
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     where = subprocess.check_output([sys.executable, "-c", "import mptp; print(mptp.__file__)"], text=True, **options)
     assert where.startswith(str(tmp_path)) and (tmp_path / "site/mptp/py.typed").exists()
     assert run_process("example", "two-ways", ".", **options).returncode == 0
