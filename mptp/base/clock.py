@@ -91,7 +91,7 @@ class Budget:
     def catching_interrupts(self) -> Iterator[None]:
         """Let the first Ctrl-C end the budget, so that the best plan so far survives. A second one stops at once."""
         is_main = threading.current_thread() is threading.main_thread()
-        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        if self.interrupted or not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield
             return
 

@@ -11,6 +11,16 @@ from mptp.base import progress
 
 if TYPE_CHECKING:
     from rich.status import Status
+    from rich.text import Text
+
+
+class _Line:
+    """The line of progress. rich asks for it at each redraw, so it stays true while a search says nothing."""
+
+    def __rich__(self) -> "Text":
+        from rich.text import Text
+
+        return Text(progress.current_line("Ctrl-C keeps the best"))
 
 
 class _Handler(logging.Handler):
@@ -24,21 +34,19 @@ class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.name == progress.log.name:
-            self._show_progress(message)
+            self._show_progress()
         elif message not in self._printed:
             self._printed.add(message)
             if record.levelno >= logging.WARNING:
                 message = f"warning: {message}"
             print(message, file=sys.stderr)
 
-    def _show_progress(self, line: str) -> None:
+    def _show_progress(self) -> None:
         from rich.console import Console
-        from rich.text import Text
 
         if self._status is None:
-            self._status = Console(stderr=True).status("")
+            self._status = Console(stderr=True).status(_Line())
             self._status.start()
-        self._status.update(Text(line))
 
     def clear_progress(self) -> None:
         """Take the line of progress off the terminal."""

@@ -182,6 +182,14 @@ class Task:
             if spans == before:
                 return spans
 
+    def metric_after(self, cost: float) -> float | None:
+        """The metric's value after actions of this total cost; None if that is not finite."""
+        if not math.isfinite(cost):
+            return None
+        if self.maximize:
+            return float(self.initial_metric - cost)
+        return float(self.initial_metric + cost)
+
 
 def _widened(span: Range, low: float, high: float) -> Range:
     """The span, grown to hold `low` and `high`. An end that must move jumps to infinity, so that widening stops."""

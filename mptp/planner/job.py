@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from mptp.base import clock, progress
+from mptp.base.clock import Budget
 from mptp.base.errors import InputError, unknown
 from mptp.base.files import PathLike, check_writable, make_folder
 from mptp.base.records import Origin, PlannedAction, Seconds
@@ -112,6 +113,19 @@ class Job:
         """Tell the user what is being done, and count its time towards this stage."""
         progress.show(doing, at_once=True)
         return self.stopwatch.timing(stage)
+
+    @contextmanager
+    def searching(self, budget: Budget, task: Task, costs: Callable[[], tuple[float, float]]) -> Iterator[None]:
+        """While a search runs, show its best cost and its bound, which `costs` gives, and let Ctrl-C keep its best."""
+
+        def standing() -> tuple[float | None, float | None]:
+            if self.settings.max_risk is not None:  # no plan counts until its runs have confirmed it
+                return None, None
+            best, bound = costs()
+            return task.metric_after(best), task.metric_after(min(best, bound))
+
+        with progress.following(standing), budget.catching_interrupts():
+            yield
 
     def again(self, **options: Any) -> Job:
         """The same files with other options and a fresh stopwatch."""

@@ -58,7 +58,8 @@ def _plan_in_time(
             search = TemporalSearch(happenings, budget)
         if is_seeded:
             search.follow(_seed(job, timed, budget))
-        with job.timing("search", "Searching"), budget.catching_interrupts():
+        shown = job.searching(budget, timed.task, lambda: (search.cost, search.lower_bound))
+        with job.timing("search", "Searching"), shown:
             result = search.run()
         if result.plan is None and result.reasons:
             raise CutShortError(result.reasons[0])

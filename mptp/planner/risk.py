@@ -10,6 +10,7 @@ unless time runs out.
 """
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 from mptp.base import limits
@@ -124,9 +125,11 @@ def risk_of(
 
 def measured_risk(job: Job, controller: Controller, effort: Effort, budget: Budget | None) -> Risk:
     """The risk under any controller. A search that has used up the budget still leaves the runs a tenth of it."""
+    keeping_the_plan: AbstractContextManager[None] = nullcontext()
     if budget:
         budget = budget.extended()
-    with job.timing("risk", "Estimating the risk"):
+        keeping_the_plan = budget.catching_interrupts()
+    with job.timing("risk", "Estimating the risk"), keeping_the_plan:
         return estimate_risk(Sample(controller, (job.settings.seed, ESTIMATING), effort, budget))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -43,7 +44,7 @@ class TaskSearch:
         """Search to the end, or until `is_enough`. Raises CutShortError if it stops early with no plan."""
         incumbent = self.incumbent
         try:
-            with self.job.timing("search", "Searching"), self.budget.catching_interrupts():
+            with self.job.timing("search", "Searching"), self.shown():
                 reasons = self._run_strategy(self._space_with(attachment), is_enough).reasons
         except CutShortError as stop:
             if incumbent.best is None:
@@ -65,13 +66,17 @@ class TaskSearch:
 
     def watch(self, ends_round: bool) -> None:
         """Write the best cost and the bound down if they have moved or a round ends, and show them to the user."""
-        best = self._metric(self.incumbent.best_cost)
-        bound = self._metric(self.incumbent.lower_bound)
+        best = self.task.metric_after(self.incumbent.best_cost)
+        bound = self.task.metric_after(self.incumbent.lower_bound)
         if ends_round or self._is_news(best, bound):
             self._rounds.append(Round(clock.now() - self._started, bound, best, self._calls()))
-        if progress.is_due():
-            known = [f"{name} {value:.6g}" for name, value in (("best", best), ("bound", bound)) if value is not None]
-            progress.show(", ".join([f"Searching: {self.incumbent.expansions:,} states", *known]))
+        progress.show(f"Searching: {self.incumbent.expansions:,} states")
+
+    def shown(self) -> AbstractContextManager[None]:
+        """Show the incumbent to the user while the block runs, and let Ctrl-C keep it."""
+        return self.job.searching(
+            self.budget, self.task, lambda: (self.incumbent.best_cost, self.incumbent.lower_bound)
+        )
 
     def _space_with(self, attachment: Attachment[Any] | None) -> Space:
         if self.space is None or attachment is not self._attachment:
@@ -101,14 +106,6 @@ class TaskSearch:
         if self.space:
             return self.space.oracle.calls
         return 0
-
-    def _metric(self, cost: float) -> float | None:
-        """The metric's value after actions of this total cost; None if that is not finite."""
-        if not math.isfinite(cost):
-            return None
-        if self.task.maximize:
-            return float(self.task.initial_metric - cost)
-        return float(self.task.initial_metric + cost)
 
     def _is_news(self, best: float | None, bound: float | None) -> bool:
         last = Round(0.0, None, None, 0)

@@ -148,7 +148,7 @@ class TemporalSearch:
                 continue
             self.offer(entry.plan)
             self.expansions += 1
-            progress.show(f"Searching with overlaps: {self.expansions:,} plans, best {self.cost:.6g}")
+            progress.show(f"Searching with overlaps: {self.expansions:,} plans")
             for child in self._successors(entry.plan, added_whole, len(queue)):
                 events_left = self._events_left(child)
                 if events_left == math.inf or not dominance.admit(child):

@@ -31,9 +31,10 @@ def plan_sequence(job: Job, cost: CostModel, prices: CostModel, budget: Budget) 
     search = TaskSearch(job, task, budget, lambda: navigation.evaluations)
     itinerary = Itinerary(task, navigation, search.incumbent)
     route_search = RouteSearch(search, navigation, itinerary)
-    result = route_search.run()
+    with search.shown():
+        result = route_search.run()
 
-    with job.timing("search", "Smoothing the paths"), budget.catching_interrupts():
+    with job.timing("search", "Smoothing the paths"), search.shown():
         drop_unused_doors(itinerary, navigation.robot)
         _smooth(itinerary, task, navigation, route_search.needed_slack)
         offer_former_plan(itinerary, task, navigation, job.former)

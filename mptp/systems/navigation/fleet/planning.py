@@ -14,6 +14,7 @@ import contextlib
 import math
 from dataclasses import replace
 
+from mptp.base import progress
 from mptp.base.clock import ORDERING_SHARE, Budget
 from mptp.base.errors import CutShortError, LimitError, NoPlanError
 from mptp.base.reasons import Reason
@@ -56,7 +57,9 @@ def plan_fleet(job: Job, cost: CostModel, prices: CostModel, reserve: float, bud
         timed, requests = _ground(job)
         robots = [MotionService(job, name, requests, cost, budget, prices) for name in job.robots]
         with job.timing("search", "Sharing out the work"), budget.catching_interrupts():
-            return _Rounds(job, timed, requests, robots, reserve, budget).run()
+            rounds = _Rounds(job, timed, requests, robots, reserve, budget)
+            with job.searching(budget, timed.task, rounds.standing):
+                return rounds.run()
 
 
 def _ground(job: Job) -> tuple[TimedTask, list[Request]]:
@@ -135,6 +138,12 @@ class _Rounds:
             return SearchResult(solution, lower_bound)
         return SearchResult(solution, lower_bound, (reason,))
 
+    def standing(self) -> tuple[float, float]:
+        """The cost of the best timetable so far, and the lower bound."""
+        if self._best is None:
+            return math.inf, self._proposals.lower_bound
+        return self._best.cost, self._proposals.lower_bound
+
     def _try_orders(self) -> None:
         plan = self._proposals.first()
         if plan is None:
@@ -189,6 +198,7 @@ class _Rounds:
             return False
         if self._best is None or outcome.cost < self._best.cost:
             self._best = outcome
+            progress.show("Sharing out the work", at_once=True)
         return True
 
     def _learn(self, order: Order, paths: dict[int, Drive]) -> None:
