@@ -33,15 +33,16 @@ def compile_all() -> Path:
 
 
 def _modules_by_package() -> deque[deque[str]]:
-    """The modules with kernels. The packages that build on most others take longest, and come first."""
+    """The modules with kernels. The packages with most compiled functions take longest, and come first."""
     packages = defaultdict[str, deque[str]](deque)
     for module in kernel_cache.modules_with_kernels():
         packages[module.split(".")[1]].append(module)
 
-    def size(modules: deque[str]) -> int:
-        return sum(len(kernel_cache.modules_behind(module)) for module in modules)
+    return deque(packages[name] for name in sorted(packages, key=_inner_functions_in, reverse=True))
 
-    return deque(sorted(packages.values(), key=size, reverse=True))
+
+def _inner_functions_in(package: str) -> int:
+    return sum(path.read_bytes().count(b"\n@inner") for path in (kernel_cache.PACKAGE / package).rglob("*.py"))
 
 
 def _share_out(packages: deque[deque[str]], workers: list[Any]) -> None:

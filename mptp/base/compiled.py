@@ -21,6 +21,7 @@ from numba.extending import models, register_model
 from numpy.typing import NDArray
 
 from mptp.base import clock, compiling, kernel_cache
+from mptp.base.fingerprint import fingerprint
 from mptp.base.signatures import call_converted, signature_of
 
 Array = NDArray[Any]
@@ -62,7 +63,6 @@ class Kernel:
         update_wrapper(self, function)
         self.function = function
         self._dispatcher: Any = None
-        kernel_cache.digest_of(function.__module__)  # now, while the files are as they were imported
 
     def __call__(self, *arguments: Any) -> Any:
         dispatcher = self._dispatcher or self.load()
@@ -77,14 +77,9 @@ class Kernel:
             if self._dispatcher is None:
                 dispatcher = numba.njit(self.function, **_OPTIONS)
                 if kernel_cache.folder():
-                    dispatcher._cache = kernel_cache.KernelCache(self.function)
-                try:
-                    signature = signature_of(self.function)
-                except TypeError:  # its arrays have yet to be annotated
-                    self._dispatcher = dispatcher
-                    return dispatcher
+                    dispatcher._cache = kernel_cache.KernelCache(self.function, fingerprint(self.function, _OPTIONS))
                 with event.install_listener("numba:compile", _Announcer()):
-                    dispatcher.compile(signature)
+                    dispatcher.compile(signature_of(self.function))
                 dispatcher.disable_compile()
                 self._dispatcher = dispatcher
         return self._dispatcher

@@ -1,6 +1,7 @@
 """What the user is told when a kernel has to be compiled."""
 
 import logging
+import zlib
 from functools import cache
 
 from mptp.base import kernel_cache, progress
@@ -17,13 +18,14 @@ def announce() -> None:
 
 @cache
 def _explain() -> None:
-    """A file in the cache says that this was done, so later commands and other processes stay silent."""
+    """A file in the cache says that this was done for these kernels, so other processes stay silent."""
     folder = kernel_cache.folder()
     if folder is None:
         log.info("Compiling kernels, as every run must: no cache folder can be written. Set XDG_CACHE_HOME to one.")
         return
+    version = zlib.crc32(b"".join(kernel_cache.modules_with_kernels().values()))
     try:
-        (folder / f"announced-{kernel_cache.digest_of_all()}").touch(exist_ok=False)
+        (folder / f"announced-{version:08x}").touch(exist_ok=False)
     except OSError:
         return
     log.info("Compiling kernels on first use, for up to a minute in all. `mptp compile` does them all at once.")

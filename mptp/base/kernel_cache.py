@@ -1,81 +1,30 @@
-"""Where compiled kernels are kept, and when they are out of date.
+"""Which modules have kernels, and where their machine code is kept.
 
-numba by itself looks only at the file that a kernel stands in, and so misses a change to an inner function or a
-constant in another. Here a kernel is filed under a hash of its module and of all that this imports from mptp, directly
-or not. The hash holds no path, so copies of the same source share their kernels.
+numba by itself files a kernel under its file's path and looks only at that file, so it misses a change to an inner
+function or a constant in another. Here a kernel is filed under its fingerprint, and copies of mptp share their kernels.
 """
 
-import hashlib
 import os
-import re
 import tempfile
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-import numpy as np
 from numba.core import caching
 
 PACKAGE = Path(__file__).parents[1]
 
-# Only an import at the left margin gives a name that a kernel can use. Parsing the files would slow every start.
-_IMPORT = re.compile(r"^(?:from (mptp[\w.]*) import (\([^)]*\)|.*)|import (mptp[\w.]*))", re.MULTILINE)
-
 
 @cache
-def source_of(module: str) -> str | None:
-    """The text of one of mptp's modules or packages, or None if there is none of this name."""
-    path = PACKAGE.parent.joinpath(*module.split("."))
-    for file in (f"{path}.py", f"{path}/__init__.py"):
-        if os.path.isfile(file):
-            return Path(file).read_text(encoding="utf-8")
-    return None
-
-
-@cache
-def _imported_by(module: str) -> set[str]:
-    if module == "mptp.base.compiled":  # the rest that it imports, such as the clock, shapes no kernel
-        return {"mptp.base.signatures"}
-    found = set()
-    for origin, names, whole in _IMPORT.findall(source_of(module) or ""):
-        found.add(origin or whole)
-        if origin and PACKAGE.parent.joinpath(*origin.split(".")).is_dir():  # the names may be modules
-            found.update(f"{origin}.{name}" for name in re.findall(r"\w+", names))
-    return {name for name in found if source_of(name) is not None}
-
-
-def modules_behind(module: str) -> set[str]:
-    """The module and all that it imports from mptp, directly or not."""
-    found = {module}
-    waiting = [module]
-    while waiting:
-        new = _imported_by(waiting.pop()) - found
-        found |= new
-        waiting += new
-    return found
-
-
-@cache
-def digest_of(module: str) -> str:
-    """A hash of all that can end up in this module's kernels."""
-    digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
-    for name in sorted(modules_behind(module)):
-        digest.update(f"{name}\n{source_of(name)}".encode())
-    return digest.hexdigest()[:16]
-
-
-@cache
-def modules_with_kernels() -> list[str]:
-    """The names of all modules that define a kernel. They are found without importing them."""
-    paths = sorted(path for path in PACKAGE.rglob("*.py") if re.search(rb"\n@(\w+\.)?kernel\b", path.read_bytes()))
-    return [".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) for path in paths]
-
-
-def digest_of_all() -> str:
-    """A hash that changes with any kernel."""
-    return hashlib.sha256("".join(map(digest_of, modules_with_kernels())).encode()).hexdigest()[:16]
+def modules_with_kernels() -> dict[str, bytes]:
+    """The source of each module that defines a kernel, by its name. They are found without importing them."""
+    sources = {}
+    for path in sorted(PACKAGE.rglob("*.py")):
+        source = path.read_bytes()
+        if b"\n@kernel\n" in source.replace(b"\r", b""):
+            sources[".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)] = source
+    return sources
 
 
 @cache
@@ -96,11 +45,11 @@ def folder() -> Path | None:
 class _Locator:
     """Answers numba's questions about where a function is filed."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._digest = digest_of(function.__module__)
+    def __init__(self, function: Any) -> None:
+        self._fingerprint: str = function.fingerprint
 
     @classmethod
-    def from_function(cls, function: Callable[..., Any], _file: str) -> "_Locator":
+    def from_function(cls, function: Any, _file: str) -> "_Locator":
         return cls(function)
 
     def get_cache_path(self) -> str:
@@ -110,21 +59,25 @@ class _Locator:
         os.makedirs(self.get_cache_path(), exist_ok=True)
 
     def get_source_stamp(self) -> str:
-        return self._digest
+        return self._fingerprint
 
     def get_disambiguator(self) -> str:
-        return self._digest
+        return self._fingerprint
 
 
 class _Filing(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._locator = _Locator(function)  # even if NUMBA_CACHE_LOCATOR_CLASSES names another
 
 
 class KernelCache(caching.FunctionCache):
-    """numba's cache for one function, filed as this module says."""
+    """numba's cache for one function, which is filed under this fingerprint."""
 
     _impl_class = _Filing
+
+    def __init__(self, function: Any, fingerprint: str) -> None:
+        function.fingerprint = fingerprint  # numba hands the locator nothing but the function
+        super().__init__(function)

@@ -1,8 +1,8 @@
 """Kernels: one signature each, what is in the cache, and that nothing compiles after `mptp compile`."""
 
-import ast
 import logging
 import os
+import re
 import subprocess
 import sys
 from importlib import import_module
@@ -13,7 +13,9 @@ import pytest
 
 from mptp.base import compiling, kernel_cache
 from mptp.base.compiled import Array, Floats1D, Kernel, kernel
+from mptp.base.fingerprint import fingerprint
 from mptp.base.signatures import signature_of
+from mptp.belief import ekf
 from mptp.cli import run_command
 
 ROOT = kernel_cache.PACKAGE.parent
@@ -31,11 +33,7 @@ def heights(line: Line, xs: Floats1D, ys: Floats1D, count: int) -> None:
 
 @pytest.fixture(scope="module")
 def compiled_heights():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(kernel_cache, "folder", lambda: None)  # only mptp's own modules can be filed
-        compiled = kernel(heights)
-        compiled.load()
-    return compiled
+    return kernel(heights)
 
 
 def test_integers_and_odd_arrays_need_no_second_signature(compiled_heights):
@@ -62,44 +60,79 @@ def test_an_array_without_a_type_is_refused_by_name():
         signature_of(vague)
 
 
-@pytest.fixture(scope="module")
-def trees():
-    """The syntax tree of each of mptp's modules, by name."""
-    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "mptp").rglob("*.py")}
-    return {name.removesuffix(".__init__"): ast.parse(path.read_bytes()) for name, path in paths.items()}
-
-
-def test_every_kernel_is_found_and_has_a_signature(trees):
-    users = {name for name, tree in trees.items() if {"kernel", "numba"} & imported_names(tree)}
-    modules = set(kernel_cache.modules_with_kernels())
-    assert users - modules == {"mptp.base.compiled", "mptp.base.kernel_cache", "mptp.base.signatures"}
+def test_every_kernel_is_found_and_has_a_signature():
+    importing = re.compile(r"^(from|import) numba|^from mptp.base.compiled import [^\n]*\bkernel\b|^    kernel,$", re.M)
+    paths = [path for path in (ROOT / "mptp").rglob("*.py") if importing.search(path.read_text())]
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths if path.parent.name != "base"}
+    assert modules == set(kernel_cache.modules_with_kernels())
     for module in modules:
         kernels = [value for value in vars(import_module(module)).values() if isinstance(value, Kernel)]
         assert kernels and all(signature_of(each.function) for each in kernels)
 
 
-def imported_names(tree):
-    return {alias.name for node in tree.body if isinstance(node, ast.Import | ast.ImportFrom) for alias in node.names}
+MODULE = """
+from typing import NamedTuple
+import numpy as np
+from mptp.base.compiled import Floats1D, inner, kernel
+from mptp.belief import ekf
+
+SCALE = 2.0
+TABLE = np.array([1, 2])
+
+class Pair(NamedTuple):
+    low: float
+    high: float
+
+class Made(NamedTuple):
+    part: float = 7.0
+
+def plain():
+    return "unused"
+
+@inner
+def helper(x, offset=5.0):
+    return x * SCALE + offset + Made().part  # a comment
+
+@kernel
+def other(x: float):
+    return x - 8.0
+
+@kernel
+def outer(pair: Pair, values: Floats1D):
+    return helper(pair.low) + TABLE[0] + ekf.wrapped(values[0]) + other(np.sin(3.0))
+"""
 
 
-def test_a_kernel_is_filed_under_all_that_its_module_imports(trees):
-    for module in set().union(*map(kernel_cache.modules_behind, kernel_cache.modules_with_kernels())):
-        imported = imported_names(trees[module])
-        for node in trees[module].body:
-            if isinstance(node, ast.ImportFrom):
-                assert node.level == 0
-                imported |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-        if module != "mptp.base.compiled":
-            assert imported & trees.keys() <= kernel_cache.modules_behind(module)
+def fingerprint_of(source):
+    scope = {"__name__": "sample"}
+    exec(source, scope)
+    return fingerprint(scope["outer"].function, {})
 
 
-def test_an_edit_outdates_only_the_kernels_that_import_it(monkeypatch):
-    modules = ("mptp.motion.label_search", "mptp.search.heuristics.lmcut")
-    before = [kernel_cache.digest_of(module) for module in modules]
-    source_of = kernel_cache.source_of
-    monkeypatch.setattr(kernel_cache, "source_of", lambda name: "edited" if name.endswith(".ekf") else source_of(name))
-    after = [kernel_cache.digest_of.__wrapped__(module) for module in modules]
-    assert after[0] != before[0] and after[1] == before[1]
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("SCALE = 2.0", "SCALE = 2"),
+        ("[1, 2]", "[3, 2]"),
+        ("low: float\n    high: float", "high: float\n    low: float"),
+        ("high: float", "high: int"),
+        ("7.0", "6.0"),
+        ("5.0", "6.0"),
+        ("8.0", "6.0"),
+        ("x * SCALE", "x / SCALE"),
+        ("other(x: float)", "other(x: int)"),
+        ("np.sin", "np.cos"),
+    ],
+)
+def test_an_edit_to_what_is_compiled_outdates_a_kernel(old, new):
+    assert fingerprint_of(MODULE.replace(old, new)) != fingerprint_of(MODULE)
+
+
+def test_so_does_an_edit_in_another_module_but_not_one_to_comments_or_plain_functions(monkeypatch):
+    before = fingerprint_of(MODULE)
+    assert fingerprint_of("\n" + MODULE.replace("a comment", "another").replace("unused", "changed")) == before
+    monkeypatch.setattr(ekf.wrapped, "__code__", (lambda angle: angle).__code__)
+    assert fingerprint_of(MODULE) != before
 
 
 LATER = """
