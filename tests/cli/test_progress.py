@@ -8,6 +8,8 @@ import pytest
 from rich.console import Console
 
 import mptp
+from benchmarks.fleets import swap
+from benchmarks.problems import example
 from mptp.base import progress
 from mptp.cli import console
 from tests.support import run
@@ -38,10 +40,10 @@ def user(monkeypatch, caplog):
     signal.signal(signal.SIGINT, former)
 
 
-@pytest.mark.parametrize("name", ["office", "fleet"])
-def test_ctrl_c_keeps_a_plan_as_good_as_the_one_shown(name, user, tmp_path):
-    run("example", name, tmp_path)
-    plan = mptp.solve(tmp_path / "domain.pddl", tmp_path / "problem.pddl", tmp_path / "world.yaml", risk=False)
+@pytest.mark.parametrize("is_fleet", [False, True])
+def test_ctrl_c_keeps_a_plan_as_good_as_the_one_shown(is_fleet, user, tmp_path):
+    files = swap(tmp_path) if is_fleet else example("office", "office-6")
+    plan = mptp.solve(*files, risk=False)
     best, bound = map(float, re.search(r", best (\S+), bound (\S+)\. ", user.seen).groups())
     assert bound <= plan.cost <= best * 1.00001
     assert plan.status == "feasible" and "interrupted" in " ".join(plan.notes).lower()
