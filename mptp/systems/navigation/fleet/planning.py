@@ -121,6 +121,8 @@ class _Rounds:
             if self._best is None and self._impasse is None:
                 raise
             reason = stop.reason
+        if self._budget.interrupted:
+            reason = Reason.INTERRUPTED
         if self._best is None:
             self._raise_if_too_slow()
             raise self._nothing_found()
