@@ -12,7 +12,7 @@ from mptp.base.clock import Budget
 from mptp.base.errors import CutShortError, InputError
 from mptp.base.records import PlanRecord
 from mptp.base.support import Search
-from mptp.output.reasons import limit_error
+from mptp.output.reasons import limit_error, notes_on_the_clock
 from mptp.planner import bridge, warnings
 from mptp.planner.choice import Choice, check_support, choose_search, search_of_world
 from mptp.planner.job import Job, bridge_for
@@ -43,6 +43,8 @@ def plan(job: Job) -> PlanRecord:
     _check_bridge(job, choice.search)
     result = search(job, choice, budget)
     record = plan_record(job, result, choice.why_not_overlapped)
+    if budget.has_cut_in:
+        record.notes.extend(notes_on_the_clock(result.reasons))
     assert result.plan is not None
     warnings.warn_of_risk(record, result.plan.risk.is_mostly_lateness)
     return record

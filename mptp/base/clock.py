@@ -1,16 +1,22 @@
 """Time that leaves out the one-off loading and compiling of kernels, and the limit on it."""
 
+import copy
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
 
 from mptp.base.errors import CutShortError
 from mptp.base.reasons import Reason
 
 ORDERING_SHARE = 0.5  # the share of a time limit after which a plan's order stands, if its paths have yet to be refined
 _FOR_LAST_TOUCHES = 0.1
+_ITEMS_PER_CHECK = 200
+
+T = TypeVar("T")
 
 
 class _Setup:
@@ -41,12 +47,22 @@ now = setup.now
 
 
 class Budget:
-    """Runs out at the time limit or at the first Ctrl-C."""
+    """Runs out at the time limit or at the first Ctrl-C.
+
+    Every decision that depends on the time asks a budget. So unless one `has_cut_in`, a run is the same on any machine.
+    """
 
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
         self._end = now() + seconds
+        self._last_end = self._end + _FOR_LAST_TOUCHES * seconds  # of all budgets that are made from this one
         self._interrupt = threading.Event()
+        self._cut_in = threading.Event()
+
+    @property
+    def has_cut_in(self) -> bool:
+        """Whether it, or a budget that was made from it, has ever answered that time is up."""
+        return self._cut_in.is_set()
 
     @property
     def interrupted(self) -> bool:
@@ -56,26 +72,27 @@ class Budget:
     @property
     def spent(self) -> bool:
         """Whether it has run out."""
-        return self.interrupted or now() >= self._end
+        return self.is_past(1.0)
 
-    @property
-    def share_spent(self) -> float:
-        """From 0 at first to 1 when it runs out."""
-        if self.interrupted:
-            return 1.0
-        return 1 - (self._end - now()) / self.seconds
+    def is_past(self, share: float) -> bool:
+        """Whether this share of it is used up. Ask only if a yes changes what is done, since the plan will say so."""
+        is_past = self.interrupted or now() >= self._end - (1 - share) * self.seconds
+        if is_past:
+            self._cut_in.set()
+        return is_past
 
     def part(self, share: float) -> "Budget":
-        """A budget of this share of the limit, from now on. One Ctrl-C ends both."""
-        part = Budget(self.seconds * share)
-        part._interrupt = self._interrupt
+        """A budget of this share of the limit, from now on. It ends with this one at the latest."""
+        part = copy.copy(self)
+        part.seconds = self.seconds * share
+        part._end = min(now() + part.seconds, self._end)
         return part
 
     def extended(self) -> "Budget":
-        """For last touches, which a search that ran to the limit should not cost: at least a tenth of it."""
-        if self.share_spent < 1 - _FOR_LAST_TOUCHES:
-            return self
-        return self.part(_FOR_LAST_TOUCHES)
+        """For last touches, which a search that ran to the limit should not cost. All of them share one more tenth."""
+        extended = copy.copy(self)
+        extended._end = min(self._end + _FOR_LAST_TOUCHES * self.seconds, self._last_end)
+        return extended
 
     @property
     def reason(self) -> Reason:
@@ -86,6 +103,15 @@ class Budget:
         """Raise CutShortError if it has run out."""
         if self.spent:
             raise CutShortError(self.reason)
+
+    @contextmanager
+    def in_force(self) -> Iterator[None]:
+        """Let `check` look at this budget. That is for building what has no budget of its own, such as a roadmap."""
+        token = _in_force.set(self)
+        try:
+            yield
+        finally:
+            _in_force.reset(token)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
@@ -104,3 +130,21 @@ class Budget:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+_in_force: ContextVar[Budget | None] = ContextVar("budget", default=None)
+
+
+def check() -> None:
+    """Raise CutShortError if this thread has a budget in force, and that has run out."""
+    budget = _in_force.get()
+    if budget:
+        budget.check()
+
+
+def checking(items: Iterable[T]) -> Iterator[T]:
+    """The items, with a `check` now and then. It is for long loops of quick steps."""
+    for count, item in enumerate(items, 1):
+        if count % _ITEMS_PER_CHECK == 0:
+            check()
+        yield item

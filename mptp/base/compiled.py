@@ -132,6 +132,10 @@ def on_all_cores(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """The result of `work` for each item, in order. Threads suffice because kernels release the interpreter's lock."""
     pool = ThreadPoolExecutor(core_count())
     try:
-        return list(pool.map(work, items))
+        results = []
+        for result in pool.map(work, items):
+            clock.check()
+            results.append(result)
+        return results
     finally:
         pool.shutdown(cancel_futures=True)

@@ -25,6 +25,7 @@ class Reason(Enum):
 
     # The task is beyond what the search can prove.
     ONE_ORDER = auto()
+    MENDED = auto()
     FALLING_METRIC = auto()
     LENGTH_METRIC = auto()
     TOO_DARK_TO_REFINE = auto()

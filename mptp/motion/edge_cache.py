@@ -25,7 +25,7 @@ from mptp.motion.roadmap import Roadmap
 from mptp.world.floors import ENDS
 from mptp.world.scene import CLEAR, ranks
 
-_EDGES_PER_BATCH = 8000  # what one thread takes at a time
+_EDGES_PER_BATCH = 2000  # what one thread takes at a time, between two looks at the clock
 _HAZARD_RANGE = 3.0  # metres from a door beyond which it is no danger, open or shut
 
 

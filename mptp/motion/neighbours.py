@@ -1,20 +1,27 @@
 """Exact k-nearest neighbours, by a sweep along one axis, and connected components, by union-find.
 
-scipy has both, but it takes longer to load than these take to run.
+scipy has both, but on a small roadmap it takes longer to load than these take to run. The sweep grows faster than
+linearly, so a large one is left to scipy's k-d tree.
 """
 
 import math
 
 import numpy as np
+import scipy  # which loads `spatial` only when it is used
 
-from mptp.base.compiled import Array, Floats1D, Ints1D, Ints2D, inner, kernel, on_all_cores
+from mptp.base.compiled import Array, Floats1D, Ints1D, Ints2D, core_count, inner, kernel, on_all_cores
 
 _POINTS_PER_BATCH = 1000  # what one thread takes at a time
+_MOST_SWEPT = 10_000  # points; on a square floor, the tree then saves about the time that it takes to load
 
 
 def nearest_pairs(points: Array, count: int) -> Array:
     """Rows (point, neighbour) of indices, for each point's `count` nearest points. The point itself is one of them."""
     count = min(len(points), count)
+    if len(points) > _MOST_SWEPT:
+        _, neighbours = scipy.spatial.KDTree(points).query(points, count, workers=core_count())
+        return np.column_stack([np.repeat(np.arange(len(points)), count), neighbours.ravel()])
+
     long_axis = int(np.ptp(points, axis=0).argmax())
     order = np.argsort(points[:, long_axis], kind="stable")
     along = points[order, long_axis]

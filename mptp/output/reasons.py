@@ -25,6 +25,7 @@ _WORDS = {
     Reason.COARSE_TOLERANCE: "A belief tolerance of {settings.belief_tolerance:g} is too coarse for a proof",
     Reason.RISK_LIMIT: "Cheaper plans were too risky",
     Reason.ONE_ORDER: "Only the order that the task search chose was searched as a whole",
+    Reason.MENDED: "The former plan was mended, and no other order was tried",
     Reason.FALLING_METRIC: "Whole routes cannot be searched under a metric that can fall",
     Reason.LENGTH_METRIC: "The metric counts only the length of paths that the cost {settings.cost} chose",
     Reason.TOO_DARK_TO_REFINE: (
@@ -40,6 +41,7 @@ _WORDS = {
     Reason.NO_TOUR: "No order of the stops that was tried could be carried out",
     Reason.NO_ROUTE_FOUND: "No route that was found keeps every deadline, bound and condition",
 }
+_FEW_RUNS = 50
 _ERRORS: dict[Reason, type[LimitError]] = {
     Reason.TIME_LIMIT: OutOfTimeError,
     Reason.INTERRUPTED: OutOfTimeError,
@@ -102,9 +104,18 @@ def plan_notes(
         notes.append(f"{risk.lateness:.1%} of the runs miss a deadline. --max-risk plans with time to spare.")
     if risk and risk.is_cut_short:
         notes.append(f"Time ran out after {risk.runs:,} simulated runs, so the risk is less precise than usual.")
+    elif risk and 0 < risk.runs < _FEW_RUNS:
+        notes.append(f"The risk rests on only {risk.runs} simulated runs, so go by its interval.")
     if is_among_sequences:
         notes.append("The status and the bound are those among sequential plans.")
     return notes
+
+
+def notes_on_the_clock(reasons: Sequence[Reason]) -> list[str]:
+    """For a run in which the clock decided something: a note, unless the reasons say as much."""
+    if Reason.TIME_LIMIT in reasons or Reason.INTERRUPTED in reasons:
+        return []
+    return ["Some work was cut short to keep the time limit, so another run may give another result."]
 
 
 def in_words(reason: Reason, settings: Settings, feature: str = "") -> str:

@@ -6,6 +6,7 @@ A backward relevance analysis then drops the actions, facts and variables on whi
 
 from collections import defaultdict
 
+from mptp.base import clock
 from mptp.pddl import logic, syntax
 from mptp.pddl.composition import Composer
 from mptp.pddl.instantiation import Moment, Undefined, Vocabulary
@@ -72,7 +73,7 @@ def composed_actions(
         _refuse_duration_inequalities(domain)
     actions: list[Action] = []
     for schema in domain.schemas:
-        for args in sorted(vocabulary.reachable.arguments[schema.name]):
+        for args in clock.checking(sorted(vocabulary.reachable.arguments[schema.name])):
             actions += composer.actions(schema, args)
     return actions, initial_metric
 
@@ -87,11 +88,11 @@ def _initial_value(amount: Sum, vocabulary: Vocabulary) -> float:
 
 def _may_reward_waiting(metric: Sum, vocabulary: Vocabulary) -> bool:
     """Whether a longer plan may have a better metric, all else being equal."""
-    clock = vocabulary.variable(syntax.TOTAL_TIME)
+    total_time = vocabulary.variable(syntax.TOTAL_TIME)
     sign = -1 if vocabulary.problem.maximize else 1
     for term, factor in metric.terms:
         _, variables = logic.reads(logic.single(term))
-        if clock in variables and (term is not clock or sign * factor < 0):
+        if total_time in variables and (term is not total_time or sign * factor < 0):
             return True
     return False
 
@@ -129,7 +130,7 @@ class _Relevance:
         self._fact_writers: dict[int, list[tuple[Action, Condition]]] = defaultdict(list)
         self._variable_writers: dict[Variable, list[tuple[Action, Sum]]] = defaultdict(list)
         self._pending: list[tuple[Action, Condition | Sum]] = []  # relevant changes that have yet to be followed
-        for action in actions:
+        for action in clock.checking(actions):
             self._note_changes(action)
             # A call matters even if it changes no fact, and so does an action that may lower the cost.
             if action.call or action.cost.terms or action.cost.constant < 0:

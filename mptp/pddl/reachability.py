@@ -10,13 +10,15 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
-from mptp.base import limits
+from mptp.base import clock, limits
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Atom, Binding, Domain, Fluent, Not, Parameter, Problem, Schema, Update
 from mptp.pddl.tokens import Node
 
 _Positions = tuple[int, ...]  # of arguments
 _Index = dict[tuple[str, ...], list[Atom]]  # a predicate's reached facts, by their arguments at certain positions
+
+_WORK_PER_CHECK = 2000  # combinations between two looks at the clock
 
 
 def bound(args: tuple[str, ...], binding: Binding) -> tuple[str, ...]:
@@ -40,6 +42,8 @@ class Objects:
 
     def spend(self, work: int, node: Node) -> None:
         """Count so many combinations. Past the limit, raise an error that points at `node`."""
+        if self._work % _WORK_PER_CHECK + work >= _WORK_PER_CHECK:
+            clock.check()
         self._work += work
         if self._work > limits.GROUNDING_WORK:
             raise node.error(
@@ -55,7 +59,7 @@ class Objects:
         choices = [self.of(parameter.types) for parameter in free]
         self.spend(prod(map(len, choices)), node)
         names = [parameter.name for parameter in free]
-        for chosen in product(*choices):
+        for chosen in clock.checking(product(*choices)):
             yield binding | dict(zip(names, chosen, strict=True))
 
 

@@ -92,6 +92,8 @@ class Job:
     """Where the plan starts, if it is the rest of another."""
     former: tuple[PlannedAction, ...] = ()
     """What was left of that other plan."""
+    trusts_former: bool = False
+    """Whether that plan was made at the same prices, and round no obstacle that has gone since."""
     unresumed: Job | None = None
     """The job of that other plan, with the world as its file has it."""
     stopwatch: Stopwatch = field(default_factory=Stopwatch)

@@ -37,7 +37,7 @@ def job_for_rest(setup: Job, plan: PlanRecord, done: Any, pose: Any, covariance:
     if not is_count or not 0 <= done <= len(plan.actions):
         raise InputError(f"done: expected a whole number from 0 to the plan's {len(plan.actions)}, found {done!r:.80}")
     job = job_after(setup, plan, plan.actions[: int(done)], pose, covariance, blocked)
-    job = replace(job, former=tuple(plan.actions[int(done) :]))
+    job = replace(job, former=tuple(plan.actions[int(done) :]), trusts_former=_is_up_to_date(plan, job))
     if job.settings.strategy == "tour" and len(_drives(job.former)) <= _SHORT_TOUR:
         return replace(job, settings=structs.replace(job.settings, strategy="auto"))
     return job
@@ -102,6 +102,14 @@ def origin_after(
     if world.is_fleet:
         return structs.replace(origin, open_doors=doors or UNSET)
     return structs.replace(origin, open_door=doors.get(names[0]))
+
+
+def _is_up_to_date(plan: PlanRecord, job: Job) -> bool:
+    """Whether the plan was made at the job's prices, and round no obstacle that has gone since."""
+    assert job.origin is not None
+    if plan.origin and not all(polygon in job.origin.blocked for polygon in plan.origin.blocked):
+        return False
+    return plan.settings.weights == job.settings.weights and job.settings.cost in (None, plan.settings.cost)
 
 
 def _check_same_domain(plan: PlanRecord, setup: Job) -> None:

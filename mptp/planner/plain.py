@@ -40,7 +40,8 @@ def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
     bridge = Bridge()
     if job.attachment is not None:
         bridge = bridge_for(job)
-    search = TaskSearch(job, ground_job(job, bridge), budget)
+    with budget.in_force():
+        search = TaskSearch(job, ground_job(job, bridge), budget)
     result = search.run(job.attachment)
     if result.plan is None:
         raise no_plan(job, search.task)
@@ -51,7 +52,7 @@ def _plan_in_time(
     job: Job, budget: Budget, is_exclusive: bool = False, is_seeded: bool = False
 ) -> SearchResult[Solution]:
     with refusing_nonlinear(job):
-        with job.timing("search", "Grounding the task"):
+        with job.timing("search", "Grounding the task"), budget.in_force():
             timed = ground_timed(job.domain, job.problem)
             happenings = Happenings(timed, job.separation, is_exclusive)
         with job.timing("search", "Searching"), budget.catching_interrupts():
@@ -76,7 +77,9 @@ def _plan_in_time(
 
 def _seed(job: Job, timed: TimedTask, budget: Budget) -> list[Action]:
     """The starts of the actions of a quick sequential plan; none if there is no such plan in time."""
-    search = TaskSearch(job, ground_job(job, Bridge()), budget.part(_SEED_SHARE))
+    with budget.in_force():
+        task = ground_job(job, Bridge())
+    search = TaskSearch(job, task, budget.part(_SEED_SHARE))
     incumbent = search.incumbent
     with contextlib.suppress(CutShortError):
         search.run(None, lambda: incumbent.best is not None and incumbent.expansions > _SEED_EXPANSIONS)

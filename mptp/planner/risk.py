@@ -48,9 +48,11 @@ _WITHOUT_LASER = Effort(fewest=1000, standard_error=0.007, batch=1000, doublings
 _WITH_LASER = Effort(fewest=500, standard_error=0.016, batch=250, doublings=4)  # a run takes fifty times as long
 _WITH_AMCL = Effort(fewest=100, standard_error=0.029, batch=50, doublings=2)  # and several times as long again
 
-# A robot is waiting. 250 runs still show a risk of 1.5% in 97 cases of 100, and 50 runs one of 7%.
+# A robot is waiting. 250 runs still show a risk of 1.5% in 97 cases of 100, 50 runs one of 7% and 10 one of 30%.
 _FEWEST_IN_A_REPLAN = 250
 BRIEFLY_WITH_AMCL = _WITH_AMCL._replace(fewest=50, standard_error=0.05)  # also for advice on tuning
+_AMCL_METRES_IN_A_REPLAN = 1000  # that all runs drive together, at about 0.6 ms each
+_FEWEST_WITH_AMCL = 10
 
 
 def effort_in(world: World) -> Effort:
@@ -120,7 +122,17 @@ def risk_of(
     job: Job, world: World, actions: list[PlannedAction], budget: Budget | None = None, effort: Effort | None = None
 ) -> Risk:
     """The risk of tracking these actions of the job's task in this world, which need not be the job's own."""
-    return measured_risk(job, tracker_for(world, actions, timings_of(job, actions)), effort or effort_in(world), budget)
+    effort = effort or effort_in(world)
+    if world.localiser and world.origin:
+        effort = _fitted_to_length(effort, sum(action.length for action in actions))
+    return measured_risk(job, tracker_for(world, actions, timings_of(job, actions)), effort, budget)
+
+
+def _fitted_to_length(effort: Effort, metres: float) -> Effort:
+    """A number of runs that is fixed beforehand, and small on a long route. The interval is wide, but exact."""
+    affordable = int(_AMCL_METRES_IN_A_REPLAN / max(metres, 1.0))
+    count = min(max(affordable, _FEWEST_WITH_AMCL), effort.fewest)
+    return effort._replace(fewest=count, standard_error=math.inf)
 
 
 def measured_risk(job: Job, controller: Controller, effort: Effort, budget: Budget | None) -> Risk:

@@ -1,5 +1,6 @@
 """Runs the chosen strategy on a task whose actions follow one another, with any attachment."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -58,6 +59,12 @@ class TaskSearch:
             incumbent.lower_bound = incumbent.best.cost
         self.watch(False)
         return incumbent.result(*reasons)
+
+    def bound(self, attachment: Attachment[Any]) -> None:
+        """Find the heuristic's lower bound on all plans, with no search."""
+        with self.job.timing("search", "Searching"), contextlib.suppress(CutShortError):
+            self.incumbent.raise_bound(self._space_with(attachment).bound_at_root())
+        self.watch(False)
 
     def solution(self, actions: Sequence[PlannedAction], **details: Any) -> Solution:
         """These actions as this search's answer. `details` are further fields of `Solution`."""

@@ -91,7 +91,7 @@ def _order_and_anneal(
     problem.costs[:] = np.where(np.isfinite(problem.costs), estimates, math.inf)
     calls = {space.oracle.destination[action.index]: action.call for action in space.task.actions if action.call}
     annealing = Annealing(problem, space.oracle, calls)
-    order = annealing.improved(order, random, is_late=lambda: space.budget.share_spent > ORDERING_SHARE)
+    order = annealing.improved(order, random, is_late=lambda: space.budget.is_past(ORDERING_SHARE))
     refiner.refine(order, _NEVER_REORDER)
     watch(True)
 

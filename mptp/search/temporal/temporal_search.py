@@ -185,7 +185,7 @@ class TemporalSearch:
     def _check_limits(self, queued: int) -> None:
         self._space.check_limits(_BYTES_A_PLAN * queued)
         self._spend(1)
-        is_late = self.best is not None and self._share < 1 and self._space.budget.share_spent > self._share
+        is_late = self.best is not None and self._share < 1 and self._space.budget.is_past(self._share)
         if self._patience < 0 or is_late:
             raise CutShortError(Reason.TOO_MANY_ORDERS)
 

@@ -49,7 +49,8 @@ def first_stance(bodies: Bodies) -> Stance:
 
 def deliberate(job: Job, bodies: Bodies, start: Stance, budget: Budget) -> SearchResult[Solution]:
     """A plan of contracts, without trajectories. Ever more placements are sampled until there is one."""
-    task = ground_job(job, bridge_for(job))
+    with budget.in_force():
+        task = ground_job(job, bridge_for(job))
     search = TaskSearch(job, task, budget)
     samples = 0
     for level in range(_LEVELS):

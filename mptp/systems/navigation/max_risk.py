@@ -11,7 +11,6 @@ some share. That share is doubled until the runs are in time, and bisected once 
 import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import msgspec
 
@@ -99,7 +98,7 @@ class RiskLimit:
 
     def _bisect(self, low: float, high: float) -> None:
         for _ in range(_BISECTIONS):
-            if self._budget.share_spent > _BISECTING_SHARE:
+            if self._budget.is_past(_BISECTING_SHARE):
                 return
             middle = math.sqrt(low * high)
             if self._looks_safe(middle):
@@ -139,7 +138,7 @@ class RiskLimit:
             return None
         budget = self._budget
         if reserve:
-            budget = budget.part(min(_RESERVE_SHARE, 1 - budget.share_spent))
+            budget = budget.part(_RESERVE_SHARE)
         weights = msgspec.structs.replace(self._cost.weights, risk=self._cost.weights.risk + weight)
         try:
             solution = self._search(replace(self._cost, weights=weights, enforces_doors=True), reserve, budget).plan
@@ -161,23 +160,13 @@ class RiskLimit:
         self._checks += 1
         alpha = _CHECKING_ALPHA / (self._checks * (self._checks + 1))  # 1/2 + 1/6 + 1/12 + ... = 1
         seed = (self._job.settings.seed, CHECKING, self._checks)
-        sample = Sample(self._controller(solution), seed, self._effort, self._budget_for_checks())
+        sample = Sample(self._controller(solution), seed, self._effort, self._budget.extended())
         with self._job.timing("risk", "Confirming the risk"):
             risk = check_limit(sample, self._most, alpha)
         self._tried[_key(solution)] = _Candidate(solution, sample, risk.is_confirmed)
         if not risk.is_confirmed:
             return None
         return replace(solution, risk=risk)
-
-    def _budget_for_checks(self) -> Budget:
-        """The time limit. Once the searches have left less than a tenth of it, all checks share one last tenth."""
-        if self._budget.extended() is self._budget:
-            return self._budget
-        return self._last_tenth
-
-    @cached_property
-    def _last_tenth(self) -> Budget:
-        return self._budget.extended()
 
     def _too_risky(self) -> LimitError:
         safest = min(self._tried.values(), key=lambda each: each.sample.risk().interval[1])

@@ -79,7 +79,8 @@ class MotionService:
         self.prices = prices or cost
         self.budget = budget
         self.world = placed_at_start(job, robot)
-        self.roadmap = roadmap_for(job, robot)
+        with budget.in_force():
+            self.roadmap = roadmap_for(job, robot)
         self.travel = travel_of(self.world)
         self.pace = 1 / self.world.robot.top_speed
         """Seconds a metre, at top speed."""
@@ -92,7 +93,7 @@ class MotionService:
         self.is_forbidden: dict[Target, bool] = {}
         """For each target to which drives were offered, whether the user's cost function forbade them all."""
         if cost.reads_belief:
-            with job.timing("roadmap", "Finding what each step sees"):
+            with job.timing("roadmap", "Finding what each step sees"), budget.in_force():
                 edge_cache_of(self.roadmap)
         self.start = self._start()
         seed = job.settings.seed if job.settings.observations == "sampled" else None

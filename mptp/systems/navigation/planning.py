@@ -34,7 +34,8 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
     """The best plan, with its risk."""
     assert job.world is not None
     for robot in job.robots:
-        roadmap = roadmap_for(job, robot)  # which finds the world's mistakes before anything is said about it
+        with budget.in_force():
+            roadmap = roadmap_for(job, robot)  # which finds the world's mistakes before anything is said about it
         warn_of_other_start(job, robot)
         warn_of_start_in_keepout(job.world, roadmap, robot)
     if job.world.forbidden:

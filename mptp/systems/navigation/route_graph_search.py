@@ -43,6 +43,7 @@ _GROWTH = 0.85  # labels grow at most as this power of 1 over the slack
 _LABELS_IN_LIGHT = 600_000
 _LABELS_FOR_FEW_ORDERS = 200_000
 _LABELS_IN_DARK = 65_000
+_LABELS_IN_A_REPLAN = 200_000  # in all, since a robot is waiting
 _DIM = 0.35  # the share of belief in the cost from which a world counts as dark
 _FEW_STAGES = 8  # those of about three stops
 
@@ -147,6 +148,8 @@ class RouteGraphSearch:
         """The labels that further passes may make. Until there is a plan, only the clock limits them."""
         if self._incumbent.best is None:
             return math.inf
+        if self._search.job.origin:
+            return _LABELS_IN_A_REPLAN - self._labels_spent
         if self._belief_share() <= _DIM:
             rate = _LABELS_IN_LIGHT
         elif 0 < self._stage_count <= _FEW_STAGES:

@@ -26,7 +26,7 @@ from mptp.systems.navigation.itinerary import Itinerary
 from mptp.systems.navigation.route_graph_search import RouteGraphSearch
 from mptp.systems.navigation.touches import drop_unused_doors
 
-_PROVED_IN_A_REPLAN = 6  # drives left; for more, the search of all orders would keep a robot waiting too long
+_PROVED_IN_A_REPLAN = 2  # drives left; for more, the search of all orders would keep a robot waiting too long
 _UNCERTAINTY_BUILDS_UP = (
     "each stop can be reached within its max_trace, but not all in one route, since the uncertainty builds up. "
     "Add landmarks or raise the bounds."
@@ -77,6 +77,15 @@ class RouteSearch:
             return self._result(self._budget.reason)
         return self._result(self._beyond_proof() or reason)
 
+    def adopt(self, mended: Node) -> SearchResult[Node]:
+        """Take a replan's mended plan in place of a search."""
+        self._incumbent.is_exact = False
+        self._incumbent.best = mended
+        self._search.bound(self._navigation)
+        if not self._incumbent.is_beaten_by(self._incumbent.lower_bound):
+            return self._result(None)
+        return self._result(Reason.MENDED)
+
     def _result(self, reason: Reason | None) -> SearchResult[Node]:
         if reason is None:
             return self._incumbent.result()
@@ -121,10 +130,10 @@ class RouteSearch:
             return self._robot.navigator.missed_bounds > len(self._robot.places)
         if self._job.settings.strategy == "auto" and self._is_small() and self._tries_to_prove():
             return True
-        return self._budget.share_spent > ORDERING_SHARE and not self._is_greedy
+        return not self._is_greedy and self._budget.is_past(ORDERING_SHARE)
 
     def _has_a_plan_at_half_time(self) -> bool:
-        return self._incumbent.best is not None and self._budget.share_spent > ORDERING_SHARE
+        return self._incumbent.best is not None and self._budget.is_past(ORDERING_SHARE)
 
     def _should_resume(self, routes: RouteGraphSearch) -> bool:
         """Whether the task search gave way to a step 2 that has come to nothing."""

@@ -15,14 +15,16 @@ from mptp.search.result import SearchResult
 from mptp.search.space import Node
 from mptp.systems.navigation.attachment import Navigation
 from mptp.systems.navigation.itinerary import Itinerary, carried_out
+from mptp.systems.navigation.mending import mended
 from mptp.systems.navigation.route_search import RouteSearch
 from mptp.systems.navigation.smoothing import pull_taut
-from mptp.systems.navigation.touches import drop_unused_doors, offer_former_plan
+from mptp.systems.navigation.touches import drop_unused_doors
 
 
 def plan_sequence(job: Job, cost: CostModel, prices: CostModel, budget: Budget) -> SearchResult[Solution]:
     """The best plan under `cost`, stated at `prices`. The two differ only in the search for a `max_risk`."""
-    task = ground_job(job, bridge_for(job))
+    with budget.in_force():
+        task = ground_job(job, bridge_for(job))
     if job.settings.is_petlon and job.names.trace in task.answers_read:
         raise InputError(
             f"PETLON cannot serve a task that reads ({job.names.trace}), which depends on history; use astar"
@@ -31,13 +33,23 @@ def plan_sequence(job: Job, cost: CostModel, prices: CostModel, budget: Budget) 
     search = TaskSearch(job, task, budget, lambda: navigation.evaluations)
     itinerary = Itinerary(task, navigation, search.incumbent)
     route_search = RouteSearch(search, navigation, itinerary)
-    with search.shown():
-        result = route_search.run()
 
-    with job.timing("search", "Smoothing the paths"), search.shown():
-        drop_unused_doors(itinerary, navigation.robot)
-        _smooth(itinerary, task, navigation, route_search.needed_slack)
-        offer_former_plan(itinerary, task, navigation, job.former)
+    former = None
+    if job.former:
+        with job.timing("search", "Mending the former plan"):
+            former = mended(task, navigation, job.former)
+    # Under a cost that ignores the belief, a proof keeps no robot waiting.
+    may_keep_former = job.trusts_former and cost.reads_belief and prices is cost
+    if former and may_keep_former and former.is_as_good_as_before(job):
+        result = route_search.adopt(former.last)
+    else:
+        result = route_search.run()
+        with job.timing("search", "Smoothing the paths"), budget.catching_interrupts():
+            drop_unused_doors(itinerary, navigation.robot)
+            _smooth(itinerary, task, navigation, route_search.needed_slack)
+            if former:
+                itinerary.offer_plan(former.actions, former.ways)
+
     if prices is cost:
         actions = _written(job, navigation, itinerary.nodes)
     else:

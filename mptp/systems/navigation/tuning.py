@@ -59,7 +59,7 @@ def tuning_for(job: Job, solution: Solution, search: Search, budget: Budget) -> 
     tuned = replace(job, world=tuned_world, roadmaps={}, wants_proof=False, plain_pddl=None, stopwatch=Stopwatch())
 
     with job.timing("risk", "Trying a tuned AMCL"), silence():
-        if budget.share_spent < 1 - _SHARE_OF_THE_LIMIT:
+        if not budget.is_past(1 - _SHARE_OF_THE_LIMIT):
             with suppress(LimitError, NoPlanError):  # then the plan in hand will do
                 solution = search(tuned, budget.part(_SHARE_OF_THE_LIMIT)).plan or solution
         risk = risk_of(tuned, world_of_runs(tuned), solution.actions, budget, BRIEFLY_WITH_AMCL)

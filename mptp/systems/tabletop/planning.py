@@ -47,7 +47,8 @@ def base_roadmap(job: Job) -> Roadmap:
 
 
 def _plan_sequence(job: Job, budget: Budget) -> SearchResult[Solution]:
-    task = ground_job(job, bridge_for(job))
+    with budget.in_force():
+        task = ground_job(job, bridge_for(job))
     roadmap = base_roadmap(job)
     warn_of_start_in_keepout(roadmap.world, roadmap)
     attachment = PickAndPlace(task, roadmap, job.names.cost)

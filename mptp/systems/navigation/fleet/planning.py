@@ -54,7 +54,8 @@ def plan_fleet(job: Job, cost: CostModel, prices: CostModel, reserve: float, bud
     It would still hold if each drive took longer by the share `reserve`. The bound and "no plan" speak of such plans.
     """
     with refusing_nonlinear(job):
-        timed, requests = _ground(job)
+        with budget.in_force():
+            timed, requests = _ground(job)
         robots = [MotionService(job, name, requests, cost, budget, prices) for name in job.robots]
         with job.timing("search", "Sharing out the work"), budget.catching_interrupts():
             rounds = _Rounds(job, timed, requests, robots, reserve, budget)
@@ -158,8 +159,9 @@ class _Rounds:
             self._carry_out(plan)
             if not self._has_new_impossible_leg:
                 rounds += 1
-            is_late = self._best is not None and self._budget.share_spent > ORDERING_SHARE
-            if rounds == _ROUNDS or is_late or self._to_beat() <= self._proposals.lower_bound:
+            if rounds == _ROUNDS or self._to_beat() <= self._proposals.lower_bound:
+                return
+            if self._best is not None and self._budget.is_past(ORDERING_SHARE):
                 return
             is_urgent = self._best is None and self._impasse is None
             plan = self._proposals.next(self._tables.estimated, self._to_beat(), is_urgent, is_thorough)

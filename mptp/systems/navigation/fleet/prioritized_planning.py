@@ -76,7 +76,7 @@ def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> 
             promotion = (conflict.drive, conflict.others_drive)
             if best is not None:
                 refinements += 1
-                if promotion in promotions or refinements == _REFINEMENTS or budget.share_spent > ORDERING_SHARE:
+                if promotion in promotions or refinements == _REFINEMENTS or budget.is_past(ORDERING_SHARE):
                     break
             elif promotions.count(promotion) == _REPEATS:
                 break
