@@ -83,7 +83,8 @@ class Navigator:
         """The belief before the first motion."""
         self.missed_bounds = 0
         """How often a target could be reached, but no way was found that keeps its trace bound."""
-        self._effort = Effort(budget)
+        self.effort = Effort(budget)
+        """What the searches of single motions may spend, and have spent."""
         self._greedy = greedy
         self._seed = seed
         self._known_ways: dict[tuple[Hashable, Target], list[Way]] = {}
@@ -187,7 +188,7 @@ class Navigator:
             path = search_greedily(self.finder, belief, target)
             return [path] if path else []
         if self.cost.reads_belief:
-            return self.finder.front(belief, target, ROUGH, self._effort, whole_front)
+            return self.finder.front(belief, target, ROUGH, self.effort, whole_front)
         return [self.finder.shortest(belief, target)]
 
     def _within_bound(self, drives: list[Drive], target: Target) -> list[Drive]:

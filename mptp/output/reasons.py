@@ -25,7 +25,7 @@ _WORDS = {
     Reason.COARSE_TOLERANCE: "A belief tolerance of {settings.belief_tolerance:g} is too coarse for a proof",
     Reason.RISK_LIMIT: "Cheaper plans were too risky",
     Reason.ONE_ORDER: "Only the order that the task search chose was searched as a whole",
-    Reason.MENDED: "The former plan was mended, and no other order was tried",
+    Reason.MENDED: "The former plan was mended and its order kept",
     Reason.FALLING_METRIC: "Whole routes cannot be searched under a metric that can fall",
     Reason.LENGTH_METRIC: "The metric counts only the length of paths that the cost {settings.cost} chose",
     Reason.TOO_DARK_TO_REFINE: (

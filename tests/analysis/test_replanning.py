@@ -75,6 +75,30 @@ def test_a_blocked_way_is_avoided_and_is_free_again_in_the_next_call(room):
     assert planner.solve(files[1]).actions == plan.actions
 
 
+def test_a_small_obstacle_changes_only_the_drive_that_it_blocks(room):
+    files, planner, plan = room
+    first, second = [action.trajectory for action in plan.actions if action.trajectory]
+    x, y, _ = first[len(first) // 2].pose
+    crate = box(x - 0.2, y - 0.2, x + 0.2, y + 0.2)
+    rest = valid(planner.replan(plan, 0, blocked=[crate]), files)
+    assert gap(rest, crate) >= 0.2 and rest.status == "feasible" and "mended" in rest.notes[0]
+    kept = [action.trajectory for action in rest.actions if action.trajectory][1]
+    assert np.allclose([step.pose[:2] for step in kept], [step.pose[:2] for step in second])
+    assert rest.lower_bound < rest.cost
+    # Once the crate has gone, so has the way round it.
+    assert gap(planner.replan(rest, 0), crate) < 0.2
+
+
+def test_a_robot_beside_its_path_rejoins_it(room):
+    files, planner, plan = room
+    done = max(number for number, action in enumerate(plan.actions) if action.trajectory)
+    steps = plan.actions[done].trajectory
+    x, y, heading = steps[1].pose
+    rest = valid(planner.replan(plan, done, [x, y + 0.3, heading]), files)
+    ends = [[step.pose[:2] for step in each[-3:]] for each in (steps, rest.actions[0].trajectory)]
+    assert np.allclose(*ends)
+
+
 def test_a_gap_that_an_obstacle_leaves_is_found_however_narrow(room):
     _, planner, plan = room
     sides = [box(2, 0, 4, 5.77), box(2, 6.23, 4, 8)]

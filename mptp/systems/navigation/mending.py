@@ -1,34 +1,44 @@
-"""Mends the rest of a former plan for a replan: its order and its clear ways stay, and only the others are searched.
+"""Mends the rest of a former plan for a replan: its order stays, and so does as much of each drive as still serves.
 
-New obstacles make no order cheaper. So if the robot is still on its way, and the mended plan costs hardly more than the
-former's rest would have, another order has little to gain and the robot need not wait for a search of them. That is a
-rule of thumb, and the plan is not called optimal for it.
+For each drive, these are tried in turn until one is hardly longer than the former was. The cheapest of them is taken.
+
+1. The former line as it is, if the robot is on it.
+2. A short search that rejoins that line behind whatever blocks it.
+3. A search of the whole drive. It is always made if the robot is much less sure of its pose than was planned.
+
+New obstacles make no order shorter. So if every drive is about as it was, another order has little to gain, and the
+robot need not wait for a search of them. That is a rule of thumb, and no plan is called optimal for it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
+from mptp.belief.ekf import trace
 from mptp.motion.label_search import Effort
 from mptp.motion.navigator import ROUGH, Drive, Navigator, Way
 from mptp.motion.points import distances_to, nearest_to, segment_lengths
 from mptp.motion.targets import Belief, Target
 from mptp.pddl.task import Action, Task
-from mptp.planner.job import Job
 from mptp.search.space import Node
 from mptp.systems.navigation.attachment import Navigation
 from mptp.systems.navigation.itinerary import carried_out
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.systems.navigation.smoothing import pull_taut
+from mptp.world.one_way import goes_wrong_way
 from mptp.world.scene import CLEAR
+from mptp.world.sweeps import link_obstructions
+
+Corners = tuple[tuple[float, float], ...]
 
 _SAME = 1e-6  # metres
-_ON_ITS_WAY = 1.0  # metres from the former path
-_SLIGHT_RISE = 0.05  # the share by which the cost may rise before other orders are searched
+_NEAR = 1.5  # metres within which the robot, or a node, counts as on the former line
+_TO_REJOIN = 4.0  # metres along the former line, from the robot or from the last obstacle
+_SLIGHT_DETOUR = 3.0  # metres; about what it takes to go round a cart
 
 
 @dataclass(frozen=True)
@@ -39,29 +49,12 @@ class Mended:
     ways: list[Way]
     last: Node
     """The search's node after its last action."""
-
-    def is_as_good_as_before(self, job: Job) -> bool:
-        """Whether the robot is still on the former path, and what is left costs hardly more than was planned."""
-        assert job.world is not None
-        planned_cost = sum(action.cost for action in job.former)
-        drive = next((action for action in job.former if action.trajectory), None)
-        if drive is None:
-            return False
-        line = _line_of(drive)
-        here = job.world.robot.start[:2]
-        nearest = nearest_to(line, here)
-        if math.dist(line[nearest], here) > _ON_ITS_WAY:
-            return False
-        if nearest:
-            planned_cost -= drive.cost * segment_lengths(line[: nearest + 1]).sum() / drive.length
-        if job.problem.maximize:
-            planned_cost = -planned_cost
-        return self.last.cost <= planned_cost + _SLIGHT_RISE * abs(planned_cost)
+    is_as_before: bool
+    """Whether the robot is still on its way, and no drive has become much longer."""
 
 
 def mended(task: Task, navigation: Navigation, former: Sequence[PlannedAction]) -> Mended | None:
     """The former actions from where the robot is now. None if no ways are found with which they finish the task."""
-    robot = navigation.robot
     by_name = {(action.schema.name, *action.args): action for action in task.actions}
     actions = []
     for planned in former:
@@ -70,96 +63,168 @@ def mended(task: Task, navigation: Navigation, former: Sequence[PlannedAction]) 
             return None
         actions.append(action)
 
-    belief = robot.start
+    belief = navigation.robot.start
     ways = []
-    lines = [_line_of(planned) for planned in former if planned.trajectory]
-    for line, target in zip(lines, navigation.targets_along(actions), strict=True):
-        drive = _kept(robot, belief, line, target) or _searched(robot, belief, line, target)
+    is_as_before = True
+    planned_drives = [planned for planned in former if planned.trajectory]
+    for planned, target in zip(planned_drives, navigation.targets_along(actions), strict=True):
+        leg = _Leg(navigation.robot, belief, planned, target)
+        drive = leg.best_drive()
         if drive is None:
             return None
+        is_as_before &= leg.is_as_before(drive)
         ways.append(drive.way)
         belief = drive.end
     last = carried_out(task, navigation, actions, ways)
     if last is None:
         return None
-    return Mended(actions, ways, last)
+    return Mended(actions, ways, last, is_as_before)
 
 
-def _line_of(drive: PlannedAction) -> Array:
-    return np.array([step.pose[:2] for step in drive.trajectory])
+class _Leg:
+    """One former drive, from its point that is nearest to where the robot now starts it."""
 
+    def __init__(self, robot: MotionService, start: Belief, planned: PlannedAction, target: Target) -> None:
+        self._robot = robot
+        self._start = start
+        self._target = target
+        poses = np.array([step.pose for step in planned.trajectory])
+        self._here = robot.roadmap.points[start.node]
+        nearest = nearest_to(poses[:, :2], self._here)
+        self._poses = poses[nearest:]
+        self._line = self._poses[:, :2]
+        self._offset = math.dist(self._line[0], self._here)
+        self._is_end = distances_to(robot.roadmap.points[target.nodes], self._line[-1]) < _SAME
+        planned_trace = np.trace(planned.trajectory[nearest].covariance)
+        self._is_settled = ROUGH * trace(start.covariance) <= planned_trace
 
-def _is_at_the_end(robot: MotionService, line: Array, target: Target) -> Array:
-    """For each of the target's nodes, whether the line ends on it."""
-    return distances_to(robot.roadmap.points[target.nodes], line[-1]) < _SAME
+    def best_drive(self) -> Drive | None:
+        """The cheapest of the drives that are tried. None if none is clear and keeps the bound."""
+        drives = []
+        for attempt in (self._kept, self._rejoined, self._searched):
+            drive = attempt()
+            if drive is None or not self._robot.allows(drive, self._target):
+                continue
+            # The former line may be blocked, and a footprint may have no room to turn where old and new parts meet.
+            if self._blocked_steps(drive.motion.poses).size:
+                continue
+            drives.append(drive)
+            if self._is_settled and self.is_as_before(drive):
+                break
+        return min(drives, key=lambda each: self._robot.cost.price(each.motion), default=None)
 
+    def is_as_before(self, drive: Drive) -> bool:
+        """Whether the drive starts by the former line, and is hardly longer."""
+        return self._offset <= _NEAR and drive.motion.length <= segment_lengths(self._line).sum() + _SLIGHT_DETOUR
 
-def _is_usable(robot: MotionService, start: Belief, drive: Drive, target: Target) -> bool:
-    is_clear = np.isin(robot.met_along(drive.motion.poses, start.door), (CLEAR, start.door)).all()
-    return bool(is_clear) and robot.allows(drive, target)
+    def _kept(self) -> Drive | None:
+        # A lane that is blocked anywhere is dropped whole.
+        if self._robot.world.lanes or self._offset > _SAME or not self._is_end.any():
+            return None
+        way = Way(_corners([self._here, *self._line[1:]]), self._end_node())
+        return self._robot.navigator.drive(self._start, way, self._target)
 
+    def _rejoined(self) -> Drive | None:
+        robot = self._robot
+        if not (robot.cost.reads_belief and robot.takes_shortcuts and self._is_end.any()) or self._offset > _NEAR:
+            return None
+        along = np.r_[0.0, np.cumsum(segment_lengths(self._line))]
+        last_blocked = self._blocked_steps(self._poses).max(initial=0)
+        joint = np.searchsorted(along, along[last_blocked] + _TO_REJOIN)
+        if joint >= len(along):
+            return None
+        way = self._way_to(self._beside(self._line[joint]))
+        if way is None:
+            return None
+        way = way._replace(corners=way.corners + _corners([self._line[joint]]))
+        return self._taut(way, _corners(self._line[joint + 1 :]), self._end_node())
 
-def _kept(robot: MotionService, start: Belief, line: Array, target: Target) -> Drive | None:
-    """The drive along the former line, if the robot is on one of its points and the rest of it still serves."""
-    if robot.world.lanes:  # a lane that is blocked anywhere is dropped whole
-        return None
-    here = robot.roadmap.points[start.node]
-    ends = target.nodes[_is_at_the_end(robot, line, target)]
-    passes_here = np.flatnonzero(distances_to(line, here) < _SAME)
-    if not len(ends) or not len(passes_here):
-        return None
-    corners = [here.tolist(), *line[passes_here[0] + 1 :].tolist()]
-    drive = robot.navigator.drive(start, Way(tuple(map(tuple, corners)), int(ends[0])), target)
-    if not _is_usable(robot, start, drive, target):
-        return None
-    return drive
+    def _searched(self) -> Drive | None:
+        """It ends where the former drive did if that is still free, so that the next one can be kept."""
+        if not self._robot.cost.reads_belief or self._robot.job.settings.motion_search == "greedy":
+            return None  # those searches are quick anyway
+        aim = self._target
+        if self._is_end.any():
+            aim = replace(aim, nodes=aim.nodes[self._is_end], misses=aim.misses[self._is_end])
+        way = self._way_to(aim)
+        if way is None:
+            return None
+        return self._taut(way, (), way.end)
 
+    def _end_node(self) -> int:
+        return int(self._target.nodes[self._is_end][0])
 
-def _searched(robot: MotionService, start: Belief, line: Array, target: Target) -> Drive | None:
-    """A new drive. It ends where the former line did if that is still free, so that the next one can be kept."""
-    if robot.job.settings.motion_search == "greedy" or not robot.cost.reads_belief:
-        return None  # their own searches are quick
-    aim = target
-    is_end = _is_at_the_end(robot, line, target)
-    if is_end.any():
-        aim = replace(target, nodes=target.nodes[is_end], misses=target.misses[is_end])
-    navigator = Navigator(robot.navigator.finder, robot.budget, start=start)
-    ways = navigator.along([aim], 1, ROUGH, Effort(robot.budget))
-    if ways is None:
-        return None
-    leg = _Leg(robot, start, target, robot.navigator.drive(start, ways[0], target))
-    if robot.takes_shortcuts:
-        pull_taut(leg, navigator, 1 - ROUGH, False, robot.budget)
-    # A footprint may have come to this node with a heading that the node is not for, so its first turn is tested too.
-    if not _is_usable(robot, start, leg.drive, target):
-        return None
-    return leg.drive
+    def _blocked_steps(self, poses: Array) -> Array:
+        met = self._robot.met_along(poses, self._start.door)
+        return np.flatnonzero(~np.isin(met, (CLEAR, self._start.door)))
+
+    def _beside(self, point: Array) -> Target:
+        """The nodes near the point from which the robot may drive straight to it."""
+        roadmap = self._robot.roadmap
+        distances = distances_to(roadmap.points, point)
+        nodes = np.flatnonzero((distances > _SAME) & (distances <= _NEAR))
+        tails = roadmap.points[nodes]
+        heads = np.tile(point, (len(nodes), 1))
+        is_clear = link_obstructions(roadmap.surroundings.scene, roadmap.world.robot, tails, heads) == CLEAR
+        nodes = nodes[is_clear & ~goes_wrong_way(roadmap.world, tails, heads)]
+        return Target("", nodes, point, distances[nodes], None)
+
+    def _navigator(self) -> Navigator:
+        return Navigator(self._robot.navigator.finder, self._robot.budget, start=self._start)
+
+    def _way_to(self, aim: Target) -> Way | None:
+        if not len(aim.nodes):
+            return None
+        ways = self._navigator().along([aim], 1, ROUGH, Effort(self._robot.budget))
+        return ways[0] if ways else None
+
+    def _taut(self, new_part: Way, old_part: Corners, end: int) -> Drive:
+        splice = _Splice(self._robot, self._start, self._target, new_part, old_part, end)
+        if self._robot.takes_shortcuts:
+            pull_taut(splice, self._navigator(), 1 - ROUGH, False, self._robot.budget)
+        return splice.drive_with(splice.new_part)
 
 
 @dataclass
-class _Leg:
-    """One drive, as the `Improvable` that smoothing asks for."""
+class _Splice:
+    """A drive whose first part is new. It is the `Improvable` by which smoothing pulls that part taut."""
 
     robot: MotionService
     start: Belief
     target: Target
-    drive: Drive
+    new_part: Way
+    old_part: Corners
+    end: int
 
     @property
     def ways(self) -> list[Way]:
-        return [self.drive.way]
+        return [self.new_part]
 
     @property
     def targets(self) -> list[Target]:
+        if self.old_part:  # then the target's bound and heading are not those of the new part's end
+            return [Target("", np.array([self.new_part.end]), np.array(self.new_part.corners[-1]), np.zeros(1), None)]
         return [self.target]
 
     @property
     def price(self) -> float:
-        return self.robot.cost.price(self.drive.motion)
+        return self._price_with(self.new_part)
 
     def offer(self, ways: Sequence[Way]) -> bool:
-        drive = self.robot.navigator.drive(self.start, ways[0], self.target)
-        is_better = self.robot.allows(drive, self.target) and self.robot.cost.price(drive.motion) < self.price
+        is_better = self._price_with(ways[0]) < self.price
         if is_better:
-            self.drive = drive
+            self.new_part = ways[0]
         return is_better
+
+    def drive_with(self, new_part: Way) -> Drive:
+        return self.robot.navigator.drive(self.start, Way(new_part.corners + self.old_part, self.end), self.target)
+
+    def _price_with(self, new_part: Way) -> float:
+        drive = self.drive_with(new_part)
+        if not self.robot.allows(drive, self.target):
+            return math.inf
+        return self.robot.cost.price(drive.motion)
+
+
+def _corners(points: Iterable[Array]) -> Corners:
+    return tuple((float(x), float(y)) for x, y in points)

@@ -23,10 +23,12 @@ from mptp.search.result import SearchResult
 from mptp.search.space import Node
 from mptp.systems.navigation.attachment import Navigation
 from mptp.systems.navigation.itinerary import Itinerary
+from mptp.systems.navigation.mending import Mended
 from mptp.systems.navigation.route_graph_search import RouteGraphSearch
 from mptp.systems.navigation.touches import drop_unused_doors
 
 _PROVED_IN_A_REPLAN = 2  # drives left; for more, the search of all orders would keep a robot waiting too long
+_LABELS_FOR_A_NEW_ORDER = 300_000
 _UNCERTAINTY_BUILDS_UP = (
     "each stop can be reached within its max_trace, but not all in one route, since the uncertainty builds up. "
     "Add landmarks or raise the bounds."
@@ -50,10 +52,19 @@ class RouteSearch:
         self.needed_slack = 1 - ROUGH
         """After `run`: the label search's slack that keeps the belief tolerance on this route."""
 
-    def run(self) -> SearchResult[Node]:
-        """Leave the best plan in the itinerary and return it, or raise NoPlanError or LimitError."""
+    def run(self, former: Mended | None = None) -> SearchResult[Node]:
+        """Leave the best plan in the itinerary and return it, or raise NoPlanError or LimitError.
+
+        A replan that has its `former` plan to fall back on gives step 1 only a few labels.
+        """
+        if former:
+            self._robot.navigator.effort.labels = _LABELS_FOR_A_NEW_ORDER
         self._incumbent.is_exact = self._is_exact()
         self._search_task(self._has_done_its_part)
+        if former and self._stopped and self._stopped.reason is Reason.LABEL_LIMIT:
+            if self._incumbent.best is None:
+                return self.adopt(former)
+            return self._result(Reason.TOO_MANY_ORDERS)
         if self._incumbent.best is None:
             self._raise_if_no_plan_is_proved()
         if self._incumbent.is_exact:
@@ -77,10 +88,10 @@ class RouteSearch:
             return self._result(self._budget.reason)
         return self._result(self._beyond_proof() or reason)
 
-    def adopt(self, mended: Node) -> SearchResult[Node]:
+    def adopt(self, former: Mended) -> SearchResult[Node]:
         """Take a replan's mended plan in place of a search."""
         self._incumbent.is_exact = False
-        self._incumbent.best = mended
+        self._incumbent.best = former.last
         self._search.bound(self._navigation)
         if not self._incumbent.is_beaten_by(self._incumbent.lower_bound):
             return self._result(None)

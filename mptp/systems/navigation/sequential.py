@@ -40,10 +40,10 @@ def plan_sequence(job: Job, cost: CostModel, prices: CostModel, budget: Budget) 
             former = mended(task, navigation, job.former)
     # Under a cost that ignores the belief, a proof keeps no robot waiting.
     may_keep_former = job.trusts_former and cost.reads_belief and prices is cost
-    if former and may_keep_former and former.is_as_good_as_before(job):
-        result = route_search.adopt(former.last)
+    if former and may_keep_former and former.is_as_before:
+        result = route_search.adopt(former)
     else:
-        result = route_search.run()
+        result = route_search.run(former)
         with job.timing("search", "Smoothing the paths"), budget.catching_interrupts():
             drop_unused_doors(itinerary, navigation.robot)
             _smooth(itinerary, task, navigation, route_search.needed_slack)
