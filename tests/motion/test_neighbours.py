@@ -21,3 +21,10 @@ def test_components_are_scipy_s(seed, size, links):
     pairs = np.random.default_rng(seed).integers(size, size=(links, 2))
     expected = csgraph.connected_components(coo_array((np.ones(links), pairs.T), (size, size)), directed=False)[1]
     assert (components(size, pairs) == expected).all()
+
+
+def test_the_tree_of_a_large_roadmap_finds_the_same_neighbours_as_the_sweep(monkeypatch):
+    points = np.random.default_rng(0).random((300, 2))
+    swept = nearest_pairs(points, 7)
+    monkeypatch.setattr("mptp.motion.neighbours._MOST_SWEPT", 100)
+    assert sorted(nearest_pairs(points, 7).tolist()) == sorted(swept.tolist())

@@ -39,6 +39,7 @@ _SAME = 1e-6  # metres
 _NEAR = 1.5  # metres within which the robot, or a node, counts as on the former line
 _TO_REJOIN = 4.0  # metres along the former line, from the robot or from the last obstacle
 _SLIGHT_DETOUR = 3.0  # metres; about what it takes to go round a cart
+_SLIGHT_SHARE = 0.05  # of a drive's length, which a detour may add besides
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,8 @@ class _Leg:
 
     def is_as_before(self, drive: Drive) -> bool:
         """Whether the drive starts by the former line, and is hardly longer."""
-        return self._offset <= _NEAR and drive.motion.length <= segment_lengths(self._line).sum() + _SLIGHT_DETOUR
+        longest = (1 + _SLIGHT_SHARE) * segment_lengths(self._line).sum() + _SLIGHT_DETOUR
+        return self._offset <= _NEAR and drive.motion.length <= longest
 
     def _kept(self) -> Drive | None:
         # A lane that is blocked anywhere is dropped whole.
