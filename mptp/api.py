@@ -69,7 +69,7 @@ class Planner:
         return _planned(job)
 
     def replan(self, plan: Plan, done: int, pose: Any = None, covariance: Any = None, blocked: Any = None) -> Plan:
-        """The best plan for what is left after the plan's first `done` actions, clear of the `blocked` polygons.
+        """A plan for what is left after the plan's first `done` actions, clear of the `blocked` polygons.
 
         It starts at `pose` (x, y, heading) with `covariance` (3 × 3), or else as the plan has the robot then.
         With several robots both are dicts by name.

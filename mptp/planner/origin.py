@@ -109,6 +109,8 @@ def _is_up_to_date(plan: PlanRecord, job: Job) -> bool:
     assert job.origin is not None
     if plan.origin and not all(polygon in job.origin.blocked for polygon in plan.origin.blocked):
         return False
+    if any(plan.options.get(key) != job.options.get(key) for key in ("cost", "strategy")):
+        return False
     return plan.settings.weights == job.settings.weights and job.settings.cost in (None, plan.settings.cost)
 
 
