@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from mptp.base.errors import LimitError, NoPlanError
 from mptp.output.canvas import COLOURS, new_figure, save_figure
 
 Row = dict[str, Any]
+RELEASE = "e688f2e"  # the last release, against which speed is measured
 NO_DATA = "not measured: `MPTP_DATA` holds no such file"
 
 _scratch = tempfile.TemporaryDirectory(prefix="mptp-bench-")
@@ -25,6 +27,18 @@ _scratch = tempfile.TemporaryDirectory(prefix="mptp-bench-")
 
 def folder() -> Path:
     return Path(tempfile.mkdtemp(dir=_scratch.name))
+
+
+def unpacked(commit: str) -> Path | None:
+    """A folder with the package as it was at that commit, or None if git does not have it."""
+    source = folder()
+    archive = source / "source.zip"
+    done = subprocess.run(["git", "archive", "--output", archive, commit, "mptp"], cwd=ROOT, capture_output=True)
+    if done.returncode:
+        return None
+    with zipfile.ZipFile(archive) as files:
+        files.extractall(source)
+    return source
 
 
 def study(problems: dict[Any, Files], trials: int = 0, **keys: Any) -> list[Row]:

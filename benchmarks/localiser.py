@@ -1,17 +1,14 @@
 """Whether routes, and the risks stated for them, hold for a robot that runs Nav2's AMCL. `routes.py` has the judge."""
 
-import subprocess
-import zipfile
 from collections.abc import Iterable
 from itertools import cycle
-from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
 import mptp
 from benchmarks.blind_robot import SHIPPED, TUNED
 from benchmarks.costmap_planner import COST_SCALING_FACTOR, INFLATION_RADIUS
-from benchmarks.harness import NO_DATA, folder, solving, table
+from benchmarks.harness import NO_DATA, RELEASE, folder, solving, table, unpacked
 from benchmarks.problems import ROOT, visits
 from benchmarks.routes import (
     LEG_LENGTHS,
@@ -38,7 +35,6 @@ _LASERS = {
 _SAFE = 0.05  # the greatest stated risk of a safe plan
 _DRIFT = {"run": 0.02, "turn": 0.01}
 _PEOPLE = 0.5  # for each metre of the route
-_RELEASE = "e688f2e"  # the last that did not simulate AMCL
 _REPEATS = 2
 
 
@@ -184,9 +180,9 @@ def solving_time(seeds: Iterable[int] = SEEDS) -> str:
     tasks = [visits(folder(), world) for _, world in routes(["willow_full"], seeds)]
     if not tasks:
         return NO_DATA
-    release = _unpacked(_RELEASE)
+    release = unpacked(RELEASE)
     if release is None:
-        return f"not measured: this checkout has no commit {_RELEASE}"
+        return f"not measured: this checkout has no commit {RELEASE}"
     for source in (release, ROOT):
         solving(tasks[0], PYTHONPATH=str(source))  # compiles the kernels
     rows = []
@@ -202,19 +198,7 @@ def solving_time(seeds: Iterable[int] = SEEDS) -> str:
         cells = [f"{done.seconds:.1f} s, {done.megabytes:.0f} MB" for done in (min(then), min(now))]
         rows.append((f"{length:.0f} m", *cells, f"{ratios[-1]:.2f}"))
     return f"""The whole process of `mptp solve` on [the routes](#localiser-routes) of Willow Garage's map, with the kernels compiled.
-Commit {_RELEASE} does not simulate AMCL. The two take turns, and the quicker of {_REPEATS} runs counts. The target is at most 1.5
+Commit {RELEASE} does not simulate AMCL. The two take turns, and the quicker of {_REPEATS} runs counts. The target is at most 1.5
 times the time, and 1 GB. The mean ratio is {fmean(ratios):.2f}.
 
-{table(("route", _RELEASE, "now", "ratio of times"), rows)}"""
-
-
-def _unpacked(commit: str) -> Path | None:
-    """A folder with the package as it was at that commit, or None if git does not have it."""
-    source = folder()
-    archive = source / "source.zip"
-    done = subprocess.run(["git", "archive", "--output", archive, commit, "mptp"], cwd=ROOT, capture_output=True)
-    if done.returncode:
-        return None
-    with zipfile.ZipFile(archive) as files:
-        files.extractall(source)
-    return source
+{table(("route", RELEASE, "now", "ratio of times"), rows)}"""

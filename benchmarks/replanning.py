@@ -1,43 +1,57 @@
-"""How quickly a `Planner` answers a robot that meets an obstacle, and whether it keeps what it should not."""
+"""How quickly a `Planner` answers a robot that meets an obstacle, beside the last release."""
 
-import statistics
-import time
-from collections.abc import Iterator
-from itertools import islice
+import json
+import sys
 from pathlib import Path
 
 import numpy as np
 
 import mptp
-from benchmarks.problems import example
+from benchmarks.harness import RELEASE, folder, process, table, unpacked
+from benchmarks.problems import ROOT, WILLOW, Files, dim_office, map_world, visits
+
+_SEEDS = 2
+_IN_THE_OFFICE = 12  # replans of each plan
+_ON_THE_MAP = 6
+_BY_THE_RELEASE = 2  # on the first seed alone, since it is slow
+_FIRST_PLAN = {"time_limit": 20, "belief_tolerance": 5, "risk": False}  # a rough one, which is quick to find
 
 
-def _resident_megabytes() -> float:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6
+def _seconds(files: Files, plan: Path, count: int, source: Path) -> np.ndarray:
+    """A row (CPU, wall) for each replan by the package in this folder."""
+    program = (sys.executable, str(ROOT / "benchmarks/replan_timer.py"))
+    done = process(files[0], files[2], plan, count, program=program, PYTHONPATH=str(source))
+    return np.array(json.loads(done.output.splitlines()[-1]))
 
 
-def timed_replans(planner: mptp.Planner, plan: mptp.Plan) -> Iterator[float]:
-    """From random points of the plan's drives, each with a box of 0.6 m on the path 1.5 m ahead."""
-    random, drives = np.random.default_rng(0), [n for n, each in enumerate(plan.actions) if each.trajectory[8:]]
-    while True:
-        steps = plan.actions[done := int(random.choice(drives))].trajectory
-        here, ahead = steps[k := int(random.integers(len(steps) - 6))], steps[k + 3]
-        box = ahead.pose[:2] + 0.3 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-        start = time.perf_counter()
-        try:
-            planner.replan(plan, done, here.pose, here.covariance, [box])
-        except mptp.NoPlanError:  # the box fills a doorway
-            continue
-        yield time.perf_counter() - start
+def _row(name: str, tasks: list[Files], count: int, release: Path | None) -> list[str]:
+    plans = [folder() / "plan.json" for _ in tasks]
+    for files, plan in zip(tasks, plans, strict=True):
+        mptp.solve(*files, **_FIRST_PLAN).save(plan)
+    seconds = np.vstack([_seconds(files, plan, count, ROOT) for files, plan in zip(tasks, plans, strict=True)])
+    cells = [name, *(f"{np.median(each):.2f} s, at most {each.max():.2f} s" for each in seconds.T)]
+    if release is None:
+        return [*cells, "", ""]
+    then = _seconds(tasks[0], plans[0], _BY_THE_RELEASE, release)[:, 0].mean()
+    now = seconds[:_BY_THE_RELEASE, 0].mean()
+    return [*cells, f"{then:.2f} s", f"{now / then:.3f}"]
 
 
 def replans() -> str:
-    domain, problem, world = example("office", "office-6")
-    planner = mptp.Planner(domain, world)
-    calls, seconds, sizes = timed_replans(planner, planner.solve(problem)), [], []
-    for _ in range(10):
-        seconds += islice(calls, 100)
-        sizes.append(_resident_megabytes())
-    return f"""The office with six documents: 1,000 replans from random points of the plan, each with a new box on the path ahead.
-With its risk, the median replan takes {statistics.median(seconds):.2f} s (target 0.25 s, aim 0.1 s), and 95% take at most {np.quantile(seconds, 0.95):.2f} s.
-The process, with all that earlier sections left in it, holds {sizes[0]:.0f} MB after 100 calls, {sizes[4]:.0f} MB after 500 and {sizes[-1]:.0f} MB after 1,000."""
+    release = unpacked(RELEASE)
+    rows = []
+    for landmarks in (8, 15, 23):
+        tasks = [dim_office(folder(), landmarks, 6, seed, max_trace=None) for seed in range(_SEEDS)]
+        rows.append(_row(f"the office, {landmarks} landmarks, six documents", tasks, _IN_THE_OFFICE, release))
+    if WILLOW.exists():
+        tasks = [visits(folder(), map_world(WILLOW, 4, seed) | {"laser": {"range": 8}}) for seed in range(_SEEDS)]
+        rows.append(_row("Willow Garage, a laser, four stops", tasks, _ON_THE_MAP, release))
+    header = ("world", "CPU time", "wall time", f"{RELEASE}, CPU time", "ratio")
+    return f"""Replans with their risk, from random points of a plan, each with a new box of 0.6 m on the path just ahead. Times are medians
+over {_SEEDS} seeds, with {_IN_THE_OFFICE} replans each in the office and {_ON_THE_MAP} on the map. CPU time adds up all cores. The last two columns are
+for the mean of the first {_BY_THE_RELEASE} replans alone. {RELEASE} does not simulate AMCL.
+
+The target is a median of 0.25 s and none over 1 s in the office with 15 landmarks, and a median of 0.5 s on the map. There
+the box often shuts a passage, so that other orders are searched.
+
+{table(header, rows)}"""
