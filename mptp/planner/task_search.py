@@ -1,9 +1,8 @@
 """Runs the chosen strategy on a task whose actions follow one another, with any attachment."""
 
-import contextlib
 import math
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -62,7 +61,7 @@ class TaskSearch:
 
     def bound(self, attachment: Attachment[Any]) -> None:
         """Find the heuristic's lower bound on all plans, with no search."""
-        with self.job.timing("search", "Searching"), contextlib.suppress(CutShortError):
+        with self.job.timing("search", "Searching"), suppress(CutShortError):
             self.incumbent.raise_bound(self._space_with(attachment).bound_at_root())
         self.watch(False)
 

@@ -43,8 +43,9 @@ def plan_sequence(job: Job, cost: CostModel, prices: CostModel, budget: Budget) 
     if former and may_keep_former and former.is_as_before:
         result = route_search.adopt(former)
     else:
-        result = route_search.run(former)
-        with job.timing("search", "Smoothing the paths"), budget.catching_interrupts():
+        with search.shown():
+            result = route_search.run(former)
+        with job.timing("search", "Smoothing the paths"), search.shown():
             drop_unused_doors(itinerary, navigation.robot)
             _smooth(itinerary, task, navigation, route_search.needed_slack)
             if former:
