@@ -49,8 +49,10 @@ from mptp.motion.targets import Belief
 from mptp.motion.thinning import (
     SPREADS,
     Records,
+    Thinning,
     block_size,
     breaks_a_record,
+    handicap,
     may_enter_after_turn,
     no_records,
     spreads_on_entering,
@@ -62,6 +64,7 @@ Path = tuple[int, ...]
 """The nodes of one motion, from its start to its end."""
 
 _LABELS_PER_CALL = 100_000  # after so many the kernel returns, so that Python can look at the clock
+_TIGHT_LIMIT = 1.5  # times the least cost; under a looser limit, labels differ too little in their allowances
 
 
 class Walk(NamedTuple):
@@ -103,6 +106,8 @@ class _Best(NamedTuple):
     """Its one element is the cost that a walk must beat: the caller's limit, and later the incumbent's cost."""
     traces: Floats1D
     """For each target, the least trace with which it was reached."""
+    misses: Array
+    """Its one element counts the exits that were cheap enough, but missed their trace bound."""
 
 
 def search_walk(
@@ -112,9 +117,30 @@ def search_walk(
 
     Raises a LimitError if the effort or the memory runs out first.
     """
+    if limit < _TIGHT_LIMIT * routes.to_go[0, start.node]:
+        spent_before = effort.spent
+        walk = _thinned_search(cache, routes, weights, start, Thinning(float(ratio), float(limit)), limit, effort)
+        if walk is not None:
+            return walk
+        effort.spent = spent_before  # a failed try at saving labels must not cost a proof
+    walk = _thinned_search(cache, routes, weights, start, Thinning(float(ratio), math.inf), limit, effort)
+    assert walk is not None
+    return walk
+
+
+def _thinned_search(
+    cache: EdgeCache,
+    routes: RouteGraph,
+    weights: Weights,
+    start: Belief,
+    thinning: Thinning,
+    limit: float,
+    effort: Effort,
+) -> Walk | None:
+    """None if it thins by allowances and a trace bound is missed, which a label that it dropped might have kept."""
     store = store_with(_first_label(start))
     records = no_records(*routes.to_go.shape)
-    best = _Best(cost=np.array([limit], float), traces=np.full(len(routes.bounds), math.inf))
+    best = _Best(np.array([limit], float), np.full(len(routes.bounds), math.inf), misses=np.zeros(1))
     headroom = _most_added_in_one_round(cache, routes)
 
     cost = math.nan
@@ -123,8 +149,10 @@ def search_walk(
         records = with_room_for_records(records, headroom)
         _check_memory(store, records)
         popped_before = int(store.popped[0])
-        cost = _search(cache, routes, edge_weights(weights), ratio, store, records, best, headroom)
+        cost = _search(cache, routes, edge_weights(weights), thinning, store, records, best, headroom)
         effort.spend(int(store.popped[0]) - popped_before)
+        if best.misses[0] and thinning.limit < math.inf:
+            return None
 
     if cost == math.inf:
         return Walk(cost, [], [], best.traces)
@@ -181,7 +209,7 @@ def _search(
     cache: EdgeCache,
     routes: RouteGraph,
     weights: EdgeWeights,
-    ratio: float,
+    thinning: Thinning,
     store: LabelStore,
     records: Records,
     best: _Best,
@@ -194,6 +222,7 @@ def _search(
     the records have less than `headroom` to spare.
     """
     graph = cache.graph
+    ratio = thinning.ratio
     turns_have_risk = weights.risk > 0 and cache.rows.shape[1] > ROW
     for _ in range(_LABELS_PER_CALL):
         open_count = store.heap.size[0]
@@ -237,6 +266,7 @@ def _search(
 
         # Step 3: drive the edges. As a function of its own, this loop would make the search a tenth slower.
         door = routes.doors[label.stage]
+        factor = handicap(thinning, label.cost + routes.to_go[label.stage, label.node], weights.risk > 0)
         shapes = graph.shapes[first_edge : first_edge + edge_count]
         is_near_a_wall = False
         if turns_have_risk and edge_count > 0:
@@ -247,7 +277,8 @@ def _search(
             turn = heading - label.heading
             cos = shapes[way_out, COS]
             sin = shapes[way_out, SIN]
-            spreads = spreads_on_entering(cache.model, label.covariance, turn, cos, sin)
+            here, near, far = spreads_on_entering(cache.model, label.covariance, turn, cos, sin)
+            spreads = (factor * here, factor * near, factor * far)
             may_enter = breaks_a_record(records.inverses, block + SPREADS * way_out, spreads, ratio)
             if turns_have_risk:
                 cost = label.cost
@@ -322,7 +353,11 @@ def _take_exits(
             cost += risk_weight * label.survival * (1 - math.exp(-hazard))
         next_stage = routes.exits[exit_number, NEXT_STAGE]
         key = cost + routes.to_go[next_stage, label.node]
-        if key < best.cost[0] and end_trace <= routes.bounds[target]:
+        if key >= best.cost[0]:
+            continue
+        if end_trace > routes.bounds[target]:
+            best.misses[0] += 1
+        else:
             if next_stage == FINISHED:
                 best.cost[0] = key
             child = Label(

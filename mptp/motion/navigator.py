@@ -123,18 +123,20 @@ class Navigator:
             self.missed_bounds += 1
         return usable
 
-    def along(self, targets: Sequence[Target], span: int, ratio: float, effort: Effort) -> list[Way] | None:
+    def along(
+        self, targets: Sequence[Target], span: int, ratio: float, effort: Effort, limit: float = math.inf
+    ) -> list[Way] | None:
         """Ways from the start to these targets in turn, or None if the label search finds none at this ratio.
 
         It searches `span` motions at once, since a detour on one motion may pay on the next. If more targets follow,
         the last motion of a span only looks ahead, and is searched again with the next span. So `span` must be at
-        least 2, unless it covers all targets.
+        least 2, unless it covers all targets. No span may cost as much as `limit`.
         """
         belief = self.start
         ways: list[Way] = []
         while len(ways) < len(targets):
             window = targets[len(ways) : len(ways) + span]
-            paths = self.finder.search(self.finder.chain(belief.door, window), belief, ratio, effort).paths
+            paths = self.finder.search(self.finder.chain(belief.door, window), belief, ratio, effort, limit).paths
             if not paths:
                 return None
             if len(ways) + span >= len(targets):

@@ -19,6 +19,12 @@ With a ratio of 0.5, for example, a label must halve a record, so few get throug
 near 1 lets nearly every improvement through. Even that is not exact, since three numbers do not say everything about
 a covariance. docs/benchmarks.md measures what is lost.
 
+Where a walk must beat a known cost, a dearer label must also be able to win its price back. Its *allowance* is what it
+may still spend beyond the least cost to go. The filter is concave, so a label with 90% of another's covariance pays at
+least 90% as much for uncertainty on any walk. It cannot win unless it has over 90% of the other's allowance left. So
+spreads are divided by the allowance before they meet the records. That is fair only to costs: a search in which a trace
+bound turns a label away is made again without it.
+
 Records belong to edges and not to nodes, because the noise of a turn depends on the way in and the way out.
 
 With a footprint, the turn into an edge has a risk of its own, so labels do not enter it in the order of their costs.
@@ -39,7 +45,18 @@ SPREADS = 3  # the number of spreads, and so of records in a set
 _NEAR = 3.0  # metres: about as far as the next gap that the robot must hit
 _FAR = 15.0  # metres: a long dark stretch, after which little but the heading matters
 _CLEARLY_CHEAPER = 0.9999  # which is more than single precision rounds off
+_STEEPNESS_OF_RISK = 5.0  # three standard deviations from a wall, a hazard goes as this power of the variance
+_LEAST_ALLOWANCE = 1e-9
 _SPARE_RECORDS = 50_000  # added whenever the array grows, so that a small search enlarges it only once
+
+
+class Thinning(NamedTuple):
+    """How much one search thins."""
+
+    ratio: float
+    """A spread must be below this many times its record."""
+    limit: float
+    """The cost from which allowances are reckoned. If it is infinite, they are left out."""
 
 
 class Records(NamedTuple):
@@ -81,6 +98,17 @@ def with_room_for_records(records: Records, needed: int) -> Records:
 def block_size(ways_out: int, ways_in: int) -> int:
     """The number of records in the block of a node that so many edges leave and enter."""
     return SPREADS * (ways_out + ways_in + 1)
+
+
+@inner
+def handicap(thinning: Thinning, least_total: float, has_risk: bool) -> float:
+    """The factor on the spreads of a label whose whole walk will cost at least `least_total`."""
+    if thinning.limit == math.inf:
+        return 1.0
+    allowance = max(thinning.limit - least_total, _LEAST_ALLOWANCE)
+    if has_risk:
+        return allowance ** (-1 / _STEEPNESS_OF_RISK)
+    return 1 / allowance
 
 
 @inner

@@ -36,7 +36,10 @@ class Oracle:
     An action costs at least `base + slope × c`, where c is the cost of its call.
     """
 
-    def __init__(self, task: Task, attachment: Attachment[Any] | None) -> None:
+    def __init__(
+        self, task: Task, attachment: Attachment[Any] | None, between: list[list[float]] | None = None
+    ) -> None:
+        """`between` takes the place of the attachment's own bounds between places."""
         self._task = task
         self._attachment = attachment
         self._placed: Placed | None = None
@@ -51,7 +54,7 @@ class Oracle:
             self.initial_state = attachment.initial_state()
         if isinstance(attachment, Placed):
             self._placed = attachment
-            self.between = attachment.bounds_between()
+            self.between = between or attachment.bounds_between()
 
         self.base = [self._base_of(action) for action in task.actions]
         """For each action, the least that it costs if its call is free."""

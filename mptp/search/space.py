@@ -95,12 +95,18 @@ def after(
 class Space:
     """A ground task and its attachment, as a graph to search."""
 
-    def __init__(self, task: Task, attachment: Attachment[Any] | None, budget: clock.Budget) -> None:
+    def __init__(
+        self,
+        task: Task,
+        attachment: Attachment[Any] | None,
+        budget: clock.Budget,
+        between: list[list[float]] | None = None,
+    ) -> None:
         self.task = task
         """The ground task."""
         self.budget = budget
         """The time limit of every search in this space."""
-        self.oracle = Oracle(task, attachment)
+        self.oracle = Oracle(task, attachment, between)
         """Answers the calls."""
         self.projection = Projection(task)
         """The part of the task that needs no calls, on which the heuristic works."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array
+from mptp.motion.belief_bounds import with_belief
 from mptp.motion.bounds import between_places, by_paths, by_pivots
 from mptp.motion.costs import CostModel
 from mptp.motion.navigator import Drive, Way
@@ -99,7 +100,13 @@ class Navigation:
     def bounds_between(self) -> list[list[float]]:
         """`lower_bound` from each place to each place. No motion leads to the start."""
         bounds = between_places(self._bound, list(self.robot.places), self.robot.start, self.robot.budget)
-        return np.column_stack([np.full(len(bounds), math.inf), bounds]).tolist()
+        return _with_column_for_start(bounds)
+
+    def bounds_with_belief(self) -> list[list[float]]:
+        """Higher bounds than `bounds_between`, and slower to find. They hold for expected observations."""
+        robot = self.robot
+        bounds = with_belief(self._exact_bounds, robot.navigator.finder, list(robot.places), robot.start, robot.budget)
+        return _with_column_for_start(bounds)
 
     def least_answers(self, origin: int, place: int) -> tuple[float, ...]:
         """The least that each of the task's answers can be after a motion between these places."""
@@ -152,3 +159,7 @@ class Navigation:
         if self.tracks_belief:
             return belief
         return Belief(belief.node, belief.door)
+
+
+def _with_column_for_start(bounds: Array) -> list[list[float]]:
+    return np.column_stack([np.full(len(bounds), math.inf), bounds]).tolist()

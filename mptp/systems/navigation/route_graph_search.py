@@ -6,6 +6,8 @@ it becomes a route graph, on which the label search (motion/label_search.py) fin
 That search thins its labels out. Its *slack* is 1 less its ratio, and the less slack, the more labels and the less is
 lost. So it runs in passes from rough to fine, until the slack is what the belief tolerance needs or the labels that
 the time limit allows are used up. A plan is called optimal after a pass over all orders at the needed slack.
+
+Where much of the cost is belief and no proof is in sight, the passes take short strides, and end when one gains little.
 """
 
 import contextlib
@@ -24,6 +26,7 @@ from mptp.motion.targets import Target
 from mptp.pddl.task import Action
 from mptp.planner.solution import PROMISE
 from mptp.planner.task_search import TaskSearch
+from mptp.search.space import Space
 from mptp.search.task_automaton import TaskAutomaton
 from mptp.systems.navigation.attachment import Navigation
 from mptp.systems.navigation.itinerary import Itinerary
@@ -34,7 +37,8 @@ _PROMISED_TOLERANCE = 0.2
 _DARKEST = 0.7
 
 _ROUGHEST_SLACK = 1 - ROUGH
-_STRIDE = 5.0  # each pass leaves this many times less slack
+_STRIDE = 5.0  # each pass leaves this many times less slack, unless the needed one is within reach at once
+_SHORT_STRIDE = 2.5
 _NEAR_ENOUGH = 1.1  # a slack within this factor of the needed one counts as that
 _GROWTH = 0.85  # labels grow at most as this power of 1 over the slack
 
@@ -44,6 +48,10 @@ _LABELS_IN_LIGHT = 600_000
 _LABELS_FOR_FEW_ORDERS = 200_000
 _LABELS_IN_DARK = 65_000
 _LABELS_IN_A_REPLAN = 200_000  # in all, since a robot is waiting
+_LABELS_FOR_A_MOTION = 400_000  # under the default time limit, in the dark and with no proof in sight
+_FEW_LABELS = 50_000  # after a pass of so few, the next is too quick to be worth saving
+_NOTABLE_GAIN = 0.15  # as a share of the cost, for each unit of the belief tolerance
+_MOSTLY_BELIEF = 0.5  # above this share, the order is sought before its paths are mended
 _DIM = 0.35  # the share of belief in the cost from which a world counts as dark
 _FEW_STAGES = 8  # those of about three stops
 
@@ -71,8 +79,14 @@ class RouteGraphSearch:
             slopes = [self._space.oracle.slope[action.index] for action in search.task.actions if action.call]
             self._slope = min(slopes, default=0.0)
         self._scale = self._slope or _NEGLIGIBLE
+        cost = self._robot.cost
+        has_other_weights = cost.function or cost.ignores_length or self._navigator.finder.weights != cost.weights
+        is_sampled = search.job.settings.observations == "sampled"
+        self._is_priced_alike = self._slope > 0 and not has_other_weights and not is_sampled
+        """Whether the label search gives a walk the price that the task does."""
 
         self._last_slack = math.inf
+        self._last_gain = 0.0
         self._last_labels = 0.0
         self._labels_spent = 0.0
         self._stage_count = 0
@@ -91,6 +105,7 @@ class RouteGraphSearch:
         if self._space.oracle.can_fall:
             return Reason.FALLING_METRIC
         try:
+            self._mend_hazards()
             automaton = self._automaton()
             graph = self._route_graph(automaton)
             self._raise_lower_bound(graph)
@@ -115,16 +130,46 @@ class RouteGraphSearch:
             share_of_stages = min((count + 1) / max(self._stage_count, 1) * 1.5, 1.0)
         self._last_labels *= share_of_stages
         span = count
-        if count > _LONGEST_WHOLE and self._robot.cost.reads_belief:
+        is_dear = count > _LONGEST_WHOLE or self._is_dear_and_dark(_DIM)
+        if is_dear and self._robot.cost.reads_belief:
             span = 2
         with contextlib.suppress(CutShortError):
             while slack := self._next_slack(accepts_less=True):
                 effort = Effort(self._search.budget, self._labels_allowed())
-                ways = self._navigator.along(self._itinerary.targets, span, 1 - slack, effort)
-                self._count_pass(slack, effort)
-                if ways is not None:
-                    self._itinerary.offer(ways)
-                self._search.watch(True)
+                before = self._itinerary.price
+                self._pass_over_this_order(span, slack, effort)
+                self._count_pass(slack, effort, before)
+
+    def bound_with_belief(self) -> float:
+        """A lower bound on all plans that counts the belief, or minus infinity. It is not worth a robot's wait."""
+        job = self._search.job
+        weights = self._robot.cost.weights
+        is_wanted = job.wants_proof and not job.origin and not self._space.oracle.can_fall
+        if is_wanted and self._is_priced_alike and (weights.uncertainty or weights.risk):
+            with contextlib.suppress(CutShortError):
+                between = self._navigation.bounds_with_belief()
+                return Space(self._search.task, self._navigation, self._search.budget, between).bound_at_root()
+        return -math.inf
+
+    def _mend_hazards(self) -> None:
+        """Rough single motions leave much hazard that a quick pass removes. That gives a good plan early."""
+        has_hazards = self._robot.cost.weights.risk > 0 and len(self._itinerary.targets) > 2
+        slack = _ROUGHEST_SLACK / _SHORT_STRIDE
+        if has_hazards and self.needed_slack < slack / _STRIDE and self._belief_share() < _MOSTLY_BELIEF:
+            effort = Effort(self._search.budget, self._labels_allowed())
+            try:
+                self._pass_over_this_order(2, slack, effort)
+            finally:
+                self._labels_spent += effort.spent
+
+    def _pass_over_this_order(self, span: int, slack: float, effort: Effort) -> None:
+        limit = math.inf
+        if self._is_priced_alike:
+            limit = self._itinerary.price * (1 + PROMISE) + _NEGLIGIBLE
+        ways = self._navigator.along(self._itinerary.targets, span, 1 - slack, effort, limit)
+        if ways is not None:
+            self._itinerary.offer(ways)
+        self._search.watch(True)
 
     def _belief_share(self) -> float:
         """The share of the cost that the bound by lengths leaves unexplained. So detours count as belief too."""
@@ -168,17 +213,39 @@ class RouteGraphSearch:
             if needed * _STRIDE * 2 > _ROUGHEST_SLACK:
                 return needed
             return _ROUGHEST_SLACK
-        wanted = self._last_slack / _STRIDE
-        if wanted <= 2 * needed:
-            wanted = needed
         finest_that_fits = self._last_slack * (self._last_labels / max(self._labels_allowed(), 1.0)) ** (1 / _GROWTH)
+        if accepts_less and self._is_dear_and_dark(_DIM):
+            wanted = max(self._last_slack / _SHORT_STRIDE, needed)
+            if not self._is_worth_a_pass():
+                return 0.0
+        elif not accepts_less and self._is_dear_and_dark(_DARKEST):
+            return 0.0
+        else:
+            wanted = self._last_slack / _STRIDE
+            may_prove = not accepts_less and self._incumbent.best is not None and self._belief_share() <= _DARKEST
+            if wanted <= 2 * needed or (may_prove and finest_that_fits <= needed):
+                wanted = needed
         if finest_that_fits <= wanted:
             return wanted
         if accepts_less and finest_that_fits < self._last_slack / 2:
             return finest_that_fits
         return 0.0
 
-    def _count_pass(self, slack: float, effort: Effort) -> None:
+    def _is_dear_and_dark(self, share: float) -> bool:
+        """Whether passes take long, and over this share of a plan's cost is belief."""
+        return self._last_labels > _FEW_LABELS and self._incumbent.best is not None and self._belief_share() > share
+
+    def _is_worth_a_pass(self) -> bool:
+        """With no proof in sight, the first fine pass is. Later ones need a notable gain, and labels to spare."""
+        if self._last_slack >= _ROUGHEST_SLACK:
+            return True
+        patience = max(self._search.budget.seconds / Settings().time_limit, 1.0)
+        labels = _LABELS_FOR_A_MOTION * len(self._itinerary.targets) * patience
+        forecast = self._last_labels * _SHORT_STRIDE**_GROWTH
+        return self._last_gain > _NOTABLE_GAIN * self._robot.tolerance and self._labels_spent + forecast <= labels
+
+    def _count_pass(self, slack: float, effort: Effort, price_before: float) -> None:
+        self._last_gain = 1 - self._itinerary.price / max(price_before, _NEGLIGIBLE)
         self._last_slack = slack
         self._last_labels = effort.spent
         self._labels_spent += effort.spent
@@ -224,6 +291,7 @@ class RouteGraphSearch:
         """The cost of the best walk in the relaxed task; infinite if none is near the best so far."""
         finder = self._navigator.finder
         start = self._robot.start
+        before = self._itinerary.price
         effort = Effort(self._search.budget, self._labels_allowed())
         if self._last_slack == math.inf:
             effort.labels /= 2  # if all orders are too many, something is left for one
@@ -236,7 +304,6 @@ class RouteGraphSearch:
         except CutShortError:
             self._labels_spent += effort.spent
             raise
-        self._count_pass(slack, effort)
         self.has_tried_all_orders = True
         self._stage_count = len(automaton.stages)
         if walk.exits:
@@ -246,6 +313,7 @@ class RouteGraphSearch:
             self._itinerary.offer_plan(actions, [self._navigator.way(path) for path in walk.paths[1:]])
             self._offer_with_later_bounds(actions, slack)
             self._search.watch(True)
+        self._count_pass(slack, effort, before)
         return walk.cost * self._scale
 
     def _offer_with_later_bounds(self, actions: list[Action], slack: float) -> None:

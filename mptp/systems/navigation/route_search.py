@@ -8,6 +8,7 @@ Step 1 alone is exact where no motion depends on the one before. Otherwise only 
 optimal, or proves that there is none.
 """
 
+import math
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -76,11 +77,14 @@ class RouteSearch:
             self._search_task(self._has_a_plan_at_half_time)
         if self._incumbent.best is None:
             raise self._stopped or CutShortError(reason or Reason.NO_ROUTE_FOUND)
+        bound = -math.inf
         if reason and not self._is_greedy:
             with self._job.timing("search", "Searching the whole route"), self._budget.catching_interrupts():
+                bound = routes.bound_with_belief()  # first, since the search may use up the time
                 drop_unused_doors(self._itinerary, self._robot)
                 routes.search_this_order()
         self.needed_slack = routes.needed_slack
+        self._incumbent.lower_bound = max(self._incumbent.lower_bound, bound)
 
         if not self._incumbent.is_beaten_by(self._incumbent.lower_bound):
             return self._result(None)
