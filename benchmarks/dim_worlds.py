@@ -1,36 +1,9 @@
-"""Belief search where there is little to see: its speed, and what its thinning loses."""
-
-import re
-
-import numpy as np
+"""Belief search where there is little to see: what its thinning loses, and long tours."""
 
 import mptp
-from benchmarks.harness import NO_DATA, folder, solving, table
-from benchmarks.problems import WILLOW, dim_office, example, map_world, visits
+from benchmarks.harness import NO_DATA, folder, table
+from benchmarks.problems import WILLOW, dim_office, map_world, visits
 from mptp.world.reader import read_world_or_map
-
-
-def speed() -> str:
-    works = {
-        "3 landmarks": ("8 s", 3, {}),
-        "5 landmarks": ("8 s", 5, {}),
-        "5 landmarks, `max_trace` 0.5": ("10 s", 5, {"max_trace": 0.5}),
-        "no landmarks": ("15 s", 0, {}),
-        "no landmarks and no `max_trace`": ("15 s", 0, {"max_trace": None}),
-        "15 landmarks": ("", 15, {}),
-    }
-    solving(example("office", "office-2"))
-    cells = []
-    for name, (target, count, planner) in works.items():
-        runs = [solving(dim_office(folder(), count, 4, seed, **planner), may_fail=True) for seed in range(5)]
-        ends = [re.findall(r"optimal|feasible|No plan|$", run.output)[0].lower() or "gave up" for run in runs]
-        seconds, said = [run.seconds for run in runs], (f"{ends.count(end)} {end}" for end in sorted(set(ends)))
-        times = f"{np.median(seconds):.1f} s, at most {max(seconds):.1f} s"
-        cells.append((name, target, times, f"{max(run.megabytes for run in runs):.0f} MB", ", ".join(said)))
-    return f"""Whole processes under the default cost: the office with four documents, on five seeds, each with its own landmarks
-and cubicles.
-
-{table(("the office with", "target", "time", "memory, at most", "results"), cells)}"""
 
 
 def thinning() -> str:

@@ -106,7 +106,7 @@ class _Best(NamedTuple):
     """Its one element is the cost that a walk must beat: the caller's limit, and later the incumbent's cost."""
     traces: Floats1D
     """For each target, the least trace with which it was reached."""
-    misses: Array
+    misses: Floats1D
     """Its one element counts the exits that were cheap enough, but missed their trace bound."""
 
 

@@ -16,8 +16,8 @@ from mptp.motion.costs import cost_model
 from mptp.motion.label_search import Effort
 from mptp.motion.navigator import Navigator
 from mptp.motion.pathfinder import Pathfinder
-from mptp.motion.roadmap import build_roadmap
-from mptp.motion.targets import region_target
+from mptp.motion.roadmap import build_roadmap, roadmap_through
+from mptp.motion.targets import Target
 from mptp.world.reader import read_world
 from tests.support import check_motions, open_world
 from tests.walks import Walks
@@ -58,26 +58,29 @@ def test_a_plan_that_is_not_proved_has_a_bound_that_counts_the_belief(tmp_path):
     assert plan.lower_bound < plan.cost
 
 
-@pytest.mark.parametrize("width", [0.8, 1.2, 6.0])
-def test_the_bound_on_a_motion_is_nearly_met_where_the_robot_need_not_turn(width, tmp_path):
+@pytest.mark.parametrize("width", [1.2, 2.5, 6.0])
+def test_the_bound_on_a_motion_is_nearly_met_on_a_straight_line(width, tmp_path):
     """In the narrowest corridor the robot is nearly sure to fail, so hazard and risk are far apart."""
     world = open_world([(1, width / 2), (15, width / 2)], (16, width), robot={"alphas": [0, 0.0005, 0.004, 0]})
     roadmap = build_roadmap(read_world(visits(tmp_path, world)[2]), 1, 0)
-    finder = Pathfinder(roadmap, cost_model("mptp-risk", Weights(uncertainty=5)))
+    points = np.linspace((1, width / 2), (15, width / 2), 8)
+    links = np.column_stack([np.arange(7), np.arange(1, 8)])
+    line = roadmap_through(roadmap, points, links, {0: roadmap.start})
+    finder = Pathfinder(line, cost_model("mptp-risk", Weights(uncertainty=5)))
     budget = Budget(60)
     navigator = Navigator(finder, budget)
-    target = region_target(roadmap, "r1", None, False, 0.0)
+    target = Target("r1", np.array([7]), points[7], np.zeros(1), None)
     by_length = between_places(by_paths(finder), [target], navigator.start, budget)
     bound = with_belief(by_length, finder, [target], navigator.start, budget)[0, 0]
     (way,) = navigator.along([target], 1, 0.98, Effort(budget))
     price = finder.cost.price(navigator.drive(navigator.start, way, target).motion)
-    assert 0.5 < (bound - by_length[0, 0]) / (price - by_length[0, 0]) <= 1
+    assert 0.9 < (bound - by_length[0, 0]) / (price - by_length[0, 0]) <= 1
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_walk_beats_a_plan_where_labels_are_thinned_by_their_allowances(seed, tmp_path):
     world = dim_world(seed)
-    world["planner"]["weights"] = {"uncertainty": 1}
+    world["planner"]["weights"] = {"uncertainty": 0.5}
     files = visits(tmp_path, world)
     plan = on_links(files)
     assert plan.status == "optimal"
