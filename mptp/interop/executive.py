@@ -7,12 +7,14 @@ than was planned. However a run ends, the robot is told to stop. Nothing here kn
 import logging
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import shapely
 
 from mptp.base.errors import InputError, LimitError, MptpError, NoPlanError, raised_by_user
 from mptp.base.records import PlannedAction, PlanRecord, Step
+from mptp.interop.protocol import Base as Base
+from mptp.interop.protocol import Ending as Ending
 from mptp.output.text import risk_text
 
 log = logging.getLogger(__name__)
@@ -21,39 +23,6 @@ _VARIANCE_FACTOR = 4.0  # the robot counts as lost at twice the standard deviati
 _VARIANCE_MARGIN = 0.04  # m² on top of that, since twice a tiny deviation is still harmless
 _OBSTACLE_DISTANCE = 0.8  # metres along the path from the robot to a guessed obstacle
 _OBSTACLE_RADIUS = 0.3  # metres
-
-
-class Ending(NamedTuple):
-    """How a drive ended."""
-
-    fault: str = ""  # what went wrong, or empty if the robot arrived
-    is_obstructed: bool = False  # whether the cause may be an obstacle that is not on the map
-
-
-class Base(Protocol):
-    """The robot's mobile base: a localiser, a controller that follows paths, and a clock."""
-
-    def belief(self) -> Step:
-        """The localiser's latest pose and covariance. It is the same object until a new estimate arrives."""
-
-    def show(self, actions: list[PlannedAction]) -> None:
-        """Display the route of a new plan to the user."""
-
-    def follow(self, action: PlannedAction) -> None:
-        """Start to drive along the action's path, and return without waiting for the arrival."""
-
-    def ending(self) -> Ending | None:
-        """Wait a moment for the drive to end. The answer is None if the robot is still driving."""
-
-    def stop(self) -> None:
-        """Cancel any drive, and return once none is under way."""
-
-    def now(self) -> float:
-        """The time on the robot's clock, in seconds."""
-
-    def wait(self, seconds: float) -> None:
-        """Let that much time pass on the robot's clock."""
-
 
 # Makes a plan from the plan so far (None at first), the number of its actions that are done, a belief, and polygons
 # to keep clear of.
