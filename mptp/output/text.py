@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from mptp.world.floors import Floor
     from mptp.world.model import World
 
+SOLUTION_FOUND = ";;;; Solution Found"
+
 _LOCALISERS = {
     "shipped": "Nav2's AMCL with its shipped settings",
     "tuned": "a tuned AMCL (amcl: tuned)",
@@ -19,18 +21,30 @@ _LOCALISERS = {
 
 
 def plan_text(plan: PlanRecord) -> str:
-    """The plan in the planning competition's format. All else is in comments, on lines of their own."""
-    lines = []
+    """The plan in the planning competition's format. All else is in comments, on lines of their own.
+
+    The first two are those by which PlanSys2 and ROSPlan know POPF's answer. Neither allows a blank line.
+    """
+    makespan = max((action.start + action.duration for action in plan.actions), default=0.0)
+    lines = [SOLUTION_FOUND, f"; Time to carry it out {makespan:.3f} s"]
     for action in plan.actions:
         lines.append(f"{_time(action.start)}: {action} [{_time(action.duration)}]")
         lines.append(f";   {_remarks(action)}")
-    lines.append(f"; {_cost_text(plan)}")
+    lines.append(comment(_cost_text(plan)))
     if any(action.trajectory for action in plan.actions):
         lines.append(f"; length {plan.length:.2f} m, largest trace {plan.largest_trace:.3g}, {risk_text(plan)}")
         if plan.amcl:
             lines.append(f"; {localiser_text(plan)}")
-    lines += [f"; {note}" for note in plan.notes]
+    lines += [comment(note) for note in plan.notes]
     return "\n".join(lines)
+
+
+def comment(text: str) -> str:
+    """Any text as one line of a plan that no reader takes for an action."""
+    line = " ".join(text.splitlines())
+    if all(mark in line for mark in ":()[]"):  # which is an action to ROSPlan, even in a comment
+        line = line.replace("[", "{").replace("]", "}")
+    return f"; {line}"
 
 
 def _cost_text(plan: PlanRecord) -> str:
