@@ -24,6 +24,7 @@ class _Setup:
 
     def __init__(self) -> None:
         self.seconds, self._depth, self._since, self._lock = 0.0, 0, 0.0, threading.Lock()
+        self._is_counted = False
 
     def __enter__(self) -> None:
         with self._lock:
@@ -37,7 +38,18 @@ class _Setup:
             if not self._depth:
                 self.seconds += time.perf_counter() - self._since
 
+    @contextmanager
+    def counted(self) -> Iterator[None]:
+        """Let the clock run on while kernels load, for a caller who waits only so long. Make the budgets inside."""
+        self._is_counted = True
+        try:
+            yield
+        finally:
+            self._is_counted = False
+
     def now(self) -> float:
+        if self._is_counted:
+            return time.perf_counter()
         with self._lock:
             return (self._since if self._depth else time.perf_counter()) - self.seconds
 

@@ -30,7 +30,7 @@ def placed_at_start(job: Job, robot: str = "") -> World:
     world = job.world.of(robot)
     if not world.waypoints or world.origin:
         return world
-    region = _problems_region(job, robot)
+    region = problems_region(job, robot)
     if region is None:
         raise job.problem.node.error("no fact such as (robot_in bot r0) names the one region in which the robot starts")
     pose = world.waypoints.poses[world.waypoints.of_region[region]]
@@ -51,7 +51,7 @@ def warn_of_other_start(job: Job, robot: str) -> None:
     world = job.world.of(robot)
     if world.waypoints or world.origin:
         return
-    named = _problems_region(job, robot)
+    named = problems_region(job, robot)
     if named is None:
         return
     start = shapely.Point(world.robot.start[:2])
@@ -91,7 +91,7 @@ def check_poses(world: World) -> None:
             raise InputError(f"pose: {one} and {other} are {gap:.2f} m apart, which is less than their radii")
 
 
-def _problems_region(job: Job, robot: str) -> str | None:
+def problems_region(job: Job, robot: str) -> str | None:
     """The region in which the problem puts this robot; None if that is not clear."""
     assert job.world is not None
     world = job.world

@@ -1,0 +1,1 @@
+"""mptp in the place of POPF, the planner that PlanSys2 and ROSPlan start as a program."""
