@@ -7,8 +7,8 @@ linearly, so a large one is left to scipy's k-d tree.
 import math
 
 import numpy as np
-import scipy  # which loads `spatial` only when it is used
 
+from mptp.base import clock
 from mptp.base.compiled import Array, Floats1D, Ints1D, Ints2D, core_count, inner, kernel, on_all_cores
 
 _POINTS_PER_BATCH = 1000  # what one thread takes at a time
@@ -19,7 +19,9 @@ def nearest_pairs(points: Array, count: int) -> Array:
     """Rows (point, neighbour) of indices, for each point's `count` nearest points. The point itself is one of them."""
     count = min(len(points), count)
     if len(points) > _MOST_SWEPT:
-        _, neighbours = scipy.spatial.KDTree(points).query(points, count, workers=core_count())
+        with clock.setup:
+            from scipy.spatial import KDTree
+        _, neighbours = KDTree(points).query(points, count, workers=core_count())
         return np.column_stack([np.repeat(np.arange(len(points)), count), neighbours.ravel()])
 
     long_axis = int(np.ptp(points, axis=0).argmax())
