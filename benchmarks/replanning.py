@@ -14,7 +14,7 @@ _SEEDS = 2
 _IN_THE_OFFICE = 12  # replans of each plan
 _ON_THE_MAP = 6
 _BY_THE_RELEASE = 2  # on the first seed alone, since it is slow
-_FIRST_PLAN = {"time_limit": 20, "belief_tolerance": 1, "risk": False}  # a rough one, which is quick to find
+_FIRST_PLAN = {"time_limit": 20, "belief_tolerance": 1}  # a rough one, which is quick to find
 
 
 def _seconds(files: Files, plan: Path, count: int, source: Path) -> np.ndarray:
