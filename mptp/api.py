@@ -68,9 +68,12 @@ class Planner:
         job = self._setup.posing(text_or_file(problem, "problem"))
         return _planned(job)
 
-    def replan(self, plan: Plan, done: int, pose: Any = None, covariance: Any = None, blocked: Any = None) -> Plan:
-        """A plan for what is left after the plan's first `done` actions, clear of the `blocked` polygons.
+    def replan(
+        self, plan: Plan, done: int | list[int], pose: Any = None, covariance: Any = None, blocked: Any = None
+    ) -> Plan:
+        """A plan for what is left after the actions that are `done`, clear of the `blocked` polygons.
 
+        `done` lists the finished actions' places in `plan.actions`. A number stands for the first so many.
         It starts at `pose` (x, y, heading) with `covariance` (3 × 3), or else as the plan has the robot then.
         With several robots both are dicts by name.
         """

@@ -86,10 +86,13 @@ def as_planned(actions: Sequence[PlannedAction]) -> list[Timing]:
     return [Timing(Moment(earliest=action.start), shortest=action.duration, sets_speed=True) for action in actions]
 
 
-def dependency_graph(world: World, actions: Sequence[PlannedAction], timings: Sequence[Timing]) -> Graph:
-    """The graph of a plan. Paths are cut only where a robot may have to wait, or is waited for."""
+def dependency_graph(world: World | None, actions: Sequence[PlannedAction], timings: Sequence[Timing]) -> Graph:
+    """The graph of a plan. Paths are cut only where a robot may have to wait, or is waited for.
+
+    One robot needs no world.
+    """
     waits = []
-    if world.is_fleet:
+    if world and world.is_fleet:
         waits = list(_Traffic(world, actions).waits())
     cuts = defaultdict[int, set[float]](set)
     for spot, passed in waits:
@@ -107,7 +110,7 @@ def dependency_graph(world: World, actions: Sequence[PlannedAction], timings: Se
         if action.trajectory:
             indices = sorted(cuts[number] | {0.0, len(action.trajectory) - 1.0})
             chain += [Node(Kind.PIECE, number, first, last) for first, last in pairwise(indices)]
-            robot = robot_of(world, action)
+            robot = robot_of(world, action) if world else ""
             if robot in last_drives:
                 graph[start].append(last_drives[robot])
             last_drives[robot] = end

@@ -1,7 +1,8 @@
-"""Prepares what the executive is given: a planner for one robot's task, and the user's handlers for its actions."""
+"""Prepares what the executive is given: a planner for the task, and the user's handlers for its actions."""
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,43 +10,70 @@ from mptp import pipeline
 from mptp.base.errors import InputError
 from mptp.base.files import PathLike
 from mptp.base.records import PlanRecord, Step
-from mptp.interop.executive import Handler
+from mptp.execution.dependency_graph import Timing, as_planned
+from mptp.interop.plan_run import Handler
 from mptp.pddl.reader import read_source
 from mptp.planner.bridge import calling_schemas
+from mptp.planner.deordering import timings_of
 from mptp.planner.job import bridge_for, read_setup
 from mptp.planner.origin import job_for_rest, origin_after
+from mptp.world.model import World
+from mptp.world.reader import read_world
 
 
 class Errand:
-    """A task that one real robot is to carry out, one action at a time.
+    """A task that real robots are to carry out. A lone robot takes one action at a time.
 
     The files are read and checked at once, so that a mistake in them shows before the robot is contacted.
     """
 
     def __init__(self, domain: PathLike, problem: PathLike, world: PathLike, options: dict[str, Any]) -> None:
-        self._setup = read_setup(domain, world, options | {"sequential": True})
+        site = read_world(world)
+        self.robots = list(site.robots)  # their names; a lone robot's is empty
+        if not site.is_fleet:
+            self.robots = [""]
+            options = options | {"sequential": True}
+        self._setup = read_setup(domain, site, options)
         self._problem = read_source(problem)
         job = self._setup.posing(self._problem)
         assert job.world is not None
-        if job.world.is_fleet or job.world.bodies or job.world.manipulation:
-            raise InputError(f"{world}: this drives one robot between regions; the world has several, bodies or cubes")
+        if job.world.bodies or job.world.manipulation:
+            raise InputError(f"{world}: this drives robots between regions; the world has bodies or cubes")
         has_drives = job.names.position or calling_schemas(job.domain, bridge_for(job))
         if not has_drives:
             raise InputError(f"{world}: no action would drive; name the robot's place with --attachment position=NAME")
         self.keeps_time = bool(job.problem.timed)  # with timed literals, an action must not start early
         pipeline.warm_up(self._setup)
 
-    def plan(self, plan: PlanRecord | None, done: int, belief: Step, blocked: list[Any]) -> PlanRecord:
-        """A plan from `belief` for what is left after the first `done` actions of `plan`, clear of `blocked` polygons.
+    def plan(
+        self, plan: PlanRecord | None, done: int | list[int], belief: Step | dict[str, Step], blocked: list[Any]
+    ) -> PlanRecord:
+        """A plan from `belief` for what is left of `plan`, with `done` and `blocked` as in `Planner.replan`.
 
-        With no `plan` it is the first plan, for the whole task.
+        With no `plan` it is the first plan, for the whole task. A fleet's beliefs are a dict by name.
         """
-        if plan:
-            job = job_for_rest(self._setup, plan, done, belief.pose, belief.covariance, blocked)
+        pose: Any
+        covariance: Any
+        if isinstance(belief, dict):
+            pose = {name: each.pose for name, each in belief.items()}
+            covariance = {name: each.covariance for name, each in belief.items()}
         else:
-            origin = origin_after(None, [], self._setup.world, belief.pose, belief.covariance)
+            pose = belief.pose
+            covariance = belief.covariance
+        if plan:
+            job = job_for_rest(self._setup, plan, done, pose, covariance, blocked)
+        else:
+            origin = origin_after(None, [], self._setup.world, pose, covariance)
             job = self._setup.posing(self._problem).starting_at(origin)
         return pipeline.plan(job)
+
+    def fleet_timings(self, plan: PlanRecord) -> tuple[World, list[Timing]]:
+        """What the dependency graph of one of its plans is made from: the world at its start, and the task's demands."""
+        assert plan.origin
+        job = replace(self._setup.posing(self._problem), settings=plan.settings).starting_at(plan.origin)
+        job = pipeline.prepared(job)
+        assert job.world is not None
+        return job.world, timings_of(job, plan.actions) or as_planned(plan.actions)
 
     def handlers(self, functions: dict[str, Callable[..., Any]], node: object) -> dict[str, Handler]:
         """Those of the user's functions that carry out an action, by the action's name.

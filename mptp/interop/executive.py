@@ -1,178 +1,209 @@
-"""Execution monitoring: carries a plan out on one robot, and plans again when a drive goes wrong.
+"""Execution monitoring: carries a plan out on one robot or a fleet, and plans again when a drive goes wrong.
 
-A drive goes wrong if the controller gives up, the robot leaves its path, or the localiser becomes much less certain
-than was planned. However a run ends, the robot is told to stop. Nothing here knows of ROS: see ros_node.py.
+plan_run.py decides what may happen next, and driver.py when a drive has gone wrong. Then all robots stop, and the rest
+of the task is planned from where they are. However a run ends, every robot is told to stop.
+Nothing here knows of ROS: see protocol.py and ros_node.py.
 """
 
+from __future__ import annotations
+
 import logging
-import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
 
 import shapely
 
-from mptp.base.errors import InputError, LimitError, MptpError, NoPlanError, raised_by_user
-from mptp.base.records import PlannedAction, PlanRecord, Step
+from mptp.base.errors import InputError, LimitError, NoPlanError
+from mptp.base.records import PlanRecord
+from mptp.execution.dependency_graph import Kind, Moment, Node, Timing, dependency_graph
+from mptp.interop.driver import CancelledError, DriveError, Driver
+from mptp.interop.plan_run import Handler as Handler
+from mptp.interop.plan_run import PlanRun
 from mptp.interop.protocol import Base as Base
+from mptp.interop.protocol import Controls, State
 from mptp.interop.protocol import Ending as Ending
 from mptp.output.text import risk_text
 
+if TYPE_CHECKING:
+    from mptp.interop.driving import Errand
+
 log = logging.getLogger(__name__)
 
-_VARIANCE_FACTOR = 4.0  # the robot counts as lost at twice the standard deviation that was expected
-_VARIANCE_MARGIN = 0.04  # m² on top of that, since twice a tiny deviation is still harmless
-_OBSTACLE_DISTANCE = 0.8  # metres along the path from the robot to a guessed obstacle
-_OBSTACLE_RADIUS = 0.3  # metres
+_MOMENT = 0.1  # seconds between looks while no robot drives
+_OWN_ROOM = 0.4  # metres; an obstacle so near to another robot's centre is that robot
 
-# Makes a plan from the plan so far (None at first), the number of its actions that are done, a belief, and polygons
-# to keep clear of.
-Planning = Callable[[PlanRecord | None, int, Step, list[Any]], PlanRecord]
-
-# The user's code for an action. It takes the action's arguments, and returns False if the action failed.
-Handler = Callable[..., Any]
+# Makes a plan from the plan so far (None at first), what is done of it, a belief, and polygons to keep clear of.
+# For one robot these are a number of actions and a `Step`; for a fleet, a list of actions' places and a dict by name.
+Planning = Callable[[PlanRecord | None, Any, Any, list[Any]], PlanRecord]
 
 
 class Executive:
-    """Plans, and takes the plan's actions in turn: first an action's drive, if it has one, and then its handler."""
+    """Plans a task, carries the plan out, and plans again as often as it must and may."""
 
     def __init__(
-        self, base: Base, planning: Planning, handlers: Mapping[str, Handler], replans: int, stray: float
+        self,
+        base: Base | Mapping[str, Base],
+        planning: Planning,
+        handlers: Mapping[str, Handler],
+        replans: int,
+        stray: float,
+        *,
+        controls: Controls | None = None,
+        errand: Errand | None = None,
+        patience: float = 30.0,
     ) -> None:
-        """`handlers` is by action name. `replans` is the most allowed, and `stray` the most metres off the path."""
-        self._base = base
+        """`handlers` is by action name. `replans` is the most allowed, and `stray` the most metres off the path.
+
+        A fleet has its bases by name, and needs its `errand`. A robot that is held up tries for `patience` seconds.
+        """
+        bases = base if isinstance(base, Mapping) else {"": base}
+        self._drivers = {name: Driver(each, stray, patience) for name, each in bases.items()}
+        self._is_fleet = len(bases) > 1
+        if self._is_fleet and (errand is None or set(errand.robots) != set(bases)):
+            raise InputError("a fleet needs its errand, and a base for each of the errand's robots")
+        self._clock = next(iter(bases.values()))
         self._planning = planning
         self._handlers = handlers
         self._max_replans = replans
-        self._max_stray = stray
+        self._controls = controls or Controls()
+        self._errand = errand
+        self._reported: tuple[State, str] | None = None
         self._warned_of = set[str]()  # the actions that the user knows to have no handler
         self.replans = 0  # how many there have been
 
     def run(self, keeps_time: bool = False) -> None:
-        """Carry out the whole task. With `keeps_time`, no action starts before its planned time."""
+        """Carry out the whole task. With `keeps_time`, none of a lone robot's actions starts before its planned time."""
         try:
-            self._run(keeps_time)
-        finally:
-            self._base.stop()
+            try:
+                self._run(keeps_time)
+            finally:
+                self._stop_all()
+        except (CancelledError, KeyboardInterrupt, SystemExit) as error:
+            self._report(State.CANCELLED, str(error))
+            raise
+        except Exception as error:
+            self._report(State.FAILED, str(error))
+            raise
+        self._report(State.SUCCEEDED, "The goal is reached.")
 
     def _run(self, keeps_time: bool) -> None:
-        obstacles = list[Any]()
-        plan = self._plan(None, 0, [])
-        done = 0
-        began = self._base.now()
-        while done < len(plan.actions):
-            action = plan.actions[done]
-            if keeps_time:
-                self._base.wait(max(began + action.start - self._base.now(), 0.0))
-            log.info(f"{done + 1} of {len(plan.actions)}: {action}")
-            ending = self._drive(action, plan)
-            if not ending.fault:
-                self._act(action)
-                done += 1
-                continue
+        obstacles = list[shapely.Polygon]()
+        plan = self._plan(None, [], [])
+        while True:
+            run = self._run_of(plan, keeps_time)
+            try:
+                while len(run.finished) < len(plan.actions):
+                    self._obey_controls()
+                    run.advance()
+                    self._report_on(run)
+                    self._wait(run.seconds_to_wait(_MOMENT))
+                return
+            except DriveError as error:
+                self._stop_all()
+                self._count_replan(error)
+                if error.is_obstructed:
+                    obstacles += self._obstacles_before(error.driver)
+            self._let_handlers_finish(run)
+            plan, obstacles = self._replan(plan, sorted(run.finished), obstacles)
 
-            self._base.stop()
-            self._count_replan(action, ending.fault)
-            if ending.is_obstructed:
-                obstacles.append(_guessed_obstacle(action, self._base.belief()))
-            plan, obstacles = self._replan(plan, done, obstacles)
-            done = 0
-            began = self._base.now()
+    def _run_of(self, plan: PlanRecord, keeps_time: bool) -> PlanRun:
+        world = None
+        timings = _in_turn(plan, keeps_time)
+        if self._errand and self._is_fleet:
+            world, timings = self._errand.fleet_timings(plan)
+        graph = dependency_graph(world, plan.actions, timings)
+        return PlanRun(plan.actions, graph, timings, self._drivers, self._handlers)
 
-    def _count_replan(self, action: PlannedAction, fault: str) -> None:
+    def _wait(self, seconds: float) -> None:
+        if seconds:
+            self._clock.wait(seconds)
+
+    def _stop_all(self) -> None:
+        """Stop every robot, even if stopping one of them fails."""
+        with ExitStack() as stack:
+            for driver in self._drivers.values():
+                stack.callback(driver.stop)
+
+    def _obey_controls(self) -> None:
+        controls = self._controls
+        if controls.is_paused:
+            self._stop_all()
+            log.info("Paused")
+            self._report(State.PAUSED, "")
+            while controls.is_paused and not controls.is_cancelled:
+                self._wait(_MOMENT)
+        if controls.is_cancelled:
+            raise CancelledError("The run was cancelled.")
+
+    def _let_handlers_finish(self, run: PlanRun) -> None:
+        """The user's code cannot be broken off, and the next plan must know what it has done."""
+        run.end_actions()
+        while run.has_handlers_running:
+            self._obey_controls()
+            self._wait(_MOMENT)
+            run.end_actions()
+
+    def _report_on(self, run: PlanRun) -> None:
+        held_up = [str(driver.action) for driver in self._drivers.values() if driver.is_held_up]
+        if held_up:
+            self._report(State.WAITING, f"held up: {', '.join(held_up)}")
+        else:
+            self._report(State.RUNNING, run.news)
+
+    def _report(self, state: State, words: str) -> None:
+        if self._controls.report and (state, words) != self._reported:
+            self._reported = state, words
+            self._controls.report(state, words)
+
+    def _count_replan(self, error: DriveError) -> None:
         """Announce one more replan, or raise LimitError if none is left."""
         if self.replans == self._max_replans:
-            raise LimitError(f"{action} failed: {fault}. It stays at that after {self._max_replans} replans.")
+            raise LimitError(f"{error}. It stays at that after {self._max_replans} replans.") from None
         self.replans += 1
-        log.warning(f"{action}: {fault}; planning again ({self.replans} of at most {self._max_replans})")
+        log.warning(f"{error}; planning again ({self.replans} of at most {self._max_replans})")
 
-    def _replan(self, plan: PlanRecord, done: int, obstacles: list[Any]) -> tuple[PlanRecord, list[Any]]:
-        """A plan for the rest of the task, and the guessed obstacles that it avoids: all of them, or else none."""
+    def _obstacles_before(self, driver: Driver) -> list[shapely.Polygon]:
+        """What blocks this robot, but for the other robots, whose places the planner is told anyway."""
+        others = [shapely.Point(each.belief().pose[:2]) for each in self._drivers.values() if each is not driver]
+        return [shape for shape in driver.obstacles_ahead() if all(shape.distance(at) > _OWN_ROOM for at in others)]
+
+    def _replan(self, plan: PlanRecord, done: list[int], obstacles: list[Any]) -> tuple[PlanRecord, list[Any]]:
+        """A plan for the rest of the task, and the obstacles that it avoids: all of them, or else none."""
         try:
             return self._plan(plan, done, obstacles), obstacles
         except (InputError, NoPlanError, LimitError):
             if not obstacles:
                 raise
-            return self._plan(plan, done, []), []  # what stood in the only way may have left
+            return self._plan(plan, done, []), []  # what stands in the only way may yet leave
 
-    def _plan(self, previous: PlanRecord | None, done: int, obstacles: list[Any]) -> PlanRecord:
-        """Plan from the latest belief, and show the plan."""
-        plan = self._planning(previous, done, self._base.belief(), obstacles)
+    def _plan(self, previous: PlanRecord | None, done: list[int], obstacles: list[Any]) -> PlanRecord:
+        """Plan from the latest beliefs, and show the plan."""
+        self._report(State.PLANNING, "")
+        beliefs = {name: driver.belief() for name, driver in self._drivers.items()}
+        if self._is_fleet:
+            plan = self._planning(previous, done, beliefs, obstacles)
+            for name, driver in self._drivers.items():
+                driver.base.show([action for action in plan.actions if action.robot == name])
+        else:
+            plan = self._planning(previous, len(done), next(iter(beliefs.values())), obstacles)
+            self._clock.show(plan.actions)
         log.info(f"A plan of {len(plan.actions)} actions and {plan.length:.1f} m, {risk_text(plan)}")
-        self._base.show(plan.actions)
-        return plan
-
-    def _drive(self, action: PlannedAction, plan: PlanRecord) -> Ending:
-        """Follow the action's path, if it has one, until the robot arrives or something goes wrong."""
-        if len(action.trajectory) < 2:
-            return Ending()
-        path = _path_of(action)
-        at_start = self._base.belief()
-        expected = _expected_variance(action, plan, at_start)
-        self._base.follow(action)
-        while True:
-            ending = self._base.ending()
-            if ending is not None:
-                return ending
-            belief = self._base.belief()
-            if belief is at_start:
-                continue
-            fault = self._fault_in(belief, path, expected)
-            if fault:
-                return Ending(fault)
-
-    def _fault_in(self, belief: Step, path: shapely.LineString, expected_variance: float) -> str:
-        """Why a drive with this belief must be given up, or an empty string if it may go on."""
-        distance = path.distance(shapely.Point(belief.pose[:2]))
-        if distance > self._max_stray:
-            return f"the robot is {distance:.1f} m off its path"
-        variance = _position_variance(belief)
-        if variance > _VARIANCE_FACTOR * expected_variance + _VARIANCE_MARGIN:
-            deviation = math.sqrt(variance)
-            planned = math.sqrt(expected_variance)
-            return f"the position is uncertain by {deviation:.2f} m, and {planned:.2f} m was planned"
-        return ""
-
-    def _act(self, action: PlannedAction) -> None:
-        """Call the action's handler. An action with neither a handler nor a drive only takes its time."""
-        handler = self._handlers.get(action.name)
-        if handler:
-            _call_handler(handler, action)
-        elif not action.trajectory:
-            if action.name not in self._warned_of:
+        for action in plan.actions:
+            if not action.trajectory and action.name not in {*self._handlers, *self._warned_of}:
                 self._warned_of.add(action.name)
                 log.warning(f"{action.name!r} has no handler, so it is only waited out for its duration")
-            self._base.wait(action.duration)
+        return plan
 
 
-def _call_handler(handler: Handler, action: PlannedAction) -> None:
-    try:
-        result = handler(*action.args)
-    except Exception as error:
-        raise raised_by_user(error, f"the handler of {action}") from None
-    if result is False:
-        raise MptpError(f"{action} failed: its handler returned False")
-
-
-def _path_of(action: PlannedAction) -> shapely.LineString:
-    return shapely.LineString([step.pose[:2] for step in action.trajectory])
-
-
-def _position_variance(step: Step) -> float:
-    return step.covariance[0][0] + step.covariance[1][1]
-
-
-def _expected_variance(action: PlannedAction, plan: PlanRecord, belief: Step) -> float:
-    """The largest position variance that is to be expected on a drive which starts with `belief`."""
-    planned = max(_position_variance(step) for step in action.trajectory)
-    # A plan starts with the localiser's own covariance. One that has been that unsure all along is not getting lost.
-    start_of_plan = next(each.trajectory[0] for each in plan.actions if each.trajectory)
-    usual = min(_position_variance(start_of_plan), _position_variance(belief))
-    return max(planned, usual)
-
-
-def _guessed_obstacle(action: PlannedAction, belief: Step) -> shapely.Polygon:
-    """An octagon on the path just ahead of the robot. A controller that gives up does not say where the obstacle is."""
-    path = _path_of(action)
-    driven = path.project(shapely.Point(belief.pose[:2]))
-    centre = path.interpolate(driven + _OBSTACLE_DISTANCE)
-    return centre.buffer(_OBSTACLE_RADIUS, quad_segs=2)
+def _in_turn(plan: PlanRecord, keeps_time: bool) -> list[Timing]:
+    """The timings by which each action waits for the one before it."""
+    timings = []
+    for number, action in enumerate(plan.actions):
+        start = Moment()
+        if number:
+            start.after.append(Node(Kind.END, number - 1))
+        if keeps_time:
+            start.earliest = action.start
+        timings.append(Timing(start))
+    return timings

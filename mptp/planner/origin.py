@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import shapely
@@ -18,7 +17,7 @@ from mptp.pddl.reader import parse_domain
 from mptp.pddl.tokens import Source
 from mptp.planner.choice import search_of_world
 from mptp.planner.job import Job
-from mptp.planner.replan_arguments import by_robot, checked_covariance, checked_polygons, checked_pose
+from mptp.planner.replan_arguments import by_robot, checked_covariance, checked_done, checked_polygons, checked_pose
 from mptp.world.model import World
 
 _ROUNDING = 1e-6  # metres
@@ -33,11 +32,10 @@ def job_for_rest(setup: Job, plan: PlanRecord, done: Any, pose: Any, covariance:
         support.require(support.REPLANNING, search_of_world(setup), setup.world.path)
     _check_same_domain(plan, setup)
     _check_same_world(plan, setup.world)
-    is_count = isinstance(done, Integral) and not isinstance(done, bool)
-    if not is_count or not 0 <= done <= len(plan.actions):
-        raise InputError(f"done: expected a whole number from 0 to the plan's {len(plan.actions)}, found {done!r:.80}")
-    job = job_after(setup, plan, plan.actions[: int(done)], pose, covariance, blocked)
-    job = replace(job, former=tuple(plan.actions[int(done) :]), trusts_former=_is_up_to_date(plan, job))
+    places = checked_done(done, plan.actions)
+    job = job_after(setup, plan, [plan.actions[place] for place in places], pose, covariance, blocked)
+    former = tuple(action for place, action in enumerate(plan.actions) if place not in places)
+    job = replace(job, former=former, trusts_former=_is_up_to_date(plan, job))
     if job.settings.strategy == "tour" and len(_drives(job.former)) <= _SHORT_TOUR:
         return replace(job, settings=structs.replace(job.settings, strategy="auto"))
     return job

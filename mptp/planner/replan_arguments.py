@@ -1,6 +1,7 @@
-"""Checks the poses, covariances and obstacles that a caller gives to `Planner.replan`."""
+"""Checks the finished actions, poses, covariances and obstacles that a caller gives to `Planner.replan`."""
 
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import shapely
 
 from mptp.base import limits
 from mptp.base.errors import InputError, unknown
+from mptp.base.records import PlannedAction
 from mptp.world.schema import Polygon
 
 _LARGEST_VARIANCE = 1e6
@@ -28,6 +30,38 @@ def by_robot(argument: str, given: Any, robots: list[str]) -> dict[str, Any]:
         if str(name).lower() not in robots:
             raise InputError(f"{argument}: {unknown('robot', str(name), robots)}")
     return {name.lower(): value for name, value in given.items() if value is not None}
+
+
+def checked_done(given: Any, actions: list[PlannedAction]) -> list[int]:
+    """The finished actions' places in the plan, in order. A number stands for the first so many."""
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    if _is_whole(given) and 0 <= given <= len(actions):
+        return list(range(given))
+    if not isinstance(given, list | tuple | set | frozenset | range):
+        expected = f"a whole number from 0 to the plan's {len(actions)}, or a list of places in plan.actions"
+        raise InputError(f"done: expected {expected}, found {given!r:.80}")
+    places = set[int]()
+    for place in given:
+        if not _is_whole(place) or not 0 <= place < len(actions):
+            raise InputError(f"done: {place!r:.80} is no place among the plan's {len(actions)} actions, counted from 0")
+        if place in places:
+            raise InputError(f"done: {place} is listed twice")
+        places.add(int(place))
+    unfinished: dict[object, int] = {}  # by robot: its first drive that is not done
+    for place, action in enumerate(actions):
+        if not action.trajectory:
+            continue
+        if place not in places:
+            unfinished.setdefault(action.robot, place)
+        elif action.robot in unfinished:
+            earlier = unfinished[action.robot]
+            raise InputError(f"done: {place}, {action}, is listed, but not that robot's earlier drive, {earlier}")
+    return sorted(places)
+
+
+def _is_whole(given: Any) -> bool:
+    return isinstance(given, Integral) and not isinstance(given, bool)
 
 
 def checked_pose(given: Any) -> tuple[float, float, float]:

@@ -1,0 +1,200 @@
+"""Takes one robot along one path at a time: sends the parts, checks each arrival, and waits when it is held up."""
+
+import logging
+import math
+from typing import NamedTuple
+
+import shapely
+
+from mptp.base.errors import InputError, MptpError
+from mptp.base.records import PlannedAction, Pose, Step
+from mptp.belief.laser import ARRIVAL
+from mptp.interop.path_parts import Path
+from mptp.interop.protocol import Base, Cause, Costmap, Ending, LivePose
+from mptp.interop.uncertainty import Uncertainty
+
+log = logging.getLogger(__name__)
+
+_LAGGING_ARRIVAL = 0.65  # metres; Nav2's goal tolerance and the lag of AMCL's pose
+_RETRY = 5.0  # seconds between tries, as in Nav2's behaviour tree
+_PROGRESS = 0.5  # metres after which a hold-up counts as a new one
+_GUESS_DISTANCE = 0.8  # metres along the path from the robot to a guessed obstacle
+_GUESS_RADIUS = 0.3  # metres
+_SIGHT = 2.0  # metres of the path ahead on which the costmap's obstacles count
+_BESIDE = 0.5  # metres to each side of it
+
+
+class CancelledError(MptpError):
+    """Somebody has ended the run on purpose."""
+
+
+class DriveError(Exception):
+    """A drive cannot go on, and a new plan may help."""
+
+    def __init__(self, driver: "Driver", fault: str, is_obstructed: bool = False) -> None:
+        super().__init__(f"{driver.action}: {fault}")
+        self.driver = driver
+        self.is_obstructed = is_obstructed
+
+
+class _HoldUp(NamedTuple):
+    since: float  # on the robot's clock
+    place: float  # on the path
+
+
+class Driver:
+    """One robot's base, and how far it has come on its current drive. Places are metres along the path."""
+
+    action: PlannedAction
+    path: Path
+
+    def __init__(self, base: Base, stray: float, patience: float) -> None:
+        self.base = base
+        self._stray = stray
+        self._patience = patience
+        self._uncertainty = Uncertainty()
+        self._odometer = 0.0
+        self._heard: Step | None = None
+        self._hold_up: _HoldUp | None = None
+        self._next_try = -math.inf
+        self.goal: float | None = None  # the end of the part that is under way
+        self.passed = 0.0  # where the robot has been seen
+        self.reached = 0.0  # the end of the last part that it finished; it may stand a goal tolerance short of that
+        self.has_arrived = False
+
+    @property
+    def is_held_up(self) -> bool:
+        """Whether it is waiting to try again."""
+        return self.base.now() < self._next_try
+
+    def belief(self) -> Step:
+        """The freshest pose, with the localiser's covariance on the planner's scale."""
+        belief = self._uncertainty.scaled(self.base.belief())
+        return Step(self._live_pose() or belief.pose, belief.covariance, [])
+
+    def begin(self, action: PlannedAction) -> None:
+        """Make this the current drive. Nothing moves until `advance`."""
+        self.action = action
+        self.path = Path(action)
+        self.passed = 0.0
+        self.reached = 0.0
+        self.has_arrived = False
+        self._heard = self.base.belief()
+        self._hold_up = None
+        self._next_try = -math.inf
+
+    def advance(self, limit: float) -> None:
+        """Watch the goal under way for a moment, or send the next, which ends at `limit` or sooner."""
+        if self.goal is None:
+            self._send(limit)
+            return
+        goal = self.goal
+        ending = self.base.ending()
+        if ending is not None:
+            self.goal = None
+            _raise_if_final(ending)
+        self._watch(goal)
+        if ending is not None:
+            self._judge(ending, goal)
+
+    def stop(self) -> None:
+        """Cancel the goal. The drive can go on from where the robot is."""
+        self.goal = None
+        self._hold_up = None
+        self.base.stop()
+
+    def obstacles_ahead(self) -> list[shapely.Polygon]:
+        """What the costmap has on the way ahead. With no costmap, it is a guess: an octagon on the path."""
+        cells = None
+        if isinstance(self.base, Costmap):
+            cells = self.base.obstacles()
+        if cells is None:
+            centre = shapely.Point(self.path.point_at(self.passed + _GUESS_DISTANCE))
+            return [centre.buffer(_GUESS_RADIUS, quad_segs=2)]
+        ahead = self.path.stretch(self.passed, self.passed + _SIGHT)
+        nearby = shapely.union_all(cells).intersection(ahead.buffer(_SIGHT))
+        shapes = [shape for shape in shapely.get_parts(nearby) if shape.area]
+        return [shape for shape in shapes if shape.distance(ahead) < _BESIDE]
+
+    def _live_pose(self) -> Pose | None:
+        if isinstance(self.base, LivePose):
+            return self.base.live_pose()
+        return None
+
+    def _pose(self) -> Pose:
+        return self._live_pose() or self.base.belief().pose
+
+    def _send(self, limit: float) -> None:
+        is_at_limit = limit <= self.reached and limit < self.path.length
+        if is_at_limit or self.is_held_up:
+            return
+        if self._hold_up and isinstance(self.base, Costmap):
+            self.base.clear_costmap()
+        first = max(self.passed, self.reached)
+        self.goal = self.path.end_of_part(first, limit)
+        self.base.follow(self.path.part(first, self.goal))
+
+    def _watch(self, goal: float) -> None:
+        """Note the robot's progress, and give up if it has strayed or is lost."""
+        pose = self._pose()
+        place = self.path.place_of(pose, self.passed, goal)
+        self._odometer += place - self.passed
+        self.passed = place
+        belief = self.base.belief()
+        if belief is self._heard:
+            return
+        self._heard = belief
+        distance = self.path.line.distance(shapely.Point(pose[:2]))
+        if distance > self._stray:
+            raise DriveError(self, f"the robot is {distance:.1f} m off its path")
+        fault = self._uncertainty.fault_in(belief, self.path.step_at(place), self._odometer)
+        if fault:
+            raise DriveError(self, fault)
+
+    def _judge(self, ending: Ending, goal: float) -> None:
+        """Decide by the robot's position whether the part is finished, whatever the controller says."""
+        distance = math.dist(self._pose()[:2], self.path.point_at(goal))
+        if ending.fault:
+            may_have_stalled = ending.cause is Cause.NO_PROGRESS or (
+                ending.cause is Cause.OTHER and ending.is_obstructed
+            )
+            is_at_goal = distance <= ARRIVAL and goal - self.passed <= 2 * ARRIVAL
+            if not (may_have_stalled and is_at_goal):
+                self._wait_or_give_up(ending)
+                return
+        elif distance > (ARRIVAL if self._live_pose() else _LAGGING_ARRIVAL):
+            self._wait_or_give_up(Ending(f"the controller reports success {distance:.1f} m from the goal"))
+            return
+        self.reached = goal
+        self.passed = max(self.passed, goal - _LAGGING_ARRIVAL)
+        self._hold_up = None
+        if goal >= self.path.length:
+            self._check_bound()
+            self.has_arrived = True
+
+    def _check_bound(self) -> None:
+        bound = self.action.max_trace
+        trace = self.belief().trace
+        if bound is not None and not self.action.breaks_bound and trace > bound:
+            raise DriveError(self, f"the trace on arrival is {trace:.3g}, above its bound of {bound:.3g}")
+
+    def _wait_or_give_up(self, ending: Ending) -> None:
+        now = self.base.now()
+        if self._hold_up is None or self.passed > self._hold_up.place + _PROGRESS:
+            self._hold_up = _HoldUp(now, self.passed)
+        if now - self._hold_up.since < self._patience:
+            delay = min(_RETRY, self._patience)
+            self._next_try = now + delay
+            log.warning(f"{self.action}: {ending.fault}; trying again in {delay:g} s")
+        elif ending.cause is Cause.NOT_ACTIVE:
+            raise InputError(ending.fault)
+        else:
+            raise DriveError(self, ending.fault, ending.is_obstructed)
+
+
+def _raise_if_final(ending: Ending) -> None:
+    """End the run if neither waiting nor a new plan is the answer."""
+    if ending.cause is Cause.TAKEN_OVER:
+        raise CancelledError(f"{ending.fault.rstrip('.')}. The robot is left to its operator, and the run ends here.")
+    if ending.cause is Cause.MISCONFIGURED:
+        raise InputError(ending.fault)

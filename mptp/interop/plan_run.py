@@ -1,0 +1,194 @@
+"""Carries one plan out by its dependency graph (execution/dependency_graph.py), for one robot or many.
+
+An action starts once all that it waits for is done. A robot is sent only as far as the pieces of its path are free, and
+frees a piece for the others when it is seen to have passed it.
+"""
+
+import logging
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from typing import Any
+
+from mptp.base.errors import MptpError, raised_by_user
+from mptp.base.records import PlannedAction
+from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
+from mptp.interop.driver import Driver
+
+log = logging.getLogger(__name__)
+
+# The user's code for an action. It takes the action's arguments, and returns False if the action failed.
+Handler = Callable[..., Any]
+
+
+class PlanRun:
+    """The state of a plan that is being carried out. An action is its drive, if it has one, and then its handler."""
+
+    def __init__(
+        self,
+        actions: Sequence[PlannedAction],
+        graph: Graph,
+        timings: Sequence[Timing],
+        drivers: Mapping[str, Driver],
+        handlers: Mapping[str, Handler],
+    ) -> None:
+        self._actions = actions
+        self._graph = graph
+        self._timings = timings
+        self._drivers = drivers
+        self._handlers = handlers
+        self._now = next(iter(drivers.values())).base.now
+        self._began = self._now()
+        self._done = set[Node]()
+        self._pieces = defaultdict[int, list[Node]](list)  # by action: those that are not done, in order
+        for node in graph:
+            if node.kind is Kind.PIECE:
+                self._pieces[node.action].append(node)
+        self._unstarted = list(range(len(actions)))
+        self._driving: dict[int, Driver] = {}
+        self._working: dict[int, Future[None]] = {}  # the handlers' calls
+        self._ending: dict[int, float] = {}  # by action: the time from which it may end
+        self.finished = list[int]()  # the actions that are done
+        self.news = ""  # the latest line of progress
+
+    @property
+    def has_handlers_running(self) -> bool:
+        """Whether any of the user's code has yet to return."""
+        return bool(self._working)
+
+    def advance(self) -> None:
+        """Do all that can be done now. Raises `DriveError` if the plan cannot go on."""
+        self.end_actions()
+        for number in list(self._unstarted):
+            start = Node(Kind.START, number)
+            if self._is_free(start) and self._now() >= self._began + self._timings[number].start.earliest:
+                self._start(start)
+        for number, driver in list(self._driving.items()):
+            self._drive(number, driver)
+
+    def end_actions(self) -> None:
+        """Count as done each action whose work is over, and whose end waits for nothing."""
+        for number, call in list(self._working.items()):
+            if call.done():
+                del self._working[number]
+                call.result()
+                self._ending[number] = self._now()
+        for number, time in list(self._ending.items()):
+            end = Node(Kind.END, number)
+            earliest = self._began + self._timings[number].end.earliest
+            if self._now() >= max(time, earliest) and self._is_free(end):
+                del self._ending[number]
+                self._done.add(end)
+                self.finished.append(number)
+
+    def seconds_to_wait(self, longest: float) -> float:
+        """How long nothing needs to be done, up to `longest`. While a robot drives, asking it takes the time."""
+        if any(driver.goal is not None for driver in self._driving.values()):
+            return 0.0
+        if any(call.done() for call in self._working.values()) or len(self.finished) == len(self._actions):
+            return 0.0
+        now = self._now()
+        free = [time for number, time in self._ending.items() if self._is_free(Node(Kind.END, number))]
+        return min([longest, *(time - now for time in free if time > now)])
+
+    def _is_free(self, node: Node) -> bool:
+        return self._done.issuperset(self._graph[node])
+
+    def _start(self, start: Node) -> None:
+        number = start.action
+        action = self._actions[number]
+        self._unstarted.remove(number)
+        self._done.add(start)
+        self.news = f"{number + 1} of {len(self._actions)}: {action}"
+        log.info(self.news)
+        if len(action.trajectory) < 2:
+            self._work(number)
+            return
+        driver = next(iter(self._drivers.values()))
+        if len(self._drivers) > 1:
+            driver = self._drivers[action.robot or ""]
+        driver.begin(action)
+        self._driving[number] = driver
+
+    def _drive(self, number: int, driver: Driver) -> None:
+        pieces = self._pieces[number]
+        blocked = next((piece for piece in pieces if self._awaited(piece)), None)
+        limit = driver.path.length
+        if blocked:
+            limit = driver.path.metres_to(blocked.first)
+        if blocked and limit >= driver.path.length:
+            limit = max(limit - 1e-6, 0.0)  # a last piece of no length still has to wait
+        reached = driver.reached
+        driver.advance(limit)
+        if driver.has_arrived:
+            del self._driving[number]
+            self._work(number)
+            return
+        while pieces and pieces[0] != blocked and driver.path.metres_to(pieces[0].last) <= driver.passed:
+            self._done.add(pieces.pop(0))
+        if driver.reached > reached:
+            self._break_standoffs()
+
+    def _awaited(self, piece: Node) -> list[Node]:
+        """The other robots' pieces for which this one still waits."""
+        return [node for node in self._graph[piece] if node.action != piece.action and node not in self._done]
+
+    def _break_standoffs(self) -> None:
+        """Free the pieces that a robot has stopped just short of finishing, where its way on depends on that.
+
+        A controller stops within a tolerance of its goal. The rest is passed only when the robot drives on, which is a
+        wait that the graph does not have, and can close a cycle.
+        """
+        extra: Graph = {}
+        for number, driver in self._driving.items():
+            pieces = self._pieces[number]
+            short = [piece for piece in pieces if driver.path.metres_to(piece.last) <= driver.reached]
+            if driver.goal is None and len(short) < len(pieces):
+                extra |= dict.fromkeys(short, self._awaited(pieces[len(short)]))
+        for piece in extra:
+            if self._waits_for_itself(piece, extra):
+                pieces = self._pieces[piece.action]
+                while piece not in self._done:
+                    self._done.add(pieces.pop(0))
+
+    def _waits_for_itself(self, piece: Node, extra: Graph) -> bool:
+        seen = set[Node]()
+        stack = list(extra[piece])
+        while stack:
+            node = stack.pop()
+            if node not in seen and node not in self._done:
+                seen.add(node)
+                stack += self._graph[node] + extra.get(node, [])
+        return piece in seen
+
+    def _work(self, number: int) -> None:
+        """Call the action's handler. An action with neither a handler nor a drive only takes its time."""
+        action = self._actions[number]
+        self._done.update(self._pieces.pop(number, []))
+        handler = self._handlers.get(action.name)
+        if not handler:
+            self._ending[number] = self._now()
+            if not action.trajectory:
+                self._ending[number] += action.duration
+            return
+        call = Future[None]()
+        self._working[number] = call
+        if len(self._drivers) > 1:  # the other robots must be watched meanwhile
+            threading.Thread(target=_call, args=(handler, action, call), daemon=True).start()
+        else:
+            _call(handler, action, call)
+
+
+def _call(handler: Handler, action: PlannedAction, outcome: Future[None]) -> None:
+    try:
+        result = handler(*action.args)
+    except Exception as error:
+        outcome.set_exception(raised_by_user(error, f"the handler of {action}"))
+    except BaseException as error:  # such as sys.exit, which would end only a handler's own thread
+        outcome.set_exception(error)
+    else:
+        if result is False:
+            outcome.set_exception(MptpError(f"{action} failed: its handler returned False"))
+        else:
+            outcome.set_result(None)
