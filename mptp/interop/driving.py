@@ -68,7 +68,7 @@ class Errand:
         return pipeline.plan(job)
 
     def fleet_timings(self, plan: PlanRecord) -> tuple[World, list[Timing]]:
-        """What the dependency graph of one of its plans is made from: the world at its start, and the task's demands."""
+        """What a plan's dependency graph is made from: the world at its start, and the task's demands."""
         assert plan.origin
         job = replace(self._setup.posing(self._problem), settings=plan.settings).starting_at(plan.origin)
         job = pipeline.prepared(job)

@@ -73,7 +73,7 @@ class Executive:
         self.replans = 0  # how many there have been
 
     def run(self, keeps_time: bool = False) -> None:
-        """Carry out the whole task. With `keeps_time`, none of a lone robot's actions starts before its planned time."""
+        """Carry out the whole task. With `keeps_time`, a lone robot starts no action before its planned time."""
         try:
             try:
                 self._run(keeps_time)

@@ -1,4 +1,4 @@
-"""The executive on a robot that our simulator moves, with noise and with obstacles that its map lacks."""
+"""The executive on one robot that answers as Nav2 does."""
 
 import math
 
@@ -8,68 +8,16 @@ import shapely
 
 import mptp
 from benchmarks.problems import ROOT, write
-from mptp.base.records import Step
-from mptp.belief.ekf import initial_covariance
-from mptp.belief.landmarks import build_landmarks
-from mptp.belief.track import square
-from mptp.execution import robot
-from mptp.execution.noise import streams_for
 from mptp.interop.driving import Errand
-from mptp.interop.executive import Ending, Executive
-from mptp.world.reader import read_world
-from mptp.world.scene import CLEAR, build_scene
+from mptp.interop.executive import Executive
+from mptp.interop.protocol import Cause, Controls, Ending, State
+from tests.interop.simulated_nav2 import Floor, Nav2, Nav2WithCostmap
 from tests.support import open_world, run_process
 
+START = (1.4, 4.2, 0.3)
+CRATE = shapely.box(3.8, 3.7, 4.4, 4.5)
 PROBLEM = """(define (problem p) (:domain patrol) (:objects a - robot r0 r1 r2 - place)
   (:init (robot_at a r0) (= (battery a) 90)) (:goal (and (inspected r1) (inspected r2))))"""
-
-
-class Simulated:
-    def __init__(self, path, crate=None, mishap=lambda base: None):
-        self.world, self.crate, self.mishap = read_world(path), crate, mishap
-        self.scene, self.stream = build_scene(self.world), streams_for((0,), 1)[0]
-        self.robot = robot.RobotFactory(self.world, build_landmarks(self.world, self.scene), False).build()
-        self.true, self.estimate, self.p = (1.4, 4.2, 0.3), (1.4, 4.2, 0.3), initial_covariance(self.world)
-        self.ahead, self.trail, self.shown, self.time, self.is_driving = [], [], [], 0.0, False
-        self.publish()
-
-    def publish(self):
-        self.heard = Step(tuple(map(float, self.estimate)), square(self.p).tolist(), [])
-
-    def belief(self):
-        return self.heard
-
-    def show(self, actions):
-        self.shown.append(actions)
-
-    def follow(self, action):
-        assert not self.is_driving
-        self.ahead, self.is_driving = [step.pose[:2] for step in action.trajectory[1:]], True
-
-    def ending(self):
-        if not self.ahead or (self.crate and self.crate.distance(shapely.Point(self.ahead[0])) < 0.3):
-            self.is_driving = False
-            return Ending("blocked", True) if self.ahead else Ending()
-        dx, dy = np.subtract(self.ahead.pop(0), self.estimate[:2])
-        with np.errstate(over="ignore"):
-            self.true, *belief = robot.move(
-                self.stream, self.robot, CLEAR, self.true, self.estimate, self.p, math.atan2(dy, dx), math.hypot(dx, dy)
-            )
-            self.estimate, self.p = robot.sense(self.stream, self.scene, self.robot, CLEAR, self.true, *belief, 1.0)
-        self.trail.append(self.true[:2])
-        self.mishap(self)
-        self.publish()
-        return None
-
-    def stop(self):
-        self.is_driving = False
-
-    def now(self):
-        return self.time
-
-    def wait(self, seconds):
-        assert not self.is_driving
-        self.time += seconds
 
 
 @pytest.fixture
@@ -80,54 +28,125 @@ def files(tmp_path):
     return write(tmp_path, ROOT / "pddl_domains/patrol.pddl", PROBLEM, world)
 
 
-def carried_out(files, base, functions=None, replans=5):
-    errand = Errand(*files, {})
-    executive = Executive(base, errand.plan, errand.handlers(functions or {}, None), replans, 1.0)
+def carried_out(files, base, functions=None, replans=5, **keywords):
+    errand = Errand(*files, {"risk": False})
+    executive = Executive(base, errand.plan, errand.handlers(functions or {}, None), replans, 1.0, **keywords)
     executive.run(errand.keeps_time)
     return executive.replans
 
 
-def test_handlers_run_where_their_actions_belong(files):
-    base, calls = Simulated(files[2]), []
-    assert carried_out(files, base, {"inspect": lambda who, place: calls.append((place, base.true[:2]))}) == 0
-    assert [place for place, _ in calls] == ["r1", "r2"] and base.shown[0][0].trajectory[0].pose == (1.4, 4.2, 0.3)
+def once_driven(metres, mishap):
+    """A floor on which something happens to the robot, once."""
+    pending = [mishap]
+
+    def event(floor):
+        if pending and floor.robots[0].metres > metres:
+            pending.pop()(floor.robots[0])
+
+    return Floor(event)
+
+
+def errand_to_the_landmarks_and_back(folder, target):
+    world = open_world([(4, 0.7), target], size=(12, 1.4), landmarks={"a": [9, 0.1], "b": [9, 1.3], "c": [9.5, 0.7]})
+    world["regions"]["r1"]["max_trace"] = 0.15
+    world |= {"sensor": {"range": 2}, "attachments": {"position": "robot_at", "length": "distance"}}
+    problem = PROBLEM.replace(" (inspected r2)", "").replace(" r2", "")
+    return write(folder, ROOT / "pddl_domains/patrol.pddl", problem, world)
+
+
+def test_an_errand_on_an_empty_floor_needs_no_replan_and_handlers_run_at_their_places(files):
+    base, calls = Nav2(Floor(), START), []
+    assert carried_out(files, base, {"inspect": lambda who, place: calls.append((place, base.pose[:2]))}) == 0
+    assert [place for place, _ in calls] == ["r1", "r2"] and base.shown[0][0].trajectory[0].pose == START
     np.testing.assert_allclose([spot for _, spot in calls], [(7, 4), (11, 4)], atol=0.25)
 
 
+@pytest.mark.parametrize("target", [(2, 0.7), (4.1, 0.7), (5, 0.7)])
+def test_a_path_that_turns_back_or_passes_its_end_is_driven_whole(tmp_path, target):
+    base, calls = Nav2(Floor(), (4, 0.7, 0), lambda metres: 0.65 if metres < 2 else 0.1), []
+    files = errand_to_the_landmarks_and_back(tmp_path, target)
+    assert carried_out(files, base, {"inspect": lambda who, place: calls.append(base.pose[:2])}) == 0
+    assert not base.aborts and max(x for x, _ in base.trail) > 6.5 and math.dist(calls[0], target) < 0.25
+
+
+def test_no_handler_runs_while_the_bound_on_the_trace_is_broken(tmp_path):
+    base, calls = Nav2(Floor(), (4, 0.7, 0), lambda metres: 0.65), []
+    with pytest.raises(mptp.LimitError, match="above its bound"):
+        carried_out(
+            errand_to_the_landmarks_and_back(tmp_path, (2, 0.7)), base, {"inspect": lambda *_: calls.append(1)}, 1
+        )
+    assert not calls
+
+
+def test_success_far_from_the_goal_is_no_arrival(files):
+    base, spots = Nav2(once_driven(2, lambda base: base.end(Ending())), START), []
+    assert carried_out(files, base, {"inspect": lambda who, place: spots.append(base.pose[:2])}) == 0
+    assert math.dist(spots[0], (7, 4)) < 0.25
+
+
 def test_an_action_with_no_handler_is_waited_out_and_that_is_said_once(files, caplog):
-    carried_out(files, base := Simulated(files[2]))
-    assert base.time == 20 and caplog.text.count("no handler") == 1
+    carried_out(files, base := Nav2(Floor(), START))
+    assert 20 <= base.now() - base.metres / 0.5 < 23 and caplog.text.count("no handler") == 1
 
 
 def test_no_action_starts_before_a_timed_literal_allows_it(files):
     files[1].write_text(PROBLEM.replace("90)", "1) (at 500 (has_charger r0))").replace("(inspected r2)", ""))
-    base, times = Simulated(files[2]), []
-    carried_out(files, base, {"charge": lambda who, place: times.append(base.time)})
+    base, times = Nav2(Floor(), START), []
+    carried_out(files, base, {"charge": lambda who, place: times.append(base.now())})
     assert times and min(times) >= 500
 
 
-def test_an_obstacle_that_the_map_lacks_is_driven_round(files):
-    base = Simulated(files[2], crate := shapely.box(3.8, 3.7, 4.4, 4.5))
-    assert 1 <= carried_out(files, base) <= 5 and shapely.LineString(base.trail).distance(crate) > 0.1
-    assert math.dist(base.true[:2], (11, 4)) < 0.3
+@pytest.mark.parametrize("kind", [Nav2, Nav2WithCostmap])
+def test_an_obstacle_that_stays_is_driven_round(files, kind):
+    base = kind(Floor(), START, obstacle=CRATE)
+    replans = carried_out(files, base)
+    assert 1 <= replans <= (1 if kind is Nav2WithCostmap else 5)
+    assert shapely.LineString(base.trail).distance(CRATE) > 0.1 and math.dist(base.pose[:2], (11, 4)) < 0.3
 
 
-@pytest.mark.parametrize("words", ["off its path", "is uncertain by"])
-def test_a_robot_that_strays_or_grows_unsure_gets_a_new_plan(files, caplog, words):
-    def mishap(base):
-        if len(base.trail) == 4 and "path" in words:
-            base.true = base.estimate = (3.0, 6.5, 0.0)
-        elif len(base.trail) == 4:
-            base.p = (0.3, 0.0, 0.0, 0.3, 0.0, 0.01)
+def test_a_person_is_waited_for_and_cleared_from_the_costmap(files):
+    floor = Floor(lambda floor: setattr(floor.robots[0], "has_left", floor.time > 25))
+    base = Nav2WithCostmap(floor, START, obstacle=shapely.box(4, 0, 5, 8))
+    assert carried_out(files, base) == 0 and Cause.BLOCKED in base.aborts
 
-    assert carried_out(files, base := Simulated(files[2], mishap=mishap)) == 1 and words in caplog.text
-    assert math.dist(base.true[:2], (11, 4)) < 0.3
+
+def test_a_robot_that_strays_gets_a_new_plan(files, caplog):
+    base = Nav2(once_driven(2, lambda base: setattr(base, "pose", (3.0, 6.5, 0.0))), START)
+    assert carried_out(files, base) == 1 and "off its path" in caplog.text
+
+
+def test_a_robot_that_stays_unsure_gets_one_new_plan(files, caplog):
+    base = Nav2(Floor(), START, lambda metres: 0.3 if metres < 1.5 else 1.5)
+    assert carried_out(files, base) == 1 and "is uncertain by" in caplog.text
 
 
 def test_it_gives_up_after_its_replans(files):
     with pytest.raises(mptp.LimitError, match="after 2 replans"):
-        carried_out(files, base := Simulated(files[2], shapely.box(4, 0, 5, 8)), replans=2)
+        carried_out(files, base := Nav2(Floor(), START, obstacle=shapely.box(4, 0, 5, 8)), replans=2)
     assert len(base.shown) == 3
+
+
+@pytest.mark.parametrize(("cause", "code"), [(Cause.TAKEN_OVER, 1), (Cause.MISCONFIGURED, 2)])
+def test_after_an_operators_goal_or_a_wrong_name_no_goal_is_sent(files, cause, code):
+    base = Nav2(once_driven(1, lambda base: base.end(Ending("the cause", False, cause))), START)
+    with pytest.raises(mptp.MptpError, match="the cause") as raised:
+        carried_out(files, base)
+    assert len(base.goals) == 1 and raised.value.exit_code == code
+
+
+def test_a_paused_robot_stands_until_it_is_resumed_or_cancelled(files):
+    states, metres = [], {}
+    controls = Controls(lambda state, words: states.append(state))
+    script = {3: controls.pause, 50: controls.resume, 52: controls.cancel}
+
+    def event(floor):
+        metres[int(floor.time)] = floor.robots[0].metres
+        script.pop(int(floor.time), lambda: None)()
+
+    with pytest.raises(mptp.MptpError, match="cancelled"):
+        carried_out(files, base := Nav2(Floor(event), START), controls=controls)
+    assert 0 < metres[3] == metres[49] < base.metres and base.ahead is None
+    assert states == [State.PLANNING, State.RUNNING, State.PAUSED, State.RUNNING, State.CANCELLED]
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
@@ -136,8 +155,8 @@ def test_whatever_goes_wrong_the_robot_is_stopped(files, error):
         raise error
 
     with pytest.raises(error):
-        carried_out(files, base := Simulated(files[2], mishap=mishap))
-    assert not base.is_driving
+        carried_out(files, base := Nav2(once_driven(1, mishap), START))
+    assert base.ahead is None
 
 
 @pytest.mark.parametrize(
@@ -146,7 +165,7 @@ def test_whatever_goes_wrong_the_robot_is_stopped(files, error):
 )
 def test_a_handlers_fault_is_named(files, handler, words):
     with pytest.raises(mptp.MptpError, match=words):
-        carried_out(files, Simulated(files[2]), {"inspect": handler})
+        carried_out(files, Nav2(Floor(), START), {"inspect": handler})
 
 
 def test_without_ros_the_command_says_so(files, tmp_path):
