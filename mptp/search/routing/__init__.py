@@ -1,0 +1,4 @@
+"""Vehicle routing: who serves which order, and when. It knows neither PDDL nor maps, and ignores collisions.
+
+`model.py` states the problem and its answer, and `solver.py` has the one function that solves it.
+"""
