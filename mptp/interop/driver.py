@@ -16,6 +16,7 @@ from mptp.interop.uncertainty import Uncertainty
 log = logging.getLogger(__name__)
 
 _LAGGING_ARRIVAL = 0.65  # metres; Nav2's goal tolerance and the lag of AMCL's pose
+_AT_GOAL = 0.3  # metres; a little over Nav2's goal tolerance
 _RETRY = 5.0  # seconds between tries, as in Nav2's behaviour tree
 _PROGRESS = 0.5  # metres after which a hold-up counts as a new one
 _GUESS_DISTANCE = 0.8  # metres along the path from the robot to a guessed obstacle
@@ -158,7 +159,9 @@ class Driver:
             may_have_stalled = ending.cause is Cause.NO_PROGRESS or (
                 ending.cause is Cause.OTHER and ending.is_obstructed
             )
-            is_at_goal = distance <= ARRIVAL and goal - self.passed <= 2 * ARRIVAL
+            # Further off it may be held up and not stalled, and in a fleet would stay in the others' way.
+            tolerance = ARRIVAL if self._is_out_of_patience() else _AT_GOAL
+            is_at_goal = distance <= tolerance and goal - self.passed <= 2 * ARRIVAL
             if not (may_have_stalled and is_at_goal):
                 self._wait_or_give_up(ending)
                 return
@@ -178,11 +181,16 @@ class Driver:
         if bound is not None and not self.action.breaks_bound and trace > bound:
             raise DriveError(self, f"the trace on arrival is {trace:.3g}, above its bound of {bound:.3g}")
 
+    def _is_out_of_patience(self) -> bool:
+        if self._hold_up is None or self.passed > self._hold_up.place + _PROGRESS:
+            return False
+        return self.base.now() - self._hold_up.since >= self._patience
+
     def _wait_or_give_up(self, ending: Ending) -> None:
         now = self.base.now()
         if self._hold_up is None or self.passed > self._hold_up.place + _PROGRESS:
             self._hold_up = _HoldUp(now, self.passed)
-        if now - self._hold_up.since < self._patience:
+        if not self._is_out_of_patience():
             delay = min(_RETRY, self._patience)
             self._next_try = now + delay
             log.warning(f"{self.action}: {ending.fault}; trying again in {delay:g} s")

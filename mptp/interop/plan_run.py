@@ -175,7 +175,7 @@ class PlanRun:
         call = Future[None]()
         self._working[number] = call
         if len(self._drivers) > 1:  # the other robots must be watched meanwhile
-            threading.Thread(target=_call, args=(handler, action, call), daemon=True).start()
+            threading.Thread(target=_call, name="handler", args=(handler, action, call), daemon=True).start()
         else:
             _call(handler, action, call)
 

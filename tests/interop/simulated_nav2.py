@@ -5,7 +5,7 @@ A robot stalls 0.7 m before a reversal. It sees no other robot, so only the exec
 """
 
 import math
-import time
+import threading
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -40,7 +40,9 @@ class Floor:
             robot.move()
         for one, other in combinations(self.robots, 2):
             self.closest = min(self.closest, math.dist(one.pose[:2], other.pose[:2]))
-        time.sleep(0)  # lets a handler's thread run
+        for thread in threading.enumerate():
+            if thread.name == "handler":
+                thread.join()  # a handler takes no simulated time
 
 
 class Nav2:

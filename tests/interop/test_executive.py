@@ -84,6 +84,13 @@ def test_success_far_from_the_goal_is_no_arrival(files):
     assert math.dist(spots[0], (7, 4)) < 0.25
 
 
+def test_a_robot_that_is_held_up_just_before_its_goal_has_not_arrived(files):
+    floor = once_driven(5.15, lambda base: setattr(base, "frozen_until", base.now() + 25))
+    base, spots = Nav2WithCostmap(floor, START), []
+    carried_out(files, base, {"inspect": lambda who, place: spots.append(base.pose[:2])})
+    assert Cause.NO_PROGRESS in base.aborts and math.dist(spots[0], (7, 4)) < 0.25
+
+
 def test_an_action_with_no_handler_is_waited_out_and_that_is_said_once(files, caplog):
     carried_out(files, base := Nav2(Floor(), START))
     assert 20 <= base.now() - base.metres / 0.5 < 23 and caplog.text.count("no handler") == 1
