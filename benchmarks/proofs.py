@@ -82,11 +82,11 @@ def _offices(**options: Any) -> dict[str, list[Task]]:
 
 def without_risk() -> str:
     """Six documents under `mptp`."""
-    options = {"cost": "mptp", "risk": False}
+    options = {"cost": "mptp"}
     rows = _offices(**options)
     rows["a laser"] = [(_with_laser(dim_office(folder(), 0, 6, seed)), options) for seed in SEEDS]
     return f"""Six documents under `mptp`, on {len(SEEDS)} seeds, each with its own landmarks and cubicles. Times are the CPU's for one
-`solve`, with the kernels loaded and no simulated runs. The target with 15 landmarks is a ratio of 0.2. A laser robot now
+`solve`, with the kernels loaded and the simulated runs included. The target with 15 landmarks is a ratio of 0.2. A laser robot now
 plans for the shipped AMCL and {RELEASE} for a tuned one, so their costs cannot be compared.
 
 {_compared(rows)}"""
@@ -100,7 +100,7 @@ def _with_laser(files: Files) -> Files:
 
 def with_risk() -> str:
     """Six documents under the default cost."""
-    rows = _offices(risk=False)
+    rows = _offices()
     rows["15 landmarks, for 1 s"] = [(files, options | {"time_limit": 1}) for files, options in rows["15 landmarks"]]
     return f"""The same under the default cost. The target with 15 landmarks is a ratio of 0.23. The last row has a time limit of 1 s.
 
@@ -113,7 +113,7 @@ def in_the_dark() -> str:
     rows = {}
     for name, (count, planner) in works.items():
         rows[name] = [(dim_office(folder(), count, 4, seed, **planner), {}) for seed in SEEDS]
-    return f"""Four documents under the default cost, in CPU time, with the simulated runs. The target is 3 s with start-up.
+    return f"""Four documents under the default cost, timed in the same way. The target is 3 s with start-up.
 
 {_compared(rows)}"""
 
@@ -128,7 +128,7 @@ def lower_bounds() -> str:
     rows = {}
     for seed in SEEDS:
         world = map_world(WILLOW, 50, seed, landmarks, room_needed=0.27)
-        rows[str(seed)] = [(visits(folder(), world | {"planner": planner}), {"risk": False})]
+        rows[str(seed)] = [(visits(folder(), world | {"planner": planner}), {})]
     cells = []
     for seed, versions in _then_and_now(rows).items():
         gaps = [
