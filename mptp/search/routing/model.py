@@ -32,7 +32,7 @@ class Stop:
 
 @dataclass(frozen=True)
 class Variant:
-    """One way to serve an order: stops that one vehicle makes in this sequence, with any others between them."""
+    """One way to serve an order: one or more stops that one vehicle makes in this sequence, with any others between."""
 
     stops: tuple[Stop, ...]
     vehicles: frozenset[int] | None = None
