@@ -8,22 +8,29 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpecBase
 from matplotlib.patches import Ellipse, Polygon
 from matplotlib.transforms import Affine2D
 
 from mptp.base.records import Details, PlannedAction, PlanRecord
 from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, new_figure
+from mptp.output.labels import add_label
 from mptp.output.shading import shade_floor
 from mptp.output.site_figure import robot_outline
 from mptp.output.text import risk_text
 from mptp.output.timeline import draw_timeline, lanes_of
-from mptp.output.world_figure import MOVABLE, add_legend, draw_world, extent, map_size, robot_colours
+from mptp.output.world_figure import MOVABLE, add_legend, draw_panel, draw_world, extent, map_size, robot_colours
 from mptp.world.floors import Array
 from mptp.world.model import World
 
 _SCALE_95 = math.sqrt(5.991)  # chi-square with two degrees of freedom
 _MOST_NUMBERED_LEGS = 60
 _MOST_NAMED_LEGS = 20
+_MOST_ROBOTS_ON_ONE_MAP = 3
+_MOST_PANELS_ACROSS = 4
+_PANELS_WIDTH = 11.0  # inches
+_PANEL_TITLE = 0.25  # inches
+_LEGEND_PER_ROBOT = 0.03  # inches of height
 _ELLIPSES_ACROSS = 25  # on a leg that is as long as the map
 _RADII_BETWEEN_FOOTPRINTS = 3
 _NUMBER_AT = 0.55  # of a leg's length; off the middle, so that a leg and its way back do not hide each other's number
@@ -33,28 +40,69 @@ _SAME_PLACE = 1e-6  # metres
 
 
 def plan_figure(plan: PlanRecord, world: World) -> Figure:
-    """The map with the plan's legs, above their traces. A plan whose actions overlap has a timeline between."""
+    """The map with the plan's legs, above their traces. A plan whose actions overlap has a timeline between.
+
+    In a large fleet the routes hide one another, so each robot also gets a small map of its own.
+    """
     map_width, map_height = map_size(extent(world))
     width = max(map_width + 0.8, 6.5)
     colours = robot_colours(world)
     lanes = lanes_of(plan, world)
+    heights = {"map": map_height}
+    margins = 1.5  # inches for the title, the axes' labels and the legend
+    if len(colours) > _MOST_ROBOTS_ON_ONE_MAP:
+        width = _PANELS_WIDTH
+        rows, columns = _panel_grid(len(colours), map_width / map_height)
+        heights["panels"] = rows * (width / columns * map_height / map_width + _PANEL_TITLE)
+        margins += _LEGEND_PER_ROBOT * len(colours)
     if lanes:
-        heights = [map_height, 0.25 + 0.28 * len(lanes), _TRACE_HEIGHT]
-        figure = new_figure(width, sum(heights) + 1.5 + 0.4)
-        top, middle, bottom = figure.subplots(3, height_ratios=heights)
-        draw_timeline(middle, bottom, lanes, colours)
-    else:
-        heights = [map_height, _TRACE_HEIGHT]
-        figure = new_figure(width, sum(heights) + 1.5)
-        top, bottom = figure.subplots(2, height_ratios=heights)
-        _draw_traces(bottom, plan.actions)
+        heights["timeline"] = 0.25 + 0.28 * len(lanes)
+        margins += 0.4
+    heights["traces"] = _TRACE_HEIGHT
+    figure = new_figure(width, sum(heights.values()) + margins)
+    grid = figure.add_gridspec(len(heights), height_ratios=list(heights.values()))
+    parts = {name: grid[row] for row, name in enumerate(heights)}
+
+    top = figure.add_subplot(parts["map"])
     draw_world(top, world)
     shade_floor(top, world)
-    draw_legs(top, plan.actions, ellipse_spacing(world), colours)
-    draw_details(top, plan.actions, world)
+    if "panels" in parts:
+        _draw_routes(top, plan.actions, colours)
+        _draw_panels(figure, parts["panels"].subgridspec(rows, columns), plan, world)
+    else:
+        draw_legs(top, plan.actions, ellipse_spacing(world), colours)
+        draw_details(top, plan.actions, world)
+    if lanes:
+        draw_timeline(figure.add_subplot(parts["timeline"]), figure.add_subplot(parts["traces"]), lanes, colours)
+    else:
+        _draw_traces(figure.add_subplot(parts["traces"]), plan.actions)
     top.set_title(f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m\n{risk_text(plan)}")
     add_legend(figure, top)
     return figure
+
+
+def _panel_grid(count: int, aspect: float) -> tuple[int, int]:
+    """The rows and columns in which so many maps, each `aspect` times as wide as high, make about a square."""
+    columns = min(math.ceil(math.sqrt(count / aspect)), count, _MOST_PANELS_ACROSS)
+    return math.ceil(count / columns), columns
+
+
+def _draw_routes(axes: Axes, actions: list[PlannedAction], colours: dict[str, str]) -> None:
+    """Draw all robots' paths as thin lines."""
+    for action in actions:
+        if action.trajectory:
+            axes.plot(*positions(action).T, color=colours[action.robot or ""], linewidth=1, zorder=3)
+    _add_ellipse_to_legend(axes)
+
+
+def _draw_panels(figure: Figure, grid: GridSpecBase, plan: PlanRecord, world: World) -> None:
+    """Draw each robot's numbered legs on a map of its own."""
+    for index, robot in enumerate(world.robots):
+        axes = figure.add_subplot(grid[index])
+        actions = [action for action in plan.actions if action.robot == robot]
+        draw_panel(axes, world, robot)
+        draw_legs(axes, actions, ellipse_spacing(world), robot_colours(world))
+        draw_details(axes, actions, world)
 
 
 def ellipse_spacing(world: World) -> float:
@@ -83,6 +131,10 @@ def draw_legs(axes: Axes, actions: list[PlannedAction], spacing: float, colours:
         _draw_leg(axes, leg, spacing, colour)
         if len(legs) <= _MOST_NUMBERED_LEGS:
             _draw_number(axes, leg, counts[leg.robot], colour)
+    _add_ellipse_to_legend(axes)
+
+
+def _add_ellipse_to_legend(axes: Axes) -> None:
     axes.plot([], [], "o", mfc="#0072b233", mec=COLOURS[0], markersize=9, label="95% position ellipse")
 
 
@@ -115,7 +167,8 @@ def _draw_number(axes: Axes, leg: PlannedAction, number: int, colour: str) -> No
     x = float(np.interp(_NUMBER_AT * distances[-1], distances, points[:, 0]))
     y = float(np.interp(_NUMBER_AT * distances[-1], distances, points[:, 1]))
     badge = {"boxstyle": "circle,pad=0.2", "facecolor": colour, "edgecolor": "white", "linewidth": 0.6}
-    axes.text(x, y, str(number), color="white", size=7, weight="bold", ha="center", va="center", bbox=badge, zorder=7)
+    font = {"color": "white", "size": 7, "weight": "bold", "ha": "center", "va": "center"}
+    add_label(axes, str(number), (x, y), (0, 0), bbox=badge, zorder=7, **font)
 
 
 def draw_details(axes: Axes, actions: list[PlannedAction], world: World) -> None:

@@ -25,6 +25,7 @@ _LEAST_MOVE = 1e-3  # metres
 _FRAMES = 90
 _FRAME_MS = 80
 _LAST_FRAME_MS = 1500
+_CLOCK: dict[str, Any] = {"size": 11, "weight": "bold", "family": "monospace", "animated": True}
 
 
 def runs_figure(report: ReportRecord, runs: Runs, actions: list[PlannedAction], world: World) -> Figure:
@@ -68,7 +69,7 @@ def _backdrop(report: ReportRecord, actions: list[PlannedAction], world: World) 
 
 
 def runs_animation(report: ReportRecord, runs: Runs, actions: list[PlannedAction], world: World) -> bytes:
-    """A GIF of the first runs, side by side."""
+    """A GIF of the first runs, side by side. It has a clock if the runs were timed."""
     with style():
         figure, axes = _backdrop(report, actions, world)
         figure.set_dpi(80)
@@ -81,7 +82,7 @@ def runs_animation(report: ReportRecord, runs: Runs, actions: list[PlannedAction
 
 
 class _MovingParts:
-    """What changes from frame to frame: the robots, their trails and the moving obstacles."""
+    """What changes from frame to frame: the robots, their trails, the moving obstacles and the clock."""
 
     def __init__(self, axes: Axes, runs: Runs, world: World) -> None:
         self._axes = axes
@@ -100,6 +101,8 @@ class _MovingParts:
         self._obstacles = [
             axes.add_patch(Circle((0, 0), mover.radius, color=UNKNOWN_EDGE, animated=True)) for mover in self._movers
         ]
+        beside_label = ("axes fraction", axes.xaxis.label)
+        self._clock = axes.annotate("", (1, 0), xycoords=beside_label, ha="right", va="bottom", **_CLOCK)
 
     def draw(self, point_count: int) -> None:
         """Draw the moment at which each path has had so many points."""
@@ -110,7 +113,9 @@ class _MovingParts:
         time = (point_count - 1) * self._runs.ticks
         for disc, mover in zip(self._obstacles, self._movers, strict=True):
             disc.set(center=mover.position(time), visible=self._runs.ticks > 0)
-        for artist in (self._trails, self._robots, *self._obstacles):
+        if self._runs.ticks > 0:
+            self._clock.set_text(f"time {time:.0f} s")
+        for artist in (self._trails, self._robots, *self._obstacles, self._clock):
             self._axes.draw_artist(artist)
 
     def _outline(self, index: int, trail: Array) -> Array:

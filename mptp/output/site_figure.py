@@ -12,6 +12,7 @@ from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
+from mptp.output.labels import add_label
 from mptp.output.mask_pictures import KEEPOUT, SLOW, MaskPicture, fastest, mask_pictures
 from mptp.world.floors import Array
 from mptp.world.model import World
@@ -105,7 +106,7 @@ def _name_zone(axes: Axes, name: str, zone: Zone) -> None:
     shape = shapely.Polygon(zone.polygon)
     top = shapely.shortest_line(shape, shapely.Point(shape.centroid.x, shape.bounds[3])).coords[0]
     halo = [withStroke(linewidth=1.8, foreground="white")]
-    axes.annotate(words, top, (0, -8), textcoords="offset points", ha="center", size=6.5, path_effects=halo, zorder=6)
+    add_label(axes, words, top, (0, -8), ha="center", size=6.5, path_effects=halo, zorder=6)
 
 
 def _draw_lanes(axes: Axes, world: World) -> None:

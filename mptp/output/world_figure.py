@@ -1,5 +1,6 @@
 """Draws a floor, and what a world puts on it."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from mptp.output.canvas import COLOURS, FAINT, INK, new_figure
+from mptp.output.labels import add_label
 from mptp.output.shading import shade_floor
 from mptp.output.site_figure import draw_site, robot_outline
 from mptp.world.floors import Array, ClutteredFloor, DrawnFloor, Floor, GridFloor
@@ -32,11 +34,12 @@ _OTHER_OBJECT = "#e6c200"
 
 _MOST_NAMES = 60  # of regions, or of landmarks; more would hide the map
 _MOST_PIXELS = 2500  # along a side of a grid map's picture
+_MOST_PANEL_PIXELS = 800
 _FLOOR_MARGIN = 0.3  # metres
 _WAYPOINT_MARGIN = 1.0
 _LEGEND_COLUMN = 1.4  # inches
 _WHITE_OUTLINE = [withStroke(linewidth=2.2, foreground="white")]
-_LABEL: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "path_effects": _WHITE_OUTLINE, "zorder": 6}
+_LABEL: dict[str, Any] = {"ha": "center", "path_effects": _WHITE_OUTLINE, "zorder": 6}
 
 
 def extent(world: World) -> Array:
@@ -78,9 +81,7 @@ def world_figure(world: World, title: str) -> Figure:
     shade_floor(axes, world)
     if len(world.landmarks) <= _MOST_NAMES:
         for name, point in world.landmarks.items():
-            axes.annotate(
-                name, point, (4, 4), textcoords="offset points", size=6.5, color="#8a5f00", path_effects=_WHITE_OUTLINE
-            )
+            add_label(axes, name, point, (4, 4), size=6.5, color="#8a5f00", path_effects=_WHITE_OUTLINE)
     _add_grid(axes, title)
     add_legend(figure, axes)
     return figure
@@ -101,10 +102,13 @@ def add_legend(figure: Figure, axes: Axes) -> None:
 
 
 def robot_colours(world: World) -> dict[str, str]:
-    """The colour of each robot of a fleet. It is empty for a single robot, whose legs each get a colour."""
+    """The colour of each robot of a fleet. They repeat after twelve.
+
+    It is empty for a single robot, whose legs each get a colour.
+    """
     if not world.is_fleet:
         return {}
-    return dict(zip(world.robots, _ROBOT_COLOURS, strict=False))
+    return dict(zip(world.robots, cycle(_ROBOT_COLOURS)))
 
 
 def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
@@ -117,7 +121,7 @@ def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
         _draw_region(axes, name, region, is_named=len(world.regions) <= _MOST_NAMES)
     for name, door in world.doors.items():
         axes.plot(*np.array(door.segment).T, color=_DOOR, linewidth=3, solid_capstyle="butt", label="door")
-        axes.annotate(name, door.segment[0], (-7, 4), color=_DOOR, size=8, **_LABEL)
+        add_label(axes, name, door.segment[0], (-7, 4), color=_DOOR, size=8, **_LABEL)
     if with_unknown:
         _draw_unknown_obstacles(axes, world)
     for name, body in world.bodies.items():
@@ -131,6 +135,15 @@ def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
         _draw_start(axes, world.robots[name], colour, f" {name}")  # a label that starts with _ would be hidden
     if not world.waypoints and not world.is_fleet:
         _draw_start(axes, world.robot, INK, "start")
+
+
+def draw_panel(axes: Axes, world: World, robot: str) -> None:
+    """Draw a small map for one robot of a fleet: the bare floor, its start, and its name above."""
+    colour = robot_colours(world)[robot]
+    _draw_floor(axes, world.floor, extent(world), _MOST_PANEL_PIXELS)
+    _draw_start(axes, world.robots[robot], colour, "start")
+    axes.set_title(robot, color=colour, weight="bold", size=9, pad=2)
+    axes.set_axis_off()
 
 
 def _draw_waypoints(axes: Axes, waypoints: Waypoints) -> None:
@@ -155,7 +168,7 @@ def _draw_region(axes: Axes, name: str, region: Region, is_named: bool) -> None:
         arrow = {"arrowstyle": "<-", "color": _REGION_MARK, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", (x, y), tuple(tip), textcoords="offset points", arrowprops=arrow, zorder=6)
     if is_named:
-        axes.annotate(name, (x, y), name_offset, color="#24476b", weight="bold", **_LABEL)
+        add_label(axes, name, (x, y), name_offset, color="#24476b", weight="bold", **_LABEL)
 
 
 def _draw_unknown_obstacles(axes: Axes, world: World) -> None:
@@ -175,7 +188,7 @@ def _draw_body(axes: Axes, name: str, body: Body) -> None:
     axes.add_patch(Polygon(body.polygon, facecolor=colour, edgecolor=INK, linewidth=0.6, label=kind, zorder=0.9))
     middle = shapely.Polygon(body.polygon).centroid.x
     top = max(y for _, y in body.polygon)
-    axes.annotate(f"{name}, {body.height:g} m", (middle, top), (0, 2), size=6.5, **_LABEL)
+    add_label(axes, f"{name}, {body.height:g} m", (middle, top), (0, 2), size=6.5, **_LABEL)
 
 
 def _draw_start(axes: Axes, robot: Robot, colour: str, label: str) -> None:
@@ -192,7 +205,7 @@ def _draw_tabletop(axes: Axes, spec: Manipulation) -> None:
         axes.add_patch(Rectangle((x - size / 2, y - size / 2), size, size, color=_object_colour(name), zorder=5))
     for name, point in spec.baskets.items():
         axes.plot(*point, "s", mfc="white", mec=_object_colour(name), mew=2, markersize=10, zorder=2.3)
-        axes.annotate(name, point, (0, 18), size=8, **_LABEL)
+        add_label(axes, name, point, (0, 18), size=8, **_LABEL)
 
 
 def _object_colour(name: str) -> str:
@@ -203,23 +216,23 @@ def _object_colour(name: str) -> str:
     return _OTHER_OBJECT
 
 
-def _draw_floor(axes: Axes, floor: Floor, corners: Array) -> None:
+def _draw_floor(axes: Axes, floor: Floor, corners: Array, most_pixels: int = _MOST_PIXELS) -> None:
     if isinstance(floor, ClutteredFloor):
-        _draw_floor(axes, floor.floor, corners)
+        _draw_floor(axes, floor.floor, corners, most_pixels)
         for outline in floor.outlines:
             axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor=INK, hatch="///", zorder=2, label="blocked"))
     elif isinstance(floor, GridFloor):
-        _draw_grid_map(axes, floor)
+        _draw_grid_map(axes, floor, most_pixels)
     else:
         _draw_drawing(axes, floor)
     axes.set(xlim=corners[:, 0], ylim=corners[:, 1], aspect="equal", xlabel="x (m)", ylabel="y (m)")
 
 
-def _draw_grid_map(axes: Axes, floor: GridFloor) -> None:
+def _draw_grid_map(axes: Axes, floor: GridFloor, most_pixels: int) -> None:
     whole = floor.whole
     placed = Affine2D().rotate(whole.yaw).translate(whole.x, whole.y) + axes.transData
     size = (0, whole.width, 0, whole.height)
-    shades = floor.shades(_MOST_PIXELS)
+    shades = floor.shades(most_pixels)
     axes.imshow(shades, "gray", vmin=0, vmax=255, origin="lower", extent=size, transform=placed, zorder=0)
 
 
