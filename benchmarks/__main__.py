@@ -13,6 +13,7 @@ from benchmarks import (
     lasers,
     lighting,
     localiser,
+    logistics,
     obstacles,
     overlaps,
     page,
@@ -47,6 +48,7 @@ SECTIONS = {
     "Sites": sites.overheads,
     "Overlapping actions": overlaps.makespans,
     "Fleets": fleets.targets,
+    "Logistics": logistics.targets,
     "Replanning": replanning.replans,
     "The page": page.on_a_large_map,
     "Calibration": recordings.calibration,
@@ -80,18 +82,24 @@ last two list their known optima in `optima.tsv` and `expected.tsv`.
 """
 
 
+def write_section(title: str, text: str) -> None:
+    """Put this text under its title, and keep the page's other sections."""
+    texts = {}
+    if PAGE.exists():
+        texts = dict(re.findall(r"^## (.+)\n\n((?:(?!^## ).*\n)*)", PAGE.read_text(), re.MULTILINE))
+    texts[title] = text
+    parts = [PREFACE, *(f"## {each}\n\n{texts[each].strip()}\n" for each in SECTIONS if each in texts)]
+    write_atomically(PAGE, "\n".join(parts).encode())
+
+
 def main(words: list[str]) -> None:
     PAGE.with_name("figures").mkdir(exist_ok=True)
-    texts = (
-        dict(re.findall(r"^## (.+)\n\n((?:(?!^## ).*\n)*)", PAGE.read_text(), re.MULTILINE)) if PAGE.exists() else {}
-    )
     for title, section in SECTIONS.items():
         if not words or any(re.search(rf"\b{re.escape(word)}", title, re.IGNORECASE) for word in words):
             start = time.perf_counter()
-            texts[title] = section()
-            print(f"{title} ({time.perf_counter() - start:.0f} s)\n{texts[title]}\n", flush=True)
-            parts = [PREFACE, *(f"## {each}\n\n{texts[each].strip()}\n" for each in SECTIONS if each in texts)]
-            write_atomically(PAGE, "\n".join(parts).encode())
+            text = section()
+            print(f"{title} ({time.perf_counter() - start:.0f} s)\n{text}\n", flush=True)
+            write_section(title, text)
 
 
 if __name__ == "__main__":
