@@ -14,7 +14,8 @@ This search differs from the paper's in four ways.
   arrival plus the penalties, so a later arrival is kept too if its penalty is clearly lower.
 - Where turning takes time, the robot stands on each node for its turn. Labels are compared whatever their headings.
 
-It plans for one robot only. That it finds nothing does not prove that the fleet has no plan.
+It plans for one robot only. That it finds nothing does not prove that the fleet has no plan. Its work is counted, and
+if it reaches its limit with no path, it raises `OutOfWorkError`.
 """
 
 import math
@@ -55,15 +56,21 @@ _PARENT = 1  # the label that this one extends
 _OLDER = 2  # the label that was made before this one on the same node
 
 _NONE = -1  # in place of a label
+_OUT_OF_WORK = -2  # likewise
 _START = 0  # the first label, and also its node
 _NOT_COVERED = -1.0  # in place of a time
 
+_MOST_DEPARTURES = 3_000_000  # that one search tries, which takes about a second
 _MOST_LABELS = 300_000
 _MOST_LABELS_PER_NODE = 2000  # on average, so that a small graph gets small arrays
 _SAME_PENALTY = 0.5  # seconds by which a later arrival's penalty must be lower for it to get a label of its own
 _DEPARTURE_SPACING = 0.1  # metres: departures are tried as far apart in time as it takes to drive this far
 _LEAST_GAIN = 1e-9  # seconds: the search stops when no label can beat the incumbent by this much
 _LEAST_DURATION = 1e-12  # seconds, so that two waypoints at the same time cause no division by zero
+
+
+class OutOfWorkError(Exception):
+    """The search reached its limit before it found a path. There may be one."""
 
 
 class Traffic(NamedTuple):
@@ -106,6 +113,8 @@ class Trip(NamedTuple):
     """The seconds that it takes to drive a metre at top speed."""
     may_wait: bool
     """Whether it may stop on its way. It may always wait before it leaves."""
+    opens: float = 0.0
+    """A time before which it is known that no goal is free, as in a queue. It only guides the search."""
 
 
 class TimedPath(NamedTuple):
@@ -152,7 +161,7 @@ def earliest_arrival(
     """The best path from node 0 to one of the `goals` that touches none of the traffic, or None if none is found.
 
     `discs` has a row (x, y, safety radius) for each node. `goal_penalties` has an entry for each goal, in seconds.
-    If the search runs out of labels, it returns the best path so far.
+    If the search reaches its limit, it returns the best path so far.
     """
     node_count = len(discs)
     # The preferred path is free only forwards. Charging it as if driven backwards weights the heuristic, which makes
@@ -165,6 +174,8 @@ def earliest_arrival(
     capacity = min(_MOST_LABELS, _MOST_LABELS_PER_NODE * node_count)
     labels = _Labels(np.zeros((capacity, _TIME_COLUMNS)), np.empty((capacity, 3), np.int64), np.full(node_count, _NONE))
     last = _search(course, discs, to_go, end_penalties, trip, traffic, labels, new_heap(capacity))
+    if last == _OUT_OF_WORK:
+        raise OutOfWorkError
     if last == _NONE:
         return None
 
@@ -206,7 +217,7 @@ def _search(
     labels: _Labels,
     heap: Heap,
 ) -> int:
-    """The main loop of A*. It returns the label with which the best path ends, or _NONE.
+    """The main loop of A*. It returns the label with which the best path ends, or _NONE, or _OUT_OF_WORK.
 
     For each node, `to_go` is the cost from there if there were no traffic, which is the heuristic. `end_penalties` is
     the penalty for ending there, and is infinite if the node is no goal.
@@ -224,6 +235,7 @@ def _search(
     links[_START, _OLDER] = _NONE
     newest[_START] = _START
     label_count = 1
+    departure_count = 0
     if times[_START, _SAFE_UNTIL] >= trip.earliest:
         push(heap, trip.earliest + to_go[_START], _START)
 
@@ -277,10 +289,15 @@ def _search(
             # Make a label for the first arrival in each of the head's safe intervals that no other label covers.
             while departure <= last_departure:
                 arrival = departure + duration
+                departure_count += 1
+                if departure_count > _MOST_DEPARTURES or label_count == len(times):
+                    return _OUT_OF_WORK if incumbent == _NONE else incumbent
                 covered_until = _covered_until(labels, head, arrival, rival_penalty, _NONE)
-                if covered_until < 0 and _first_contact(traffic, departure, arrival, disc, rate) == math.inf:
-                    if label_count == len(times):  # out of labels
-                        return incumbent
+                contact = 0.0
+                blocked_for = 0.0
+                if covered_until < 0:
+                    contact, blocked_for = _first_contact(traffic, departure, arrival, disc, rate)
+                if contact == math.inf:
                     covered_until = _end_of_safe_interval(traffic, discs, head, arrival)
                     if not trip.may_wait and arrival <= traffic.horizon:
                         # A robot that cannot wait needs its later arrivals too, so a label covers only near ties.
@@ -297,9 +314,9 @@ def _search(
                     links[child, _PARENT] = label
                     links[child, _OLDER] = newest[head]
                     newest[head] = child
-                    push(heap, arrival + penalty + to_go[head], child)
-                # Skip the departures whose arrivals are covered now. After a contact, just try a little later.
-                departure = max(departure, covered_until - duration) + spacing
+                    push(heap, max(arrival + to_go[head], trip.opens) + penalty, child)
+                # Skip the departures whose arrivals are covered now, and those that meet the same standing robot.
+                departure = max(departure + blocked_for, covered_until - duration) + spacing
     return incumbent
 
 
@@ -335,17 +352,20 @@ def _covered_until(labels: _Labels, node: int, time: float, penalty: float, igno
 def _end_of_safe_interval(traffic: Traffic, discs: Array, node: int, time: float) -> float:
     """When the traffic first touches a robot that stands on the node from `time` on. Infinite if it never does."""
     disc = _Disc(discs[node, _DISC_X], discs[node, _DISC_Y], discs[node, _DISC_RADIUS])
-    return _first_contact(traffic, time, FOREVER, disc, _Disc(0.0, 0.0, 0.0))
+    contact, _ = _first_contact(traffic, time, FOREVER, disc, _Disc(0.0, 0.0, 0.0))
+    return contact
 
 
 @inner
-def _first_contact(traffic: Traffic, start: float, end: float, disc: _Disc, rate: _Disc) -> float:
+def _first_contact(traffic: Traffic, start: float, end: float, disc: _Disc, rate: _Disc) -> tuple[float, float]:
     """The first time from `start` to `end` at which the traffic touches a disc that changes at an even `rate`.
 
-    `disc` is as it is at `start`. The result is infinite if nothing touches it.
+    `disc` is as it is at `start`. The time is infinite if nothing touches it. The second result is for how many
+    seconds longer the robot that touches it stands still.
     """
     waypoints = traffic.waypoints
     first_contact = math.inf
+    blocked_for = 0.0
     for robot in range(len(traffic.first_waypoints) - 1):
         # Segment k leads from waypoint k to waypoint k + 1. Bisect for the robot's first one that ends after `start`.
         k = traffic.first_waypoints[robot]
@@ -375,10 +395,12 @@ def _first_contact(traffic: Traffic, start: float, end: float, disc: _Disc, rate
             )
             relative_rate = _Disc(rate.x - dx / duration, rate.y - dy / duration, rate.radius + growth / duration)
             contact = now + _time_to_reach_origin(relative, relative_rate)
-            if contact <= min(end, waypoints[k + 1, TIME]):
-                first_contact = min(first_contact, contact)
+            if contact <= min(end, waypoints[k + 1, TIME], first_contact):
+                first_contact = contact
+                is_standing = dx == 0 and dy == 0 and growth >= 0
+                blocked_for = waypoints[k + 1, TIME] - contact if is_standing else 0.0
             k += 1
-    return first_contact
+    return first_contact, blocked_for
 
 
 @inner

@@ -18,7 +18,18 @@ from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, directed_graph, step_coun
 from mptp.motion.navigator import Drive, Way
 from mptp.motion.neighbours import nearest_pairs
 from mptp.motion.roadmap import Roadmap, roadmap_through
-from mptp.motion.sipp import SAFETY_RADIUS, TIME, Course, Trip, X, Y, earliest_arrival, traffic_of
+from mptp.motion.sipp import (
+    FOREVER,
+    SAFETY_RADIUS,
+    TIME,
+    Course,
+    OutOfWorkError,
+    Trip,
+    X,
+    Y,
+    earliest_arrival,
+    traffic_of,
+)
 from mptp.motion.targets import Belief, Target
 from mptp.systems.navigation.fleet.tables import possible_ends
 from mptp.systems.navigation.motion_service import MotionService
@@ -88,12 +99,20 @@ def first_touch(own: Array, theirs: Array) -> float:
 def giving_way(
     robot: MotionService, alone: TimedDrive, belief: Belief, target: Target, trip: Trip, others: list[Array]
 ) -> TimedDrive | None:
-    """The drive in place of `alone` that touches none of the others' timed waypoints. None if none is found."""
+    """The drive in place of `alone` that touches none of the others' timed waypoints. None if none is found.
+
+    Raises OutOfWorkError if that may be only because a search reached its limit.
+    """
+    if len(possible_ends(robot, target)) == 1:
+        trip = trip._replace(opens=_first_vacancy(alone, trip.stay, others))
+    if trip.opens >= FOREVER:
+        return None
     traffic = traffic_of(others)
     turning = robot.travel.metres_per_radian
     best = None
     best_time = math.inf  # the arrival, with all fines
     for width, bearable_delay in _WIDTHS:
+        robot.budget.check()
         if robot.world.lanes:
             local, graph = _lanes_round(robot, alone, belief, target, width)
         else:
@@ -104,18 +123,37 @@ def giving_way(
         discs = np.column_stack([local.points, alone.waypoints[nearest, SAFETY_RADIUS]])
         fines = trip.pace * _fines(robot, graph, local, alone.drive.motion.covariances[nearest])
         misses = np.hypot(*(local.points[local.ends] - alone.waypoints[-1, _POSITION]).T)
-        course = Course(graph, _slowed_edges(robot, graph, local.points), fines, turning, belief.heading, target.facing)
-        found = earliest_arrival(course, discs, local.ends, _MISSING * trip.pace * misses, trip, traffic)
+        course = Course(graph, slowed_edges(robot, graph, local.points), fines, turning, belief.heading, target.facing)
+        try:
+            found = earliest_arrival(course, discs, local.ends, _MISSING * trip.pace * misses, trip, traffic)
+        except OutOfWorkError:
+            if best is None:
+                raise
+            break
         if found:
             corners, end, time = found
             if time < best_time:
-                timed = _with_beliefs(robot, corners, local.roadmap_nodes[end], belief, target)
+                timed = with_beliefs(robot, corners, local.roadmap_nodes[end], belief, target)
                 if robot.allows(timed.drive, target):
                     best = timed
                     best_time = time
-        if best_time - alone.arrival <= bearable_delay:
+        if best_time - max(alone.arrival, trip.opens) <= bearable_delay:
             break
     return best
+
+
+def _first_vacancy(alone: TimedDrive, stay: float, others: list[Array]) -> float:
+    """About the first time, from the drive's arrival on, at which no other robot is at its end for `stay` seconds."""
+    visits = []
+    for waypoints in others:
+        offsets = waypoints[:, X:] - alone.waypoints[-1, X:] * (1, 1, -1)
+        is_there = np.hypot(offsets[:, 0], offsets[:, 1]) < offsets[:, 2]
+        visits += [waypoints[k : k + 2, TIME].tolist() for k in np.flatnonzero(is_there[:-1] & is_there[1:])]
+    vacancy = alone.arrival
+    for begin, end in sorted(visits):
+        if begin < vacancy + stay:
+            vacancy = max(vacancy, end)
+    return vacancy
 
 
 def _at(waypoints: Array, times: Array) -> Array:
@@ -199,7 +237,7 @@ def _drivable(robot: MotionService, local: _LocalGraph, belief: Belief) -> tuple
     return local, directed_graph(local.points, edges, robot.world.robot.step)
 
 
-def _slowed_edges(robot: MotionService, graph: Graph, points: Array) -> Array:
+def slowed_edges(robot: MotionService, graph: Graph, points: Array) -> Array:
     """Each edge's slowed length. The search keeps one speed along an edge, so one of several steps takes its lowest."""
     measures = robot.travel.measure(points[graph.tails], points[graph.heads])
     return np.where(graph.steps == 1, measures.slowed, measures.lengths * measures.slowdowns)
@@ -228,7 +266,7 @@ def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: 
     return is_off_the_path * graph.shapes[:, LENGTH] * per_metre
 
 
-def _with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belief, target: Target) -> TimedDrive:
+def with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belief, target: Target) -> TimedDrive:
     """The drive along these timed corners, in steps. A wait, or a turn that takes time, is a step of no length."""
     changes = np.diff(corners, axis=0)
     counts = step_counts(np.hypot(*changes[:, _POSITION].T), robot.world.robot.step)

@@ -57,6 +57,14 @@ class _Script(NamedTuple):
         yield Outcome(self.answers[state], state + 1)
 
 
+class _Step(NamedTuple):
+    """An event of a replay: what it was given, and the plan up to it."""
+
+    answers: dict[str, float] | None
+    not_before: float
+    plan: PartialPlan
+
+
 class Order:
     """The drives of a plan: who makes each, to which target, in what haste, and which it has to follow.
 
@@ -91,6 +99,7 @@ class Order:
         """By drive, the event that ends it."""
         self.targets = {drive: self._target(drive) for drive in self.legs}
         self.haste = dict.fromkeys(self.legs, 0)
+        self._replays: dict[Happenings, list[_Step]] = {happenings: [], actual: []}  # the last on each
 
     def robot_of(self, drive: int) -> MotionService:
         """The service of the robot that makes this drive."""
@@ -105,6 +114,14 @@ class Order:
                 parents.add(event.start)
             before.append((parents & self.legs.keys()).union(*(before[parent] for parent in parents)))
         return {drive: before[drive] for drive in self.legs}
+
+    def done_at(self, drive: int, schedule: Schedule) -> float:
+        """When the robot leaves the end of this drive. If it stays, the time of the last event that needs it there."""
+        end = self.ends[drive]
+        later = [each for each in self.drives_of[self.legs[drive].robot] if each > drive]
+        if later:
+            return schedule.times[later[0]]
+        return max(schedule.times[n] for n, event in enumerate(self._events) if n == end or end in event.after)
 
     def may_wait(self, drive: int) -> bool:
         """Whether the robot may stop on its way. It may not where the domain gives the drive a duration of its own."""
@@ -125,6 +142,15 @@ class Order:
             belief = paths[-1].end
         return found
 
+    def resumed(self, drives: Sequence[int], path: Drive, belief: Belief) -> dict[int, Drive]:
+        """For the first of these drives, its `path` from this belief. If that will not do, new paths for them all."""
+        first = drives[0]
+        repeated = self._routers[self.legs[first].robot].again(belief, path, self.targets[first])
+        if repeated is not None:
+            return {first: repeated}
+        found = self.route(drives, belief)
+        return found if len(found) == len(drives) else {}
+
     def routes_alone(self) -> dict[int, Drive]:
         """Paths for every robot's drives as if it were alone, as far as there are any."""
         found: dict[int, Drive] = {}
@@ -141,20 +167,30 @@ class Order:
             self.robot_of(drive).answers(paths[drive], True, slots.get(drive, unset).seconds) for drive in self.legs
         ]
         departures = {drive: slot.departure for drive, slot in slots.items()}
-        schedule = self._replayed(self._happenings.asking(_Script(answers)), departures)
+        schedule = self._replayed(self._happenings, answers, departures)
         if schedule is None or self._actual is self._happenings:
             return schedule
         # Each action keeps its start, so that the reserve becomes free time after each drive.
         starts = {number: schedule.times[number] for number, event in enumerate(self._events) if event.start < 0}
-        return self._replayed(self._actual.asking(_Script(answers)), starts)
+        return self._replayed(self._actual, answers, starts)
 
-    def _replayed(self, happenings: Happenings, not_before: Mapping[int, float]) -> Schedule | None:
+    def _replayed(
+        self, task: Happenings, answers: list[dict[str, float]], not_before: Mapping[int, float]
+    ) -> Schedule | None:
+        """Takes over the last replay up to the first event that differs."""
+        happenings = task.asking(_Script(answers))
+        by_drive = dict(zip(self.legs, answers, strict=True))
+        steps = self._replays[task]
         plan = happenings.root
         for number, event in enumerate(self._events):
-            longer = happenings.after(plan, event.action, not_before.get(number, 0.0))
-            if longer is None:
-                return None
-            plan = longer
+            given = (by_drive.get(number), not_before.get(number, 0.0))
+            if number == len(steps) or steps[number][:2] != given:
+                del steps[number:]
+                longer = happenings.after(plan, event.action, not_before.get(number, 0.0))
+                if longer is None:
+                    return None
+                steps.append(_Step(*given, longer))
+            plan = steps[number].plan
         times = happenings.scheduled(plan, True)
         if times is None:
             return None
@@ -162,16 +198,21 @@ class Order:
 
     def without_idle_drive(self, paths: Mapping[int, Drive]) -> PartialPlan | None:
         """The plan without a drive that its goal does not need, nor a door on its way. None if it needs them all."""
-        for drive in self.legs:
-            if not self._may_be_idle(drive, paths):
-                continue
-            plan: PartialPlan | None = self._happenings.root
-            for number, event in enumerate(self._events):
-                if plan is not None and number not in (drive, self.ends[drive]):
-                    plan = self._happenings.after(plan, event.action)
-            if plan is not None and self._happenings.cost(plan) < math.inf:
-                return plan
+        before: PartialPlan | None = self._happenings.root
+        for drive, event in enumerate(self._events):
+            if drive in self.legs and self._may_be_idle(drive, paths):
+                plan = self._extended(before, [n for n in range(drive + 1, len(self._events)) if n != self.ends[drive]])
+                if plan is not None and self._happenings.cost(plan) < math.inf:
+                    return plan
+            before = before and self._happenings.after(before, event.action)
         return None
+
+    def _extended(self, plan: PartialPlan | None, numbers: list[int]) -> PartialPlan | None:
+        for number in numbers:
+            if plan is None:
+                break
+            plan = self._happenings.after(plan, self._events[number].action)
+        return plan
 
     def make_haste(self) -> bool:
         """Hurry the robots as little as the task needs, and say whether it then allows their drives.

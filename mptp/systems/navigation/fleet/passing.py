@@ -30,8 +30,8 @@ class Impasse(NamedTuple):
     is_proved: bool
 
 
-def impasse_of(order: Order, conflict: Conflict, moves: Moves) -> Impasse:
-    """Name the two robots and the place."""
+def impasse_of(order: Order, conflict: Conflict, moves: Moves, is_exhausted: bool) -> Impasse:
+    """Name the two robots and the place. `is_exhausted` says whether the search of all robots' moves ran to its end."""
     one = order.robots[conflict.robot]
     other = order.robots[conflict.other]
     x, y = conflict.spot
@@ -40,6 +40,10 @@ def impasse_of(order: Order, conflict: Conflict, moves: Moves) -> Impasse:
     where = f"near ({x:.1f}, {y:.1f}), by {nearest}, on the way of {one.name} to {order.targets[conflict.drive].name}"
     if _is_hopeless(order, conflict, moves):
         return Impasse(f"{one.name} and {other.name} can never pass each other {where}. {_REMEDY}", True)
+    if not is_exhausted:
+        cause = f"the search for a way by which {one.name} gets past {other.name} {where}"
+        ending = "reached its limit" if conflict.is_out_of_work else "was not complete"
+        return Impasse(f"{cause} {ending}, so there may be one. {_REMEDY}", False)
     cause = f"{one.name} and {other.name} could not pass each other {where}"
     return Impasse(f"{cause}, with room for their radii and their uncertainty. {_REMEDY}", False)
 

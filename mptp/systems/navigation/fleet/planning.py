@@ -4,7 +4,8 @@ Each round has three steps:
 
 1. Order the task on a table of drives, with no robot in another's way (proposals.py).
 2. Search each robot's paths for that order, through its motion service (order.py, routes.py).
-3. Time the drives so that the robots keep apart (prioritized_planning.py).
+3. Time the drives so that the robots keep apart (prioritized_planning.py). Robots that would stay in the way get one
+   more drive (dodging.py). Where priorities fail, all robots' moves are searched together (taking_turns.py).
 
 The tables then learn what the drives really came to (tables.py). The first round uses a true relaxation, so its lower
 bound and its "no plan" hold for every plan. The rest is a heuristic: a plan is optimal only if it meets that bound.
@@ -32,20 +33,22 @@ from mptp.planner.overlaps import refusing_nonlinear
 from mptp.planner.solution import Solution, meets_bound
 from mptp.search.result import SearchResult
 from mptp.search.temporal.happenings import Happenings, PartialPlan
-from mptp.systems.navigation.fleet.dodging import dodges, has_idle_dodge
+from mptp.systems.navigation.fleet.dodging import departures, has_idle_dodge, returns, with_places_vacated
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.passing import Impasse, impasse_of
 from mptp.systems.navigation.fleet.prioritized_planning import MARGINS, Conflict, best_timetable
 from mptp.systems.navigation.fleet.proposals import Proposals
 from mptp.systems.navigation.fleet.routes import Router
 from mptp.systems.navigation.fleet.tables import Tables
+from mptp.systems.navigation.fleet.taking_turns import Failure, timetable_by_turns
 from mptp.systems.navigation.fleet.timetable import Timetable
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.systems.navigation.obstacles import hindrances
 from mptp.systems.navigation.requests import Request, requests_of
 
 _ROUNDS = 6  # not counting those that only show a leg to be impossible
-_MOST_DODGES = 3  # extra drives in one plan, each for a robot that would stay in the way
+_IDLE_ROUNDS = 2  # in a row that may fail to improve on a plan
+_DODGES_A_ROBOT = 4  # extra drives that are tried in one round, for robots that would stay in the way
 
 
 def plan_fleet(job: Job, cost: CostModel, prices: CostModel, reserve: float, budget: Budget) -> SearchResult[Solution]:
@@ -110,6 +113,7 @@ class _Rounds:
             self._actual = Happenings(timed, job.separation, self._actual.exclusive)
         self._best: Timetable | None = None
         self._impasse: Impasse | None = None
+        self._dodges_left = 0
         self._failed_drive = ""
         self._has_new_impossible_leg = False
 
@@ -154,11 +158,18 @@ class _Rounds:
         # The relaxation knows neither shut doors nor the user's prices, so with those it is a poor guide.
         is_thorough = bool(self._robots[0].world.doors or self._robots[0].prices.function)
         rounds = 0
+        last_gain = 0  # the round that found the best plan
         while plan is not None:
             self._has_new_impossible_leg = False
+            self._dodges_left = _DODGES_A_ROBOT * len(self._robots)
+            best = self._best
             self._carry_out(plan)
             if not self._has_new_impossible_leg:
                 rounds += 1
+            if self._best is not best:
+                last_gain = rounds
+            if self._best is not None and rounds - last_gain == _IDLE_ROUNDS:
+                return
             if rounds == _ROUNDS or self._to_beat() <= self._proposals.lower_bound:
                 return
             if self._best is not None and self._budget.is_past(ORDERING_SHARE):
@@ -175,35 +186,70 @@ class _Rounds:
             return math.inf
         return self._best.cost - self._best.happenings.separation_cost(self._best.plan)
 
-    def _carry_out(self, plan: PartialPlan, dodged: tuple[Conflict, ...] = ()) -> bool:
-        """Give an order its paths and times, and say whether that worked. Its last drives dodge these conflicts."""
+    def _carry_out(self, plan: PartialPlan, dodged: tuple[Conflict, ...] = (), is_lengthened: bool = False) -> bool:
+        """Give an order its paths and times, and say whether that worked.
+
+        If `is_lengthened`, it has drives that only make room. The last of them dodge these conflicts.
+        """
         happenings = self._proposals.happenings
         order = Order(plan, happenings, self._actual, self._tables.relaxed, self._routers)
         paths = order.routes_alone()
         self._learn(order, paths)
         if len(paths) < len(order.legs):
             return False
-        shorter = order.without_idle_drive(paths)
-        if shorter is not None and not dodged and self._carry_out(shorter):
+        shorter = None if is_lengthened else order.without_idle_drive(paths)
+        if shorter is not None and self._carry_out(shorter):
             return True
         if not order.make_haste():
             for drive, path in order.routes_alone().items():
                 self._tables.learn(self._tables.hopeful, order.legs[drive], path)
             return False
+        if not is_lengthened:
+            longer = with_places_vacated(order, happenings, self._proposals.moves)
+            if longer is not plan and self._carry_out(longer, is_lengthened=True):
+                return True
         outcome = best_timetable(order, self._margins, self._budget)
         if isinstance(outcome, Conflict):
-            self._note_impasse(order, outcome)
-            has_recurred = any((outcome.drive, outcome.other) == (each.drive, each.other) for each in dodged)
-            if has_recurred or len(dodged) == _MOST_DODGES:
-                return False
-            longer_plans = dodges(order, outcome, happenings, self._proposals.moves)
-            return any(self._carry_out(longer, (*dodged, outcome)) for longer in longer_plans)
+            return self._resolve(order, outcome, dodged)
         if outcome is None or has_idle_dodge(outcome, len(dodged)):
             return False
+        self._offer(outcome)
+        return True
+
+    def _resolve(self, order: Order, conflict: Conflict, dodged: tuple[Conflict, ...]) -> bool:
+        """Find a plan for an order that priorities could not time, and say whether that worked."""
+        happenings = self._proposals.happenings
+        moves = self._proposals.moves
+        self._note_impasse(order, conflict, is_exhausted=False)
+        has_recurred = any((conflict.drive, conflict.other) == (each.drive, each.other) for each in dodged)
+        leaving = [] if has_recurred else departures(order, conflict, happenings, moves)
+        if conflict.is_parked and self._dodge(leaving, (*dodged, conflict)):
+            return True
+        outcome = timetable_by_turns(order, self._budget)
+        if isinstance(outcome, Timetable):
+            if has_idle_dodge(outcome, len(dodged)):
+                return False
+            self._offer(outcome)
+            return True
+        if outcome is Failure.EXHAUSTED and not dodged:
+            self._note_impasse(order, conflict, is_exhausted=True)
+        if not conflict.is_parked and self._dodge(leaving, (*dodged, conflict)):
+            return True
+        return not has_recurred and self._dodge(returns(order, conflict, happenings, moves), (*dodged, conflict))
+
+    def _dodge(self, longer_plans: list[PartialPlan], dodged: tuple[Conflict, ...]) -> bool:
+        for longer in longer_plans:
+            if self._dodges_left == 0:
+                break
+            self._dodges_left -= 1
+            if self._carry_out(longer, dodged, is_lengthened=True):
+                return True
+        return False
+
+    def _offer(self, outcome: Timetable) -> None:
         if self._best is None or outcome.cost < self._best.cost:
             self._best = outcome
             progress.show("Sharing out the work", at_once=True)
-        return True
 
     def _learn(self, order: Order, paths: dict[int, Drive]) -> None:
         """Enter each robot's drives in the table, up to the first that has no path."""
@@ -227,10 +273,10 @@ class _Rounds:
                 self._tables.rule_out(leg.robot, robot.places[target])
             self._raise_if_ruled_out()
 
-    def _note_impasse(self, order: Order, conflict: Conflict) -> None:
-        if self._impasse is not None or self._best is not None:
+    def _note_impasse(self, order: Order, conflict: Conflict, is_exhausted: bool) -> None:
+        if self._best is not None or (self._impasse is not None and not is_exhausted):
             return
-        self._impasse = impasse_of(order, conflict, self._proposals.moves)
+        self._impasse = impasse_of(order, conflict, self._proposals.moves, is_exhausted)
         if self._impasse.is_proved:
             raise no_plan(self._job, self._timed.task, Evidence(cause=self._impasse.cause))
 

@@ -1,27 +1,31 @@
 """Prioritized planning (Erdmann and Lozano-Pérez, 1987): gives an order's drives their paths and times, one by one.
 
 The order of the task's actions is fixed (order.py), and a drive goes by the number of its first event in it. Each drive
-avoids those that were timed before it (giving_way.py). One that is held up or shut in is *promoted*: all is tried again
-with it timed before the one in its way.
+avoids those that were timed before it (giving_way.py). One that is held up or shut in is *promoted*: the timing goes
+back to the one in its way, and times it before that one. Queues (queues.py) give the first promotions.
 
 A robot's way through time is an array of timed waypoints: rows of time, x, y and safety radius.
 Every timetable keeps the robots apart, but the method is not complete: it may find none where one exists.
 """
 
+import contextlib
 import math
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from mptp.base.clock import ORDERING_SHARE, Budget
 from mptp.base.compiled import Array
+from mptp.base.errors import CutShortError
 from mptp.execution.separation import PROMISED_DEVIATIONS, safety_radii
 from mptp.motion.costs import metres_of
 from mptp.motion.measures import Measure
-from mptp.motion.sipp import FOREVER, SAFETY_RADIUS, TIME, Trip, X, Y
+from mptp.motion.navigator import Drive
+from mptp.motion.sipp import FOREVER, SAFETY_RADIUS, TIME, OutOfWorkError, Trip, X, Y
+from mptp.planner.drive_calls import STANDSTILL
 from mptp.systems.navigation.fleet.giving_way import TimedDrive, first_touch, giving_way, unhindered
 from mptp.systems.navigation.fleet.order import Order, Schedule, Slot
+from mptp.systems.navigation.fleet.queues import NO_DRIVE, Promotion, queue_promotions, with_promotions
 from mptp.systems.navigation.fleet.timetable import Timetable, timetable_of
 from mptp.systems.navigation.motion_service import MotionService
 
@@ -30,10 +34,10 @@ from mptp.systems.navigation.motion_service import MotionService
 MARGINS = (2.0, 1.2 * PROMISED_DEVIATIONS)
 _GRACE = 2.0  # others wait for a robot to leave for as long as it takes to drive so many metres; then it must dodge
 _GRACE_GROWTH = 3  # with each promotion of the drive by which it leaves
-_ATTEMPTS = 40
+_FAILURES = 12  # that are mended at one margin with no gain in the number of drives that get timed
 _REFINEMENTS = 6  # attempts after the first success
+_REFINED_DRIVES = 100  # no refinement begins once they have timed so many
 _REPEATS = 3  # of one promotion, each with a longer grace
-_NO_DRIVE = -1
 
 
 class Conflict(NamedTuple):
@@ -46,10 +50,10 @@ class Conflict(NamedTuple):
     others_drive: int
     """That robot's last drive before they meet; -1 if it has made none."""
     spot: tuple[float, float]
-
-
-Promotion = tuple[int, int]
-"""A drive, and the one before which it is to be timed."""
+    is_parked: bool = False
+    """Whether the other has made all its drives, and stays in the way for good."""
+    is_out_of_work: bool = False
+    """Whether the search for a way round it stopped at its limit."""
 
 
 def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> Timetable | Conflict | None:
@@ -59,57 +63,103 @@ def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> 
     """
     fatal_conflict = None
     for margin in margins:
-        best = None
-        promotions = list[Promotion]()
-        refinements = 0
-        for _ in range(_ATTEMPTS):
-            budget.check()
-            attempt = _Attempt(order, promotions, margin)
-            timetable = attempt.run()
-            conflict = attempt.worst_conflict()
-            if timetable is None:
-                fatal_conflict = conflict or fatal_conflict
-            elif best is None or timetable.cost < best.cost:
-                best = timetable
-            if conflict is None:
-                break
-            promotion = (conflict.drive, conflict.others_drive)
-            if best is not None:
-                refinements += 1
-                if promotion in promotions or refinements == _REFINEMENTS or budget.is_past(ORDERING_SHARE):
-                    break
-            elif promotions.count(promotion) == _REPEATS:
-                break
-            promotions.append(promotion)
-        if best is not None:
-            return best
+        timing = _Timing(order, margin, budget)
+        timetable = timing.first()
+        if timetable is not None:
+            return timing.refined(timetable)
+        fatal_conflict = timing.fatal_conflict or fatal_conflict
+        if budget.is_past(ORDERING_SHARE):
+            break
     return fatal_conflict
 
 
-class _Attempt:
-    """One pass over all drives, each as soon as the task and the promotions let it be timed."""
+class _Checkpoint(NamedTuple):
+    """How things stood before a drive was timed."""
 
-    def __init__(self, order: Order, promotions: list[Promotion], margin: float) -> None:
+    paths: dict[int, Drive]
+    timed: dict[int, TimedDrive]
+    conflicts: list[tuple[float, Conflict]]
+
+
+class _Timing:
+    """Times all drives at one margin, each as soon as the task and the promotions let it be timed."""
+
+    def __init__(self, order: Order, margin: float, budget: Budget) -> None:
         self._order = order
         self._margin = margin
-        self._predecessors = _with_promotions(order.predecessors(), promotions)
-        self._promoted = Counter(drive for drive, _ in promotions)
+        self._budget = budget
         self._paths = order.routes_alone()
+        self._queues = queue_promotions(order, self._paths)
+        self._promotions = list[Promotion]()
         self._timed: dict[int, TimedDrive] = {}
         self._conflicts: list[tuple[float, Conflict]] = []  # each with the delay that it caused
-        self._diverted = set[int]()  # robots whose next paths were searched from a belief that they no longer have
+        self._checkpoints: dict[int, _Checkpoint] = {}  # by drive
+        self._work = 0  # how often a drive was timed
+        self.fatal_conflict: Conflict | None = None
 
-    def run(self) -> Timetable | None:
-        """None if a drive found no way, or the task forbids the delays."""
+    def first(self) -> Timetable | None:
+        """Promote the drives that fail until there is a timetable. None if that leads nowhere."""
+        most_timed = 0
+        failures = 0
+        while True:
+            timetable = self._run()
+            conflict = self._worst_conflict()
+            if timetable is not None or conflict is None:
+                return timetable
+            self.fatal_conflict = conflict
+            failures += 1
+            if len(self._timed) > most_timed:
+                most_timed = len(self._timed)
+                failures = 0
+            repeats = self._promotions.count((conflict.drive, conflict.others_drive))
+            if failures == _FAILURES or repeats == _REPEATS or self._budget.is_past(ORDERING_SHARE):
+                return None
+            self._promote(conflict)
+
+    def refined(self, best: Timetable) -> Timetable:
+        """Promote the drives that are held up the longest, and return the best timetable that results."""
+        most_work = self._work + _REFINED_DRIVES
+        with contextlib.suppress(CutShortError):
+            for _ in range(_REFINEMENTS):
+                conflict = self._worst_conflict()
+                if conflict is None or (conflict.drive, conflict.others_drive) in self._promotions:
+                    break
+                if self._work >= most_work or self._budget.is_past(ORDERING_SHARE):
+                    break
+                self._promote(conflict)
+                timetable = self._run()
+                if timetable is not None and timetable.cost < best.cost:
+                    best = timetable
+        return best
+
+    def _promote(self, conflict: Conflict) -> None:
+        """Go back to before the drive in the way was timed, or to the beginning if it was a robot at its start."""
+        self._promotions.append((conflict.drive, conflict.others_drive))
+        undone = conflict.others_drive
+        if undone == NO_DRIVE:
+            undone = next(iter(self._timed))
+        checkpoint = min(self._checkpoints[undone], self._checkpoints[conflict.drive], key=lambda each: len(each.timed))
+        self._paths = dict(checkpoint.paths)
+        self._timed = dict(checkpoint.timed)
+        self._conflicts = list(checkpoint.conflicts)
+
+    def _run(self) -> Timetable | None:
+        """Time the drives that are left. None if one finds no way, or the task forbids the delays."""
+        predecessors = with_promotions(self._order.predecessors(), [*self._promotions, *self._queues])
         schedule = self._schedule()
         while schedule and len(self._timed) < len(self._paths):
-            ready = [d for d in self._paths if d not in self._timed and self._predecessors[d] <= self._timed.keys()]
-            schedule = self._time(min(ready, key=schedule.times.__getitem__), schedule)
+            self._budget.check()
+            ready = [d for d in self._paths if d not in self._timed and predecessors[d] <= self._timed.keys()]
+            drive = min(ready, key=schedule.times.__getitem__)
+            self._checkpoints[drive] = _Checkpoint(dict(self._paths), dict(self._timed), list(self._conflicts))
+            self._work += 1
+            schedule = self._time(drive, schedule)
+        schedule = schedule and self._schedule()
         if schedule is None:
             return None
-        return timetable_of(self._order, schedule.happenings, schedule.plan, self._timed)
+        return timetable_of(self._order, schedule.happenings, schedule.plan, dict(self._timed))
 
-    def worst_conflict(self) -> Conflict | None:
+    def _worst_conflict(self) -> Conflict | None:
         """The conflict that ended the attempt, or else the one that cost the most time."""
         if not self._conflicts:
             return None
@@ -128,12 +178,15 @@ class _Attempt:
         later = own[own.index(drive) + 1 :]
         last = self._last_timed(number)
         belief = last.drive.end if last else robot.start
-        if number in self._diverted:
-            self._diverted.remove(number)
-            rest = order.route([drive, *later], belief)
-            self._paths |= rest
-            rescheduled = self._schedule()
-            if len(rest) <= len(later) or rescheduled is None:
+        if any(conflict.robot == number for _, conflict in self._conflicts):  # then its belief is another
+            seconds = robot.answers(self._paths[drive], True)[STANDSTILL]
+            resumed = order.resumed([drive, *later], self._paths[drive], belief)
+            if not resumed:
+                return None
+            self._paths |= resumed
+            is_as_long = len(resumed) <= len(later) and robot.answers(resumed[drive], True)[STANDSTILL] == seconds
+            rescheduled = schedule if is_as_long else self._schedule()
+            if rescheduled is None:
                 return None
             schedule = rescheduled
 
@@ -148,14 +201,17 @@ class _Attempt:
         if conflict is None:
             return schedule
 
-        detour = giving_way(robot, alone, belief, order.targets[drive], trip, list(others.values()))
+        try:
+            detour = giving_way(robot, alone, belief, order.targets[drive], trip, list(others.values()))
+        except OutOfWorkError:
+            detour = None
+            conflict = conflict._replace(is_out_of_work=True)
         if detour is None:
             self._conflicts.append((math.inf, conflict))
             return None
         self._conflicts.append((detour.arrival - alone.arrival, conflict))
         self._timed[drive] = detour
         self._paths[drive] = detour.drive
-        self._diverted.add(number)
         return self._schedule()
 
     def _last_timed(self, robot: int) -> TimedDrive | None:
@@ -196,7 +252,8 @@ class _Attempt:
         until = FOREVER
         if len(timed) < len(own):
             next_drive = own[len(timed)]
-            grace = _time_to_leave(robot, waypoints[-1:, X : Y + 1]) * _GRACE_GROWTH ** self._promoted[next_drive]
+            promotions = sum(first == next_drive for first, _ in self._promotions)
+            grace = _time_to_leave(robot, waypoints[-1:, X : Y + 1]) * _GRACE_GROWTH**promotions
             until = min(schedule.times[next_drive] + grace, FOREVER)
         return np.vstack([waypoints, [until, *waypoints[-1, X:]]])
 
@@ -219,7 +276,7 @@ class _Attempt:
         begun = [d for d in self._order.drives_of[other] if d in self._timed and self._timed[d].departure <= time]
         x = float(np.interp(time, others[other][:, TIME], others[other][:, X]))
         y = float(np.interp(time, others[other][:, TIME], others[other][:, Y]))
-        return Conflict(drive, self._order.legs[drive].robot, other, max(begun, default=_NO_DRIVE), (x, y))
+        return Conflict(drive, self._order.legs[drive].robot, other, max(begun, default=NO_DRIVE), (x, y), bool(parked))
 
 
 def _time_to_leave(robot: MotionService, spot: Array) -> float:
@@ -232,15 +289,3 @@ def _is_parked_in_the_way(own: Array, theirs: Array) -> bool:
     last = theirs[-1]
     always_there = np.array([[0, *last[X:]], last])
     return bool(last[TIME] == FOREVER) and first_touch(own, always_there) < math.inf
-
-
-def _with_promotions(predecessors: dict[int, set[int]], promotions: list[Promotion]) -> dict[int, set[int]]:
-    """By drive, all drives that are timed before it. A later promotion overrules an earlier one."""
-    for first, second in reversed(promotions):
-        if second == _NO_DRIVE or second in predecessors[first]:
-            continue
-        ahead = predecessors[first] | {first}
-        for drive, before in predecessors.items():
-            if drive == second or second in before:
-                before |= ahead
-    return predecessors

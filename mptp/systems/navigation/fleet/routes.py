@@ -60,6 +60,15 @@ class Router:
             self._known[key] = self._search(start, targets, haste)
         return self._known[key]
 
+    def again(self, start: Belief, drive: Drive, target: Target) -> Drive | None:
+        """The drive's way from another belief. None if that begins elsewhere, or if the way is then not allowed."""
+        robot = self.robot
+        is_there = (robot.roadmap.points[start.node] == drive.motion.poses[0, :2]).all()
+        if not is_there or robot.roadmap.arcs:  # a footprint may be unable to turn onto the way
+            return None
+        repeated = robot.navigator.drive(start, drive.way, target)
+        return repeated if robot.allows(repeated, target) else None
+
     def _search(self, start: Belief, targets: Sequence[Target], haste: int) -> list[Drive]:
         if not targets:
             return []
