@@ -225,7 +225,7 @@ def test_exports_and_pictures_tell_the_robots_apart(swapped, tmp_path):
         ({"robots": {"a": {"start": [1, 3, 0]}}}, {}, "moves 'b' too"),
         ({"robots": {"a": {"start": [1, 3, 0]}, "b": {}}}, {}, "'start' is missing"),
         ({"robots": {"a": {"start": [1, 3, 0]}, "b": {"start": [8, 1, 0]}}}, {}, r"yaml:\d+:\d+: .*lies in a wall"),
-        ({"robots": {f"r{n}": {"start": [n, 3, 0]} for n in range(13)}}, {}, "limit of 12"),
+        ({"robots": {f"r{n}": {"start": [n, 3, 0]} for n in range(31)}}, {}, "limit of 30"),
         ({"manipulation": {"cubes": {}, "baskets": {}}}, {}, "several robots cannot have manipulation"),
         ({}, {"strategy": "tour"}, "does not support the strategy tour"),
     ],
