@@ -11,7 +11,8 @@ This search differs from the paper's in four ways.
 - Departures are tried a short, fixed time apart. Each drive is tested exactly, so the result touches no other disc,
   but a gap in the traffic that is briefer than that time can be missed.
 - Edges carry penalties, in seconds, which keep the robot near its preferred path. The search minimises the time of
-  arrival plus the penalties, so a later arrival is kept too if its penalty is clearly lower.
+  arrival plus the penalties, so a later arrival is kept too if its penalty is clearly lower. The more
+  labels there are for each node, the lower it must be.
 - Where turning takes time, the robot stands on each node for its turn. Labels are compared whatever their headings.
 
 It plans for one robot only. That it finds nothing does not prove that the fleet has no plan. Its work is counted, and
@@ -60,7 +61,7 @@ _OUT_OF_WORK = -2  # likewise
 _START = 0  # the first label, and also its node
 _NOT_COVERED = -1.0  # in place of a time
 
-_MOST_DEPARTURES = 3_000_000  # that one search tries, which takes about a second
+_MOST_DEPARTURES = 2_000_000  # that one search tries, which takes about a second
 _MOST_LABELS = 300_000
 _MOST_LABELS_PER_NODE = 2000  # on average, so that a small graph gets small arrays
 _SAME_PENALTY = 0.5  # seconds by which a later arrival's penalty must be lower for it to get a label of its own
@@ -80,6 +81,8 @@ class Traffic(NamedTuple):
     """The timed waypoints of all robots, one robot after another."""
     first_waypoints: Ints1D
     """The waypoints of robot r are those in `range(first_waypoints[r], first_waypoints[r + 1])`."""
+    travelled: Floats1D
+    """For each waypoint, the sum of all distances and changes of radius up to it. No disc's edge moves farther."""
     horizon: float
     """The time after which nothing moves."""
 
@@ -152,7 +155,9 @@ def traffic_of(paths: Sequence[Array]) -> Traffic:
     waypoints = np.concatenate([np.empty((0, 4)), *paths])
     times = waypoints[:, TIME]
     horizon = times[times < FOREVER].max(initial=0.0)
-    return Traffic(waypoints, np.cumsum([0, *map(len, paths)]), float(horizon))
+    changes = np.diff(waypoints, axis=0, prepend=waypoints[:1])
+    travelled = np.cumsum(np.hypot(changes[:, X], changes[:, Y]) + np.abs(changes[:, SAFETY_RADIUS]))
+    return Traffic(waypoints, np.cumsum([0, *map(len, paths)]), travelled, float(horizon))
 
 
 def earliest_arrival(
@@ -284,7 +289,7 @@ def _search(
             penalty = times[label, _PENALTY] + course.penalties[edge]
             rival_penalty = penalty  # the most that another label may have paid and still be as good as this one
             if penalty > 0:  # on the preferred path, which has no penalty, only another such label is as good
-                rival_penalty += _SAME_PENALTY
+                rival_penalty += _SAME_PENALTY * (1 + label_count / len(discs)) ** 2
 
             # Make a label for the first arrival in each of the head's safe intervals that no other label covers.
             while departure <= last_departure:
@@ -366,6 +371,7 @@ def _first_contact(traffic: Traffic, start: float, end: float, disc: _Disc, rate
     waypoints = traffic.waypoints
     first_contact = math.inf
     blocked_for = 0.0
+    reach = disc.radius + (math.sqrt(rate.x * rate.x + rate.y * rate.y) + abs(rate.radius)) * (end - start)
     for robot in range(len(traffic.first_waypoints) - 1):
         # Segment k leads from waypoint k to waypoint k + 1. Bisect for the robot's first one that ends after `start`.
         k = traffic.first_waypoints[robot]
@@ -379,6 +385,14 @@ def _first_contact(traffic: Traffic, start: float, end: float, disc: _Disc, rate
                 high = middle
 
         while k < last_waypoint and waypoints[k, TIME] <= min(end, first_contact):
+            # Skip the segments that end before the robot can have closed the gap.
+            distance = math.sqrt((waypoints[k, X] - disc.x) ** 2 + (waypoints[k, Y] - disc.y) ** 2)
+            out_of_reach = traffic.travelled[k] + distance - waypoints[k, SAFETY_RADIUS] - reach
+            if traffic.travelled[k + 1] < out_of_reach:
+                while k < last_waypoint and traffic.travelled[k + 1] < out_of_reach and waypoints[k, TIME] <= end:
+                    k += 1
+                continue
+
             duration = max(waypoints[k + 1, TIME] - waypoints[k, TIME], _LEAST_DURATION)
             dx = waypoints[k + 1, X] - waypoints[k, X]
             dy = waypoints[k + 1, Y] - waypoints[k, Y]
