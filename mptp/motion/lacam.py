@@ -12,6 +12,7 @@ import math
 import random
 from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import networkx as nx
@@ -20,6 +21,7 @@ from mptp.base.clock import Budget
 
 _MOST_WORK = 1_500_000  # successors that are made, times the robots
 _WORK_TO_SHORTEN = 80_000  # the same after the goal is reached; it finds shortcuts in a small search
+_TURNS_PER_CHECK = 50
 
 Configuration = tuple[int, ...]
 Exits = Sequence[dict[int, frozenset[int]]]
@@ -76,8 +78,11 @@ def joint_moves(pebbles: Sequence[Pebble], start: Configuration, seed: int, budg
     stack = [(start, urgencies, _successors(pebbles, start, urgencies, generator))]
     goal = None
     work_left = _MOST_WORK
-    while stack and work_left > 0:
-        budget.check()
+    for turn in count():
+        if not stack or work_left <= 0:
+            break
+        if turn % _TURNS_PER_CHECK == 0:
+            budget.check()
         work_left -= len(pebbles)
         configuration, urgencies, successors = stack[-1]
         if goal is None and not any(_distances(pebbles, configuration)):
@@ -97,7 +102,7 @@ def joint_moves(pebbles: Sequence[Pebble], start: Configuration, seed: int, budg
     if goal is None:
         return Outcome(None, is_exhausted=not stack)
     path = nx.dijkstra_path(explored, start, goal)
-    return Outcome([move for edge in nx.utils.pairwise(path) for move in explored.edges[edge]["moves"]])
+    return Outcome([move for edge in pairwise(path) for move in explored.edges[edge]["moves"]])
 
 
 def _distances(pebbles: Sequence[Pebble], configuration: Configuration) -> list[float]:

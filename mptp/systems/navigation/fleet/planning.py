@@ -307,6 +307,9 @@ class _Rounds:
         return no_plan(self._job, self._timed.task, evidence)
 
     def _nothing_found(self) -> LimitError:
+        if self._impasse and self._budget.spent:
+            error = limit_error(CutShortError(self._budget.reason), self._job.settings)
+            return type(error)(f"{error} Until then, {self._impasse.cause}")
         if self._impasse:
             return LimitError(f"No plan was found: {self._impasse.cause}")
         error = limit_error(CutShortError(Reason.NO_ROUTE_FOUND), self._job.settings)

@@ -141,10 +141,7 @@ class _Phases:
             if drive in in_turn and is_free and to_go[self._vertices[robot]] < math.inf:
                 due.append(drive)
             else:
-                to_go = [
-                    0 if distance < math.inf or to_go[self._vertices[robot]] == math.inf else distance
-                    for distance in to_go
-                ]
+                to_go = _anywhere(to_go, self._vertices[robot])
             pebbles.append(Pebble(exits, to_go))
         return pebbles, due
 
@@ -156,15 +153,7 @@ class _Phases:
             swept = self._coarse.swept[edge]
             if doors[edge] in (CLEAR, door) and swept.isdisjoint(standing):
                 exits[tail][head] = swept
-        # An edge that only leaps over a vertex would make a lane look like a junction.
-        return [
-            {
-                head: swept
-                for head, swept in heads.items()
-                if not any(head in exits[via] for via in swept & heads.keys()) or len(swept) == 1
-            }
-            for heads in exits
-        ]
+        return [_without_leaps(heads, exits) for heads in exits]
 
     def _time(self, drive: int, move: Move, schedule: Schedule) -> None:
         """Add the move to its drive, as early as the moves before it allow."""
@@ -205,3 +194,20 @@ class _Phases:
         self._paths[drive] = timed.drive
         self._beliefs[number] = timed.drive.end
         return robot.allows(timed.drive, target)
+
+
+def _anywhere(to_go: list[float], vertex: int) -> list[float]:
+    """The distances for a robot on this vertex that may end wherever its goal stays within reach."""
+    if to_go[vertex] == math.inf:  # a robot that cannot move yet is in the way
+        return [0.0] * len(to_go)
+    return [0.0 if distance < math.inf else distance for distance in to_go]
+
+
+def _without_leaps(heads: dict[int, frozenset[int]], exits: Exits) -> dict[int, frozenset[int]]:
+    """One vertex's exits, less those that only leap over a neighbour. They would make a lane look like a junction."""
+    kept = {}
+    for head, swept in heads.items():
+        passed = [via for via in swept if via in heads and heads[via] < swept]
+        if not any(exits[via].get(head, swept) < swept for via in passed):
+            kept[head] = swept
+    return kept
