@@ -363,7 +363,7 @@ class Happenings:
             return event
         return event._replace(start=ending.start, least=ending.least, most=ending.most)
 
-    def _literals_ahead(self, plan: PartialPlan) -> Iterator[tuple[Action, float]]:
+    def literals_ahead(self, plan: PartialPlan) -> Iterator[tuple[Action, float]]:
         """The timed literals that the plan does not hold yet, in order and with their times."""
         for literal, time in self.timed.moments.items():
             has_passed = plan.facts & literal.condition.false  # each literal adds a fact that bars its repeat
@@ -373,7 +373,7 @@ class Happenings:
     def _deadline(self, plan: PartialPlan, footprint: Footprint) -> float:
         """The latest time for the next event, which the timed literals that are added later must be able to follow."""
         deadline = math.inf
-        for literal, time in self._literals_ahead(plan):
+        for literal, time in self.literals_ahead(plan):
             other = self.interference.footprints[literal]
             if footprint.interferes_with(other):
                 return min(deadline, time - self.separation)
@@ -389,7 +389,7 @@ class Happenings:
         durative = running.durative
         invariant = durative.invariant
         latest = math.inf
-        for literal, time in self._literals_ahead(plan):
+        for literal, time in self.literals_ahead(plan):
             may_add, _ = literal.touched
             surely_deletes = literal.delete & ~may_add
             if literal.add & invariant.false or surely_deletes & invariant.true:
