@@ -13,5 +13,6 @@ Structure is recognised, never names, and nothing here needs to be right: the ro
 | `survey` | those three, for each robot alone |
 | `logistics` | the whole task: its orders, its robots and their ends |
 | `dispatching` | the routing model on a table of drives, and the actions of its routes |
+| `bound` | a lower bound for a task that is too large to ground |
 | `replay` | those actions as a plan of the real task |
 """

@@ -40,11 +40,11 @@ class Chains:
                 for fact in bits(facts):
                     self._makers[fact, truth].append(step)
         self._left_to_routing = repertoire.of_drives | repertoire.of_the_clock
-        facts = {goal: repertoire.bit[goal.atom].bit_length() - 1 for goal in goals if goal.atom in repertoire.bit}
-        last_steps = {step for goal, fact in facts.items() for step in self._makers[fact, goal.truth]}
+        numbers = {goal: repertoire.bit[goal.atom].bit_length() - 1 for goal in goals if goal.atom in repertoire.bit}
+        last_steps = {step for goal, fact in numbers.items() for step in self._makers[fact, goal.truth]}
         self._nameless = self._nameless_facts()
         self._slots = self._slot_facts(last_steps)
-        self.ways = {goal: list(self._ways(fact, goal.truth)) for goal, fact in facts.items()}
+        self.ways = {goal: list(self._ways(fact, goal.truth)) for goal, fact in numbers.items()}
         """For each goal, the chains that meet it."""
         self._drop_goals_on_the_way()
         self._refuse_shared_steps()

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from itertools import islice, pairwise, product
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from mptp.base.compiled import Array
 from mptp.pddl.logic import EPSILON, Variable
@@ -239,6 +238,8 @@ class Dispatching:
 
 def _along_roads(table: Array) -> tuple[Array, Array]:
     """The least sums over chains of drives, and the last place but one of each chain."""
+    from scipy.sparse.csgraph import shortest_path  # most domains have no roads
+
     graph = np.ma.masked_invalid(table + EPSILON)  # since to scipy a 0 is no edge
     sums, previous = shortest_path(graph, return_predecessors=True)
     return sums, previous

@@ -1,7 +1,6 @@
 """The action that drives, read for all pairs of places at once. So none of its robots × places² forms is ground."""
 
 import math
-import operator
 from collections.abc import Iterable
 from functools import reduce
 from typing import Any
@@ -14,7 +13,7 @@ from mptp.pddl.syntax import Arithmetic, Atom, Binding, Domain, Expression, Flue
 from mptp.planner.orders.narrowing import Name
 from mptp.planner.position import Position
 
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": np.divide}
+_OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 
 
 class MisfitError(Exception):
@@ -97,7 +96,7 @@ class Driving:
         for origin in origins:  # which grow meanwhile
             for place in np.flatnonzero(roads[origin] & is_new):
                 is_new[place] = False
-                origins.append(place)
+                origins.append(int(place))
                 drives.append(self.name(robot, self.places[origin], self.places[place]))
         return drives
 

@@ -82,7 +82,7 @@ class Gauges:
         return rate
 
     def _gauges(self, steps: list[Step]) -> list[Gauge]:
-        """One for each number that these steps both test and move towards failing that test, with its tightest floor."""
+        """One for each number that these steps test, and move towards failing that test. The highest floor counts."""
         floors: dict[tuple[Variable, float], float] = {}
         for step in steps:
             for variable, sign, floor in self._floors(step):

@@ -1,11 +1,13 @@
 """A task seen as orders for some robots, before any distance is known."""
 
+from functools import cached_property
+
 from mptp.pddl.syntax import Domain, Problem, Schema
 from mptp.pddl.task import Bridge
 from mptp.pddl.writer import write
 from mptp.planner.orders.chains import Goal
 from mptp.planner.orders.driving import Driving, MisfitError, predicates_changed
-from mptp.planner.orders.survey import goals_of, survey, without_stopovers
+from mptp.planner.orders.survey import Survey, goals_of, survey, without_stopovers
 from mptp.planner.position import Position
 
 
@@ -24,23 +26,36 @@ class Logistics:
     ) -> None:
         self.domain = domain
         self.problem = problem
+        self._bridge = bridge
         self.robots = robots
         self.driving = Driving(domain, problem, drive, position, robots)
         self.starts = [position.region(self.driving.start(robot)) for robot in robots]
         """Each robot's first place."""
         self.ends: dict[str, str] = {}
         """By robot, the place where the goal wants it."""
-        goals = goals_of(domain, problem, self.driving)
-        open_goals = self._open(goals)
-        domain, problem = without_stopovers(domain, problem, self.driving, open_goals)
-        self.surveys = [
-            survey(domain, problem, bridge, self.driving, open_goals, robot, set(robots) - {robot}) for robot in robots
+        self.goals = self._open(goals_of(domain, problem, self.driving))
+        """The facts of the goal that take work."""
+        self.drive_count = sum(int(self.driving.roads(robot).sum()) for robot in robots)
+        """How many drives the whole ground task would have."""
+
+    @cached_property
+    def surveys(self) -> list[Survey]:
+        """What each robot can do. Raises MisfitError."""
+        domain, problem = without_stopovers(self.domain, self.problem, self.driving, self.goals)
+        return [
+            survey(domain, problem, self._bridge, self.driving, self.goals, robot, set(self.robots) - {robot})
+            for robot in self.robots
         ]
+
+    @cached_property
+    def orders(self) -> list[Goal]:
+        """The goals that are not met on the way to others. Raises MisfitError."""
         on_the_way = set[Goal]().union(*(each.chains.on_the_way for each in self.surveys))
-        self.orders = [goal for goal in open_goals if goal not in on_the_way]
-        for goal in self.orders:
+        orders = [goal for goal in self.goals if goal not in on_the_way]
+        for goal in orders:
             if not any(each.chains.ways.get(goal) for each in self.surveys):
                 raise MisfitError(f"no robot can meet {goal_text(goal)} by itself")
+        return orders
 
     def _open(self, goals: list[Goal]) -> list[Goal]:
         """The goals that take work. Those that say where a robot ends are noted in `ends`."""

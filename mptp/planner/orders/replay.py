@@ -1,6 +1,6 @@
 """Merges the robots' lists of actions into one plan of the real task, which is the judge of the routes.
 
-Actions are added whole, in the order of their estimated times. One that cannot be added yet, as when a station is taken,
+Actions are added whole, in the order of their estimated times. One that cannot be added yet, as at a busy station,
 lets the others go first. Timed literals are added only once an action needs them, so that each still sets its deadline.
 """
 

@@ -134,6 +134,12 @@ def _routing(moves: Moves, table: Array, work: dict[int, Array]) -> _Routing:
     return _Routing(np.array(legs), by_visit.T, np.array(last_legs))
 
 
+def least_tours(legs: Array, last_legs: Array, adds_up: bool) -> float:
+    """The bound for visits that any robot may make, and that take no time. The tables are those of `_Routing`."""
+    work = np.zeros((len(legs), legs.shape[1] - 1))
+    return _least(_Routing(legs, work, last_legs), adds_up)
+
+
 def _least(routing: _Routing, adds_up: bool) -> float:
     """A lower bound on the sum of the robots' tours if `adds_up`, and else on the longest of them."""
     distances = routing.legs.min(axis=0)

@@ -13,39 +13,41 @@ bound and its "no plan" hold for every plan. The rest is a heuristic: a plan is 
 
 import contextlib
 import math
-from dataclasses import replace
 
-from mptp.base import progress
+from mptp.base import limits, progress
 from mptp.base.clock import ORDERING_SHARE, Budget
-from mptp.base.errors import CutShortError, LimitError, NoPlanError
+from mptp.base.errors import CutShortError, LimitError, NoPlanError, NoWayError
 from mptp.base.reasons import Reason
 from mptp.execution.separation import WIDEST_DEVIATIONS
 from mptp.motion.costs import CostModel
 from mptp.motion.navigator import Drive
 from mptp.output.reasons import limit_error
 from mptp.pddl import logic
-from mptp.pddl.task import Call
-from mptp.pddl.timed_task import TimedTask, ground_timed
+from mptp.pddl.timed_task import TimedTask
 from mptp.planner.diagnosis.no_plan import Evidence, Hindrance, is_ruled_out, no_plan
-from mptp.planner.durative_drives import durative_bridge, with_durative_drives
 from mptp.planner.job import Job
+from mptp.planner.orders.driving import MisfitError
+from mptp.planner.orders.logistics import Logistics
 from mptp.planner.overlaps import refusing_nonlinear
 from mptp.planner.solution import Solution, meets_bound
 from mptp.search.result import SearchResult
 from mptp.search.temporal.happenings import Happenings, PartialPlan
+from mptp.systems.navigation.fleet.dispatcher import Dispatcher, logistics_of
 from mptp.systems.navigation.fleet.dodging import departures, has_idle_dodge, returns, with_places_vacated
+from mptp.systems.navigation.fleet.grounding import ground_drives, requests_in
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.passing import Impasse, impasse_of
 from mptp.systems.navigation.fleet.prioritized_planning import MARGINS, Conflict, best_timetable
-from mptp.systems.navigation.fleet.proposals import Proposals
+from mptp.systems.navigation.fleet.proposals import NarrowProposals, Proposals
 from mptp.systems.navigation.fleet.routes import Router
 from mptp.systems.navigation.fleet.tables import Tables
 from mptp.systems.navigation.fleet.taking_turns import Failure, timetable_by_turns
 from mptp.systems.navigation.fleet.timetable import Timetable
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.systems.navigation.obstacles import hindrances
-from mptp.systems.navigation.requests import Request, requests_of
+from mptp.systems.navigation.requests import Request
 
+_MOST_GROUND_DRIVES = 3000  # of a routing problem; with more, a drive is ground only when a route uses it
 _ROUNDS = 6  # not counting those that only show a leg to be impossible
 _IDLE_ROUNDS = 2  # in a row that may fail to improve on a plan
 _DODGES_A_ROBOT = 4  # extra drives that are tried in one round, for robots that would stay in the way
@@ -56,30 +58,29 @@ def plan_fleet(job: Job, cost: CostModel, prices: CostModel, reserve: float, bud
 
     It would still hold if each drive took longer by the share `reserve`. The bound and "no plan" speak of such plans.
     """
-    with refusing_nonlinear(job):
-        with budget.in_force():
-            timed, requests = _ground(job)
+
+    def planned(timed: TimedTask, requests: list[Request], is_narrow: bool) -> SearchResult[Solution]:
         robots = [MotionService(job, name, requests, cost, budget, prices) for name in job.robots]
         with job.timing("search", "Sharing out the work"), budget.catching_interrupts():
-            rounds = _Rounds(job, timed, requests, robots, reserve, budget)
+            rounds = _Rounds(job, timed, [] if is_narrow else requests, robots, reserve, budget, logistics, is_narrow)
             with job.searching(budget, timed.task, rounds.standing):
                 return rounds.run()
 
-
-def _ground(job: Job) -> tuple[TimedTask, list[Request]]:
-    """The task of starts and ends, in which a call names its robot, if there are several, and then its destination."""
-    durative = with_durative_drives(job)
-    with job.timing("search", "Grounding the task"):
-        timed = ground_timed(durative.domain, durative.problem, durative_bridge(job))
-    drives = [each for each in timed.duratives if each.start in timed.calls]
-    conditions = {each.start: [each.start.condition, each.invariant, each.end.condition] for each in drives}
-    requests = requests_of(job, [(start, timed.calls[start], conditions[start]) for start in conditions])
-    calls = {}
-    for action, destination, _ in requests:
-        call = timed.calls[action]
-        robot = call.args[:1] if len(job.robots) > 1 else ()
-        calls[action] = Call(call.fluent, (*robot, str(destination)))
-    return replace(timed, calls=calls), requests
+    with refusing_nonlinear(job):
+        logistics = logistics_of(job)
+        if logistics and logistics.drive_count > _MOST_GROUND_DRIVES:
+            try:
+                with budget.in_force(), job.timing("search", "Finding the orders"):
+                    tasks = [survey.repertoire.timed for survey in logistics.surveys]
+                return planned(tasks[0], [each for task in tasks for each in requests_in(job, task)], is_narrow=True)
+            except MisfitError as error:
+                if logistics.drive_count > limits.GROUND_FACTS:
+                    cause = f"its {logistics.drive_count:,} drives are too many for the general search"
+                    raise LimitError(f"No plan was found: the task could not be routed, and {cause}. {error}") from None
+                logistics = None
+        with budget.in_force(), job.timing("search", "Grounding the task"):
+            timed, requests = ground_drives(job)
+        return planned(timed, requests, is_narrow=False)
 
 
 class _Rounds:
@@ -93,7 +94,10 @@ class _Rounds:
         robots: list[MotionService],
         reserve: float,
         budget: Budget,
+        logistics: Logistics | None,
+        is_narrow: bool,
     ) -> None:
+        """If `is_narrow`, `timed` is only a sample of the task, and each order brings its own ground actions."""
         self._job = job
         self._timed = timed
         self._requests = requests
@@ -106,11 +110,14 @@ class _Rounds:
         self._tables = Tables(robots)
         self._surveyed = set[int]()
         self._raise_if_ruled_out()
-        slowed = timed.with_slower_calls(1 + reserve) if reserve else timed
-        self._proposals = Proposals(job, slowed, self._tables.relaxed, budget)
-        self._actual = self._proposals.happenings
-        if reserve:
-            self._actual = Happenings(timed, job.separation, self._actual.exclusive)
+        self._reserve = reserve
+        self._is_narrow = is_narrow
+        self._dispatcher = Dispatcher(job, logistics, self._tables, reserve, budget) if logistics else None
+        self._proposals: Proposals | NarrowProposals
+        if self._dispatcher and is_narrow:
+            self._proposals = NarrowProposals(job, self._tables.relaxed, reserve, budget, self._dispatcher)
+        else:
+            self._proposals = Proposals(job, timed, self._tables.relaxed, reserve, budget, self._dispatcher)
         self._best: Timetable | None = None
         self._impasse: Impasse | None = None
         self._dodges_left = 0
@@ -118,7 +125,28 @@ class _Rounds:
         self._has_new_impossible_leg = False
 
     def run(self) -> SearchResult[Solution]:
-        """The best plan. Raises NoPlanError or LimitError if there is none."""
+        """The best plan. Raises NoPlanError or LimitError if there is none, which name the orders that are late."""
+        try:
+            return self._best_plan()
+        except NoWayError:
+            raise
+        except (NoPlanError, LimitError, CutShortError) as error:
+            shortfall = self._dispatcher.shortfall() if self._dispatcher and not self._impasse else ""
+            if not shortfall:
+                raise
+            if isinstance(error, CutShortError):
+                raise LimitError(f"{limit_error(error, self._job.settings)} {shortfall}") from None
+            raise type(error)(f"{error} {shortfall}") from None
+
+    @property
+    def _actual(self) -> Happenings:
+        """The task of the last order, with no time reserve."""
+        happenings = self._proposals.happenings
+        if not self._reserve:
+            return happenings
+        return Happenings(self._proposals.unslowed, self._job.separation, happenings.exclusive)
+
+    def _best_plan(self) -> SearchResult[Solution]:
         reason = Reason.DECOUPLED_DRIVES
         try:
             self._try_orders()
@@ -153,6 +181,8 @@ class _Rounds:
 
     def _try_orders(self) -> None:
         plan = self._proposals.first()
+        if plan is None and self._dispatcher and self._is_narrow:
+            raise self._dispatcher.failure()
         if plan is None:
             raise self._no_plan()
         # The relaxation knows neither shut doors nor the user's prices, so with those it is a poor guide.
@@ -277,7 +307,7 @@ class _Rounds:
         if self._best is not None or (self._impasse is not None and not is_exhausted):
             return
         self._impasse = impasse_of(order, conflict, self._proposals.moves, is_exhausted)
-        if self._impasse.is_proved:
+        if self._impasse.is_proved and not self._is_narrow:
             raise no_plan(self._job, self._timed.task, Evidence(cause=self._impasse.cause))
 
     def _hindrances(self) -> list[Hindrance]:
@@ -292,11 +322,11 @@ class _Rounds:
 
     def _raise_if_too_slow(self) -> None:
         """Raise NoPlanError if the speed limits leave no plan, whatever the paths."""
-        if self._impasse or not any(robot.travel.has_limits for robot in self._robots):
+        if self._impasse or self._is_narrow or not any(robot.travel.has_limits for robot in self._robots):
             return
         with contextlib.suppress(CutShortError):
-            timed = self._proposals.happenings.timed
-            self._proposals = Proposals(self._job, timed, self._tables.with_speed_limits(), self._budget)
+            table = self._tables.with_speed_limits()
+            self._proposals = Proposals(self._job, self._timed, table, self._reserve, self._budget, self._dispatcher)
             if self._proposals.first() is None:
                 error = self._no_plan()
                 raise type(error)(f"{error} The drives take too long under the speed limits.")

@@ -1,0 +1,90 @@
+"""A lower bound on the makespan of a task that is too large to ground. Admissible, and read from the syntax alone.
+
+A goal needs a visit to a place if every action that can meet it needs a robot there. The robots' tours through those
+places are then bounded as in search/temporal/visit_bound.py, with the work at them left out.
+"""
+
+import math
+
+import numpy as np
+
+from mptp.pddl import syntax
+from mptp.pddl.syntax import Atom, Schema
+from mptp.planner.drive_calls import LENGTH, STANDSTILL
+from mptp.planner.orders.logistics import Logistics
+from mptp.search.routes import shortest_legs
+from mptp.search.temporal.drive_table import DriveTable
+from mptp.search.temporal.positions import START
+from mptp.search.temporal.visit_bound import least_tours
+
+
+def least_cost_of_orders(logistics: Logistics, relaxed: DriveTable) -> float:
+    """What every plan costs at least. Minus infinity unless the metric is the makespan, and lengths time the drives."""
+    driving = logistics.driving
+    problem = logistics.problem
+    timing = set[str]().union(*(syntax.fluents_read(limit.right) for limit in driving.schema.duration or ()))
+    changing = syntax.functions_written(logistics.domain) | relaxed.answers.keys()
+    if problem.metric != syntax.TOTAL_TIME or problem.maximize or timing & changing - {LENGTH, STANDSTILL}:
+        return -math.inf
+    if problem.timed and any(isinstance(effect.change, syntax.Update) for _, effect in problem.timed):
+        return -math.inf
+    needed = {place for goal in logistics.goals if goal.truth and (place := _place_of(logistics, goal.atom))}
+    visits = [driving.numbers[place] for place in sorted(needed - set(logistics.starts))]
+    columns = np.array([relaxed.places.index(place) if place in relaxed.places else START for place in driving.places])
+    legs = []
+    last_legs = []
+    for number, robot in enumerate(logistics.robots):
+        tables = []
+        for rows in (columns, np.full_like(columns, START)):
+            answers = {name: table[number][np.ix_(rows, columns)] for name, table in relaxed.answers.items()}
+            tables.append(np.nan_to_num(driving.seconds(robot, answers), nan=math.inf, posinf=math.inf))
+        # The robot's first place stands for its start too, which only shortens the drives from there.
+        first = driving.numbers[logistics.starts[number]]
+        seconds, from_start = tables
+        seconds[first] = np.minimum(seconds[first], from_start[first])
+        seconds[:, columns == START] = math.inf
+        seconds = shortest_legs(seconds)
+        stops = [first, *visits]
+        legs.append(seconds[np.ix_(stops, stops)])
+        end = logistics.ends.get(robot)
+        last_legs.append(seconds[stops, driving.numbers[end]] if end else np.zeros(len(stops)))
+    bound = least_tours(np.array(legs), np.array(last_legs), adds_up=False)
+    return bound if math.isfinite(bound) else -math.inf
+
+
+def _place_of(logistics: Logistics, goal: Atom) -> str | None:
+    """The one place at which a robot must have been for this fact to come true, if there is such a place."""
+    if goal.name in logistics.domain.rules or any(effect.change == goal for _, effect in logistics.problem.timed):
+        return None
+    places = set[str | None]()
+    for schema in logistics.domain.schemas:
+        for effect in schema.effects:
+            if isinstance(effect.change, Atom) and effect.change.name == goal.name:
+                places |= _places_of(logistics, schema, dict(zip(effect.change.args, goal.args, strict=True)))
+    return places.pop() if len(places) == 1 else None
+
+
+def _places_of(logistics: Logistics, schema: Schema, binding: syntax.Binding) -> set[str | None]:
+    """Where the action may take place with these objects, going by the facts that never change. None is anywhere."""
+    driving = logistics.driving
+    position = driving.position
+    binding = {term: name for term, name in binding.items() if term.startswith("?")}
+    if schema is driving.schema:
+        args = tuple(binding.get(each.name, "") for each in schema.parameters)
+        return {driving.destination(args) or None}
+    needs = [syntax.bound(atom, binding) for atom, _ in syntax.required_atoms(schema.condition)]
+    subjects = {position.subject(fact) for fact in position.facts()}
+    spots = [position.region(atom) for atom in needs if atom.name == position.name]
+    if not spots or not subjects <= {None, *logistics.robots}:
+        return {None}
+    if spots[0] in driving.numbers:
+        return {spots[0]}
+    for atom in needs:
+        if atom.name not in driving.changing and spots[0] in atom.args:
+            facts = [fact for fact in logistics.problem.facts if fact.name == atom.name and _matches(atom, fact)]
+            return {fact.args[atom.args.index(spots[0])] for fact in facts} & set(driving.places)
+    return {None}
+
+
+def _matches(atom: Atom, fact: Atom) -> bool:
+    return all(term.startswith("?") or term == name for term, name in zip(atom.args, fact.args, strict=True))

@@ -1,0 +1,138 @@
+"""Proposes plans for a task that is a routing problem (planner/orders/), by routing its stops and replaying the routes.
+
+A plan that is proposed is valid on its table of drives. That none is found proves nothing.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from mptp.base import limits
+from mptp.base.clock import Budget
+from mptp.base.errors import LimitError
+from mptp.planner.bridge import calling_schemas
+from mptp.planner.durative_drives import durative_bridge, with_durative_drives
+from mptp.planner.job import Job, position_of
+from mptp.planner.orders.dispatching import Dispatching
+from mptp.planner.orders.driving import MisfitError
+from mptp.planner.orders.logistics import Logistics, goal_text
+from mptp.search.routing.model import Routing
+from mptp.search.routing.solver import solve
+from mptp.search.temporal.drive_table import DriveTable
+from mptp.systems.navigation.fleet.tables import Tables
+
+# Real paths are longer than the table's, and robots hold one another up. So where a deadline or a battery binds, routes
+# are first sought that would hold with drives this much longer.
+_STRETCHES = (1.25, 1.1)
+_ROUTING_SHARE = 0.15  # of the time limit, for one routing at most
+_MOST_NAMED = 10  # late orders in a message
+
+
+def logistics_of(job: Job) -> Logistics | None:
+    """The job as orders, if its robots drive by one plain action. Refuses one that is past the limits."""
+    position = position_of(job)
+    durative = with_durative_drives(job)
+    bridge = durative_bridge(job)
+    drives = calling_schemas(durative.domain, bridge)
+    if position is None or len(drives) != 1:
+        return None
+    robots = list(job.robots)
+    if len(robots) == 1:
+        robots = position.robots()[:1] or robots
+    try:
+        logistics = Logistics(durative.domain, durative.problem, bridge, drives[0], position, robots)
+    except MisfitError:
+        return None
+    orders = max(Counter(goal.atom.name for goal in logistics.goals).values(), default=0)
+    sizes = {"places": (len(logistics.driving.places), limits.PLACES), "orders": (orders, limits.ORDERS)}
+    for things, (count, limit) in sizes.items():
+        if count > limit and logistics.drive_count > limits.GROUND_FACTS:
+            raise job.problem.node.error(f"{count} {things} are more than the limit of {limit}")
+    return logistics
+
+
+class Dispatcher:
+    """Routes a task's orders on the tables, as those learn, and remembers why that failed."""
+
+    def __init__(self, job: Job, logistics: Logistics, tables: Tables, reserve: float, budget: Budget) -> None:
+        self.logistics = logistics
+        self._tables = tables
+        self._reserve = reserve
+        self._budget = budget
+        self._is_exclusive = bool(job.settings.sequential)
+        self._random = np.random.default_rng(job.settings.seed)
+        self._likely: Routing | None = None  # the last routes on the estimated table as it is
+        self.misfit = ""
+        """Why the task is no routing problem after all; empty if nothing says so."""
+
+    def routings(self, table: DriveTable, is_urgent: bool) -> Iterator[tuple[Dispatching, Routing]]:
+        """Routes that serve every order in time. If `is_urgent`, those with most to spare come first."""
+        attempts = [(table, 1.0)]
+        if table is self._tables.relaxed:
+            attempts.insert(0, (self._tables.estimated, 1.0))
+        if is_urgent and self._can_run_short and table is not self._tables.hopeful:
+            stretches = _STRETCHES[1:] if table is self._tables.relaxed else _STRETCHES
+            attempts = [*((self._tables.estimated, stretch) for stretch in stretches), *attempts]
+        for each, stretch in attempts:
+            self._budget.check()
+            found = self._routed(each, stretch, self._budget)
+            if found and not found[1].late and not found[1].unserved and np.isfinite(found[1].makespan):
+                yield found
+
+    def failure(self) -> Exception:
+        """Why no routes made a plan. A MisfitError leaves the task to the general search."""
+        if self._likely and self._likely.late and not self._likely.unserved:
+            return LimitError("No plan was found that meets every deadline.")
+        if self.misfit:
+            return MisfitError(f"It is no routing problem, since {self.misfit}.")
+        return MisfitError(self.shortfall() or "The domain did not allow the routes that were found.")
+
+    def shortfall(self) -> str:
+        """A sentence on the orders that the best routes serve late or not at all. Empty if there are none."""
+        if self._likely is None and not self._budget.spent:
+            self._routed(self._tables.estimated, 1.0, self._budget)
+        if self._likely is None:
+            return ""
+        orders = [goal_text(goal) for goal in self.logistics.orders]
+        if self._likely.unserved:
+            left_out = _listed([orders[order] for order in self._likely.unserved])
+            return f"No route was found for {left_out}, given the ways, the loads and the batteries."
+        late = sorted(self._likely.late.items(), key=lambda item: -item[1])
+        if not late:
+            return ""
+        delays = _listed([f"{orders[order]} by {seconds:.1f} s" for order, seconds in late])
+        return f"On the best routes that were found, these orders are late: {delays}."
+
+    @cached_property
+    def _can_run_short(self) -> bool:
+        """Whether a longer drive could break a plan."""
+        if self.logistics.problem.timed:
+            return True
+        try:
+            return any(survey.gauges.battery for survey in self.logistics.surveys)
+        except MisfitError:
+            return False
+
+    def _routed(self, table: DriveTable, stretch: float, budget: Budget) -> tuple[Dispatching, Routing] | None:
+        if self.misfit:
+            return None
+        try:
+            with budget.in_force():
+                dispatching = Dispatching(self.logistics, table, stretch * (1 + self._reserve), self._is_exclusive)
+        except MisfitError as error:
+            self.misfit = str(error)
+            return None
+        seed = int(self._random.integers(2**31))
+        routing = solve(dispatching.model, seed, budget=budget.part(_ROUTING_SHARE))
+        if table is self._tables.estimated and stretch == 1:
+            self._likely = routing
+        return dispatching, routing
+
+
+def _listed(items: list[str]) -> str:
+    text = ", ".join(items[:_MOST_NAMED])
+    if len(items) > _MOST_NAMED:
+        text += f" and {len(items) - _MOST_NAMED} more"
+    return text
