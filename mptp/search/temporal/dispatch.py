@@ -1,8 +1,10 @@
-"""A quick plan for several robots, by task allocation. It is valid on the table of drives, but need not be the best.
+"""A quick plan for several robots whose task has no plain stops, as where doors must be opened or a key fetched.
+
+It is valid on the table of drives, but need not be the best.
 
 1. Each goal fact that one robot can meet by itself is an errand. A small search (step_search.py) finds what the errand
    would take each robot if it had no other.
-2. From those estimates the errands are allocated to the robots and put in order (task_allocation.py).
+2. From those estimates the errands are allocated to the robots and put in order (search/routing/).
 3. Each robot's errands are planned as if it were alone, and those plans are merged in the order of their times. Where
    a part no longer fits, it is planned again. So is, in the end, whatever the goal still lacks.
 
@@ -19,12 +21,15 @@ from mptp.base.clock import Budget
 from mptp.base.compiled import Array
 from mptp.pddl.logic import Condition, bits
 from mptp.pddl.task import Action
+from mptp.search.routing.model import Model, Order, Stop, Variant, Vehicle, Visit
+from mptp.search.routing.solver import solve
 from mptp.search.temporal.drive_table import Moves
 from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.search.temporal.positions import START, Spot
 from mptp.search.temporal.step_search import TIE_BREAK, Progress, Step, StepSearch, seconds_and_price
-from mptp.search.temporal.task_allocation import NEVER, Errands, allocate
 from mptp.search.temporal.trimming import without_needless_actions
+
+_AFTER_ALL_ERRANDS = 1e7  # seconds
 
 
 class _Part(NamedTuple):
@@ -41,8 +46,8 @@ class _Estimate(NamedTuple):
 
     first_place: int = START  # which here means that the stop needs no drive
     last_place: int = START
-    seconds: float = NEVER
-    price: float = NEVER
+    seconds: float = math.inf
+    price: float = math.inf
     ready: float = 0.0
     due: float = math.inf
 
@@ -52,6 +57,7 @@ class Dispatch:
 
     def __init__(self, happenings: Happenings, moves: Moves, budget: Budget) -> None:
         self._happenings = happenings
+        self._budget = budget
         self._moves = moves.as_estimates()
         self._search = StepSearch(happenings, self._moves, budget)
         self._everyone = range(len(moves.table.robots))
@@ -71,14 +77,15 @@ class Dispatch:
                 self._errands.append(goal)
                 estimates.append([self._estimate(robot, attempt) for robot, attempt in enumerate(attempts)])
             else:
-                self._for_teams.append(_Part(NEVER, goal, (), self._everyone))  # after all errands
-        self._allocation_problem = self._tables(estimates)
+                self._for_teams.append(_Part(_AFTER_ALL_ERRANDS, goal, (), self._everyone))
+        self._model = self._model_of(estimates)
 
     def plan(self, random: np.random.Generator) -> PartialPlan | None:
         """A whole plan, or None if the allocation that is drawn cannot be carried out."""
         parts = list(self._without_robots)
-        for robot, errands in enumerate(allocate(self._allocation_problem, random)):
-            parts += self._parts_of(robot, [self._errands[number] for number in errands])
+        routing = solve(self._model, int(random.integers(2**31)), budget=self._budget)
+        for robot, route in enumerate(routing.routes):
+            parts += self._parts_of(robot, [self._errands[each.order] for each in route if isinstance(each, Visit)])
         parts += self._for_teams
         plan = self._happenings.root
         for part in sorted(parts, key=lambda part: part.time):
@@ -132,23 +139,23 @@ class Dispatch:
                 drives[START, spot.place] = 0.0
         return drives
 
-    def _tables(self, estimates: list[list[_Estimate]]) -> Errands:
-        """The allocation problem. Its last stop leaves from the start, and leads to where the goal wants the robot."""
-        seconds = []
-        prices = []
-        ready = []
-        due = []
+    def _model_of(self, estimates: list[list[_Estimate]]) -> Model:
+        """Each errand is a place, and its work counts in the drives to it. The last place is each start and end."""
+        time_weight = self._happenings.timed.time_weight
+        vehicles = []
         for robot in self._everyone:
             stops = [of_one_errand[robot] for of_one_errand in estimates]
             stops.append(_Estimate(first_place=self._final_places.get(robot, START), seconds=0.0, price=0.0))
-            seconds.append(_between(stops, self._drives(self._moves.seconds, robot), [stop.seconds for stop in stops]))
-            prices.append(_between(stops, self._drives(self._moves.prices, robot), [stop.price for stop in stops]))
-            ready.append([stop.ready for stop in stops])
-            due.append([stop.due for stop in stops])
-        time_weight = self._happenings.timed.time_weight or TIE_BREAK
-        return Errands(
-            np.array(seconds), np.array(prices), np.array(ready), np.array(due), time_weight, self._happenings.exclusive
-        )
+            seconds = _between(stops, self._drives(self._moves.seconds, robot), [stop.seconds for stop in stops])
+            prices = _between(stops, self._drives(self._moves.prices, robot), [stop.price for stop in stops])
+            costs = prices + (time_weight or TIE_BREAK) * seconds
+            vehicles.append(Vehicle(len(estimates), seconds, end=len(estimates), costs=costs))
+        orders = []
+        for place, of_one_errand in enumerate(estimates):
+            by_robot = [Stop(place, earliest=each.ready, latest=each.due) for each in of_one_errand]
+            orders.append(Order(tuple(Variant((stop,), frozenset([robot])) for robot, stop in enumerate(by_robot))))
+        is_makespan = time_weight > 0 and not self._happenings.exclusive
+        return Model(vehicles, orders, objective="makespan" if is_makespan else "cost")
 
     def _parts_of(self, robot: int, errands: list[Condition]) -> list[_Part]:
         """The robot's errands and then its drive to its final place, planned as if it were alone."""
@@ -208,4 +215,4 @@ def _between(stops: list[_Estimate], drives: Array, work: list[float]) -> Array:
     first_places = np.array([stop.first_place for stop in stops])
     last_places = np.array([stop.last_place for stop in stops])
     driving = np.where(first_places == START, 0.0, drives[np.ix_(last_places, first_places)])
-    return np.minimum(driving + work, NEVER)
+    return driving + work

@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -131,13 +132,22 @@ class Moves:
 
         self._approaches = door_approaches(timed.task, self.moves, table.places)
         self._options: dict[Leg, list[tuple[float, Action]]] = defaultdict(list)  # the starts, each with its weight
-        seconds, prices, self._weights = self._single_moves()
-        self.seconds = _by_any_chain(seconds)
-        """The least time that any chain of moves takes, by [robot, from, to]."""
-        self.prices = _by_any_chain(prices)
-        """The least that any chain of moves adds to the metric, time aside, by [robot, from, to]."""
-        self._weights_to_go = _by_any_chain(self._weights)
+        self._seconds, self._prices, self._weights = self._single_moves()
         self._chains: dict[Leg, list[list[Leg]]] = {}
+
+    @cached_property
+    def seconds(self) -> NDArray[np.float64]:
+        """The least time that any chain of moves takes, by [robot, from, to]."""
+        return _by_any_chain(self._seconds)
+
+    @cached_property
+    def prices(self) -> NDArray[np.float64]:
+        """The least that any chain of moves adds to the metric, time aside, by [robot, from, to]."""
+        return _by_any_chain(self._prices)
+
+    @cached_property
+    def _weights_to_go(self) -> NDArray[np.float64]:
+        return _by_any_chain(self._weights)
 
     def as_estimates(self) -> "Moves":
         """The moves if no number is ever negative. That is no proof, but a better guide than a floor of nothing."""

@@ -4,10 +4,11 @@ Under a makespan an action that runs beside others costs nothing, so a search ha
 is never dearer. No single action can be dropped from it, and no action together with the next one that undoes it.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from mptp.pddl.logic import EPSILON, Variable
+from mptp.pddl.logic import EPSILON, Variable, bits
 from mptp.pddl.task import Action
 from mptp.search.temporal.happenings import Happenings, PartialPlan
 
@@ -63,6 +64,8 @@ def _candidates(happenings: Happenings, plan: PartialPlan, may_drop: Callable[[A
     for number, event in enumerate(plan.events):
         if event.start < 0 and not event.is_timed_literal and may_drop(event.action):
             changes[number] = _changes(happenings, event.action)
+    for number in _sole_makers_of_goals(happenings, plan):
+        changes.pop(number, None)
     for number in reversed(changes):
         yield {number}
     for first in changes:
@@ -70,6 +73,16 @@ def _candidates(happenings: Happenings, plan: PartialPlan, may_drop: Callable[[A
             if second > first and changes[second].may_undo(changes[first]):
                 yield {first, second}
                 break
+
+
+def _sole_makers_of_goals(happenings: Happenings, plan: PartialPlan) -> set[int]:
+    """The first events of the actions that alone add some fact which the goal needs, and which is false at first."""
+    open_goals = happenings.timed.task.goal.true & ~happenings.root.facts
+    makers = defaultdict[int, set[int]](set)
+    for number, event in enumerate(plan.events):
+        for fact in bits(event.action.touched[0] & open_goals):
+            makers[fact].add(number if event.start < 0 else event.start)
+    return {min(numbers) for numbers in makers.values() if len(numbers) == 1}
 
 
 def _changes(happenings: Happenings, action: Action) -> _Changes:

@@ -84,6 +84,7 @@ class MotionService:
         self.travel = travel_of(self.world)
         self.pace = 1 / self.world.robot.top_speed
         """Seconds a metre, at top speed."""
+        self._twin: MotionService | None = None
         self._bounded: dict[tuple[Target, float], Target] = {}
         self.targets = self._targets(requests)
         """By destination, in the order of their places."""
@@ -202,12 +203,26 @@ class MotionService:
     @cached_property
     def roadmap_lengths(self) -> Array:
         """[from place, to place - 1]: the shortest walk on the roadmap, which is infinite where there is none."""
+        if self._twin:
+            return self._with_own_start(self._twin.roadmap_lengths, self._twin, self._twin.by_length)
         return between_places(by_paths(self.by_length), list(self.places), self.start, self.budget)
 
     @cached_property
     def roadmap_slowed_lengths(self) -> Array:
         """The same for the quickest walk, as its slowed length without its turns."""
+        if self._twin:
+            return self._with_own_start(self._twin.roadmap_slowed_lengths, self._twin, self._twin.by_time)
         return between_places(by_paths(self.by_time), list(self.places), self.start, self.budget)
+
+    def share_walks(self, twin: "MotionService") -> None:
+        """Take those tables from a robot with the same roadmap and places, so that a place costs one search in all."""
+        if twin is not self:
+            self._twin = twin
+
+    def _with_own_start(self, walks: Array, twin: "MotionService", finder: Pathfinder) -> Array:
+        bound = by_paths(finder)
+        from_start = [bound(np.array([self.start.node]), self.start.door, target) for target in twin.places]
+        return np.vstack([from_start, walks[1:]])
 
     def survey(self) -> None:
         """Find the targets whose bounds no walk at all can keep."""

@@ -26,7 +26,7 @@ from mptp.search.temporal.visit_bound import least_cost
 from mptp.systems.navigation.fleet.dispatcher import Dispatcher
 from mptp.systems.navigation.fleet.grounding import ground_drives
 
-_ALLOCATIONS = 3  # that dispatch draws on each table
+_ALLOCATIONS = 2  # that dispatch draws on each table
 # With a plan in hand, the temporal search may try so many events for each minute of the time limit, which leaves most
 # of it to the paths. In a large task an event takes longer, so there the limit is on the events times the actions.
 _EVENTS_A_MINUTE = 100_000

@@ -64,6 +64,8 @@ class Tables:
         estimated = []
         self._least_distances = []
         for robot in robots:
+            robot.budget.check()
+            robot.share_walks(next(other for other in robots if other.roadmap is robot.roadmap))
             least, likely = _distances(robot, robots)
             if robot.world.lanes:  # there this costs next to nothing
                 least = _with_least_slowing(robot, least)
@@ -140,12 +142,14 @@ def _distances(robot: MotionService, fleet: Sequence[MotionService]) -> tuple[_D
     ends = _ends_of(robot)
     centres = [nodes[:1] for nodes in ends]
     # One visibility graph serves all robots that share a roadmap.
-    shared = [nodes for other in fleet if other.roadmap is robot.roadmap for nodes in _ends_of(other)]
+    shared = [*ends[1:], *((other.start.node,) for other in fleet if other.roadmap is robot.roadmap)]
     groups = tuple(dict.fromkeys([*shared, *(nodes[:1] for nodes in shared)]))
     lengths = _least_lengths(robot, groups)
 
+    number_of = {nodes: number for number, nodes in enumerate(groups)}
+
     def between(places: list[Nodes]) -> Array:
-        numbers = [groups.index(nodes) for nodes in places]
+        numbers = [number_of[nodes] for nodes in places]
         return lengths[np.ix_(numbers, numbers)]
 
     on_roadmap = np.column_stack([np.full(len(ends), math.inf), robot.roadmap_lengths])
