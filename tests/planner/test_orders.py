@@ -18,6 +18,9 @@ DONE = "(done a) (done b) (done c)"
 
 
 def work(name, needs, effects, parameters=""):
+    """An action at a place, which the robot's other work cannot overlap."""
+    needs += " (at start (not (working ?r)))"
+    effects += " (at start (working ?r)) (at end (not (working ?r)))"
     return f"""(:durative-action {name} :parameters (?r - robot ?o - thing ?p - place {parameters})
       :duration (= ?duration 1) :condition (and (over all (in ?r ?p)) {needs}) :effect (and {effects}))"""
 
@@ -43,7 +46,8 @@ def files_of(folder, actions, init, goal=DONE, places=PLACES):
     domain = f"""(define (domain d) (:types robot place thing slot)
       (:predicates (in ?r - robot ?p - place) (lies ?o - thing ?p - place) (for ?o - thing ?p - place) (dawn)
         (holds ?r - robot ?o - thing) (done ?o - thing) (open ?o - thing) (plug ?p - place) (road ?a ?b - place)
-        (free ?r - robot ?s - slot) (on ?o - thing ?s - slot) (next ?s ?t - slot) (busy ?r - robot))
+        (free ?r - robot ?s - slot) (on ?o - thing ?s - slot) (next ?s ?t - slot) (busy ?r - robot)
+        (working ?r - robot))
       (:functions (x ?r - robot) (weight ?o - thing) (far ?a ?b - place)) {" ".join(actions)})"""
     names = " ".join(f"p{each}" for each in places)
     problem = f"""(define (problem p) (:domain d) (:objects r - robot {names} - place a b c - thing s0 s1 s2 - slot)
