@@ -30,6 +30,7 @@ PARTICLES = 20_000  # of a simulated AMCL
 BEAMS = 2000  # that it matches in one scan
 BAG_MESSAGES = 10_000_000  # scans, poses and transforms
 BLOCKED_CORNERS = 10_000  # of all polygons that a replan is told to avoid
+COSTMAP_CELLS = 1_000_000  # of a local costmap; a larger one is not used
 NEW_LANDMARKS = 100  # that are placed to lower a plan's risk
 SEARCH_BYTES = 1_000_000_000  # of one search's memory
 STUDY_RUNS = 200_000

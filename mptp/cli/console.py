@@ -24,7 +24,7 @@ class _Line:
 
 
 class _Handler(logging.Handler):
-    """Prints each message once, and shows progress on one line that is redrawn."""
+    """Prints each of the planner's messages once, and shows progress on one line that is redrawn."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -35,11 +35,15 @@ class _Handler(logging.Handler):
         message = record.getMessage()
         if record.name == progress.log.name:
             self._show_progress()
-        elif message not in self._printed:
-            self._printed.add(message)
-            if record.levelno >= logging.WARNING:
-                message = f"warning: {message}"
-            print(message, file=sys.stderr)
+            return
+        if record.name.startswith("mptp.interop."):  # what a robot does is news each time
+            self.clear_progress()
+        elif message in self._printed:
+            return
+        self._printed.add(message)
+        if record.levelno >= logging.WARNING:
+            message = f"warning: {message}"
+        print(message, file=sys.stderr)
 
     def _show_progress(self) -> None:
         from rich.console import Console

@@ -32,7 +32,7 @@ class _WithRosArgs(click.Command):
 @option("--handlers", "FILE.py", PATH, "Functions named after the domain's actions, which carry them out.")
 @option("--replans", "N", click.IntRange(0), "Give up after so many.", default=10)
 @option("--stray", "M", _POSITIVE, "Plan again if the robot is further than this from its path.", default=1.0)
-@option("--wait", "S", _POSITIVE, "How long the pose and the action server may take to appear.", default=5.0)
+@option("--wait", "S", _POSITIVE, "How long Nav2 may take to give a pose, to be active, or to answer.", default=5.0)
 @flags.cost
 @flags.seed
 @flags.density
@@ -52,23 +52,25 @@ def drive(
 ) -> None:
     """Plan from the localiser's pose and drive through Nav2, as a ROS 2 node.
 
+    Each robot of a fleet is in the namespace of its name.
     All from --ros-args on goes to ROS, as in: --ros-args -r __ns:=/robot1 -p use_sim_time:=true
     """
     try:
-        from mptp.interop.ros_node import nav2_base
+        from mptp.interop.ros_node import running_node
     except ImportError as error:
         python = f"Python {sys.version_info.major}.{sys.version_info.minor}"
         raise InputError(
-            f"ROS 2 cannot be loaded: {str(error).splitlines()[0]}. `mptp drive` needs rclpy and nav2_msgs: source "
+            f"ROS 2 cannot be loaded: {str(error).splitlines()[0]}. `mptp drive` needs rclpy and Nav2: source "
             f"your ROS's setup.bash, and install mptp under the Python that it was built for (this is {python})."
         ) from None
     from mptp.interop.driving import Errand
     from mptp.interop.executive import Executive
 
     errand = Errand(domain, problem, world, flags.planner_options(options))
-    with nav2_base(click.get_current_context().meta["ros_args"], wait) as base:
+    with running_node(click.get_current_context().meta["ros_args"], errand.robots, wait) as node:
         functions = flags.functions_in(str(handlers), "the handlers") if handlers else {}
-        executive = Executive(base, errand.plan, errand.handlers(functions, base.node), replans, stray)
-        base.connect()
+        by_action = errand.handlers(functions, node.node)
+        executive = Executive(node.bases, errand.plan, by_action, replans, stray, controls=node.controls, errand=errand)
+        node.connect()
         executive.run(errand.keeps_time)
     say(f"The goal is reached. Replans: {executive.replans}")

@@ -13,79 +13,100 @@ import numpy as np
 import pytest
 import rclpy
 import shapely
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav2_msgs.action import FollowPath
 from nav_msgs.msg import Path
-from rclpy.action import ActionServer, CancelResponse, GoalResponse
-from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.executors import MultiThreadedExecutor
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.action import ActionClient
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
 
 from benchmarks.problems import ROOT, write
+from tests.ros.stand_in import LATCHED, RADIUS, TICK, StandIn, points_of
 
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 WORLD = {
-    "map": {"bounds": [0, 0, 10, 6]},
+    "map": {"bounds": [0, 0, 7, 6]},
     "robot": {"start": [1, 3, 0]},
     "laser": {"range": 8},
-    "regions": {"dock": {"point": [1, 3]}, "lab": {"point": [9, 3]}},
+    "regions": {"dock": {"point": [1, 3]}, "lab": {"point": [6, 3]}},
     "attachments": {"position": "robot_at", "length": "distance"},
 }
 PROBLEM = """(define (problem p) (:domain patrol) (:objects a - robot dock lab - place)
   (:init (robot_at a dock) (= (battery a) 90)) (:goal (and (inspected lab) (robot_at a dock))))"""
-NAMESPACES = (f"/robot{number}" for number in itertools.count())
+HANDLERS = "def inspect(robot, place, node): print('inspecting', place, node.get_name())"
+NAMESPACES = (f"/site{number}" for number in itertools.count())
+SPEED_UP = 5  # of the simulated clock
 
 
-class StandIn:
-    """Drives along each path at once. `script` gives each goal an error code to abort with halfway, or "hang"."""
+class Site:
+    """A namespace with a clock, stand-ins and a run of `mptp drive`."""
 
-    def __init__(self, script=(), server=True, pose_qos=LATCHED, accepts=True):
-        self.namespace, self.script = next(NAMESPACES), list(script)
-        self.node = rclpy.create_node("stand_in", namespace=self.namespace)
-        self.goals, self.routes, self.cancelled, self.is_over = [], [], threading.Event(), False
-        self.poses = pose_qos and self.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", pose_qos)
+    def __init__(self, folder):
+        self.folder = folder
+        self.namespace = next(NAMESPACES)
+        self.node = rclpy.create_node("operator", namespace=self.namespace)
+        self.robots = []
+        self.states = []
+        self.routes = []
+        self.now = 100.0
+        self.process = None
+        self.node.create_subscription(String, "mptp/state", lambda message: self.states.append(message.data), LATCHED)
         self.node.create_subscription(Path, "mptp/route", self.routes.append, LATCHED)
-        if server:
-            self.server = ActionServer(
-                self.node,
-                FollowPath,
-                "follow_path" if server is True else server,
-                self.execute,
-                goal_callback=lambda _: GoalResponse.ACCEPT if accepts else GoalResponse.REJECT,
-                cancel_callback=lambda _: CancelResponse.ACCEPT,
-                callback_group=ReentrantCallbackGroup(),
-            )
-        self.executor = MultiThreadedExecutor(3)
+        self.clock = self.node.create_publisher(Clock, "/clock", 1)
+        self.node.create_timer(TICK / SPEED_UP, self.tick)
+        self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
-        threading.Thread(target=self.executor.spin, daemon=True).start()
-        if pose_qos:
-            self.move_to(1.3, 2.8)
+        self.spinner = threading.Thread(target=self.executor.spin, daemon=True)
 
-    def move_to(self, x, y):
-        message = PoseWithCovarianceStamped()
-        message.header.frame_id, message.pose.pose.position.x, message.pose.pose.position.y = "map", x, y
-        message.pose.covariance = np.diag([0.01, 0.01, 0, 0, 0, 0.001]).ravel()
-        self.poses.publish(message)
+    def tick(self):
+        self.now += TICK
+        self.clock.publish(Clock(clock=Time(seconds=self.now).to_msg()))
+        for robot in self.robots:
+            robot.tick(self.now)
 
-    def execute(self, handle):
-        self.goals.append(handle.request)
-        points, fate = points_of(handle.request.path), self.script.pop(0) if self.script else 0
-        for point in [*points[: len(points) // 2 if fate else None : 10], *([] if fate else points[-1:])]:
-            self.move_to(*point)
-            time.sleep(0.02)
-        while fate == "hang" and not handle.is_cancel_requested and not self.is_over:
+    def robot(self, name="", **options):
+        self.robots.append(StandIn(f"{self.namespace}/{name}".rstrip("/"), **options))
+        self.executor.add_node(self.robots[-1].node)
+        return self.robots[-1]
+
+    def drive(self, *flags, ros_args=(), handlers=HANDLERS, domain="patrol", problem=PROBLEM, world=WORLD):
+        domain, problem, world = write(self.folder, ROOT / f"pddl_domains/{domain}.pddl", problem, world)
+        (self.folder / "handlers.py").write_text(handlers)
+        command = [sys.executable, "-m", "mptp", "drive", domain, problem, "--world", world, "--wait", "20", *flags]
+        command += ["--handlers", self.folder / "handlers.py", "--ros-args", "-r", f"__ns:={self.namespace}"]
+        command += ["-p", "use_sim_time:=true", *ros_args]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        self.spinner.start()
+
+    def until(self, is_so):
+        end = time.monotonic() + 300  # the first run compiles
+        while not is_so():
+            assert self.process.poll() is None, self.process.stdout.read()
+            assert time.monotonic() < end
             time.sleep(0.01)
-        if handle.is_cancel_requested:
-            handle.canceled()
-            self.cancelled.set()
-            return FollowPath.Result()
-        (handle.abort if fate else handle.succeed)()
-        return FollowPath.Result(error_code=0 if fate == "hang" else fate)
 
+    def let_pass(self, seconds):
+        end = self.now + seconds
+        self.until(lambda: self.now > end)
 
-def points_of(path):
-    return [(each.pose.position.x, each.pose.position.y) for each in path.poses]
+    def call(self, service):
+        client = self.node.create_client(Trigger, f"mptp/{service}")
+        assert client.wait_for_service(20)
+        self.executor.create_task(client.call_async, Trigger.Request())
+
+    def ended(self, code):
+        text = self.process.communicate(timeout=300)[0]
+        assert self.process.returncode == code and "Traceback" not in text, text
+        return text
+
+    def close(self):
+        self.process.kill()
+        self.executor.shutdown()
+        self.spinner.join()
+        for each in (self, *self.robots):
+            each.node.destroy_node()
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -98,99 +119,173 @@ def ros():
 
 
 @pytest.fixture
-def drive(tmp_path):
-    started = []
-
-    def start(robot, *flags, ros_args=(), handlers="def inspect(robot, place): print('inspecting', place)"):
-        domain, problem, world = write(tmp_path, ROOT / "pddl_domains/patrol.pddl", PROBLEM, WORLD)
-        (tmp_path / "handlers.py").write_text(handlers)
-        command = [sys.executable, "-m", "mptp", "drive", domain, problem, "--world", world, *flags]
-        command += ["--handlers", tmp_path / "handlers.py", "--ros-args", "-r", f"__ns:={robot.namespace}", *ros_args]
-        started.append((robot, subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)))
-        return started[-1][1]
-
-    yield start
-    for robot, process in started:
-        process.kill()
-        robot.is_over = True
-        robot.executor.shutdown()
-        robot.node.destroy_node()
+def site(tmp_path):
+    site = Site(tmp_path)
+    yield site
+    site.close()
 
 
-def ended(process):
-    text = process.communicate(timeout=150)[0]
-    assert "Traceback" not in text
-    return process.returncode, text
+def test_an_errand_on_an_empty_floor_waits_for_the_controller_and_needs_no_replan(site):
+    robot = site.robot()
+    robot.is_active = False
+    site.drive(ros_args=["-p", "controller_id:=FollowPath"])
+    site.until(lambda: robot.rejections > 1)
+    robot.is_active = True
+    text = site.ended(0)
+    assert "inspecting lab mptp" in text and "Replans: 0" in text
+    out = points_of(robot.requests[0].path)
+    assert math.dist(out[0], (1.3, 2.8)) < 1e-3 and max(map(math.dist, out, out[1:])) < 0.051
+    assert (6, 3) in points_of(site.routes[0]) and math.dist(robot.position, (1, 3)) <= 0.25
+    assert (robot.requests[0].controller_id, robot.requests[0].path.header.frame_id) == ("FollowPath", "map")
+    assert site.states[-1].startswith("succeeded")
 
 
-def test_a_task_is_driven_from_the_latched_pose(drive):
-    handlers = "def inspect(robot, place, node): print('inspecting', place, node.get_name())"
-    code, text = ended(drive(robot := StandIn(), ros_args=["-p", "controller_id:=Pursuit"], handlers=handlers))
-    out, back = (points_of(goal.path) for goal in robot.goals)
-    assert code == 0 and "inspecting lab mptp" in text and (out[0], out[-1], back[-1]) == ((1.3, 2.8), (9, 3), (1, 3))
-    assert max(map(math.dist, out, out[1:])) < 0.051 and points_of(robot.routes[0]) == out + back
-    assert (robot.goals[0].controller_id, robot.goals[0].path.header.frame_id) == ("Pursuit", "map")
+def test_an_obstacle_that_stays_is_waited_for_and_then_taken_from_the_costmap(site):
+    robot = site.robot()
+    robot.obstacle = shapely.box(3.3, 2.0, 3.6, 3.6)  # wider than a guess would be
+    site.drive()
+    assert "Replans: 1" in site.ended(0)
+    assert robot.clearings and math.dist(robot.position, (1, 3)) <= 0.25
 
 
-def test_an_abort_is_followed_by_a_way_round(drive):
-    code, text = ended(drive(robot := StandIn([FollowPath.Result.NO_VALID_CONTROL])))
-    first, second, _ = (shapely.LineString(points_of(goal.path)) for goal in robot.goals)
-    assert code == 0 and "Nav2 aborted: NO_VALID_CONTROL" in text and "Replans: 1" in text
-    stopped = first.project(shapely.Point(second.coords[0]))
-    assert 3 < stopped < 5 and second.distance(first.interpolate(stopped + 0.8)) > 0.45
+def test_a_run_is_paused_resumed_and_cancelled_by_services(site):
+    robot = site.robot()
+    robot.is_held = True
+    site.drive()
+    for _ in range(2):
+        site.until(lambda: robot.goal)
+        site.call("pause")
+        site.until(lambda: not robot.goal and site.states[-1].startswith("paused"))
+        site.let_pass(2)
+        assert not robot.goal
+        site.call("resume")
+    site.until(lambda: robot.goal)
+    site.call("cancel")
+    site.ended(1)
+    assert not robot.goal and site.states[-1].startswith("cancelled")
 
 
-def test_replans_are_bounded(drive):
-    code, text = ended(drive(robot := StandIn([FollowPath.Result.TF_ERROR] * 9), "--replans", "2"))
-    assert (code, len(robot.goals)) == (4, 3) and "after 2 replans" in text
+def test_a_speed_limit_holds_in_its_zone_and_is_lifted_after_it(site):
+    robot = site.robot()
+    zone = {"polygon": [[3, 0], [4, 0], [4, 6], [3, 6]], "speed": 0.25}
+    site.drive(world=WORLD | {"zones": {"crossing": zone}})
+    site.until(lambda: len(robot.requests) > 1 and robot.position[0] < 4.1)
+    site.process.terminate()
+    site.ended(128 + signal.SIGTERM)
+    assert {speed for _, (x, _), speed in robot.trail if 3 < x < 4} == {0.25}
+    assert robot.trail[0][2] == max(speed for _, (x, _), speed in robot.trail if x > 5) == 0.5
+    assert not robot.goal and robot.speed_limit == 0
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_cancels_the_goal(drive, number):
-    process = drive(robot := StandIn(["hang"]))
-    while not robot.goals and process.poll() is None:
-        time.sleep(0.001)
-    process.send_signal(number)
-    assert ended(process)[0] == 128 + number and robot.cancelled.wait(1)
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_a_signal_cancels_a_goal_whose_answer_was_lost(site, monkeypatch, number):
+    monkeypatch.setattr(rclpy_implementation.ActionServer, "send_goal_response", lambda *_: None)
+    robot = site.robot()
+    robot.is_held = True
+    site.drive()
+    site.until(lambda: robot.goal)
+    site.process.send_signal(number)
+    site.ended(128 + number)
+    assert not robot.goal
 
 
-def test_a_robot_that_strays_is_stopped_and_sent_on_from_there(drive):
-    process = drive(robot := StandIn(["hang"]))
-    while not robot.goals and process.poll() is None:
-        time.sleep(0.01)
-    time.sleep(0.5)
-    robot.move_to(5.0, 5.2)
-    assert ended(process)[0] == 0 and robot.cancelled.is_set() and points_of(robot.goals[1].path)[0] == (5, 5.2)
+def test_an_exception_in_the_spinning_thread_stops_the_robot(site):
+    robot = site.robot()
+    handlers = "from std_msgs.msg import String\n"
+    handlers += "def inspect(robot, place, node): node.create_subscription(String, 'alarm', lambda _: 1 / 0, 1)"
+    alarm = site.node.create_publisher(String, "alarm", 1)
+    site.drive(handlers=handlers)
+    site.until(lambda: alarm.get_subscription_count() and robot.goal)
+    robot.is_held = True
+    site.node.create_timer(0.1, lambda: alarm.publish(String()))
+    assert "handlers.py:2: a callback of the node raised ZeroDivisionError" in site.ended(2)
+    assert not robot.goal
 
 
-def test_names_are_remapped_a_pose_need_not_be_latched_and_waits_are_on_the_simulated_clock(drive):
-    robot, ticks = StandIn(server="steer", pose_qos=5), itertools.count(1)
-    clock = robot.node.create_publisher(Clock, "/clock", 1)
+def test_an_operators_goal_is_left_alone(site):
+    robot = site.robot()
+    robot.is_held = True
+    operator = ActionClient(site.node, FollowPath, "follow_path")
+    site.drive()
+    site.until(lambda: robot.goal)
+    site.executor.create_task(operator.send_goal_async, robot.requests[0])
+    site.until(lambda: len(robot.requests) > 2 or site.process.poll() is not None)
+    assert len(robot.requests) == 2 and robot.goal
+    assert "another client's goal" in site.ended(1)
 
-    def tick():
-        (message := Clock()).clock.sec = next(ticks)
-        clock.publish(message)
-        if not robot.goals:
-            robot.move_to(1.3, 2.8)
 
-    robot.node.create_timer(0.05, tick)
-    code, text = ended(drive(robot, ros_args=["-r", "follow_path:=steer", "-p", "use_sim_time:=true"], handlers=""))
-    first, second = (goal.path.header.stamp.sec for goal in robot.goals)
-    assert code == 0 and text.count("has no handler") == 1 and 10 <= second - first < 100 and second < 1e6
+def test_tf_shows_a_robot_that_strays_while_the_localiser_is_silent(site):
+    robot = site.robot()
+    robot.is_held = True
+    site.drive()
+    site.until(lambda: robot.goal)
+    robot.pose_qos = None
+    robot.position = (3.0, 5.2)
+    site.until(lambda: len(robot.requests) > 1)
+    assert math.dist(points_of(robot.requests[1].path)[0], (3.0, 5.2)) < 1e-3
+
+
+def test_names_are_remapped_and_neither_tf_nor_a_latched_pose_is_needed(site):
+    robot = site.robot(server="steer", pose_qos=5, has_tf=False)
+    site.drive(ros_args=["-r", "follow_path:=steer"], handlers="")
+    assert site.ended(0).count("has no handler") == 1
+    assert math.dist(robot.position, (1, 3)) <= 0.25
+
+
+def test_replans_are_bounded_and_every_line_of_progress_is_printed(site):
+    site.robot().errors = [FollowPath.Result.TF_ERROR] * 99
+    site.drive("--replans", "2")
+    text = site.ended(4)
+    assert "after 2 replans" in text and text.count("1 of 3") >= 3
+
+
+def test_a_fleet_keeps_its_order_at_a_crossing_when_one_robot_is_held_up(site):
+    starts = {"ada": (1.0, 3.0, 0.0), "bob-2": (3.0, 1.0, math.pi / 2)}
+    world = WORLD | {
+        "robot": {"radius": RADIUS},
+        "robots": {name: {"start": list(start)} for name, start in starts.items()},
+        "regions": {name: {"point": at} for name, at in {"w": [1, 3], "e": [5, 3], "s": [3, 1], "n": [3, 5]}.items()},
+        "attachments": {"position": "robot_at"},
+    }
+    problem = """(define (problem p) (:domain fleet) (:objects ada bob-2 - robot w e s n - place)
+      (:init (robot_at ada w) (robot_at bob-2 s)) (:goal (and (robot_at ada e) (robot_at bob-2 n))))"""
+    ada = site.robot("ada", start=starts["ada"])
+    bob = site.robot("bob_2", start=starts["bob-2"])
+    gaps = []
+    site.node.create_timer(TICK / SPEED_UP, lambda: gaps.append(math.dist(ada.position, bob.position)))
+    site.drive(domain="fleet", problem=problem, world=world, handlers="")
+    site.until(lambda: ada.position[0] > 2.8 or bob.position[1] > 2.8)
+    first = ada if ada.position[0] > 2.8 else bob
+    first.is_held = True
+    site.let_pass(10)
+    first.is_held = False
+    site.ended(0)
+    assert min(gaps) > 2 * RADIUS
+    assert math.dist(ada.position, (5, 3)) <= 0.25 and math.dist(bob.position, (3, 5)) <= 0.25
 
 
 @pytest.mark.parametrize(
-    ("robot", "ros_args", "words"),
+    ("ros_args", "words"),
     [
-        ({"server": False}, [], "no FollowPath action server at /robot"),
-        ({"pose_qos": None}, [], "no pose on /robot"),
-        ({"accepts": False}, [], "until it is active"),
-        ({"script": [101]}, [], "set the parameters controller_id"),
-        ({}, ["-p", "use_sim_time:=true"], "no time on /clock"),
-        ({}, ["-p", "global_frame:=earth"], "in the frame 'map'"),
-        ({}, ["--nonsense"], "the ROS node cannot start"),
+        (["-p", "controller_id:=Pursuit"], "controller_id (now 'Pursuit')"),
+        (["-p", "goal_checker_id:=exact"], "goal_checker_id (now 'exact')"),
+        (["-p", "global_frame:=earth"], "in the frame 'map'"),
+        (["--nonsense"], "the ROS node cannot start"),
     ],
 )
-def test_what_is_missing_is_named(drive, robot, ros_args, words):
-    code, text = ended(drive(StandIn(**robot), "--wait", "3", ros_args=ros_args))
-    assert code == 2 and words in text
+def test_a_wrong_parameter_is_named(site, ros_args, words):
+    site.robot()
+    site.drive(ros_args=ros_args)
+    assert words in site.ended(2)
+
+
+def test_all_that_is_missing_is_named(site):
+    site.drive("--wait", "0.5", ros_args=["-r", "/clock:=/no_clock"])
+    text = site.ended(2)
+    assert "no FollowPath action server at /site" in text and "no pose on /site" in text and "no time on /clock" in text
+
+
+def test_a_controller_that_stays_inactive_is_named(site):
+    site.robot().is_active = False
+    site.drive("--wait", "4")
+    assert "until it is active" in site.ended(2)
