@@ -19,7 +19,7 @@ from tf2_msgs.msg import TFMessage
 from mptp.base import limits
 from mptp.base.errors import InputError, MptpError
 from mptp.base.records import PlannedAction, Pose, Step
-from mptp.interop.nav2_goals import PLUGINS, Goal, GoalClient
+from mptp.interop.nav2_goals import ASK_AGAIN, PLUGINS, Goal, GoalClient
 from mptp.interop.protocol import Cause, Ending
 from mptp.interop.ros_frames import Frames, Matrix, matrix_of, pose_of, seconds_of
 from mptp.output.exports import dense_poses, dense_speed_limits
@@ -78,7 +78,7 @@ class Nav2Base:
         self._costmap: Any = None
         self._profile: _SpeedProfile | None = None
         self._speed_limit = 0.0  # the last that was sent
-        self._first_rejected: float | None = None  # of the goals that were rejected in a row
+        self._first_offer = 0.0  # when the current path was first sent
         self._goals = GoalClient(node, f"{prefix}follow_path")
 
         self._topic = node.resolve_topic_name(f"{prefix}amcl_pose")
@@ -111,7 +111,7 @@ class Nav2Base:
         limit = 0.0
         if goal and not goal.is_over and self._profile and self._heard:
             limit = self._profile.limit_at(self.live_pose() or self._heard[1].pose)
-        # A limit is repeated, since the topic is not latched. Having none is said once, so Nav2's own filter has its say.
+        # A limit is repeated, since the topic is not latched. Its end is said once, to leave Nav2's own filter be.
         if limit or self._speed_limit:
             message = SpeedLimit(percentage=False, speed_limit=limit)
             message.header.stamp = self._node.get_clock().now().to_msg()
@@ -192,6 +192,7 @@ class Nav2Base:
         """Have the action's path sent as a FollowPath goal, with its speed limits."""
         plugins = {name: self._parameters[name] for name in PLUGINS if hasattr(FollowPath.Goal, name)}
         self._profile = _SpeedProfile(action)
+        self._first_offer = time.monotonic()
         self._goals.goal = Goal(FollowPath.Goal(path=self._path([action]), **plugins))
 
     def ending(self) -> Ending | None:
@@ -199,25 +200,25 @@ class Nav2Base:
         goal = self._goals.goal
         assert goal is not None
         if until(lambda: goal.ending is not None, self._moment):
-            self._check_rejections(goal)
+            if goal.ending and goal.ending.cause is Cause.NOT_ACTIVE:
+                self._send_again(goal)
+                return None
             return goal.ending
-        if not goal.is_answered and time.monotonic() - goal.created > self._patience:
+        if not goal.is_answered and time.monotonic() - goal.created > self._patience + ASK_AGAIN:
             raise MptpError(f"{self._goals.name} does not answer")
         if not until(self._goals.is_there, self._patience):
             raise MptpError(f"{self._goals.name} has gone away in the middle of a motion")
         return None
 
-    def _check_rejections(self, goal: Goal) -> None:
-        """Raise InputError once the controller has been rejecting goals for too long."""
-        if goal.ending is None or goal.ending.cause is not Cause.NOT_ACTIVE:
-            self._first_rejected = None
-        elif self._first_rejected is None:
-            self._first_rejected = goal.created
-        elif goal.created - self._first_rejected > self._patience:
+    def _send_again(self, rejected: Goal) -> None:
+        """Offer a rejected goal anew. A rejection is the one sign of an inactive server that needs no node's name."""
+        now = time.monotonic()
+        if now - self._first_offer > self._patience:
             raise InputError(
                 f"after {self._patience:g} s {self._goals.name} still rejects goals, as Nav2's controller server does "
                 f"until it is active; raise --wait. If it is active, check the parameters {', '.join(PLUGINS)}."
             )
+        self._goals.goal = Goal(rejected.message, next_request=now + ASK_AGAIN)
 
     def withdraw(self) -> None:
         """Have our goal cancelled, without waiting for that."""

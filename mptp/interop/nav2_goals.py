@@ -22,7 +22,7 @@ from mptp.interop.protocol import Cause, Ending
 PLUGINS = ("controller_id", "goal_checker_id", "progress_checker_id")  # Humble lacks the last
 _UNDER_WAY = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING)
 _OVER = (GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_CANCELED, GoalStatus.STATUS_ABORTED)
-_ASK_AGAIN = 0.25  # seconds until a request is repeated
+ASK_AGAIN = 0.25  # seconds until a request is repeated
 _TAKEN_OVER = Ending("another client's goal has taken the robot over", cause=Cause.TAKEN_OVER)
 _OBSTRUCTIONS = {
     "PATIENCE_EXCEEDED": Cause.BLOCKED,
@@ -76,16 +76,15 @@ class GoalClient:
     def advance(self) -> None:
         """Send the request that the goal needs next, if any."""
         goal = self.goal
-        if goal is None or goal.ending is not None:
+        if goal is None or goal.ending is not None or time.monotonic() < goal.next_request:
             return
         if not goal.is_sent:
             self._send(goal)
-        elif time.monotonic() >= goal.next_request:
-            if goal.status in _OVER:
-                self._ask_for_result(goal)
-            elif not goal.is_wanted:
-                goal.next_request = time.monotonic() + _ASK_AGAIN
-                self._handle(goal).cancel_goal_async()
+        elif goal.status in _OVER:
+            self._ask_for_result(goal)
+        elif not goal.is_wanted:
+            goal.next_request = time.monotonic() + ASK_AGAIN
+            self._handle(goal).cancel_goal_async()
 
     def _handle(self, goal: Goal) -> Any:
         return ClientGoalHandle(self._client, UUID(uuid=list(goal.id)), None)
@@ -116,7 +115,7 @@ class GoalClient:
             self.advance()
 
     def _ask_for_result(self, goal: Goal) -> None:
-        goal.next_request = time.monotonic() + _ASK_AGAIN
+        goal.next_request = time.monotonic() + ASK_AGAIN
         answer = self._handle(goal).get_result_async()
         answer.add_done_callback(lambda done: self._hear_result(goal, done.result().result))
 
