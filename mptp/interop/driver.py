@@ -142,12 +142,13 @@ class Driver:
         self._odometer += place - self.passed
         self.passed = place
         belief = self.base.belief()
-        if belief is self._heard:
+        is_new = belief is not self._heard
+        distance = self.path.line.distance(shapely.Point(pose[:2]))
+        if distance > self._stray and (is_new or self._live_pose()):
+            raise DriveError(self, f"the robot is {distance:.1f} m off its path")
+        if not is_new:
             return
         self._heard = belief
-        distance = self.path.line.distance(shapely.Point(pose[:2]))
-        if distance > self._stray:
-            raise DriveError(self, f"the robot is {distance:.1f} m off its path")
         fault = self._uncertainty.fault_in(belief, self.path.step_at(place), self._odometer)
         if fault:
             raise DriveError(self, fault)

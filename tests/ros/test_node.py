@@ -58,7 +58,12 @@ class Site:
         self.node.create_timer(TICK / SPEED_UP, self.tick)
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
-        self.spinner = threading.Thread(target=self.executor.spin, daemon=True)
+        self.spinner = threading.Thread(target=self.spin, daemon=True)
+        self.is_closed = False
+
+    def spin(self):
+        while not self.is_closed:
+            self.executor.spin_once(0.1)
 
     def tick(self):
         self.now += TICK
@@ -103,8 +108,9 @@ class Site:
 
     def close(self):
         self.process.kill()
-        self.executor.shutdown()
+        self.is_closed = True
         self.spinner.join()
+        self.executor.shutdown()
         for each in (self, *self.robots):
             each.node.destroy_node()
 
@@ -234,9 +240,9 @@ def test_names_are_remapped_and_neither_tf_nor_a_latched_pose_is_needed(site):
 
 def test_replans_are_bounded_and_every_line_of_progress_is_printed(site):
     site.robot().errors = [FollowPath.Result.TF_ERROR] * 99
-    site.drive("--replans", "2")
+    site.drive("--replans", "1")
     text = site.ended(4)
-    assert "after 2 replans" in text and text.count("1 of 3") >= 3
+    assert "after 1 replans" in text and text.count("1 of 3") == 2
 
 
 def test_a_fleet_keeps_its_order_at_a_crossing_when_one_robot_is_held_up(site):
