@@ -79,11 +79,14 @@ def _search(tables: Tables, draft: Draft, row: int, vehicle: int, prices: Prices
             if not tables.may_charge[charger, vehicle]:
                 continue
             stop = tables.stops[charger]
+            drive = tables.drives[robot.table, labels[0].place, stop.place]
             best_rank = math.inf
             for index in range(old_count):
+                if rank(prices, progress_of(labels[index])) + drive.cost + stop.cost >= best_rank:
+                    continue
                 labels[-1] = labels[index]
                 label = labels[-1]
-                if not _go(label, tables.drives[robot.table, label.place, stop.place], stop, prices):
+                if not _go(label, drive, stop, prices):
                     continue
                 previous_gain = label.gain
                 if _charge(label, stop, robot.full_charge) and rank(prices, progress_of(label)) < best_rank:

@@ -94,7 +94,7 @@ def run(tables: Tables, first_round: int, end_round: int, rounds: int, chain: Ch
             if is_first or chain.strings_cut[vehicle]:
                 _close_gaps(tables, chain, vehicle, prices)
             time_alone(tables, chain.trial, vehicle, vehicle, prices)
-        _recreate(tables, chain, prices, 0.0 if is_first else _MOST_BLINK * draw(chain.random) ** 4)
+        _recreate(tables, chain, prices)
         time_fleet(tables, chain.trial, chain.free_at, chain.waits, chain.calls)
 
         standing = _standing(tables, chain.trial)
@@ -129,7 +129,10 @@ def _prices(tables: Tables, chain: Chain, age: float, best_makespan: float) -> P
         haste = second * (1 / draw(chain.random) - 1)  # as often under a second's cost as over it
     lateness = second * _between(_LATENESS_FINE, age)
     target = best_makespan * (1 - _between(_TARGET_MARGIN, age))
-    return Prices(lateness, overtime, target, tables.mean_seconds, haste, chain.expected_waits)
+    blink = 0.0
+    if age > 0:
+        blink = _MOST_BLINK * draw(chain.random) ** 4
+    return Prices(lateness, overtime, target, tables.mean_seconds, haste, blink, chain.expected_waits)
 
 
 @inner
@@ -208,7 +211,7 @@ def _keeps_capacities(tables: Tables, draft: Draft, vehicle: int) -> bool:
 
 
 @inner
-def _recreate(tables: Tables, chain: Chain, prices: Prices, blink: float) -> None:
+def _recreate(tables: Tables, chain: Chain, prices: Prices) -> None:
     """Put back the orders that are not routed, in a random sequence."""
     count = 0
     for order in range(len(chain.is_routed)):
@@ -218,11 +221,11 @@ def _recreate(tables: Tables, chain: Chain, prices: Prices, blink: float) -> Non
             chain.pending[slot] = order
             count += 1
     for slot in range(count):
-        _insert(tables, chain, chain.pending[slot], prices, blink)
+        _insert(tables, chain, chain.pending[slot], prices)
 
 
 @inner
-def _insert(tables: Tables, chain: Chain, order: int, prices: Prices, blink: float) -> None:
+def _insert(tables: Tables, chain: Chain, order: int, prices: Prices) -> None:
     """Give the order to the vehicle whose score it raises least, if it fits any."""
     draft = chain.trial
     vehicle_count = len(tables.vehicles)
@@ -230,13 +233,17 @@ def _insert(tables: Tables, chain: Chain, order: int, prices: Prices, blink: flo
     chosen = vehicle_count + 1
     best_vehicle = NONE
     least_rise = math.inf
+    limit = math.inf  # putting in chargers is slow, so a merge must first beat the estimate of the best so far
+    first_vehicle = int(draw(chain.random) * vehicle_count)
     for variant in range(tables.first_variant[order], tables.first_variant[order + 1]):
-        for vehicle in range(vehicle_count):
+        for turn in range(vehicle_count):
+            vehicle = (first_vehicle + turn) % vehicle_count
             if not tables.may_serve[variant, vehicle]:
                 continue
-            if best_vehicle != NONE and draw(chain.random) < blink:
+            if best_vehicle != NONE and draw(chain.random) < prices.blink:
                 continue
-            if not find_merge(tables, draft, vehicle, variant, prices, chain.merge, blink, chain.random) < least_rise:
+            estimate = find_merge(tables, draft, vehicle, variant, prices, chain.merge, limit, chain.random)
+            if estimate >= limit:
                 continue
             write_merge(tables, draft, vehicle, variant, chain.merge, tried)
             put_in_chargers(tables, draft, tried, vehicle, prices, chain.labels)
@@ -249,6 +256,7 @@ def _insert(tables: Tables, chain: Chain, order: int, prices: Prices, blink: flo
                 rise -= score(prices, progress_of(draft.routes[vehicle]))
             if rise < least_rise:
                 least_rise = rise
+                limit = max(estimate, 0.0)
                 best_vehicle = vehicle
                 _copy_route(draft, tried, draft, chosen)
     if best_vehicle != NONE:

@@ -25,6 +25,8 @@ class Prices(NamedTuple):
     """The overtime at which its mean fine has doubled. That makes two routes share it rather than leave it to one."""
     haste: float
     """What a second is worth on the way, where it is not yet known whether it will be missed."""
+    blink: float
+    """How often a choice is overlooked, so that not only the greedy one is tried."""
     waits: Floats1D
     """For each station, how long a vehicle is expected to queue."""
 

@@ -16,7 +16,7 @@ from mptp.search.routing.tables import NONE, ROUNDING, Draft, Tables, cost_table
 
 _CHAINS = 2
 _ROUNDS_PER_ORDER = 200
-_MOST_ROUNDS = 10_000
+_MOST_ROUNDS = 5000
 _ROUNDS_PER_LOOK = 200  # at the clock
 
 
