@@ -17,6 +17,7 @@ from unittest import mock
 import mptp
 from benchmarks.harness import NO_DATA, folder, table
 from benchmarks.problems import Files
+from benchmarks.routing import reference_makespan
 from benchmarks.warehouses import (
     CAPACITY,
     CHARGING,
@@ -33,7 +34,6 @@ from benchmarks.warehouses import (
 )
 from mptp.base import clock
 from mptp.planner.drive_calls import LENGTH
-from mptp.search.routing import solver
 from mptp.search.routing.model import Charger, Model, Order, Stop, Variant, Vehicle
 from mptp.search.temporal.drive_table import DriveTable
 from mptp.systems.navigation.fleet.tables import Tables
@@ -58,7 +58,6 @@ SIZES = {
 PLAN_ONLY = {"1x13": "one robot, 26 stops, tight windows, 5 s", "30x0": "30 robots, one goal each, in aisles, 60 s"}
 AMCLS = ("tuned", "shipped")
 _TIGHT = 0.1  # the slack of tight windows
-_LONGER = 10  # times the planner's rounds, for the reference
 
 
 class Outcome(NamedTuple):
@@ -112,14 +111,6 @@ def routing_model(shift: Shift, drives: DriveTable) -> Model:
     return Model(vehicles, orders, chargers)
 
 
-def reference(model: Model) -> float:
-    """The makespan of a long search for routes, or NaN if they leave an order out or late."""
-    routing = solver.solve(model, rounds=_LONGER * solver.usual_rounds(model))
-    if routing.late or routing.unserved:
-        return math.nan
-    return routing.makespan
-
-
 def _excess_text(excesses: list[float], runs: int) -> str:
     """The mean and the worst of the runs that found a plan."""
     if not excesses:
@@ -142,7 +133,7 @@ def _row(size: Size, map_name: str, kind: str, seeds: Sequence[int]) -> list[str
         seconds[amcl].append(outcome.seconds)
         if outcome.makespan is not None:
             if seed not in references:
-                references[seed] = reference(routing_model(shift, outcome.drives))
+                references[seed] = reference_makespan(routing_model(shift, outcome.drives))
             excesses[amcl].append(outcome.makespan / references[seed] - 1)
     target = size.target_with_station if "station" in KINDS[kind] else size.target
     is_met = len(excesses["tuned"]) == len(seeds)
@@ -209,7 +200,8 @@ def targets(
 which takes one robot at a time. `all` has all of these.
 
 The table has the makespan above the reference, and in brackets the longest time to plan. The reference is mptp's own routing
-with {_LONGER} times the rounds, on the planner's first table of drives, with queues but no collisions. It is no lower bound. Targets are for
+with ten times the rounds, or PyVRP's where that is installed, fits and does better,
+on the planner's first table of drives, with queues but no collisions. It is no lower bound. Targets are for
 `amcl: tuned`. Limits and times are CPU time, summed over threads, and the risk is not simulated. Every plan passed
 `validate`. The process peaked at {megabytes:.0f} MB (target: 2 GB).
 
