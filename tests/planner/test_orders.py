@@ -191,3 +191,38 @@ def test_too_many_places_are_refused(tmp_path):
     files = files_of(tmp_path, [drive(), pick(), drop()], ORDERS, places=places)
     with pytest.raises(InputError, match="301 places are more than the limit of 300"):
         solved(files)
+
+
+INSTANT = """(define (domain d) (:types robot place thing)
+  (:predicates (in ?r - robot ?p - place) (vacant ?p - place) (lies ?o - thing ?p - place) (bench ?p - place)
+    (holds ?r - robot ?o - thing) (empty ?r - robot) (done ?o - thing))
+  (:action go :parameters (?r - robot ?a ?b - place) :precondition (and (in ?r ?a) (vacant ?b))
+    :effect (and (not (in ?r ?a)) (in ?r ?b) (vacant ?a) (not (vacant ?b))))
+  (:action take :parameters (?r - robot ?o - thing ?p - place) :precondition (and (in ?r ?p) (lies ?o ?p) (empty ?r))
+    :effect (and (not (lies ?o ?p)) (not (empty ?r)) (holds ?r ?o)))
+  (:action give :parameters (?r - robot ?o - thing ?p - place) :precondition (and (in ?r ?p) (holds ?r ?o) (bench ?p))
+    :effect (and (not (holds ?r ?o)) (empty ?r) (done ?o))))"""
+
+
+def test_a_fleet_without_durations_shares_a_bench_that_one_robot_fills_and_is_routed_again(only_routed, tmp_path):
+    problem = """(define (problem p) (:domain d) (:objects ann bob - robot h1 h2 s1 s2 desk - place a b - thing)
+      (:init (in ann h1) (in bob h2) (empty ann) (empty bob) (vacant s1) (vacant s2) (vacant desk) (bench desk)
+        (lies a s1) (lies b s2))
+      (:goal (and (done a) (done b))) (:metric minimize (total-time)))"""
+    points = {"h1": [8, 1], "h2": [8, 7], "s1": [1, 1], "s2": [1, 7], "desk": [7, 4]}
+    world = {
+        "map": {"bounds": [0, 0, 9, 8]},
+        "laser": {"range": 20},
+        "amcl": "tuned",
+        "robots": {"ann": {"start": [8, 1, 0]}, "bob": {"start": [8, 7, 0]}},
+        "regions": {name: {"point": point} for name, point in points.items()},
+        "attachments": {"position": "in"},
+    }
+    files = write(tmp_path, INSTANT, problem, world)
+    planner = mptp.Planner(files[0], files[2], risk=False)
+    plan = planner.solve(files[1])
+    mptp.validate(*files[:2], plan, files[2])
+    assert sorted(action.args[0] for action in plan.actions if action.name == "give") == ["ann", "bob"]
+    picked = next(number for number, action in enumerate(plan.actions) if action.name == "take")
+    rest = planner.replan(plan, done=picked + 1)
+    assert sorted(action.name for action in rest.actions if action.name != "go") == ["give", "give", "take"]

@@ -32,6 +32,13 @@ class _Recursion(NamedTuple):
     facts: list[Atom]  # those of their facts that have been read so far
 
 
+class _NumberedProblem(UpProblem):  # type: ignore[misc]
+    """A problem whose names are numbered, and so never clash. Checking each against all others takes quadratic time."""
+
+    def has_name(self, name: str) -> bool:
+        return False
+
+
 def binding_of(parameters: Sequence[syntax.Parameter], args: Sequence[str]) -> Binding:
     """Give each parameter the argument at its place."""
     return {parameter.name: arg for parameter, arg in zip(parameters, args, strict=True)}
@@ -49,7 +56,7 @@ class Translation:
         self._bridge = bridge
         self._environment = Environment()
         self._make = self._environment.expression_manager
-        self._up_problem = UpProblem("plan", self._environment)
+        self._up_problem = _NumberedProblem("plan", self._environment)
         self._up_plan: list[Any] = []
         self._fluents: dict[Atom | Fluent, Node] = {}
         self._faults: dict[Any, Fault] = {}  # for each step, what it means if the step does not apply

@@ -7,6 +7,7 @@ from itertools import islice, pairwise, product
 
 import numpy as np
 
+from mptp.base import clock
 from mptp.base.compiled import Array
 from mptp.pddl.logic import EPSILON, Variable
 from mptp.pddl.syntax import Atom
@@ -36,7 +37,7 @@ class Dispatching:
         self._table = table
         self._stretch = stretch
         self._start = len(self._driving.places)
-        self._stations: dict[Atom, int] = {}
+        self._stations: dict[Atom | str, int] = {}
         self._chains: dict[tuple[int, int, int], Chain] = {}  # by order, variant and robot
         self._refills: list[Refill] = []  # by charger
         self._previous: dict[int, Array] = {}  # by robot, where drives follow roads: the last place but one of each
@@ -51,7 +52,8 @@ class Dispatching:
 
     def itineraries(self, routing: Routing) -> list[list[Entry]]:
         """For each robot, the actions of its route."""
-        return [list(self._itinerary(robot, route)) for robot, route in enumerate(routing.routes)]
+        routes = enumerate(routing.routes)
+        return [list(self._itinerary(robot, route, self._last_place(robot, routing))) for robot, route in routes]
 
     def exits(self, routing: Routing, count: int) -> list[Name]:
         """Drives by which a robot that is done could make room: on the spot, to its start and to the nearest places."""
@@ -60,15 +62,19 @@ class Dispatching:
         for robot, (vehicle, route) in enumerate(zip(self.model.vehicles, routing.routes, strict=True)):
             start = self._driving.numbers[self._logistics.starts[robot]]
             last = route[-1].place if route else start
-            if vehicle.end is not None:
-                last = vehicle.end
+            end = self._last_place(robot, routing)
+            if end is not None:
+                last = end
             nearest = np.argsort(vehicle.seconds[last, : self._start], kind="stable")[:count]
             for place in (last, start, *nearest):
+                if places[place] not in self._table.places or places[last] not in self._table.places:
+                    continue
                 names.append(self._driving.name(self._logistics.robots[robot], places[last], places[place]))
                 names.append(self._driving.name(self._logistics.robots[robot], places[place], places[last]))
         return names
 
     def _vehicle(self, robot: int) -> Vehicle:
+        clock.check()
         name = self._logistics.robots[robot]
         _, chains, gauges = self._logistics.surveys[robot]
         # A drive from the start is the same action as one from the robot's first place, but has its own answers.
@@ -140,6 +146,7 @@ class Dispatching:
         return [(slots, *(gauges.used(gauge, step) for gauge in gauges.loads)) for step, slots in pairs]
 
     def _order(self, number: int, goal: Goal) -> Order:
+        clock.check()
         robots_by_stops = defaultdict[tuple[Stop, ...], dict[int, Chain]](dict)
         for robot, survey in enumerate(self._logistics.surveys):
             for chain in survey.chains.ways.get(goal, []):
@@ -174,7 +181,9 @@ class Dispatching:
         yield from islice(product(*choices), _MOST_WINDOWS)
 
     def _station(self, robot: int, step: Step) -> int | None:
-        lock = self._logistics.surveys[robot].repertoire.station(step)
+        lock: Atom | str | None = self._logistics.surveys[robot].repertoire.station(step)
+        if lock is None and self._driving.takes_places:
+            lock = step.place
         if lock is None:
             return None
         return self._stations.setdefault(lock, len(self._stations))
@@ -196,7 +205,7 @@ class Dispatching:
                 frozenset([robot]),
             )
 
-    def _itinerary(self, robot: int, route: tuple[Visit | Charge, ...]) -> Iterator[Entry]:
+    def _itinerary(self, robot: int, route: tuple[Visit | Charge, ...], end: int | None) -> Iterator[Entry]:
         chains = self._logistics.surveys[robot].chains
         here = self._start
         time = 0.0
@@ -214,9 +223,21 @@ class Dispatching:
                 yield from [Entry(call.start, call.end, tuple(name_of(step.events[0]) for step in steps))] * repeats
             here = call.place
             time = call.end
-        end = self.model.vehicles[robot].end
         if end is not None:
             yield from self._trip(robot, here, end, time, False)
+
+    def _last_place(self, robot: int, routing: Routing) -> int | None:
+        """Where the goal wants the robot. Or its first place, if it would keep another robot from a later stop."""
+        end = self.model.vehicles[robot].end
+        route = routing.routes[robot]
+        if end is not None or not route or not self._driving.takes_places:
+            return end
+        others = [call for each in routing.routes if each is not route for call in each]
+        is_in_the_way = any(call.place == route[-1].place and call.end > route[-1].start for call in others)
+        first = self._logistics.starts[robot]
+        if is_in_the_way and first in self._table.places:
+            return self._driving.numbers[first]
+        return None
 
     def _trip(self, robot: int, origin: int, place: int, time: float, must_drive: bool) -> Iterator[Entry]:
         """The drives from one place to another, which leave at this time."""

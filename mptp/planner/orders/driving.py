@@ -9,6 +9,7 @@ import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.pddl import syntax
+from mptp.pddl.derivation import atoms_in
 from mptp.pddl.syntax import Arithmetic, Atom, Binding, Domain, Expression, Fluent, Not, Problem, Schema, Update
 from mptp.planner.orders.narrowing import Name
 from mptp.planner.position import Position
@@ -55,6 +56,9 @@ class Driving:
         effects = [effect for each in domain.schemas for effect in each.effects]
         self.changing = predicates_changed([*effects, *(effect for _, effect in problem.timed)]) | set(domain.rules)
         """The predicates that anything changes."""
+        tested = [atom for atom, _ in atoms_in(schema.condition) if self._arrival.region in atom.args]
+        self.takes_places = any(atom.name in self.predicates for atom in tested)
+        """Whether a robot keeps others from the place where it stands, as by `(free ?to)`."""
         self._tables: dict[Atom | Fluent, Array] = {}
 
     def name(self, robot: str, origin: str, place: str) -> Name:
@@ -98,6 +102,9 @@ class Driving:
                 is_new[place] = False
                 origins.append(int(place))
                 drives.append(self.name(robot, self.places[origin], self.places[place]))
+        if self.takes_places:  # then the one way back to the start may be through another robot's
+            start = self.places[origins[0]]
+            drives += [self.name(robot, self.places[origin], start) for origin in np.flatnonzero(roads[:, origins[0]])]
         return drives
 
     def seconds(self, robot: str, answers: dict[str, Array]) -> Array:

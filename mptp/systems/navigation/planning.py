@@ -12,7 +12,7 @@ from mptp.execution.runs import Controller
 from mptp.motion.costs import CostModel
 from mptp.motion.edge_cache import edge_cache_of
 from mptp.motion.keepout_messages import warn_of_filled_regions, warn_of_start_in_keepout
-from mptp.planner.choice import Choice
+from mptp.planner.choice import Choice, Overlap
 from mptp.planner.deordering import timings_of
 from mptp.planner.drives import warn_of_speeding
 from mptp.planner.job import Job
@@ -45,7 +45,7 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
 
     def search(job: Job, cost: CostModel, reserve: float, budget: Budget) -> SearchResult[Solution]:
         in_time = partial(_plan_in_time, job, cost, prices, reserve)
-        if choice.search is Search.FLEET:
+        if choice.search is Search.FLEET or _is_better_routed(job, choice, budget):
             return in_time(budget)
         return with_overlaps(job, choice, budget, partial(plan_sequence, job, cost, prices), in_time)
 
@@ -83,6 +83,15 @@ def warm_up(job: Job) -> None:
         roadmap = roadmap_for(job, robot)
         if cost_for(job).reads_belief:
             edge_cache_of(roadmap)
+
+
+def _is_better_routed(job: Job, choice: Choice, budget: Budget) -> bool:
+    """Whether one robot's task, whose actions may overlap, should skip the search that takes them one at a time."""
+    if choice.overlap is not Overlap.IF_BETTER or choice.why_not_overlapped:
+        return False
+    with clock.setup:
+        from mptp.systems.navigation.fleet.planning import is_large_delivery  # most runs do without it
+    return is_large_delivery(job, budget)
 
 
 def _plan_in_time(

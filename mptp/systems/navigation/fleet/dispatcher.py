@@ -3,6 +3,7 @@
 A plan that is proposed is valid on its table of drives. That none is found proves nothing.
 """
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,7 +12,7 @@ import numpy as np
 
 from mptp.base import limits
 from mptp.base.clock import Budget
-from mptp.base.errors import LimitError
+from mptp.base.errors import CutShortError, LimitError
 from mptp.planner.bridge import calling_schemas
 from mptp.planner.durative_drives import durative_bridge, with_durative_drives
 from mptp.planner.job import Job, position_of
@@ -64,6 +65,7 @@ class Dispatcher:
         self._is_exclusive = bool(job.settings.sequential)
         self._random = np.random.default_rng(job.settings.seed)
         self._likely: Routing | None = None  # the last routes on the estimated table as it is
+        self._offered: Routing | None = None  # the last routes that were on time, from which better ones are sought
         self.misfit = ""
         """Why the task is no routing problem after all; empty if nothing says so."""
 
@@ -77,8 +79,9 @@ class Dispatcher:
             attempts = [*((self._tables.estimated, stretch) for stretch in stretches), *attempts]
         for each, stretch in attempts:
             self._budget.check()
-            found = self._routed(each, stretch, self._budget)
+            found = self._routed(each, stretch, None if is_urgent else self._offered)
             if found and not found[1].late and not found[1].unserved and np.isfinite(found[1].makespan):
+                self._offered = found[1]
                 yield found
 
     def failure(self) -> Exception:
@@ -91,8 +94,9 @@ class Dispatcher:
 
     def shortfall(self) -> str:
         """A sentence on the orders that the best routes serve late or not at all. Empty if there are none."""
-        if self._likely is None and not self._budget.spent:
-            self._routed(self._tables.estimated, 1.0, self._budget)
+        if self._likely is None:
+            with contextlib.suppress(CutShortError):
+                self._routed(self._tables.estimated, 1.0, None)
         if self._likely is None:
             return ""
         orders = [goal_text(goal) for goal in self.logistics.orders]
@@ -115,17 +119,17 @@ class Dispatcher:
         except MisfitError:
             return False
 
-    def _routed(self, table: DriveTable, stretch: float, budget: Budget) -> tuple[Dispatching, Routing] | None:
+    def _routed(self, table: DriveTable, stretch: float, start: Routing | None) -> tuple[Dispatching, Routing] | None:
         if self.misfit:
             return None
         try:
-            with budget.in_force():
+            with self._budget.in_force():
                 dispatching = Dispatching(self.logistics, table, stretch * (1 + self._reserve), self._is_exclusive)
         except MisfitError as error:
             self.misfit = str(error)
             return None
         seed = int(self._random.integers(2**31))
-        routing = solve(dispatching.model, seed, budget=budget.part(_ROUTING_SHARE))
+        routing = solve(dispatching.model, seed, budget=self._budget.part(_ROUTING_SHARE), start=start)
         if table is self._tables.estimated and stretch == 1:
             self._likely = routing
         return dispatching, routing

@@ -83,6 +83,19 @@ def plan_fleet(job: Job, cost: CostModel, prices: CostModel, reserve: float, bud
         return planned(timed, requests, is_narrow=False)
 
 
+def is_large_delivery(job: Job, budget: Budget) -> bool:
+    """Whether the task is too large to ground, and has orders of several stops, which only routing does well."""
+    logistics = logistics_of(job)
+    if logistics is None or logistics.drive_count <= _MOST_GROUND_DRIVES:
+        return False
+    try:
+        with budget.in_force():
+            ways = [logistics.surveys[0].chains.ways[goal] for goal in logistics.orders]
+    except MisfitError:
+        return False
+    return any(len(chain) > 1 for chains in ways for chain in chains)
+
+
 class _Rounds:
     """The loop over orders, with the best timetable so far and with what has gone wrong."""
 
