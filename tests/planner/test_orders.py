@@ -219,7 +219,7 @@ def test_a_fleet_without_durations_shares_a_bench_that_one_robot_fills_and_is_ro
         "attachments": {"position": "in"},
     }
     files = write(tmp_path, INSTANT, problem, world)
-    planner = mptp.Planner(files[0], files[2], risk=False)
+    planner = mptp.Planner(files[0], files[2], risk=False, cost="petlon")
     plan = planner.solve(files[1])
     mptp.validate(*files[:2], plan, files[2])
     assert sorted(action.args[0] for action in plan.actions if action.name == "give") == ["ann", "bob"]

@@ -32,7 +32,7 @@ class _Recursion(NamedTuple):
     facts: list[Atom]  # those of their facts that have been read so far
 
 
-class _NumberedProblem(UpProblem):  # type: ignore[misc]
+class _NumberedProblem(UpProblem):
     """A problem whose names are numbered, and so never clash. Checking each against all others takes quadratic time."""
 
     def has_name(self, name: str) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Atom, Schema
 from mptp.planner.drive_calls import LENGTH, STANDSTILL
+from mptp.planner.orders.driving import predicates_changed
 from mptp.planner.orders.logistics import Logistics
 from mptp.search.routes import shortest_legs
 from mptp.search.temporal.drive_table import DriveTable
@@ -73,9 +74,11 @@ def _places_of(logistics: Logistics, schema: Schema, binding: syntax.Binding) ->
         args = tuple(binding.get(each.name, "") for each in schema.parameters)
         return {driving.destination(args) or None}
     needs = [syntax.bound(atom, binding) for atom, _ in syntax.required_atoms(schema.condition)]
+    others = [each for each in logistics.domain.schemas if each is not driving.schema]
+    only_drives_place = position.name not in predicates_changed(effect for each in others for effect in each.effects)
     subjects = {position.subject(fact) for fact in position.facts()}
     spots = [position.region(atom) for atom in needs if atom.name == position.name]
-    if not spots or not subjects <= {None, *logistics.robots}:
+    if not spots or not only_drives_place or not subjects <= {None, *logistics.robots}:
         return {None}
     if spots[0] in driving.numbers:
         return {spots[0]}

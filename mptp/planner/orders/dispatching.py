@@ -227,13 +227,13 @@ class Dispatching:
             yield from self._trip(robot, here, end, time, False)
 
     def _last_place(self, robot: int, routing: Routing) -> int | None:
-        """Where the goal wants the robot. Or its first place, if it would keep another robot from a later stop."""
+        """Where the goal wants the robot. Or its first place, if it would keep another robot from a stop."""
         end = self.model.vehicles[robot].end
         route = routing.routes[robot]
         if end is not None or not route or not self._driving.takes_places:
             return end
         others = [call for each in routing.routes if each is not route for call in each]
-        is_in_the_way = any(call.place == route[-1].place and call.end > route[-1].start for call in others)
+        is_in_the_way = any(call.place == route[-1].place for call in others)
         first = self._logistics.starts[robot]
         if is_in_the_way and first in self._table.places:
             return self._driving.numbers[first]

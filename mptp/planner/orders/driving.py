@@ -48,6 +48,8 @@ class Driving:
         self.schema = schema
         self.position = position
         self._problem = problem
+        # In a replan, the position itself knows only the first problem.
+        self._placings = [fact for fact in problem.facts if fact.name == position.name]
         self.places = position.places()
         self.numbers = {place: number for number, place in enumerate(self.places)}
         self._destinations = set(problem.of_types(parameters[self._arrival.region]))
@@ -72,7 +74,7 @@ class Driving:
 
     def start(self, robot: str) -> Atom:
         """The fact that says where the robot is at first."""
-        facts = [fact for fact in self.position.facts() if self.position.subject(fact) in (None, robot)]
+        facts = [fact for fact in self._placings if self.position.subject(fact) in (None, robot)]
         if len(facts) != 1:
             raise MisfitError(f"{robot or 'the robot'} does not start at one place")
         return facts[0]
