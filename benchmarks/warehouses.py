@@ -2,8 +2,8 @@
 
     files = write_shift(folder, new_shift("drawn", "windows", robots=4, orders=20, seed=0))
 
-Every kind has picks, drops and a load limit. Windows are laid round the times of a greedy schedule that ignores
-collisions, so the routes alone can always meet them. Nothing here asks the planner.
+Every kind has picks and drops, one at a time, and a load limit. Windows are laid round the times of a greedy schedule
+that ignores collisions, so the routes alone can always meet them. Nothing here asks the planner.
 """
 
 import math
@@ -281,7 +281,7 @@ def domain_text(features: frozenset[str]) -> str:
   (:requirements :typing :durative-actions :numeric-fluents {given("windows", ":timed-initial-literals")})
   (:types robot place order)
   (:predicates (robot_at ?r - robot ?p - place) (order_at ?o - order ?p - place) (bound_for ?o - order ?p - place)
-    (carries ?r - robot ?o - order) (delivered ?o - order) {given("windows", "(open ?o - order)")}
+    (carries ?r - robot ?o - order) (delivered ?o - order) (idle ?r - robot) {given("windows", "(open ?o - order)")}
     {given("battery", "(plug_free ?p - place)")} {given("station", "(vacant ?p - place)")})
   (:functions (load ?r - robot) (capacity ?r - robot)
     {given("battery", "(battery ?r - robot) (full) (distance ?a ?b - place)")})
@@ -291,12 +291,14 @@ def domain_text(features: frozenset[str]) -> str:
       {given("battery", "(at start (decrease (battery ?r) (distance ?a ?b)))")}))
   (:durative-action pick :parameters (?r - robot ?o - order ?p - place) :duration (= ?duration {HANDLING:g})
     :condition (and (over all (robot_at ?r ?p)) (at start (order_at ?o ?p)) (at start (< (load ?r) (capacity ?r)))
-      {given("windows", "(at start (open ?o))")})
-    :effect (and (at start (not (order_at ?o ?p))) (at start (increase (load ?r) 1)) (at end (carries ?r ?o))))
+      (at start (idle ?r)) {given("windows", "(at start (open ?o))")})
+    :effect (and (at start (not (order_at ?o ?p))) (at start (increase (load ?r) 1)) (at end (carries ?r ?o))
+      (at start (not (idle ?r))) (at end (idle ?r))))
   (:durative-action drop :parameters (?r - robot ?o - order ?p - place) :duration (= ?duration {HANDLING:g})
     :condition (and (over all (robot_at ?r ?p)) (at start (carries ?r ?o)) (at start (bound_for ?o ?p))
-      {given("windows", "(at end (open ?o))")} {given("station", "(at start (vacant ?p))")})
+      (at start (idle ?r)) {given("windows", "(at end (open ?o))")} {given("station", "(at start (vacant ?p))")})
     :effect (and (at start (not (carries ?r ?o))) (at end (decrease (load ?r) 1)) (at end (delivered ?o))
+      (at start (not (idle ?r))) (at end (idle ?r))
       {given("station", "(at start (not (vacant ?p))) (at end (vacant ?p))")}))
   {given("battery", charge)})
 """
@@ -305,7 +307,7 @@ def domain_text(features: frozenset[str]) -> str:
 def _problem_text(shift: Shift, goals: list[str]) -> str:
     facts = []
     for robot, home in shift.homes.items():
-        facts.append(f"(robot_at {robot} {home}) (= (load {robot}) 0) (= (capacity {robot}) {CAPACITY})")
+        facts.append(f"(robot_at {robot} {home}) (idle {robot}) (= (load {robot}) 0) (= (capacity {robot}) {CAPACITY})")
     for number, order in enumerate(shift.orders):
         facts.append(f"(order_at o{number} {order.source}) (bound_for o{number} {order.target})")
         if "windows" in shift.features:
