@@ -179,7 +179,7 @@ def targets(
     """The section's text, which says what was run and what was not."""
     absent = [name for name in maps if name in REAL_MAPS and not REAL_MAPS[name].exists()]
     maps = [name for name in maps if name not in absent]
-    mptp.solve(*write_shift(folder(), new_shift("drawn", "loads", 2, 2, 0)), risk=False, time_limit=5)  # loads kernels
+    planned(write_shift(folder(), new_shift("drawn", "loads", 2, 2, 0)), 60)  # loads the kernels
     choices = product([SIZES[size] for size in sizes if size in SIZES], maps, kinds)
     rows = [_row(size, map_name, kind, seeds) for size, map_name, kind in choices]
     plan_only = [_plan_only_row(size, seeds) for size in sizes if size in PLAN_ONLY]
