@@ -48,6 +48,7 @@ def targets() -> str:
     if WILLOW.exists():
         tasks |= {f"Willow Garage, 30 jobs, five robots, seed {seed}": willow(folder(), seed) for seed in range(3)}
     solving(example("fleet", "fleet"), "--plot", ROOT / "docs/figures/fleet.png")
+    solving(example("warehouse", "warehouse"), "--plot", ROOT / "docs/figures/warehouse.png")
     cells, costs = [], []
     for name, files in tasks.items():
         run = solving(files, "--time-limit", 20, "--out", out := folder() / "plan.json")

@@ -51,6 +51,9 @@ EXAMPLES = {
         "an ordinary domain with no bridge, on a ROS map", "patrol", "patrol", "patrol", ("floor.yaml", "floor.png")
     ),
     "fleet": Example("three robots share six jobs, and take turns in a lane", "fleet", "fleet", "fleet"),
+    "warehouse": Example(
+        "eight robots deliver twelve orders, with loads, deadlines and a charger", "warehouse", "warehouse", "warehouse"
+    ),
     "depot": Example(
         "a rectangular robot among keepouts, a slow crossing and a one-way aisle", "patrol", "depot", "depot"
     ),

@@ -82,8 +82,8 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
 
 
 def _panel_grid(count: int, aspect: float) -> tuple[int, int]:
-    """The rows and columns in which so many maps, each `aspect` times as wide as high, make about a square."""
-    columns = min(math.ceil(math.sqrt(count / aspect)), count, _MOST_PANELS_ACROSS)
+    """The rows and columns in which so many maps, each `aspect` times as wide as high, fill about half a square."""
+    columns = min(math.ceil(math.sqrt(2 * count / aspect)), count, _MOST_PANELS_ACROSS)
     return math.ceil(count / columns), columns
 
 

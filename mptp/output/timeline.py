@@ -66,12 +66,14 @@ def _draw_bar(axes: Axes, row: int, action: PlannedAction, colour: str, end: flo
     """A drive is pale and any other action solid. The label is left out if it does not fit."""
     if action.trajectory:
         face = f"{colour}33"
+        edge = colour
         ink = INK
         label = f"to {action.region or action.door}"
     else:
         face = colour
+        edge = "white"
         ink = "white"
         label = action.name
-    axes.barh(row, action.duration, height=0.75, left=action.start, color=face, edgecolor=colour, linewidth=0.6)
+    axes.barh(row, action.duration, height=0.75, left=action.start, color=face, edgecolor=edge, linewidth=0.6)
     if len(label) < _LETTERS * action.duration / end:
         axes.text(action.start + action.duration / 2, row, label, ha="center", va="center", size=7, color=ink)

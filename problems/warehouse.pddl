@@ -1,0 +1,36 @@
+(define (problem shift)
+  (:domain warehouse)
+  (:objects
+    ada bob cy dot eve fay gus hal - robot
+    bay1 bay2 bay3 bay4 bay5 bay6 bay7 bay8 charger
+    a1 a2 b1 b2 c1 c2 d1 d2 pack1 pack2 pack3 pack4 pack5 pack6 pack7 pack8 - place
+    o1 o2 o3 o4 o5 o6 o7 o8 o9 o10 o11 o12 - order)
+  (:init
+    (= (capacity) 2)
+    (plug_free charger)
+    (robot_at ada bay1) (idle ada) (= (load ada) 0) (= (battery ada) 100)
+    (robot_at bob bay2) (idle bob) (= (load bob) 0) (= (battery bob) 100)
+    (robot_at cy bay3) (idle cy) (= (load cy) 0) (= (battery cy) 100)
+    (robot_at dot bay4) (idle dot) (= (load dot) 0) (= (battery dot) 100)
+    (robot_at eve bay5) (idle eve) (= (load eve) 0) (= (battery eve) 100)
+    (robot_at fay bay6) (idle fay) (= (load fay) 0) (= (battery fay) 100)
+    (robot_at gus bay7) (idle gus) (= (load gus) 0) (= (battery gus) 100)
+    (robot_at hal bay8) (idle hal) (= (load hal) 0) (= (battery hal) 5)
+    (order_at o1 a1) (bound_for o1 pack1) (in_time o1)
+    (order_at o2 a2) (bound_for o2 pack2) (in_time o2)
+    (order_at o3 a2) (bound_for o3 pack2) (in_time o3)
+    (order_at o4 b1) (bound_for o4 pack3) (in_time o4)
+    (order_at o5 b2) (bound_for o5 pack4) (in_time o5)
+    (order_at o6 b2) (bound_for o6 pack4) (in_time o6)
+    (order_at o7 c1) (bound_for o7 pack5) (in_time o7)
+    (order_at o8 c2) (bound_for o8 pack6) (in_time o8)
+    (order_at o9 c2) (bound_for o9 pack6) (in_time o9)
+    (order_at o10 d1) (bound_for o10 pack8) (in_time o10)
+    (order_at o11 d2) (bound_for o11 pack7) (in_time o11)
+    (order_at o12 d2) (bound_for o12 pack7) (in_time o12)
+    (at 60 (not (in_time o3)))
+    (at 60 (not (in_time o8))))
+  (:goal (and
+    (delivered o1) (delivered o2) (delivered o3) (delivered o4) (delivered o5) (delivered o6) (delivered o7)
+    (delivered o8) (delivered o9) (delivered o10) (delivered o11) (delivered o12)))
+  (:metric minimize (total-time)))
