@@ -112,7 +112,9 @@ class _Timing:
                 most_timed = len(self._timed)
                 failures = 0
             repeats = self._promotions.count((conflict.drive, conflict.others_drive))
-            if failures == _FAILURES or repeats == _REPEATS or self._budget.is_past(ORDERING_SHARE):
+            if failures == _FAILURES or repeats == _REPEATS:
+                return None
+            if failures and self._budget.is_past(ORDERING_SHARE):
                 return None
             self._promote(conflict)
 
@@ -196,7 +198,8 @@ class _Timing:
         if last:
             alone.waypoints[0, SAFETY_RADIUS] = last.waypoints[-1, SAFETY_RADIUS]
         self._timed[drive] = alone
-        others = {other: self._waypoints(other, schedule) for other in range(len(order.robots)) if other != number}
+        numbers = [other for other in range(len(order.robots)) if other != number]
+        others = {other: self._waypoints(other, schedule, trip.since) for other in numbers}
         conflict = self._conflict(drive, alone, trip, others)
         if conflict is None:
             return schedule
@@ -207,6 +210,11 @@ class _Timing:
             detour = None
             conflict = conflict._replace(is_out_of_work=True)
         if detour is None:
+            # A robot that is driven off its spot most likely fails for that, whatever its own path would meet.
+            standing = TimedDrive(alone.drive, alone.waypoints[:1])
+            eviction = self._conflict(drive, standing, trip._replace(stay=FOREVER / 2), others)
+            if eviction and not conflict.is_parked:
+                conflict = eviction._replace(is_out_of_work=conflict.is_out_of_work)
             self._conflicts.append((math.inf, conflict))
             return None
         self._conflicts.append((detour.arrival - alone.arrival, conflict))
@@ -239,8 +247,8 @@ class _Timing:
             return np.zeros(len(poses))
         return safety_radii(world, robot.name, poses[:, :2], covariances, self._margin)
 
-    def _waypoints(self, number: int, schedule: Schedule) -> Array:
-        """A robot's timed waypoints so far. It stands at the last until it is due to leave, and for a grace longer."""
+    def _waypoints(self, number: int, schedule: Schedule, since: float) -> Array:
+        """A robot's timed waypoints from this time on. It stands at the last until it is due, and a grace longer."""
         robot = self._order.robots[number]
         point = robot.roadmap.points[[robot.start.node]]
         xx, xy, _, yy, _, _ = robot.start.covariance
@@ -255,7 +263,8 @@ class _Timing:
             promotions = sum(first == next_drive for first, _ in self._promotions)
             grace = _time_to_leave(robot, waypoints[-1:, X : Y + 1]) * _GRACE_GROWTH**promotions
             until = min(schedule.times[next_drive] + grace, FOREVER)
-        return np.vstack([waypoints, [until, *waypoints[-1, X:]]])
+        first = max(int(np.searchsorted(waypoints[:, TIME], since)) - 1, 0)
+        return np.vstack([waypoints[first:], [until, *waypoints[-1, X:]]])
 
     def _conflict(self, drive: int, alone: TimedDrive, trip: Trip, others: dict[int, Array]) -> Conflict | None:
         """With a robot that is parked in this drive's way, or else with the first that it meets. Or None."""
