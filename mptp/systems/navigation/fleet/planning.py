@@ -39,6 +39,7 @@ from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.passing import Impasse, impasse_of
 from mptp.systems.navigation.fleet.prioritized_planning import MARGINS, Conflict, best_timetable
 from mptp.systems.navigation.fleet.proposals import NarrowProposals, Proposals
+from mptp.systems.navigation.fleet.queues import one_at_a_time
 from mptp.systems.navigation.fleet.routes import Router
 from mptp.systems.navigation.fleet.tables import Tables
 from mptp.systems.navigation.fleet.taking_turns import Failure, timetable_by_turns
@@ -236,6 +237,10 @@ class _Rounds:
         """
         happenings = self._proposals.happenings
         order = Order(plan, happenings, self._actual, self._tables.relaxed, self._routers)
+        in_turn = one_at_a_time(order, happenings)
+        if in_turn is not plan:
+            plan = in_turn
+            order = Order(plan, happenings, self._actual, self._tables.relaxed, self._routers)
         paths = order.routes_alone()
         self._learn(order, paths)
         if len(paths) < len(order.legs):

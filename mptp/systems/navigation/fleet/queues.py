@@ -5,12 +5,13 @@ that one's way out, and none takes the spot before a robot that the task serves 
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from mptp.motion.navigator import Drive
+from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.tables import possible_ends
 
@@ -59,6 +60,69 @@ def queue_promotions(order: Order, paths: Mapping[int, Drive]) -> list[Promotion
             if first.leaving is not None and first.robot != second.robot:
                 promotions.append((first.leaving, second.arrival))
     return sorted(promotions, reverse=True)
+
+
+def one_at_a_time(order: Order, happenings: Happenings) -> PartialPlan:
+    """The order's plan, in which a robot does all its work on a spot before the next begins there.
+
+    PDDL lets two robots be at one place and work by turns, but there is room for only one. If the plan has no such
+    turns, or cannot do without them, it is returned as it is.
+    """
+    events = order.plan.events
+    robots, stays = _owners(order)
+    work_left = Counter(stays.values())
+    holders: dict[int, int] = {}  # by spot: the drive that brought the robot that is at work there
+    pending = list(range(len(events)))
+    plan = happenings.root
+    while pending:
+        held_up = set[int | None]()
+        for number in pending:
+            stay = stays.get(number)
+            is_occupied = stay is not None and holders.get(stay.spot, stay.arrival) != stay.arrival
+            must_follow = robots.get(number) in held_up or (events[number].is_timed_literal and bool(held_up))
+            longer = None if is_occupied or must_follow else happenings.after(plan, events[number].action)
+            if longer is not None:
+                plan = longer
+                break
+            held_up.add(robots.get(number))
+        else:
+            return order.plan
+        pending.remove(number)
+        if stay is not None:
+            holders[stay.spot] = stay.arrival
+            work_left[stay] -= 1
+            if not work_left[stay]:
+                del holders[stay.spot]
+    is_the_same = all(new.action is old.action for new, old in zip(plan.events, events, strict=True))
+    if is_the_same or happenings.cost(plan) == math.inf:
+        return order.plan
+    return plan
+
+
+class _Stay(NamedTuple):
+    """A place that is one point, and the drive that brought a robot there."""
+
+    spot: int
+    arrival: int
+
+
+def _owners(order: Order) -> tuple[dict[int, int], dict[int, _Stay]]:
+    """By event, its robot if it has one, and its stay if it is work for which that robot stands on a spot."""
+    robots = {drive: leg.robot for drive, leg in order.legs.items()}
+    arrivals = {end: drive for drive, end in order.ends.items()}
+    stays = {}
+    for number, event in enumerate(order.plan.events):
+        needed = [arrivals[each] for each in event.after if each in arrivals]
+        if event.start in robots:
+            robots[number] = robots[event.start]
+            if event.start in stays:
+                stays[number] = stays[event.start]
+        elif number not in robots and len(needed) == 1 and not event.is_timed_literal:
+            (drive,) = needed
+            robots[number] = robots[drive]
+            if len(possible_ends(order.robot_of(drive), order.targets[drive])) == 1:
+                stays[number] = _Stay(order.legs[drive].place, drive)
+    return robots, stays
 
 
 def with_promotions(predecessors: dict[int, set[int]], promotions: list[Promotion]) -> dict[int, set[int]]:

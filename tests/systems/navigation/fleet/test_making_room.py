@@ -1,5 +1,6 @@
 """Robots that queue, leave a spot that another needs, and take turns in a dead end."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import mptp
 from benchmarks.problems import write
 from mptp.execution.dependency_graph import as_planned, dependency_graph
+from mptp.systems.navigation.fleet.proposals import Proposals
 from mptp.world.reader import read_world
 from tests.support import box
 
@@ -21,7 +23,7 @@ DOMAIN = """(define (domain depot) (:types robot place)
 TUNNEL = {"bounds": [0, 0, 4, 6], "obstacles": [box(1, 0, 4, 4), box(1, 5, 4, 6)]}
 
 
-def solved(folder, floor, places, starts, goal, init="", **robot):
+def solved(folder, floor, places, starts, goal, init="", domain=DOMAIN, **robot):
     """A validated plan whose dependency graph has no cycle. Robot `r0` starts on the first of `starts`."""
     robots = {f"r{number}": {"start": [*places[place], 0]} for number, place in enumerate(starts)}
     world = {"map": floor, "robot": {"radius": 0.3, "clearance": 0.05} | robot, "robots": robots, "amcl": "tuned"}
@@ -30,7 +32,7 @@ def solved(folder, floor, places, starts, goal, init="", **robot):
     facts = " ".join(f"(at {name} {place})" for name, place in zip(robots, starts, strict=True))
     problem = f"""(define (problem p) (:domain depot) (:objects {" ".join(robots)} - robot {" ".join(places)} - place)
       (:init {facts} {init}) (:goal (and {goal})) (:metric minimize (total-time)))"""
-    files = write(folder, DOMAIN, problem, world)
+    files = write(folder, domain, problem, world)
     plan = mptp.solve(*files, risk=False, cost="petlon", time_limit=5)
     mptp.validate(*files[:2], plan, files[2])
     assert dependency_graph(read_world(files[2]), plan.actions, as_planned(plan.actions))
@@ -52,6 +54,26 @@ def test_a_queue_at_one_charger_forms_and_clears(tmp_path, counted_clock):
     # The first drive, four charges, and three changes in which each of two robots drives 1.5 m at most.
     assert 10 + 40 < plan.cost < 11 + 40 + 3 * 6
     assert sum(action.args[1] == "dock" for action in plan.actions if action.name == "drive") == 3
+
+
+def test_two_robots_that_the_order_has_at_one_bench_by_turns_come_one_after_the_other(tmp_path, monkeypatch):
+    steps = """(:durative-action wash :parameters (?r - robot ?p - place) :duration (= ?duration 10)
+      :condition (and (over all (at ?r ?p)) (at start (free ?p)) (at start (charged ?r)))
+      :effect (and (at start (not (free ?p))) (at end (free ?p)) (at end (washed ?r)))))"""
+    domain = DOMAIN.replace("(:predicates", "(:predicates (washed ?r - robot)")[:-1] + steps
+    drives = [("drive", "r0", "west", "dock"), ("drive", "r1", "east", "dock")]
+    by_turns = drives + [(work, robot, "dock") for work in ("charge", "wash") for robot in ("r0", "r1")]
+
+    def first(proposals):
+        starts = {(start.schema.name, *start.args): start for start in proposals.happenings.starts}
+        return functools.reduce(proposals.happenings.whole, map(starts.get, by_turns), proposals.happenings.root)
+
+    monkeypatch.setattr(Proposals, "first", first)
+    monkeypatch.setattr(Proposals, "next", lambda *_, **__: None)
+    places = {"west": [1, 1], "east": [5, 1], "dock": [3, 2]}
+    goal = "(washed r0) (washed r1)"
+    plan = solved(tmp_path, {"bounds": [0, 0, 6, 3]}, places, ["west", "east"], goal, "(free dock)", domain)
+    assert [action.args[0] for action in plan.actions if action.name != "drive"] == ["r0", "r0", "r1", "r1"]
 
 
 def test_an_idle_robot_leaves_a_dead_end_for_a_place_that_is_out_of_the_way(tmp_path, counted_clock):
