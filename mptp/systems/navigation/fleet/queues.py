@@ -110,7 +110,7 @@ def _owners(order: Order) -> tuple[dict[int, int], dict[int, _Stay]]:
     """By event, its robot if it has one, and its stay if it is work for which that robot stands on a spot."""
     robots = {drive: leg.robot for drive, leg in order.legs.items()}
     arrivals = {end: drive for drive, end in order.ends.items()}
-    stays = {}
+    stays: dict[int, _Stay] = {}
     for number, event in enumerate(order.plan.events):
         needed = [arrivals[each] for each in event.after if each in arrivals]
         if event.start in robots:
