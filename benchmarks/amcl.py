@@ -14,11 +14,13 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from benchmarks.grid import Grid
 
 Pose = tuple[float, float, float]
-kernel = numba.njit(cache=True, nogil=True)
+kernel = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True)
+inner = register_jitable(no_cfunc_wrapper=True)  # for what only kernels call, which then compiles sooner
 
 _BIN_SIZE = 0.5
 _BIN_ANGLE = math.radians(10)
@@ -120,13 +122,13 @@ def update(
     return drawn, _mean(drawn, cluster_of == np.bincount(cluster_of).argmax())
 
 
-@kernel
+@inner
 def _noisy_part(turn: float) -> float:
     """Driving backwards is not two half turns."""
     return min(abs(turn), math.pi - abs(turn))
 
 
-@kernel
+@inner
 def _moved(particles: np.ndarray, settings: Settings, before: Pose, now: Pose, random: np.random.Generator):
     """The odometry motion model: a turn, a run and a second turn, each with its noise."""
     run = math.hypot(now[0] - before[0], now[1] - before[1])
@@ -149,7 +151,7 @@ def _moved(particles: np.ndarray, settings: Settings, before: Pose, now: Pose, r
     return moved
 
 
-@kernel
+@inner
 def _weights(particles: np.ndarray, field: Field, hits: np.ndarray) -> np.ndarray:
     rows, columns = field.scores.shape
     scores = field.scores.ravel()
@@ -178,7 +180,7 @@ def _weights(particles: np.ndarray, field: Field, hits: np.ndarray) -> np.ndarra
     return weights
 
 
-@kernel
+@inner
 def _kld_limit(bins: int, settings: Settings) -> int:
     """How many particles a belief needs that fills so many bins."""
     if bins <= 1:
@@ -188,7 +190,7 @@ def _kld_limit(bins: int, settings: Settings) -> int:
     return min(max(needed, settings.min_particles), settings.max_particles)
 
 
-@kernel
+@inner
 def _resampled(particles: np.ndarray, weights: np.ndarray, settings: Settings, random: np.random.Generator):
     """Independent draws by weight. Returns them, the number of each one's bin, and the bins' coordinates."""
     sums = np.cumsum(weights)
@@ -219,7 +221,7 @@ def _resampled(particles: np.ndarray, weights: np.ndarray, settings: Settings, r
     return drawn[:count], bin_of[:count], bins[:filled]
 
 
-@kernel
+@inner
 def _first_above(sums: np.ndarray, value: float) -> int:
     """`np.searchsorted` for sums that rise about evenly, where a guess and a short walk are quicker than bisection."""
     index = min(int(value / sums[-1] * len(sums)), len(sums) - 1)
@@ -230,7 +232,7 @@ def _first_above(sums: np.ndarray, value: float) -> int:
     return index
 
 
-@kernel
+@inner
 def _clusters(bins: np.ndarray) -> np.ndarray:
     """A label for each bin, the same for bins that touch, if only at a corner."""
     labels = np.full(len(bins), -1)
@@ -249,7 +251,7 @@ def _clusters(bins: np.ndarray) -> np.ndarray:
     return labels
 
 
-@kernel
+@inner
 def _mean(particles: np.ndarray, is_member: np.ndarray) -> Pose:
     x = y = cos = sin = 0.0
     for row in range(len(particles)):

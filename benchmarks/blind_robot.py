@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 
 from benchmarks import amcl
-from benchmarks.amcl import Pose, kernel, wrapped
+from benchmarks.amcl import Pose, inner, kernel, wrapped
 from benchmarks.grid import Grid
 
 ALPHAS = (0.002, 0.0005, 0.004, 0.0002)
@@ -201,12 +201,12 @@ def _run(
     return LOST, errors, spoiled, beams
 
 
-@kernel
+@inner
 def _distance(one: Pose | np.ndarray, other: Pose | np.ndarray) -> float:
     return math.hypot(one[0] - other[0], one[1] - other[1])
 
 
-@kernel
+@inner
 def _nearest(points: np.ndarray, last: int, end: int, pose: Pose) -> int:
     """The index of the nearest point. It is sought only a little ahead of the last, since a path may come back."""
     best = last
@@ -216,7 +216,7 @@ def _nearest(points: np.ndarray, last: int, end: int, pose: Pose) -> int:
     return best
 
 
-@kernel
+@inner
 def _carrot(points: np.ndarray, nearest: int, end: int, pose: Pose) -> np.ndarray:
     """The point to steer for: the first that is a lookahead away."""
     index = nearest
@@ -225,7 +225,7 @@ def _carrot(points: np.ndarray, nearest: int, end: int, pose: Pose) -> np.ndarra
     return points[index]
 
 
-@kernel
+@inner
 def _command(pose: Pose, carrot: np.ndarray, is_turning: bool) -> tuple[float, float, bool]:
     """A tick's turn and run, and whether a turn on the spot is still under way after it."""
     bearing = wrapped(math.atan2(carrot[1] - pose[1], carrot[0] - pose[0]) - pose[2])
@@ -236,7 +236,7 @@ def _command(pose: Pose, carrot: np.ndarray, is_turning: bool) -> tuple[float, f
     return 2 * math.sin(bearing) * run / distance, run, False
 
 
-@kernel
+@inner
 def _step_after(step: tuple[float, float, float], turn: float, run: float) -> tuple[tuple[float, float, float], float]:
     """The noise model's step after a tick, and the tick's part in the square of the step's turn.
 
@@ -250,13 +250,13 @@ def _step_after(step: tuple[float, float, float], turn: float, run: float) -> tu
     return (driven + run, turned + turn, new_most), new_most**2 - most**2
 
 
-@kernel
+@inner
 def _along_arc(pose: Pose, turn: float, run: float) -> Pose:
     course = pose[2] + turn / 2
     return pose[0] + run * math.cos(course), pose[1] + run * math.sin(course), pose[2] + turn
 
 
-@kernel
+@inner
 def _truly_moved(
     pose: Pose, turn: float, run: float, turn_squared: float, drift: tuple[float, float], random: np.random.Generator
 ) -> Pose:
@@ -269,7 +269,7 @@ def _truly_moved(
     return _along_arc(pose, true_turn, true_run)
 
 
-@kernel
+@inner
 def _touches(floor: _Floor, pose: Pose) -> bool:
     """Whether the robot's disc overlaps a cell that is not free, or leaves the map."""
     rows, columns = floor.free.shape
@@ -288,7 +288,7 @@ def _touches(floor: _Floor, pose: Pose) -> bool:
     return False
 
 
-@kernel
+@inner
 def _scan(
     floor: _Floor, pose: Pose, conditions: Conditions, people: np.ndarray, beams: int, random: np.random.Generator
 ) -> tuple[np.ndarray, int]:
@@ -311,7 +311,7 @@ def _scan(
     return hits[:count], spoiled
 
 
-@kernel
+@inner
 def _range_to_wall(floor: _Floor, pose: Pose, cos: float, sin: float, reach: float) -> float:
     """The distance at which a ray enters an occupied cell, found cell by cell (Amanatides and Woo, 1987)."""
     rows, columns = floor.occupied.shape
@@ -332,7 +332,7 @@ def _range_to_wall(floor: _Floor, pose: Pose, cos: float, sin: float, reach: flo
     return math.inf
 
 
-@kernel
+@inner
 def _crossings(position: float, slope: float, resolution: float) -> tuple[int, int, float, float]:
     """Along one axis: a ray's cell, its direction, its length up to the first border, and that between borders."""
     cell = math.floor(position / resolution)
@@ -343,7 +343,7 @@ def _crossings(position: float, slope: float, resolution: float) -> tuple[int, i
     return cell, -1, within * between, between
 
 
-@kernel
+@inner
 def _range_to_person(people: np.ndarray, pose: Pose, cos: float, sin: float) -> float:
     least = math.inf
     for person in range(len(people)):

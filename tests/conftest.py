@@ -7,7 +7,9 @@ import pytest
 from hypothesis import settings
 
 from mptp.base import clock
+from mptp.planner import risk
 from mptp.search.heuristics import table
+from mptp.systems.navigation import tuning
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
@@ -32,6 +34,15 @@ def counted_clock(monkeypatch):
     """
     looks = itertools.count()
     monkeypatch.setattr(clock, "now", lambda: next(looks) / LOOKS_PER_SECOND)
+
+
+@pytest.fixture
+def few_amcl_runs(monkeypatch):
+    """For a test that needs a risk but does not judge it. A run under AMCL takes as long as hundreds of others."""
+    few = risk.Effort(fewest=4, standard_error=1.0, batch=4, doublings=2)
+    monkeypatch.setattr(risk, "_WITH_AMCL", few)
+    monkeypatch.setattr(risk, "BRIEFLY_WITH_AMCL", few)
+    monkeypatch.setattr(tuning, "BRIEFLY_WITH_AMCL", few)
 
 
 @pytest.fixture(scope="session")

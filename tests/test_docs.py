@@ -9,10 +9,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 import mptp
 from benchmarks.problems import ROOT
+from mptp.analysis import simulation
 from mptp.base.settings import Settings
+from mptp.systems.navigation.fleet import proposals
 from tests.support import run, working_in
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,8 +33,22 @@ def run_line(line, folder):
     return subprocess.run(["bash", "-ec", line], cwd=folder, env=environment, capture_output=True, text=True)
 
 
+@pytest.fixture
+def briefly(monkeypatch, few_amcl_runs):
+    """Cuts the long simulations and a fleet's search short. The examples have a test of their own at full length."""
+    run_trials = simulation.run_trials
+
+    def run_fewer(plan, world, options):
+        if world.localiser:
+            options = replace(options, trials=min(options.trials, 10))
+        return run_trials(plan, world, options)
+
+    monkeypatch.setattr(simulation, "run_trials", run_fewer)
+    monkeypatch.setattr(proposals, "_EVENTS_A_MINUTE", 1000)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
-def test_every_command_and_program_runs(page, tmp_path):
+def test_every_command_and_program_runs(page, tmp_path, briefly):
     for name, language, text in BLOCK.findall(page.read_text()):
         if name:
             (tmp_path / name).write_text(text)

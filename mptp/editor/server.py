@@ -3,6 +3,7 @@
 Requests are answered by the planner's own functions, and only on the files that were given at the start.
 """
 
+import asyncio
 import secrets
 import socket
 import threading
@@ -210,6 +211,8 @@ def _endpoint(function: Callable[..., Any], *fixed_arguments: Any, takes_body: b
             return _json_response({"error": str(error)}, 409)
         except (MptpError, msgspec.DecodeError, UnicodeError, RecursionError) as error:
             return _json_response({"error": str(error)}, 400)
+        except asyncio.CancelledError:  # Ctrl-C during a slow request, for which uvicorn would print a traceback
+            return _json_response({"error": "mptp edit has ended"}, 503)
         if isinstance(result, Response):
             return result
         return _json_response(result, 200)

@@ -104,6 +104,8 @@ def upper_limit(events: int, trials: int, alpha: float) -> float:
     """The upper confidence limit on the rate of something that happened `events` times, at the level 1 − `alpha`."""
     if events == trials:
         return 1.0
+    if events == 0:  # the usual case has a closed form, which spares a short run the loading of scipy.special
+        return 1 - alpha ** (1 / trials)
     return float(scipy.special.betaincinv(events + 1, trials - events, 1 - alpha))
 
 

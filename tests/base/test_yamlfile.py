@@ -1,7 +1,7 @@
 import pytest
 
 import mptp
-from mptp.base import limits
+from mptp.base import yamlfile
 from mptp.world.reader import read_world
 from tests.world.test_world_files import WORLD, written
 
@@ -15,7 +15,7 @@ def test_yaml_s_quirks_do_not_misread(tmp_path):
 
 
 def test_anchors_work_and_an_alias_bomb_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "WORLD_BYTES", 50_000)
+    monkeypatch.setattr(yamlfile, "_MOST_VISITS", 50_000)
     text = WORLD.replace("a: {point: [1, 1]}", "a: &a {point: [1, 1]}\n  c: {<<: *a, max_trace: 2}")
     assert read_world(written(tmp_path, text)).regions["c"].point == (1, 1)
     bomb = "walls: [&w [&p [1, 1]" + ", *p" * 2000 + "]" + ", *w" * 2000 + "]"

@@ -79,9 +79,9 @@ def test_a_shut_door_is_a_surface_and_unknown_cells_are_none(tmp_path):
 @pytest.mark.parametrize(
     "options", [{}, {"cost": "sigma-euclidean"}, {"observations": "sampled"}, {"strategy": "tour"}]
 )
-def test_a_laser_adds_to_the_landmarks_and_the_plan_is_valid(options, tmp_path):
+def test_a_tuned_laser_adds_to_the_landmarks_and_the_plan_is_valid(options, tmp_path):
     plain = mptp.solve(*visits(tmp_path, world := random_world(3, 2)), risk=False, **options)
-    files = visits(tmp_path, world | {"laser": {"range": 3, "field_of_view_deg": 200}})
+    files = visits(tmp_path, world | {"laser": {"range": 3, "field_of_view_deg": 200}, "amcl": "tuned"})
     mptp.validate(*files[:2], plan := mptp.solve(*files, risk=False, **options), files[2])
     assert plan.cost < plain.cost and any(step.landmarks for action in plan.actions for step in action.trajectory)
 

@@ -122,7 +122,7 @@ def test_epsilon_open_intervals_and_long_fractions_pass_the_framework_s_validato
     assert TimeTriggeredPlanValidator().validate(problem, plan).status.name == "VALID"
 
 
-def test_a_problem_with_no_bridge_drives_by_its_position(tmp_path):
+def test_a_problem_with_no_bridge_drives_by_its_position(tmp_path, few_amcl_runs):
     mptp.register_engine()
     files = example("patrol", "patrol")
     with up.OneshotPlanner(name="mptp", params={"world": files[2], "attachments": {"position": "at"}}) as planner:

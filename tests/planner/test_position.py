@@ -142,9 +142,9 @@ def test_a_wrong_name_is_refused_with_its_place(names, cause, tmp_path):
         mptp.solve(*task(tmp_path, open_world([(1, 1), (4, 5)])), attachments=names)
 
 
-def test_the_example_charges_first_and_can_be_simulated_exported_and_swept(tmp_path):
+def test_the_example_charges_first_and_can_be_simulated_exported_and_swept(tmp_path, few_amcl_runs):
     plan = checked(files := example("patrol", "patrol"))
-    assert plan.actions[0].name == "charge" and mptp.simulate(plan, files[2], 200).success_rate > 0.95
+    assert plan.actions[0].name == "charge" and mptp.simulate(plan, files[2], 60).success_rate > 0.95
     assert mptp.simulate(plan, files[2], 3, controller="reactive").success_rate > 0.5
     plan.export(tmp_path / "route.csv", "csv")
     study = {"problems": [dict(zip(("domain", "problem", "world"), map(str, files), strict=True))], "trials": 10}

@@ -34,7 +34,7 @@ def test_few_landmarks_on_walls_make_a_corridor_safe_and_the_file_keeps_its_text
 
 
 def test_a_laser_s_blind_stretch_is_lit(tmp_path):
-    text = WORLD.replace("22,", "14,") + "laser: {range: 2}\n"
+    text = WORLD.replace("22,", "14,") + "laser: {range: 2}\namcl: tuned\n"
     text = text.replace("1.2, 0]}", "1.2, 0], alphas: [0.002, 0.0005, 0.06, 0.002]}")
     found = mptp.place_landmarks(*files(tmp_path, text), 0.05)
     assert found.risks[0] > 0.05 >= found.risk_limit and found.landmarks
