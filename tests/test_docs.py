@@ -69,7 +69,7 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in [
-            title.lower().replace(":", "").replace(" ", "-")
+            re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
             for title in re.findall(r"^#+ (.+)", target.read_text(), re.M)
         ]
 
