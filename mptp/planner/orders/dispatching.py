@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, pairwise, product
 
 import numpy as np
@@ -39,14 +40,14 @@ class Dispatching:
         self._start = len(self._driving.places)
         self._stations: dict[Atom | str, int] = {}
         self._chains: dict[tuple[int, int, int], Chain] = {}  # by order, variant and robot
-        self._refills: list[Refill] = []  # by charger
+        self._refills: list[dict[int, Refill]] = []  # by charger and robot
         self._previous: dict[int, Array] = {}  # by robot, where drives follow roads: the last place but one of each
         self._counts_time = logistics.surveys[0].repertoire.timed.time_weight > 0
         robots = range(len(logistics.robots))
         self.model = Model(
             [self._vehicle(robot) for robot in robots],
             [self._order(number, goal) for number, goal in enumerate(logistics.orders)],
-            [charger for robot in robots for charger in self._chargers(robot)],
+            self._chargers(),
             "makespan" if self._counts_time and not is_exclusive else "cost",
         )
 
@@ -169,7 +170,7 @@ class Dispatching:
             place = step.place or place
             seconds = repertoire.seconds(step)
             energy = gauges.used(gauges.battery, step) if gauges.battery else 0.0
-            cost = seconds if self._counts_time else sum(repertoire.value(event.cost) for event in step.events)
+            cost = self._cost(robot, step, seconds)
             number = self._driving.numbers[place]
             station = self._station(robot, step)
             choices.append(
@@ -188,22 +189,27 @@ class Dispatching:
             return None
         return self._stations.setdefault(lock, len(self._stations))
 
-    def _chargers(self, robot: int) -> Iterator[Charger]:
-        repertoire, _, gauges = self._logistics.surveys[robot]
-        for refill in gauges.refills:
-            step = refill.step
-            assert step.place is not None
-            self._refills.append(refill)
-            cost = refill.seconds if self._counts_time else sum(repertoire.value(each.cost) for each in step.events)
-            yield Charger(
-                self._driving.numbers[step.place],
-                refill.seconds + _GAP,
-                refill.seconds_per_unit,
-                refill.is_partial,
-                cost,
-                self._station(robot, step),
-                frozenset([robot]),
-            )
+    def _chargers(self) -> list[Charger]:
+        """Robots that refill alike at a place share one."""
+        refills = defaultdict[Charger, dict[int, Refill]](dict)
+        for robot, survey in enumerate(self._logistics.surveys):
+            for refill in survey.gauges.refills:
+                step = refill.step
+                assert step.place is not None
+                place = self._driving.numbers[step.place]
+                cost = self._cost(robot, step, refill.seconds)
+                station = self._station(robot, step)
+                charger = Charger(
+                    place, refill.seconds + _GAP, refill.seconds_per_unit, refill.is_partial, cost, station
+                )
+                refills[charger][robot] = refill
+        self._refills = list(refills.values())
+        return [replace(charger, vehicles=frozenset(robots)) for charger, robots in refills.items()]
+
+    def _cost(self, robot: int, step: Step, seconds: float) -> float:
+        if self._counts_time:
+            return seconds
+        return sum(self._logistics.surveys[robot].repertoire.value(event.cost) for event in step.events)
 
     def _itinerary(self, robot: int, route: tuple[Visit | Charge, ...], end: int | None) -> Iterator[Entry]:
         chains = self._logistics.surveys[robot].chains
@@ -211,7 +217,7 @@ class Dispatching:
         time = 0.0
         for call in route:
             if isinstance(call, Charge):
-                refill = self._refills[call.charger]
+                refill = self._refills[call.charger][robot]
                 steps = [refill.step]
                 repeats = max(math.ceil(call.gain / refill.portion - EPSILON), 1)
             else:
