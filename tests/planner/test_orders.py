@@ -164,7 +164,7 @@ def test_each_style_is_routed_at_its_best_makespan(style, only_routed, tmp_path)
     actions, init, best = STYLES[style]
     plan = solved(files_of(tmp_path, actions, f"{ORDERS} {init}"))
     assert plan.cost == pytest.approx(best, abs=0.1)
-    assert 9.9 < plan.lower_bound <= best
+    assert plan.lower_bound == pytest.approx(10 + 1)  # the drive to p11, and one drop
 
 
 def test_things_that_may_be_put_down_anywhere_are_routed_and_the_robot_goes_home(only_routed, tmp_path):

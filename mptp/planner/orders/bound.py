@@ -1,7 +1,7 @@
 """A lower bound on the makespan of a task that is too large to ground. Admissible, and read from the syntax alone.
 
 A goal needs a visit to a place if every action that can meet it needs a robot there. The robots' tours through those
-places are then bounded as in search/temporal/visit_bound.py, with the work at them left out.
+places are then bounded as in search/temporal/visit_bound.py.
 """
 
 import math
@@ -13,6 +13,7 @@ from mptp.pddl.syntax import Atom, Schema
 from mptp.planner.drive_calls import LENGTH, STANDSTILL
 from mptp.planner.orders.driving import predicates_changed
 from mptp.planner.orders.logistics import Logistics
+from mptp.planner.position import moved_by
 from mptp.search.routes import shortest_legs
 from mptp.search.temporal.drive_table import DriveTable
 from mptp.search.temporal.positions import START
@@ -29,8 +30,12 @@ def least_cost_of_orders(logistics: Logistics, relaxed: DriveTable) -> float:
         return -math.inf
     if problem.timed and any(isinstance(effect.change, syntax.Update) for _, effect in problem.timed):
         return -math.inf
-    needed = {place for goal in logistics.goals if goal.truth and (place := _place_of(logistics, goal.atom))}
-    visits = [driving.numbers[place] for place in sorted(needed - set(logistics.starts))]
+    work: dict[str, float] = {}  # by place; of two goals there only the longer counts, since they may overlap
+    for atom, truth in logistics.goals:
+        place = _place_of(logistics, atom) if truth else None
+        if place and place not in logistics.starts:
+            work[place] = max(work.get(place, 0.0), _least_work(logistics, atom))
+    visits = [driving.numbers[place] for place in work]
     columns = np.array([relaxed.places.index(place) if place in relaxed.places else START for place in driving.places])
     legs = []
     last_legs = []
@@ -49,8 +54,24 @@ def least_cost_of_orders(logistics: Logistics, relaxed: DriveTable) -> float:
         legs.append(seconds[np.ix_(stops, stops)])
         end = logistics.ends.get(robot)
         last_legs.append(seconds[stops, driving.numbers[end]] if end else np.zeros(len(stops)))
-    bound = least_tours(np.array(legs), np.array(last_legs), adds_up=False)
+    bound = least_tours(np.array(legs), list(work.values()), np.array(last_legs), adds_up=False)
     return bound if math.isfinite(bound) else -math.inf
+
+
+def _least_work(logistics: Logistics, goal: Atom) -> float:
+    """For how long any action that adds such a fact keeps a robot at one place."""
+    position = logistics.driving.position.name
+    if position not in moved_by(logistics.driving.schema):
+        return 0.0
+    times = []
+    for schema in logistics.domain.schemas:
+        if goal.name not in predicates_changed(schema.effects):
+            continue
+        needs = [time for atom, time in syntax.required_atoms(schema.condition) if atom.name == position]
+        floors = [limit.right for limit in schema.duration or () if limit.operator[0] != "<"]
+        seconds = max([0.0, *(floor for floor in floors if isinstance(floor, float))])
+        times.append(seconds if needs == ["over all"] else 0.0)
+    return min(times, default=0.0)
 
 
 def _place_of(logistics: Logistics, goal: Atom) -> str | None:

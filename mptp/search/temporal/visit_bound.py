@@ -134,10 +134,9 @@ def _routing(moves: Moves, table: Array, work: dict[int, Array]) -> _Routing:
     return _Routing(np.array(legs), by_visit.T, np.array(last_legs))
 
 
-def least_tours(legs: Array, last_legs: Array, adds_up: bool) -> float:
-    """The bound for visits that any robot may make, and that take no time. The tables are those of `_Routing`."""
-    work = np.zeros((len(legs), legs.shape[1] - 1))
-    return _least(_Routing(legs, work, last_legs), adds_up)
+def least_tours(legs: Array, work: list[float], last_legs: Array, adds_up: bool) -> float:
+    """The bound for visits that any robot may make, each with its work. The tables are those of `_Routing`."""
+    return _least(_Routing(legs, np.tile(work, (len(legs), 1)), last_legs), adds_up)
 
 
 def _least(routing: _Routing, adds_up: bool) -> float:
