@@ -268,6 +268,9 @@ class _Rounds:
         """Find a plan for an order that priorities could not time, and say whether that worked."""
         happenings = self._proposals.happenings
         moves = self._proposals.moves
+        if conflict.is_late and not conflict.is_parked:
+            self._tables.allow_for_giving_way(order.legs[conflict.drive].place)
+            return False
         self._note_impasse(order, conflict, is_exhausted=False)
         has_recurred = any((conflict.drive, conflict.other) == (each.drive, each.other) for each in dodged)
         leaving = [] if has_recurred else departures(order, conflict, happenings, moves)

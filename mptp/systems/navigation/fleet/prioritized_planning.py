@@ -54,6 +54,8 @@ class Conflict(NamedTuple):
     """Whether the other has made all its drives, and stays in the way for good."""
     is_out_of_work: bool = False
     """Whether the search for a way round it stopped at its limit."""
+    is_late: bool = False
+    """Whether a way round was found, but the task, with its deadlines or batteries, forbids the delays."""
 
 
 def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> Timetable | Conflict | None:
@@ -106,7 +108,8 @@ class _Timing:
             conflict = self._worst_conflict()
             if timetable is not None or conflict is None:
                 return timetable
-            self.fatal_conflict = conflict
+            delay, _ = max(self._conflicts)
+            self.fatal_conflict = conflict._replace(is_late=delay < math.inf)
             failures += 1
             if len(self._timed) > most_timed:
                 most_timed = len(self._timed)

@@ -32,6 +32,7 @@ _ALLOCATIONS = 2  # that dispatch draws on each table
 _EVENTS_A_MINUTE = 100_000
 _WORK_A_MINUTE = 4_000_000
 _EXITS = 12  # nearest places to which a robot that is done may drive, where not all drives are ground
+_WIDE_GAP = 0.2  # above the lower bound, as a share; nearer to it there is less to gain, and those limits shrink
 _SECOND_LOOK = 0.3  # the share of the time limit for a search that only might improve on a finished plan
 
 
@@ -118,6 +119,8 @@ class Proposals:
         """These plans with the temporal search's best in front, and that search's lower bound on this table."""
         actions = max(len(happenings.timed.task.actions), 1)
         patience = min(_EVENTS_A_MINUTE, _WORK_A_MINUTE // actions) * budget.seconds / 60
+        if plans and self.lower_bound > 0:
+            patience *= min((happenings.cost(plans[0]) / self.lower_bound - 1) / _WIDE_GAP, 1.0)
         if plans and patience < actions:  # not even one expansion
             return plans, -math.inf
         search = TemporalSearch(happenings, budget)

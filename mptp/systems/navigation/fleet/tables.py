@@ -29,6 +29,7 @@ from mptp.world.scene import CLEAR
 
 _MOST_STRETCH = 1.15  # by which a roadmap's path exceeds a taut one; where it is longer still, a shut door is the cause
 _LIKELY_TURNING = math.pi  # radians in one drive: a quarter turn to leave, and as much again on the way
+_GIVING_WAY = 4.0  # metres: about what one robot drives to clear a spot, and the next to take it
 
 Nodes = tuple[int, ...]
 # The search for a `max_risk` plans many times on one roadmap.
@@ -83,6 +84,11 @@ class Tables:
         """Enter this real drive for its leg, in the estimated or the hopeful table."""
         for name, value in self._robots[leg.robot].answers(drive, with_time=True).items():
             table.answers[name][leg] = value
+
+    def allow_for_giving_way(self, place: int) -> None:
+        """Let every drive to this place take longer in the estimated table, so that later orders have time to spare."""
+        for number, robot in enumerate(self._robots):
+            self.estimated.answers[STANDSTILL][number, :, place] += _GIVING_WAY * robot.pace
 
     def give_up(self, leg: Leg) -> bool:
         """Take a leg to be impossible from now on, and say whether that is news. It proves nothing."""
