@@ -131,13 +131,14 @@ def test_a_spent_budget_still_gives_routes_and_a_start_is_kept():
     assert solve(model, seed=1, rounds=1, start=routing) == routing
 
 
-def test_one_vehicle_meets_tight_windows_that_were_drawn_round_a_hidden_route():
+@pytest.mark.parametrize("width", [60, 10_000])
+def test_one_vehicle_meets_tight_windows_that_were_drawn_round_a_hidden_route(width):
     for seed in range(3):
         random = np.random.default_rng(seed)
         points = random.uniform(0, 50, (27, 2))
         seconds = np.linalg.norm(points[:, None] - points, axis=2)
         ends = np.cumsum([0] + [seconds[place, place + 1] + 5 for place in range(26)])
-        stops = [Stop(place, 5, ends[place] - 5 - random.uniform(0, 60), ends[place] + 1) for place in range(27)]
+        stops = [Stop(place, 5, ends[place] - 5 - random.uniform(0, width), ends[place] + 5) for place in range(27)]
         pairs = np.sort(random.permutation(26).reshape(13, 2) + 1)
         routing = solve(Model([Vehicle(0, seconds)], [order(stops[pick], stops[drop]) for pick, drop in pairs]))
         assert not routing.late

@@ -72,6 +72,7 @@ def find_merge(
     for load in range(len(merge.room)):
         merge.room[load] = tables.room[vehicle, load]
 
+    previous_due = -math.inf
     for position in range(route.stop_count):
         old_stop = tables.stops[draft.stops[vehicle, position]]
         old_wait = expected_wait(prices, old_stop.station)
@@ -84,6 +85,8 @@ def find_merge(
             result = ways[made, _NEW]
             result.rank = math.inf
             stop = tables.stops[first_stop + made - 1]
+            if stop.due > old_stop.due + prices.overtaking or previous_due > stop.due + prices.overtaking:
+                continue
             for kind in range(2):
                 way = ways[made - 1, kind]
                 if way.rank == math.inf:
@@ -99,6 +102,7 @@ def find_merge(
                     result.rank = math.inf
 
         # Then the old stop.
+        previous_due = old_stop.due
         for load in range(len(merge.room)):
             merge.room[load] -= tables.loads[draft.stops[vehicle, position], load]
         _set(unchanged, old_stop.place, without, rank(prices, without))

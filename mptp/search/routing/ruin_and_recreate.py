@@ -22,6 +22,8 @@ _MOST_REMOVED = 16  # orders, after which no further string is begun
 _LONGEST_STRING = 8
 _SCATTERED_SHARE = 0.1  # of the rounds, in which the strings lie anywhere
 _MOST_BLINK = 0.4
+_URGENT_FIRST_SHARE = 0.5  # of the rounds, in which orders are put back by their deadlines
+_PUNCTUALITY_SHARE = 0.8  # of the rounds, in which nothing but lateness counts until a draft has none
 _TICK = 1e-6  # lateness is compared in whole ticks, so that no rounding error outweighs the objective
 
 # Each of these moves from its first value to its last by equal factors.
@@ -85,7 +87,8 @@ def run(tables: Tables, first_round: int, end_round: int, rounds: int, chain: Ch
     for this_round in range(first_round, end_round):
         age = this_round / rounds
         is_first = this_round == 0
-        prices = _prices(tables, chain, age, 0.0 if is_first else best[2])
+        seeks_punctuality = not is_first and best[1] > 0 and age < _PUNCTUALITY_SHARE
+        prices = _prices(tables, chain, age, 0.0 if is_first else best[2], seeks_punctuality)
         _copy_routes(chain.current, chain.trial)
         _mark_routed(tables, chain)
         if not is_first:
@@ -102,7 +105,10 @@ def run(tables: Tables, first_round: int, end_round: int, rounds: int, chain: Ch
         if is_best:
             best = standing
             _copy_routes(chain.trial, chain.best)
-        allowance = -_between(_TEMPERATURE, age) * tables.mean_cost * math.log(draw(chain.random))
+        mean_drive = tables.mean_cost
+        if seeks_punctuality:
+            mean_drive = prices.lateness * tables.mean_seconds
+        allowance = -_between(_TEMPERATURE, age) * mean_drive * math.log(draw(chain.random))
         limit = _standing(tables, chain.current)[0], _total_score(chain.current, prices) + allowance
         if is_best or (standing[0], _total_score(chain.trial, prices)) < limit:
             _copy_routes(chain.trial, chain.current)
@@ -116,23 +122,28 @@ def _between(ends: tuple[float, float], age: float) -> float:
 
 
 @inner
-def _prices(tables: Tables, chain: Chain, age: float, best_makespan: float) -> Prices:
+def _prices(tables: Tables, chain: Chain, age: float, best_makespan: float, seeks_punctuality: bool) -> Prices:
     """Those that are guesses are drawn anew for each round, so that no wrong guess lasts."""
     second = tables.mean_cost / tables.mean_seconds
     for station in range(len(chain.waits)):
         chain.expected_waits[station] = 2 * draw(chain.random) * chain.waits[station]
     overtime = 0.0
-    if tables.minimises_makespan:
+    if tables.minimises_makespan and not seeks_punctuality:
         overtime = second * _between(_OVERTIME_FINE, age)
     haste = 0.0
     if tables.minimises_makespan or tables.has_deadlines:
         haste = second * (1 / draw(chain.random) - 1)  # as often under a second's cost as over it
     lateness = second * _between(_LATENESS_FINE, age)
+    overtaking = math.inf
+    if seeks_punctuality:
+        overtaking = tables.mean_seconds * (1 / draw(chain.random) - 1) ** 2
+        lateness = second * _LATENESS_FINE[1]
+        haste *= lateness / second
     target = best_makespan * (1 - _between(_TARGET_MARGIN, age))
     blink = 0.0
     if age > 0:
         blink = _MOST_BLINK * draw(chain.random) ** 4
-    return Prices(lateness, overtime, target, tables.mean_seconds, haste, blink, chain.expected_waits)
+    return Prices(lateness, overtime, target, tables.mean_seconds, haste, blink, overtaking, chain.expected_waits)
 
 
 @inner
@@ -212,7 +223,7 @@ def _keeps_capacities(tables: Tables, draft: Draft, vehicle: int) -> bool:
 
 @inner
 def _recreate(tables: Tables, chain: Chain, prices: Prices) -> None:
-    """Put back the orders that are not routed, in a random sequence."""
+    """Put back the orders that are not routed, in a random sequence or the most urgent first."""
     count = 0
     for order in range(len(chain.is_routed)):
         if not chain.is_routed[order]:
@@ -220,8 +231,15 @@ def _recreate(tables: Tables, chain: Chain, prices: Prices) -> None:
             chain.pending[count] = chain.pending[slot]
             chain.pending[slot] = order
             count += 1
+    pending = chain.pending
+    if tables.has_deadlines and draw(chain.random) < _URGENT_FIRST_SHARE:
+        for end in range(1, count):
+            slot = end
+            while slot > 0 and tables.deadlines[pending[slot]] < tables.deadlines[pending[slot - 1]]:
+                pending[slot], pending[slot - 1] = pending[slot - 1], pending[slot]
+                slot -= 1
     for slot in range(count):
-        _insert(tables, chain, chain.pending[slot], prices)
+        _insert(tables, chain, pending[slot], prices)
 
 
 @inner

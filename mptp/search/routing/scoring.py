@@ -27,6 +27,8 @@ class Prices(NamedTuple):
     """What a second is worth on the way, where it is not yet known whether it will be missed."""
     blink: float
     """How often a choice is overlooked, so that not only the greedy one is tried."""
+    overtaking: float
+    """How far neighbouring stops may be out of their deadlines' order. A cheap detour may use up another's slack."""
     waits: Floats1D
     """For each station, how long a vehicle is expected to queue."""
 

@@ -89,7 +89,7 @@ def _routing(model: Model, tables: Tables, draft: Draft) -> Routing:
             cost += stop.cost
             unserved.discard(visit.order)
             if visit.end > stop.latest + ROUNDING:
-                late[visit.order] = max(visit.end - stop.latest, late.get(visit.order, 0.0))
+                late[visit.order] = max(float(visit.end - stop.latest), late.get(visit.order, 0.0))
     return Routing(tuple(routes), tuple(finishes), cost, dict(sorted(late.items())), tuple(sorted(unserved)))
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, Floats2D, Ints1D, Ints2D
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, Ints2D
 from mptp.search.routing.model import Model, Stop, Vehicle
 
 NONE = -1
@@ -25,7 +25,8 @@ def record(integers: str, floats: str) -> np.dtype:
 
 
 DRIVE = record("", "seconds cost energy")
-STOP = record("place station order is_last is_partial", "seconds earliest latest energy cost seconds_per_unit")
+STOP = record("place station order is_last is_partial", "seconds earliest latest due energy cost seconds_per_unit")
+"""`due` is the first deadline of the stop and those after it in its variant."""
 VEHICLE = record("table start end_stop", "ready charge full_charge")
 VARIANT = record("first_stop stop_count", "")
 VISIT = record("stop", "gain start end")
@@ -46,6 +47,8 @@ class Tables(NamedTuple):
     variants: Annotated[Array, VARIANT, 1]
     first_variant: Ints1D
     """For each order, and for one after the last."""
+    deadlines: Floats1D
+    """For each order, the first of its stops' deadlines."""
     may_serve: Flags2D
     """As `may_serve[variant, vehicle]`."""
     may_charge: Flags2D
@@ -95,10 +98,16 @@ def tables_of(model: Model) -> Tables:
             order_of += [index] * len(variant.stops)
 
     rows = _stop_rows(model, stops, order_of)
+    deadlines = np.full(len(model.orders), math.inf)
+    of_orders = rows[rows["order"] != NONE]
+    np.minimum.at(deadlines, of_orders["order"], of_orders["latest"])
     load_count = max(len(vehicle.capacity) for vehicle in model.vehicles)
     loads = _padded([stop.load for stop in stops], load_count, 0.0)
     carried = loads.copy()
+    rows["due"] = math.inf
     for first, count in variants:
+        backwards = rows["latest"][first : first + count][::-1]
+        rows["due"][first : first + count] = np.minimum.accumulate(backwards)[::-1]
         carried[first : first + count] = loads[first : first + count].cumsum(axis=0)
         rows["is_last"][first + count - 1] = 1
     capacities = _padded([vehicle.capacity for vehicle in model.vehicles], load_count, math.inf)
@@ -111,6 +120,7 @@ def tables_of(model: Model) -> Tables:
         vehicles=np.array(vehicles, VEHICLE),
         variants=np.array(variants, VARIANT),
         first_variant=np.cumsum([0] + [len(order.variants) for order in model.orders]),
+        deadlines=deadlines,
         may_serve=_allowed([variant.vehicles for order in model.orders for variant in order.variants], len(vehicles)),
         may_charge=_allowed([charger.vehicles for charger in model.chargers], len(vehicles)),
         loads=loads,
