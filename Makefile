@@ -6,7 +6,7 @@ ROS := $(CURDIR)/.venv-ros
 # Without bytecode, every process that a test starts would compile the libraries' source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint kernels test-ros bench
+.PHONY: demo test test-end-to-end lint kernels test-ros bench
 
 demo: .venv/installed
 	$(BIN)/python -m compileall -q mptp
@@ -17,7 +17,12 @@ demo: .venv/installed
 test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/installed-dev
 	$(MAKE) --no-print-directory -j 2 lint kernels
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not end_to_end'
+
+# The examples, the manual's commands, the page in a browser, installed copies and clusters.
+test-end-to-end: export OPENBLAS_NUM_THREADS = 1
+test-end-to-end: kernels
+	$(BIN)/pytest -q -n 2 --dist worksteal -m end_to_end
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

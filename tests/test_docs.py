@@ -48,6 +48,7 @@ def briefly(monkeypatch, few_amcl_runs):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
+@pytest.mark.end_to_end
 def test_every_command_and_program_runs(page, tmp_path, briefly):
     for name, language, text in BLOCK.findall(page.read_text()):
         if name:

@@ -151,6 +151,7 @@ print(len(compiles.buffer), len(loads.buffer))
 """
 
 
+@pytest.mark.end_to_end
 def test_nothing_compiles_after_mptp_compile_and_a_planner_has_loaded_all_that_it_needs(capsys):
     assert run_command(["compile"]) == 0
     assert capsys.readouterr() == (f"All kernels are compiled, in {kernel_cache.folder()}\n", "")

@@ -86,6 +86,7 @@ def test_a_tuned_laser_adds_to_the_landmarks_and_the_plan_is_valid(options, tmp_
     assert plan.cost < plain.cost and any(step.landmarks for action in plan.actions for step in action.trajectory)
 
 
+@pytest.mark.end_to_end
 def test_in_the_hall_the_default_keeps_to_the_walls_and_the_shortest_way_gets_lost(tmp_path):
     world = read_yaml(HALL[2]) | {"amcl": "tuned"}
     tuned = tmp_path / "hall.yaml"

@@ -65,6 +65,7 @@ def test_the_process_ends_with_the_command_s_exit_code_and_message():
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.end_to_end
 def test_every_example_solves_and_draws(name, tmp_path):
     assert run("example", name, ".", cwd=tmp_path).returncode == 0
     result = run("solve", "domain.pddl", "problem.pddl", "--world", "world.yaml", "--plot", "plan.png", cwd=tmp_path)
@@ -132,6 +133,7 @@ def test_a_terminal_sees_progress():
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.end_to_end
 def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     pip = [sys.executable, "-m", "pip", "-q"]
     flags = ["--no-deps"]

@@ -13,7 +13,10 @@ from benchmarks.problems import read_yaml
 from mptp.cli.example_files import write_example
 from tests.support import run
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium on the PATH, so the page is not tested")
+pytestmark = [
+    pytest.mark.end_to_end,
+    pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium on the PATH, so the page is not tested"),
+]
 expect.set_options(timeout=120_000)
 TASK = "--domain", "domain.pddl", "--problem", "problem.pddl"
 WORLD = """# two rooms

@@ -142,6 +142,7 @@ def test_a_wrong_name_is_refused_with_its_place(names, cause, tmp_path):
         mptp.solve(*task(tmp_path, open_world([(1, 1), (4, 5)])), attachments=names)
 
 
+@pytest.mark.end_to_end
 def test_the_example_charges_first_and_can_be_simulated_exported_and_swept(tmp_path, few_amcl_runs):
     plan = checked(files := example("patrol", "patrol"))
     assert plan.actions[0].name == "charge" and mptp.simulate(plan, files[2], 60).success_rate > 0.95

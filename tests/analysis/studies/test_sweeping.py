@@ -77,6 +77,7 @@ def test_rows_are_those_of_solve_and_simulate_and_the_summary_has_student_s_inte
     assert len((path.parent / "out/results.csv").read_text().splitlines()) == 25
 
 
+@pytest.mark.end_to_end
 def test_a_killed_study_resumes_without_losing_or_repeating_a_run(reference, tmp_path):
     path, rows = reference
     process = started(path, tmp_path, "--workers", "2")
@@ -92,6 +93,7 @@ def test_a_killed_study_resumes_without_losing_or_repeating_a_run(reference, tmp
     assert before.items() <= saved(tmp_path).items()
 
 
+@pytest.mark.end_to_end
 def test_a_cluster_gives_the_same_rows_though_a_worker_and_the_client_die(reference, tmp_path):
     path, rows = reference
     # The client names its files relative to a folder that is not the workers'.
