@@ -87,7 +87,8 @@ def joint_moves(pebbles: Sequence[Pebble], start: Configuration, seed: int, budg
         configuration, urgencies, successors = stack[-1]
         if goal is None and not any(_distances(pebbles, configuration)):
             goal = configuration
-            work_left = min(_WORK_TO_SHORTEN, turn * turn)  # the more it strayed, the more there is to gain
+            has_strayed = turn > 2 * max(_distances(pebbles, start), default=0)
+            work_left = _WORK_TO_SHORTEN if has_strayed else 0
         moves = next(successors, None)
         if moves is None:
             stack.pop()

@@ -89,3 +89,4 @@ def test_four_robots_reverse_their_order_in_a_tunnel(robot, tmp_path, counted_cl
     goal = "(at r0 c3) (at r1 c2) (at r2 c1) (at r3 c0)"
     plan = solved(tmp_path, TUNNEL, cells, ["c0", "c1", "c2", "c4"], goal, **robot)
     assert len(plan.actions) == 4
+    assert plan.length < 1.2 * 49  # the fewest single moves on the grid of 1 m
