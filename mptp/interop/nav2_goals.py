@@ -1,7 +1,7 @@
 """A client of Nav2's FollowPath action that can always take its goal back.
 
 Nav2 drives on when its client exits, and rclpy can lose an answer to a request that another thread than the spinning
-one has sent (rclpy's issue 1123). So other threads only say what they want, and the spinning thread sends it. Each goal
+one has sent (as in rclpy 7.1.6). So other threads only say what they want, and the spinning thread sends it. Each goal
 has an id of our choice, by which it is watched on the status topic and cancelled, whether or not it was ever answered.
 """
 
