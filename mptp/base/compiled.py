@@ -130,6 +130,11 @@ def core_count() -> int:
 
 def on_all_cores(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """The result of `work` for each item, in order. Threads suffice because kernels release the interpreter's lock."""
+    items = list(items)
+    if len(items) == 1:  # not worth starting a thread
+        result = work(items[0])
+        clock.check()
+        return [result]
     pool = ThreadPoolExecutor(core_count())
     try:
         results = []

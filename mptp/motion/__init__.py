@@ -12,6 +12,7 @@ Asking for motions
     targets, costs  say where a motion starts and ends, and what it costs
 Searches
     label_search    is A* in belief space; `route_graph`, `labels` and `thinning` are its parts
+    walk_search     runs it on all cores, and reads the walk off
     greedy          is the motion search of the MPTP paper
     sipp            finds the earliest arrival among other moving robots
     edge_cache      holds what the robot would see along each edge

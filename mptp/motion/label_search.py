@@ -15,6 +15,8 @@ expected number of failures on it, so the robot gets through with the chance exp
 The cost to go leaves out uncertainty and risk, so it is admissible. Where the cost ignores the belief, the walk that
 is found is therefore the cheapest on the roadmap. Otherwise thinning may drop a slightly cheaper one, the more rarely
 the nearer its ratio is to 1. docs/model.md says what that means for a plan that is called optimal.
+
+This file has the loop, for one *group* of stages. walk_search.py makes the groups and runs them.
 """
 
 import math
@@ -23,25 +25,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base import limits
 from mptp.base.clock import Budget
-from mptp.base.compiled import Array, Floats1D, inner, kernel
+from mptp.base.compiled import Array, Floats1D, Ints1D, inner, kernel
 from mptp.base.errors import CutShortError
 from mptp.base.reasons import Reason
-from mptp.base.settings import Weights
 from mptp.belief.ekf import trace, turned, wrapped
 from mptp.belief.laser import arrival_hazard
 from mptp.belief.steps import NO_LAG, ROW, may_hit_in_turn, turn_hazard
 from mptp.belief.track import COS, HEADING, SIN
-from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross, edge_weights
+from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross
 from mptp.motion.labels import (
     NONE,
     Label,
     LabelStore,
-    moves_to_last_label,
+    empty_store,
+    least_key,
     pop_label,
     push_label,
-    store_with,
     with_room_for_labels,
 )
 from mptp.motion.route_graph import FINISHED, NEXT_STAGE, TARGET, RouteGraph
@@ -63,21 +63,7 @@ from mptp.world.scene import CLEAR
 Path = tuple[int, ...]
 """The nodes of one motion, from its start to its end."""
 
-_LABELS_PER_CALL = 100_000  # after so many the kernel returns, so that Python can look at the clock
-_TIGHT_LIMIT = 1.5  # times the least cost; under a looser limit, labels differ too little in their allowances
-
-
-class Walk(NamedTuple):
-    """What a label search has found."""
-
-    cost: float
-    """The cost of the walk, tolls included. It is infinite if none was found, and the two lists are then empty."""
-    exits: list[int]
-    """The exits of the route graph that the walk takes, by their numbers."""
-    paths: list[Path]
-    """For each of those exits, the path that leads to it from the one before."""
-    least_traces: Array
-    """For each target, the least trace with which any label reached it, whether within its bound or not."""
+_LABELS_PER_ADVANCE = 50_000  # after so many a group pauses, so that its caller can look at the clock
 
 
 @dataclass
@@ -99,7 +85,7 @@ class Effort:
             raise CutShortError(Reason.LABEL_LIMIT)
 
 
-class _Best(NamedTuple):
+class Best(NamedTuple):
     """The best values that the kernel has met. They are arrays so that it can change them."""
 
     cost: Floats1D
@@ -110,57 +96,60 @@ class _Best(NamedTuple):
     """Its one element counts the exits that were cheap enough, but missed their trace bound."""
 
 
-def search_walk(
-    cache: EdgeCache, routes: RouteGraph, weights: Weights, start: Belief, ratio: float, limit: float, effort: Effort
-) -> Walk:
-    """The cheapest walk through the route graph that survives thinning at `ratio` and costs less than `limit`.
+class Problem(NamedTuple):
+    """What a search is to solve, and how finely."""
 
-    Raises a LimitError if the effort or the memory runs out first.
-    """
-    if limit < _TIGHT_LIMIT * routes.to_go[0, start.node]:
-        spent_before = effort.spent
-        walk = _thinned_search(cache, routes, weights, start, Thinning(float(ratio), float(limit)), limit, effort)
-        if walk is not None:
-            return walk
-        effort.spent = spent_before  # a failed try at saving labels must not cost a proof
-    walk = _thinned_search(cache, routes, weights, start, Thinning(float(ratio), math.inf), limit, effort)
-    assert walk is not None
-    return walk
+    cache: EdgeCache
+    routes: RouteGraph
+    weights: EdgeWeights
+    thinning: Thinning
+    groups: Ints1D
+    """For each stage, the number of the group that searches it. The last is that of FINISHED."""
+    headroom: int
+    """An upper bound both on the labels and on the records that popping one label can add."""
 
 
-def _thinned_search(
-    cache: EdgeCache,
-    routes: RouteGraph,
-    weights: Weights,
-    start: Belief,
-    thinning: Thinning,
-    limit: float,
-    effort: Effort,
-) -> Walk | None:
-    """None if it thins by allowances and a trace bound is missed, which a label that it dropped might have kept."""
-    store = store_with(_first_label(start))
-    records = no_records(*routes.to_go.shape)
-    best = _Best(np.array([limit], float), np.full(len(routes.bounds), math.inf), misses=np.zeros(1))
-    headroom = _most_added_in_one_round(cache, routes)
+class Group:
+    """The search of some of the stages, or of all. It shares nothing with other groups that either of them changes."""
 
-    cost = math.nan
-    while math.isnan(cost):
-        store = with_room_for_labels(store, headroom)
-        records = with_room_for_records(records, headroom)
-        _check_memory(store, records)
-        popped_before = int(store.popped[0])
-        cost = _search(cache, routes, edge_weights(weights), thinning, store, records, best, headroom)
-        effort.spend(int(store.popped[0]) - popped_before)
-        if best.misses[0] and thinning.limit < math.inf:
-            return None
+    def __init__(self, problem: Problem, number: int, limit: float, blocks: Array) -> None:
+        self._problem = problem
+        self._number = number
+        self._records = no_records(blocks)
+        self.store = empty_store()
+        self.outbox = empty_store()
+        """The labels that have entered a stage of another group."""
+        self.best = Best(np.array([limit], float), np.full(len(problem.routes.bounds), math.inf), np.zeros(1))
+        self.has_finished = False
+        """Whether the label that was popped last has finished the route."""
 
-    if cost == math.inf:
-        return Walk(cost, [], [], best.traces)
-    exits, paths = _split_into_motions(start.node, moves_to_last_label(store))
-    return Walk(cost, exits, paths, best.traces)
+    def advance(self, last_key: float) -> int:
+        """Pop the labels whose keys are at most `last_key`, or some of them if they are many. Returns how many."""
+        first = int(self.store.popped[0])
+        headroom = self._problem.headroom
+        last_number = first + _LABELS_PER_ADVANCE
+        while self.has_work(last_key) and self.store.popped[0] < last_number:
+            self.store = with_room_for_labels(self.store, headroom)
+            self.outbox = with_room_for_labels(self.outbox, 1)
+            self._records = with_room_for_records(self._records, headroom)
+            memory = (self.store, self.outbox, self._records, self.best)
+            self.has_finished = _search(self._problem, self._number, *memory, last_key, last_number)
+        return int(self.store.popped[0]) - first
+
+    def has_work(self, last_key: float) -> bool:
+        """Whether `advance` would pop a label."""
+        key = least_key(self.store)
+        return not self.has_finished and key <= last_key and key < math.inf
+
+    @property
+    def size(self) -> int:
+        """The bytes that its largest arrays take."""
+        store = self.store
+        return store.floats.nbytes + store.integers.nbytes + store.history.nbytes + self._records.inverses.nbytes
 
 
-def _first_label(start: Belief) -> Label:
+def first_label(start: Belief) -> Label:
+    """The label of a robot that has not moved yet."""
     return Label(
         cost=0.0,
         heading=wrapped(start.heading),
@@ -175,68 +164,50 @@ def _first_label(start: Belief) -> Label:
     )
 
 
-def _most_added_in_one_round(cache: EdgeCache, routes: RouteGraph) -> int:
-    """An upper bound both on the labels and on the records that popping one label can add."""
+def headroom_for(cache: EdgeCache, routes: RouteGraph) -> int:
+    """The `headroom` of a Problem."""
     most_edges = int(np.diff(cache.graph.starts).max())
     most_ways_in = int(np.diff(cache.graph.incoming.starts).max())
     most_exits = int(np.diff(routes.first_exits).max())
     return block_size(most_edges, most_ways_in) + most_edges + most_exits
 
 
-def _check_memory(store: LabelStore, records: Records) -> None:
-    size = store.floats.nbytes + store.integers.nbytes + store.history.nbytes + records.inverses.nbytes
-    if 2 * size > limits.SEARCH_BYTES:  # twice, since an array and its copy both exist while it is enlarged
-        raise CutShortError(Reason.MEMORY_LIMIT)
-
-
-def _split_into_motions(start_node: int, moves: list[int]) -> tuple[list[int], list[Path]]:
-    """The exits among these moves, and the path that leads up to each."""
-    exits = []
-    paths = []
-    path = [start_node]
-    for move in moves:
-        if move >= 0:
-            path.append(move)
-        else:
-            exits.append(~move)
-            paths.append(tuple(path))
-            path = [path[-1]]
-    return exits, paths
-
-
 @kernel
 def _search(
-    cache: EdgeCache,
-    routes: RouteGraph,
-    weights: EdgeWeights,
-    thinning: Thinning,
+    problem: Problem,
+    group: int,
     store: LabelStore,
+    outbox: LabelStore,
     records: Records,
-    best: _Best,
-    headroom: int,
-) -> float:
-    """The main loop of A*.
+    best: Best,
+    last_key: float,
+    last_number: int,
+) -> bool:
+    """The main loop of A*. It returns True when it has popped a finished label.
 
-    It returns the walk's cost when it pops a finished label, and infinity when no label is left. It returns NaN when
-    it pauses, and the next call then carries on. It pauses so that Python can look at the clock, and when the store or
-    the records have less than `headroom` to spare.
+    Otherwise it pauses, and the next call carries on: at the `last_key` or `last_number`, or when an array is full.
     """
+    cache, routes, weights, thinning, groups, headroom = problem
     graph = cache.graph
     ratio = thinning.ratio
     turns_have_risk = weights.risk > 0 and cache.rows.shape[1] > ROW
-    for _ in range(_LABELS_PER_CALL):
+    for number in range(store.popped[0], min(last_number, len(store.history))):
         open_count = store.heap.size[0]
-        number = store.popped[0]  # of the label that is popped next
-        if open_count == 0:
-            return math.inf
-        store_is_full = open_count + headroom >= len(store.heap.keys) or number == len(store.history)
-        if store_is_full or records.used[0] + headroom >= len(records.inverses):
+        key = store.heap.keys[0]
+        if open_count == 0 or key > last_key:
+            break
+        store_is_full = open_count + headroom >= len(store.heap.keys)
+        outbox_is_full = outbox.heap.size[0] == len(outbox.heap.keys)
+        if store_is_full or outbox_is_full or records.used[0] + headroom >= len(records.inverses):
             break
 
         # Step 1: pop the most promising label, and stop if it has finished.
         label = pop_label(store)
+        if groups[label.stage] != group:
+            push_label(outbox, key, label)
+            continue
         if label.stage == FINISHED:
-            return label.cost
+            return True
 
         # Find the thinning records of its node. `Records` says how a block of them is laid out.
         first_edge = graph.starts[label.node]
@@ -323,12 +294,12 @@ def _search(
                     previous_node=label.node,
                 )
                 push_label(store, cost + to_go, child)
-    return math.nan
+    return False
 
 
 @inner
 def _take_exits(
-    cache: EdgeCache, routes: RouteGraph, risk_weight: float, store: LabelStore, best: _Best, label: Label, number: int
+    cache: EdgeCache, routes: RouteGraph, risk_weight: float, store: LabelStore, best: Best, label: Label, number: int
 ) -> None:
     """Push a child of the label, which has this number, for each motion that may end on its node."""
     model = cache.model

@@ -5,12 +5,13 @@ label takes up one *slot*, which is a row of `floats` and of `integers`. When it
 its slot is used again. Only its parent's number and its move are kept, which is enough to trace the walk back.
 """
 
+import math
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, Floats2D, Ints1D, inner
-from mptp.base.heap import Heap, pop, push
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, inner, kernel
+from mptp.base.heap import Heap, new_heap, pop, push
 from mptp.belief.ekf import Covariance, Vector, covariance_at, vector_at
 
 NONE = -1  # stands for the start's parent, and for the node before the start
@@ -70,17 +71,65 @@ class LabelStore(NamedTuple):
     """Its one element counts the labels that were popped."""
 
 
-def store_with(start: Label) -> LabelStore:
-    """A store whose only open label is the start. It needs `with_room_for_labels` before it is searched."""
-    floats = [start.cost, start.heading, start.survival, *start.lag, *start.covariance]
-    integers = [start.parent, start.move, start.node, start.stage, start.previous_node]
+class Batch(NamedTuple):
+    """Labels outside any store, on their way into one. Each array has a row for each label."""
+
+    keys: Array
+    floats: Array
+    integers: Array
+
+    @property
+    def stages(self) -> Array:
+        """For each label, its stage."""
+        return self.integers[:, _STAGE]
+
+    def only(self, is_kept: Array) -> "Batch":
+        """The labels for which `is_kept` is true."""
+        return Batch(self.keys[is_kept], self.floats[is_kept], self.integers[is_kept])
+
+
+def batch_of(key: float, label: Label) -> Batch:
+    """A batch of this one label."""
+    floats = [label.cost, label.heading, label.survival, *label.lag, *label.covariance]
+    integers = [label.parent, label.move, label.node, label.stage, label.previous_node]
+    return Batch(np.array([key], float), np.array([floats], float), np.array([integers], np.int32))
+
+
+def empty_store() -> LabelStore:
+    """A store with no labels. It needs `with_room_for_labels` before any is pushed."""
     return LabelStore(
-        heap=Heap(keys=np.zeros(1), items=np.zeros(1, np.int64), size=np.ones(1, np.int64)),
-        floats=np.array([floats], float),
-        integers=np.array([integers], np.int32),
+        heap=new_heap(0),
+        floats=np.empty((0, _FLOAT_COLUMNS)),
+        integers=np.empty((0, _INTEGER_COLUMNS), np.int32),
         history=np.empty((0, _HISTORY_COLUMNS), np.int32),
         popped=np.zeros(1, np.int64),
     )
+
+
+def least_key(store: LabelStore) -> float:
+    """The key of the label that is popped next; infinite if none is open."""
+    if store.heap.size[0] == 0:
+        return math.inf
+    return float(store.heap.keys[0])
+
+
+def with_batch(store: LabelStore, batch: Batch) -> LabelStore:
+    """The store with these labels on its open list too."""
+    store = with_room_for_labels(store, len(batch.keys))
+    open_count = store.heap.size[0]
+    slots = store.heap.items[open_count : open_count + len(batch.keys)]
+    store.floats[slots] = batch.floats
+    store.integers[slots] = batch.integers
+    _open_next_slots(store.heap, batch.keys)
+    return store
+
+
+def taken_from(store: LabelStore) -> Batch:
+    """All open labels, which leave the store."""
+    open_count = store.heap.size[0]
+    slots = store.heap.items[:open_count]
+    store.heap.size[0] = 0
+    return Batch(store.heap.keys[:open_count].copy(), store.floats[slots], store.integers[slots])
 
 
 def enlarged(array: Array, used: int, needed: int, spare: int) -> Array:
@@ -99,9 +148,11 @@ def with_room_for_labels(store: LabelStore, needed: int) -> LabelStore:
     """The same labels, in arrays that have room for `needed` more."""
     open_count = store.heap.size[0]
     keys = enlarged(store.heap.keys, open_count, needed, _SPARE_LABELS)
-    new_slots = np.arange(len(store.heap.items), len(keys))
+    slots = store.heap.items
+    if len(slots) < len(keys):
+        slots = np.concatenate([slots, np.arange(len(slots), len(keys))])
     return LabelStore(
-        heap=Heap(keys, np.concatenate([store.heap.items, new_slots]), store.heap.size),
+        heap=Heap(keys, slots, store.heap.size),
         floats=enlarged(store.floats, open_count, needed, _SPARE_LABELS),
         integers=enlarged(store.integers, open_count, needed, _SPARE_LABELS),
         history=enlarged(store.history, store.popped[0], needed, _SPARE_LABELS),
@@ -109,14 +160,17 @@ def with_room_for_labels(store: LabelStore, needed: int) -> LabelStore:
     )
 
 
-def moves_to_last_label(store: LabelStore) -> list[int]:
-    """The moves that lead from the start to the label that was popped last."""
-    moves = []
-    number = int(store.popped[0]) - 1
-    while number > 0:
-        number, move = store.history[number].tolist()
-        moves.append(move)
-    return moves[::-1]
+def parent_and_move(store: LabelStore, number: int) -> tuple[int, int]:
+    """What is remembered of the label that was popped with this number."""
+    parent, move = store.history[number].tolist()
+    return parent, move
+
+
+@kernel
+def _open_next_slots(heap: Heap, keys: Floats1D) -> None:
+    """Put the next free slots on the open list, with these keys."""
+    for key in keys:
+        push(heap, key, heap.items[heap.size[0]])
 
 
 @inner

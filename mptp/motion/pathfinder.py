@@ -15,11 +15,12 @@ from mptp.base.compiled import Array
 from mptp.motion.costs import CostModel
 from mptp.motion.edge_cache import EdgeCache, bare_edge_cache, edge_cache_of
 from mptp.motion.graph import PathTree, shortest_paths, trail
-from mptp.motion.label_search import Effort, Path, Walk, search_walk
+from mptp.motion.label_search import Effort, Path
 from mptp.motion.measures import Measure, edge_metres
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.route_graph import FINISHED, Exit, RouteGraph, Stage, build_route_graph
 from mptp.motion.targets import Belief, Target
+from mptp.motion.walk_search import Walk, search_walk
 from mptp.world.scene import CLEAR
 from mptp.world.travel import travel_of
 

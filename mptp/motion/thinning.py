@@ -80,11 +80,14 @@ class Records(NamedTuple):
     """Its one element is where the next block will start."""
 
 
-def no_records(stage_count: int, node_count: int) -> Records:
-    """The records before a search. They need `with_room_for_records` before they are used."""
+def no_records(blocks: Array) -> Records:
+    """The records before a search. They need `with_room_for_records` before they are used.
+
+    `blocks` must be all zeros. Searches of different stages may share it.
+    """
     return Records(
         inverses=np.zeros(1, np.float32),
-        blocks=np.zeros((stage_count, node_count), np.int32),
+        blocks=blocks,
         used=np.ones(1, np.int64),  # no block starts at 0, which means "none"
     )
 

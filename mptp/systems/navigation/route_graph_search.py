@@ -278,7 +278,11 @@ class RouteGraphSearch:
                 _, place = stop
                 exits.append(Exit(targets[place], next_stage.get(stop, FINISHED), toll / self._scale))
             stages.append(Stage(targets[stage.place].door, exits))
-        return self._navigator.finder.route_graph(stages)
+        graph = self._navigator.finder.route_graph(stages)
+        # The first stage comes before any motion, so the robot may not drive in it.
+        is_elsewhere = np.arange(graph.to_go.shape[1]) != self._robot.start.node
+        graph.to_go[0, is_elsewhere] = math.inf
+        return graph
 
     def _raise_lower_bound(self, graph: RouteGraph) -> None:
         """The graph's least cost by lengths bounds every plan, if the search prices lengths as the metric does."""
@@ -309,7 +313,7 @@ class RouteGraphSearch:
         if walk.exits:
             exits = [each for stage in automaton.stages for each in stage.exits]
             actions = list(automaton.actions([exits[number] for number in walk.exits]))
-            # The first path only leads to the start.
+            # The first path is that of the first stage, and has no length.
             self._itinerary.offer_plan(actions, [self._navigator.way(path) for path in walk.paths[1:]])
             self._offer_with_later_bounds(actions, slack)
             self._search.watch(True)
