@@ -121,6 +121,7 @@ class Origin(Struct):
     open_door: str | None = None
     blocked: list[Annotated[list[Point], Meta(min_length=3)]] = []
     open_doors: dict[str, str] | UnsetType = UNSET  # in a fleet, in place of `open_door`: by robot
+    broken_down: list[str] | UnsetType = UNSET  # the robots that stay where they are, and get no work
 
     def door_of(self, robot: str) -> str | None:
         """The door that is open for this robot's next motion."""

@@ -58,6 +58,7 @@ class Driver:
         self._heard: Step | None = None
         self._hold_up: _HoldUp | None = None
         self._next_try = -math.inf
+        self._given_up_at = list[Pose]()  # where it was each time that its patience ran out
         self.goal: float | None = None  # the end of the part that is under way
         self.passed = 0.0  # where the robot has been seen
         self.reached = 0.0  # the end of the last part that it finished; it may stand a goal tolerance short of that
@@ -67,6 +68,12 @@ class Driver:
     def is_held_up(self) -> bool:
         """Whether it is waiting to try again."""
         return self.base.now() < self._next_try
+
+    @property
+    def has_broken_down(self) -> bool:
+        """Whether it stands where it has given up twice, so that a new path has not helped."""
+        here = self._pose()[:2]
+        return sum(math.dist(here, pose[:2]) <= _PROGRESS for pose in self._given_up_at) >= 2
 
     def belief(self) -> Step:
         """The freshest pose, with the localiser's covariance on the planner's scale."""
@@ -195,9 +202,8 @@ class Driver:
             delay = min(_RETRY, self._patience)
             self._next_try = now + delay
             log.warning(f"{self.action}: {ending.fault}; trying again in {delay:g} s")
-        elif ending.cause is Cause.NOT_ACTIVE:
-            raise InputError(ending.fault)
         else:
+            self._given_up_at.append(self._pose())
             raise DriveError(self, ending.fault, ending.is_obstructed)
 
 

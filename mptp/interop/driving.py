@@ -6,16 +6,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from msgspec import UNSET, structs
+
 from mptp import pipeline
 from mptp.base.errors import InputError
 from mptp.base.files import PathLike
 from mptp.base.records import PlanRecord, Step
-from mptp.execution.dependency_graph import Timing, as_planned
+from mptp.execution.dependency_graph import Timing
 from mptp.interop.plan_run import Handler
+from mptp.interop.protocol import Setbacks
 from mptp.pddl.reader import read_source
 from mptp.planner.bridge import calling_schemas
-from mptp.planner.deordering import timings_of
-from mptp.planner.job import bridge_for, read_setup
+from mptp.planner.deordering import deordered
+from mptp.planner.job import Job, bridge_for, read_setup
 from mptp.planner.origin import job_for_rest, origin_after
 from mptp.world.model import World
 from mptp.world.reader import read_world
@@ -46,7 +49,12 @@ class Errand:
         pipeline.warm_up(self._setup)
 
     def plan(
-        self, plan: PlanRecord | None, done: int | list[int], belief: Step | dict[str, Step], blocked: list[Any]
+        self,
+        plan: PlanRecord | None,
+        done: int | list[int],
+        belief: Step | dict[str, Step],
+        blocked: list[Any],
+        setbacks: Setbacks | None = None,
     ) -> PlanRecord:
         """A plan from `belief` for what is left of `plan`, with `done` and `blocked` as in `Planner.replan`.
 
@@ -62,18 +70,28 @@ class Errand:
             covariance = belief.covariance
         if plan:
             job = job_for_rest(self._setup, plan, done, pose, covariance, blocked)
+            if setbacks:
+                job = self._set_back(job, setbacks)
         else:
             origin = origin_after(None, [], self._setup.world, pose, covariance)
             job = self._setup.posing(self._problem).starting_at(origin)
         return pipeline.plan(job)
 
-    def fleet_timings(self, plan: PlanRecord) -> tuple[World, list[Timing]]:
+    def _set_back(self, job: Job, setbacks: Setbacks) -> Job:
+        """The task's clock never goes back behind the finished actions' planned ends, which keep them in order."""
+        assert job.origin
+        origin = structs.replace(job.origin, broken_down=setbacks.broken_down or UNSET)
+        if self.keeps_time:
+            origin.time = max(origin.time, setbacks.time)
+        return replace(job, origin=origin)
+
+    def timings(self, plan: PlanRecord) -> tuple[World, list[Timing]]:
         """What a plan's dependency graph is made from: the world at its start, and the task's demands."""
         assert plan.origin
         job = replace(self._setup.posing(self._problem), settings=plan.settings).starting_at(plan.origin)
         job = pipeline.prepared(job)
         assert job.world is not None
-        return job.world, timings_of(job, plan.actions) or as_planned(plan.actions)
+        return job.world, deordered(job, plan.actions)
 
     def handlers(self, functions: dict[str, Callable[..., Any]], node: object) -> dict[str, Handler]:
         """Those of the user's functions that carry out an action, by the action's name.

@@ -1,8 +1,8 @@
 """Execution monitoring: carries a plan out on one robot or a fleet, and plans again when a drive goes wrong.
 
-plan_run.py decides what may happen next, and driver.py when a drive has gone wrong. Then all robots stop, and the rest
-of the task is planned from where they are. However a run ends, every robot is told to stop.
-Nothing here knows of ROS: see protocol.py and ros_node.py.
+plan_run.py decides what may happen next, driver.py when a drive has gone wrong, and deadlines.py when the plan is too
+late. Then all robots stop, and the rest of the task is planned from where they are. However a run ends, every robot
+is told to stop. Nothing here knows of ROS: see protocol.py and ros_node.py.
 """
 
 from __future__ import annotations
@@ -17,11 +17,12 @@ import shapely
 from mptp.base.errors import InputError, LimitError, NoPlanError
 from mptp.base.records import PlanRecord
 from mptp.execution.dependency_graph import Kind, Moment, Node, Timing, dependency_graph
+from mptp.interop.deadlines import Deadlines, LateError
 from mptp.interop.driver import CancelledError, DriveError, Driver
 from mptp.interop.plan_run import Handler as Handler
 from mptp.interop.plan_run import PlanRun
 from mptp.interop.protocol import Base as Base
-from mptp.interop.protocol import Controls, State
+from mptp.interop.protocol import Controls, Setbacks, State
 from mptp.interop.protocol import Ending as Ending
 from mptp.output.text import risk_text
 
@@ -32,10 +33,12 @@ log = logging.getLogger(__name__)
 
 _MOMENT = 0.1  # seconds between looks while no robot drives
 _OWN_ROOM = 0.4  # metres; an obstacle so near to another robot's centre is that robot
+_NO_PLAN = (InputError, NoPlanError, LimitError)  # the first is for a pose that lies in an obstacle
 
 # Makes a plan from the plan so far (None at first), what is done of it, a belief, and polygons to keep clear of.
 # For one robot these are a number of actions and a `Step`; for a fleet, a list of actions' places and a dict by name.
-Planning = Callable[[PlanRecord | None, Any, Any, list[Any]], PlanRecord]
+# An executive that has its errand adds the `Setbacks` as a fifth argument.
+Planning = Callable[..., PlanRecord]
 
 
 class Executive:
@@ -55,7 +58,8 @@ class Executive:
     ) -> None:
         """`handlers` is by action name. `replans` is the most allowed, and `stray` the most metres off the path.
 
-        A fleet has its bases by name, and needs its `errand`. A robot that is held up tries for `patience` seconds.
+        A fleet has its bases by name, and needs its `errand`. So does a lone robot, for its deadlines to be watched.
+        A robot that is held up tries for `patience` seconds.
         """
         bases = base if isinstance(base, Mapping) else {"": base}
         self._drivers = {name: Driver(each, stray, patience) for name, each in bases.items()}
@@ -70,10 +74,11 @@ class Executive:
         self._errand = errand
         self._reported: tuple[State, str] | None = None
         self._warned_of = set[str]()  # the actions that the user knows to have no handler
+        self._began = 0.0  # when the first plan did, on the robots' clock; timed literals count from then
         self.replans = 0  # how many there have been
 
     def run(self, keeps_time: bool = False) -> None:
-        """Carry out the whole task. With `keeps_time`, a lone robot starts no action before its planned time."""
+        """Carry out the whole task. With `keeps_time` and no errand, no action starts before its planned time."""
         try:
             try:
                 self._run(keeps_time)
@@ -89,7 +94,8 @@ class Executive:
 
     def _run(self, keeps_time: bool) -> None:
         obstacles = list[shapely.Polygon]()
-        plan = self._plan(None, [], [])
+        plan = self._plan(None, [], [], [])
+        self._began = self._clock.now()
         while True:
             run = self._run_of(plan, keeps_time)
             try:
@@ -99,10 +105,10 @@ class Executive:
                     self._report_on(run)
                     self._wait(run.seconds_to_wait(_MOMENT))
                 return
-            except DriveError as error:
+            except (DriveError, LateError) as error:
                 self._stop_all()
                 self._count_replan(error)
-                if error.is_obstructed:
+                if isinstance(error, DriveError) and error.is_obstructed:
                     obstacles += self._obstacles_before(error.driver)
             self._let_handlers_finish(run)
             plan, obstacles = self._replan(plan, sorted(run.finished), obstacles)
@@ -110,10 +116,17 @@ class Executive:
     def _run_of(self, plan: PlanRecord, keeps_time: bool) -> PlanRun:
         world = None
         timings = _in_turn(plan, keeps_time)
-        if self._errand and self._is_fleet:
-            world, timings = self._errand.fleet_timings(plan)
+        errand = self._errand
+        if errand and (self._is_fleet or errand.keeps_time):
+            world, timings = errand.timings(plan)
         graph = dependency_graph(world, plan.actions, timings)
-        return PlanRun(plan.actions, graph, timings, self._drivers, self._handlers)
+        began = self._clock.now()
+        deadlines = None
+        if errand and errand.keeps_time:
+            assert world and plan.origin
+            began = self._began + plan.origin.time
+            deadlines = Deadlines(world, plan.actions, graph, timings, plan.origin.time)
+        return PlanRun(plan.actions, graph, timings, self._drivers, self._handlers, began, deadlines)
 
     def _wait(self, seconds: float) -> None:
         if seconds:
@@ -156,7 +169,7 @@ class Executive:
             self._reported = state, words
             self._controls.report(state, words)
 
-    def _count_replan(self, error: DriveError) -> None:
+    def _count_replan(self, error: DriveError | LateError) -> None:
         """Announce one more replan, or raise LimitError if none is left."""
         if self.replans == self._max_replans:
             raise LimitError(f"{error}. It stays at that after {self._max_replans} replans.") from None
@@ -169,24 +182,42 @@ class Executive:
         return [shape for shape in driver.obstacles_ahead() if all(shape.distance(at) > _OWN_ROOM for at in others)]
 
     def _replan(self, plan: PlanRecord, done: list[int], obstacles: list[Any]) -> tuple[PlanRecord, list[Any]]:
-        """A plan for the rest of the task, and the obstacles that it avoids: all of them, or else none."""
+        """A plan for the rest of the task, and the obstacles that it avoids. It spares robots that have broken down."""
+        broken_down = [name for name, driver in self._drivers.items() if driver.has_broken_down]
+        if self._is_fleet and broken_down:
+            log.warning(f"Planning without {', '.join(broken_down)}, which no new path has got moving")
+            try:
+                return self._plan_round(plan, done, obstacles, broken_down)
+            except _NO_PLAN:
+                log.warning(f"No plan was found without {', '.join(broken_down)}, so all robots are tried again")
+        return self._plan_round(plan, done, obstacles, [])
+
+    def _plan_round(
+        self, plan: PlanRecord, done: list[int], obstacles: list[Any], broken_down: list[str]
+    ) -> tuple[PlanRecord, list[Any]]:
+        """A plan, and the obstacles that it avoids: all of them, or else none."""
         try:
-            return self._plan(plan, done, obstacles), obstacles
-        except (InputError, NoPlanError, LimitError):
+            return self._plan(plan, done, obstacles, broken_down), obstacles
+        except _NO_PLAN:
             if not obstacles:
                 raise
-            return self._plan(plan, done, []), []  # what stands in the only way may yet leave
+            return self._plan(plan, done, [], broken_down), []  # what stands in the only way may yet leave
 
-    def _plan(self, previous: PlanRecord | None, done: list[int], obstacles: list[Any]) -> PlanRecord:
+    def _plan(
+        self, previous: PlanRecord | None, done: list[int], obstacles: list[Any], broken_down: list[str]
+    ) -> PlanRecord:
         """Plan from the latest beliefs, and show the plan."""
         self._report(State.PLANNING, "")
         beliefs = {name: driver.belief() for name, driver in self._drivers.items()}
+        setbacks = []
+        if self._errand and previous:
+            setbacks = [Setbacks(self._clock.now() - self._began, broken_down)]
         if self._is_fleet:
-            plan = self._planning(previous, done, beliefs, obstacles)
+            plan = self._planning(previous, done, beliefs, obstacles, *setbacks)
             for name, driver in self._drivers.items():
                 driver.base.show([action for action in plan.actions if action.robot == name])
         else:
-            plan = self._planning(previous, len(done), next(iter(beliefs.values())), obstacles)
+            plan = self._planning(previous, len(done), next(iter(beliefs.values())), obstacles, *setbacks)
             self._clock.show(plan.actions)
         log.info(f"A plan of {len(plan.actions)} actions and {plan.length:.1f} m, {risk_text(plan)}")
         for action in plan.actions:

@@ -14,6 +14,7 @@ from typing import Any
 from mptp.base.errors import MptpError, raised_by_user
 from mptp.base.records import PlannedAction
 from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
+from mptp.interop.deadlines import Deadlines
 from mptp.interop.driver import Driver
 
 log = logging.getLogger(__name__)
@@ -32,14 +33,18 @@ class PlanRun:
         timings: Sequence[Timing],
         drivers: Mapping[str, Driver],
         handlers: Mapping[str, Handler],
+        began: float,
+        deadlines: Deadlines | None,
     ) -> None:
+        """`began` is the time on the robots' clock from which the timings count."""
         self._actions = actions
         self._graph = graph
         self._timings = timings
         self._drivers = drivers
         self._handlers = handlers
         self._now = next(iter(drivers.values())).base.now
-        self._began = self._now()
+        self._began = began
+        self._deadlines = deadlines
         self._done = set[Node]()
         self._pieces = defaultdict[int, list[Node]](list)  # by action: those that are not done, in order
         for node in graph:
@@ -58,8 +63,9 @@ class PlanRun:
         return bool(self._working)
 
     def advance(self) -> None:
-        """Do all that can be done now. Raises `DriveError` if the plan cannot go on."""
+        """Do all that can be done now. Raises `DriveError` or `LateError` if the plan cannot go on."""
         self.end_actions()
+        self._check_forecast()
         for number in list(self._unstarted):
             start = Node(Kind.START, number)
             if self._is_free(start) and self._now() >= self._began + self._timings[number].start.earliest:
@@ -78,6 +84,8 @@ class PlanRun:
             end = Node(Kind.END, number)
             earliest = self._began + self._timings[number].end.earliest
             if self._now() >= max(time, earliest) and self._is_free(end):
+                if self._deadlines:
+                    self._deadlines.check_end(number, self._now() - self._began)
                 del self._ending[number]
                 self._done.add(end)
                 self.finished.append(number)
@@ -91,6 +99,12 @@ class PlanRun:
         now = self._now()
         free = [time for number, time in self._ending.items() if self._is_free(Node(Kind.END, number))]
         return min([longest, *(time - now for time in free if time > now)])
+
+    def _check_forecast(self) -> None:
+        if self._deadlines:
+            passed = {number: driver.passed for number, driver in self._driving.items()}
+            ends = {number: time - self._began for number, time in self._ending.items()}
+            self._deadlines.check_forecast(self._now() - self._began, self._done, passed, ends)
 
     def _is_free(self, node: Node) -> bool:
         return self._done.issuperset(self._graph[node])

@@ -21,7 +21,7 @@ class Cause(Enum):
     BLOCKED = auto()  # 104 and 106
     TAKEN_OVER = auto()  # 0: another client's goal has the robot, so the run ends and sends it no more goals
     MISCONFIGURED = auto()  # 100 and 101: the run ends with the fault, which should name the parameter to set
-    NOT_ACTIVE = auto()  # the goal was rejected, and is sent again after a wait
+    NOT_ACTIVE = auto()  # the goal was rejected; `Nav2Base` offers it again, and does not pass this on
 
 
 class Ending(NamedTuple):
@@ -80,6 +80,13 @@ class Costmap(Protocol):
 
     def obstacles(self) -> list[shapely.Polygon] | None:
         """The occupied cells in the map's frame, merged or not, walls included and not inflated. None if unknown."""
+
+
+class Setbacks(NamedTuple):
+    """What a replan must know of a run, beyond the finished actions, the poses and the obstacles."""
+
+    time: float  # seconds since the first plan began
+    broken_down: list[str]  # the robots that are to get no work
 
 
 class State(Enum):

@@ -37,6 +37,11 @@ def timings_of(job: Job, actions: Sequence[PlannedAction]) -> list[Timing] | Non
     """The timing of each action of a plan for this prepared job. None if time does not matter."""
     if not does_time_matter(job, actions):
         return None
+    return deordered(job, actions)
+
+
+def deordered(job: Job, actions: Sequence[PlannedAction]) -> list[Timing]:
+    """The timing of each action of a plan for this prepared job, whose world has robots that drive."""
     durative = with_durative_drives(job)
     events = PlanEvents(durative.domain, durative.problem, durative_bridge(job), actions)
     timings = [Timing() for _ in actions]

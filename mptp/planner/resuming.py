@@ -8,13 +8,14 @@ from mptp.base.errors import InputError
 from mptp.base.records import PlannedAction
 from mptp.belief.laser import ARRIVAL
 from mptp.pddl.progression import problem_after
-from mptp.pddl.syntax import Atom, Formula, Junction, Not, Schema
+from mptp.pddl.syntax import Atom, Formula, Junction, Not, Parameter, Schema, Timed
 from mptp.planner.bridge import calling_schemas
 from mptp.planner.job import Job, bridge_for, position_of
 from mptp.planner.position import Position
 from mptp.planner.rewriting import with_atoms_replaced
 
 _ADRIFT = "motion adrift"  # a twin of the position: true of a place that a robot has left before any drive has ended
+_WORKING = "motion working"  # true of every object but the robots that have broken down
 
 
 def resumed(job: Job) -> Job:
@@ -27,6 +28,8 @@ def resumed(job: Job) -> Job:
     except ArithmeticError:
         raise InputError("this plan is of another task: the effects of its actions are undefined in this one") from None
     job = replace(job, problem=problem)
+    if job.origin and job.origin.broken_down:
+        job = _without_work_for(job, job.origin.broken_down)
     if position and job.origin and job.origin.adrift:
         if len(job.robots) > 1:
             return _with_robots_adrift(job, position, job.origin.adrift)
@@ -40,6 +43,25 @@ def check_actions(job: Job, actions: list[PlannedAction]) -> None:
     for action in actions:
         if arities.get(action.name) != len(action.args) or not set(action.args) <= job.problem.objects.keys():
             raise InputError(f"this plan is of another task: {action} is no action of this one")
+
+
+def _without_work_for(job: Job, robots: list[str]) -> Job:
+    """No action may have one of these robots as an argument."""
+    schemas = []
+    for schema in job.domain.schemas:
+        conditions = [schema.condition]
+        for parameter in schema.parameters:
+            if set(robots).isdisjoint(job.problem.of_types(parameter.types)):
+                continue
+            is_working: Formula = Atom(_WORKING, (parameter.name,))
+            if schema.duration is not None:
+                is_working = Timed("at start", is_working)
+            conditions.append(is_working)
+        schemas.append(replace(schema, condition=Junction("and", tuple(conditions))))
+    predicates = job.domain.predicates | {_WORKING: (Parameter("?object", ("object",)),)}
+    working = dict.fromkeys(Atom(_WORKING, (name,)) for name in job.problem.objects if name not in robots)
+    problem = replace(job.problem, facts=job.problem.facts | working)
+    return replace(job, domain=replace(job.domain, schemas=schemas, predicates=predicates), problem=problem)
 
 
 def _with_robots_adrift(job: Job, position: Position, robots: list[str]) -> Job:

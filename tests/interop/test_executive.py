@@ -30,7 +30,8 @@ def files(tmp_path):
 
 def carried_out(files, base, functions=None, replans=5, **keywords):
     errand = Errand(*files, {"risk": False})
-    executive = Executive(base, errand.plan, errand.handlers(functions or {}, None), replans, 1.0, **keywords)
+    handlers = errand.handlers(functions or {}, None)
+    executive = Executive(base, errand.plan, handlers, replans, 1.0, errand=errand, **keywords)
     executive.run(errand.keeps_time)
     return executive.replans
 
@@ -181,3 +182,60 @@ def test_without_ros_the_command_says_so(files, tmp_path):
         "drive", *files[:2], "--world", files[2], "--ros-args", "-p", "use_sim_time:=true", cwd=tmp_path
     )
     assert result.returncode == 2 and "source your ROS's setup.bash" in result.stderr
+
+
+def with_opening_hours(files, literals):
+    """The files of a patrol that can inspect only what is open."""
+    domain = files[0].read_text().replace("(has_charger ?p - place)", "(has_charger ?p - place) (open ?p - place)")
+    domain = domain.replace(
+        ":condition (over all (robot_at ?r ?p))", ":condition (over all (and (robot_at ?r ?p) (open ?p)))"
+    )
+    files = files[1].with_name("hours.pddl"), *files[1:]
+    files[0].write_text(domain)
+    files[1].write_text(PROBLEM.replace("90)", f"90) {literals}"))
+    return files
+
+
+def held_for(seconds):
+    return Nav2(once_driven(1, lambda base: setattr(base, "frozen_until", base.now() + seconds)), START)
+
+
+def inspections(files, base):
+    """The number of replans, and each place with the time at which its inspection began. One takes 10 s."""
+    calls = []
+
+    def inspect(who, place):
+        calls.append((place, base.now()))
+        base.wait(10)
+
+    return carried_out(files, base, {"inspect": inspect}), calls
+
+
+def test_a_delay_that_would_break_a_deadline_changes_the_order(files):
+    files = with_opening_hours(files, "(open r1) (open r2) (at 58 (not (open r2)))")
+    replans, calls = inspections(files, held_for(0))
+    assert (replans, [place for place, _ in calls]) == (0, ["r1", "r2"])
+    replans, calls = inspections(files, held_for(22))
+    assert (replans, [place for place, _ in calls]) == (1, ["r2", "r1"])
+    assert calls[0][1] + 10 < 58
+
+
+def test_a_deadline_that_is_out_of_reach_ends_the_run_before_it_passes(files, caplog):
+    files = with_opening_hours(files, "(open r2) (at 35 (not (open r2)))")
+    files[1].write_text(files[1].read_text().replace("(inspected r1)", ""))
+    with pytest.raises(mptp.NoPlanError):
+        inspections(files, base := held_for(25))
+    assert base.now() < 20 and base.ahead is None and "deadline at 35 s" in caplog.text
+
+
+def test_a_handler_that_outlasts_its_deadline_is_no_success(files):
+    files = with_opening_hours(files, "(open r1) (open r2) (at 58 (not (open r2)))")
+    base = Nav2(Floor(), START)
+    with pytest.raises(mptp.MptpError, match=r"\(inspect a r2\) ended .* after its deadline"):
+        carried_out(files, base, {"inspect": lambda who, place: base.wait(60 * (place == "r2"))})
+
+
+def test_a_replan_does_not_move_the_time_at_which_a_place_opens(files):
+    files = with_opening_hours(files, "(open r1) (at 150 (open r2))")
+    replans, calls = inspections(files, held_for(50))
+    assert replans == 1 and dict(calls)["r2"] == pytest.approx(150, abs=1)

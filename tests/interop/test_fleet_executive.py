@@ -128,3 +128,22 @@ def test_a_replan_keeps_the_jobs_that_are_not_listed_as_done(tmp_path):
     for wrong in ([0, 0], [4], [-1], [True], "0"):
         with pytest.raises(mptp.InputError, match="done:"):
             planner.replan(plan, wrong)
+
+
+def test_the_work_of_a_robot_that_has_broken_down_goes_to_another(tmp_path):
+    files = depot(tmp_path, {name: WAYS[name] for name in "af"})
+    files[1].write_text(files[1].read_text().replace("(:init", "(:init (owns f a1)"))
+    errand = Errand(*files, {"risk": False})
+    floor = Floor(lambda floor: setattr(robots["a"], "frozen_until", math.inf if robots["a"].metres > 4 else 0))
+    robots = {name: Nav2WithCostmap(floor, (*WAYS[name][0], 0.0)) for name in "af"}
+    served = []
+    executive = Executive(robots, errand.plan, {"serve": lambda *args: served.append(args)}, 3, 1.0, errand=errand)
+    executive.run()
+    assert sorted(served) == [("f", "a1"), ("f", "f1")]
+    assert executive.replans == 2 and floor.closest > 2 * RADIUS
+
+
+def test_a_robot_that_seems_broken_down_is_tried_again_if_no_other_can_do_its_work(tmp_path):
+    fleet = Fleet(tmp_path, {name: WAYS[name] for name in "af"})
+    replans, _ = fleet.run(lambda floor: setattr(fleet.robots["a"], "frozen_until", 100))
+    assert replans == 2

@@ -1,0 +1,86 @@
+"""Tells, while a plan runs, that a deadline which a timed literal sets can no longer be met.
+
+The forecast is a longest path in what is left of the dependency graph. In it the robots drive at top speed and turn in
+no time, and an action that has not begun lasts as planned. So it is early rather than late.
+"""
+
+import math
+from collections.abc import Mapping, Sequence, Set
+
+from mptp.base.errors import MptpError
+from mptp.base.records import PlannedAction
+from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
+from mptp.execution.separation import robot_of
+from mptp.interop.path_parts import Path
+from mptp.world.model import World
+
+_GRACE = 1.0  # seconds; a plan may meet a deadline exactly, and no controller answers so promptly
+
+
+class LateError(Exception):
+    """The plan will miss a deadline, and another plan may not."""
+
+
+class Deadlines:
+    """The deadlines of one plan. Times are in seconds from its beginning, which is at `offset` on the task's clock."""
+
+    def __init__(
+        self, world: World, actions: Sequence[PlannedAction], graph: Graph, timings: Sequence[Timing], offset: float
+    ) -> None:
+        self._actions = actions
+        self._graph = graph
+        self._timings = timings
+        self._offset = offset
+        self._paths: dict[int, Path] = {}
+        self._speeds: dict[int, float] = {}
+        for number, action in enumerate(actions):
+            if action.length:
+                self._paths[number] = Path(action)
+                self._speeds[number] = _fastest(world, action)
+
+    def check_forecast(
+        self, now: float, done: Set[Node], passed: Mapping[int, float], ends: Mapping[int, float]
+    ) -> None:
+        """Raise LateError if some action is bound to be late.
+
+        By action, `passed` has the metres driven so far, and `ends` the time before which it will not end.
+        """
+        times: dict[Node, float] = {}
+        for node, awaited in self._graph.items():
+            if node in done:
+                continue
+            time = max([now, *(times.get(other, now) for other in awaited)])
+            if node.kind is Kind.PIECE:
+                times[node] = time + self._seconds_left(node, passed.get(node.action, 0.0))
+                continue
+            action = self._actions[node.action]
+            moment = self._timings[node.action].start
+            if node.kind is Kind.END:
+                moment = self._timings[node.action].end
+                start = times.get(Node(Kind.START, node.action), -math.inf)
+                time = max(time, ends.get(node.action, now))
+                if not action.trajectory:
+                    time = max(time, start + action.duration)
+            times[node] = max(time, moment.earliest)
+            if times[node] > moment.latest + _GRACE:
+                raise LateError(f"{action} can no longer meet its deadline at {self._offset + moment.latest:g} s")
+
+    def check_end(self, number: int, now: float) -> None:
+        """Raise MptpError if an action that ends now is late. It has been carried out, so no new plan can help."""
+        lateness = now - self._timings[number].end.latest
+        if lateness > _GRACE:
+            raise MptpError(f"{self._actions[number]} ended {lateness:.0f} s after its deadline")
+
+    def _seconds_left(self, piece: Node, passed: float) -> float:
+        path = self._paths.get(piece.action)
+        if path is None:
+            return 0.0
+        metres = path.metres_to(piece.last) - max(path.metres_to(piece.first), passed)
+        return max(metres, 0.0) / self._speeds[piece.action]
+
+
+def _fastest(world: World, drive: PlannedAction) -> float:
+    """The robot's top speed, or the higher one that the domain's own duration demands."""
+    if not drive.duration:
+        return math.inf
+    return max(world.of(robot_of(world, drive)).robot.top_speed, drive.length / drive.duration)
