@@ -72,21 +72,26 @@ class _WorldParams:
         stacks = list(self._stacks(robot))
         taken = []
         if "radius" not in stated and "footprint" not in stated:
-            taken += _first(stack.shape() for stack in stacks)
+            taken += _first(stack.shape() for stack in stacks) or _first(stack.default_shape() for stack in stacks)
         for key in _CONTROLLER_LIMITS:
             if key not in stated:
                 taken += _first(stack.limit(key) for stack in stacks)
         amcl = self._spec.amcl
         if self._spec.laser and not isinstance(amcl, str):
-            stated_of_amcl = self._document.given("amcl") if amcl else set()
-            taken += _first(stack.amcl(stated_of_amcl) for stack in stacks)
+            known = self._document.given("amcl") if amcl else set()
+            for stack in stacks:
+                taken += stack.amcl(known)
+                known |= keys_of(taken, "amcl").keys()
         return taken + self._speed_filter()
 
     def _speed_filter(self) -> list[Taken]:
         """What the values of the world's speed mask mean. All robots share it, so only the world's files count."""
-        files = self._files.get(("nav2_params",))
-        if not files or not self._spec.speed_mask:
+        if not self._spec.speed_mask:
             return []
+        shared = [self._files[keys] for keys in (("robot", "nav2_params"), ("nav2_params",)) if keys in self._files]
+        return _first(self._speed_filter_in(files) for files in shared)
+
+    def _speed_filter_in(self, files: ParameterFiles) -> list[Taken]:
         stated = self._document.given("speed_mask")
         meanings = []
         for server in files.having("mask_topic"):
@@ -107,7 +112,11 @@ class _WorldParams:
                 keys = (*section_keys, "nav2_params")
                 if keys not in self._files:
                     self._files[keys] = self._read(keys, section.nav2_params)
-                yield _Stack(self._files[keys], self._namespace(keys, robot))
+                stack = _Stack(self._files[keys], self._namespace(keys, robot))
+                if not stack.has_any_node():
+                    cause = f"these parameters name no costmap, controller_server or amcl of {robot or 'the robot'}"
+                    log.warning(f"{self._document.place(*keys)}: {cause}")
+                yield stack
 
     def _read(self, keys: Keys, names: str | list[str]) -> ParameterFiles:
         if isinstance(names, str):
@@ -118,24 +127,27 @@ class _WorldParams:
         for index, path in enumerate(paths):
             if not os.path.exists(path):
                 raise self._document.error((*keys, index), f"the parameter file {path} does not exist")
-        files = ParameterFiles(Document(path) for path in paths)
-        if not any(files.names(node) for node in _NODES):
-            log.warning(f"{self._document.place(*keys)}: these parameters name no costmap, controller_server or amcl")
-        return files
+        return ParameterFiles(Document(path) for path in paths)
 
     def _namespace(self, keys: Keys, robot: str) -> str:
-        """The namespace that has the robot's name, or else the only one."""
+        """The namespace that has the robot's name, or else the only one, unless that has another robot's."""
         namespaces = self._files[keys].namespaces(_NODES)
         for namespace in namespaces:
-            if namespace.lower().endswith(f"/{robot.lower()}"):
+            if _is_named_for(namespace, robot):
                 return namespace
         if len(namespaces) > 1:
             listed = ", ".join(namespaces[: limits.ROBOTS])
             cause = f"these parameters are for several robots ({listed}); under `robots`, name each as its namespace is"
             raise self._document.error(keys, cause)
-        if namespaces:
-            return namespaces[0]
+        is_own_file = keys[0] == "robots"
+        for namespace in namespaces:
+            if is_own_file or not any(_is_named_for(namespace, other) for other in self._spec.robots):
+                return namespace
         return f"/{robot}"
+
+
+def _is_named_for(namespace: str, robot: str) -> bool:
+    return namespace.lower().endswith(f"/{robot.lower()}")
 
 
 def _first(candidates: Iterable[list[Taken]]) -> list[Taken]:
@@ -174,18 +186,28 @@ class _Stack(NamedTuple):
     def _of(self, node: str) -> Parameters:
         return self.files.of(node, self.namespace)
 
+    def has_any_node(self) -> bool:
+        """Whether the files name any node that matters here."""
+        return any(self.files.names(node, self.namespace) for node in _NODES)
+
     def shape(self) -> list[Taken]:
+        """The robot's `footprint` or `radius`, if a costmap states one."""
         shapes = []
         for node in _COSTMAPS:
             costmap = self._of(node)
             corners = _corners(costmap)
             if corners:
                 shapes.append(_footprint(costmap, corners))
-            elif "robot_radius" in costmap or (costmap and self.files.names(node)):
+            elif "robot_radius" in costmap:
                 shapes.append(_radius(costmap))
         if not shapes:
             return []
         return [max(shapes, key=_rank)]
+
+    def default_shape(self) -> list[Taken]:
+        """The `radius` that Nav2 gives a costmap which states no shape."""
+        named = [node for node in _COSTMAPS if self.files.names(node, self.namespace)]
+        return [_radius(self._of(node)) for node in named[:1]]
 
     def limit(self, key: str) -> list[Taken]:
         """The robot's `speed` or `turn_rate`."""
@@ -221,6 +243,7 @@ class _Stack(NamedTuple):
         return controller
 
     def amcl(self, stated: Collection[str]) -> list[Taken]:
+        """Those of AMCL's parameters that change its filter, apart from the `stated` ones."""
         parameters = self._of("amcl")
         taken = []
         for field in structs.fields(Amcl):

@@ -5,10 +5,7 @@ wildcards `*` and `**`. Those below it are joined by dots into a parameter's nam
 A value is converted only when it is asked for, so the placeholders that a launch file fills in do no harm elsewhere.
 """
 
-import glob
-import re
 from collections.abc import Collection, Iterable
-from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 import yaml
@@ -70,30 +67,44 @@ class ParameterFiles:
             raise document.error((), f"this is no ROS 2 parameter file: it has no key `{_MARK}`")
 
     def namespaces(self, nodes: Collection[str]) -> list[str]:
-        """The namespaces in which the files name any of these nodes, apart from the root and wildcards."""
+        """The namespaces in which the files name any of these nodes or all nodes, apart from the root and wildcards."""
         found = set()
         for name in self._sections:
-            for node in nodes:
+            for node in (*nodes, "**"):
                 if name.endswith(f"/{node}"):
-                    found.add(name.removesuffix(f"/{node}"))
+                    found.add(name.removesuffix(f"/{node}").removesuffix("/**"))
         return sorted(namespace for namespace in found if namespace and "*" not in namespace)
 
-    def names(self, node: str) -> bool:
-        """Whether the files name this node itself, in any namespace."""
-        return any(name.endswith(f"/{node}") for name in self._sections)
+    def names(self, node: str, namespace: str) -> bool:
+        """Whether the files have a section for the node in that namespace which ends in its name, not in a wildcard."""
+        return any(name.endswith(f"/{node}") for name in self._sections_for(node, namespace))
 
     def having(self, name: str) -> list[Parameters]:
         """The sections that have this parameter, for nodes whose own names vary."""
         return [section for section in self._sections.values() if name in section]
 
     def of(self, node: str, namespace: str) -> Parameters:
-        """The parameters of a node in that namespace.
-
-        What is given with no namespace counts too, since Nav2's launch files put the robot's before it.
-        """
+        """The parameters of a node in that namespace."""
         parameters: Parameters = {}
-        for name, section in self._sections.items():
-            pattern = "*".join(glob.escape(part) for part in re.split(r"(?:/\*+)+", name))
-            if fnmatchcase(f"{namespace}/{node}", pattern) or fnmatchcase(f"/{node}", pattern):
-                parameters |= section
+        for name in self._sections_for(node, namespace):
+            parameters |= self._sections[name]
         return parameters
+
+    def _sections_for(self, node: str, namespace: str) -> list[str]:
+        """What is given with no namespace counts too, since Nav2's launch files put the robot's before it."""
+        full_names = (f"{namespace}/{node}", f"/{node}")
+        return [name for name in self._sections if any(_matches(name, each) for each in full_names)]
+
+
+def _matches(pattern: str, name: str) -> bool:
+    """Whether a node's full name fits a section's. In that, `*` stands for one part and `**` for any number."""
+    parts = name.split("/")
+    counts = {0}  # how many of the parts the pattern so far can stand for
+    for word in pattern.split("/"):
+        if word == "**":
+            counts = set(range(min(counts), len(parts) + 1))
+        else:
+            counts = {count + 1 for count in counts if count < len(parts) and word in ("*", parts[count])}
+        if not counts:
+            return False
+    return len(parts) in counts

@@ -89,6 +89,7 @@ def test_padding_moves_each_coordinate_of_a_footprint_away_from_zero(tmp_path):
     "text",
     [
         node("/**", "FollowPath.vx_max: 0.3"),
+        node("/base/**", "FollowPath.vx_max: 0.3"),
         node("/**/controller_server", "FollowPath: {max_linear_vel: 0.3}"),
         node("/*/controller_server", "FollowPath: {primary_controller: {vx_max: 0.3}}"),
         node("/a200_0001/controller_server", "controller_plugins: [Drive], Drive.desired_linear_vel: 0.3"),
@@ -109,6 +110,8 @@ def test_a_speed_mask_means_what_the_filter_s_info_server_says(tmp_path):
     servers = node("keep", "type: 0, mask_topic: a") + node("slow", "type: 2, mask_topic: b, multiplier: 0.01")
     limits = read_world(world_file(tmp_path, PARAMS + servers, speed_mask="slow.yaml")).speed_mask
     assert (limits.type, limits.base, limits.multiplier) == (2, 0, 0.01)
+    under_robot = {"nav2_params": [], "robot": {"nav2_params": "p0.yaml"}}
+    assert read_world(world_file(tmp_path, servers, speed_mask="slow.yaml", **under_robot)).speed_mask.type == 2
 
 
 def test_each_robot_of_a_fleet_has_its_own_amcl_and_plans_with_it(tmp_path):
@@ -126,6 +129,27 @@ def test_each_robot_of_a_fleet_has_its_own_amcl_and_plans_with_it(tmp_path):
     domain, problem, _ = visits(tmp_path, open_world([(2, 2), (5, 2)]))
     job = read_job(domain, problem, path, {"density": 0.3})
     assert [roadmap_for(job, name).surroundings.model.laser_range for name in robots] == [3, 5]
+
+
+TWO = {"r1": {"start": [1, 1, 0]}, "r10": {"start": [1, 4, 0]}}
+
+
+@pytest.mark.parametrize("name", ["/r1/**", "/R1/**/velocity_smoother", "/r1/velocity_smoother"])
+def test_one_robot_s_namespace_does_not_reach_another(tmp_path, name):
+    world = read_world(world_file(tmp_path, PARAMS, node(name, "max_velocity: [0.1, 0, 1]"), robots=TWO))
+    assert [robot.speed for robot in world.robots.values()] == [0.1, 0.7]
+
+
+def test_a_single_star_stands_for_one_part_of_a_name(tmp_path):
+    assert read_world(world_file(tmp_path, PARAMS, node("/*", "robot_radius: 0.9"))).robot.radius == 0.25
+
+
+def test_what_a_robot_s_own_file_lacks_comes_from_the_world_s(tmp_path):
+    (tmp_path / "own.yaml").write_text(node("local_costmap/local_costmap", "width: 5") + node("amcl", "alpha1: 0.1"))
+    robots = TWO | {"r10": TWO["r10"] | {"nav2_params": "own.yaml"}}
+    own = read_world(world_file(tmp_path, PARAMS, robots=robots)).of("r10")
+    assert (own.robot.radius, own.localiser.alpha1, own.localiser.max_beams) == (0.25, 0.1, 90)
+    assert read_world(world_file(tmp_path, nav2_params="own.yaml")).robot.radius == 0.11
 
 
 def test_a_study_s_key_follows_the_values_and_not_their_lines(tmp_path):
