@@ -11,11 +11,12 @@ import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.motion.graph import HEAD, TAIL, in_steps
-from mptp.motion.lane_network import SAME_POINT, LaneNetwork, met_on
+from mptp.motion.lane_network import SAME_POINT, LaneNetwork
 from mptp.motion.points import distances_to
 from mptp.world.model import World
 from mptp.world.scene import SOLID, Scene
 from mptp.world.schema import Point
+from mptp.world.sweeps import link_obstructions
 
 _LEAST_SPACING = 0.2  # metres between nodes; more would only slow the searches
 _MOST_SPACING = 1.0  # so that one lies close enough in front of a door
@@ -42,5 +43,5 @@ def lane_graph(world: World, scene: Scene, network: LaneNetwork) -> tuple[Array,
 
     positions = np.array(points, float)
     pairs = np.array([pair for chain in chains.values() for pair in pairwise(chain)], int).reshape(-1, 2)
-    met = met_on(world, scene, positions[pairs[:, TAIL]], positions[pairs[:, HEAD]])
+    met = link_obstructions(scene, world.robot, positions[pairs[:, TAIL]], positions[pairs[:, HEAD]])
     return positions, np.column_stack([pairs, met])[met != SOLID]  # an edge can touch two doors at once

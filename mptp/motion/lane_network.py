@@ -1,6 +1,9 @@
 """Where a robot may drive in a world with lanes: along those that it fits, and on spurs to and from them.
 
-A lane is dropped whole if the robot would touch a wall or a keepout anywhere on it, or go against a one-way zone.
+A lane is dropped if the robot would touch a wall or a keepout anywhere on it, or go against a one-way zone. Of a lane
+that is dropped both ways, the clear stretch at each end stays as a *dead end*, so that a dock on it is still served.
+A one-way lane leaves none, since no robot could both enter and leave it.
+
 A *spur* is the straight way between a start or a region's centre and the nearest point of the lanes that the robot can
 drive to. That point, its *joint*, may be in the middle of a lane. A region has a spur in and a spur out, which are
 nearly always the same line. A start has only one that leads out.
@@ -17,7 +20,6 @@ import numpy as np
 import shapely
 from msgspec import UNSET, UnsetType
 
-from mptp.base import limits
 from mptp.base.compiled import Array
 from mptp.belief.steps import Surroundings
 from mptp.motion.graph import in_steps
@@ -44,7 +46,7 @@ class LaneNetwork(NamedTuple):
     """The straight, directed segments that a robot may drive. They are joined only where they share an end."""
 
     segments: Array
-    """The lanes, cut at every joint, and the spurs."""
+    """The lanes and the dead ends, cut at every joint, and the spurs."""
     stops: list[Point]
     """The starts and the regions' centres, whether they have a spur or not."""
     dropped: dict[Lane, str]
@@ -56,13 +58,11 @@ def lane_network(
 ) -> LaneNetwork:
     """The network for robots that set out from these poses. `regions` has the `region_spots` of each region."""
     assert world.lanes is not None
-    dropped = _dropped_lanes(world, surroundings)
+    barriers = without_doors(surroundings.scene)
+    dropped = _dropped_lanes(world, without_doors(surroundings.walls), barriers)
     is_kept = [lane not in dropped for lane in world.lanes.edges]
-    lanes = np.array(world.lanes.segments(), float)[is_kept]
-    length = distances_to(lanes[:, START], lanes[:, END]).sum()
-    if length > limits.LANE_METRES:
-        cause = f"the lanes are {length:,.0f} m long in all, more than the limit of {limits.LANE_METRES:,}"
-        raise world.error(("lanes",), cause)
+    kept = np.array(world.lanes.segments(), float)[is_kept]
+    lanes = np.concatenate([kept, _dead_ends(world, barriers, dropped)])
     builder = _Builder(world, surroundings.scene, lanes)
     stops = [(x, y) for x, y, _ in starts]
     for name, spots in regions.items():
@@ -88,19 +88,13 @@ def warn_of_dropped_lanes(world: World, dropped: dict[Lane, str]) -> None:
         log.warning(f"{world.place('lanes')}: {'; '.join(sentences)}")
 
 
-def met_on(world: World, scene: Scene, starts: Array, ends: Array) -> Array:
-    """What the robot touches as it drives straight from each start to its end: CLEAR, SOLID or a door."""
-    return link_obstructions(scene, world.robot, starts, ends)
-
-
-def _dropped_lanes(world: World, surroundings: Surroundings) -> dict[Lane, str]:
+def _dropped_lanes(world: World, walls: Scene, barriers: Scene) -> dict[Lane, str]:
     assert world.lanes is not None
     segments = np.array(world.lanes.segments(), float)
     starts = segments[:, START]
     ends = segments[:, END]
-    hits_wall = world.floor.encloses(starts) | (met_on(world, without_doors(surroundings.walls), starts, ends) == SOLID)
-    barriers = without_doors(surroundings.scene)
-    is_barred = world.bars(starts) | (met_on(world, barriers, starts, ends) == SOLID)
+    hits_wall = world.floor.encloses(starts) | (link_obstructions(walls, world.robot, starts, ends) == SOLID)
+    is_barred = _are_barred(world, barriers, starts, ends)
     zones = opposing_zones(world, starts, ends)
     zone_names = [zone.name for zone in one_way_zones(world)]
 
@@ -113,6 +107,29 @@ def _dropped_lanes(world: World, surroundings: Surroundings) -> dict[Lane, str]:
         elif zones[index] != NO_ZONE:
             dropped[lane] = f"goes against the one-way zone {zone_names[zones[index]]!r}"
     return dropped
+
+
+def _are_barred(world: World, barriers: Scene, starts: Array, ends: Array) -> Array:
+    """For each straight move, whether the robot would touch a wall or a keepout."""
+    return world.bars(starts) | (link_obstructions(barriers, world.robot, starts, ends) == SOLID)
+
+
+def _dead_ends(world: World, barriers: Scene, dropped: dict[Lane, str]) -> Array:
+    """The segments in and out of each lane that is dropped both ways, as far as the robot can drive both."""
+    assert world.lanes is not None
+    pairs = {(lane.start, lane.end) for lane in dropped}
+    segments = []
+    for lane in dropped:
+        if (lane.end, lane.start) not in pairs:
+            continue
+        points = in_steps(np.array([world.lanes.nodes[lane.start], world.lanes.nodes[lane.end]], float), _JOINT_SPACING)
+        is_closed = np.zeros(len(points) - 1, bool)
+        for starts, ends in ((points[:-1], points[1:]), (points[1:], points[:-1])):
+            is_closed |= _are_barred(world, barriers, starts, ends) | goes_wrong_way(world, starts, ends)
+        if is_closed.any() and not is_closed[0]:
+            way_in = points[[0, is_closed.argmax()]]
+            segments += [way_in, way_in[::-1]]
+    return np.reshape(segments, (-1, 2, 2))
 
 
 def _wall_cause(world: World, segment: Array) -> str:
@@ -128,7 +145,7 @@ def _wall_cause(world: World, segment: Array) -> str:
 def _keepout_cause(world: World, barriers: Scene, segment: Array) -> str:
     assert world.forbidden is not None
     points = in_steps(segment, _JOINT_SPACING)
-    touches = world.bars(points[1:]) | (met_on(world, barriers, points[:-1], points[1:]) == SOLID)
+    touches = _are_barred(world, barriers, points[:-1], points[1:])
     x, y = points[touches.argmax() + 1].tolist()
     return f"takes the robot into {world.forbidden.name_at((x, y))}"
 
@@ -211,7 +228,7 @@ class _Builder:
         starts, ends = np.broadcast_arrays(stop.point, joints)
         if not stop.leads_out:
             starts, ends = ends, starts
-        met = met_on(self._world, self._scene, starts, ends)
+        met = link_obstructions(self._scene, self._world.robot, starts, ends)
         is_clear = met != SOLID if may_pass_door else met == CLEAR
         if self._world.robot.footprint:
             is_clear &= self._has_room_to_turn(stop, joints, ends - starts, lane)

@@ -7,6 +7,7 @@ over. Real files repeat the ids of edges, repeat whole edges and have loops, so 
 
 import json
 import logging
+import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 _LINES = ("LineString", "MultiLineString")
+_LEAST_LIMIT = 0.001  # as for the other speeds of a world
 
 
 class Lane(Struct, frozen=True):
@@ -179,6 +181,9 @@ def _lane(place: str, edge: _EdgeProperties, points: dict[str, Point]) -> Lane:
         if str(node) not in points:
             raise InputError(f"{place}: {key} is {node}, but no node has that id")
     metadata = edge.metadata or _Metadata()
+    for key, limit in msgspec.structs.asdict(metadata).items():
+        if limit and limit < _LEAST_LIMIT:
+            raise InputError(f"{place}: {key} is {limit:g}; expected at least {_LEAST_LIMIT:g}, or 0 for no limit")
     percent = metadata.speed_limit or None
     if percent and percent <= 1:
         log.warning(f"{place}: as in Nav2, speed_limit is in per cent, so {percent:g} means {percent:g}% of full speed")
@@ -195,4 +200,8 @@ def _graph(place: str, nodes: dict[str, Point], lanes: Iterable[Lane]) -> Lanes:
             log.warning(f"{place}: {lane} is listed again with another speed limit; the first counts")
     if not distinct:
         raise InputError(f"{place}: there is no lane: no edge joins two nodes that lie apart")
+    metres = sum(math.dist(nodes[start], nodes[end]) for start, end in distinct)
+    if metres > limits.LANE_METRES:
+        cause = f"the lanes are {metres:,.0f} m long in all, more than the limit of {limits.LANE_METRES:,}"
+        raise InputError(f"{place}: {cause}")
     return Lanes(nodes, list(distinct.values()))

@@ -69,6 +69,8 @@ def test_lanes_can_be_listed_in_the_world_file(tmp_path):
         ([*NODES, node(2, 6, 6)], r"features\[2\]: another node has the id 2"),
         ([node(1, float("nan"), 0)], r"features\[0\]: .*geometry.coordinates\[0\]"),
         ([*NODES, edge(1, 2, speed_limit=-5)], r"features\[2\]: .*speed_limit"),
+        ([*NODES, edge(1, 2, abs_speed_limit=1e-320)], r"features\[2\]: abs_speed_limit .* at least 0.001"),
+        ([node(1, 0, 0), node(2, 6e4, 0), edge(1, 2)], "60,000 m long in all, more than the limit of 50,000"),
         ([{}] * (limits.LANE_FEATURES + 1), "more than the limit of 50,000"),
     ],
 )

@@ -150,6 +150,24 @@ def test_a_lane_that_cannot_be_driven_is_dropped_and_named(sections, cause, tmp_
         solved(task(tmp_path, "alone", on_lanes(ONE_WAY, **ends, **sections)), "alone")
 
 
+@pytest.mark.parametrize("setting", ["alone", "fleet's replan"])
+def test_a_dock_is_served_from_the_clear_end_of_a_blocked_lane(setting, tmp_path):
+    """The dock lies in an alcove, from which no other lane is in view."""
+    blocks = [box(7, 1.5, 8, 2.5), box(3, 2.6, 9, 3), box(4.5, 0, 5.4, 1.4), box(6.6, 0, 7.5, 1.4)]
+    world = on_lanes(TWO_WAY, home=(2, 4), far=(6, 0.5), map={"bounds": [0, 0, 12, 8], "obstacles": blocks})
+    files = task(tmp_path, setting, world)
+    plan = solved(files, setting)
+    assert plan.length == pytest.approx(2 + 4 + 1.5)
+    assert shapely.LineString([(2, 4), (2, 2), (6, 2), (6, 0.5)]).distance(shapely.points(positions(plan))).max() < 1e-9
+
+
+def test_a_dead_end_stops_short_of_what_blocks_its_lane(tmp_path):
+    blocked = {"bounds": [0, 0, 12, 8], "obstacles": [box(7, 0, 8, 8)]}
+    world = on_lanes(["ab", "ba"], home=(2, 2), far=(9, 2), map=blocked)
+    with pytest.raises(mptp.NoPlanError, match="far cannot be reached: the lane from a to b passes too near a wall"):
+        solved(task(tmp_path, "alone", world), "alone")
+
+
 def test_a_lane_may_cross_a_zone_whose_heading_is_rounded(tmp_path, caplog):
     zones = {"aisle": {"polygon": box(3.5, 0, 4.5, 8), "one_way": 1.57}}
     plan = solved(task(tmp_path, "alone", on_lanes(TWO_WAY, zones=zones)), "alone", cost="petlon")
@@ -258,12 +276,6 @@ def test_the_reactive_controller_keeps_to_the_lanes_and_replans_round_an_obstacl
     task(tmp_path, "alone", world | {"unknown_obstacles": [box(7, 1.9, 7.2, 2.1)]})
     report = mptp.simulate(plan, files[2], controller="reactive", trials=1)
     assert (report.success_rate, report.replans) == (1, 1)
-
-
-def test_lanes_that_are_too_long_are_refused(tmp_path):
-    world = on_lanes(["ab"], nodes={"a": [2, 2], "b": [6e4, 2]}, map={"bounds": [0, 0, 7e4, 8]})
-    with pytest.raises(mptp.InputError, match="more than the limit of 50,000"):
-        solved(task(tmp_path, "alone", world), "alone")
 
 
 @pytest.mark.parametrize("name", ["aws", "depot", "turtlebot3"])
