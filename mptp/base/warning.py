@@ -5,6 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_PACKAGE = logging.getLogger("mptp")
+
 
 @contextmanager
 def summing(log: logging.Logger) -> Iterator[None]:
@@ -34,12 +36,11 @@ def summing(log: logging.Logger) -> Iterator[None]:
 
 
 @contextmanager
-def silence() -> Iterator[None]:
-    """Drop mptp's warnings until the block ends, for work that repeats what the user has been warned of."""
-    package = logging.getLogger("mptp")
-    level = package.level
-    package.setLevel(logging.ERROR)
+def silence(log: logging.Logger = _PACKAGE) -> Iterator[None]:
+    """Drop the warnings of this log and those below it until the block ends, for work on which they would mislead."""
+    level = log.level
+    log.setLevel(logging.ERROR)
     try:
         yield
     finally:
-        package.setLevel(level)
+        log.setLevel(level)

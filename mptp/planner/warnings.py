@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from mptp.world.model import World
 
 log = logging.getLogger(__name__)
+risk_log = log.getChild("risk")
+"""The log of the warnings that more landmarks may end."""
 
 _PROBABLE = 0.5
 
@@ -62,7 +64,7 @@ def warn_of_unused_world(job: Job, trigger: str) -> None:
 def warn_of_blindness(world: World) -> None:
     """A robot with no sensor can only grow less sure of its pose."""
     if not (world.landmarks or world.laser or world.waypoints):
-        log.warning(
+        risk_log.warning(
             f"{world.path}: with neither landmarks nor a laser the robot drives on odometry alone; "
             "if it has a laser, add `laser: {range: 12}`"
         )
@@ -79,7 +81,7 @@ def warn_of_risk(plan: PlanRecord, is_mostly_lateness: bool) -> None:
         remedy = "it leaves too little time before a deadline"
     elif plan.cost_function != "mptp-risk":
         remedy = f"use --cost mptp-risk, {remedy}"
-    log.warning(
+    risk_log.warning(
         f"this plan will probably fail: its risk is {plan.risk:.0%} ({interval_text(plan.risk_interval)}). "
         f"`mptp simulate` shows where; {remedy}"
     )

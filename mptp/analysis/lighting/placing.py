@@ -6,7 +6,6 @@ choice. The landmarks are few, but not proved to be the fewest.
 """
 
 import itertools
-import logging
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,8 +19,9 @@ from mptp.base import limits, progress
 from mptp.base.compiled import Array
 from mptp.base.errors import InputError, LimitError, NoPlanError
 from mptp.base.records import PlanRecord
+from mptp.base.warning import silence
 from mptp.execution.fleet import tracker_for
-from mptp.execution.runs import Runs, worst_spot
+from mptp.execution.runs import Controller, Runs, worst_spot
 from mptp.output.placement import Placement
 from mptp.output.reasons import Risk
 from mptp.output.results import Plan
@@ -85,14 +85,9 @@ class Placer:
 
     def run(self) -> Placement:
         """Place the landmarks. Raises LimitError, which says where runs fail and why, if none would do."""
-        log = logging.getLogger(warnings.__name__)
-        log.addFilter(_is_not_about_risk)
-        try:
-            history, check = self._add_until_safe()
-            best, check = self._without_needless(history[-1], check)
-            return self._placement(history, best, check)
-        finally:
-            log.removeFilter(_is_not_about_risk)
+        history, check = self._add_until_safe()
+        best, check = self._without_needless(history[-1], check)
+        return self._placement(history, best, check)
 
     def attempt(self, chosen: list[int]) -> Attempt:
         """Plan with landmarks on these mounts."""
@@ -108,10 +103,9 @@ class Placer:
         """Simulate the attempt's plan on fresh runs. None unless they confirm that its risk is low enough."""
         if attempt.plan is None or attempt.risk > _WORTH_CHECKING * self._max_risk:
             return None
-        world = self._world_with(self.mounts[attempt.chosen])
+        tracker = self._tracker(self.mounts[attempt.chosen], attempt.plan)
         seed = (self._job.settings.seed, CHECKING, next(self._check_numbers))
-        tracker = tracker_for(world, attempt.plan.actions, timings_in(attempt.plan, world))
-        sample = Sample(tracker, seed, effort_in(world))
+        sample = Sample(tracker, seed, effort_in(self.world))
         risk = check_limit(sample, self._max_risk, _ALPHA)
         if not risk.is_confirmed:
             return None
@@ -224,13 +218,19 @@ class Placer:
         return replace(self.world, landmarks=self.world.landmarks | added)
 
     def _plan(self, points: Array) -> PlanRecord:
-        return plan(replace(self._job.again(), world=self._world_with(points), roadmaps={}, wants_tuning=False))
+        job = replace(self._job.again(), world=self._world_with(points), roadmaps={}, wants_tuning=False)
+        with silence(warnings.risk_log):  # the plans on the way are expected to be risky
+            return plan(job)
+
+    def _tracker(self, points: Array, record: PlanRecord) -> Controller:
+        """What simulates the plan with new landmarks at these points."""
+        world = self._world_with(points)
+        return tracker_for(world, record.actions, timings_in(record, world))
 
     def _runs(self, points: Array, record: PlanRecord) -> Runs:
-        """Simulate the plan with new landmarks at these points. All calls share their random numbers."""
-        world = self._world_with(points)
-        tracker = tracker_for(world, record.actions, timings_in(record, world))
-        return tracker.run(min(self._trials, limits.TRIALS), (self._job.settings.seed, CHOOSING))
+        """The runs that choose among landmarks. All calls share their random numbers."""
+        trials = min(self._trials, limits.TRIALS)
+        return self._tracker(points, record).run(trials, (self._job.settings.seed, CHOOSING))
 
     def _risk(self, points: Array, record: PlanRecord) -> float:
         return float(self._runs(points, record).failed.mean())
@@ -266,11 +266,6 @@ def _has_stalled(risks: list[float]) -> bool:
     earlier = min(risks[:-_PATIENCE])
     lately = min(risks[-_PATIENCE:])
     return earlier <= lately < 0.5
-
-
-def _is_not_about_risk(record: logging.LogRecord) -> bool:
-    """The plans on the way are expected to be risky, so warnings of that are dropped."""
-    return "probably fail" not in record.msg and "odometry alone" not in record.msg
 
 
 def _distances(points: Array, spot: Array | tuple[float, float]) -> Array:

@@ -40,10 +40,11 @@ def test_a_laser_s_blind_stretch_is_lit(tmp_path):
     assert found.risks[0] > 0.05 >= found.risk_limit and found.landmarks
 
 
-def test_a_gap_that_is_too_narrow_in_any_light_is_named(tmp_path):
+def test_a_gap_that_is_too_narrow_in_any_light_is_named(tmp_path, caplog):
     text = WORLD.replace("# narrow", "\n  walls: [[[12, 0], [12, 0.95]], [[12, 1.53], [12, 2.4]]]")
     with pytest.raises(mptp.LimitError, match=r"near \(1[12]\.\d, 1\.\d\).*too narrow in any light"):
         mptp.place_landmarks(*files(tmp_path, text), 0.03)
+    assert "probably fail" not in caplog.text  # which every plan on the way would
 
 
 def test_the_map_is_still_found_from_another_folder(tmp_path):
