@@ -23,6 +23,12 @@ from mptp.world.schema import SpeedMask, WorldFile
 
 log = logging.getLogger(__name__)
 
+VALUES = np.arange(OCCUPIED + 1)
+"""Those that a known cell may have."""
+
+_PER_CENT = 1  # the type of a speed mask whose limits are shares of the robot's speed
+_NO_SPEED = 1e-9  # a limit below this is a rounded 0
+
 
 @dataclass(frozen=True, eq=False)
 class Mask:
@@ -62,6 +68,17 @@ class SpeedLimits:
     base: float
     multiplier: float
 
+    def speeds(self, top_speed: float) -> Array:
+        """For each of the VALUES, how fast a robot with this top speed drives there.
+
+        As in Nav2's speed filter, neither the value 0 nor a limit of 0 or less stops the robot: they set no limit.
+        """
+        speeds = self.base + self.multiplier * VALUES
+        if self.type == _PER_CENT:
+            speeds = speeds / 100 * top_speed
+        applies = (VALUES != FREE) & (speeds > _NO_SPEED) & (speeds < top_speed)
+        return np.where(applies, speeds, top_speed)
+
     def digest(self) -> str:
         """A hash of the mask and its meaning, wherever its files lie."""
         meaning = repr((self.mask.digest(), self.type, self.base, self.multiplier))
@@ -75,8 +92,8 @@ def keepout_of(document: Document, spec: WorldFile, floor: Floor) -> Mask | None
     return _named_mask(document, ("keepout",), spec.keepout, floor)
 
 
-def speed_limits_of(document: Document, spec: WorldFile, floor: Floor) -> SpeedLimits | None:
-    """The mask that a world file names under `speed_mask`, if any."""
+def speed_limits_of(document: Document, spec: WorldFile, floor: Floor, top_speed: float) -> SpeedLimits | None:
+    """The mask that a world file names under `speed_mask`, if any. `top_speed` is that of its fastest robot."""
     section = spec.speed_mask
     keys: Keys = ("speed_mask", "map")
     if isinstance(section, str):
@@ -85,7 +102,18 @@ def speed_limits_of(document: Document, spec: WorldFile, floor: Floor) -> SpeedL
     if not isinstance(section, SpeedMask):
         return None
     mask = _named_mask(document, keys, section.map, floor)
-    return SpeedLimits(mask, section.type, section.base, section.multiplier)
+    speed_limits = SpeedLimits(mask, section.type, section.base, section.multiplier)
+    marked = mask.values[mask.values > FREE]
+    is_slow = speed_limits.speeds(top_speed) < top_speed
+    if len(marked) and not is_slow[marked].any():
+        value = int(marked.max())
+        limit = section.base + section.multiplier * value
+        unit = "%" if section.type == _PER_CENT else " m/s"
+        log.warning(
+            f"{document.place(*keys)}: this mask slows no robot: its highest value, {value}, means {limit:g}{unit}, "
+            "which is no limit; check its mode, and the type, base and multiplier of speed_mask"
+        )
+    return speed_limits
 
 
 def _named_mask(world: Document, keys: Keys, name: str, floor: Floor) -> Mask:

@@ -91,6 +91,7 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         )
     floor = floor or floor_of(document, spec)
     keepout = keepout_of(document, spec, floor)
+    top_speed = max(robot.top_speed for robot in robots.values())
     return World(
         path=document.path,
         place=document.place,
@@ -115,7 +116,7 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         lanes=None if spec.lanes is UNSET else read_lanes(document, spec.lanes),
         keepout=keepout,
         forbidden=keepouts_on(floor, spec.zones, keepout),
-        speed_mask=speed_limits_of(document, with_speed_filter(spec, taken[smallest]), floor),
+        speed_mask=speed_limits_of(document, with_speed_filter(spec, taken[smallest]), floor, top_speed),
     )
 
 

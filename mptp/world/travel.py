@@ -26,15 +26,13 @@ from mptp.base.compiled import Array
 from mptp.base.records import Pose
 from mptp.world.floors import FREE, OCCUPIED, UNKNOWN
 from mptp.world.layers import NO_MASK, Layer, layer_of, means_and_peaks
-from mptp.world.masks import Mask, SpeedLimits
+from mptp.world.masks import VALUES, Mask
 from mptp.world.model import World
 
 LEAST_TURN = 1e-9  # radians below which a change of heading is rounding
 
-_VALUES = np.arange(OCCUPIED + 1)
 _SURCHARGE = 0.04  # on a metre, for each unit of a keepout mask's value; Nav2's NavFn planner has 2.54 × 0.8 / 50
-_PER_CENT = 1  # the type of a speed mask whose limits are shares of the robot's speed
-_NO_SPEED = 1e-9  # a limit below this is a rounded 0, which to Nav2 means no limit
+_NO_DELAY = 1e-9  # a smaller one is rounding
 _ON_LANE = 1e-6  # metres
 
 
@@ -157,22 +155,13 @@ def _delays_of(world: World, top_speed: float) -> Layer:
             polygons.append(zone.polygon)
             delays.append(top_speed / zone.speed - 1)
     mask = NO_MASK
-    by_value = np.zeros(len(_VALUES))
+    by_value = np.zeros(len(VALUES))
     if world.speed_mask:
-        by_value = _delays_by_value(world.speed_mask, top_speed)
+        by_value = top_speed / world.speed_mask.speeds(top_speed) - 1
         mask = _without_unknown(world.speed_mask.mask, by_value)
     if not (by_value > 0)[mask.values].any():
         mask = NO_MASK
     return layer_of(mask, by_value, polygons, delays)
-
-
-def _delays_by_value(speed_mask: SpeedLimits, top_speed: float) -> Array:
-    """As in Nav2's speed filter, neither the value 0 nor a limit of 0 or less stops the robot: they set no limit."""
-    limits = speed_mask.base + speed_mask.multiplier * _VALUES
-    if speed_mask.type == _PER_CENT:
-        limits = limits / 100 * top_speed
-    applies = (_VALUES != FREE) & (limits > _NO_SPEED) & (limits < top_speed)
-    return top_speed / np.where(applies, limits, top_speed) - 1
 
 
 def _without_unknown(mask: Mask, delays_by_value: Array) -> Mask:
@@ -192,7 +181,7 @@ def _without_unknown(mask: Mask, delays_by_value: Array) -> Mask:
 def _surcharges_of(keepout: Mask | None) -> Layer | None:
     if keepout is None or not ((keepout.values > FREE) & (keepout.values < OCCUPIED)).any():
         return None
-    by_value = np.where(_VALUES < OCCUPIED, _SURCHARGE * _VALUES, 0.0)
+    by_value = np.where(VALUES < OCCUPIED, _SURCHARGE * VALUES, 0.0)
     return layer_of(keepout, np.append(by_value, 0.0))  # unknown cells are free
 
 
@@ -201,5 +190,5 @@ def _slow_lanes(world: World, top_speed: float) -> tuple[Array, Array]:
     if world.lanes is None:
         return np.empty((0, 2, 2)), np.empty(0)
     delays = np.array([top_speed / lane.top_speed(top_speed) - 1 for lane in world.lanes.edges])
-    is_slow = delays > _NO_SPEED
+    is_slow = delays > _NO_DELAY
     return np.array(world.lanes.segments(), float).reshape(-1, 2, 2)[is_slow], delays[is_slow]

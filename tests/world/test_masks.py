@@ -78,6 +78,16 @@ def test_a_mask_without_effect_is_warned_of(shade, x, warning, tmp_path, caplog)
     assert warning in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("shade", "keys", "warning"), [(0, {}, "100, means 0%"), (128, {"type": 2}, "50, means 50 m/s"), (128, {}, "")]
+)
+def test_a_speed_mask_that_slows_nothing_is_warned_of(shade, keys, warning, tmp_path, caplog):
+    saved_mask(tmp_path, [[shade]], mode="scale", free_thresh=0, occupied_thresh=1)
+    world_with(tmp_path, speed_mask={"map": "mask.yaml", **keys})
+    assert ("slows no robot" in caplog.text) == bool(warning)
+    assert warning in caplog.text
+
+
 def test_a_large_mask_is_cropped_or_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAP_CELLS", 100)
     monkeypatch.setattr(limits, "MAP_OUTLINE", 20)
