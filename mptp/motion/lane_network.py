@@ -127,7 +127,7 @@ def _dead_ends(world: World, barriers: Scene, dropped: dict[Lane, str]) -> Array
         for starts, ends in ((points[:-1], points[1:]), (points[1:], points[:-1])):
             is_closed |= _are_barred(world, barriers, starts, ends) | goes_wrong_way(world, starts, ends)
         if is_closed.any() and not is_closed[0]:
-            way_in = points[[0, is_closed.argmax()]]
+            way_in = points[[0, int(is_closed.argmax())]]
             segments += [way_in, way_in[::-1]]
     return np.reshape(segments, (-1, 2, 2))
 

@@ -17,7 +17,7 @@ from msgspec import UNSET, structs
 from mptp.base.compiled import Array
 from mptp.base.errors import InputError
 from mptp.belief.steps import Surroundings
-from mptp.motion.footprint_way_out import straight_way_out
+from mptp.motion.footprint_way_out import FAR, NEAR, straight_way_out
 from mptp.motion.joining import joining_chains
 from mptp.motion.points import order_by_distance, square_of_offsets
 from mptp.motion.samples import region_spots_if_any
@@ -58,17 +58,23 @@ def pose_after(way: list[Point], start: Pose) -> Pose:
 
 
 def _for_footprint(world: World, surroundings: Surroundings, start: Pose) -> list[Point]:
-    """The corners after the start. Where no straight way leads out, it is the way of the outer disc."""
+    """The corners after the start. Tried in turn are a short straight way, the outer disc's, and a long one."""
     outline = outline_of(world.robot, world.robot.clearance)
     met = drive_obstructions(surroundings.walls, outline, np.array([start]))[0]
     is_cramped = world.origin is not None and met not in (CLEAR, world.door_number(world.start_door))
     if not is_cramped and not is_in_keepout(world, surroundings, start):
         return []
-    end = straight_way_out(world, surroundings, start, is_cramped)
+    end = straight_way_out(world, surroundings, start, is_cramped, NEAR)
     if end:
         return [end]
     outer_disc = structs.replace(world.robot, footprint=UNSET)
-    return way_out(replace(world, robot=outer_disc), surroundings, start)[1:]
+    try:
+        return way_out(replace(world, robot=outer_disc), surroundings, start)[1:]
+    except InputError:  # as in a corridor that is too narrow to turn in
+        end = straight_way_out(world, surroundings, start, is_cramped=False, radii=FAR)
+        if end is None:
+            raise
+        return [end]
 
 
 def is_in_keepout(world: World, surroundings: Surroundings, pose: Pose) -> bool:

@@ -164,6 +164,16 @@ def test_no_corner_enters_a_keepout(start, tmp_path):
     assert (np.hypot(*(poses[is_inside, :2] - start[:2]).T) < 1.5).all()
 
 
+def test_it_leaves_a_long_keepout_in_a_corridor_too_narrow_to_turn_in(tmp_path):
+    zones = {"aisle": {"polygon": box(0, 3, 4, 5), "keepout": True}}
+    world = room_with([box(0, 0, 6, 3.55), box(0, 4.45, 6, 6)], [(1, 4), (7, 4)], zones=zones)
+    files = visits(tmp_path, world, stops=["r1"])
+    plan = mptp.solve(*files, risk=False)
+    mptp.validate(*files[:2], plan, files[2])
+    assert plan.length == pytest.approx(6, abs=0.1)
+    assert least_gap(drives(plan), solids_of(world)) > 0
+
+
 @pytest.mark.parametrize("pose", [(6, 4.5, 0.1), (6, 4.68, 0.1), (6, 4.5, 3.1)], ids=["free", "cramped", "backwards"])
 def test_a_replan_starts_in_the_gap(pose, tmp_path):
     world = two_rooms()
