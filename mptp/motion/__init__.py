@@ -8,6 +8,7 @@ Asking for motions
     pathfinder      finds paths for one cost function
     shortcuts       pulls a finished route taut
     bounds          gives lower bounds on the costs of motions
+    belief_bounds   raises them by what the belief must add, starting from `belief_floors`
     visibility      gives lower bounds on lengths that also hold off the roadmap, from `grown_obstacles`
     targets, costs  say where a motion starts and ends, and what it costs
 Searches

@@ -22,7 +22,9 @@ class SearchResult(Generic[P]):
     """No plan costs less, in the search's units: from 0, and less is better. It is not cut down to the plan's cost."""
     reasons: tuple[Reason, ...] = ()
     """Why the answer is not proved, the weightiest first."""
+    for_belief: float = 0.0
+    """The part of `lower_bound` that is for uncertainty and risk, and for the detours that lessen them."""
 
     def having(self, plan: Q) -> "SearchResult[Q]":
         """The same claims about the same plan in another form."""
-        return SearchResult(plan, self.lower_bound, self.reasons)
+        return SearchResult(plan, self.lower_bound, self.reasons, self.for_belief)

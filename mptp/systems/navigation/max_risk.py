@@ -84,7 +84,7 @@ class RiskLimit:
         for solution in self._hopeful_plans():
             confirmed = self._confirmed(solution)
             if confirmed:
-                return SearchResult(confirmed, cheapest.lower_bound, (Reason.RISK_LIMIT,))
+                return replace(cheapest, plan=confirmed, reasons=(Reason.RISK_LIMIT,))
         raise self._too_risky()
 
     def _hopeful_plans(self) -> Iterator[Solution]:

@@ -10,6 +10,7 @@ optimal, or proves that there is none.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NoReturn
 
 from mptp.base.clock import ORDERING_SHARE
@@ -50,6 +51,8 @@ class RouteSearch:
         self._is_greedy = search.job.settings.motion_search == "greedy"
         self._stopped: CutShortError | None = None
         """Why the task search last stopped before its end, if it did."""
+        self._for_belief = 0.0
+        """How far the belief has raised the lower bound above that by lengths."""
         self.needed_slack = 1 - ROUGH
         """After `run`: the label search's slack that keeps the belief tolerance on this route."""
 
@@ -84,7 +87,9 @@ class RouteSearch:
                 drop_unused_doors(self._itinerary, self._robot)
                 routes.search_this_order()
         self.needed_slack = routes.needed_slack
-        self._incumbent.lower_bound = max(self._incumbent.lower_bound, bound)
+        if bound > self._incumbent.lower_bound:
+            self._for_belief = bound - self._incumbent.lower_bound
+            self._incumbent.lower_bound = bound
 
         if not self._incumbent.is_beaten_by(self._incumbent.lower_bound):
             return self._result(None)
@@ -102,9 +107,8 @@ class RouteSearch:
         return self._result(Reason.MENDED)
 
     def _result(self, reason: Reason | None) -> SearchResult[Node]:
-        if reason is None:
-            return self._incumbent.result()
-        return self._incumbent.result(reason)
+        reasons = [reason] if reason else []
+        return replace(self._incumbent.result(*reasons), for_belief=self._for_belief)
 
     def _is_exact(self) -> bool:
         """Whether each drive has one best path, whatever came before. Then the task search is all that is needed."""

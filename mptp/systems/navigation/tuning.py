@@ -31,7 +31,8 @@ def with_tuning(job: Job, result: SearchResult[Solution], search: Search, budget
     solution = result.plan
     assert solution is not None
     is_safe = solution.risk.value < _LOWER_RISK
-    is_direct = result.lower_bound >= (1 - _SHORTER_ROUTE) * solution.search_cost(job)
+    bound_by_length = result.lower_bound - result.for_belief
+    is_direct = bound_by_length >= (1 - _SHORTER_ROUTE) * solution.search_cost(job)
     if is_safe and is_direct:
         return result
     tuning = tuning_for(job, solution, search, budget)

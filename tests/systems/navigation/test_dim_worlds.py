@@ -11,13 +11,15 @@ from examples.own_cost import worst_moment
 from mptp.base.clock import Budget
 from mptp.base.settings import Weights
 from mptp.motion.belief_bounds import with_belief
+from mptp.motion.belief_floors import floors_near
 from mptp.motion.bounds import between_places, by_paths
 from mptp.motion.costs import cost_model
 from mptp.motion.label_search import Effort
 from mptp.motion.navigator import Navigator
 from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.roadmap import build_roadmap, roadmap_through
-from mptp.motion.targets import Target
+from mptp.motion.targets import Target, region_target
+from mptp.systems.navigation import tuning
 from mptp.world.reader import read_world
 from tests.support import check_motions, open_world
 from tests.walks import Walks
@@ -47,7 +49,7 @@ def test_no_walk_beats_a_plan_or_its_lower_bound(seed, tmp_path):
     best = Walks(mptp.roadmap(files[2]), world).cheapest(STOPS, plan.cost * 1.02)
     assert plan.lower_bound <= best
     assert plan.cost <= 1.005 * best < math.inf
-    assert plan.status == "optimal" or plan.cost > 3 * plan.lower_bound
+    assert plan.status == "optimal" or plan.cost > 3 * on_links(files, cost="petlon").cost
 
 
 def test_a_plan_that_is_not_proved_has_a_bound_that_counts_the_belief(tmp_path):
@@ -56,6 +58,82 @@ def test_a_plan_that_is_not_proved_has_a_bound_that_counts_the_belief(tmp_path):
     best = Walks(mptp.roadmap(files[2]), world).cheapest(STOPS, plan.cost * 1.02)
     assert 1.05 * on_links(files, cost="petlon").cost < plan.lower_bound <= best < math.inf
     assert plan.lower_bound < plan.cost
+
+
+def on_the_roadmap(world, folder):
+    """The finder, the stops' targets and the start, and the independent search on the same roadmap."""
+    path = visits(folder, world)[2]
+    roadmap = build_roadmap(read_world(path), world["planner"]["density"], world["planner"]["seed"])
+    finder = Pathfinder(roadmap, cost_model("mptp", Weights(uncertainty=5)))
+    targets = [region_target(roadmap, name, None, True, 0.0) for name in STOPS]
+    walks = Walks(mptp.roadmap(path), world)
+    assert np.array_equal(walks.heads, roadmap.graph.heads)
+    return finder, targets, Navigator(finder, Budget(60)).start, walks
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_bounds_on_motions_add_up_to_no_more_than_the_best_walk(seed, tmp_path):
+    finder, targets, start, walks = on_the_roadmap(dim_world(seed), tmp_path)
+    by_length = between_places(by_paths(finder), targets, start, Budget(60))
+    raised = with_belief(by_length, finder, targets, start, Budget(60))
+    shortest, bound = (min(legs[0, 0] + legs[1, 1], legs[0, 1] + legs[2, 0]) for legs in (by_length, raised))
+    best = walks.cheapest(STOPS, 1.4 * bound)
+    assert 1.05 * shortest < bound <= best < math.inf
+
+
+@pytest.mark.end_to_end
+def test_no_walk_sets_off_along_an_edge_surer_than_its_floor(tmp_path):
+    start_std = 0.001
+    world = dim_world(1)
+    world["robot"]["start_std"] = [start_std] * 3
+    finder, targets, start, walks = on_the_roadmap(world, tmp_path)
+    floors = floors_near(finder.edge_cache, finder.roadmap.points, targets, start, math.inf, Budget(60))
+    floors = floors[:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
+
+    at, headings, covariances = np.array([start.node]), np.array([start.heading]), np.eye(3)[None] * start_std**2
+    shares = np.zeros(len(floors))
+    for _ in range(8):
+        parents, links = np.nonzero(at[:, None] == walks.tails)
+        turns = (walks.headings[links] - headings[parents] + math.pi) % math.tau - math.pi
+        covariances = covariances[parents]
+        turned = covariances.copy()
+        turned[:, 2, 2] += walks.robot["alphas"][0] * turns**2
+        assert np.linalg.eigvalsh(turned - floors[links]).min() > -1e-8
+        np.maximum.at(shares, links, floors[links, 2, 2] / turned[:, 2, 2])
+        walks._driven(links, headings[parents], covariances)
+        # The surest walk on each edge goes on, since it is the likeliest to come below a floor.
+        surest_first = np.argsort(np.trace(covariances, axis1=1, axis2=2))
+        kept = surest_first[np.unique(links[surest_first], return_index=True)[1]]
+        at, headings, covariances = walks.heads[links[kept]], walks.headings[links[kept]], covariances[kept]
+    assert np.median(shares) > 0.1
+
+
+@pytest.mark.parametrize("facing", [math.nan, math.pi / 4])
+def test_the_bound_counts_the_drive_before_and_the_turn_which_a_stop_s_heading_may_halve(facing, tmp_path):
+    points = np.array([(1.0, 1.0), (6.0, 1.0), (6.0, 6.0)])
+    roadmap = build_roadmap(read_world(visits(tmp_path, open_world(points.tolist()))[2]), 0.3, 0)
+    corner = roadmap_through(roadmap, points, np.array([(0, 1), (1, 2)]), {0: roadmap.start})
+    finder = Pathfinder(corner, cost_model("mptp", Weights(uncertainty=5)))
+    navigator = Navigator(finder, Budget(60))
+    first = Target("r1", np.array([1]), points[1], np.zeros(1), None, facing=facing)
+    second = Target("r2", np.array([2]), points[2], np.zeros(1), None)
+    by_length = between_places(by_paths(finder), [first, second], navigator.start, Budget(60))
+    bound = with_belief(by_length, finder, [first, second], navigator.start, Budget(60))[1, 1]
+    at_corner = navigator.drive(navigator.start, navigator.way((0, 1)), first).end
+    price = finder.cost.price(navigator.drive(at_corner, navigator.way((1, 2)), second).motion)
+    afresh = at_corner._replace(heading=math.pi / 2, covariance=(0.0,) * 6)
+    assert finder.cost.price(navigator.drive(afresh, navigator.way((1, 2)), second).motion) + 0.5 < bound <= price
+
+
+def test_a_detour_is_a_reason_to_try_tuning_even_if_the_lower_bound_counts_it(tmp_path, monkeypatch):
+    """The world is drawn so that the route bends towards the landmarks, and the bound is all but met."""
+    tries = []
+    monkeypatch.setattr(tuning, "tuning_for", lambda *arguments: tries.append(arguments))
+    world = open_world([(3, 3), (13, 3)], (16, 10), landmarks={"a": [7, 8], "b": [9, 8]}, sensor={"range": 4})
+    world["planner"] = {"density": 0.3, "cost": "mptp", "weights": {"uncertainty": 10}, "belief_tolerance": 0.9}
+    plan = mptp.solve(*visits(tmp_path, world))
+    assert plan.risk < 0.03 and plan.length > 10.3 and plan.lower_bound > 0.97 * plan.cost
+    assert tries
 
 
 @pytest.mark.parametrize("width", [1.2, 2.5, 6.0])
