@@ -19,10 +19,12 @@ _LAGGING_ARRIVAL = 0.65  # metres; Nav2's goal tolerance and the lag of AMCL's p
 _AT_GOAL = 0.3  # metres; a little over Nav2's goal tolerance
 _RETRY = 5.0  # seconds between tries, as in Nav2's behaviour tree
 _PROGRESS = 0.5  # metres after which a hold-up counts as a new one
+_SILENCE = 30.0  # seconds without progress after which a goal is taken back; Nav2 ships with 10 for its own check
 _GUESS_DISTANCE = 0.8  # metres along the path from the robot to a guessed obstacle
 _GUESS_RADIUS = 0.3  # metres
 _SIGHT = 2.0  # metres of the path ahead on which the costmap's obstacles count
 _BESIDE = 0.5  # metres to each side of it
+_GAP = 0.3  # metres; a laser marks loose cells, and those that are closer than this are one obstacle
 
 
 class CancelledError(MptpError):
@@ -38,7 +40,7 @@ class DriveError(Exception):
         self.is_obstructed = is_obstructed
 
 
-class _HoldUp(NamedTuple):
+class _Mark(NamedTuple):
     since: float  # on the robot's clock
     place: float  # on the path
 
@@ -56,7 +58,8 @@ class Driver:
         self._uncertainty = Uncertainty()
         self._odometer = 0.0
         self._heard: Step | None = None
-        self._hold_up: _HoldUp | None = None
+        self._hold_up: _Mark | None = None  # where and when it began
+        self._progress = _Mark(0.0, 0.0)  # the latest on the goal under way
         self._next_try = -math.inf
         self._given_up_at = list[Pose]()  # where it was each time that its patience ran out
         self.goal: float | None = None  # the end of the part that is under way
@@ -101,9 +104,17 @@ class Driver:
         if ending is not None:
             self.goal = None
             _raise_if_final(ending)
+            if ending.cause is Cause.NOT_ACTIVE:
+                return
         self._watch(goal)
         if ending is not None:
             self._judge(ending, goal)
+        elif self.passed > self._progress.place + _PROGRESS:
+            self._progress = _Mark(self.base.now(), self.passed)
+        elif self.base.now() - self._progress.since > _SILENCE:
+            self.goal = None
+            self.base.stop()
+            self._judge(Ending(f"no progress for {_SILENCE:g} s", True, Cause.NO_PROGRESS), goal)
 
     def stop(self) -> None:
         """Cancel the goal. The drive can go on from where the robot is."""
@@ -122,7 +133,9 @@ class Driver:
         ahead = self.path.stretch(self.passed, self.passed + _SIGHT)
         nearby = shapely.union_all(cells).intersection(ahead.buffer(_SIGHT))
         shapes = [shape for shape in shapely.get_parts(nearby) if shape.area]
-        return [shape for shape in shapes if shape.distance(ahead) < _BESIDE]
+        groups = shapely.get_parts(nearby.buffer(_GAP / 2))
+        in_the_way = shapely.union_all([group for group in groups if group.distance(ahead) + _GAP / 2 < _BESIDE])
+        return [shape for shape in shapes if shape.intersects(in_the_way)]
 
     def _live_pose(self) -> Pose | None:
         if isinstance(self.base, LivePose):
@@ -140,6 +153,7 @@ class Driver:
             self.base.clear_costmap()
         first = max(self.passed, self.reached)
         self.goal = self.path.end_of_part(first, limit)
+        self._progress = _Mark(self.base.now(), self.passed)
         self.base.follow(self.path.part(first, self.goal))
 
     def _watch(self, goal: float) -> None:
@@ -197,7 +211,7 @@ class Driver:
     def _wait_or_give_up(self, ending: Ending) -> None:
         now = self.base.now()
         if self._hold_up is None or self.passed > self._hold_up.place + _PROGRESS:
-            self._hold_up = _HoldUp(now, self.passed)
+            self._hold_up = _Mark(now, self.passed)
         if not self._is_out_of_patience():
             delay = min(_RETRY, self._patience)
             self._next_try = now + delay

@@ -115,10 +115,12 @@ def _handler(function: Callable[..., Any], action: str, parameters: Sequence[str
     keywords = {}
     if "node" in signature.parameters:
         keywords["node"] = node
+    place = f"{function.__code__.co_filename}:{function.__code__.co_firstlineno}"
+    if function.__code__.co_flags & (inspect.CO_COROUTINE | inspect.CO_GENERATOR | inspect.CO_ASYNC_GENERATOR):
+        raise InputError(f"{place}: {function.__name__} would never run; write it without `async` and `yield`")
     try:
         signature.bind(*parameters, **keywords)
     except TypeError:
-        place = f"{function.__code__.co_filename}:{function.__code__.co_firstlineno}"
         cause = f"{function.__name__} must take the arguments of {action!r}, which are ({', '.join(parameters)})"
         raise InputError(f"{place}: {cause}") from None
     return partial(function, **keywords)

@@ -78,7 +78,7 @@ class Nav2Base:
         self._costmap: Any = None
         self._profile: _SpeedProfile | None = None
         self._speed_limit = 0.0  # the last that was sent
-        self._first_offer = 0.0  # when the current path was first sent
+        self._first_rejection: float | None = None  # of those since the last goal that was accepted
         self._goals = GoalClient(node, f"{prefix}follow_path")
 
         self._topic = node.resolve_topic_name(f"{prefix}amcl_pose")
@@ -96,6 +96,8 @@ class Nav2Base:
         """Keep the localiser's message as a planar pose and a symmetric 3 × 3 covariance, with its frame."""
         at = message.pose.pose.position
         q = message.pose.pose.orientation
+        if not math.isfinite(at.x + at.y + q.x + q.y + q.z + q.w):
+            return
         heading = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
         spread = np.reshape(message.pose.covariance, (6, 6))[np.ix_(_PLANAR, _PLANAR)]
         rows: Any = tuple(map(tuple, ((spread + spread.T) / 2).tolist()))
@@ -192,33 +194,39 @@ class Nav2Base:
         """Have the action's path sent as a FollowPath goal, with its speed limits."""
         plugins = {name: self._parameters[name] for name in PLUGINS if hasattr(FollowPath.Goal, name)}
         self._profile = _SpeedProfile(action)
-        self._first_offer = time.monotonic()
-        self._goals.goal = Goal(FollowPath.Goal(path=self._path([action]), **plugins))
+        goal = Goal(FollowPath.Goal(path=self._path([action]), **plugins))
+        if self._first_rejection is not None:
+            goal.next_request = goal.created + ASK_AGAIN
+        self._goals.goal = goal
 
     def ending(self) -> Ending | None:
         """How the goal ended, or None if it is still running after a moment. Raises if the controller is of no use."""
         goal = self._goals.goal
         assert goal is not None
-        if until(lambda: goal.ending is not None, self._moment):
-            if goal.ending and goal.ending.cause is Cause.NOT_ACTIVE:
-                self._send_again(goal)
-                return None
-            return goal.ending
+        until(lambda: goal.ending is not None, self._moment)
+        ending = goal.ending
+        if goal.is_answered:
+            self._first_rejection = None
+        if ending is not None:
+            if ending.cause is Cause.NOT_ACTIVE:
+                self._count_rejection()
+            return ending
         if not goal.is_answered and time.monotonic() - goal.created > self._patience + ASK_AGAIN:
             raise MptpError(f"{self._goals.name} does not answer")
         if not until(self._goals.is_there, self._patience):
             raise MptpError(f"{self._goals.name} has gone away in the middle of a motion")
         return None
 
-    def _send_again(self, rejected: Goal) -> None:
-        """Offer a rejected goal anew. A rejection is the one sign of an inactive server that needs no node's name."""
+    def _count_rejection(self) -> None:
+        """Raise if they go on too long. A rejection is the one sign of an inactive server that needs no node's name."""
         now = time.monotonic()
-        if now - self._first_offer > self._patience:
+        if self._first_rejection is None:
+            self._first_rejection = now
+        if now - self._first_rejection > self._patience:
             raise InputError(
                 f"after {self._patience:g} s {self._goals.name} still rejects goals, as Nav2's controller server does "
                 f"until it is active; raise --wait. If it is active, check the parameters {', '.join(PLUGINS)}."
             )
-        self._goals.goal = Goal(rejected.message, next_request=now + ASK_AGAIN)
 
     def withdraw(self) -> None:
         """Have our goal cancelled, without waiting for that."""
@@ -231,6 +239,7 @@ class Nav2Base:
         if goal is None:
             return
         self.withdraw()
+        self._first_rejection = None
         is_over = until(lambda: goal.is_over, self._patience)
         self._goals.goal = None
         if not is_over:
@@ -248,6 +257,6 @@ class Nav2Base:
         return self._node.get_clock().now().nanoseconds / 1e9
 
     def wait(self, seconds: float) -> None:
-        """Let that much time pass on the node's clock."""
+        """Let that much time pass on the node's clock. If that stands still it returns early, so a cancel is heard."""
         end = self.now() + seconds
-        until(lambda: self.now() >= end, math.inf)
+        until(lambda: self.now() >= end, seconds + ASK_AGAIN)

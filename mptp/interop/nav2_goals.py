@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from action_msgs.msg import GoalStatus, GoalStatusArray
+from action_msgs.srv import CancelGoal
 from nav2_msgs.action import FollowPath
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
@@ -66,6 +67,7 @@ class GoalClient:
         self._client = ActionClient(node, FollowPath, self.name)
         self._own_ids: set[bytes] = set()
         self._has_rival = False  # whether another client's goal is under way
+        self._knows_plugins = False  # whether the server has ever driven with the plugins that we name
         topic = f"{self.name}/_action/status"
         node.create_subscription(GoalStatusArray, topic, self._hear_status, qos_profile_action_status_default)
 
@@ -84,7 +86,9 @@ class GoalClient:
             self._ask_for_result(goal)
         elif not goal.is_wanted:
             goal.next_request = time.monotonic() + ASK_AGAIN
-            self._handle(goal).cancel_goal_async()
+            answer = self._handle(goal).cancel_goal_async()
+            if goal.is_answered:  # or else the server may yet get the goal
+                answer.add_done_callback(lambda done: self._hear_cancelling(goal, done.result().return_code))
 
     def _handle(self, goal: Goal) -> Any:
         return ClientGoalHandle(self._client, UUID(uuid=list(goal.id)), None)
@@ -97,7 +101,7 @@ class GoalClient:
         else:
             goal.is_sent = True
             self._own_ids.add(goal.id)
-            answer = self._client.send_goal_async(goal.message, goal_uuid=UUID(uuid=list(goal.id)))
+            answer = self._client.send_goal_async(goal.message, self._hear_feedback, goal_uuid=UUID(uuid=list(goal.id)))
             answer.add_done_callback(lambda done: self._hear_answer(goal, done.result().accepted))
 
     def _hear_answer(self, goal: Goal, is_accepted: bool) -> None:
@@ -105,6 +109,13 @@ class GoalClient:
             goal.ending = Ending(f"{self.name} rejects the goal", cause=Cause.NOT_ACTIVE)
         elif not goal.is_answered:
             goal.status = GoalStatus.STATUS_ACCEPTED
+
+    def _hear_feedback(self, _: object) -> None:
+        self._knows_plugins = True
+
+    def _hear_cancelling(self, goal: Goal, code: int) -> None:
+        if code == CancelGoal.Response.ERROR_UNKNOWN_GOAL_ID:  # as after the server has been respawned
+            goal.ending = Ending(f"{self.name} has forgotten the goal")
 
     def _hear_status(self, message: Any) -> None:
         statuses = {bytes(each.goal_info.goal_id.uuid): each.status for each in message.status_list}
@@ -127,10 +138,10 @@ class GoalClient:
         elif self._has_rival:
             goal.ending = _TAKEN_OVER
         else:
-            goal.ending = _abort(goal.message, result)
+            goal.ending = _abort(goal.message, result, self._knows_plugins)
 
 
-def _abort(request: Any, result: Any) -> Ending:
+def _abort(request: Any, result: Any, knows_plugins: bool) -> Ending:
     """What the result of an aborted goal means."""
     if not hasattr(result, "error_code"):  # as in Humble
         return Ending("Nav2 aborted", is_obstructed=True)
@@ -141,7 +152,7 @@ def _abort(request: Any, result: Any) -> Ending:
     fault = f"Nav2 aborted: {name}"
     if getattr(result, "error_msg", ""):
         fault += f": {result.error_msg}"
-    if name in _SUSPECTS:
+    if name in _SUSPECTS and not knows_plugins:
         values = " and ".join(f"{each} (now {getattr(request, each, '')!r})" for each in _SUSPECTS[name])
         advice = f"check {values} against the controller server's plugins, and set with --ros-args -p NAME:=PLUGIN"
         return Ending(f"{fault}; {advice}", cause=Cause.MISCONFIGURED)

@@ -11,6 +11,8 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import Any
 
+import numpy as np
+
 from mptp.base.errors import MptpError, raised_by_user
 from mptp.base.records import PlannedAction
 from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
@@ -202,7 +204,7 @@ def _call(handler: Handler, action: PlannedAction, outcome: Future[None]) -> Non
     except BaseException as error:  # such as sys.exit, which would end only a handler's own thread
         outcome.set_exception(error)
     else:
-        if result is False:
+        if result is False or result is np.False_:
             outcome.set_exception(MptpError(f"{action} failed: its handler returned False"))
         else:
             outcome.set_result(None)

@@ -21,7 +21,7 @@ class Cause(Enum):
     BLOCKED = auto()  # 104 and 106
     TAKEN_OVER = auto()  # 0: another client's goal has the robot, so the run ends and sends it no more goals
     MISCONFIGURED = auto()  # 100 and 101: the run ends with the fault, which should name the parameter to set
-    NOT_ACTIVE = auto()  # the goal was rejected; `Nav2Base` offers it again, and does not pass this on
+    NOT_ACTIVE = auto()  # the goal was rejected, and is sent again until the base raises an error
 
 
 class Ending(NamedTuple):
@@ -60,7 +60,7 @@ class Base(Protocol):
         """The time on the robot's clock, in seconds."""
 
     def wait(self, seconds: float) -> None:
-        """Let that much time pass on the robot's clock."""
+        """Let that much time pass on the robot's clock. It may return sooner."""
 
 
 @runtime_checkable

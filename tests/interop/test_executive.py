@@ -167,9 +167,20 @@ def test_whatever_goes_wrong_the_robot_is_stopped(files, error):
     assert base.ahead is None
 
 
+async def coroutine(who, place):
+    pass
+
+
 @pytest.mark.parametrize(
     ("handler", "words"),
-    [(lambda a: None, "must take the arguments"), (lambda a, b: 1 / 0, "ZeroDivision"), (lambda a, b: False, "False")],
+    [
+        (lambda a: None, "must take the arguments"),
+        (lambda a, b: 1 / 0, "ZeroDivision"),
+        (lambda a, b: False, "False"),
+        (lambda a, b: np.float64(1) < 0, "False"),
+        (coroutine, "would never run"),
+        (lambda a, b: (yield), "would never run"),
+    ],
 )
 def test_a_handlers_fault_is_named(files, handler, words):
     with pytest.raises(mptp.MptpError, match=words):
@@ -239,3 +250,19 @@ def test_a_replan_does_not_move_the_time_at_which_a_place_opens(files):
     files = with_opening_hours(files, "(open r1) (at 150 (open r2))")
     replans, calls = inspections(files, held_for(50))
     assert replans == 1 and dict(calls)["r2"] == pytest.approx(150, abs=1)
+
+
+def test_a_goal_that_the_controller_never_ends_is_taken_back_and_sent_again(files):
+    base = Nav2(once_driven(2, lambda base: setattr(base, "ahead", None)), START)
+    assert carried_out(files, base) == 0 and math.dist(base.pose[:2], (11, 4)) < 0.3
+
+
+def test_an_obstacle_that_the_laser_marks_as_loose_cells_is_avoided_whole(files):
+    base = Nav2WithCostmap(Floor(), START, obstacle=shapely.box(4, 2.6, 4.05, 5.6))
+    base.obstacles = lambda: [shapely.box(4, y, 4.05, y + 0.05) for y in np.arange(2.6, 5.6, 0.1)]
+    assert carried_out(files, base) == 1
+
+
+def test_a_controller_that_takes_long_to_become_active_is_no_obstacle(files):
+    base = Nav2(Floor(lambda floor: floor.time < 100 and base.end(Ending("rejected", False, Cause.NOT_ACTIVE))), START)
+    assert carried_out(files, base) == 0

@@ -96,17 +96,30 @@ class StandIn:
         self._costmaps = self.node.create_publisher(OccupancyGrid, "local_costmap/costmap", LATCHED)
         self.node.create_service(ClearEntireCostmap, "local_costmap/clear_entirely_local_costmap", self._clear)
         self.node.create_subscription(SpeedLimit, "speed_limit", self._limit, 10)
+        self._server_name = server
         if server:
-            self._server = ActionServer(
-                self.node,
-                FollowPath,
-                server,
-                self._await_outcome,
-                goal_callback=self._consider,
-                handle_accepted_callback=self._accept,
-                cancel_callback=lambda _: CancelResponse.ACCEPT,
-                callback_group=ReentrantCallbackGroup(),
-            )
+            self._serve()
+
+    def _serve(self):
+        self._server = ActionServer(
+            self.node,
+            FollowPath,
+            self._server_name,
+            self._await_outcome,
+            goal_callback=self._consider,
+            handle_accepted_callback=self._accept,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            callback_group=ReentrantCallbackGroup(),
+        )
+
+    def respawn(self):
+        """The controller server dies and is started again. The new one knows nothing of the old one's goal."""
+        self.goal = None
+        self._server.destroy()
+        self._serve()
+
+    def fail(self, code):
+        self._end(self.goal.handle.abort, code)
 
     def _clear(self, _, response):
         self.clearings += 1
@@ -176,6 +189,7 @@ class StandIn:
                 self._end(goal.handle.abort, Result.PATIENCE_EXCEEDED)
         else:
             goal.last_free = self.now
+            goal.handle.publish_feedback(FollowPath.Feedback())
             is_stalled = goal.stall and math.dist(self.position, goal.stall) < 0.7
             if not self.is_held and not is_stalled:
                 self._move(goal)

@@ -295,3 +295,20 @@ def test_a_controller_that_stays_inactive_is_named(site):
     site.robot().is_active = False
     site.drive("--wait", "4")
     assert "until it is active" in site.ended(2)
+
+
+def test_an_unknown_error_in_the_middle_of_a_drive_is_not_blamed_on_a_parameter(site):
+    robot = site.robot()
+    site.drive()
+    site.until(lambda: robot.position[0] > 3)
+    site.executor.create_task(robot.fail, FollowPath.Result.UNKNOWN)
+    text = site.ended(0)
+    assert "UNKNOWN; trying again" in text and "goal_checker_id" not in text
+
+
+def test_a_controller_that_is_respawned_gets_the_path_again(site):
+    robot = site.robot()
+    site.drive()
+    site.until(lambda: robot.position[0] > 3)
+    site.executor.create_task(robot.respawn)
+    assert "Replans: 0" in site.ended(0)
