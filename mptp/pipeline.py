@@ -37,14 +37,18 @@ def plan(job: Job) -> PlanRecord:
     budget = Budget(job.settings.time_limit)
     if not job.origin:  # a replan has an origin, and its user has been warned before
         warnings.warn_of_unminimised_cost(job)
-    job = prepared(job)
+    try:
+        with budget.in_force():
+            job = prepared(job)
+    except CutShortError as stop:
+        raise limit_error(stop, job.settings) from None
     choice = choose_search(job)
     check_support(job, choice.search)
     _check_bridge(job, choice.search)
     result = search(job, choice, budget)
     record = plan_record(job, result, choice.why_not_overlapped)
     if budget.has_cut_in:
-        record.notes.extend(notes_on_the_clock(result.reasons))
+        record.notes.extend(notes_on_the_clock(result.reasons, budget.reason))
     assert result.plan is not None
     warnings.warn_of_risk(record, result.plan.risk.is_mostly_lateness)
     return record

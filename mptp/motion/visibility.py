@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mptp.base import clock
 from mptp.base.compiled import Array
 from mptp.motion.graph import HEAD, TAIL, build_graph, shortest_paths
 from mptp.motion.grown_obstacles import (
@@ -126,6 +127,7 @@ def _shortest_paths(obstacles: GrownObstacles, ends: _Ends) -> Array:
 
     lengths = np.full((ends.place_count, ends.place_count), math.inf)
     for place in set(ends.owners.tolist()):
+        clock.check()
         sources = point_nodes[ends.owners == place]
         distances, _ = shortest_paths(graph, weights, sources, np.zeros(len(sources)), CLEAR)
         np.minimum.at(lengths[place], ends.owners, distances[point_nodes])
@@ -137,6 +139,7 @@ def _clear_links(obstacles: GrownObstacles, nodes: Array, lines: Iterable[Pairs]
     links = [np.empty((0, 3), np.int64)]
     tested = 0
     for tails, heads in lines:
+        clock.check()
         met = obstructions(obstacles.cores, nodes[tails], nodes[heads], 0.0)
         links.append(np.column_stack([tails, heads, met])[met == CLEAR])
         tested += len(met)

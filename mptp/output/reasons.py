@@ -58,11 +58,13 @@ class Risk(NamedTuple):
     """Holds the true chance with 95% confidence."""
     runs: int
     is_cut_short: bool = False
-    """Whether time ran out before all runs that were wanted had been made."""
+    """Whether they stopped before all runs that were wanted had been made."""
     is_confirmed: bool = False
     """Whether they are fresh runs that confirm a `max_risk`."""
     lateness: float = 0.0
     """The share of them that failed by missing a deadline."""
+    is_interrupted: bool = False
+    """Whether it was Ctrl-C that cut them short, and not the time limit."""
 
     @property
     def is_mostly_lateness(self) -> bool:
@@ -103,7 +105,8 @@ def plan_notes(
     if risk and risk.lateness and not risk.is_confirmed:
         notes.append(f"{risk.lateness:.1%} of the runs miss a deadline. --max-risk plans with time to spare.")
     if risk and risk.is_cut_short:
-        notes.append(f"Time ran out after {risk.runs:,} simulated runs, so the risk is less precise than usual.")
+        cause = "Interrupted" if risk.is_interrupted else "Time ran out"
+        notes.append(f"{cause} after {risk.runs:,} simulated runs, so the risk is less precise than usual.")
     elif risk and 0 < risk.runs < _FEW_RUNS:
         notes.append(f"The risk rests on only {risk.runs} simulated runs, so go by its interval.")
     if is_among_sequences:
@@ -111,10 +114,12 @@ def plan_notes(
     return notes
 
 
-def notes_on_the_clock(reasons: Sequence[Reason]) -> list[str]:
-    """For a run in which the clock decided something: a note, unless the reasons say as much."""
+def notes_on_the_clock(reasons: Sequence[Reason], cause: Reason) -> list[str]:
+    """For a run in which the clock or Ctrl-C decided something: a note, unless the reasons say as much."""
     if Reason.TIME_LIMIT in reasons or Reason.INTERRUPTED in reasons:
         return []
+    if cause is Reason.INTERRUPTED:
+        return ["Some work was cut short by Ctrl-C, so another run may give another result."]
     return ["Some work was cut short to keep the time limit, so another run may give another result."]
 
 

@@ -77,7 +77,8 @@ class Sample:
         self.count = 0
         self.failures = 0
         self.late = 0  # the failures that are missed deadlines
-        self.is_cut_short = False  # whether runs were left out for want of time
+        self.is_cut_short = False  # whether runs were left out, since the budget had ended
+        self.is_interrupted = False  # whether Ctrl-C was the cause of that
         self._controller = controller
         self._seed = seed
         self._budget = budget
@@ -88,6 +89,7 @@ class Sample:
         while self.count < count:
             if self.count and self._budget and self._budget.spent:
                 self.is_cut_short = True
+                self.is_interrupted = self._budget.interrupted
                 return
             size = min(count - self.count, self.effort.batch)
             batch = self._controller.run(size, (*self._seed, len(self._batches)))
@@ -115,7 +117,14 @@ class Sample:
     def risk(self, tail: float = TAIL) -> Risk:
         """The rate, with the interval that leaves this probability on either side."""
         interval = confidence_interval(self.failures, self.count, tail)
-        return Risk(self.rate, interval, self.count, self.is_cut_short, lateness=self.late / self.count)
+        return Risk(
+            self.rate,
+            interval,
+            self.count,
+            self.is_cut_short,
+            lateness=self.late / self.count,
+            is_interrupted=self.is_interrupted,
+        )
 
 
 def risk_of(

@@ -8,6 +8,7 @@ An order lists all the stops, and its first and last never move. `costs[a, b]` i
 stop b, and may be asymmetric or infinite. `orderings` holds pairs of an earlier and a later stop, which no move swaps.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _LATER = 1
 _LONGEST_SHIFT = 3  # stops that Or-opt moves at once, as Or has it
 _LONGEST_KICK = 50  # stops in each stretch that a kick swaps; on a long tour a local kick is mended sooner
 _DRAWS_PER_KICK = 3  # where it starts, and the lengths of its two stretches
+_KICKS_PER_CALL = 1000  # after so many the kernel returns, so that Python can look at the clock
 _TOLERATED_LEGS = 0.5  # mean legs by which a tour may be worse than the best and still be kicked on from
 
 # A move must gain more than rounding errors could, or two moves might undo each other for ever.
@@ -73,21 +75,31 @@ def two_opt(
     tour.is_affected[affected] = 1
     longest_shift = _LONGEST_SHIFT if shifts else 0
     no_kicks = np.empty((0, _DRAWS_PER_KICK))
-    _iterated_local_search(tour, longest_shift, no_kicks)
-    return tour.order.tolist()
+    _iterated_local_search(tour, longest_shift, no_kicks, np.inf)
+    return tour.best_order.tolist()
 
 
 def with_restarts(
-    costs: Array, orderings: list[tuple[int, int]], order: list[int], random: np.random.Generator, kicks: int
+    costs: Array,
+    orderings: list[tuple[int, int]],
+    order: list[int],
+    random: np.random.Generator,
+    kicks: int,
+    is_late: Callable[[], bool],
 ) -> list[int]:
     """The best order that 2-opt and Or-opt find, if they are restarted after each of this many kicks.
 
-    A *kick* swaps two random neighbouring stretches, to get out of a local minimum.
+    A *kick* swaps two random neighbouring stretches, to get out of a local minimum. Kicking ends once it `is_late`.
     """
     tour = _new_tour(costs, orderings, order)
     tour.is_affected[:] = 1
-    _iterated_local_search(tour, _LONGEST_SHIFT, random.random((kicks, _DRAWS_PER_KICK)))
-    return tour.order.tolist()
+    draws = random.random((kicks, _DRAWS_PER_KICK))
+    best_cost = np.inf
+    for first in range(0, kicks, _KICKS_PER_CALL):
+        if first > 0 and is_late():
+            break
+        best_cost = _iterated_local_search(tour, _LONGEST_SHIFT, draws[first : first + _KICKS_PER_CALL], best_cost)
+    return tour.best_order.tolist()
 
 
 def _new_tour(costs: Array, orderings: list[tuple[int, int]], order: list[int]) -> _Tour:
@@ -110,10 +122,12 @@ def _new_tour(costs: Array, orderings: list[tuple[int, int]], order: list[int]) 
 
 
 @kernel
-def _iterated_local_search(tour: _Tour, longest_shift: int, kicks: Floats2D) -> None:
-    """Descend to a local minimum, then kick and descend again for each row of `kicks`. Leaves the best order."""
+def _iterated_local_search(tour: _Tour, longest_shift: int, kicks: Floats2D, best_cost: float) -> float:
+    """Descend to a local minimum, then kick and descend again for each row of `kicks`.
+
+    It takes and returns the cost of `tour.best_order`, which is infinite at first. So the next call can carry on.
+    """
     last = len(tour.order) - 1
-    best_cost = np.inf
     for descent in range(len(kicks) + 1):
         _measure(tour)
         if descent > 0 and last > 2:
@@ -139,9 +153,10 @@ def _iterated_local_search(tour: _Tour, longest_shift: int, kicks: Floats2D) -> 
             best_cost = cost
             for i in range(last):
                 tour.best_order[i] = tour.order[i]
-        elif descent == len(kicks) or cost > best_cost * (1 + _TOLERATED_LEGS / last):
+        elif cost > best_cost * (1 + _TOLERATED_LEGS / last):
             for i in range(last):
                 tour.order[i] = tour.best_order[i]
+    return best_cost
 
 
 @inner

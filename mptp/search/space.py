@@ -127,7 +127,8 @@ class Space:
                 return table
         with clock.setup:  # small tasks never load numba
             from mptp.search.heuristics.estimates import Estimates
-        return Estimates(self.projection.task, self.oracle)
+        with self.budget.in_force():
+            return Estimates(self.projection.task, self.oracle)
 
     def subproblem(self, root: Node, heuristic: Heuristic, subgoal: int | None) -> Space:
         """This space with another root and heuristic. `subgoal` is a bit set of facts that replaces the task's goal."""

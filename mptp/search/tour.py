@@ -33,6 +33,7 @@ def plan_tour(space: Space, settings: Settings, incumbent: Incumbent, watch: Wat
     If the user asked for the strategy `tour`, it raises InputError for a task that is no tour, and CutShortError if
     it finds none. Otherwise it leaves such a task to the other searches.
     """
+    space.budget.check()
     problem = find_tour_problem(space.projection.task, space.oracle)
     was_asked_for = settings.strategy == "tour"
     if was_asked_for and problem is None:
@@ -64,7 +65,7 @@ def _order_and_repair(
     order = nearest_neighbour(problem.costs, problem.orderings)
     tried = []
     for _ in range(_ROUNDS):
-        order = _reordered(problem, order, random)
+        order = _reordered(space, problem, incumbent, order, random)
         if order in tried:
             return
         tried.append(order)
@@ -82,7 +83,7 @@ def _order_and_anneal(
     refiner = Refiner(space, problem, incumbent)
     estimates = problem.costs.copy()
     order = nearest_neighbour(problem.costs, problem.orderings)
-    order = refiner.refine(_reordered(problem, order, random), _NEVER_REORDER)
+    order = refiner.refine(_reordered(space, problem, incumbent, order, random), _NEVER_REORDER)
     watch(True)
     if incumbent.best is None:
         return
@@ -96,5 +97,10 @@ def _order_and_anneal(
     watch(True)
 
 
-def _reordered(problem: TourProblem, order: list[int], random: np.random.Generator) -> list[int]:
-    return with_restarts(problem.costs, problem.orderings, order, random, _KICKS_PER_STOP * len(order))
+def _reordered(
+    space: Space, problem: TourProblem, incumbent: Incumbent, order: list[int], random: np.random.Generator
+) -> list[int]:
+    """A better order. Until there is a plan, it leaves time to carry that order out."""
+    share = ORDERING_SHARE if incumbent.best is None else 1.0
+    kicks = _KICKS_PER_STOP * len(order)
+    return with_restarts(problem.costs, problem.orderings, order, random, kicks, lambda: space.budget.is_past(share))

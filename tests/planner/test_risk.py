@@ -1,5 +1,7 @@
 """The stopping rules, on runs that are tosses of a coin whose bias is known."""
 
+import signal
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +9,7 @@ from scipy import stats
 import mptp
 from mptp.base.clock import Budget
 from mptp.execution.runs import ACTION, COLUMNS, NO_FAILURE, Runs
+from mptp.execution.tracking import Tracker
 from mptp.planner.risk import Effort, Sample, check_limit, estimate_risk
 from tests.execution.test_tracking import TWO_WAYS
 
@@ -71,6 +74,18 @@ def test_a_plan_states_and_saves_its_interval(tmp_path):
     plan.save(tmp_path / "plan.json")
     assert mptp.Plan.load(tmp_path / "plan.json").risk_interval == (low, high)
     assert mptp.solve(*TWO_WAYS, cost="petlon", risk=False).risk_interval is None
+
+
+def test_a_plan_says_that_ctrl_c_ended_its_runs(monkeypatch):
+    run = Tracker.run
+
+    def run_and_press_ctrl_c(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return run(*arguments)
+
+    monkeypatch.setattr(Tracker, "run", run_and_press_ctrl_c)
+    notes = " ".join(mptp.solve(*TWO_WAYS, cost="petlon").notes)
+    assert "Interrupted after 1,000 simulated runs" in notes and "time" not in notes.lower()
 
 
 def test_a_plan_says_that_time_ran_out_during_its_runs(monkeypatch):

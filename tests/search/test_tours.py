@@ -33,9 +33,22 @@ def test_reordering_finds_the_best_order_that_keeps_the_orderings(seed):
     orders = [[0, *middle, 7] for middle in itertools.permutations(range(1, 7))]
     allowed = [order for order in orders if all(order.index(a) < order.index(b) for a, b in orderings)]
     first = nearest_neighbour(costs, orderings)
-    greedy, best = two_opt(costs, orderings, first, [3]), with_restarts(costs, orderings, first, random, 800)
+    greedy = two_opt(costs, orderings, first, [3])
+    best = with_restarts(costs, orderings, first, random, 800, is_late=lambda: False)
     assert greedy in allowed and best in allowed
     assert total(best) == pytest.approx(min(map(total, allowed))) and total(greedy) <= total(first)
+
+
+def test_kicks_end_when_it_is_late_and_the_pauses_to_look_change_nothing(monkeypatch):
+    costs = np.random.default_rng(0).random((60, 60))
+
+    def reordered(kicks, is_late):
+        return with_restarts(costs, [], list(range(60)), np.random.default_rng(1), kicks, lambda: is_late)
+
+    in_one_call = reordered(900, False)
+    monkeypatch.setattr("mptp.search.reordering._KICKS_PER_CALL", 10)
+    assert reordered(900, False) == in_one_call
+    assert reordered(900, True) == reordered(10, False) != in_one_call
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from mptp.base import clock
 from mptp.pddl.syntax import Domain, Problem, Schema
 from mptp.pddl.task import Bridge
 from mptp.pddl.writer import write
@@ -42,10 +43,12 @@ class Logistics:
     def surveys(self) -> list[Survey]:
         """What each robot can do. Raises MisfitError."""
         domain, problem = without_stopovers(self.domain, self.problem, self.driving, self.goals)
-        return [
-            survey(domain, problem, self._bridge, self.driving, self.goals, robot, set(self.robots) - {robot})
-            for robot in self.robots
-        ]
+        surveys = []
+        for robot in self.robots:
+            clock.check()
+            others = set(self.robots) - {robot}
+            surveys.append(survey(domain, problem, self._bridge, self.driving, self.goals, robot, others))
+        return surveys
 
     @cached_property
     def orders(self) -> list[Goal]:

@@ -8,6 +8,7 @@ the sum of the two is admissible. Of all such partitions and LM-cut alone, the o
 import math
 from typing import NamedTuple
 
+from mptp.base import clock
 from mptp.base.compiled import Array
 from mptp.pddl.task import State, Task
 from mptp.search.heuristics.ff import relaxed_plan_cost
@@ -78,6 +79,7 @@ class Estimates:
         return bound
 
     def _partition_by(self, routes: Routes, least_costs: list[float]) -> _Partition:
+        clock.check()
         residual_costs = self._operator_costs(routes.residual, least_costs)
         return _Partition(residual_costs, TourBound(self._relaxation.graph, routes))
 
@@ -95,7 +97,7 @@ class Estimates:
 def _least_costs(task: Task, oracle: Oracle, origins: list[set[int]]) -> list[float]:
     """For each action, its least cost from any of its origins but at least 0. It is infinite if it is impossible."""
     least_costs = []
-    for action in task.actions:
+    for action in clock.checking(task.actions):
         costs = [oracle.least_cost(action, origin) for origin in origins[action.index]]
         least_costs.append(max(min(costs, default=math.inf), 0.0))
     return least_costs

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mptp.base import clock
 from mptp.base.compiled import Array, Ints1D
 from mptp.pddl import logic
 from mptp.pddl.logic import AnyOf, Condition, Positive, Variable, bits
@@ -78,13 +79,13 @@ class Relaxation:
         self._gives: list[list[int]] = [[] for _ in task.actions]
 
         effects = []
-        for action in task.actions:
+        for action in clock.checking(task.actions):
             effects += self._add_action(action)
         goal = self._new_proposition()
         self._new_operator(self._preconditions(task.goal), [goal])
 
         # Only now that every condition has been read is it known which negations and comparisons matter.
-        for effect in effects:
+        for effect in clock.checking(effects):
             self._give_facts(effect)
         self._comparisons = [
             (test, proposition) for test, proposition in self._proposition_of.items() if isinstance(test, Positive)

@@ -16,7 +16,7 @@ MAX_TRANSITIONS = 150_000
 """The size of the largest table. It takes about half a second to make, which pays if it saves calls."""
 
 _MAX_TRANSITIONS_WITHOUT_CALLS = 1000  # then a table only saves loading the other heuristics' kernels
-_STATES_PER_CLOCK_CHECK = 256
+_TRANSITIONS_PER_CLOCK_CHECK = 2000
 
 
 class Table:
@@ -53,7 +53,7 @@ class _StateGraph(NamedTuple):
 
 
 def tabulate(task: Task, oracle: Oracle, budget: Budget) -> Table | None:
-    """The table of a projected task, or None if the task is too large or the time is spent."""
+    """The table of a projected task, or None if the task is too large. Raises CutShortError if time runs out."""
     graph = _enumerate(task, oracle, budget)
     if graph is None:
         return None
@@ -66,6 +66,8 @@ def _enumerate(task: Task, oracle: Oracle, budget: Budget) -> _StateGraph | None
     transitions_left = MAX_TRANSITIONS
     if not any(action.call for action in task.actions):
         transitions_left = min(MAX_TRANSITIONS, _MAX_TRANSITIONS_WITHOUT_CALLS)
+
+    next_check = transitions_left
 
     pairs = [(task.initial, START)]  # the loop below appends to this list while it walks it
     numbers = {pairs[0]: 0}
@@ -80,8 +82,9 @@ def _enumerate(task: Task, oracle: Oracle, budget: Budget) -> _StateGraph | None
         transitions_left -= len(actions)
         if transitions_left < 0:
             return None
-        if number % _STATES_PER_CLOCK_CHECK == 0 and budget.spent:
-            return None
+        if transitions_left <= next_check:
+            budget.check()
+            next_check = transitions_left - _TRANSITIONS_PER_CLOCK_CHECK
         for action in actions:
             cost = least_costs.get((action.index, place))
             if cost is None:

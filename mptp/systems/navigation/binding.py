@@ -6,7 +6,7 @@ from itertools import permutations
 
 import msgspec
 
-from mptp.base import support
+from mptp.base import clock, support
 from mptp.base.errors import InputError, unknown
 from mptp.motion.graph import shortest_paths_from
 from mptp.motion.points import nearest_to
@@ -66,6 +66,7 @@ def _check_robots(job: Job, world: World) -> None:
         check_poses(world)
     if world.is_fleet and not world.origin:
         for name in world.robots:
+            clock.check()
             own = world.of(name)
             check_start(own, build_scene(own))
 

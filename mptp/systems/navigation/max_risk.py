@@ -173,11 +173,16 @@ class RiskLimit:
         risk = safest.sample.risk()
         is_out_of_time = self._budget.spent
         message = f"No plan was confirmed to have a risk of at most {self._most * 100:g}%"
-        if is_out_of_time:
+        if self._budget.interrupted:
+            message += " before Ctrl-C"
+        elif is_out_of_time:
             message += " in the time limit"
         message += f". The least risk reached is {risk.value:.2%} ({interval_text(risk.interval)})."
         worst = worst_spot(safest.sample.runs, safest.solution.actions)
-        if risk.is_cut_short and risk.interval[0] <= self._most:
+        is_open = risk.is_cut_short and risk.interval[0] <= self._most
+        if is_open and risk.is_interrupted:
+            message += f" The question was still open after {risk.runs:,} runs."
+        elif is_open:
             message += f" The time limit left the question open after {risk.runs:,} runs; raise --time-limit."
         elif worst:
             message += f" {worst[0]} {self._remedy(risk)}"

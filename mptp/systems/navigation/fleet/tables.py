@@ -203,7 +203,8 @@ def _least_lengths(robot: MotionService, groups: tuple[Nodes, ...]) -> Array:
         known[groups] = _lengths_on_lanes(roadmap, groups)
     elif groups not in known:
         places = [roadmap.points[list(nodes)] for nodes in groups]
-        known[groups] = least_lengths(robot.world, roadmap.surroundings.scene, robot.world.robot.reach, places)
+        with robot.budget.in_force():
+            known[groups] = least_lengths(robot.world, roadmap.surroundings.scene, robot.world.robot.reach, places)
     return known[groups]
 
 
