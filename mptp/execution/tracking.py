@@ -34,7 +34,7 @@ from mptp.world.travel import Travel
 # than a full step (`Model.step`), the factor by which speed limits slow it, and the slowed length of its turn.
 _X, _Y, _COS, _SIN, _SHORTFALL, _SLOWDOWN, _TURNING, _STEP_COLUMNS = range(8)
 _BATCH = 125  # runs that a thread simulates in one call of the kernel
-_AMCL_BATCH = 5  # the same under AMCL, whose runs take a thousand times as long
+_AMCL_BATCH = 1  # the same under AMCL, whose runs take a thousand times as long, and of which a replan has few
 
 
 class _Route(NamedTuple):

@@ -229,11 +229,14 @@ def with_ways_out(roadmap: Roadmap, ways: Sequence[list[Point]]) -> Roadmap:
     return replace(roadmap, points=points, graph=graph, start=start, rooms=rooms, ways_out=ways_out)
 
 
-def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array, stops: dict[int, int]) -> Roadmap:
+def roadmap_through(
+    roadmap: Roadmap, points: Array, pairs: Array, stops: dict[int, int], forwards_only: bool = False
+) -> Roadmap:
     """Another roadmap in the same world, whose nodes are `points` and whose links are the `pairs` that can be driven.
 
     It starts on node 0, and knows no sites or rooms. If a way out starts there, the next nodes must follow it.
     `stops` gives the node on `roadmap` of its start, and of each node at which a drive may end.
+    With `forwards_only`, every edge leads to a later point.
     """
     robot = roadmap.world.robot
     pairs = pairs[_lengths_of(pairs, points) > _SHORTEST_LINK]
@@ -242,11 +245,14 @@ def roadmap_through(roadmap: Roadmap, points: Array, pairs: Array, stops: dict[i
     is_barred[on_way_out] = True
     links = drivable(roadmap.surroundings.scene, points, pairs[~is_barred[pairs].any(axis=1)], robot.reach)
     edges_out = np.column_stack([on_way_out, on_way_out + 1, np.full_like(on_way_out, CLEAR)])
+    graph = graph_of(roadmap.world, points, links, edges_out)
+    if forwards_only:
+        graph = directed_graph(points, graph.edges[graph.tails < graph.heads], robot.step)
     local = Roadmap(
         world=roadmap.world,
         surroundings=roadmap.surroundings,
         points=points,
-        graph=graph_of(roadmap.world, points, links, edges_out),
+        graph=graph,
         start=0,
         regions={},
         approaches={},

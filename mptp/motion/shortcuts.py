@@ -80,7 +80,9 @@ def _roadmap_of_chords(
         end_nodes.append(first_node)
         door = target.door
     stops = {0: navigator.start.node} | {node: way.end for node, way in zip(end_nodes, ways, strict=True)}
-    return roadmap_through(roadmap, np.concatenate(points), np.concatenate(pairs), stops), end_nodes
+    # A shortcut never leads back, and describing an edge's steps is most of the work for a laser.
+    chords = roadmap_through(roadmap, np.concatenate(points), np.concatenate(pairs), stops, forwards_only=True)
+    return chords, end_nodes
 
 
 def _points_along(corners: Array, spacing: float, phase: float) -> Array:
