@@ -23,6 +23,7 @@ from benchmarks import (
     routing,
     sites,
     speed,
+    time_limits,
     tours,
 )
 from benchmarks.problems import ROOT
@@ -52,6 +53,7 @@ SECTIONS = {
     "Logistics": logistics.targets,
     "Routing alone": routing.solver_alone,
     "Replanning": replanning.replans,
+    "Time limits": time_limits.lateness,
     "The page": page.on_a_large_map,
     "Calibration": recordings.calibration,
     "Placing landmarks": lighting.placing,

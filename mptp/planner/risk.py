@@ -51,8 +51,10 @@ _WITH_AMCL = Effort(fewest=100, standard_error=0.029, batch=50, doublings=2)  # 
 # A robot is waiting. 250 runs still show a risk of 1.5% in 97 cases of 100, 50 runs one of 7% and 10 one of 30%.
 _FEWEST_IN_A_REPLAN = 250
 BRIEFLY_WITH_AMCL = _WITH_AMCL._replace(fewest=50, standard_error=0.05)  # also for advice on tuning
+_ERROR_IN_A_REPLAN = 0.016  # the standard error, which takes 1,000 runs at the most
 _AMCL_METRES_IN_A_REPLAN = 1000  # that all runs drive together, at about 0.6 ms each
-_FEWEST_WITH_AMCL = 10
+_LASER_METRES_IN_A_REPLAN = 5000  # the same with a tuned localiser, at about 0.08 ms each
+_FEWEST_ON_A_LONG_ROUTE = 10
 
 
 def effort_in(world: World) -> Effort:
@@ -63,7 +65,7 @@ def effort_in(world: World) -> Effort:
         return _WITH_AMCL
     effort = _WITH_LASER if world.laser else _WITHOUT_LASER
     if world.origin:
-        return effort._replace(fewest=_FEWEST_IN_A_REPLAN)
+        return effort._replace(fewest=_FEWEST_IN_A_REPLAN, standard_error=_ERROR_IN_A_REPLAN)
     return effort
 
 
@@ -132,15 +134,16 @@ def risk_of(
 ) -> Risk:
     """The risk of tracking these actions of the job's task in this world, which need not be the job's own."""
     effort = effort or effort_in(world)
-    if world.localiser and world.origin:
-        effort = _fitted_to_length(effort, sum(action.length for action in actions))
+    if world.laser and world.origin:
+        effort = _fitted_to_length(effort, world, sum(action.length for action in actions))
     return measured_risk(job, tracker_for(world, actions, timings_of(job, actions)), effort, budget)
 
 
-def _fitted_to_length(effort: Effort, metres: float) -> Effort:
+def _fitted_to_length(effort: Effort, world: World, metres: float) -> Effort:
     """A number of runs that is fixed beforehand, and small on a long route. The interval is wide, but exact."""
-    affordable = int(_AMCL_METRES_IN_A_REPLAN / max(metres, 1.0))
-    count = min(max(affordable, _FEWEST_WITH_AMCL), effort.fewest)
+    all_metres = _AMCL_METRES_IN_A_REPLAN if world.localiser else _LASER_METRES_IN_A_REPLAN
+    affordable = int(all_metres / max(metres, 1.0))
+    count = min(max(affordable, _FEWEST_ON_A_LONG_ROUTE), effort.fewest)
     return effort._replace(fewest=count, standard_error=math.inf)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 
 from mptp.base import clock
 from mptp.base.clock import Budget
@@ -79,6 +80,8 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
 
 def warm_up(job: Job) -> None:
     """Build each robot's roadmap, and what its steps see."""
+    if job.wants_risk:
+        import_module("scipy.special")  # or the first plan with a failed run would wait for it
     for robot in job.robots:
         roadmap = roadmap_for(job, robot)
         if cost_for(job).reads_belief:

@@ -59,7 +59,8 @@ class RouteSearch:
     def run(self, former: Mended | None = None) -> SearchResult[Node]:
         """Leave the best plan in the itinerary and return it, or raise NoPlanError or LimitError.
 
-        A replan that has its `former` plan to fall back on gives step 1 only a few labels.
+        A replan that has its `former` plan to fall back on gives step 1 only a few labels. One whose former
+        plan could not be mended goes beyond those only until it has a plan.
         """
         if former:
             self._robot.navigator.effort.labels = _LABELS_FOR_A_NEW_ORDER
@@ -147,6 +148,8 @@ class RouteSearch:
         if self._incumbent.best is None:
             # Once there are more misses than places, rough searches are unlikely to find any plan.
             return self._robot.navigator.missed_bounds > len(self._robot.places)
+        if self._job.former and self._robot.navigator.effort.spent > _LABELS_FOR_A_NEW_ORDER:
+            return True
         if self._job.settings.strategy == "auto" and self._is_small() and self._tries_to_prove():
             return True
         return not self._is_greedy and self._budget.is_past(ORDERING_SHARE)
