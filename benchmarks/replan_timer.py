@@ -1,4 +1,4 @@
-"""Times replans with whichever mptp is on the path, and prints each one's CPU and wall seconds as JSON.
+"""Times replans with whichever mptp is on the path, and prints each one's seconds as JSON: CPU, wall, and the risk's wall.
 
 Its arguments are a domain, a world, a saved plan and the number of replans. It uses only the released interface.
 """
@@ -15,7 +15,7 @@ import numpy as np
 import mptp
 
 
-def timed_replans(planner: mptp.Planner, plan: mptp.Plan) -> Iterator[tuple[float, float]]:
+def timed_replans(planner: mptp.Planner, plan: mptp.Plan) -> Iterator[tuple[float, float, float]]:
     """From random points of the plan's drives, each with a box of 0.6 m on the path three steps ahead."""
     random = np.random.default_rng(0)
     drives = [number for number, action in enumerate(plan.actions) if action.trajectory[8:]]
@@ -28,10 +28,10 @@ def timed_replans(planner: mptp.Planner, plan: mptp.Plan) -> Iterator[tuple[floa
         cpu = time.process_time()
         wall = time.perf_counter()
         try:
-            planner.replan(plan, done, here.pose, here.covariance, [box])
+            rest = planner.replan(plan, done, here.pose, here.covariance, [box])
         except mptp.NoPlanError:  # the box fills a doorway
             continue
-        yield time.process_time() - cpu, time.perf_counter() - wall
+        yield time.process_time() - cpu, time.perf_counter() - wall, rest.statistics.seconds.risk
 
 
 def main(domain: str, world: str, saved: str, count: str) -> None:

@@ -16,12 +16,11 @@ from mptp.planner.job import read_job
 _SEEDS = 2
 _IN_THE_OFFICE = 8  # replans of each plan
 _ON_THE_MAP = 4
-_BY_THE_RELEASE = 2  # on the first seed of the middling office alone, since it is slow
 _MIDDLING = 15  # landmarks
 
 
 def _seconds(files: Files, plan: Path, count: int, source: Path) -> np.ndarray:
-    """A row (CPU, wall) for each replan by the package in this folder."""
+    """A row (CPU, wall, the risk's wall) for each replan by the package in this folder."""
     program = (sys.executable, str(ROOT / "benchmarks/replan_timer.py"))
     done = process(files[0], files[2], plan, count, program=program, PYTHONPATH=str(source))
     return np.array(json.loads(done.output.splitlines()[-1]))
@@ -29,8 +28,8 @@ def _seconds(files: Files, plan: Path, count: int, source: Path) -> np.ndarray:
 
 def _first_plan(files: Files) -> mptp.Plan:
     """A rough one, which is quick to find."""
-    job = read_job(*files, {"belief_tolerance": 1, "time_limit": 20})
-    return mptp.Plan._of(pipeline.plan(replace(job, wants_proof=False, wants_tuning=False)), job.world)
+    job = read_job(*files, {"belief_tolerance": 1, "time_limit": 20, "risk": False})
+    return mptp.Plan._of(pipeline.plan(replace(job, wants_proof=False)), job.world)
 
 
 def _row(name: str, tasks: list[Files], count: int, release: Path | None) -> list[str]:
@@ -41,8 +40,8 @@ def _row(name: str, tasks: list[Files], count: int, release: Path | None) -> lis
     cells = [name, *(f"{np.median(each):.2f} s, at most {each.max():.2f} s" for each in seconds.T)]
     if release is None:
         return [*cells, "", ""]
-    then = _seconds(tasks[0], plans[0], _BY_THE_RELEASE, release)[:, 0].mean()
-    now = seconds[:_BY_THE_RELEASE, 0].mean()
+    then = _seconds(tasks[0], plans[0], 1, release)[0, 0]  # one alone, since it is slow
+    now = seconds[0, 0]
     return [*cells, f"{then:.2f} s", f"{now / then:.3f}"]
 
 
@@ -56,12 +55,12 @@ def replans() -> str:
     if WILLOW.exists():
         tasks = [visits(folder(), map_world(WILLOW, 4, seed) | {"laser": {"range": 8}}) for seed in range(_SEEDS)]
         rows.append(_row("Willow Garage, a laser, four stops", tasks, _ON_THE_MAP, None))
-    header = ("world", "CPU time", "wall time", f"{RELEASE}, CPU time", "ratio")
+    header = ("world", "CPU time", "wall time", "of that, the risk", f"{RELEASE}, CPU time", "ratio")
     return f"""Replans with their risk, from random points of a plan, each with a new box of 0.6 m on the path just ahead. Times are medians
 over {_SEEDS} seeds, with {_IN_THE_OFFICE} replans each in the office and {_ON_THE_MAP} on the map. CPU time adds up all cores. The last two columns are
-for the mean of the first {_BY_THE_RELEASE} replans alone.
+for the first replan alone.
 
 The target is a median of 0.25 s and none over 1 s in the office with 15 landmarks, and a median of 0.5 s on the map. There
-the box often shuts a passage, so that other orders are searched.
+most of the time goes to simulating AMCL for the risk, which `risk=False` skips.
 
 {table(header, rows)}"""

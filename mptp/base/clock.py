@@ -13,7 +13,7 @@ from mptp.base.errors import CutShortError
 from mptp.base.reasons import Reason
 
 ORDERING_SHARE = 0.5  # the share of a time limit after which a plan's order stands, if its paths have yet to be refined
-_FOR_LAST_TOUCHES = 0.1
+_FOR_LAST_TOUCHES = 0.05  # a run may end a tenth late, and the rest of that is for the step under way and the record
 _ITEMS_PER_CHECK = 200
 
 T = TypeVar("T")
@@ -101,7 +101,7 @@ class Budget:
         return part
 
     def extended(self) -> "Budget":
-        """For last touches, which a search that ran to the limit should not cost. All of them share one more tenth."""
+        """For last touches, which a search that ran to the limit should not cost. They all share a twentieth more."""
         extended = copy.copy(self)
         extended._end = min(self._end + _FOR_LAST_TOUCHES * self.seconds, self._last_end)
         return extended

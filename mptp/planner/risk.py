@@ -148,7 +148,7 @@ def _fitted_to_length(effort: Effort, world: World, metres: float) -> Effort:
 
 
 def measured_risk(job: Job, controller: Controller, effort: Effort, budget: Budget | None) -> Risk:
-    """The risk under any controller. A search that has used up the budget still leaves the runs a tenth of it."""
+    """The risk under any controller. A search that has used up the budget still leaves the runs a little."""
     keeping_the_plan: AbstractContextManager[None] = nullcontext()
     if budget:
         budget = budget.extended()

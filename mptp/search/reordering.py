@@ -22,7 +22,7 @@ _LATER = 1
 _LONGEST_SHIFT = 3  # stops that Or-opt moves at once, as Or has it
 _LONGEST_KICK = 50  # stops in each stretch that a kick swaps; on a long tour a local kick is mended sooner
 _DRAWS_PER_KICK = 3  # where it starts, and the lengths of its two stretches
-_KICKS_PER_CALL = 1000  # after so many the kernel returns, so that Python can look at the clock
+_KICKS_PER_CALL = 200  # after so many the kernel returns, so that Python can look at the clock
 _TOLERATED_LEGS = 0.5  # mean legs by which a tour may be worse than the best and still be kicked on from
 
 # A move must gain more than rounding errors could, or two moves might undo each other for ever.

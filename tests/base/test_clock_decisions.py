@@ -11,7 +11,10 @@ from mptp.base.clock import Budget
 from mptp.base.errors import CutShortError, OutOfTimeError
 from mptp.motion.edge_cache import edge_cache_of
 from mptp.motion.roadmap import build_roadmap
+from mptp.pddl.grounder import NO_BRIDGE
 from mptp.planner import plain
+from mptp.planner.job import ground_job, read_job
+from mptp.search import space
 from mptp.world.reader import read_world
 
 TWO_WAYS = example("visits", "two-ways", "two-ways")
@@ -24,16 +27,16 @@ def slow_down(monkeypatch, seconds_a_look):
     return looks
 
 
-def test_parts_and_last_touches_together_end_within_a_tenth_past_the_limit(monkeypatch):
+def test_parts_and_last_touches_together_end_within_a_twentieth_past_the_limit(monkeypatch):
     monkeypatch.setattr(clock, "now", lambda: 0.0)
     budget = Budget(10)
     monkeypatch.setattr(clock, "now", lambda: 9.5)
     part = budget.part(0.3)
     touches = budget.extended().extended().part(0.5).extended()
-    monkeypatch.setattr(clock, "now", lambda: 10.9)
+    monkeypatch.setattr(clock, "now", lambda: 10.4)
     assert not touches.spent and not budget.has_cut_in
     assert part.spent and budget.has_cut_in
-    monkeypatch.setattr(clock, "now", lambda: 11.0)
+    monkeypatch.setattr(clock, "now", lambda: 10.5)
     assert touches.spent
 
 
@@ -75,3 +78,14 @@ def test_a_slower_machine_finds_the_same_plan_or_says_why_not(monkeypatch):
             differences += 1
             assert any("time limit" in note for note in slow.notes)
     assert differences
+
+
+def test_neither_heuristic_is_built_past_the_limit(monkeypatch, tmp_path):
+    domain, problem = matrix_tour(tmp_path, random_distances(20, 0), closed=False)
+    task = ground_job(read_job(domain, problem, None, {}), NO_BRIDGE)
+    slow_down(monkeypatch, 2)
+    with pytest.raises(CutShortError):
+        space.Space(task, None, Budget(1))
+    monkeypatch.setattr(space, "tabulate", lambda *_: None)
+    with pytest.raises(CutShortError):
+        space.Space(task, None, Budget(1))

@@ -45,10 +45,10 @@ def test_kicks_end_when_it_is_late_and_the_pauses_to_look_change_nothing(monkeyp
     def reordered(kicks, is_late):
         return with_restarts(costs, [], list(range(60)), np.random.default_rng(1), kicks, lambda: is_late)
 
-    in_one_call = reordered(900, False)
+    in_one_call = reordered(190, False)
     monkeypatch.setattr("mptp.search.reordering._KICKS_PER_CALL", 10)
-    assert reordered(900, False) == in_one_call
-    assert reordered(900, True) == reordered(10, False) != in_one_call
+    assert reordered(190, False) == in_one_call
+    assert reordered(190, True) == reordered(10, False) != in_one_call
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -20,7 +20,7 @@ from mptp.planner.choice import search_of_world
 from mptp.planner.job import Job
 from mptp.planner.warnings import warn_of_risk
 
-_FOR_SEARCH = 0.75  # of the time that is left. Smoothing may take a tenth more.
+_FOR_SEARCH = 0.75  # of the time that is left. Smoothing may take a little more.
 _FOR_RISK = 0.6  # of what is left then; the batch that is under way at that moment needs the rest
 _BATCHES = 5  # into which a usual batch of runs is split, so that the clock is looked at more often
 _LEAST_LIMIT = 0.01  # seconds

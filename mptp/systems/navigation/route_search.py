@@ -30,7 +30,7 @@ from mptp.systems.navigation.route_graph_search import RouteGraphSearch
 from mptp.systems.navigation.touches import drop_unused_doors
 
 _PROVED_IN_A_REPLAN = 2  # drives left; for more, the search of all orders would keep a robot waiting too long
-_LABELS_FOR_A_NEW_ORDER = 300_000
+_LABELS_FOR_A_NEW_ORDER = 200_000
 _UNCERTAINTY_BUILDS_UP = (
     "each stop can be reached within its max_trace, but not all in one route, since the uncertainty builds up. "
     "Add landmarks or raise the bounds."
