@@ -7,6 +7,7 @@ import sys
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +30,7 @@ def folder() -> Path:
     return Path(tempfile.mkdtemp(dir=_scratch.name))
 
 
+@cache  # so that its kernels are compiled once for all sections
 def unpacked(commit: str) -> Path | None:
     """A folder with the package as it was at that commit, or None if git does not have it."""
     source = folder()
