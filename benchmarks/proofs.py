@@ -11,7 +11,7 @@ from benchmarks.harness import NO_DATA, RELEASE, folder, process, table, unpacke
 from benchmarks.problems import ROOT, WILLOW, Files, dim_office, example, map_world, read_yaml, visits
 from mptp.world.reader import read_world_or_map
 
-SEEDS = range(2)
+SEEDS = range(3)
 _NO_RELEASE = f"not measured: this checkout has no commit {RELEASE}"
 
 # Run with either version on the path. The first task only loads the kernels.
@@ -21,13 +21,13 @@ import mptp
 warnings.simplefilter("ignore")
 results = []
 for files, options in json.loads(sys.argv[1]):
-    start = time.process_time()
+    start = time.perf_counter()
     try:
         plan = mptp.solve(*files, **options)
         outcome = [plan.status, plan.cost, plan.lower_bound]
     except (mptp.NoPlanError, mptp.LimitError) as error:
         outcome = ["no plan" if isinstance(error, mptp.NoPlanError) else "gave up", float("nan"), float("nan")]
-    results.append([time.process_time() - start, *outcome])
+    results.append([time.perf_counter() - start, *outcome])
 print(json.dumps(results[1:]))
 """
 
@@ -85,7 +85,7 @@ def without_risk() -> str:
     options = {"cost": "mptp"}
     rows = _offices(**options)
     rows["a laser"] = [(_with_laser(dim_office(folder(), 0, 6, seed)), options) for seed in SEEDS]
-    return f"""Six documents under `mptp`, on {len(SEEDS)} seeds, each with its own landmarks and cubicles. Times are the CPU's for one
+    return f"""Six documents under `mptp`, on {len(SEEDS)} seeds, each with its own landmarks and cubicles. Times are those of one
 `solve`, with the kernels loaded and the simulated runs included. The target with 15 landmarks is a ratio of 0.2. A laser robot now
 plans for the shipped AMCL and {RELEASE} for a tuned one, so their costs cannot be compared.
 
@@ -100,9 +100,9 @@ def _with_laser(files: Files) -> Files:
 
 def with_risk() -> str:
     """Six documents under the default cost."""
-    rows = _offices()
+    rows = _offices(time_limit=30)
     rows["15 landmarks, for 1 s"] = [(files, options | {"time_limit": 1}) for files, options in rows["15 landmarks"]]
-    return f"""The same under the default cost. The target with 15 landmarks is a ratio of 0.23. The last row has a time limit of 1 s.
+    return f"""The same under the default cost, with a time limit of 30 s. The target with 15 landmarks is a ratio of 0.23. The last row has a time limit of 1 s.
 
 {_compared(rows)}"""
 

@@ -6,8 +6,9 @@ code is kept (kernel_cache.py), and later runs only load it. Neither counts agai
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import update_wrapper
 from importlib import import_module
 from typing import Annotated, Any, TypeVar, cast
@@ -39,6 +40,9 @@ R = TypeVar("R")
 
 # Without numba's runtime a kernel cannot allocate, and passing it arrays counts no references.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+_PER_CACHE_LINE = 16  # integers, on the processors with the longest lines
+_threads = ThreadPoolExecutor(os.cpu_count())  # kept, since starting a thread takes as long as many a piece of work
 
 
 def kernel(function: F) -> F:
@@ -120,6 +124,11 @@ class _Announcer(event.Listener):
         pass
 
 
+def new_counter(value: int = 0) -> Array:
+    """An array of one integer, for a kernel to change. It has a cache line to itself, so it slows no other core."""
+    return np.full(2 * _PER_CACHE_LINE + 1, value, np.int64)[_PER_CACHE_LINE : _PER_CACHE_LINE + 1]
+
+
 def core_count() -> int:
     """How many cores this process may use. The variable NUMBA_NUM_THREADS can lower that."""
     cores = os.cpu_count() or 1
@@ -129,18 +138,29 @@ def core_count() -> int:
 
 
 def on_all_cores(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """The result of `work` for each item, in order. Threads suffice because kernels release the interpreter's lock."""
-    items = list(items)
-    if len(items) == 1:  # not worth starting a thread
-        result = work(items[0])
-        clock.check()
-        return [result]
-    pool = ThreadPoolExecutor(core_count())
-    try:
-        results = []
-        for result in pool.map(work, items):
+    """The result of `work` for each item, in order. Threads suffice because kernels release the interpreter's lock.
+
+    The calling thread takes its share of the items, and looks at the clock after each.
+    """
+    pending = deque(enumerate(items))
+    results: dict[int, R] = {}
+
+    def work_off() -> None:
+        while True:
+            try:
+                number, item = pending.popleft()
+            except IndexError:
+                return
+            results[number] = work(item)
             clock.check()
-            results.append(result)
-        return results
+
+    helpers = [_threads.submit(work_off) for _ in range(min(core_count(), len(pending)) - 1)]
+    try:
+        work_off()
     finally:
-        pool.shutdown(cancel_futures=True)
+        pending.clear()
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()  # which raises what the work has raised
+    return [results[number] for number in range(len(results))]

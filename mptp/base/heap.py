@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Floats1D, Ints1D, inner
+from mptp.base.compiled import Floats1D, Ints1D, inner, new_counter
 
 
 class Heap(NamedTuple):
@@ -21,7 +21,7 @@ class Heap(NamedTuple):
 
 def new_heap(capacity: int) -> Heap:
     """An empty heap with room for so many entries."""
-    return Heap(np.empty(capacity), np.empty(capacity, np.int64), np.zeros(1, np.int64))
+    return Heap(np.empty(capacity), np.empty(capacity, np.int64), new_counter())
 
 
 @inner

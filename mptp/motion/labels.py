@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, inner, kernel
+from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, inner, kernel, new_counter
 from mptp.base.heap import Heap, new_heap, pop, push
 from mptp.belief.ekf import Covariance, Vector, covariance_at, vector_at
 
@@ -102,7 +102,7 @@ def empty_store() -> LabelStore:
         floats=np.empty((0, _FLOAT_COLUMNS)),
         integers=np.empty((0, _INTEGER_COLUMNS), np.int32),
         history=np.empty((0, _HISTORY_COLUMNS), np.int32),
-        popped=np.zeros(1, np.int64),
+        popped=new_counter(),
     )
 
 

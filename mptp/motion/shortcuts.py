@@ -80,8 +80,10 @@ def _roadmap_of_chords(
         end_nodes.append(first_node)
         door = target.door
     stops = {0: navigator.start.node} | {node: way.end for node, way in zip(end_nodes, ways, strict=True)}
-    # A shortcut never leads back, and describing an edge's steps is most of the work for a laser.
-    chords = roadmap_through(roadmap, np.concatenate(points), np.concatenate(pairs), stops, forwards_only=True)
+    # A step back can bring a landmark into sight once more. A laser gains little by it, and its steps are slow.
+    chords = roadmap_through(
+        roadmap, np.concatenate(points), np.concatenate(pairs), stops, forwards_only=bool(roadmap.world.laser)
+    )
     return chords, end_nodes
 
 

@@ -36,7 +36,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, Ints1D, inner
+from mptp.base.compiled import Array, Ints1D, inner, new_counter
 from mptp.belief.ekf import Covariance, Model, Vector
 from mptp.motion.labels import enlarged
 
@@ -88,7 +88,7 @@ def no_records(blocks: Array) -> Records:
     return Records(
         inverses=np.zeros(1, np.float32),
         blocks=blocks,
-        used=np.ones(1, np.int64),  # no block starts at 0, which means "none"
+        used=new_counter(1),  # no block starts at 0, which means "none"
     )
 
 

@@ -3,12 +3,12 @@
 A label competes only with labels of its own stage, so stages need not share one open list. They are sorted into
 *layers*, such that every exit leads to a later layer, and each layer is cut into *groups* with open lists of their own.
 
-The search then goes in *bands*. For one band it pops all labels up to some key, layer after layer, and the groups of a
-layer run side by side. Keys never fall along a walk, so each stage meets its labels in the order of plain A*, and the
-walk is the same. The last band may pop a few more labels than A* would. In return a core works on a few stages at a
-time, which fit its cache.
+The groups then run side by side, in rounds. In one round a layer pops a *band* of keys, but none above the least that
+is open in an earlier layer. Keys never fall along a walk, so nothing cheaper can still arrive. Each stage thus meets
+its labels in the order of plain A*, and the walk is the same. The early layers are a few bands ahead, and so pop some
+labels that A* would not. In return all cores work, each on a few stages at a time, which fit its cache.
 
-A route graph with a cycle, or with no two stages that could run side by side, is one group.
+A route graph that is small, or has a cycle, is one group.
 """
 
 import math
@@ -30,7 +30,9 @@ from mptp.motion.targets import Belief
 from mptp.motion.thinning import Thinning
 
 _TIGHT_LIMIT = 1.5  # times the least cost; under a looser limit, labels differ too little in their allowances
-_BAND = 0.007  # the width of a band, as a share of its least key
+_BAND = 0.003  # the least width of a band, as a share of its first key
+_MOST_BANDS = 60  # up to a limit; in thinner ones the cores would mostly wait for one another
+_FEW_EDGES = 50_000  # in all stages together; a search of fewer is over before it pays to share it out
 _GROUPS_IN_A_LAYER = 8  # whatever the number of cores, so that the work that is counted does not depend on it
 
 
@@ -72,6 +74,8 @@ class _Search:
         self, cache: EdgeCache, routes: RouteGraph, weights: Weights, thinning: Thinning, limit: float
     ) -> None:
         self._routes = routes
+        self._limit = limit
+        self._least_band = 0.0
         self._thins_by_allowance = thinning.limit < math.inf
         self._group_numbers = np.empty(len(routes.to_go), np.int64)
         headroom = headroom_for(cache, routes)
@@ -80,7 +84,7 @@ class _Search:
 
         self._groups: list[Group] = []
         self._layers: list[list[Group]] = []
-        for layer in _grouped_stages(routes):
+        for layer in _grouped_stages(routes, len(cache.graph.heads)):
             first = len(self._groups)
             for stages in layer:
                 self._group_numbers[stages] = len(self._groups)
@@ -89,35 +93,43 @@ class _Search:
 
     def run(self, start: Belief, effort: Effort) -> Walk | None:
         """None if it thins by allowances and a trace bound is missed, which a label that it dropped might have kept."""
+        if self._limit < math.inf:
+            self._least_band = (self._limit - self._routes.to_go[0, start.node]) / _MOST_BANDS
         self._deliver(batch_of(0.0, first_label(start)))
         last_group = self._group_of(FINISHED)
         while not last_group.has_finished:
-            last_key = self._end_of_next_band()
-            if last_key is None:
+            shares = self._next_round()
+            if not shares:
                 return Walk(math.inf, [], [], self._least_traces())
-            for layer in self._layers:
-                while busy := [group for group in layer if group.has_work(last_key)]:
-                    self._advance(busy, last_key, effort)
-                    if self._thins_by_allowance and any(group.best.misses[0] for group in busy):
-                        return None
+            self._advance(shares, effort)
+            if self._thins_by_allowance and any(group.best.misses[0] for group in shares):
+                return None
         exits, paths = _split_into_motions(start.node, self._moves())
         return Walk(float(last_group.best.cost[0]), exits, paths, self._least_traces())
 
     def _group_of(self, stage: int) -> Group:
         return self._groups[self._group_numbers[stage]]
 
-    def _end_of_next_band(self) -> float | None:
-        """None if no label is left. A single group needs no bands."""
-        least = min(least_key(group.store) for group in self._groups)
-        if least == math.inf:
-            return None
+    def _next_round(self) -> dict[Group, float]:
+        """For each group that has work, the last key that it may pop."""
+        shares: dict[Group, float] = {}
+        earlier = math.inf  # the least key in the layers so far
+        for layer in self._layers:
+            least = min(least_key(group.store) for group in layer)
+            last_key = min(self._end_of_band(least), earlier, layer[0].best.cost[0])
+            shares |= {group: last_key for group in layer if group.has_work(last_key)}
+            earlier = min(earlier, least)
+        return shares
+
+    def _end_of_band(self, first_key: float) -> float:
         if len(self._groups) == 1:
             return math.inf
-        return least + _BAND * abs(least)
+        return first_key + max(_BAND * abs(first_key), self._least_band)
 
-    def _advance(self, groups: list[Group], last_key: float, effort: Effort) -> None:
+    def _advance(self, shares: dict[Group, float], effort: Effort) -> None:
         """Let these groups run side by side for a while, and then tell the others what they have found."""
-        counts = on_all_cores(lambda group: group.advance(last_key), groups)
+        groups = list(shares)
+        counts = on_all_cores(lambda group: group.advance(shares[group]), groups)
         effort.spend(sum(counts))
         # Twice the size, since an array and its copy both exist while it is enlarged.
         if 2 * sum(group.size for group in self._groups) > limits.SEARCH_BYTES:
@@ -159,10 +171,12 @@ def _stages_of_exits(routes: RouteGraph) -> Array:
     return np.repeat(np.arange(len(routes.doors)), np.diff(routes.first_exits))
 
 
-def _grouped_stages(routes: RouteGraph) -> list[list[list[int]]]:
+def _grouped_stages(routes: RouteGraph, edge_count: int) -> list[list[list[int]]]:
     """For each layer, and for each of its groups, the stages."""
     stages = [*range(len(routes.doors)), FINISHED]
     as_one_group = [[stages]]
+    if len(routes.doors) == 1 or len(routes.doors) * edge_count <= _FEW_EDGES:
+        return as_one_group
     sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(stages, ()))
     for stage, next_stage in zip(_stages_of_exits(routes).tolist(), routes.exits[:, NEXT_STAGE].tolist(), strict=True):
         sorter.add(next_stage, stage)
@@ -177,8 +191,6 @@ def _grouped_stages(routes: RouteGraph) -> list[list[list[int]]]:
         sorter.done(*ready)
         count = min(len(ready), _GROUPS_IN_A_LAYER)
         layers.append([ready[first::count] for first in range(count)])
-    if len(layers) == len(stages):
-        return as_one_group
     return layers
 
 

@@ -1,13 +1,19 @@
 """The search in groups and bands finds what plain A* does, which is the search in one group."""
 
+import math
+
 import pytest
 
 import mptp
 from benchmarks.problems import visits
 from mptp.base import compiled
 from mptp.motion import pathfinder, walk_search
-from mptp.motion.route_graph import FINISHED
 from tests.support import random_world
+
+
+@pytest.fixture(autouse=True)
+def even_small_searches_have_groups(monkeypatch):
+    monkeypatch.setattr(walk_search, "_FEW_EDGES", 0)
 
 
 def searches_of(files, monkeypatch, **options):
@@ -16,7 +22,9 @@ def searches_of(files, monkeypatch, **options):
 
     def search_walk(cache, routes, *others):
         walk = walk_search.search_walk(cache, routes, *others)
-        searches.append((walk[:3], others[-1].spent, len(walk_search._grouped_stages(routes)) > 1))
+        searches.append(
+            (walk[:3], others[-1].spent, len(walk_search._grouped_stages(routes, len(cache.graph.heads))) > 1)
+        )
         return walk
 
     monkeypatch.setattr(pathfinder, "search_walk", search_walk)
@@ -29,7 +37,7 @@ def test_groups_find_the_walks_of_one_open_list(seed, cost, tmp_path, monkeypatc
     files = visits(tmp_path, random_world(seed, 5))
     walks, _, has_groups = zip(*searches_of(files, monkeypatch, cost=cost), strict=True)
     assert any(has_groups)
-    monkeypatch.setattr(walk_search, "_grouped_stages", lambda routes: [[[*range(len(routes.doors)), FINISHED]]])
+    monkeypatch.setattr(walk_search, "_FEW_EDGES", math.inf)
     assert walks == tuple(walk for walk, _, _ in searches_of(files, monkeypatch, cost=cost))
 
 

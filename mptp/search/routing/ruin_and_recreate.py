@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Floats1D, Ints1D, inner, kernel
+from mptp.base.compiled import Floats1D, Ints1D, inner, kernel, new_counter
 from mptp.search.routing.charging import Labels, new_labels, put_in_chargers
 from mptp.search.routing.insertion import MODULUS, Merge, draw, find_merge, new_merge, write_merge
 from mptp.search.routing.scoring import Prices, score
@@ -67,7 +67,7 @@ def new_chain(tables: Tables, start: Draft, random: np.random.Generator) -> Chai
         trial=trial,
         current=current,
         best=best,
-        random=random.integers(1, MODULUS, 1),
+        random=new_counter(int(random.integers(1, MODULUS))),
         is_routed=np.zeros(order_count, np.int64),
         pending=np.zeros(order_count, np.int64),
         strings_cut=np.zeros(len(tables.vehicles), np.int64),

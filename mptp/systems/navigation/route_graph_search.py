@@ -7,7 +7,7 @@ That search thins its labels out. Its *slack* is 1 less its ratio, and the less 
 lost. So it runs in passes from rough to fine, until the slack is what the belief tolerance needs or the labels that
 the time limit allows are used up. A plan is called optimal after a pass over all orders at the needed slack.
 
-Where much of the cost is belief and no proof is in sight, the passes take short strides, and end when one gains little.
+Where much of the cost is belief and no proof is in sight, the passes end when one gains little.
 """
 
 import contextlib
@@ -38,7 +38,7 @@ _DARKEST = 0.7
 
 _ROUGHEST_SLACK = 1 - ROUGH
 _STRIDE = 5.0  # each pass leaves this many times less slack, unless the needed one is within reach at once
-_SHORT_STRIDE = 2.5
+_MENDING_SLACK = 0.2
 _NEAR_ENOUGH = 1.1  # a slack within this factor of the needed one counts as that
 _GROWTH = 0.85  # labels grow at most as this power of 1 over the slack
 
@@ -130,8 +130,7 @@ class RouteGraphSearch:
             share_of_stages = min((count + 1) / max(self._stage_count, 1) * 1.5, 1.0)
         self._last_labels *= share_of_stages
         span = count
-        is_dear = count > _LONGEST_WHOLE or self._is_dear_and_dark(_DIM)
-        if is_dear and self._robot.cost.reads_belief:
+        if count > _LONGEST_WHOLE and self._robot.cost.reads_belief:
             span = 2
         with contextlib.suppress(CutShortError):
             while slack := self._next_slack(accepts_less=True):
@@ -154,7 +153,7 @@ class RouteGraphSearch:
     def _mend_hazards(self) -> None:
         """Rough single motions leave much hazard that a quick pass removes. That gives a good plan early."""
         has_hazards = self._robot.cost.weights.risk > 0 and len(self._itinerary.targets) > 2
-        slack = _ROUGHEST_SLACK / _SHORT_STRIDE
+        slack = _MENDING_SLACK
         if has_hazards and self.needed_slack < slack / _STRIDE and self._belief_share() < _MOSTLY_BELIEF:
             effort = Effort(self._search.budget, self._labels_allowed())
             try:
@@ -215,7 +214,7 @@ class RouteGraphSearch:
             return _ROUGHEST_SLACK
         finest_that_fits = self._last_slack * (self._last_labels / max(self._labels_allowed(), 1.0)) ** (1 / _GROWTH)
         if accepts_less and self._is_dear_and_dark(_DIM):
-            wanted = max(self._last_slack / _SHORT_STRIDE, needed)
+            wanted = max(self._last_slack / _STRIDE, needed)
             if not self._is_worth_a_pass():
                 return 0.0
         elif not accepts_less and self._is_dear_and_dark(_DARKEST):
@@ -241,7 +240,7 @@ class RouteGraphSearch:
             return True
         patience = max(self._search.budget.seconds / Settings().time_limit, 1.0)
         labels = _LABELS_FOR_A_MOTION * len(self._itinerary.targets) * patience
-        forecast = self._last_labels * _SHORT_STRIDE**_GROWTH
+        forecast = self._last_labels * _STRIDE**_GROWTH
         return self._last_gain > _NOTABLE_GAIN * self._robot.tolerance and self._labels_spent + forecast <= labels
 
     def _count_pass(self, slack: float, effort: Effort, price_before: float) -> None:
