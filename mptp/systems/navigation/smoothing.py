@@ -39,14 +39,16 @@ class Improvable(Protocol):
         """Take these ways if they are valid and better, and say whether they were."""
 
 
-def pull_taut(route: Improvable, navigator: Navigator, slack: float, one_by_one: bool, budget: Budget) -> None:
+def pull_taut(
+    route: Improvable, navigator: Navigator, slack: float, one_by_one: bool, budget: Budget, attempts: int = _ATTEMPTS
+) -> None:
     """Improve a route that begins at the navigator's start. When the budget ends, what was gained stays.
 
     With `one_by_one`, where the shortcuts are turned down as a whole, each drive's are offered alone.
     """
     if all(len(way.corners) <= 2 for way in route.ways):
         return
-    attempts = _ATTEMPTS_IN_A_REPLAN if navigator.roadmap.world.origin else _ATTEMPTS
+    attempts = min(attempts, _ATTEMPTS_IN_A_REPLAN if navigator.roadmap.world.origin else _ATTEMPTS)
     ratio = 1 - max(slack, _FINEST_SLACK)
     with contextlib.suppress(CutShortError):
         for attempt in range(attempts):

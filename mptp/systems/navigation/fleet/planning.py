@@ -35,6 +35,7 @@ from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.systems.navigation.fleet.dispatcher import Dispatcher, logistics_of
 from mptp.systems.navigation.fleet.dodging import departures, has_idle_dodge, returns, with_places_vacated
 from mptp.systems.navigation.fleet.grounding import ground_drives, requests_in
+from mptp.systems.navigation.fleet.known_ways import KnownWays
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.passing import Impasse, impasse_of
 from mptp.systems.navigation.fleet.prioritized_planning import MARGINS, Conflict, best_timetable
@@ -119,7 +120,8 @@ class _Rounds:
         self._budget = budget
         _, priced = logic.reads(*(action.cost for action in timed.task.actions))
         metric_reads_cost = any(variable.name == job.names.cost for variable in priced)
-        self._routers = [Router(robot, metric_reads_cost) for robot in robots]
+        known_ways = KnownWays()
+        self._routers = [Router(robot, metric_reads_cost, known_ways) for robot in robots]
         self._margins = MARGINS if robots[0].cost is robots[0].prices else (WIDEST_DEVIATIONS, *MARGINS)
         self._tables = Tables(robots)
         self._surveyed = set[int]()

@@ -1,8 +1,11 @@
 """One robot's drives to some targets in turn, as if it were alone.
 
-They come from the same label search and the same smoothing as a sequential plan's. A robot in *haste* puts less weight
-on all but the `control` term, and at last counts only time or only length. That is how it meets a deadline or saves its
-battery.
+They come from the same label search and the same smoothing as a sequential plan's. Where the belief counts those are
+slow, and the orders that are tried share most of their legs. So each leg is searched alone, and only once. A route is
+searched as a whole if the metric counts its cost, or if legs alone do not keep the trace bounds.
+
+A robot in *haste* puts less weight on all but the `control` term, and at last counts only time or only length. That is
+how it meets a deadline or saves its battery.
 """
 
 import math
@@ -15,9 +18,10 @@ from mptp.base.settings import Weights
 from mptp.motion.costs import CostModel, metres_of
 from mptp.motion.label_search import Effort
 from mptp.motion.measures import Measure
-from mptp.motion.navigator import Drive, Navigator, Way
+from mptp.motion.navigator import ROUGH, Drive, Navigator, Way
 from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.targets import Belief, Target
+from mptp.systems.navigation.fleet.known_ways import KnownWays
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.systems.navigation.smoothing import pull_taut
 
@@ -30,14 +34,16 @@ HASTES = (
     (0.0, Measure.LENGTH),
 )
 _SPAN = 3  # motions that are searched at once
+_SMOOTHINGS = 50  # attempts that a task's legs share; where it has many, the first gains nearly all
 _FINE_LABELS = 1_000_000  # about a second's worth
 
 
 class Router:
     """Finds and remembers one robot's routes."""
 
-    def __init__(self, robot: MotionService, metric_reads_cost: bool) -> None:
+    def __init__(self, robot: MotionService, metric_reads_cost: bool, known_ways: KnownWays) -> None:
         self.robot = robot
+        self._known_ways = known_ways
         self._metric_reads_cost = metric_reads_cost
         self._finders = [robot.navigator.finder]
         for care, measure in HASTES[1:]:
@@ -51,6 +57,7 @@ class Router:
             for finder, (care, _) in zip(self._finders, HASTES, strict=True)
             if care == 0
         }
+        self._navigators: dict[Pathfinder, Navigator] = {}  # each keeps what the steps of its ways see
         self._known: dict[tuple[Belief, tuple[Target, ...], Pathfinder], list[Drive]] = {}
 
     def drives(self, start: Belief, targets: Sequence[Target], haste: int) -> list[Drive]:
@@ -76,22 +83,60 @@ class Router:
         finder = self._finders[haste]
         if all(robot.cost.bound(target) == math.inf for target in targets):
             finder = self._without_belief.get(finder, finder)
+        cost_counts = self._metric_reads_cost and not haste
+        if finder.cost.reads_belief and not cost_counts:
+            drives = self._by_legs(finder, start, targets)
+            if len(drives) == len(targets):
+                return drives
+
         navigator = Navigator(finder, robot.budget, start=start)
         route = _Route(robot, navigator, targets)
-        # Under a makespan the order counts, and not the last percent of a path's cost, so this pass is a rough one.
-        slack = robot.tolerance / 2
+        slack = self._rough_slack
         ways = navigator.along(targets, _SPAN, 1 - slack, Effort(robot.budget))
         route.offer(ways)
-        if ways is None or (self._metric_reads_cost and not haste and route.drives):
+        if ways is None or (cost_counts and route.drives):
             slack = self._refine(route, navigator, slack)
         if not route.drives:
-            ways = self._leg_by_leg(start, targets)
+            ways = self._offered_ways(start, targets)
             if len(ways) < len(targets):
                 return self.drives(start, targets[: len(ways)], haste)
             route.offer(ways)
         if robot.takes_shortcuts and route.drives:
             pull_taut(route, navigator, slack, bool(robot.prices.function), robot.budget)
         return route.drives
+
+    @property
+    def _rough_slack(self) -> float:
+        """Under a makespan the order counts, and not the last percent of a path's cost."""
+        return self.robot.tolerance / 2
+
+    def _by_legs(self, finder: Pathfinder, belief: Belief, targets: Sequence[Target]) -> list[Drive]:
+        """Drives that look no further than their own ends, for as many of the targets as have one."""
+        if finder not in self._navigators:
+            self._navigators[finder] = Navigator(finder, self.robot.budget)
+        navigator = self._navigators[finder]
+        drives = []
+        for target in targets:
+            drive = self._known_ways.drive(navigator, belief, target)
+            if drive is None or not self.robot.allows(drive, target):
+                drive = self._new_leg(finder, belief, target)
+                if drive is None:
+                    break
+                self._known_ways.add(navigator, belief, target, drive.way)
+            drives.append(drive)
+            belief = drive.end
+        return drives
+
+    def _new_leg(self, finder: Pathfinder, start: Belief, target: Target) -> Drive | None:
+        robot = self.robot
+        navigator = Navigator(finder, robot.budget, start=start)
+        leg = _Route(robot, navigator, [target])
+        if not leg.offer(navigator.along([target], 1, ROUGH, Effort(robot.budget))):
+            return None
+        if robot.takes_shortcuts:
+            attempts = max(_SMOOTHINGS // len(robot.places), 1)
+            pull_taut(leg, navigator, self._rough_slack, False, robot.budget, attempts)
+        return leg.drives[0]
 
     def _refine(self, route: "_Route", navigator: Navigator, slack: float) -> float:
         """Search again as finely as the belief tolerance asks, if that is much finer. Returns the slack now used."""
@@ -106,7 +151,7 @@ class Router:
             return slack
         return needed
 
-    def _leg_by_leg(self, belief: Belief, targets: Sequence[Target]) -> list[Way]:
+    def _offered_ways(self, belief: Belief, targets: Sequence[Target]) -> list[Way]:
         """The ways that a sequential search would be offered, for as many of the targets as have one."""
         ways = []
         for target in targets:
