@@ -184,3 +184,9 @@ def test_vehicles_spread_over_the_chargers():
     chargers = [Charger(2, 30, station=0), Charger(3, 30, station=1)]
     orders = [order(Stop(9), vehicles=frozenset({index})) for index in range(2)]
     assert solve(Model([vehicle] * 2, orders, chargers)).makespan == 40
+
+
+def test_a_changeover_parts_two_vehicles_at_a_station_but_not_one_vehicles_own_stops():
+    own = [order(Stop(1, 10, station=0), vehicles=frozenset({vehicle})) for vehicle in (0, 0, 1, 1)]
+    routing = solve(Model([Vehicle(0, LINE)] * 2, own, changeover=3))
+    assert sorted(route[-1].end for route in routing.routes) == [1 + 20, 1 + 20 + 3 + 20]

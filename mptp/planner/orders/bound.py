@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from mptp.base.compiled import Array
 from mptp.pddl import syntax
 from mptp.pddl.syntax import Atom, Schema
 from mptp.planner.drive_calls import LENGTH, STANDSTILL
@@ -22,40 +23,61 @@ from mptp.search.temporal.visit_bound import least_tours
 
 def least_cost_of_orders(logistics: Logistics, relaxed: DriveTable) -> float:
     """What every plan costs at least. Minus infinity unless the metric is the makespan, and lengths time the drives."""
-    driving = logistics.driving
+    if not _is_makespan_of_fixed_drives(logistics, relaxed):
+        return -math.inf
+    numbers = logistics.driving.numbers
+    work = _work_by_place(logistics)
+    legs = []
+    last_legs = []
+    for number, robot in enumerate(logistics.robots):
+        seconds = _least_seconds(logistics, relaxed, number)
+        stops = [numbers[place] for place in (logistics.starts[number], *work)]
+        legs.append(seconds[np.ix_(stops, stops)])
+        end = logistics.ends.get(robot)
+        last_legs.append(seconds[stops, numbers[end]] if end else np.zeros(len(stops)))
+    bound = least_tours(np.array(legs), list(work.values()), np.array(last_legs), adds_up=False)
+    return bound if math.isfinite(bound) else -math.inf
+
+
+def _is_makespan_of_fixed_drives(logistics: Logistics, relaxed: DriveTable) -> bool:
+    """Whether the makespan is minimised, and nothing that can change has a say in how long a drive takes."""
     problem = logistics.problem
-    timing = set[str]().union(*(syntax.fluents_read(limit.right) for limit in driving.schema.duration or ()))
+    if problem.metric != syntax.TOTAL_TIME or problem.maximize:
+        return False
+    if any(isinstance(effect.change, syntax.Update) for _, effect in problem.timed):
+        return False
+    durations = logistics.driving.schema.duration or ()
+    timing = set[str]().union(*(syntax.fluents_read(limit.right) for limit in durations))
     changing = syntax.functions_written(logistics.domain) | relaxed.answers.keys()
-    if problem.metric != syntax.TOTAL_TIME or problem.maximize or timing & changing - {LENGTH, STANDSTILL}:
-        return -math.inf
-    if problem.timed and any(isinstance(effect.change, syntax.Update) for _, effect in problem.timed):
-        return -math.inf
-    work: dict[str, float] = {}  # by place; of two goals there only the longer counts, since they may overlap
+    return timing & changing <= {LENGTH, STANDSTILL}
+
+
+def _work_by_place(logistics: Logistics) -> dict[str, float]:
+    """The places that must be visited, each with its seconds. Of two goals only the longer counts: they may overlap."""
+    work: dict[str, float] = {}
     for atom, truth in logistics.goals:
         place = _place_of(logistics, atom) if truth else None
         if place and place not in logistics.starts:
             work[place] = max(work.get(place, 0.0), _least_work(logistics, atom))
-    visits = [driving.numbers[place] for place in work]
+    return work
+
+
+def _least_seconds(logistics: Logistics, relaxed: DriveTable, robot: int) -> Array:
+    """[from place, to place]: the least time in which the robot with this number gets there, by any drives."""
+    driving = logistics.driving
     columns = np.array([relaxed.places.index(place) if place in relaxed.places else START for place in driving.places])
-    legs = []
-    last_legs = []
-    for number, robot in enumerate(logistics.robots):
-        tables = []
-        for rows in (columns, np.full_like(columns, START)):
-            answers = {name: table[number][np.ix_(rows, columns)] for name, table in relaxed.answers.items()}
-            tables.append(np.nan_to_num(driving.seconds(robot, answers), nan=math.inf, posinf=math.inf))
-        # The robot's first place stands for its start too, which only shortens the drives from there.
-        first = driving.numbers[logistics.starts[number]]
-        seconds, from_start = tables
-        seconds[first] = np.minimum(seconds[first], from_start[first])
-        seconds[:, columns == START] = math.inf
-        seconds = shortest_legs(seconds)
-        stops = [first, *visits]
-        legs.append(seconds[np.ix_(stops, stops)])
-        end = logistics.ends.get(robot)
-        last_legs.append(seconds[stops, driving.numbers[end]] if end else np.zeros(len(stops)))
-    bound = least_tours(np.array(legs), list(work.values()), np.array(last_legs), adds_up=False)
-    return bound if math.isfinite(bound) else -math.inf
+
+    def seconds_from(rows: Array) -> Array:
+        answers = {name: table[robot][np.ix_(rows, columns)] for name, table in relaxed.answers.items()}
+        return np.nan_to_num(driving.seconds(logistics.robots[robot], answers), nan=math.inf, posinf=math.inf)
+
+    seconds = seconds_from(columns)
+    from_start = seconds_from(np.full_like(columns, START))
+    # The robot's first place stands for its start too, which only shortens the drives from there.
+    first = driving.numbers[logistics.starts[robot]]
+    seconds[first] = np.minimum(seconds[first], from_start[first])
+    seconds[:, columns == START] = math.inf
+    return shortest_legs(seconds)
 
 
 def _least_work(logistics: Logistics, goal: Atom) -> float:

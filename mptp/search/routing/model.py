@@ -102,6 +102,9 @@ class Model:
     chargers: Sequence[Charger] = ()
     objective: Literal["makespan", "cost"] = "makespan"
     """When the last vehicle finishes, or the summed cost of all drives, stops and charges."""
+    changeover: float = 0.0
+    """The seconds in which one vehicle leaves a station and the next drives up. If that takes any, a vehicle does all
+    its work there before the next is served."""
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ nothing.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Floats1D, Ints1D, inner, kernel, new_counter
+from mptp.base.compiled import Array, Floats1D, Ints1D, inner, kernel, new_counter
 from mptp.search.routing.charging import Labels, new_labels, put_in_chargers
 from mptp.search.routing.insertion import MODULUS, Merge, draw, find_merge, new_merge, write_merge
 from mptp.search.routing.scoring import Prices, score
-from mptp.search.routing.tables import NONE, ROUNDING, Draft, Tables
+from mptp.search.routing.tables import NONE, ROUNDING, STATION, Draft, Tables
 from mptp.search.routing.timing import progress_of, time_alone, time_fleet
 
 _MOST_REMOVED = 16  # orders, after which no further string is begun
@@ -49,11 +49,9 @@ class Chain(NamedTuple):
     """Room for the orders that are to be put back."""
     strings_cut: Ints1D
     """For each vehicle, how many strings this round has taken from it."""
-    waits: Floats1D
-    """For each station, the mean wait in the draft that was timed last."""
+    stations: Annotated[Array, STATION, 1]
+    """As they were in the draft that was timed last."""
     expected_waits: Floats1D
-    free_at: Floats1D
-    calls: Floats1D
     merge: Merge
     labels: Labels
 
@@ -71,10 +69,8 @@ def new_chain(tables: Tables, start: Draft, random: np.random.Generator) -> Chai
         is_routed=np.zeros(order_count, np.int64),
         pending=np.zeros(order_count, np.int64),
         strings_cut=np.zeros(len(tables.vehicles), np.int64),
-        waits=np.zeros(station_count),
+        stations=np.zeros(station_count, STATION),
         expected_waits=np.zeros(station_count),
-        free_at=np.zeros(station_count),
-        calls=np.zeros(station_count),
         merge=new_merge(tables, start),
         labels=new_labels(tables, start),
     )
@@ -98,7 +94,7 @@ def run(tables: Tables, first_round: int, end_round: int, rounds: int, chain: Ch
                 _close_gaps(tables, chain, vehicle, prices)
             time_alone(tables, chain.trial, vehicle, vehicle, prices)
         _recreate(tables, chain, prices)
-        time_fleet(tables, chain.trial, chain.free_at, chain.waits, chain.calls)
+        time_fleet(tables, chain.trial, chain.stations)
 
         standing = _standing(tables, chain.trial)
         is_best = is_first or standing < best
@@ -125,8 +121,8 @@ def _between(ends: tuple[float, float], age: float) -> float:
 def _prices(tables: Tables, chain: Chain, age: float, best_makespan: float, seeks_punctuality: bool) -> Prices:
     """Those that are guesses are drawn anew for each round, so that no wrong guess lasts."""
     second = tables.mean_cost / tables.mean_seconds
-    for station in range(len(chain.waits)):
-        chain.expected_waits[station] = 2 * draw(chain.random) * chain.waits[station]
+    for station in range(len(chain.stations)):
+        chain.expected_waits[station] = 2 * draw(chain.random) * chain.stations[station].mean_wait
     overtime = 0.0
     if tables.minimises_makespan and not seeks_punctuality:
         overtime = second * _between(_OVERTIME_FINE, age)

@@ -32,6 +32,8 @@ VARIANT = record("first_stop stop_count", "")
 VISIT = record("stop", "gain start end")
 ROUTE = record("stop_count visit_count is_possible served place", "time cost lateness")
 """`served` counts the visits that have been timed. The fields after it are as they stand after those."""
+STATION = record("user calls", "free_at mean_wait")
+"""`user` is the vehicle that it has served last, and `calls` counts the visits."""
 
 Flags2D = Annotated[Array, np.bool_, 2]
 
@@ -62,6 +64,7 @@ class Tables(NamedTuple):
     minimises_makespan: bool
     """If so, each cost is the time that is spent driving or working, which breaks ties and guides the search."""
     has_deadlines: bool
+    changeover: float
     mean_seconds: float
     """Of the drives between the stops' places."""
     mean_cost: float
@@ -128,6 +131,7 @@ def tables_of(model: Model) -> Tables:
         room=capacities - first_loads,
         minimises_makespan=minimises_makespan,
         has_deadlines=bool(np.isfinite(rows["latest"]).any()),
+        changeover=float(model.changeover),
         mean_seconds=_typical(used_drives["seconds"]),
         mean_cost=_typical(used_drives["cost"]),
     )

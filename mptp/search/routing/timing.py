@@ -6,7 +6,7 @@ Everything starts as early as it can, and a station serves first the vehicle tha
 import math
 from typing import Any
 
-from mptp.base.compiled import Floats1D, inner
+from mptp.base.compiled import Array, inner
 from mptp.search.routing.scoring import Prices, Progress, expected_wait
 from mptp.search.routing.tables import NONE, ROUNDING, Draft, Tables
 
@@ -41,31 +41,38 @@ def time_alone(tables: Tables, draft: Draft, row: int, vehicle: int, prices: Pri
 
 
 @inner
-def time_fleet(tables: Tables, draft: Draft, free_at: Floats1D, waits: Floats1D, calls: Floats1D) -> None:
-    """Time all routes together. For each station, `waits` gets the mean wait and `calls` the number of visits."""
-    for station in range(len(waits)):
-        free_at[station] = 0.0
-        waits[station] = 0.0
-        calls[station] = 0.0
+def time_fleet(tables: Tables, draft: Draft, stations: Array) -> None:
+    """Time all routes together, and leave what happened at each station in its record."""
+    for number in range(len(stations)):
+        station = stations[number]
+        station.user = NONE
+        station.calls = 0
+        station.free_at = 0.0
+        station.mean_wait = 0.0
     for vehicle in range(len(tables.vehicles)):
         _set_off(draft.routes[vehicle], tables.vehicles[vehicle])
     while True:
-        vehicle, ready = _first_at_station(tables, draft)
+        vehicle, ready = _first_at_station(tables, draft, stations)
         if vehicle == NONE:
             return
         route = draft.routes[vehicle]
         visit = draft.visits[vehicle, route.served]
         stop = tables.stops[visit.stop]
-        wait = max(free_at[stop.station] - ready, 0.0)
+        station = stations[stop.station]
+        free_at = station.free_at
+        if station.user != NONE and station.user != vehicle:
+            free_at += tables.changeover
+        wait = max(free_at - ready, 0.0)
         _serve(route, visit, tables.drives[tables.vehicles[vehicle].table, route.place, stop.place], stop, wait)
-        free_at[stop.station] = visit.end
-        calls[stop.station] += 1
-        waits[stop.station] += (wait - waits[stop.station]) / calls[stop.station]
+        station.user = vehicle
+        station.free_at = visit.end
+        station.calls += 1
+        station.mean_wait += (wait - station.mean_wait) / station.calls
 
 
 @inner
-def _first_at_station(tables: Tables, draft: Draft) -> tuple[int, float]:
-    """Time each route up to its next station. Returns the vehicle that is ready first there, or NONE, and when."""
+def _first_at_station(tables: Tables, draft: Draft, stations: Array) -> tuple[int, float]:
+    """Time each route up to its next station. Returns the next to be served, or NONE, and when it is ready."""
     first = NONE
     first_ready = math.inf
     for vehicle in range(len(tables.vehicles)):
@@ -76,6 +83,10 @@ def _first_at_station(tables: Tables, draft: Draft) -> tuple[int, float]:
             drive = tables.drives[tables.vehicles[vehicle].table, route.place, stop.place]
             if stop.station != NONE:
                 ready = max(route.time + drive.seconds, stop.earliest)
+                station = stations[stop.station]
+                is_still_there = station.user == vehicle and ready == station.free_at
+                if is_still_there and tables.changeover > 0:
+                    return vehicle, ready
                 if ready < first_ready:
                     first = vehicle
                     first_ready = ready

@@ -14,7 +14,7 @@ import math
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from mptp.pddl.logic import EPSILON
 from mptp.pddl.task import Action
@@ -52,6 +52,13 @@ class PartialPlan:
         return max([_last_time(self.events, self.times), *ends])
 
 
+class _Deadline(NamedTuple):
+    """The latest time for an event that comes before this timed literal in a plan."""
+
+    literal: Action
+    time: float
+
+
 class Happenings:
     """Extends and schedules the partial plans of one task.
 
@@ -75,6 +82,8 @@ class Happenings:
         self.was_late = False  # whether any event has failed for its time alone
         self._reading_duration = {each for each in timed.duratives if self._reads_duration(each)}
         self._no_answers = (0.0,) * len(timed.answers)
+        # For events with this footprint, or for this action's end. Few of a large task's literals concern any one.
+        self._deadlines: dict[Footprint | Durative, list[_Deadline]] = {}
 
     def _reads_duration(self, durative: Durative) -> bool:
         start = durative.start
@@ -366,20 +375,31 @@ class Happenings:
     def literals_ahead(self, plan: PartialPlan) -> Iterator[tuple[Action, float]]:
         """The timed literals that the plan does not hold yet, in order and with their times."""
         for literal, time in self.timed.moments.items():
-            has_passed = plan.facts & literal.condition.false  # each literal adds a fact that bars its repeat
-            if not has_passed:
+            if _is_ahead(plan, literal):
                 yield literal, time
 
     def _deadline(self, plan: PartialPlan, footprint: Footprint) -> float:
         """The latest time for the next event, which the timed literals that are added later must be able to follow."""
-        deadline = math.inf
-        for literal, time in self.literals_ahead(plan):
+        if footprint not in self._deadlines:
+            self._deadlines[footprint] = list(self._deadlines_of(footprint))
+        return _first_ahead(plan, self._deadlines[footprint])
+
+    def _deadlines_of(self, footprint: Footprint) -> Iterator[_Deadline]:
+        for literal, time in self.timed.moments.items():
             other = self.interference.footprints[literal]
             if footprint.interferes_with(other):
-                return min(deadline, time - self.separation)
-            if other.writes & footprint.watches:
-                deadline = min(deadline, time)
-        return deadline
+                yield _Deadline(literal, time - self.separation)
+            elif other.writes & footprint.watches:
+                yield _Deadline(literal, time)
+
+    def _breaking(self, durative: Durative) -> Iterator[_Deadline]:
+        """The timed literals that break the action's invariant."""
+        invariant = durative.invariant
+        for literal, time in self.timed.moments.items():
+            may_add, _ = literal.touched
+            surely_deletes = literal.delete & ~may_add
+            if literal.add & invariant.false or surely_deletes & invariant.true:
+                yield _Deadline(literal, time)
 
     def _can_end(self, plan: PartialPlan, running: Running) -> bool:
         """Whether its end still fits after the events so far, and before a timed literal breaks its invariant.
@@ -387,20 +407,25 @@ class Happenings:
         Other timed literals set no deadline, since they may yet be added before the end.
         """
         durative = running.durative
-        invariant = durative.invariant
-        latest = math.inf
-        for literal, time in self.literals_ahead(plan):
-            may_add, _ = literal.touched
-            surely_deletes = literal.delete & ~may_add
-            if literal.add & invariant.false or surely_deletes & invariant.true:
-                latest = time
-                break
+        if durative not in self._deadlines:
+            self._deadlines[durative] = list(self._breaking(durative))
+        latest = _first_ahead(plan, self._deadlines[durative])
         after, apart = _predecessors(plan, self.interference.footprints[durative.end])
         after.discard(running.start)
         apart.discard(running.start)
         end = Event(durative.end, tuple(after), earliest=0.0, latest=latest, apart=tuple(apart))
         end = end._replace(start=running.start, least=running.least, most=running.most)
         return temporal_network.extended((*plan.events, end), plan.times, self.separation) is not None
+
+
+def _is_ahead(plan: PartialPlan, literal: Action) -> bool:
+    """Each timed literal adds a fact that bars its repeat."""
+    return not plan.facts & literal.condition.false
+
+
+def _first_ahead(plan: PartialPlan, deadlines: list[_Deadline]) -> float:
+    """The earliest of the deadlines whose literals the plan does not hold yet."""
+    return min([time for literal, time in deadlines if _is_ahead(plan, literal)], default=math.inf)
 
 
 def _predecessors(plan: PartialPlan, footprint: Footprint) -> tuple[set[int], set[int]]:

@@ -6,7 +6,9 @@ A plan that is proposed is valid on its table of drives. That none is found prov
 import contextlib
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +26,20 @@ from mptp.search.routing.solver import solve
 from mptp.search.temporal.drive_table import DriveTable
 from mptp.systems.navigation.fleet.tables import Tables
 
-# Real paths are longer than the table's, and robots hold one another up. So where a deadline or a battery binds, routes
-# are first sought that would hold with drives this much longer.
-_STRETCHES = (1.25, 1.1)
+
+class _Caution(NamedTuple):
+    """What routes allow for, since real paths are longer than the table's and robots hold one another up."""
+
+    stretch: float
+    """The factor on all drives."""
+    changeover: float
+    """The metres that are driven while one robot leaves a station and the next takes it."""
+
+
+_NO_CAUTION = _Caution(1.0, 0.0)
+_USUAL = _Caution(1.0, 2.0)
+_WHERE_TIME_MAY_RUN_SHORT = (_Caution(1.25, 4.0), _Caution(1.1, 3.0))  # in turn, until there is a plan
+_SLOWER = 1.5  # the factor on changeovers, each time that robots have held one another up for too long
 _ROUTING_SHARE = 0.15  # of the time limit, for one routing at most
 _MOST_NAMED = 10  # late orders in a message
 
@@ -66,23 +79,30 @@ class Dispatcher:
         self._random = np.random.default_rng(job.settings.seed)
         self._likely: Routing | None = None  # the last routes on the estimated table as it is
         self._offered: Routing | None = None  # the last routes that were on time, from which better ones are sought
+        self._changeover_pace = tables.slowest_pace  # seconds a metre
         self.misfit = ""
         """Why the task is no routing problem after all; empty if nothing says so."""
 
     def routings(self, table: DriveTable, is_urgent: bool) -> Iterator[tuple[Dispatching, Routing]]:
         """Routes that serve every order in time. If `is_urgent`, those with most to spare come first."""
-        attempts = [(table, 1.0)]
-        if table is self._tables.relaxed:
-            attempts.insert(0, (self._tables.estimated, 1.0))
-        if is_urgent and self._can_run_short and table is not self._tables.hopeful:
-            stretches = _STRETCHES[1:] if table is self._tables.relaxed else _STRETCHES
-            attempts = [*((self._tables.estimated, stretch) for stretch in stretches), *attempts]
-        for each, stretch in attempts:
+        estimated = self._tables.estimated
+        attempts = []
+        if table is not self._tables.hopeful:
+            if is_urgent and self._can_run_short:
+                attempts += [(estimated, caution) for caution in _WHERE_TIME_MAY_RUN_SHORT]
+            attempts.append((estimated, _USUAL))
+        if table is not estimated:
+            attempts.append((table, _NO_CAUTION))
+        for each, caution in attempts:
             self._budget.check()
-            found = self._routed(each, stretch, None if is_urgent else self._offered)
+            found = self._routed(each, caution, None if is_urgent else self._offered)
             if found and not found[1].late and not found[1].unserved and np.isfinite(found[1].makespan):
                 self._offered = found[1]
                 yield found
+
+    def allow_for_queues(self) -> None:
+        """Let later routes expect slower changeovers, as at a station at the end of a narrow passage."""
+        self._changeover_pace *= _SLOWER
 
     def failure(self) -> Exception:
         """Why no routes made a plan. A MisfitError leaves the task to the general search."""
@@ -96,7 +116,7 @@ class Dispatcher:
         """A sentence on the orders that the best routes serve late or not at all. Empty if there are none."""
         if self._likely is None:
             with contextlib.suppress(CutShortError):
-                self._routed(self._tables.estimated, 1.0, None)
+                self._routed(self._tables.estimated, _USUAL, None)
         if self._likely is None:
             return ""
         orders = [goal_text(goal) for goal in self.logistics.orders]
@@ -119,18 +139,22 @@ class Dispatcher:
         except MisfitError:
             return False
 
-    def _routed(self, table: DriveTable, stretch: float, start: Routing | None) -> tuple[Dispatching, Routing] | None:
+    def _routed(
+        self, table: DriveTable, caution: _Caution, start: Routing | None
+    ) -> tuple[Dispatching, Routing] | None:
         if self.misfit:
             return None
+        stretch = caution.stretch * (1 + self._reserve)
         try:
             with self._budget.in_force():
-                dispatching = Dispatching(self.logistics, table, stretch * (1 + self._reserve), self._is_exclusive)
+                dispatching = Dispatching(self.logistics, table, stretch, self._is_exclusive)
         except MisfitError as error:
             self.misfit = str(error)
             return None
         seed = int(self._random.integers(2**31))
-        routing = solve(dispatching.model, seed, budget=self._budget.part(_ROUTING_SHARE), start=start)
-        if table is self._tables.estimated and stretch == 1:
+        model = replace(dispatching.model, changeover=caution.changeover * self._changeover_pace)
+        routing = solve(model, seed, budget=self._budget.part(_ROUTING_SHARE), start=start)
+        if caution is _USUAL:
             self._likely = routing
         return dispatching, routing
 

@@ -233,6 +233,23 @@ class Order:
             self._hurry(drives, level, count)
         return True
 
+    def keep_haste(self, earlier: "Order") -> bool:
+        """Hurry as in an order that has the same first events, and say whether the task then allows the drives."""
+        self.haste |= earlier.haste
+        return self._fits()
+
+    def hurry_more(self) -> bool:
+        """Hurry all robots by one more level, so that they have time to give way. False if that changes no path."""
+        before = self.haste
+        paths = self.routes_alone()
+        for level in range(min(before.values(), default=0) + 1, len(HASTES)):
+            self.haste = {drive: max(haste, level) for drive, haste in before.items()}
+            hurried = self.routes_alone()
+            if self._fits() and any(hurried[drive].way != paths[drive].way for drive in paths):
+                return True
+        self.haste = before
+        return False
+
     def _may_be_idle(self, drive: int, paths: Mapping[int, Drive]) -> bool:
         """All may be but an approach to a door that the next drive passes, unless the robot stood there already."""
         door = self.targets[drive].door

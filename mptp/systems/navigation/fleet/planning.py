@@ -139,6 +139,7 @@ class _Rounds:
         self._dodges_left = 0
         self._failed_drive = ""
         self._has_new_impossible_leg = False
+        self._was_late = False  # whether the robots held one another up for too long in this round
 
     def run(self) -> SearchResult[Solution]:
         """The best plan. Raises NoPlanError or LimitError if there is none, which name the orders that are late."""
@@ -207,6 +208,7 @@ class _Rounds:
         last_gain = 0  # the round that found the best plan
         while plan is not None:
             self._has_new_impossible_leg = False
+            self._was_late = False
             self._dodges_left = _DODGES_A_ROBOT * len(self._robots)
             best = self._best
             self._carry_out(plan)
@@ -232,33 +234,40 @@ class _Rounds:
             return math.inf
         return self._best.cost - self._best.happenings.separation_cost(self._best.plan)
 
-    def _carry_out(self, plan: PartialPlan, dodged: tuple[Conflict, ...] = (), is_lengthened: bool = False) -> bool:
+    def _carry_out(self, plan: PartialPlan, dodged: tuple[Conflict, ...] = (), lengthens: Order | None = None) -> bool:
         """Give an order its paths and times, and say whether that worked.
 
-        If `is_lengthened`, it has drives that only make room. The last of them dodge these conflicts.
+        If it `lengthens` another order, its further drives only make room. The last of them dodge these conflicts.
         """
         happenings = self._proposals.happenings
         order = Order(plan, happenings, self._actual, self._tables.relaxed, self._routers)
         in_turn = one_at_a_time(order, happenings)
-        if in_turn is not plan:
+        is_reordered = in_turn is not plan
+        if is_reordered:
             plan = in_turn
             order = Order(plan, happenings, self._actual, self._tables.relaxed, self._routers)
         paths = order.routes_alone()
         self._learn(order, paths)
         if len(paths) < len(order.legs):
             return False
-        shorter = None if is_lengthened else order.without_idle_drive(paths)
+        shorter = None if lengthens else order.without_idle_drive(paths)
         if shorter is not None and self._carry_out(shorter):
             return True
-        if not order.make_haste():
+        fits_as_before = lengthens and not is_reordered and order.keep_haste(lengthens)
+        if not (fits_as_before or order.make_haste()):
             for drive, path in order.routes_alone().items():
                 self._tables.learn(self._tables.hopeful, order.legs[drive], path)
             return False
-        if not is_lengthened:
+        if not lengthens:
             longer = with_places_vacated(order, happenings, self._proposals.moves)
-            if longer is not plan and self._carry_out(longer, is_lengthened=True):
-                return True
+            if longer is not plan:
+                if self._carry_out(longer, lengthens=order):
+                    return True
+                if self._was_late:  # which it would be without those drives too
+                    return False
         outcome = best_timetable(order, self._margins, self._budget)
+        if isinstance(outcome, Conflict) and outcome.is_late and order.hurry_more():
+            outcome = best_timetable(order, self._margins, self._budget)
         if isinstance(outcome, Conflict):
             return self._resolve(order, outcome, dodged)
         if outcome is None or has_idle_dodge(outcome, len(dodged)):
@@ -271,12 +280,15 @@ class _Rounds:
         happenings = self._proposals.happenings
         moves = self._proposals.moves
         if conflict.is_late and not conflict.is_parked:
+            self._was_late = True
             self._tables.allow_for_giving_way(order.legs[conflict.drive].place)
+            if self._dispatcher:
+                self._dispatcher.allow_for_queues()
             return False
         self._note_impasse(order, conflict, is_exhausted=False)
         has_recurred = any((conflict.drive, conflict.other) == (each.drive, each.other) for each in dodged)
         leaving = [] if has_recurred else departures(order, conflict, happenings, moves)
-        if conflict.is_parked and self._dodge(leaving, (*dodged, conflict)):
+        if conflict.is_parked and self._dodge(order, leaving, (*dodged, conflict)):
             return True
         outcome = timetable_by_turns(order, self._budget)
         if isinstance(outcome, Timetable):
@@ -286,16 +298,16 @@ class _Rounds:
             return True
         if outcome is Failure.EXHAUSTED and not dodged:
             self._note_impasse(order, conflict, is_exhausted=True)
-        if not conflict.is_parked and self._dodge(leaving, (*dodged, conflict)):
+        if not conflict.is_parked and self._dodge(order, leaving, (*dodged, conflict)):
             return True
-        return not has_recurred and self._dodge(returns(order, conflict, happenings, moves), (*dodged, conflict))
+        return not has_recurred and self._dodge(order, returns(order, conflict, happenings, moves), (*dodged, conflict))
 
-    def _dodge(self, longer_plans: list[PartialPlan], dodged: tuple[Conflict, ...]) -> bool:
+    def _dodge(self, order: Order, longer_plans: list[PartialPlan], dodged: tuple[Conflict, ...]) -> bool:
         for longer in longer_plans:
             if self._dodges_left == 0:
                 break
             self._dodges_left -= 1
-            if self._carry_out(longer, dodged, is_lengthened=True):
+            if self._carry_out(longer, dodged, lengthens=order):
                 return True
         return False
 

@@ -109,7 +109,10 @@ class _Timing:
             if timetable is not None or conflict is None:
                 return timetable
             delay, _ = max(self._conflicts)
-            self.fatal_conflict = conflict._replace(is_late=delay < math.inf)
+            is_late = delay < math.inf
+            if is_late:
+                conflict = self._cause_of_lateness() or conflict
+            self.fatal_conflict = conflict._replace(is_late=is_late)
             failures += 1
             if len(self._timed) > most_timed:
                 most_timed = len(self._timed)
@@ -169,6 +172,17 @@ class _Timing:
         if not self._conflicts:
             return None
         return max(self._conflicts)[1]
+
+    def _cause_of_lateness(self) -> Conflict | None:
+        """The longest hold-up of the robot that was held up last, among those that no promotion has tried to cure."""
+        _, last = self._conflicts[-1]
+        own = []
+        for delay, conflict in self._conflicts:
+            if conflict.robot == last.robot and (conflict.drive, conflict.others_drive) not in self._promotions:
+                own.append((delay, conflict))
+        if not own:
+            return None
+        return max(own)[1]
 
     def _schedule(self) -> Schedule | None:
         slots = {drive: Slot(each.departure, each.arrival - each.departure) for drive, each in self._timed.items()}

@@ -80,6 +80,11 @@ class Tables:
             for number in range(len(robots)):
                 self._price_every_leg(number)
 
+    @property
+    def slowest_pace(self) -> float:
+        """The seconds that the slowest robot takes for a metre."""
+        return max(robot.pace for robot in self._robots)
+
     def learn(self, table: DriveTable, leg: Leg, drive: Drive) -> None:
         """Enter this real drive for its leg, in the estimated or the hopeful table."""
         for name, value in self._robots[leg.robot].answers(drive, with_time=True).items():
