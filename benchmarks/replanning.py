@@ -28,7 +28,7 @@ def _seconds(files: Files, plan: Path, count: int, source: Path) -> np.ndarray:
 
 def _first_plan(files: Files) -> mptp.Plan:
     """A rough one, which is quick to find."""
-    job = read_job(*files, {"belief_tolerance": 1, "time_limit": 20, "risk": False})
+    job = read_job(*files, {"belief_tolerance": 1, "time_limit": 20})
     return mptp.Plan._of(pipeline.plan(replace(job, wants_proof=False)), job.world)
 
 
@@ -61,6 +61,6 @@ over {_SEEDS} seeds, with {_IN_THE_OFFICE} replans each in the office and {_ON_T
 for the first replan alone.
 
 The target is a median of 0.25 s and none over 1 s in the office with 15 landmarks, and a median of 0.5 s on the map. There
-most of the time goes to simulating AMCL for the risk, which `risk=False` skips.
+about half of the time goes to simulating AMCL for the risk, which `risk=False` skips.
 
 {table(header, rows)}"""
