@@ -9,6 +9,7 @@ Asking for motions
     shortcuts       pulls a finished route taut
     bounds          gives lower bounds on the costs of motions
     belief_bounds   raises them by what the belief must add, starting from `belief_floors`
+    likely_lengths  guesses how long the paths between all places will be
     visibility      gives lower bounds on lengths that also hold off the roadmap, from `grown_obstacles`
     targets, costs  say where a motion starts and ends, and what it costs
 Searches

@@ -65,6 +65,7 @@ _MOST_DEPARTURES = 2_000_000  # that one search tries, which takes about a secon
 _MOST_LABELS = 300_000
 _MOST_LABELS_PER_NODE = 2000  # on average, so that a small graph gets small arrays
 _SAME_PENALTY = 0.5  # seconds by which a later arrival's penalty must be lower for it to get a label of its own
+_EAGERNESS = 0.1  # of robots that must queue anyway, the nearer to the goal are tried first, by this share of the way
 _DEPARTURE_SPACING = 0.1  # metres: departures are tried as far apart in time as it takes to drive this far
 _LEAST_GAIN = 1e-9  # seconds: the search stops when no label can beat the incumbent by this much
 _LEAST_DURATION = 1e-12  # seconds, so that two waypoints at the same time cause no division by zero
@@ -118,6 +119,12 @@ class Trip(NamedTuple):
     """Whether it may stop on its way. It may always wait before it leaves."""
     opens: float = 0.0
     """A time before which it is known that no goal is free, as in a queue. It only guides the search."""
+    until: float = 0.0
+    """The time up to which it must be able to stand at its goal, however early it is there."""
+
+    def leaving(self, arrival: float) -> float:
+        """When a robot that arrives at this time is done at its goal."""
+        return max(arrival + self.stay, self.until)
 
 
 class TimedPath(NamedTuple):
@@ -259,7 +266,8 @@ def _search(
         # The path may end here if the node is a goal on which the robot can stay for long enough.
         finish = now + _turning_time(course, trip, times[label, _HEADING], course.facing)
         cost = finish + times[label, _PENALTY] + end_penalties[node]
-        if cost < incumbent_cost and _end_of_safe_interval(traffic, discs, node, now) >= finish + trip.stay:
+        leaving = max(finish + trip.stay, trip.until)
+        if cost < incumbent_cost and _end_of_safe_interval(traffic, discs, node, now) >= leaving:
             incumbent = label
             incumbent_cost = cost
 
@@ -319,7 +327,8 @@ def _search(
                     links[child, _PARENT] = label
                     links[child, _OLDER] = newest[head]
                     newest[head] = child
-                    push(heap, max(arrival + to_go[head], trip.opens) + penalty, child)
+                    queued_until = trip.opens + _EAGERNESS * to_go[head]
+                    push(heap, max(arrival + to_go[head], queued_until) + penalty, child)
                 # Skip the departures whose arrivals are covered now, and those that meet the same standing robot.
                 departure = max(departure + blocked_for, covered_until - duration) + spacing
     return incumbent

@@ -104,7 +104,7 @@ def giving_way(
     Raises OutOfWorkError if that may be only because a search reached its limit.
     """
     if len(possible_ends(robot, target)) == 1:
-        trip = trip._replace(opens=_first_vacancy(alone, trip.stay, others))
+        trip = trip._replace(opens=_first_vacancy(alone, trip, others))
     if trip.opens >= FOREVER:
         return None
     traffic = traffic_of(others)
@@ -142,8 +142,8 @@ def giving_way(
     return best
 
 
-def _first_vacancy(alone: TimedDrive, stay: float, others: list[Array]) -> float:
-    """About the first time, from the drive's arrival on, at which no other robot is at its end for `stay` seconds."""
+def _first_vacancy(alone: TimedDrive, trip: Trip, others: list[Array]) -> float:
+    """About the first time, from the drive's arrival on, at which no other robot is at its end until it leaves."""
     visits = []
     for waypoints in others:
         offsets = waypoints[:, X:] - alone.waypoints[-1, X:] * (1, 1, -1)
@@ -151,7 +151,7 @@ def _first_vacancy(alone: TimedDrive, stay: float, others: list[Array]) -> float
         visits += [waypoints[k : k + 2, TIME].tolist() for k in np.flatnonzero(is_there[:-1] & is_there[1:])]
     vacancy = alone.arrival
     for begin, end in sorted(visits):
-        if begin < vacancy + stay:
+        if begin < trip.leaving(vacancy):
             vacancy = max(vacancy, end)
     return vacancy
 

@@ -19,6 +19,7 @@ from mptp.planner.durative_drives import last_answer
 from mptp.search.attachment import Outcome
 from mptp.search.temporal.drive_table import DriveTable
 from mptp.search.temporal.happenings import Happenings, PartialPlan
+from mptp.search.temporal.temporal_network import delays_after
 from mptp.systems.navigation.fleet.routes import HASTES, Router
 from mptp.systems.navigation.fleet.tables import Leg
 from mptp.systems.navigation.motion_service import MotionService
@@ -122,6 +123,11 @@ class Order:
         if later:
             return schedule.times[later[0]]
         return max(schedule.times[n] for n, event in enumerate(self._events) if n == end or end in event.after)
+
+    def work_between(self, drive: int, next_drive: int, schedule: Schedule) -> float:
+        """The least time from the end of one drive to the start of its robot's next, however late that end is."""
+        events = schedule.plan.events[: next_drive + 1]
+        return max(delays_after(events, self.ends[drive], schedule.happenings.separation)[next_drive], 0.0)
 
     def may_wait(self, drive: int) -> bool:
         """Whether the robot may stop on its way. It may not where the domain gives the drive a duration of its own."""

@@ -285,6 +285,8 @@ class _Rounds:
             if self._dispatcher:
                 self._dispatcher.allow_for_queues()
             return False
+        if self._best is not None and self._budget.is_past(ORDERING_SHARE):
+            return False
         self._note_impasse(order, conflict, is_exhausted=False)
         has_recurred = any((conflict.drive, conflict.other) == (each.drive, each.other) for each in dodged)
         leaving = [] if has_recurred else departures(order, conflict, happenings, moves)

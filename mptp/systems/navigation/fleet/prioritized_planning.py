@@ -142,7 +142,11 @@ class _Timing:
 
     def _promote(self, conflict: Conflict) -> None:
         """Go back to before the drive in the way was timed, or to the beginning if it was a robot at its start."""
-        self._promotions.append((conflict.drive, conflict.others_drive))
+        promotion = (conflict.drive, conflict.others_drive)
+        self._promotions.append(promotion)
+        if promotion in self._queues:  # then it had to yield in a cycle, and now another must
+            self._queues.remove(promotion)
+            self._queues.append(promotion)
         undone = conflict.others_drive
         if undone == NO_DRIVE:
             undone = next(iter(self._timed))
@@ -253,10 +257,12 @@ class _Timing:
         if slowed and not may_wait:  # the domain's own duration sets the speed
             pace = max((end - start) / slowed, 1e-6)
         stay = FOREVER / 2  # for good, and yet not past the others' last waypoints, which lie at FOREVER
+        until = 0.0
         if later:
-            stay = schedule.times[later[0]] - (start + slowed * pace)
+            stay = self._order.work_between(drive, later[0], schedule)
+            until = schedule.times[later[0]]
         standing_since = last.arrival if last else 0.0
-        return Trip(standing_since, start, stay, pace, may_wait)
+        return Trip(standing_since, start, stay, pace, may_wait, until=until)
 
     def _safety_radii(self, robot: MotionService, poses: Array, covariances: Array) -> Array:
         world = robot.job.world
@@ -286,7 +292,7 @@ class _Timing:
     def _conflict(self, drive: int, alone: TimedDrive, trip: Trip, others: dict[int, Array]) -> Conflict | None:
         """With a robot that is parked in this drive's way, or else with the first that it meets. Or None."""
         before = [trip.since, *alone.waypoints[0, X:]]
-        after = [alone.arrival + trip.stay, *alone.waypoints[-1, X:]]
+        after = [trip.leaving(alone.arrival), *alone.waypoints[-1, X:]]
         own = np.vstack([before, alone.waypoints, after])
         touches = {other: first_touch(own, waypoints) for other, waypoints in others.items()}
         if min(touches.values(), default=math.inf) == math.inf:

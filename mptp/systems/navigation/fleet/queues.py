@@ -51,15 +51,23 @@ def queues_of(order: Order, paths: Mapping[int, Drive]) -> list[list[Visit]]:
 
 
 def queue_promotions(order: Order, paths: Mapping[int, Drive]) -> list[Promotion]:
-    """Each drive that leaves a spot, before the one that brings the next robot there."""
-    promotions = []
+    """Each drive that leaves a spot, before the one that brings the next robot there.
+
+    A drive both leaves one spot and comes to another, so these may form a cycle. The most needed come last, and win.
+    """
+    schedule = order.schedule(paths, {})
+    if schedule is None:
+        return []
+    waits = {}  # for how long the second robot would find the spot taken
     for queue in queues_of(order, paths):
         leavers = [visit for visit in queue if visit.leaving is not None]
         stayers = [visit for visit in queue if visit.leaving is None]
         for first, second in pairwise([*leavers, *stayers]):
-            if first.leaving is not None and first.robot != second.robot:
-                promotions.append((first.leaving, second.arrival))
-    return sorted(promotions, reverse=True)
+            if first.leaving is not None and first.robot != second.robot and second.arrival != NO_DRIVE:
+                waits[first.leaving, second.arrival] = (
+                    schedule.times[first.leaving] - schedule.times[order.ends[second.arrival]]
+                )
+    return sorted(waits, key=waits.__getitem__)
 
 
 def one_at_a_time(order: Order, happenings: Happenings) -> PartialPlan:

@@ -17,6 +17,7 @@ import numpy as np
 from mptp.base.compiled import Array
 from mptp.motion.graph import costs_between
 from mptp.motion.least_times import least_slowed_lengths
+from mptp.motion.likely_lengths import likely_lengths
 from mptp.motion.navigator import Drive
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Target
@@ -64,10 +65,12 @@ class Tables:
         relaxed = []
         estimated = []
         self._least_distances = []
+        self._careful: dict[Roadmap, Array] = {}
         for robot in robots:
             robot.budget.check()
             robot.share_walks(next(other for other in robots if other.roadmap is robot.roadmap))
             least, likely = _distances(robot, robots)
+            likely = likely._replace(lengths=np.maximum(likely.lengths, self._careful_lengths(robot)))
             if robot.world.lanes:  # there this costs next to nothing
                 least = _with_least_slowing(robot, least)
             self._least_distances.append(least)
@@ -116,6 +119,20 @@ class Tables:
         table = self._table([_least_answers(robot, _with_least_slowing(robot, least)) for robot, least in pairs])
         table.answers[LENGTH] = self.relaxed.answers[LENGTH]  # with all that has been ruled out since
         return table
+
+    def _careful_lengths(self, robot: MotionService) -> Array | float:
+        """[from place, to place]: what the paths that avoid risks are likely to measure, once they are taut."""
+        finder = robot.navigator.finder
+        if not finder.weights.risk:
+            return 0.0
+        alike = [other for other in self._robots if other.roadmap is robot.roadmap]
+        if robot.roadmap not in self._careful:
+            starts = [other.start for other in alike]
+            self._careful[robot.roadmap] = likely_lengths(finder, starts, list(robot.places), robot.budget)
+        lengths = self._careful[robot.roadmap]
+        own = np.vstack([lengths[alike.index(robot)], lengths[len(alike) :]])
+        own[np.isinf(own)] = 0.0  # on one-way lanes, another node than the centre may have a way
+        return np.column_stack([np.zeros(len(own)), own]) / _MOST_STRETCH
 
     def _table(self, answers_by_robot: list[dict[str, Array]]) -> DriveTable:
         answers = {name: np.array([each[name] for each in answers_by_robot]) for name in answers_by_robot[0]}
