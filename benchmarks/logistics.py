@@ -7,7 +7,6 @@ import argparse
 import copy
 import math
 import resource
-import statistics
 import time
 from collections.abc import Sequence
 from itertools import product
@@ -47,13 +46,14 @@ class Size(NamedTuple):
     seconds: float
     target: float
     target_with_station: float
+    sampled_maps: int
 
 
 SIZES = {
-    "2x6": Size(2, 6, 10, 0.10, 0.10),
-    "4x20": Size(4, 20, 20, 0.15, 0.30),
-    "8x50": Size(8, 50, 60, 0.25, math.inf),
-    "12x100": Size(12, 100, 120, 0.35, 0.35),
+    "2x6": Size(2, 6, 10, 0.10, 0.10, 3),
+    "4x20": Size(4, 20, 20, 0.15, 0.30, 3),
+    "8x50": Size(8, 50, 60, 0.25, math.inf, 2),
+    "12x100": Size(12, 100, 120, 0.35, 0.35, 1),
 }
 PLAN_ONLY = {"1x13": "one robot, 26 stops, tight windows, 5 s", "30x0": "30 robots, one goal each, in aisles, 60 s"}
 AMCLS = ("tuned", "shipped")
@@ -111,41 +111,47 @@ def routing_model(shift: Shift, drives: DriveTable) -> Model:
     return Model(vehicles, orders, chargers)
 
 
-def _excess_text(excesses: list[float], runs: int) -> str:
-    """The mean and the worst of the runs that found a plan."""
-    if not excesses:
-        return "no plan"
-    text = f"{statistics.fmean(excesses):+.1%}"
-    if runs > 1:
-        text += f", at most {max(excesses):+.1%}"
-    if len(excesses) < runs:
-        text += f"; {runs - len(excesses)} without a plan"
-    return text
+class _Run(NamedTuple):
+    map_name: str
+    seed: int
+    amcl: str
 
 
-def _row(size: Size, map_name: str, kind: str, seeds: Sequence[int]) -> list[str]:
-    excesses: dict[str, list[float]] = {amcl: [] for amcl in AMCLS}
-    seconds: dict[str, list[float]] = {amcl: [] for amcl in AMCLS}
+def _all_runs(maps: Sequence[str], seeds: Sequence[int]) -> list[_Run]:
+    return [_Run(*each) for each in product(maps, seeds, AMCLS)]
+
+
+def _sampled_runs(size: Size, kind: str, maps: Sequence[str], seeds: Sequence[int]) -> list[_Run]:
+    """Each map with a seed of its own, and fewer maps for larger sizes. The first is run under both AMCLs."""
+    first = list(KINDS).index(kind)
+    runs = []
+    for number in range(first, first + min(size.sampled_maps, len(maps))):
+        runs.append(_Run(maps[number % len(maps)], seeds[(number + first) % len(seeds)], "tuned"))
+    return [*runs, runs[0]._replace(amcl="shipped")]
+
+
+def _row(size: Size, kind: str, runs: list[_Run]) -> list[str]:
+    target = size.target_with_station if "station" in KINDS[kind] else size.target
+    cells: dict[str, list[str]] = {amcl: [] for amcl in AMCLS}
     references = {}
-    for seed, amcl in product(seeds, AMCLS):
+    met = 0
+    for map_name, seed, amcl in runs:
         shift = new_shift(map_name, kind, size.robots, size.orders, seed, amcl)
         outcome = planned(write_shift(folder(), shift), size.seconds)
-        seconds[amcl].append(outcome.seconds)
+        result = "no plan"
         if outcome.makespan is not None:
-            if seed not in references:
-                references[seed] = reference_makespan(routing_model(shift, outcome.drives))
-            excesses[amcl].append(outcome.makespan / references[seed] - 1)
-    target = size.target_with_station if "station" in KINDS[kind] else size.target
-    is_met = len(excesses["tuned"]) == len(seeds)
-    if target < math.inf:
-        is_met = is_met and all(excess <= target for excess in excesses["tuned"])
+            if (map_name, seed) not in references:
+                references[map_name, seed] = reference_makespan(routing_model(shift, outcome.drives))
+            excess = outcome.makespan / references[map_name, seed] - 1
+            result = "a plan" if math.isnan(excess) else f"{excess:+.0%}"  # the reference itself may be late
+            met += amcl == "tuned" and not excess > target
+        cells[amcl].append(f"{map_name} {seed}: {result}")
     row = [
         f"{size.robots}, {size.orders}, {size.seconds} s",
-        map_name,
         kind,
-        f"{statistics.fmean(references.values()):.0f} s" if references else "",
-        (f"{target:.0%}" if target < math.inf else "a plan") + (": met" if is_met else ": **missed**"),
-        *(f"{_excess_text(excesses[amcl], len(seeds))} ({max(seconds[amcl]):.0f} s)" for amcl in AMCLS),
+        f"{target:.0%}" if target < math.inf else "a plan",
+        f"{met} of {len(cells['tuned'])}",
+        *("; ".join(cells[amcl]) for amcl in AMCLS),
     ]
     print(*row, sep=" | ", flush=True)
     return row
@@ -175,22 +181,28 @@ def targets(
     maps: Sequence[str] = MAPS,
     seeds: Sequence[int] = (0, 1, 2),
     kinds: Sequence[str] = tuple(KINDS),
+    sample: bool = False,
 ) -> str:
     """The section's text, which says what was run and what was not."""
     absent = [name for name in maps if name in REAL_MAPS and not REAL_MAPS[name].exists()]
     maps = [name for name in maps if name not in absent]
     planned(write_shift(folder(), new_shift("drawn", "loads", 2, 2, 0)), 60)  # loads the kernels
-    choices = product([SIZES[size] for size in sizes if size in SIZES], maps, kinds)
-    rows = [_row(size, map_name, kind, seeds) for size, map_name, kind in choices]
+    rows = []
+    for size, kind in product([SIZES[size] for size in sizes if size in SIZES], kinds):
+        runs = _sampled_runs(size, kind, maps, seeds) if sample else _all_runs(maps, seeds)
+        rows.append(_row(size, kind, runs))
     plan_only = [_plan_only_row(size, seeds) for size in sizes if size in PLAN_ONLY]
     flags = {"sizes": sizes, "maps": maps, "seeds": seeds, "kinds": kinds}
     command = " ".join(f"--{flag} {' '.join(map(str, values))}" for flag, values in flags.items())
+    command += " --sample" * sample
     left_out = [name for name in (*SIZES, *PLAN_ONLY, *MAPS, *KINDS) if name not in (*sizes, *maps, *kinds)]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     text = f"""This is what was run, with sizes as robots × orders:
 `python -m benchmarks.logistics {command}`."""
     if left_out:
         text += f"\n**Not run:** {_listed(left_out)}. The targets are set for three seeds on every map."
+    if sample:
+        text += "\nIt is a sample: the targets are set for three seeds on every map, which takes hours."
     if absent:
         text += f"\n{_listed(absent)}: {NO_DATA}."
     text += f"""
@@ -199,13 +211,14 @@ def targets(
 `windows` adds a window to each order, `battery` a charger for every three robots, and `station` one place for all drops,
 which takes one robot at a time. `all` has all of these.
 
-The table has the makespan above the reference, and in brackets the longest time to plan. The reference is mptp's own routing
+The table has, by map and seed, the makespan above the reference. The reference is mptp's own routing
 with ten times the rounds, or PyVRP's where that is installed, fits and does better,
-on the planner's first table of drives, with queues but no collisions. It is no lower bound. Targets are for
+on the planner's first table of drives under `amcl: tuned`, which expects detours round risky gaps.
+It has queues, but no collisions or changeovers. It is no lower bound. Targets are for
 `amcl: tuned`. Limits and times are CPU time, summed over threads, and the risk is not simulated. Every plan passed
 `validate`. The process peaked at {megabytes:.0f} MB (target: 2 GB).
 
-{table(("robots, orders, limit", "map", "kind", "reference", "target", "tuned AMCL", "shipped AMCL"), rows)}"""
+{table(("robots, orders, limit", "kind", "target", "met", "tuned AMCL", "shipped AMCL"), rows)}"""
     if plan_only:
         text += "\n\n" + table(("plans found on `drawn`", "tuned AMCL", "shipped AMCL"), plan_only)
     return text
@@ -220,6 +233,7 @@ def main() -> None:
     parser.add_argument("--maps", nargs="+", choices=MAPS)
     parser.add_argument("--seeds", nargs="+", type=int)
     parser.add_argument("--kinds", nargs="+", choices=KINDS)
+    parser.add_argument("--sample", action="store_true", help="a few runs for each row, in under an hour")
     write_section("Logistics", targets(**vars(parser.parse_args())))
 
 

@@ -96,7 +96,7 @@ class Dispatch:
         suspects = self._drives_on_the_spot(finished.plan) | self._repeated_refills(finished.plan)
         if not suspects:
             return finished.plan
-        return without_needless_actions(self._happenings, finished.plan, may_drop=suspects.__contains__)
+        return without_needless_actions(self._happenings, finished.plan, self._budget, may_drop=suspects.__contains__)
 
     def _open_goals(self) -> list[Condition]:
         """The goal's facts that are false at first, but for positions and what timed literals bring."""

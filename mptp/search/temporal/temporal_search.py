@@ -98,7 +98,7 @@ class TemporalSearch:
         except CutShortError as stop:
             reasons = (stop.reason,)
         if self.best is not None:
-            self.best = without_needless_actions(self._happenings, self.best)
+            self.best = without_needless_actions(self._happenings, self.best, self._budget)
             self.cost = self._happenings.cost(self.best)
         return SearchResult(self.best, self.lower_bound, reasons)
 

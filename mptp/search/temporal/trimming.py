@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from mptp.base.clock import Budget
 from mptp.pddl.logic import EPSILON, Variable, bits
 from mptp.pddl.task import Action
 from mptp.search.temporal.happenings import Happenings, PartialPlan
@@ -26,15 +27,16 @@ class _Changes(NamedTuple):
 
 
 def without_needless_actions(
-    happenings: Happenings, plan: PartialPlan, may_drop: Callable[[Action], bool] = lambda action: True
+    happenings: Happenings, plan: PartialPlan, budget: Budget, may_drop: Callable[[Action], bool] = lambda action: True
 ) -> PartialPlan:
     """The whole plan `plan`, less the actions that it does not need. Each event keeps its `not_before` time.
 
-    `may_drop` is asked about instantaneous actions and the starts of durative ones.
+    `may_drop` is asked about instantaneous actions and the starts of durative ones. Trimming is a last touch, so it
+    may take a little longer than the budget, and then keeps what it has gained.
     """
     cost = happenings.cost(plan)
     while True:
-        shorter = _trimmed_once(happenings, plan, cost, may_drop)
+        shorter = _trimmed_once(happenings, plan, cost, budget.extended(), may_drop)
         if shorter is None:
             return plan
         plan = shorter
@@ -42,7 +44,7 @@ def without_needless_actions(
 
 
 def _trimmed_once(
-    happenings: Happenings, plan: PartialPlan, cost: float, may_drop: Callable[[Action], bool]
+    happenings: Happenings, plan: PartialPlan, cost: float, budget: Budget, may_drop: Callable[[Action], bool]
 ) -> PartialPlan | None:
     """The plan without one action or one pair, at no more than this cost. None if there is no such plan."""
     prefixes = [happenings.root]
@@ -52,6 +54,8 @@ def _trimmed_once(
             return None
         prefixes.append(longer)
     for dropped in _candidates(happenings, plan, may_drop):
+        if budget.spent:
+            break
         shorter = _replayed_without(happenings, plan, dropped, prefixes[min(dropped)])
         if shorter is not None and happenings.cost(shorter) <= cost + EPSILON:
             return shorter

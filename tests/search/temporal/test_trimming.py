@@ -2,6 +2,7 @@
 
 import pytest
 
+from mptp.base.clock import Budget
 from mptp.pddl.reader import parse_domain, parse_problem
 from mptp.pddl.timed_task import ground_timed
 from mptp.pddl.tokens import Source
@@ -26,7 +27,7 @@ def trimmed(names, work_not_before=0.0, **options):
         plan = happenings.after(plan, actions[name], work_not_before if name == "work" else 0.0)
         if actions[name] in happenings.starts:
             plan = happenings.after(plan, happenings.starts[actions[name]].end)
-    plan = without_needless_actions(happenings, plan, **options)
+    plan = without_needless_actions(happenings, plan, Budget(60), **options)
     return " ".join(event.action.schema.name for event in plan.events if event.start < 0), happenings.cost(plan)
 
 

@@ -15,7 +15,7 @@ import contextlib
 import math
 
 from mptp.base import limits, progress
-from mptp.base.clock import ORDERING_SHARE, Budget
+from mptp.base.clock import Budget
 from mptp.base.errors import CutShortError, LimitError, NoPlanError, NoWayError
 from mptp.base.reasons import Reason
 from mptp.execution.separation import WIDEST_DEVIATIONS
@@ -52,6 +52,7 @@ from mptp.systems.navigation.requests import Request
 _MOST_GROUND_DRIVES = 3000  # of a routing problem; with more, a drive is ground only when a route uses it
 _ROUNDS = 6  # not counting those that only show a leg to be impossible
 _IDLE_ROUNDS = 2  # in a row that may fail to improve on a plan
+_IMPROVING_SHARE = 0.75  # of the time limit, after which a plan in hand stands, so that its risk gets some time
 _DODGES_A_ROBOT = 4  # extra drives that are tried in one round, for robots that would stay in the way
 
 
@@ -176,7 +177,7 @@ class _Rounds:
         if self._best is None:
             self._raise_if_too_slow()
             raise self._nothing_found()
-        best = self._best.trimmed()
+        best = self._best.trimmed(self._budget)
         solution = Solution(
             best.actions,
             self._timed.task.initial_metric,
@@ -220,7 +221,7 @@ class _Rounds:
                 return
             if rounds == _ROUNDS or self._to_beat() <= self._proposals.lower_bound:
                 return
-            if self._best is not None and self._budget.is_past(ORDERING_SHARE):
+            if self._best is not None and self._budget.is_past(_IMPROVING_SHARE):
                 return
             is_urgent = self._best is None and self._impasse is None
             plan = self._proposals.next(self._tables.estimated, self._to_beat(), is_urgent, is_thorough)
@@ -285,7 +286,7 @@ class _Rounds:
             if self._dispatcher:
                 self._dispatcher.allow_for_queues()
             return False
-        if self._best is not None and self._budget.is_past(ORDERING_SHARE):
+        if self._best is not None and self._budget.is_past(_IMPROVING_SHARE):
             return False
         self._note_impasse(order, conflict, is_exhausted=False)
         has_recurred = any((conflict.drive, conflict.other) == (each.drive, each.other) for each in dodged)

@@ -139,7 +139,7 @@ class Proposals:
             if happenings.cost(plan) >= to_beat:
                 continue
             if plan not in self._lean:
-                plan = without_needless_actions(happenings, plan)
+                plan = without_needless_actions(happenings, plan, self._budget)
             actions = _events_of(plan)
             if actions not in self._proposed:
                 self._proposed.add(actions)

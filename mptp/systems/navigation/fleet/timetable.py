@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from mptp.base.clock import Budget
 from mptp.base.records import PlannedAction
 from mptp.execution.separation import meetings
 from mptp.motion.sipp import TIME
@@ -23,10 +24,10 @@ class Timetable(NamedTuple):
     plan: PartialPlan
     drives: Mapping[int, TimedDrive]
 
-    def trimmed(self) -> "Timetable":
+    def trimmed(self, budget: Budget) -> "Timetable":
         """Without actions that the real drives have made needless, such as a charge. The drives stay as they are."""
         calls = self.happenings.timed.calls
-        plan = without_needless_actions(self.happenings, self.plan, lambda action: action not in calls)
+        plan = without_needless_actions(self.happenings, self.plan, budget, lambda action: action not in calls)
         if plan is self.plan:
             return self
         return timetable_of(self.order, self.happenings, plan, self.drives) or self

@@ -7,12 +7,16 @@ import numpy as np
 import pytest
 
 import mptp
-from benchmarks.problems import ROOT, write
+from benchmarks.problems import ROOT, visits, write
 from mptp import pipeline
 from mptp.base.clock import Budget
 from mptp.planner.choice import choose_search
-from mptp.planner.job import read_job
-from tests.support import box
+from mptp.planner.drive_calls import LENGTH
+from mptp.planner.job import bridge_for, ground_job, read_job
+from mptp.systems.navigation.attachment import Navigation
+from mptp.systems.navigation.fleet.tables import Tables
+from mptp.systems.navigation.motion_service import cost_for
+from tests.support import box, open_world
 
 DOMAIN = """(define (domain rounds) (:types robot place)
   (:predicates (at ?r - robot ?p - place) (done ?p - place) (open ?p - place))
@@ -213,3 +217,18 @@ def test_a_deadline_just_above_the_plain_plan_is_kept_among_polygons(seed, tmp_p
     plan = checked(rounds(tmp_path, world, {"a": "p0"}, goal, closing), time_limit=2)
     assert all(action.start + action.duration <= deadline for action in plan.actions if action.name == "work")
     assert all(action.args[1] != action.args[2] for action in plan.actions if action.name == "drive")
+
+
+def test_the_table_expects_the_detour_round_a_gap_that_is_too_risky(tmp_path):
+    """The wall has a gap of 0.46 m on the straight way, and ends 5 m to the side. The robot is 0.4 m wide."""
+    walls = [box(4, 0, 6, 0.77), box(4, 1.23, 6, 6)]
+    world = open_world([(1, 1), (9, 1)], (10, 8), map={"obstacles": walls}, laser={"range": 8, "match_std": 0.2})
+    job = read_job(*visits(tmp_path, world | {"amcl": "tuned"}), {})
+    navigation = Navigation(job, ground_job(job, bridge_for(job)), cost_for(job), Budget(60))
+    robot = navigation.robot
+    target = max(robot.places, key=lambda each: each.point[0])
+    round_the_wall = 2 * math.hypot(3, 5) + 2
+    assert robot.options(robot.start, target)[0].motion.length > round_the_wall
+    tables = Tables([robot])
+    assert tables.relaxed.answers[LENGTH][0, 0, robot.places[target]] == pytest.approx(8)
+    assert tables.estimated.answers[LENGTH][0, 0, robot.places[target]] == pytest.approx(round_the_wall, rel=0.15)
