@@ -80,6 +80,27 @@ def open_world(points, size=(12, 8), **sections):
     return world | sections
 
 
+def two_floors(**sections):
+    """Two floors with coordinates of their own, and a lift. The robot starts on r0; r1 is beside it, and r2 upstairs.
+
+    Nothing is in the way: it is 8 m from r0 to the lift, and 6 m from the lift to r2.
+    """
+    world = {
+        "floors": {
+            "ground": {"map": {"bounds": [0, 0, 10, 6]}, "landmarks": {"l0": [5, 0.5]}},
+            "first": {"map": {"bounds": [-4, 10, 4, 16]}, "landmarks": {"l1": [0, 15.5]}},
+        },
+        "lifts": {"east": {"stops": {"ground": [9, 1], "first": [3, 14]}, "seconds": 20}},
+        "robot": {"start": [1, 1, 0], "floor": "ground", **sections.pop("robot", {})},
+        "regions": {
+            "r0": {"floor": "ground", "point": [1, 1]},
+            "r1": {"floor": "ground", "point": [5, 4]},
+            "r2": {"floor": "first", "point": [-3, 14]},
+        },
+    }
+    return world | sections
+
+
 def saved_mask(folder, shades, name="mask", **keys):
     """Writes a Nav2 mask with cells of 0.1 m. The first row of `shades` is the top one. Gives its YAML file's path."""
     Image.fromarray(np.array(shades, np.uint8)).save(folder / f"{name}.png")

@@ -31,6 +31,8 @@ class Step(Struct, omit_defaults=True, gc=False):
     mean: Pose | None = None  # only if observations were sampled
     time: Annotated[float, Meta(ge=0, le=1e15)] | None = None  # on the clock of the actions' starts
     speed_limit: Annotated[float, Meta(ge=0)] | UnsetType = UNSET  # the lowest on the step to here, if there is one
+    floor: str | UnsetType = UNSET  # only in a world with floors
+    lift: str | UnsetType = UNSET  # the one whose ride ends here
 
     @property
     def trace(self) -> float:
@@ -104,8 +106,9 @@ class PlannedAction(Struct):
 
     @property
     def length(self) -> float:
-        """The metres that it drives."""
-        return math.fsum(math.dist(one.pose[:2], other.pose[:2]) for one, other in pairwise(self.trajectory))
+        """The metres that it drives. A ride in a lift has none."""
+        driven = [(one, other) for one, other in pairwise(self.trajectory) if one.floor == other.floor]
+        return math.fsum(math.dist(one.pose[:2], other.pose[:2]) for one, other in driven)
 
     def __str__(self) -> str:
         return f"({' '.join((self.name, *self.args))})"
@@ -122,6 +125,7 @@ class Origin(Struct):
     blocked: list[Annotated[list[Point], Meta(min_length=3)]] = []
     open_doors: dict[str, str] | UnsetType = UNSET  # in a fleet, in place of `open_door`: by robot
     broken_down: list[str] | UnsetType = UNSET  # the robots that stay where they are, and get no work
+    blocked_floors: list[str] | UnsetType = UNSET  # in a world with floors: that of each polygon in `blocked`
 
     def door_of(self, robot: str) -> str | None:
         """The door that is open for this robot's next motion."""

@@ -41,6 +41,7 @@ SPEED_LIMITS = Feature("speed limits", refused_by=_WITH_OBJECTS, advice="Bodies 
 TURN_RATE = Feature("`turn_rate`", ignored_by=_WITH_OBJECTS)
 DIRECTIONS = Feature("one-way zones and lanes", refused_by=(Search.BODIES,))
 FOOTPRINT = Feature("`footprint`", refused_by=_WITH_OBJECTS, advice="Among bodies and cubes, give the robot a radius.")
+FLOORS = Feature("floors and lifts", refused_by=_WITH_OBJECTS, advice="Bodies and cubes need a world with one `map`.")
 CLOCK = Feature("timed literals, continuous effects and durations that the planner chooses", refused_by=_WITHOUT_CLOCK)
 TWO_MOMENTS = Feature("a condition that spans two moments of an action", refused_by=(Search.TEMPORAL, Search.FLEET))
 POSITION = Feature("`position` and `length`", refused_by=_WITH_OBJECTS, advice="They are for driving between regions.")
@@ -91,6 +92,7 @@ FEATURES = (
     TURN_RATE,
     DIRECTIONS,
     FOOTPRINT,
+    FLOORS,
     CLOCK,
     TWO_MOMENTS,
     POSITION,

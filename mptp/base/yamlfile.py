@@ -4,6 +4,7 @@ PyYAML only builds the tree of nodes. The schema, which is a msgspec type, decid
 number and `no` can be a name.
 """
 
+import copy
 import math
 import operator
 import re
@@ -108,6 +109,12 @@ class Document:
     def has_key(self, name: str) -> bool:
         """Whether the file itself has this key at its top level."""
         return isinstance(self.root, yaml.MappingNode) and any(key.value == name for key, _ in self.root.value)
+
+    def within(self, *keys: str | int) -> "Document":
+        """The same file, with the value at `keys` as its root."""
+        part = copy.copy(self)
+        part.root = self._at_keys(keys)
+        return part
 
     def given(self, *keys: str | int) -> set[str]:
         """The keys of the mapping at `keys`, or of the nearest one around it."""

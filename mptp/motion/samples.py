@@ -18,7 +18,7 @@ from mptp.base.errors import InputError
 from mptp.motion.narrows import can_stand
 from mptp.motion.points import grid_indices, order_by_distance
 from mptp.world.field import ROOM
-from mptp.world.floors import GridFloor
+from mptp.world.floors import Frame, GridFloor, map_at, maps_of
 from mptp.world.model import World
 from mptp.world.one_way import one_way_zones
 from mptp.world.scene import Scene, build_barriers, build_scene, fits
@@ -43,21 +43,30 @@ def uniform(world: World, density: float, random: np.random.Generator) -> Array:
 
     Such stratified samples cover a floor more evenly than independent ones do.
     """
-    frame = world.floor.frame
     side = 1 / math.sqrt(density)
     _check_sample_count(world, density, side)
+    return np.concatenate([_stratified(floor.frame, side, random) for floor in maps_of(world.floor)])
+
+
+def _stratified(frame: Frame, side: float, random: np.random.Generator) -> Array:
     squares = grid_indices(math.ceil(frame.width / side), math.ceil(frame.height / side))
     return frame.to_world((squares + random.random(squares.shape)) * side)
 
 
 def _check_sample_count(world: World, density: float, side: float) -> None:
-    floor = world.floor
-    area = floor.frame.width * floor.frame.height
-    free_area = area
-    if isinstance(floor, GridFloor):
-        free_area = np.count_nonzero(floor.free) * floor.resolution**2
+    area = 0.0
+    free_area = 0.0
+    longest = 0.0
+    for floor in maps_of(world.floor):
+        frame = floor.frame
+        area += frame.width * frame.height
+        longest = max(longest, frame.width, frame.height)
+        if isinstance(floor, GridFloor):
+            free_area += np.count_nonzero(floor.free) * floor.resolution**2
+        else:
+            free_area += frame.width * frame.height
     is_too_large = max(free_area, area / _DRAWS_PER_SAMPLE) * density > limits.SAMPLES
-    is_too_long = max(floor.frame.width, floor.frame.height) > side * limits.SAMPLES
+    is_too_long = longest > side * limits.SAMPLES
     if is_too_large or is_too_long:
         raise InputError(
             f"{world.place('planner', 'density')}: a density of {density:g} on {free_area:,.0f} m² takes more than "
@@ -93,13 +102,13 @@ def _standing_point(
     if can_stand(world, scene, spot, heading)[0]:
         return point
     if not fits(world, scene, spot, 0.0)[0]:
-        cause = "lies in a wall, a door, an obstacle or unknown space, or off the map" + _hint_about_map(world)
+        cause = "lies in a wall, a door, an obstacle or unknown space, or off the map" + _hint_about_map(world, point)
     elif world.robot.footprint:
         headings = "any heading" if heading is UNSET else f"a heading of {heading:g}"
         cause = f"is too near a wall or a door for the robot's footprint and clearance, with {headings}"
     else:
         cause = f"is within {reach:g} m (the robot's radius and clearance) of a wall or a door"
-    raise world.error(keys, f"{what} ({point[0]:g}, {point[1]:g}) {cause}")
+    raise world.error(keys, f"{what} {world.spot(point, 'g')} {cause}")
 
 
 def region_spots(world: World, scene: Scene, name: str) -> Array:
@@ -136,7 +145,7 @@ def _spots_in(world: World, scene: Scene, name: str) -> Array:
         if len(spots):
             return spots[order_by_distance(spots, centre)]
     cause = f"the region {name!r} has no room for the robot: it lies in a wall or an obstacle, or off the map"
-    raise world.error(("regions", name), cause + _hint_about_map(world))
+    raise world.error(("regions", name), cause + _hint_about_map(world, inner_point))
 
 
 def region_spots_if_any(world: World, scene: Scene, name: str) -> Array:
@@ -154,10 +163,11 @@ def with_open_regions(world: World) -> World:
     return dataclasses.replace(world, regions=regions)
 
 
-def _hint_about_map(world: World) -> str:
+def _hint_about_map(world: World, point: tuple[float, ...]) -> str:
     """Words to end an error with, if a setting of a ROS map is likely to blame for a blocked place."""
-    if isinstance(world.floor, GridFloor):
-        return world.floor.remark
+    floor = map_at(world.floor, point)
+    if isinstance(floor, GridFloor):
+        return floor.remark
     return ""
 
 
@@ -184,7 +194,7 @@ def door_axes(door: Door) -> tuple[Array, Array, Array]:
 def door_samples(world: World, door: Door) -> Array:
     """On each side of the door, a row of points that leads straight up to it, and two beside the second of those."""
     middle, half, normal = door_axes(door)
-    nearest = world.robot.outer_reach + world.floor.door_thickness / 2 + _DOOR_GAP
+    nearest = world.robot.outer_reach + map_at(world.floor, door.segment[0]).door_thickness / 2 + _DOOR_GAP
     farthest = max(nearest, APPROACH - _APPROACH_MARGIN)
     distances = np.linspace(nearest, farthest, _DOOR_SAMPLES_PER_SIDE)
     in_front = middle + np.outer(np.r_[distances, -distances], normal)

@@ -223,7 +223,7 @@ def _draw_floor(axes: Axes, floor: Floor, corners: Array, most_pixels: int = _MO
             axes.add_patch(Polygon(outline, facecolor=_UNKNOWN, edgecolor=INK, hatch="///", zorder=2, label="blocked"))
     elif isinstance(floor, GridFloor):
         _draw_grid_map(axes, floor, most_pixels)
-    else:
+    elif isinstance(floor, DrawnFloor):
         _draw_drawing(axes, floor)
     axes.set(xlim=corners[:, 0], ylim=corners[:, 1], aspect="equal", xlabel="x (m)", ylabel="y (m)")
 

@@ -25,6 +25,7 @@ from mptp.world.floors import (
     Floor,
     Frame,
     GridFloor,
+    JoinedFloor,
     capsules_along,
 )
 from mptp.world.scene import lengths_of, offset_from_segment, ranks
@@ -34,6 +35,7 @@ from mptp.world.voronoi import spread_marks
 _X, _Y, ROOM = range(3)  # the skeleton's columns
 _SPACING = 0.05  # metres; a gap that leaves the robot less slack than this cannot be driven under noise anyway
 _MOST_POINTS = 6_000_000  # which keeps the lattice's arrays near 200 MB
+_MOST_POINTS_OF_BUILDING = 30_000_000  # and those of all floors together near 1 GB
 _MOST_POINTS_ALONG_SIDES = 1e5  # along the width and the height together, which limits a long and thin map
 _TINY = 1e-300  # keeps a divisor from being zero
 _ROUNDING = 1e-6  # metres, since distances are kept in single precision
@@ -120,14 +122,17 @@ def build_field(floor: Floor, keepouts: Array | None = None) -> Field:
     capsules = floor.capsules
     if keepouts is not None:
         capsules = np.concatenate([keepouts, capsules])
-    if isinstance(floor, GridFloor):
-        return field_of(capsules, floor.frame, floor.resolution)
-    return field_of(capsules, floor.frame)
+    if isinstance(floor, JoinedFloor):
+        return _field_with_spacing(capsules, floor.frame, _joined_spacing(floor))
+    return _field_with_spacing(capsules, floor.frame, _spacing_on(floor))
 
 
 def field_of(capsules: Array, frame: Frame, resolution: float | None = None) -> Field:
     """The distance field of some capsules, over a frame. `resolution` is that of the grid map they outline, if any."""
-    spacing = _spacing(frame, resolution)
+    return _field_with_spacing(capsules, frame, _spacing(frame, resolution))
+
+
+def _field_with_spacing(capsules: Array, frame: Frame, spacing: float) -> Field:
     shape = (round(frame.height / spacing) + 1, round(frame.width / spacing) + 1)
     dx = spacing * math.cos(frame.yaw)
     dy = spacing * math.sin(frame.yaw)
@@ -147,6 +152,19 @@ def points_along(capsules: Array, spacing: float) -> tuple[Array, Array]:
     shares = ranks(counts) / (counts[owners] - 1)
     along = capsules[:, SECOND_END] - capsules[:, FIRST_END]
     return capsules[owners, FIRST_END] + along[owners] * shares[:, None], owners
+
+
+def _joined_spacing(floor: JoinedFloor) -> float:
+    """The finest spacing that any of a building's floors would have alone, or a multiple if memory forbids that."""
+    spacing = min(_spacing_on(part) for part in floor.parts)
+    finest = math.sqrt(floor.frame.width * floor.frame.height / _MOST_POINTS_OF_BUILDING)
+    return spacing * math.ceil(finest / spacing)
+
+
+def _spacing_on(floor: Floor) -> float:
+    if isinstance(floor, GridFloor):
+        return _spacing(floor.frame, floor.resolution)
+    return _spacing(floor.frame, None)
 
 
 def _spacing(frame: Frame, resolution: float | None) -> float:

@@ -1,4 +1,4 @@
-"""The kinds of map: a drawing, an occupancy grid, and either of them with more obstacles on it.
+"""The kinds of map: a drawing, an occupancy grid, several side by side, and any of them with more obstacles.
 
 Each gives its obstacles' outlines as capsules, and tells which points lie behind those outlines.
 
@@ -217,4 +217,62 @@ class ClutteredFloor:
         return self.floor.encloses(points) | shapely.contains_xy(clutter, points[:, 0], points[:, 1])
 
 
-Floor = DrawnFloor | GridFloor | ClutteredFloor
+@dataclass(frozen=True, eq=False)
+class JoinedFloor:
+    """The floors of a building, side by side in one plane. Nothing between them is free."""
+
+    parts: list["Floor"]  # from left to right, each moved to its place
+    borders: Array  # the x between each part and the next
+
+    @cached_property
+    def frame(self) -> Frame:
+        """The box round the frames of all parts."""
+        corners = np.concatenate([part.frame.corners for part in self.parts])
+        left, bottom = corners.min(axis=0).tolist()
+        width, height = np.ptp(corners, axis=0).tolist()
+        return Frame(left, bottom, 0.0, width, height)
+
+    @property
+    def door_thickness(self) -> float:
+        """That of the thickest doors. `map_at` gives the floor of one door."""
+        return max(part.door_thickness for part in self.parts)
+
+    @cached_property
+    def capsules(self) -> Array:
+        """Those of each part in turn."""
+        return np.concatenate([part.capsules for part in self.parts])
+
+    def encloses(self, points: Array) -> Array:
+        """Which points lie beyond an outline of the part in whose strip they are."""
+        numbers = strip_numbers(self.borders, points)
+        is_enclosed = np.ones(len(points), bool)
+        for number in np.unique(numbers):
+            is_here = numbers == number
+            is_enclosed[is_here] = self.parts[number].encloses(points[is_here])
+        return is_enclosed
+
+
+Floor = DrawnFloor | GridFloor | ClutteredFloor | JoinedFloor
+
+
+def strip_numbers(borders: Array, points: Array) -> Array:
+    """For each row (x, y, ...), how many of the borders lie to its left."""
+    return np.searchsorted(borders, points[:, 0])
+
+
+def maps_of(floor: Floor) -> list[DrawnFloor | GridFloor]:
+    """The drawings and grids of which a floor is made, without any added obstacles. A building has one a floor."""
+    if isinstance(floor, ClutteredFloor):
+        return maps_of(floor.floor)
+    if isinstance(floor, JoinedFloor):
+        return [each for part in floor.parts for each in maps_of(part)]
+    return [floor]
+
+
+def map_at(floor: Floor, point: Sequence[float]) -> DrawnFloor | GridFloor:
+    """The one of `maps_of` to which this point belongs."""
+    if isinstance(floor, ClutteredFloor):
+        return map_at(floor.floor, point)
+    if isinstance(floor, JoinedFloor):
+        return map_at(floor.parts[int(np.searchsorted(floor.borders, point[0]))], point)
+    return floor

@@ -14,10 +14,12 @@ from mptp.base.errors import InputError
 from mptp.base.records import LocaliserName, Origin
 from mptp.base.settings import BridgeNames, Settings
 from mptp.world.amcl_settings import Amcl, AmclSection
+from mptp.world.building import Building
 from mptp.world.floors import Array, ClutteredFloor, Floor
 from mptp.world.keepouts import Keepouts
 from mptp.world.lanes import Lanes
 from mptp.world.masks import Mask, SpeedLimits
+from mptp.world.one_floor import floor_alone
 from mptp.world.schema import Body, Door, Laser, Manipulation, Mover, Point, Polygon, Region, Robot, Sensor, Zone
 
 
@@ -74,6 +76,7 @@ class World:
     keepout: Mask | None = None  # its cells of 100 are forbidden, and those from 1 to 99 are to be avoided
     speed_mask: SpeedLimits | None = None
     forbidden: Keepouts | None = None  # what `zones` and `keepout` together forbid
+    building: Building | None = None  # with it, all points are in the plane, and each floor has its own masks
 
     @property
     def is_fleet(self) -> bool:
@@ -85,7 +88,9 @@ class World:
         """Whether a mask, a zone or a lane states one."""
         lanes = self.lanes.edges if self.lanes else []
         on_lanes = any(lane.speed or lane.speed_percent for lane in lanes)
-        return bool(self.speed_mask) or on_lanes or any(zone.speed for zone in self.zones.values())
+        storeys = self.building.floors.values() if self.building else []
+        has_mask = bool(self.speed_mask) or any(storey.speed_mask for storey in storeys)
+        return has_mask or on_lanes or any(zone.speed for zone in self.zones.values())
 
     @property
     def localiser(self) -> Amcl | None:
@@ -122,6 +127,20 @@ class World:
             origin = structs.replace(origin, robots={robot: origin.robots[robot]}, open_door=origin.door_of(robot))
         amcl = self.own_amcl.get(robot, self.amcl)
         return replace(self, robot=self.robots[robot], robots={}, place=place, origin=origin, amcl=amcl, own_amcl={})
+
+    def on_floor(self, name: str) -> "World":
+        """One floor of a building alone, in its own coordinates.
+
+        Its `robots` are those that start on it. Its `robot` may start on another, and then has that one's coordinates.
+        """
+        return floor_alone(self, name)
+
+    def spot(self, point: tuple[float, ...] | Array, style: str = ".1f") -> str:
+        """A position as messages write it: "(3.0, 2.0)", or "(3.0, 2.0) on first". `style` formats each number."""
+        if self.building is None:
+            return f"({point[0]:{style}}, {point[1]:{style}})"
+        floor, (x, y) = self.building.to_floor(point)
+        return f"({x:{style}}, {y:{style}}) on {floor}"
 
     def with_amcl_changed(self, parameters: dict[str, str | float]) -> "World":
         """The world in which each robot's AMCL has these parameters."""

@@ -86,7 +86,7 @@ class _WorldParams:
 
     def _speed_filter(self) -> list[Taken]:
         """What the values of the world's speed mask mean. All robots share it, so only the world's files count."""
-        if not self._spec.speed_mask:
+        if not (self._spec.speed_mask or any(floor.speed_mask for floor in self._spec.floors.values())):
             return []
         shared = [self._files[keys] for keys in (("robot", "nav2_params"), ("nav2_params",)) if keys in self._files]
         return _first(self._speed_filter_in(files) for files in shared)

@@ -1,5 +1,6 @@
 """Reads a world file, and checks what can be checked without a roadmap."""
 
+import dataclasses
 import logging
 import math
 import os
@@ -15,15 +16,17 @@ from mptp.base.errors import InputError, unknown
 from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
 from mptp.world.amcl_settings import Amcl, AmclSection
+from mptp.world.building_checks import check_lifts, check_sections, check_start_is_on_map, floor_named
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.footprint import checked_footprint, outer_radius
+from mptp.world.joining import joined
 from mptp.world.keepouts import keepouts_on
 from mptp.world.lanes import read_lanes
 from mptp.world.masks import keepout_of, speed_limits_of
 from mptp.world.model import Taken, World
 from mptp.world.nav2_params import keys_of, taken_from_nav2, with_speed_filter
 from mptp.world.rosmap import IMAGE_SUFFIXES, read_map
-from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, Robot, RobotKeys, WorldFile
+from mptp.world.schema import FORMAT, GROUND, Body, Door, Manipulation, Polygon, Region, Robot, RobotKeys, WorldFile
 from mptp.world.waypoints import read_project
 
 log = logging.getLogger(__name__)
@@ -61,7 +64,7 @@ def read_world_or_map(path: PathLike) -> World | Floor:
 
 def is_bare_map(document: Document) -> bool:
     """Whether the document is a ROS map's YAML file, and not a world file."""
-    return document.has_key("image") and not document.has_key("map")
+    return document.has_key("image") and not (document.has_key("map") or document.has_key("floors"))
 
 
 def spec_of(document: Document) -> WorldFile:
@@ -70,18 +73,23 @@ def spec_of(document: Document) -> WorldFile:
         name = Path(document.path).name
         raise document.error((), f"this is a ROS map, not a world; name it in a world file as `map: {name}`")
     document.check_format("world", FORMAT)
-    return document.read(WorldFile)
+    spec = document.read(WorldFile)
+    check_sections(document, spec)
+    return spec
 
 
-def world_of(document: Document, floor: Floor | None = None) -> World:
-    """The world that the document describes. Passing its `floor` saves reading the map again."""
+def world_of(document: Document, floor: Floor | dict[str, Floor] | None = None) -> World:
+    """The world that the document describes. Passing its `floor`, or each by its name, saves reading maps again."""
     spec = spec_of(document)
     regions = _by_lower_case(document, ("regions",), spec.regions)
-    doors = _by_lower_case(document, ("doors",), spec.doors)
+    for name, region in spec.regions.items():
+        region_floor = floor_named(document, spec, ("regions", name, "floor"), region.floor)
+        regions[name.lower()] = replace(region, floor=region_floor or UNSET)
     _check_shapes(document, spec)
     stated = _stated_keys(document, spec)
     taken = taken_from_nav2(document, spec, stated)
-    robots = _robots(document, stated, taken)
+    floor_of_robot = _floors_of_robots(document, spec)
+    robots = _robots(document, stated, taken, floor_of_robot)
     smallest = min(robots, key=lambda name: robots[name].reach)
     amcls = _amcls(document, spec, taken)
     if any(_has_inflated_alphas(robot) for robot in robots.values()):
@@ -89,22 +97,19 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
             f"{document.place('robot', 'alphas')}: these alphas look like AMCL's, which are inflated on purpose; "
             "a real robot's are mostly below 0.01, and the risk will be overstated"
         )
-    floor = floor or floor_of(document, spec)
-    keepout = keepout_of(document, spec, floor)
-    top_speed = max(robot.top_speed for robot in robots.values())
-    return World(
+    maps = floor or maps_by_floor(document, spec)
+    if not isinstance(maps, dict):
+        maps = {"": maps}
+    shared = World(
         path=document.path,
         place=document.place,
-        floor=floor,
+        floor=next(iter(maps.values())),
         robot=robots[smallest],
         regions=regions,
         sensor=spec.sensor,
-        landmarks=spec.landmarks,
-        doors={name: _checked_door(document, name, door, set(regions)) for name, door in doors.items()},
-        unknown_obstacles=spec.unknown_obstacles,
+        doors=_checked_doors(document, spec, regions),
         planner=spec.planner,
         attachments=spec.attachments,
-        moving_obstacles=spec.moving_obstacles,
         bodies=_checked_bodies(document, spec),
         manipulation=_checked_manipulation(document, spec.manipulation),
         laser=spec.laser or None,
@@ -112,12 +117,77 @@ def world_of(document: Document, floor: Floor | None = None) -> World:
         amcl=amcls[smallest],
         own_amcl={name: amcl for name, amcl in amcls.items() if amcl != amcls[smallest]},
         taken={name: own for name, own in taken.items() if own},
+    )
+    if not spec.floors:
+        return _furnished(document, with_speed_filter(spec, taken[smallest]), shared)
+
+    floors = _floors(document, spec, shared, maps, taken[smallest])
+    check_lifts(document, spec, floors)
+    for name, start_floor in floor_of_robot.items():
+        keys = ("robots", name, "start") if name else ("robot", "start")
+        check_start_is_on_map(document, keys, robots[name].start[:2], start_floor, maps[start_floor])
+    return joined(shared, floors, spec.lifts, floor_of_robot)
+
+
+def _furnished(document: Document, spec: WorldFile, world: World) -> World:
+    """The world with all that lies on its one floor, but for the regions and the doors."""
+    floor = world.floor
+    keepout = keepout_of(document, spec, floor)
+    top_speed = max(robot.top_speed for robot in [world.robot, *world.robots.values()])
+    return dataclasses.replace(
+        world,
+        landmarks=spec.landmarks,
+        unknown_obstacles=spec.unknown_obstacles,
+        moving_obstacles=spec.moving_obstacles,
         zones=spec.zones,
         lanes=None if spec.lanes is UNSET else read_lanes(document, spec.lanes),
         keepout=keepout,
         forbidden=keepouts_on(floor, spec.zones, keepout),
-        speed_mask=speed_limits_of(document, with_speed_filter(spec, taken[smallest]), floor, top_speed),
+        speed_mask=speed_limits_of(document, spec, floor, top_speed),
     )
+
+
+def _floors(
+    document: Document, spec: WorldFile, shared: World, maps: dict[str, Floor], taken: list[Taken]
+) -> dict[str, World]:
+    """Each floor of a building as a world of its own, read as if its section were the whole file."""
+    floors: dict[str, World] = {}
+    floor_of_door = {name: shared.regions[door.between[0]].floor for name, door in shared.doors.items()}
+    for name in spec.floors:
+        section = document.within("floors", name)
+        own_spec = with_speed_filter(_spec_of_floor(spec, name), taken)
+        _check_shapes(section, own_spec)
+        doors = {key: door for key, door in shared.doors.items() if floor_of_door[key] == name}
+        for key, door in _checked_doors(section, own_spec, shared.regions).items():
+            if key in floor_of_door:
+                raise section.error(("doors", key), f"there is a door {key!r} on {floor_of_door[key]} already")
+            if shared.regions[door.between[0]].floor != name:
+                raise section.error(
+                    ("doors", key, "between"), f"the door {key!r} is on {name}, but its regions are not"
+                )
+            floor_of_door[key] = name
+            doors[key] = door
+        regions = {key: region for key, region in shared.regions.items() if region.floor == name}
+        bare = dataclasses.replace(shared, floor=maps[name], regions=regions, doors=doors)
+        floors[name] = _furnished(section, own_spec, bare)
+    return floors
+
+
+def _spec_of_floor(spec: WorldFile, name: str) -> WorldFile:
+    """A file that has only the keys of this floor."""
+    keys = {key: value for key, value in asdict(spec.floors[name]).items() if value is not UNSET}
+    return replace(WorldFile(unknown_is_free=spec.unknown_is_free), **keys)
+
+
+def _floors_of_robots(document: Document, spec: WorldFile) -> dict[str, str]:
+    """The floor on which each robot starts, by the robot's name in lower case."""
+    usual = floor_named(document, spec, ("robot", "floor"), spec.robot.floor)
+    floors = {}
+    for name, section in spec.robots.items():
+        floors[name.lower()] = usual
+        if section.floor is not UNSET:
+            floors[name.lower()] = floor_named(document, spec, ("robots", name, "floor"), section.floor)
+    return floors or {"": usual}
 
 
 def _amcl(document: Document, spec: WorldFile, taken: list[Taken]) -> AmclSection | None:
@@ -167,7 +237,9 @@ def _stated_keys(document: Document, spec: WorldFile) -> dict[str, dict[str, Any
     return {name: shared | _given_keys(document, ("robots", name), section) for name, section in spec.robots.items()}
 
 
-def _robots(document: Document, stated: dict[str, dict[str, Any]], taken: dict[str, list[Taken]]) -> dict[str, Robot]:
+def _robots(
+    document: Document, stated: dict[str, dict[str, Any]], taken: dict[str, list[Taken]], floors: dict[str, str]
+) -> dict[str, Robot]:
     """The robots, by their names in lower case."""
     robots: dict[str, Robot] = {}
     for name, own in stated.items():
@@ -177,7 +249,8 @@ def _robots(document: Document, stated: dict[str, dict[str, Any]], taken: dict[s
         if "start" not in given:
             raise _missing_start(document, name)
         robot = Robot(**given)
-        _check_start_is_vacant(document, name, robot, robots)
+        on_same_floor = {key: other for key, other in robots.items() if floors[key] == floors[name.lower()]}
+        _check_start_is_vacant(document, name, robot, on_same_floor)
         robots[name.lower()] = robot
     return robots
 
@@ -196,6 +269,7 @@ def _given_keys(document: Document, keys: Keys, section: RobotKeys) -> dict[str,
     """The keys that a robot's section states. A shape sets both `radius` and `footprint`, so it overrides either."""
     given = {key: value for key, value in asdict(section).items() if value is not UNSET}
     given.pop("nav2_params", None)
+    given.pop("floor", None)
     corners = checked_footprint(given.pop("footprint", []), document.place(*keys, "footprint"))
     if corners and "radius" in given:
         raise document.error((*keys, "radius"), "a robot has a radius or a footprint, but not both; remove one")
@@ -226,8 +300,17 @@ def _check_start_is_vacant(document: Document, name: str, robot: Robot, others: 
             )
 
 
+def maps_by_floor(document: Document, spec: WorldFile) -> dict[str, Floor]:
+    """Each floor's map, in its own coordinates. That of a world without `floors` has the name ""."""
+    if not spec.floors:
+        return {"": floor_of(document, spec)}
+    return {name: floor_of(document.within("floors", name), _spec_of_floor(spec, name)) for name in spec.floors}
+
+
 def floor_of(document: Document, spec: WorldFile) -> Floor:
     """The floor that the section `map` draws or names."""
+    if spec.map is UNSET:
+        raise document.error(("floors",), "this needs a world with one `map`, and not one with `floors`")
     if isinstance(spec.map, str):
         return _grid_floor(document, beside(document.path, spec.map), spec.unknown_is_free)
     left, bottom, right, top = spec.map.bounds
@@ -284,13 +367,20 @@ def _check_polygon(document: Document, keys: Keys, outline: Polygon) -> None:
         raise document.error(keys, "this polygon crosses itself or has no area; list its corners in order")
 
 
-def _checked_door(document: Document, name: str, door: Door, regions: set[str]) -> Door:
+def _checked_doors(document: Document, spec: WorldFile, regions: dict[str, Region]) -> dict[str, Door]:
+    doors = _by_lower_case(document, ("doors",), spec.doors)
+    return {name: _checked_door(document, name, door, regions) for name, door in doors.items()}
+
+
+def _checked_door(document: Document, name: str, door: Door, regions: dict[str, Region]) -> Door:
     first, second = (room.lower() for room in door.between)
     for index, room in enumerate((first, second)):
         if room not in regions:
             raise document.error(("doors", name, "between", index), unknown("region", room, regions))
     if first == second:
         raise document.error(("doors", name, "between"), f"the door {name!r} must join two different regions")
+    if regions[first].floor != regions[second].floor:
+        raise document.error(("doors", name, "between"), f"the door {name!r} must join two regions on one floor")
     if door.segment[0] == door.segment[1]:
         raise document.error(("doors", name, "segment"), f"the door {name!r} has no width")
     return replace(door, between=(first, second))

@@ -13,7 +13,7 @@ import numpy as np
 
 from mptp.base import limits
 from mptp.base.compiled import Array, Floats2D, Ints1D, inner, kernel
-from mptp.world.floors import FIRST_END, KIND, RADIUS, SECOND_END, X0, X1, Y0, Y1, capsules_along
+from mptp.world.floors import FIRST_END, KIND, RADIUS, SECOND_END, X0, X1, Y0, Y1, capsules_along, map_at
 from mptp.world.model import World
 
 CLEAR, SOLID = -1, -2  # what a sweep meets, unless it is just one door: then the door's number
@@ -89,7 +89,10 @@ def sort_into_buckets(buckets: Array, bucket_count: int) -> tuple[Array, Array]:
 
 def door_capsules(world: World) -> Array:
     """One capsule for each door, in the order of the doors' numbers."""
-    return capsules_along([door.segment for door in world.doors.values()], world.floor.door_thickness / 2)
+    segments = [door.segment for door in world.doors.values()]
+    capsules = capsules_along(segments)
+    capsules[:, RADIUS] = [map_at(world.floor, first_end).door_thickness / 2 for first_end, _ in segments]
+    return capsules
 
 
 def lengths_of(capsules: Array) -> Array:

@@ -104,11 +104,13 @@ if TYPE_CHECKING:
 
     class RobotKeys(Struct, frozen=True):
         nav2_params: str | list[str] | UnsetType = UNSET
+        floor: str | UnsetType = UNSET
 
 else:
     _KINDS = Robot.__annotations__ | {"footprint": str | list[Point]}  # Nav2 writes the list as a string
     _OPTIONAL_KEYS = [(name, kind | UnsetType, UNSET) for name, kind in _KINDS.items()]
     _OPTIONAL_KEYS.append(("nav2_params", str | list[str] | UnsetType, UNSET))
+    _OPTIONAL_KEYS.append(("floor", str | UnsetType, UNSET))  # that of its start
     RobotKeys = defstruct("RobotKeys", _OPTIONAL_KEYS, frozen=True)
 
 
@@ -138,6 +140,7 @@ class Region(Struct, frozen=True):
     polygon: Polygon | None = None
     max_trace: Positive | None = None
     heading: Annotated[float, Meta(ge=-6.3, le=6.3)] | UnsetType = UNSET  # the limits catch degrees
+    floor: str | UnsetType = UNSET  # in a world with floors; else it is on the first
 
     @property
     def shape(self) -> shapely.Geometry:
@@ -241,11 +244,33 @@ class LaneSection(Struct, frozen=True):
     edges: list[tuple[str, str]]  # each leads one way, from its first node to its second
 
 
-class WorldFile(Struct, frozen=True):
-    """A whole world file. `map` is a drawing, or the path of a ROS map's YAML file."""
+class FloorSection(Struct, frozen=True):
+    """One floor of a building. Its keys mean what they do in a world with one floor."""
 
     map: str | Drawing
-    regions: dict[str, Region]
+    unknown_is_free: bool | UnsetType = UNSET  # else as the whole file has it
+    landmarks: dict[str, Point] = {}
+    doors: dict[str, Door] = {}
+    unknown_obstacles: list[Polygon] = []
+    moving_obstacles: list[Mover] = []
+    keepout: str | UnsetType = UNSET
+    speed_mask: str | SpeedMask | UnsetType = UNSET
+    zones: dict[str, Zone] = {}
+    lanes: str | LaneSection | UnsetType = UNSET
+
+
+class LiftSection(Struct, frozen=True):
+    """A lift: the centre of its cabin on each floor at which it stops, and the time of one ride with its doors."""
+
+    stops: dict[str, Point]
+    seconds: Annotated[float, Meta(ge=0, le=3600)]
+
+
+class WorldFile(Struct, frozen=True):
+    """A whole world file. `map` is a drawing, or the path of a ROS map's YAML file. A building has `floors` instead."""
+
+    map: str | Drawing | UnsetType = UNSET
+    regions: dict[str, Region] = {}  # the reader asks for it
     robot: RobotKeys = RobotKeys()
     robots: dict[str, RobotKeys] = {}
     format: int = FORMAT
@@ -266,3 +291,5 @@ class WorldFile(Struct, frozen=True):
     nav2_params: str | list[str] | UnsetType = UNSET  # the paths of Nav2's parameter files
     zones: dict[str, Zone] = {}
     lanes: str | LaneSection | UnsetType = UNSET  # a text is the path of a Nav2 route graph
+    floors: dict[str, FloorSection] = {}
+    lifts: dict[str, LiftSection] = {}

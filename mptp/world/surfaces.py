@@ -12,7 +12,21 @@ import numpy as np
 import shapely
 
 from mptp.base.compiled import Array, Floats2D, Ints1D, inner
-from mptp.world.floors import ENDS, KIND, OCCUPIED, X0, X1, Y0, Y1, ClutteredFloor, Floor, GridFloor, capsules_along
+from mptp.world.floors import (
+    ENDS,
+    KIND,
+    OCCUPIED,
+    X0,
+    X1,
+    Y0,
+    Y1,
+    DrawnFloor,
+    Floor,
+    GridFloor,
+    capsules_along,
+    map_at,
+    maps_of,
+)
 from mptp.world.model import World
 from mptp.world.scene import SOLID, ranks, sort_into_buckets, split
 from mptp.world.schema import Point, Polygon
@@ -48,7 +62,7 @@ def surfaces_of(floor: Floor, doors: Sequence[tuple[Point, Point]] = (), clutter
     """The surfaces of a floor, of the doors' segments and of some clutter."""
     by_kind = {SOLID: np.concatenate([outlines(floor), capsules_along(clutter, closed=True)])}
     for number, door in enumerate(doors):
-        by_kind[number] = _around([door], floor.door_thickness / 2)
+        by_kind[number] = _around([door], map_at(floor, door[0]).door_thickness / 2)
     segments = np.concatenate([np.column_stack([group, np.full(len(group), kind)]) for kind, group in by_kind.items()])
 
     corners = np.concatenate([segments[:, ENDS].reshape(-1, 2), floor.frame.corners])
@@ -76,8 +90,10 @@ def _cells_of_bounding_boxes(segments: Array, low: Array, size: float) -> tuple[
 
 def outlines(floor: Floor) -> Array:
     """The faces of what is on the map, as capsules of no radius."""
-    if isinstance(floor, ClutteredFloor):  # what was found on the way is not on the robot's map
-        return outlines(floor.floor)
+    return np.concatenate([_faces(each) for each in maps_of(floor)])  # what was found on the way is on no map
+
+
+def _faces(floor: DrawnFloor | GridFloor) -> Array:
     if isinstance(floor, GridFloor):
         return _straightened(floor)
     rings = capsules_along([floor.frame.corners.tolist(), *floor.drawing.obstacles], closed=True)

@@ -10,6 +10,8 @@ A way is measured in three kinds of metres.
 
 The speed limit at the robot's centre is the lowest of the speed mask's, the zones' and that of the lane that it is on.
 The robot changes its speed at once. Where a world has none of all this, the three are the same.
+
+A ride in a lift has no length. Its slowed and its priced length are the metres that could be driven in its time.
 """
 
 from collections.abc import Sequence
@@ -24,10 +26,12 @@ import shapely
 
 from mptp.base.compiled import Array
 from mptp.base.records import Pose
+from mptp.world.building import NO_LIFT
 from mptp.world.floors import FREE, OCCUPIED, UNKNOWN
 from mptp.world.layers import NO_MASK, Layer, layer_of, means_and_peaks
-from mptp.world.masks import VALUES, Mask
+from mptp.world.masks import VALUES, Mask, SpeedLimits
 from mptp.world.model import World
+from mptp.world.moving import moved_mask
 
 LEAST_TURN = 1e-9  # radians below which a change of heading is rounding
 
@@ -63,40 +67,76 @@ class Travel:
         """The slowed length of a turn by one radian."""
         if world.robot.turn_rate and not (world.bodies or world.manipulation):
             self.metres_per_radian = self.top_speed / world.robot.turn_rate
-        self.delays = _delays_of(world, self.top_speed)
-        """By what share each point's limit makes a metre take longer, the lanes' aside."""
+        self._building = world.building
+        masks = _masks_by_floor(world)
+        self.delays_by_floor = [_delays_of(world, speed_mask, self.top_speed) for speed_mask, _ in masks]
+        """By what share each point's limit makes a metre take longer, the lanes' aside. Each holds on its floor."""
+        self.delays = self.delays_by_floor[0]
+        """Those of the first floor, which in most worlds is the only one."""
         self._lane_ends, self._lane_delays = _slow_lanes(world, self.top_speed)
-        self._surcharges = _surcharges_of(world.keepout)
-        self.has_limits = bool(self.delays.cells.size or len(self.delays.numbers) or len(self._lane_delays))
+        self._surcharges = [_surcharges_of(keepout) for _, keepout in masks]
+        is_slow = [layer.cells.size or len(layer.numbers) for layer in self.delays_by_floor]
+        self.has_limits = bool(any(is_slow) or len(self._lane_delays))
         """Whether the robot must keep below its top speed anywhere."""
 
     @property
     def has_places_to_avoid(self) -> bool:
         """Whether any metre costs more than its time explains."""
-        return self._surcharges is not None
+        return any(layer.cells.size for layer in self._surcharges)
+
+    @property
+    def has_rides(self) -> bool:
+        """Whether the world has a lift."""
+        return bool(self._building and self._building.lifts)
 
     @property
     def is_uniform(self) -> bool:
-        """Whether all metres take the same time and have the same price."""
-        return not (self.has_limits or self.has_places_to_avoid)
+        """Whether a way's time and price follow from its length alone."""
+        return not (self.has_limits or self.has_places_to_avoid or self.has_rides)
 
     @property
     def has_delays(self) -> bool:
         """Whether a way may take longer than its length does at the top speed."""
-        return self.has_limits or self.metres_per_radian > 0
+        return self.has_limits or self.has_rides or self.metres_per_radian > 0
 
     def measure(self, starts: Array, ends: Array) -> Measures:
         """The measures of the segment from each start to its end."""
+        if self._building is None:
+            return self._measure_on(0, starts, ends)
+        starts, ends = np.broadcast_arrays(starts, ends)
+        count = len(starts)
+        measures = Measures(np.zeros(count), np.zeros(count), np.zeros(count), np.ones(count))
+        lifts = self._building.lift_numbers(starts, ends)
+        floors = self._building.floor_numbers(starts)
+        for floor in np.unique(floors):
+            driven = np.flatnonzero((floors == floor) & (lifts == NO_LIFT))
+            for whole, part in zip(measures, self._measure_on(floor, starts[driven], ends[driven]), strict=True):
+                whole[driven] = part
+        rides = lifts != NO_LIFT
+        seconds = np.array([lift.seconds for lift in self._building.lifts.values()])
+        measures.slowed[rides] = seconds[lifts[rides]] * self.top_speed
+        measures.priced[rides] = measures.slowed[rides]
+        return measures
+
+    def delays_at(self, point: Sequence[float] | Array) -> Layer:
+        """The one of `delays_by_floor` that holds at this point."""
+        if self._building is None:
+            return self.delays
+        return self.delays_by_floor[int(self._building.floor_numbers(np.array([point]))[0])]
+
+    def _measure_on(self, floor: int, starts: Array, ends: Array) -> Measures:
+        """The measures of segments that are driven on the floor with this number."""
         lengths = np.hypot(*(ends - starts).T)
         slowed = lengths
         slowdowns = np.ones(len(lengths))
         if self.has_limits:
-            delays, worst_delays = means_and_peaks(self.delays, starts, ends, self._delays_by_lanes(starts, ends))
+            by_lanes = self._delays_by_lanes(starts, ends)
+            delays, worst_delays = means_and_peaks(self.delays_by_floor[floor], starts, ends, by_lanes)
             slowed = lengths * (1 + delays)
             slowdowns += worst_delays
         priced = slowed
-        if self._surcharges is not None:
-            surcharges, _ = means_and_peaks(self._surcharges, starts, ends, np.zeros(len(lengths)))
+        if self._surcharges[floor].cells.size:
+            surcharges, _ = means_and_peaks(self._surcharges[floor], starts, ends, np.zeros(len(lengths)))
             priced = slowed + lengths * surcharges
         return Measures(lengths, slowed, priced, slowdowns)
 
@@ -147,7 +187,20 @@ def turns_between(headings: Array) -> Array:
     return np.where(turns > LEAST_TURN, turns, 0.0)
 
 
-def _delays_of(world: World, top_speed: float) -> Layer:
+def _masks_by_floor(world: World) -> list[tuple[SpeedLimits | None, Mask | None]]:
+    """Each floor's speed mask and keepout mask, where the floor lies in the plane."""
+    if world.building is None:
+        return [(world.speed_mask, world.keepout)]
+    masks = []
+    for storey in world.building.floors.values():
+        speed_mask = storey.speed_mask
+        if speed_mask:
+            speed_mask = replace(speed_mask, mask=moved_mask(speed_mask.mask, storey.offset))
+        masks.append((speed_mask, storey.keepout and moved_mask(storey.keepout, storey.offset)))
+    return masks
+
+
+def _delays_of(world: World, speed_mask: SpeedLimits | None, top_speed: float) -> Layer:
     polygons = []
     delays = []
     for zone in world.zones.values():
@@ -156,9 +209,9 @@ def _delays_of(world: World, top_speed: float) -> Layer:
             delays.append(top_speed / zone.speed - 1)
     mask = NO_MASK
     by_value = np.zeros(len(VALUES))
-    if world.speed_mask:
-        by_value = top_speed / world.speed_mask.speeds(top_speed) - 1
-        mask = _without_unknown(world.speed_mask.mask, by_value)
+    if speed_mask:
+        by_value = top_speed / speed_mask.speeds(top_speed) - 1
+        mask = _without_unknown(speed_mask.mask, by_value)
     if not (by_value > 0)[mask.values].any():
         mask = NO_MASK
     return layer_of(mask, by_value, polygons, delays)
@@ -178,9 +231,9 @@ def _without_unknown(mask: Mask, delays_by_value: Array) -> Mask:
     return replace(mask, values=np.where(is_unknown, mildest_first[rank_of_patch][patches], mask.values))
 
 
-def _surcharges_of(keepout: Mask | None) -> Layer | None:
+def _surcharges_of(keepout: Mask | None) -> Layer:
     if keepout is None or not ((keepout.values > FREE) & (keepout.values < OCCUPIED)).any():
-        return None
+        return layer_of(NO_MASK, np.zeros(len(VALUES)))
     by_value = np.where(VALUES < OCCUPIED, _SURCHARGE * VALUES, 0.0)
     return layer_of(keepout, np.append(by_value, 0.0))  # unknown cells are free
 

@@ -22,6 +22,7 @@ from mptp.base.settings import Controller, CostName, Positive, Seed, Settings, S
 from mptp.base.yamlfile import Document
 from mptp.pddl.reader import read_source
 from mptp.pddl.tokens import Source
+from mptp.world.building import Building
 from mptp.world.masks import Mask, SpeedLimits
 from mptp.world.model import World
 from mptp.world.reader import read_world
@@ -31,17 +32,7 @@ log = logging.getLogger(__name__)
 FORMAT = 1
 _KEY_LENGTH = 24  # hexadecimal digits
 # These fields of a world count only where they are given, so that saved studies keep their keys.
-_OPTIONAL = (
-    "laser",
-    "robots",
-    "origin",
-    "amcl",
-    "own_amcl",
-    "zones",
-    "lanes",
-    "keepout",
-    "speed_mask",
-)
+_OPTIONAL = ("laser", "robots", "origin", "amcl", "own_amcl", "zones", "lanes", "keepout", "speed_mask", "building")
 
 
 class _Problem(Struct):
@@ -170,6 +161,9 @@ def _hashable(part: object) -> object:
     """A field of a world as it enters the hash. A mask counts by what it holds, and not by its path."""
     if isinstance(part, Mask | SpeedLimits):
         return part.digest()
+    if isinstance(part, Building):  # the rest of its floors is among the world's own fields
+        masks = [(name, _hashable(each.keepout), _hashable(each.speed_mask)) for name, each in part.floors.items()]
+        return [masks, [each.offset for each in part.floors.values()], part.lifts]
     return part
 
 
