@@ -25,6 +25,7 @@ from mptp.belief.ekf import (
 from mptp.belief.landmarks import SPOT_X, SPOT_Y, Landmarks
 from mptp.belief.laser import arrival_hazard
 from mptp.belief.steps import NO_LAG, Surroundings, corrected, describe, row_width, step_hazard, turn_hazard
+from mptp.world.building import Building
 
 # The columns of a shape, which describes a straight drive: its length, its heading, and that heading's cosine and sine.
 LENGTH, HEADING, COS, SIN = range(4)
@@ -89,9 +90,21 @@ def shapes_of(offsets: Array, facings: Array | float = 0.0) -> Array:
     return np.column_stack([lengths, headings, np.cos(headings), np.sin(headings)])
 
 
-def build_track(surroundings: Surroundings, positions: Array, door: int, facings: Array | float = 0.0) -> Track:
-    """The track with one step from each position to the next, with `door` open. `facings` is as in `shapes_of`."""
-    shapes = shapes_of(positions[1:] - positions[:-1], facings)
+def build_track(
+    surroundings: Surroundings,
+    positions: Array,
+    door: int,
+    facings: Array | float = 0.0,
+    building: Building | None = None,
+) -> Track:
+    """The track with one step from each position to the next, with `door` open. `facings` is as in `shapes_of`.
+
+    A step between two floors of the `building` is a ride. It has no length, so nothing is seen on it.
+    """
+    offsets = positions[1:] - positions[:-1]
+    if building:
+        offsets[building.are_rides(positions[:-1], positions[1:])] = 0.0
+    shapes = shapes_of(offsets, facings)
     views = np.column_stack([positions[1:], shapes[:, DIRECTION], shapes[:, LENGTH]])
     rows = np.empty((len(shapes), row_width(surroundings.model)))
     describe_views(surroundings, views, door, rows)

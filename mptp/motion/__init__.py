@@ -24,6 +24,7 @@ The roadmap
     cut_off         names the lane or the one-way zone that leaves no way; `one_way_passages` looks for a way back
     footprint_roadmap  fits it to a footprint, with the samples of `narrows` and the split nodes of `arcs`
     gaps            names the gap or the turn that is too tight for the robot
+    rides           joins its floors by lifts, and `lift_messages` names the lift that leaves no way
     roadmap_repair  adapts it to new obstacles and a new start
     graph           stores it as arrays, and has Dijkstra's algorithm
     neighbours      finds nearest neighbours and connected components

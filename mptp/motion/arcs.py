@@ -8,6 +8,7 @@ A robot turns the shorter way round. So an arc of more than half a turn is repla
 """
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from mptp.world.sweeps import Outline, drive_obstructions, turning_rooms
 _WIDEST_HALF = math.pi / 2 - 0.02  # radians; with the rest, noise could make the other way round the shorter one
 _ALL_HEADINGS = math.inf  # in place of half an arc's width
 _NO_HEADING = -1.0  # likewise
+_SAME_HEADING = 1e-9  # radians
 
 
 class Arcs(NamedTuple):
@@ -120,6 +122,41 @@ def _less_than_half_a_turn(arcs: Arcs) -> Arcs:
     halves = np.full(len(slack), _WIDEST_HALF)
     thirds = [wide._replace(middles=wide.middles + side * slack, halves=halves) for side in (0, -1, 1)]
     return joined([arcs.of(~is_wide), *thirds])
+
+
+def split_rides(arcs: Arcs, rides: Array) -> tuple[Arcs, Array, Array]:
+    """The arcs with some more, the rides between the split nodes, and for each the given ride that it lies on.
+
+    A ride keeps the heading, so it may only lead to an arc that holds all of its own. Where two arcs merely overlap,
+    the headings that they share become a node of their own, on which the robot boards.
+    """
+    parts = [arcs]
+    node_count = len(arcs.origins)
+    rows = []
+    for source, (tail, head, _) in enumerate(rides.tolist()):
+        for here, there in product(np.flatnonzero(arcs.origins == tail), np.flatnonzero(arcs.origins == head)):
+            middle, half = _shared_arc(arcs, here, there)
+            if half < 0 or arcs.doors[here] != CLEAR or arcs.doors[there] != CLEAR:
+                continue
+            if half >= arcs.halves[here] - _SAME_HEADING:
+                rows.append((here, there, CLEAR, source))
+                continue
+            parts.append(Arcs(np.array([tail]), np.array([middle]), np.array([half]), np.array([CLEAR])))
+            rows.append((node_count, there, CLEAR, source))
+            node_count += 1
+    table = np.array(rows, int).reshape(-1, 4)
+    return joined(parts), table[:, :-1], table[:, -1]
+
+
+def _shared_arc(arcs: Arcs, one: int, other: int) -> tuple[float, float]:
+    """The middle and half the width of the headings that two nodes share. The latter is negative if there are none."""
+    narrow, wide = sorted((one, other), key=arcs.halves.__getitem__)
+    if arcs.halves[wide] == _ALL_HEADINGS:
+        return arcs.middles[narrow], arcs.halves[narrow]
+    apart = math.remainder(arcs.middles[wide] - arcs.middles[narrow], math.tau)
+    right = max(-arcs.halves[narrow], apart - arcs.halves[wide])
+    left = min(arcs.halves[narrow], apart + arcs.halves[wide])
+    return arcs.middles[narrow] + (left + right) / 2, (left - right) / 2
 
 
 def split_edges(arcs: Arcs, edges: Array, headings: Array) -> tuple[Array, Array]:

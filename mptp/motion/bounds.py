@@ -12,9 +12,11 @@ import numpy as np
 
 from mptp.base.clock import Budget
 from mptp.base.compiled import Array, on_all_cores
-from mptp.motion.graph import shortest_paths_from, shortest_paths_to
+from mptp.belief.track import LENGTH
+from mptp.motion.graph import cheapest_paths_from, shortest_paths
+from mptp.motion.measures import Measure, edge_metres
 from mptp.motion.pathfinder import Pathfinder
-from mptp.motion.points import distances_to
+from mptp.motion.rides import straight_line, straight_lines
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
@@ -40,8 +42,8 @@ def _bound_by_paths(finder: Pathfinder, nodes: Array, door: int, target: Target)
         if not _has_path(finder, nodes, door, target):
             return math.inf
         points = finder.roadmap.points
-        straight_lines = distances_to(points[nodes], points[target.nodes[0]])
-        return cost.flat + cost.straight * float(straight_lines.min())
+        lines = straight_lines(finder.roadmap.world, points[nodes], points[target.nodes[0]])
+        return cost.flat + cost.straight * float(lines.min())
 
     least = float(finder.tree(target, door).costs[nodes].min())
     if least == math.inf:
@@ -69,37 +71,40 @@ def by_pivots(finder: Pathfinder) -> Bound:
     """
     cost = finder.cost
     points = finder.roadmap.points
-    potentials = _potentials(finder.roadmap)
+    potentials = _potentials(finder.roadmap, cost.measure)
 
     def bound(nodes: Array, door: int, target: Target) -> float:
         if len(nodes) == 0 or len(target.nodes) == 0:
             return math.inf
         start = nodes[0]
         end = target.nodes[0]
-        straight_line = math.dist(points[start], points[end])
+        straight = straight_line(finder.roadmap.world, points[start], points[end], cost.measure is not Measure.LENGTH)
+        if straight == math.inf:
+            return math.inf
         by_triangle = float(np.fmax.reduce(potentials[start] - potentials[end], initial=0)) - _ROUNDING
-        least_length = max(straight_line, by_triangle)
-        for_any_path = cost.flat + cost.straight * straight_line + cost.weights.goal * float(target.misses[0])
+        least_length = max(straight, by_triangle)
+        for_any_path = cost.flat + cost.straight * straight + cost.weights.goal * float(target.misses[0])
         return for_any_path + cost.weights.control * least_length
 
     return bound
 
 
-def _potentials(roadmap: Roadmap) -> Array:
+def _potentials(roadmap: Roadmap, measure: Measure) -> Array:
     """[node, column]: numbers that fall along a path by no more than its length. They are NaN where there is no path.
 
     Each pivot has two columns, with all doors open: the distance to it, and minus the distance from it. It is the node
-    that is farthest from the start and from the pivots before it.
+    that is farthest from the start and from the pivots before it. A ride counts as in the `measure`.
     """
     graph = roadmap.graph.with_doors_open
-    from_nearest = np.nan_to_num(shortest_paths_from(graph, roadmap.start).costs, posinf=0.0)
+    metres = np.where(graph.is_ride, edge_metres(roadmap, measure), graph.shapes[:, LENGTH])
+    from_nearest = np.nan_to_num(cheapest_paths_from(graph, metres, roadmap.start).costs, posinf=0.0)
     columns = []
     for _ in range(_PIVOTS):
         pivot = int(from_nearest.argmax())
-        from_pivot = shortest_paths_from(graph, pivot).costs
+        from_pivot = cheapest_paths_from(graph, metres, pivot).costs
         to_pivot = from_pivot
         if not roadmap.is_two_way:
-            to_pivot = shortest_paths_to(graph, pivot).costs
+            to_pivot = shortest_paths(graph, metres, np.array([pivot]), np.zeros(1), CLEAR).costs
         columns += [to_pivot, -from_pivot]
         from_nearest = np.minimum(from_nearest, from_pivot)
     potentials = np.column_stack(columns)

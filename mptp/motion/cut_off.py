@@ -49,7 +49,7 @@ def _broken_rules(roadmap: Roadmap, origins: Array, goals: Array) -> list[str] |
     put_back = np.array([(*pair, CLEAR) for pair in dropped], int).reshape(-1, 3)
     edges = both_ways(np.concatenate([roadmap.links, put_back]))
     edges[:, DOOR] = CLEAR
-    graph = directed_graph(points, edges, step=math.inf)
+    graph = directed_graph(points, edges, math.inf, roadmap.world.building)
 
     def are_among(some_edges: Array) -> Array:
         codes = some_edges[:, TAIL] * len(points) + some_edges[:, HEAD]

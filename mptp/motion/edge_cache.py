@@ -109,7 +109,7 @@ def _build(roadmap: Roadmap) -> EdgeCache:
     row_count = len(old_rows)
     batches = []
     for door, edges in edges_by_door.items():
-        steps = graph.steps[edges]
+        steps = _row_counts(graph, edges)
         first_rows[door, is_new] = first_rows[CLEAR, is_new]
         first_rows[door, edges] = row_count + np.cumsum(steps) - steps
         row_count += int(steps.sum())
@@ -120,6 +120,11 @@ def _build(roadmap: Roadmap) -> EdgeCache:
     cache.rows[: len(old_rows)] = old_rows
     on_all_cores(partial(_fill_rows, roadmap, cache), batches)
     return cache
+
+
+def _row_counts(graph: Graph, edges: Array) -> Array:
+    """A ride has no step, and yet a row: any edge's first row must have the walls by which the robot turns there."""
+    return np.maximum(graph.steps[edges], 1)
 
 
 def _is_near_door(roadmap: Roadmap, door: int) -> Array:
@@ -143,11 +148,13 @@ def _fill_rows(roadmap: Roadmap, cache: EdgeCache, batch: _Batch) -> None:
 def _views_along(roadmap: Roadmap, edges: Array) -> Array:
     """A row (x, y, cos, sin, length) for each step of these edges: the pose at its end, and how long it is."""
     graph = roadmap.graph
-    counts = graph.steps[edges]
+    counts = _row_counts(graph, edges)
     shapes = graph.shapes[edges]
     lengths = np.repeat(shapes[:, LENGTH] / counts, counts)
     directions = np.repeat(shapes[:, DIRECTION], counts, axis=0)
-    edge_ends = np.repeat(roadmap.points[graph.heads[edges]], counts, axis=0)
+    tails = np.searchsorted(graph.starts, edges, side="right") - 1
+    end_nodes = np.where(shapes[:, LENGTH] == 0, tails, graph.heads[edges])
+    edge_ends = np.repeat(roadmap.points[end_nodes], counts, axis=0)
     steps_left = np.repeat(counts - 1, counts) - ranks(counts)
     step_ends = edge_ends - (lengths * steps_left)[:, None] * directions
     return np.column_stack([step_ends, directions, lengths])
@@ -163,6 +170,8 @@ def cross(
     and its hazard, which is the expected number of failures on it. Without `with_hazard`, that is left at 0.
     """
     shapes = cache.graph.shapes
+    if shapes[edge, LENGTH] == 0:  # a ride
+        return covariance, lag, 0.0, 0.0
     step_count = cache.graph.steps[edge]
     first_row = cache.first_rows[door, edge]
     step_length = shapes[edge, LENGTH] / max(step_count, 1)

@@ -5,7 +5,8 @@
 3. A site keeps the nodes at which the robot can turn to its region's heading. If the robot could drive on from some of
    them, it keeps only those, since the robot never reverses.
 
-The edges of a way out (ways_out.py) are not tested. The roadmap of a disc is left as it is.
+The edges of a way out (ways_out.py) are not tested. A ride keeps the heading, so the robot needs room to turn round
+in one of the two cabins, unless their doors face each other. The roadmap of a disc is left as it is.
 """
 
 import math
@@ -18,7 +19,7 @@ from msgspec import UNSET, UnsetType
 
 from mptp.base.compiled import Array
 from mptp.belief.track import HEADING, LENGTH
-from mptp.motion.arcs import Arcs, Stances, any_heading, joined, split_edges, split_nodes
+from mptp.motion.arcs import Arcs, Stances, any_heading, joined, split_edges, split_nodes, split_rides
 from mptp.motion.graph import DOOR, HEAD, TAIL, directed_graph, shortest_paths, shortest_paths_from
 from mptp.motion.neighbours import components
 from mptp.motion.points import nearest_to
@@ -99,7 +100,8 @@ def _split(roadmap: "Roadmap", standing: list[tuple[int, float]], on_ways_out: A
     headings = graph.shapes[:, HEADING]
     met = drive_obstructions(scene, outline, np.column_stack([points[graph.tails], headings]), graph.shapes[:, LENGTH])
     edges[:, DOOR] = np.where(np.isin(graph.tails, on_ways_out), graph.doors, met)
-    kept = np.flatnonzero(edges[:, DOOR] != SOLID)
+    kept = np.flatnonzero((edges[:, DOOR] != SOLID) & ~graph.is_ride)
+    rides = np.flatnonzero(graph.is_ride)
 
     is_roomy = obstructions(scene, points, points, outline.outer) == CLEAR
     is_roomy[on_ways_out] = True
@@ -112,17 +114,20 @@ def _split(roadmap: "Roadmap", standing: list[tuple[int, float]], on_ways_out: A
     settled = joined([settled, any_heading(np.flatnonzero(is_roomy))])
     arcs = split_nodes(scene, outline, points, stances, settled)
 
+    arcs, new_rides, ride_sources = split_rides(arcs, edges[rides])
     new_edges, sources = split_edges(arcs, edges[kept], headings[kept])
+    new_edges = np.concatenate([new_edges, new_rides])
+    sources = np.r_[kept[sources], rides[ride_sources]]
     order = np.lexsort((new_edges[:, HEAD], new_edges[:, TAIL]))  # that of the new graph
     new_points = points[arcs.origins]
     return replace(
         roadmap,
         points=new_points,
-        graph=directed_graph(new_points, new_edges, robot.step),
+        graph=directed_graph(new_points, new_edges, robot.step, roadmap.world.building),
         rooms=components(len(new_points), new_edges[new_edges[:, DOOR] == CLEAR]),
         arcs=arcs,
         unsplit=roadmap,
-        unsplit_edges=kept[sources[order]],
+        unsplit_edges=sources[order],
     )
 
 

@@ -2,7 +2,8 @@
 
 A *link* joins two nodes and has no direction. An *edge* is one direction of a link, from its *tail* to its *head*. A
 link that may be driven only one way has only one edge, so the way back can be longer than the way there, or not exist.
-The robot drives an edge in equal *steps*, and the Kalman filter runs once for each step.
+The robot drives an edge in equal *steps*, and the Kalman filter runs once for each step. The edge of a
+ride in a lift (rides.py) has no length, no steps and no heading.
 """
 
 import math
@@ -15,6 +16,8 @@ from mptp.base.clock import Budget
 from mptp.base.compiled import Array, Floats1D, Floats2D, Ints1D, kernel
 from mptp.base.heap import Heap, new_heap, pop, push
 from mptp.belief.track import LENGTH, shapes_of
+from mptp.motion.rides import are_rides
+from mptp.world.building import Building
 from mptp.world.scene import CLEAR, ranks
 
 # The columns of an array of links: the two nodes, and the door that the link crosses, or CLEAR.
@@ -73,6 +76,11 @@ class Graph(NamedTuple):
         return self._replace(doors=np.full_like(self.doors, CLEAR))
 
     @property
+    def is_ride(self) -> Array:
+        """For each edge, whether it is a ride in a lift."""
+        return self.shapes[:, LENGTH] == 0
+
+    @property
     def tails(self) -> Array:
         """For each edge, the node that it leaves."""
         nodes = np.arange(len(self.starts) - 1)
@@ -103,20 +111,28 @@ def both_ways(links: Array) -> Array:
     return np.concatenate([links, links[:, [HEAD, TAIL, DOOR]]])
 
 
-def directed_graph(points: Array, edges: Array, step: float) -> Graph:
-    """The graph with just these edges, which are rows (tail, head, door), in steps of at most `step`."""
+def directed_graph(points: Array, edges: Array, step: float, building: Building | None = None) -> Graph:
+    """The graph with just these edges, which are rows (tail, head, door), in steps of at most `step`.
+
+    Those between two floors of the `building` are rides.
+    """
     tails, heads, doors = edges.T
     order = np.argsort(tails * len(points) + heads)
     tails = tails[order]
     heads = heads[order]
-    shapes = shapes_of(points[heads] - points[tails])
+    offsets = points[heads] - points[tails]
+    is_ride = np.zeros(len(offsets), bool)
+    if building:
+        is_ride = building.are_rides(points[tails], points[heads])
+        offsets[is_ride] = 0.0
+    shapes = shapes_of(offsets)
     nodes = np.arange(len(points) + 1)
     by_head = np.argsort(heads * len(points) + tails)
     return Graph(
         starts=np.searchsorted(tails, nodes),
         heads=heads,
         doors=doors[order],
-        steps=step_counts(shapes[:, LENGTH], step),
+        steps=np.where(is_ride, 0, step_counts(shapes[:, LENGTH], step)),
         shapes=shapes,
         incoming=Adjacency(np.searchsorted(heads[by_head], nodes), by_head, tails[by_head]),
     )
@@ -128,11 +144,15 @@ def step_counts(lengths: Array, step: float) -> Array:
     return np.maximum(counts, 1).astype(np.int64)
 
 
-def in_steps(corners: Array, step: float) -> Array:
-    """The positions along a polyline, both ends included, with each segment cut into equal steps of at most `step`."""
+def in_steps(corners: Array, step: float, building: Building | None = None) -> Array:
+    """The positions along a polyline, both ends included, with each segment cut into equal steps of at most `step`.
+
+    A ride between two floors of the `building` stays one step.
+    """
     segments = corners[1:] - corners[:-1]
     lengths = np.hypot(*segments.T)
     counts = np.where(lengths > _NO_LENGTH, step_counts(lengths, step), 0)
+    counts[are_rides(building, corners[:-1], corners[1:])] = 1
     segment_of_step = np.repeat(np.arange(len(counts)), counts)
     fractions = ranks(counts) / counts[segment_of_step]
     step_starts = corners[segment_of_step] + segments[segment_of_step] * fractions[:, None]
@@ -175,6 +195,11 @@ def costs_between(graph: Graph, weights: Array, places: Sequence[Array], budget:
 def shortest_paths_to(graph: Graph, node: int) -> PathTree:
     """The shortest paths, in metres, from all nodes to this one, with every door shut."""
     return _tree_of_lengths(graph, graph.incoming, node)
+
+
+def cheapest_paths_from(graph: Graph, weights: Array, node: int) -> PathTree:
+    """The paths of least weight from this node to all others, with the doors shut. `trail` gives each reversed."""
+    return _grown_tree(graph.outgoing, graph.doors, weights, np.array([node]), np.zeros(1), CLEAR, None)
 
 
 def shortest_paths_from(graph: Graph, node: int) -> PathTree:

@@ -3,7 +3,7 @@
 From each node it drives to the unvisited neighbour with the best score: a weighted sum of the edge's length, the trace
 at its end, its hazard and the straight line from there to the target. At a dead end, where the paper's search stops,
 this one backs up, which makes it a depth-first search. So it finds a path if there is one, but that path may be far
-from the cheapest, and may break the target's trace bound.
+from the cheapest, and may break the target's trace bound. On another floor, the straight line goes through a lift.
 """
 
 import math
@@ -13,10 +13,10 @@ import numpy as np
 from mptp.base.compiled import Array, Floats1D, Floats2D, kernel
 from mptp.belief.ekf import Covariance, trace
 from mptp.belief.steps import NO_LAG
-from mptp.belief.track import HEADING
+from mptp.belief.track import HEADING, LENGTH
 from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross, edge_cache_of, edge_weights
 from mptp.motion.pathfinder import Pathfinder
-from mptp.motion.points import distances_to
+from mptp.motion.rides import straight_lines
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
 
@@ -35,7 +35,8 @@ def search_greedily(finder: Pathfinder, start: Belief, target: Target) -> tuple[
     weights_of_edges = edge_weights(weights)
     ends = set(target.nodes.tolist())
     # The part of the score that depends only on the neighbour. It is made infinite once the neighbour is visited.
-    node_scores = weights.goal * distances_to(roadmap.points, target.point)
+    node_scores = straight_lines(roadmap.world, roadmap.points, target.point)
+    node_scores[np.isfinite(node_scores)] *= weights.goal
 
     path: list[int] = []
     # Entry n holds the candidates for `path[n]` that have not been tried, with the best one last.
@@ -72,7 +73,8 @@ def _ranked_neighbours(
     scores = outcomes[:, _SCORE] + node_scores[heads]
     best_first = np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()]
     order = best_first[::-1]
-    headings = graph.shapes[edges, HEADING][order].tolist()
+    shapes = graph.shapes[edges][order]
+    headings = np.where(shapes[:, LENGTH] == 0, heading, shapes[:, HEADING]).tolist()  # a ride keeps the heading
     covariances = map(tuple, outcomes[order, :_SCORE].tolist())
     return list(zip(heads[order].tolist(), headings, covariances, strict=True))
 

@@ -17,6 +17,7 @@ from mptp.base.warning import summing
 from mptp.belief.steps import build_surroundings
 from mptp.belief.track import LENGTH
 from mptp.motion.graph import in_steps, shortest_paths, trail
+from mptp.motion.rides import are_rides
 from mptp.motion.roadmap import Roadmap, build_roadmap
 from mptp.motion.samples import region_spots_if_any, with_open_regions
 from mptp.motion.ways_out import is_in_keepout, pose_after, way_out
@@ -85,8 +86,8 @@ def keepouts_before(world: World, region: str = "", door: str = "") -> list[str]
     if not np.isfinite(tree.costs[roadmap.start]):
         return []
 
-    path = in_steps(roadmap.points[list(trail(tree.next_nodes, roadmap.start))], _SPACING)
-    is_barred = are_barred(path[:-1], path[1:])
+    path = in_steps(roadmap.points[list(trail(tree.next_nodes, roadmap.start))], _SPACING, world.building)
+    is_barred = are_barred(path[:-1], path[1:]) & ~are_rides(world.building, path[:-1], path[1:])
     names = []
     for is_crossing, group in groupby(range(len(is_barred)), is_barred.__getitem__):
         steps = list(group)

@@ -32,7 +32,7 @@ from mptp.base.reasons import Reason
 from mptp.belief.ekf import trace, turned, wrapped
 from mptp.belief.laser import arrival_hazard
 from mptp.belief.steps import NO_LAG, ROW, may_hit_in_turn, turn_hazard
-from mptp.belief.track import COS, HEADING, SIN
+from mptp.belief.track import COS, HEADING, LENGTH, SIN
 from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross
 from mptp.motion.labels import (
     NONE,
@@ -245,9 +245,13 @@ def _search(
             is_near_a_wall = may_hit_in_turn(cache.model, label.covariance, label.lag, cache.rows, row)
         for way_out in range(edge_count):
             heading = shapes[way_out, HEADING]
-            turn = heading - label.heading
             cos = shapes[way_out, COS]
             sin = shapes[way_out, SIN]
+            if shapes[way_out, LENGTH] == 0:  # a ride keeps the heading
+                heading = label.heading
+                cos = math.cos(heading)
+                sin = math.sin(heading)
+            turn = heading - label.heading
             here, near, far = spreads_on_entering(cache.model, label.covariance, turn, cos, sin)
             spreads = (factor * here, factor * near, factor * far)
             may_enter = breaks_a_record(records.inverses, block + SPREADS * way_out, spreads, ratio)

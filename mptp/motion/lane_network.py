@@ -6,7 +6,7 @@ A one-way lane leaves none, since no robot could both enter and leave it.
 
 A *spur* is the straight way between a start or a region's centre and the nearest point of the lanes that the robot can
 drive to. That point, its *joint*, may be in the middle of a lane. A region has a spur in and a spur out, which are
-nearly always the same line. A start has only one that leads out.
+nearly always the same line. A start has only one that leads out. A lift's stop has spurs as a region does.
 
 The network depends on neither the seed nor the task, so `validate` can hold a plan against it.
 """
@@ -25,10 +25,11 @@ from mptp.belief.steps import Surroundings
 from mptp.motion.graph import in_steps
 from mptp.motion.grown_obstacles import without_doors
 from mptp.motion.points import distances_to, nearest_on_segments, order_by_distance
+from mptp.motion.rides import stops_of
 from mptp.world.lanes import Lane
 from mptp.world.model import World
 from mptp.world.one_way import NO_ZONE, goes_wrong_way, one_way_zones, opposing_zones
-from mptp.world.scene import CLEAR, SOLID, Scene
+from mptp.world.scene import CLEAR, SOLID, Scene, fits
 from mptp.world.schema import Point, Pose
 from mptp.world.sweeps import can_turn, link_obstructions
 
@@ -48,7 +49,7 @@ class LaneNetwork(NamedTuple):
     segments: Array
     """The lanes and the dead ends, cut at every joint, and the spurs."""
     stops: list[Point]
-    """The starts and the regions' centres, whether they have a spur or not."""
+    """The starts, the regions' centres and the lifts' stops with room, whether they have a spur or not."""
     dropped: dict[Lane, str]
     """The lanes that are left out, each with words that say why."""
 
@@ -68,6 +69,9 @@ def lane_network(
     for name, spots in regions.items():
         if len(spots):
             stops.append(builder.join_region(spots, world.regions[name].heading))
+    cabins = stops_of(world).points
+    for cabin in cabins[fits(world, surroundings.scene, cabins, world.robot.reach)]:
+        stops.append(builder.join_region(cabin[None], UNSET))
     for x, y, heading in starts:
         builder.join_start(np.array([x, y], float), heading)
     return LaneNetwork(np.concatenate([builder.lanes, builder.region_spurs, builder.start_spurs]), stops, dropped)
@@ -205,6 +209,9 @@ class _Builder:
         return np.array([joint, stop.point])
 
     def _nearest_joint(self, stop: _Stop, segments: Array, may_pass_door: bool) -> Array | None:
+        building = self._world.building
+        if building:
+            segments = segments[building.floor_numbers(segments[:, START]) == building.floor_numbers(stop.point[None])]
         feet = nearest_on_segments(segments[:, START], segments[:, END], stop.point)
         nearest = None
         least = math.inf

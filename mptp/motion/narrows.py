@@ -13,6 +13,7 @@ from msgspec import UNSET, UnsetType
 
 from mptp.base.compiled import Array
 from mptp.belief.steps import Surroundings
+from mptp.motion.rides import stops_of
 from mptp.world.field import ROOM, Field, room_at
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
@@ -64,7 +65,7 @@ def narrow_samples(robot: Robot, field: Field, skeleton: Array) -> Array:
 
 
 def stop_samples(world: World, surroundings: Surroundings, starts: Sequence[Pose], spots: dict[str, Array]) -> Array:
-    """Points that lead to and from those starts and regions' centres where the robot cannot turn."""
+    """Points that lead to and from those starts, regions' centres and lifts' stops where the robot cannot turn."""
     robot = world.robot
     if not robot.footprint:
         return np.empty((0, 2))
@@ -75,6 +76,8 @@ def stop_samples(world: World, surroundings: Surroundings, starts: Sequence[Pose
             stops.append(_aligned(robot, surroundings.field, points[:1], centres_the_body=False))
         elif len(points):
             stops.append(np.array([[*points[0], heading]]))
+    if world.building:
+        stops.append(_aligned(robot, surroundings.field, stops_of(world).points, centres_the_body=False))
     poses = np.concatenate(stops)
     poses = poses[obstructions(surroundings.scene, poses[:, :2], poses[:, :2], robot.outer_reach) != CLEAR]
     curves = [_curves(robot, surroundings, poses, stride) for stride in (robot.radius, -robot.radius)]

@@ -27,6 +27,7 @@ from mptp.motion.graph import in_steps
 from mptp.motion.greedy import search_greedily
 from mptp.motion.label_search import Effort, Path
 from mptp.motion.pathfinder import Pathfinder
+from mptp.motion.rides import are_rides
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
@@ -154,9 +155,11 @@ class Navigator:
 
     def drive(self, belief: Belief, way: Way, target: Target) -> Drive:
         """Run the filter along a way to the target. The drive may break the target's trace bound."""
-        track, control = self._track_and_control(way, belief.door, target.facing, False)
+        # Only a way that begins with a ride depends on the heading, so all others can share their tracks.
+        first_heading = belief.heading if self._starts_with_a_ride(way) else 0.0
+        track, control = self._track_and_control(way, belief.door, target.facing, False, first_heading)
         if self._travel.metres_per_radian and _starts_with_a_turn(track, belief.heading):
-            track, control = self._track_and_control(way, belief.door, target.facing, True)
+            track, control = self._track_and_control(way, belief.door, target.facing, True, first_heading)
         beliefs = self._beliefs_along(track, belief, target)
 
         goal_term = 0.0
@@ -167,6 +170,12 @@ class Navigator:
             heading = float(track.shapes[-1, HEADING])
         end = Belief(way.end, target.door, heading, covariance=tuple(beliefs.triangles[-1].tolist()))
         return Drive(way, Motion(target.name, control, goal_term, beliefs, self._travel), end)
+
+    def _starts_with_a_ride(self, way: Way) -> bool:
+        building = self.roadmap.world.building
+        if building is None or len(way.corners) < 2:
+            return False
+        return building.floor_at(way.corners[0]) != building.floor_at(way.corners[1])
 
     def _beliefs_along(self, track: Track, start: Belief, target: Target) -> Beliefs:
         surroundings = self.roadmap.surroundings
@@ -211,22 +220,37 @@ def _starts_with_a_turn(track: Track, heading: float) -> bool:
     return bool(turns_between(np.array([heading, track.shapes[0, HEADING]])).any())
 
 
-def _track_and_control(roadmap: Roadmap, way: Way, door: int, facing: float, turns_first: bool) -> tuple[Track, float]:
+def _track_and_control(
+    roadmap: Roadmap, way: Way, door: int, facing: float, turns_first: bool, first_heading: float
+) -> tuple[Track, float]:
     """The way cut into steps, with what the robot sees at each, and its control term. Neither depends on the belief."""
     travel = travel_of(roadmap.world)
-    positions = in_steps(np.array(way.corners), roadmap.world.robot.step)
+    building = roadmap.world.building
+    positions = in_steps(np.array(way.corners), roadmap.world.robot.step, building)
     if not math.isnan(facing):
         positions = np.vstack([positions, positions[-1]])  # a step of no length is a turn on the spot
     facings: Array | float = facing
-    if travel.metres_per_radian:
-        positions, facings = _with_turning_steps(positions, facing, turns_first)
-    track = build_track(roadmap.surroundings, positions, door, facings)
+    if building or travel.metres_per_radian:
+        shapes = _shapes_along(positions, are_rides(building, positions[:-1], positions[1:]), first_heading, facing)
+        facings = shapes[:, HEADING]
+        if travel.metres_per_radian:
+            positions, facings = _with_turning_steps(positions, shapes, turns_first)
+    track = build_track(roadmap.surroundings, positions, door, facings, building)
     return track, float(travel.measure_line(positions).priced.sum())
 
 
-def _with_turning_steps(positions: Array, facing: float, turns_first: bool) -> tuple[Array, Array]:
+def _shapes_along(positions: Array, is_ride: Array, first_heading: float, facing: float) -> Array:
+    """The shape of each step. A ride has no length, and the heading of the step before it."""
+    offsets = np.diff(positions, axis=0)
+    offsets[is_ride] = 0.0
+    headings = np.r_[first_heading, shapes_of(offsets, facing)[:, HEADING]]
+    for step in np.flatnonzero(is_ride):
+        headings[step + 1] = headings[step]
+    return shapes_of(offsets, headings[1:])
+
+
+def _with_turning_steps(positions: Array, shapes: Array, turns_first: bool) -> tuple[Array, Array]:
     """The positions and the steps' headings, with a step of no length for each turn, so that it has its own time."""
-    shapes = shapes_of(np.diff(positions, axis=0), facing)
     headings = shapes[:, HEADING]
     has_turn = np.r_[turns_first, turns_between(headings) > 0][: len(shapes)]
     steps = np.flatnonzero(has_turn & (shapes[:, LENGTH] > 0))

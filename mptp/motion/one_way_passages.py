@@ -13,6 +13,7 @@ import shapely
 from mptp.base.compiled import Array
 from mptp.motion.graph import HEAD, TAIL, both_ways, directed_graph, shortest_paths_from, shortest_paths_to
 from mptp.motion.points import nearest_to
+from mptp.motion.rides import with_rides
 from mptp.world.field import Field, survey
 from mptp.world.model import World
 from mptp.world.one_way import goes_wrong_way, one_way_zones
@@ -45,7 +46,8 @@ def with_ways_back(
 def _are_joined_both_ways(world: World, points: Array, links: Array, places: Array) -> bool:
     edges = both_ways(links)
     edges = edges[~goes_wrong_way(world, points[edges[:, TAIL]], points[edges[:, HEAD]])]
-    graph = directed_graph(points, edges, world.robot.step).with_doors_open
+    edges = np.concatenate([edges, both_ways(with_rides(world, points, links[:0]))])
+    graph = directed_graph(points, edges, world.robot.step, world.building).with_doors_open
     nodes = [nearest_to(points, place) for place in places]
     round_trips = shortest_paths_from(graph, nodes[0]).costs + shortest_paths_to(graph, nodes[0]).costs
     return bool(np.isfinite(round_trips[nodes]).all())

@@ -7,6 +7,8 @@
 5. The nodes in each region, and in front of each door, are noted as the sites where motions may end.
 6. A robot that starts in a keepout gets a chain of edges that only leads out of it (ways_out.py).
 
+In a building, each stop of a lift gets a node if the robot fits there, and rides link those of one lift (rides.py).
+
 Every other link is tested exactly, so a disc of the robot's *reach*, its radius plus its clearance, touches nothing
 along it but at most one door. A world may list its own waypoints instead. Those replace steps 1 to 3, and their links
 are only tested as lines of no width. A world's lanes replace steps 1 to 4 (lane_network.py and lane_graph.py).
@@ -37,6 +39,7 @@ from mptp.motion.lane_network import lane_network, warn_of_dropped_lanes
 from mptp.motion.neighbours import components, nearest_pairs
 from mptp.motion.one_way_passages import with_ways_back
 from mptp.motion.points import as_complex, distances_to, nearest_to, order_by_distance
+from mptp.motion.rides import are_rides, stops_of, with_rides
 from mptp.motion.ways_out import pose_after, way_out
 from mptp.world.field import survey
 from mptp.world.lanes import Lane
@@ -163,10 +166,11 @@ def build_roadmap(
             points, links = _from_waypoints(world.waypoints, surroundings.scene)
         else:
             random = np.random.default_rng(seed)
-            required = np.array([*exits, *extra])
+            required = np.array([*exits, *extra, *stops_of(world).points])
             easing = narrows.stop_samples(world, surroundings, exit_poses, spots)
             points, links = _from_samples(world, surroundings, required, easing, spots, density, random)
         _check_step_count(world, points, links)
+        links = with_rides(world, points, links)
         roadmap = _with_regions(world, surroundings, points, graph_of(world, points, links), links, exits[0], spots)
     for door in world.doors:
         if set(world.doors[door].between).issubset(world.regions):
@@ -179,7 +183,8 @@ def roadmap_on_lanes(world: World, surroundings: Surroundings, starts: list[Pose
     network = lane_network(world, surroundings, starts, spots)
     points, edges = lane_graph(world, surroundings.scene, network)
     _check_step_count(world, points, edges)
-    graph = directed_graph(points, edges, world.robot.step)
+    edges = np.concatenate([edges, both_ways(with_rides(world, points, _NO_LINKS))])
+    graph = directed_graph(points, edges, world.robot.step, world.building)
     roadmap = _with_regions(world, surroundings, points, graph, edges, starts[0][:2], spots)
     return replace(roadmap, dropped_lanes=network.dropped)
 
@@ -224,7 +229,8 @@ def with_ways_out(roadmap: Roadmap, ways: Sequence[list[Point]]) -> Roadmap:
         new_edges += [(tail, head, CLEAR) for tail, head in pairwise([*nodes, end])]
         points = np.vstack([points, way[:-1]])
         rooms = np.append(rooms, np.full(len(nodes), rooms[end]))
-    graph = directed_graph(points, np.vstack([roadmap.graph.edges, new_edges]), roadmap.world.robot.step)
+    world = roadmap.world
+    graph = directed_graph(points, np.vstack([roadmap.graph.edges, new_edges]), world.robot.step, world.building)
     start = nearest_to(points, ways[0][0])
     return replace(roadmap, points=points, graph=graph, start=start, rooms=rooms, ways_out=ways_out)
 
@@ -236,18 +242,23 @@ def roadmap_through(
 
     It starts on node 0, and knows no sites or rooms. If a way out starts there, the next nodes must follow it.
     `stops` gives the node on `roadmap` of its start, and of each node at which a drive may end.
-    With `forwards_only`, every edge leads to a later point.
+    With `forwards_only`, every edge leads to a later point. A pair on two floors must be the stops of one lift.
     """
     robot = roadmap.world.robot
+    building = roadmap.world.building
     pairs = pairs[_lengths_of(pairs, points) > _SHORTEST_LINK]
     on_way_out = np.arange(roadmap.steps_out(stops[0], points))
     is_barred = roadmap.world.bars(points)
     is_barred[on_way_out] = True
-    links = drivable(roadmap.surroundings.scene, points, pairs[~is_barred[pairs].any(axis=1)], robot.reach)
+    pairs = pairs[~is_barred[pairs].any(axis=1)]
+    is_ride = are_rides(building, points[pairs[:, TAIL]], points[pairs[:, HEAD]])
+    rides = _distinct_pairs(pairs[is_ride], len(points))
+    links = drivable(roadmap.surroundings.scene, points, pairs[~is_ride], robot.reach)
+    links = np.concatenate([links, np.column_stack([rides, np.full(len(rides), CLEAR)])])
     edges_out = np.column_stack([on_way_out, on_way_out + 1, np.full_like(on_way_out, CLEAR)])
     graph = graph_of(roadmap.world, points, links, edges_out)
     if forwards_only:
-        graph = directed_graph(points, graph.edges[graph.tails < graph.heads], robot.step)
+        graph = directed_graph(points, graph.edges[graph.tails < graph.heads], robot.step, building)
     local = Roadmap(
         world=roadmap.world,
         surroundings=roadmap.surroundings,
@@ -268,8 +279,10 @@ def graph_of(world: World, points: Array, links: Array, edges_out: Array = _NO_L
     """The graph of the directions in which the links may be driven. No rule bars the `edges_out` of a way out."""
     edges = both_ways(links)
     if world.zones:
-        edges = edges[~goes_wrong_way(world, points[edges[:, TAIL]], points[edges[:, HEAD]])]
-    return directed_graph(points, np.concatenate([edges, edges_out]), world.robot.step)
+        tails = points[edges[:, TAIL]]
+        heads = points[edges[:, HEAD]]
+        edges = edges[~goes_wrong_way(world, tails, heads) | are_rides(world.building, tails, heads)]
+    return directed_graph(points, np.concatenate([edges, edges_out]), world.robot.step, world.building)
 
 
 def _from_samples(

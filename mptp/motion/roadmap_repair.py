@@ -26,6 +26,7 @@ from mptp.motion.graph import DOOR, HEAD, TAIL, Graph
 from mptp.motion.lane_network import warn_of_dropped_lanes
 from mptp.motion.one_way_passages import with_ways_back
 from mptp.motion.points import as_complex, nearest_to
+from mptp.motion.rides import are_rides, with_rides
 from mptp.motion.roadmap import (
     RepairedFrom,
     Roadmap,
@@ -110,6 +111,7 @@ def _repaired(base: Roadmap, world: World, blocked: list[Polygon], starts: Seque
         join = partial(with_parts_joined, surroundings, reach=world.robot.outer_reach)
         points, links = with_ways_back(world, surroundings.field, join, points, links, np.vstack([exits, *centres]))
 
+    links = with_rides(world, points, links)
     exit_nodes = [nearest_to(points, each) for each in exits]
     points[exit_nodes] = exits  # exactly, where one fell on an old node
     is_reachable = reachable_from(exit_nodes[0], len(points), links)
@@ -228,10 +230,11 @@ def _surviving_site(site: Site, new_numbers: Array) -> Site:
 
 
 def _surviving_links(base: Roadmap, scene: Scene, gaps: Array, new_numbers: Array) -> Array:
-    """The old links that the new obstacles do not block, between the nodes' new numbers."""
+    """The old links that the new obstacles do not block, between the nodes' new numbers. Rides are left out."""
     reach = base.world.robot.reach
     tails, heads, doors = base.links.T
     survives = (new_numbers[tails] != _REMOVED) & (new_numbers[heads] != _REMOVED)
+    survives &= ~are_rides(base.world.building, base.points[tails], base.points[heads])
 
     # By the triangle inequality, only these links can come within reach of a new obstacle.
     longest_link = base.graph.shapes[:, LENGTH].max(initial=0.0)
@@ -261,6 +264,9 @@ def _has_split_a_room(base: Roadmap, new_numbers: Array, node_count: int, links:
     """Whether the old nodes that are kept now lie in more rooms than they did."""
     is_kept = new_numbers != _REMOVED
     rooms_before = base.rooms[is_kept]
+    if base.world.building:  # a way round by another floor does not make up for a passage that is lost
+        is_ride = base.world.building.are_rides(base.points[base.links[:, TAIL]], base.points[base.links[:, HEAD]])
+        rooms_before = rooms_of(len(base.points), base.links[~is_ride])[is_kept]
     rooms_now = rooms_of(node_count, links)[new_numbers[is_kept]]
     return len(np.unique(rooms_now)) > len(np.unique(rooms_before))
 

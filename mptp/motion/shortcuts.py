@@ -15,6 +15,7 @@ from mptp.motion.label_search import Effort
 from mptp.motion.navigator import Navigator, Way
 from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.points import segment_lengths
+from mptp.motion.rides import split_at_rides
 from mptp.motion.roadmap import Roadmap, roadmap_through
 from mptp.motion.targets import Target
 from mptp.world.one_way import goes_wrong_way
@@ -73,10 +74,15 @@ def _roadmap_of_chords(
     end_nodes = []
     door = navigator.start.door
     for corners, target in zip(lines, targets, strict=True):
-        line = _points_along(corners, spacing, phase)
-        points.append(line[1:])  # its first point is there already, as the end of what came before
-        pairs.append(first_node + _chords(roadmap, line, door))
-        first_node += len(line) - 1
+        for rides_before, part in enumerate(split_at_rides(roadmap.world.building, corners)):
+            if rides_before:
+                points.append(part[:1])
+                pairs.append(np.array([(first_node, first_node + 1)]))
+                first_node += 1
+            line = _points_along(part, spacing, phase)
+            points.append(line[1:])  # its first point is there already, as the end of what came before
+            pairs.append(first_node + _chords(roadmap, line, door))
+            first_node += len(line) - 1
         end_nodes.append(first_node)
         door = target.door
     stops = {0: navigator.start.node} | {node: way.end for node, way in zip(end_nodes, ways, strict=True)}

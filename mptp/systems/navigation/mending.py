@@ -21,7 +21,8 @@ from mptp.base.records import PlannedAction
 from mptp.belief.ekf import trace
 from mptp.motion.label_search import Effort
 from mptp.motion.navigator import ROUGH, Drive, Navigator, Way
-from mptp.motion.points import distances_to, nearest_to, segment_lengths
+from mptp.motion.points import distances_to, nearest_to
+from mptp.motion.rides import step_lengths
 from mptp.motion.targets import Belief, Target
 from mptp.pddl.task import Action, Task
 from mptp.search.space import Node
@@ -94,6 +95,7 @@ class _Leg:
         nearest = nearest_to(poses[:, :2], self._here)
         self._poses = poses[nearest:]
         self._line = self._poses[:, :2]
+        self._lengths = step_lengths(robot.world.building, self._line)
         self._offset = math.dist(self._line[0], self._here)
         self._is_end = distances_to(robot.roadmap.points[target.nodes], self._line[-1]) < _SAME
         planned_trace = np.trace(planned.trajectory[nearest].covariance)
@@ -107,7 +109,7 @@ class _Leg:
             if drive is None or not self._robot.allows(drive, self._target):
                 continue
             # The former line may be blocked, and a footprint may have no room to turn where old and new parts meet.
-            if self._blocked_steps(drive.motion.poses).size:
+            if self._blocked_steps(drive.motion._beliefs.poses).size:
                 continue
             drives.append(drive)
             if self._is_settled and self.is_as_before(drive):
@@ -116,7 +118,7 @@ class _Leg:
 
     def is_as_before(self, drive: Drive) -> bool:
         """Whether the drive starts by the former line, and is hardly longer."""
-        longest = (1 + _SLIGHT_SHARE) * segment_lengths(self._line).sum() + _SLIGHT_DETOUR
+        longest = (1 + _SLIGHT_SHARE) * self._lengths.sum() + _SLIGHT_DETOUR
         return self._offset <= _NEAR and drive.motion.length <= longest
 
     def _kept(self) -> Drive | None:
@@ -130,7 +132,7 @@ class _Leg:
         robot = self._robot
         if not (robot.cost.reads_belief and robot.takes_shortcuts and self._is_end.any()) or self._offset > _NEAR:
             return None
-        along = np.r_[0.0, np.cumsum(segment_lengths(self._line))]
+        along = np.r_[0.0, np.cumsum(self._lengths)]
         last_blocked = self._blocked_steps(self._poses).max(initial=0)
         joint = np.searchsorted(along, along[last_blocked] + _TO_REJOIN)
         if joint >= len(along):

@@ -32,6 +32,7 @@ from mptp.motion.label_search import Effort
 from mptp.motion.measures import Measure
 from mptp.motion.navigator import ROUGH, Drive, Navigator, Way
 from mptp.motion.pathfinder import Pathfinder, bound_margin
+from mptp.motion.rides import split_at_rides
 from mptp.motion.targets import Belief, Target, door_target, region_target
 from mptp.pddl.composition import SHORTEST_DURATION
 from mptp.planner.drive_calls import LENGTH, STANDSTILL
@@ -148,7 +149,10 @@ class MotionService:
     def met_along(self, poses: Array, door: int) -> Array:
         """What the robot would touch from each pose to the next, with this door open: CLEAR, SOLID or a door."""
         outline = outline_of(self.world.robot, self.world.robot.clearance)
-        return path_obstructions(self.roadmap.surroundings.scene, outline, door, poses)
+        met: list[Array] = []
+        for part in split_at_rides(self.world.building, poses):
+            met += [np.array([CLEAR]), path_obstructions(self.roadmap.surroundings.scene, outline, door, part)]
+        return np.concatenate(met[1:])
 
     def passes(self, way: Way, door: int) -> bool:
         """Whether the way leads through this door."""

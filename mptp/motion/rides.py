@@ -1,0 +1,146 @@
+"""Rides in lifts: their links in a roadmap, and the shortest chains of them between places.
+
+A *ride* leads from one stop of a lift to another. It has no length, and it leaves the heading and the covariance as they
+are. The floors lie side by side in one plane (world/building.py), so a straight line from one to another means nothing,
+and every estimate goes through a lift.
+"""
+
+import math
+from itertools import combinations
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mptp.base.compiled import Array
+from mptp.motion.points import distances_to
+from mptp.world.building import Building
+from mptp.world.model import World
+from mptp.world.scene import CLEAR
+from mptp.world.schema import Point
+
+_AT_STOP = 1e-6  # metres
+
+
+class Stops(NamedTuple):
+    """The stops of all lifts, one lift after another."""
+
+    points: Array
+    lifts: list[str]
+    """For each stop, the name of its lift."""
+    metres: Array
+    """[from stop, to stop]: what the robot could drive during the ride. It is infinite between different lifts."""
+
+
+_stops: WeakKeyDictionary[World, Stops] = WeakKeyDictionary()
+_straight_between_stops: WeakKeyDictionary[World, dict[bool, Array]] = WeakKeyDictionary()
+
+
+def stops_of(world: World) -> Stops:
+    """The world's stops. It has none if it has one floor."""
+    if world not in _stops:
+        lifts = world.building.lifts if world.building else {}
+        points = np.array([point for lift in lifts.values() for point in lift.stops.values()], float).reshape(-1, 2)
+        names = [name for name, lift in lifts.items() for _ in lift.stops]
+        metres = np.array([lifts[name].seconds * world.robot.top_speed for name in names])
+        is_same_lift = np.array(names)[:, None] == np.array(names)
+        _stops[world] = Stops(points, names, np.where(is_same_lift, metres, math.inf))
+    return _stops[world]
+
+
+def are_rides(building: Building | None, starts: Array, ends: Array) -> Array:
+    """For each move from a start to its end, whether it changes the floor."""
+    if building is None:
+        return np.zeros(len(starts), bool)
+    return building.are_rides(starts, ends)
+
+
+def step_lengths(building: Building | None, line: Array) -> Array:
+    """The metres that are driven from each point of a polyline to the next."""
+    return np.where(are_rides(building, line[:-1], line[1:]), 0.0, distances_to(line[1:], line[:-1]))
+
+
+def split_at_rides(building: Building | None, line: Array) -> list[Array]:
+    """The parts of a polyline that each lie on one floor. A part may be a single point."""
+    return np.split(line, np.flatnonzero(are_rides(building, line[:-1], line[1:])) + 1)
+
+
+def nodes_at(points: Array, stop: Array | Point) -> Array:
+    """The nodes that lie on a stop. There are none if the robot has no room there."""
+    return np.flatnonzero(distances_to(points, stop) <= _AT_STOP)
+
+
+def with_rides(world: World, points: Array, links: Array) -> Array:
+    """The links, and after them one for any two stops of a lift that both have a node."""
+    if world.building is None:
+        return links
+    rides = []
+    for lift in world.building.lifts.values():
+        nodes = [node for stop in lift.stops.values() for node in nodes_at(points, stop)[:1].tolist()]
+        rides += [(one, other, CLEAR) for one, other in combinations(sorted(nodes), 2)]
+    return np.concatenate([links, np.array(rides, int).reshape(-1, 3)])
+
+
+def straight_lines(world: World, starts: Array, end: Array | Point, counts_rides: bool = True) -> Array:
+    """From each start to the end, the least metres if there were no walls. They are infinite if no lift leads there.
+
+    With `counts_rides`, a ride counts as the metres that the robot could have driven meanwhile, and else as none.
+    """
+    if world.building is None:
+        return distances_to(starts, end)
+    stops = stops_of(world)
+    ends = np.array([end], float)
+    known = _straight_between_stops.setdefault(world, {})
+    if counts_rides not in known:
+        on_floors = _straight_on_floors(world.building, stops.points, stops.points)
+        known[counts_rides] = _between_stops(stops, on_floors, counts_rides)
+    from_stops = _via(known[counts_rides], _straight_on_floors(world.building, stops.points, ends))
+    by_lifts = _via(_straight_on_floors(world.building, starts, stops.points), from_stops)
+    return np.minimum(_straight_on_floors(world.building, starts, ends), by_lifts)[:, 0]
+
+
+def straight_line(world: World, start: Array, end: Array, counts_rides: bool = True) -> float:
+    """The same for one start."""
+    if world.building is None:
+        return math.dist(start, end)
+    return float(straight_lines(world, start[None], end, counts_rides)[0])
+
+
+def through_lifts(world: World, points: Array, on_floors: Array, counts_rides: bool) -> Array:
+    """[from place, to place]: the least metres with any rides, given those without. It is 0 if no lift leads there.
+
+    `on_floors` has the places and then the stops, and `points` a point of each. Its entries between floors are not read.
+    """
+    assert world.building is not None
+    stops = stops_of(world)
+    floors = world.building.floor_numbers(points)
+    metres = np.where(floors[:, None] == floors, on_floors, math.inf)
+    count = len(points) - len(stops.points)
+    between_stops = _between_stops(stops, metres[count:, count:], counts_rides)
+    by_lifts = _via(metres[:count, count:], _via(between_stops, metres[count:, :count]))
+    return np.nan_to_num(np.minimum(metres[:count, :count], by_lifts), posinf=0.0)
+
+
+def _straight_on_floors(building: Building, starts: Array, ends: Array) -> Array:
+    """[start, end]: the distance, which is infinite between floors."""
+    distances = np.linalg.norm(starts[:, None] - ends, axis=2)
+    return np.where(building.floor_numbers(starts)[:, None] == building.floor_numbers(ends), distances, math.inf)
+
+
+def _between_stops(stops: Stops, on_floors: Array, counts_rides: bool) -> Array:
+    """[from stop, to stop]: the least metres by any chain of rides and drives, from the Floyd-Warshall algorithm."""
+    rides = stops.metres
+    if not counts_rides:
+        rides = np.where(np.isfinite(rides), 0.0, math.inf)
+    metres = np.minimum(on_floors, rides)
+    for stop in range(len(metres)):
+        metres = np.minimum(metres, metres[:, [stop]] + metres[stop])
+    return metres
+
+
+def _via(to_stops: Array, from_stops: Array) -> Array:
+    """[start, end]: the least sum of the metres to a stop and of those from it."""
+    metres = np.full((len(to_stops), from_stops.shape[1]), math.inf)
+    for stop, onward in enumerate(from_stops):
+        np.minimum(metres, to_stops[:, [stop]] + onward, out=metres)
+    return metres
