@@ -20,6 +20,7 @@ from mptp.motion.rides import straight_line, straight_lines
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
+from mptp.world.travel import travel_of
 
 Bound = Callable[[Array, int, Target], float]
 """`bound(nodes, door, target)` is a lower bound on a motion from any of the nodes to the target, with the door open."""
@@ -42,7 +43,7 @@ def _bound_by_paths(finder: Pathfinder, nodes: Array, door: int, target: Target)
         if not _has_path(finder, nodes, door, target):
             return math.inf
         points = finder.roadmap.points
-        lines = straight_lines(finder.roadmap.world, points[nodes], points[target.nodes[0]])
+        lines = straight_lines(travel_of(finder.roadmap.world), points[nodes], points[target.nodes[0]])
         return cost.flat + cost.straight * float(lines.min())
 
     least = float(finder.tree(target, door).costs[nodes].min())
@@ -71,6 +72,7 @@ def by_pivots(finder: Pathfinder) -> Bound:
     """
     cost = finder.cost
     points = finder.roadmap.points
+    travel = travel_of(finder.roadmap.world)
     potentials = _potentials(finder.roadmap, cost.measure)
 
     def bound(nodes: Array, door: int, target: Target) -> float:
@@ -78,7 +80,7 @@ def by_pivots(finder: Pathfinder) -> Bound:
             return math.inf
         start = nodes[0]
         end = target.nodes[0]
-        straight = straight_line(finder.roadmap.world, points[start], points[end], cost.measure is not Measure.LENGTH)
+        straight = straight_line(travel, points[start], points[end], cost.measure is not Measure.LENGTH)
         if straight == math.inf:
             return math.inf
         by_triangle = float(np.fmax.reduce(potentials[start] - potentials[end], initial=0)) - _ROUNDING

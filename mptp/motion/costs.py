@@ -19,6 +19,7 @@ from mptp.base.settings import CostName, Weights
 from mptp.belief.ekf import trace
 from mptp.belief.track import LENGTH, Beliefs, risk_of
 from mptp.motion.measures import Measure
+from mptp.motion.rides import straight_line
 from mptp.motion.targets import Target
 from mptp.world.scene import CLEAR
 from mptp.world.travel import Travel
@@ -33,7 +34,7 @@ class Motion:
     target: str
     """The name of the region or the door."""
     control: float
-    """Its length, in which a metre counts for more under a speed limit and in a place to avoid."""
+    """Its length, in which a metre counts for more under a speed limit and in a place to avoid, plus its rides."""
     goal: float
     """The distance from its end to the region's point; 0 at a door."""
     _beliefs: Beliefs = field(repr=False)
@@ -50,7 +51,7 @@ class Motion:
     def _slowed_steps(self) -> Array:
         """The slowed length of each step, which is its time multiplied by the robot's top speed."""
         if self._travel.has_delays:
-            return self._travel.slowed_steps(self.poses)
+            return self._travel.slowed_steps(self._beliefs.poses)
         return self._beliefs.track.shapes[:, LENGTH]
 
     @property
@@ -74,9 +75,29 @@ class Motion:
         return self._beliefs.poses
 
     @property
+    def floors(self) -> list[str]:
+        """In a world with floors, that of each pose, in whose coordinates the pose is given. Otherwise it is empty."""
+        building = self._travel.building
+        if building is None:
+            return []
+        return [building.floor_at(point) for point in self._beliefs.track.positions]
+
+    @property
     def covariances(self) -> Array:
         """A 3 × 3 matrix for each pose."""
         return self._beliefs.covariances
+
+
+class _MotionOnFloors(Motion):
+    """A motion as a user sees it in a building. Inside mptp, its poses lie in the plane of all floors."""
+
+    @property
+    def poses(self) -> Array:
+        building = self._travel.building
+        assert building is not None
+        poses = self._beliefs.poses
+        poses[:, :2] = [building.to_floor(point)[1] for point in poses[:, :2].tolist()]
+        return poses
 
 
 def metres_of(motion: Motion, measure: Measure) -> float:
@@ -111,7 +132,7 @@ class CostModel:
     flat: float = 0.0
     """The price of each motion, whatever it is like."""
     straight: float = 0.0
-    """The price of each metre of the straight line from a motion's start to its end."""
+    """The price of each metre of the straight line from a motion's start to its end, through lifts if need be."""
     function: CostFunction | None = None
     """The user's function, if any. It replaces all prices but that of risk. The weights still choose the paths."""
     one_pose: bool = False
@@ -153,12 +174,16 @@ class CostModel:
         weights = self.weights
         if self.function:
             return self._users_price(self.function, motion) + weights.risk * motion.risk
-        positions = motion._beliefs.track.positions
-        for_any_path = self.flat + self.straight * math.dist(positions[0], positions[-1])
+        for_any_path = self.flat
+        if self.straight:
+            positions = motion._beliefs.track.positions
+            for_any_path += self.straight * straight_line(motion._travel, positions[0], positions[-1])
         for_distance = weights.control * metres_of(motion, self.measure) + weights.goal * motion.goal
         return for_any_path + for_distance + weights.uncertainty * motion.uncertainty + weights.risk * motion.risk
 
     def _users_price(self, function: CostFunction, motion: Motion) -> float:
+        if motion._travel.building:
+            motion = _MotionOnFloors(motion.target, motion.control, motion.goal, motion._beliefs, motion._travel)
         try:
             price = function(motion)
         except Exception as error:

@@ -14,6 +14,7 @@ from mptp.belief.track import LENGTH
 from mptp.motion.footprint_roadmap import can_drive_on
 from mptp.motion.graph import shortest_paths, shortest_paths_from, trail
 from mptp.motion.points import distances_to
+from mptp.motion.rides import nodes_at, stop_points
 from mptp.motion.roadmap import Roadmap, Site
 from mptp.world.field import ROOM, Field, survey
 from mptp.world.scene import CLEAR
@@ -45,20 +46,31 @@ def gap_in_the_way(roadmap: Roadmap, start: int, site: Site) -> str:
         return turn_in_the_way(roadmap, np.array([start]), site.nodes)
     here = roadmap.points[start]
     there = roadmap.points[site.nodes[0]] if len(site.nodes) else site.point
-    gap = narrowest_gap(roadmap.surroundings.field, here, there)
+    gap = _gap_on_last_floor(roadmap, is_reached, here, there)
     if gap is None:
         return ""
     if gap.width <= robot.width + 2 * robot.clearance:
-        return f"the widest way there has {gap}, and {_width_of(robot)}"
+        return f"the widest way there has {gap}, and {width_of(robot)}"
     if not robot.footprint:
         return ""
 
-    turning = _turning_of(robot)
+    turning = turning_of(robot)
     if not can_drive_on(roadmap)[start]:
         return f"no way was found out of the tight place at ({here[0]:g}, {here[1]:g}); the robot {turning}"
     if gap.width < 2 * robot.outer_reach:
-        return f"no way was found to line up with {gap} and drive on; {_width_of(robot)}, {turning}"
+        return f"no way was found to line up with {gap} and drive on; {width_of(robot)}, {turning}"
     return f"no way was found to arrive there, so near an obstacle; the robot {turning}"
+
+
+def _gap_on_last_floor(roadmap: Roadmap, is_reached: Array, start: Array, goal: Array) -> Gap | None:
+    """The gap of the widest way to the goal, from the start or from a lift that takes the robot to the goal's floor."""
+    entries = [start]
+    entries += [stop for stop in stop_points(roadmap.world) if is_reached[nodes_at(roadmap.points, stop)].any()]
+    building = roadmap.world.building
+    if building:
+        entries = [entry for entry in entries if building.floor_at(entry) == building.floor_at(goal)]
+    gaps = [narrowest_gap(roadmap.surroundings.field, entry, goal) for entry in entries]
+    return max((gap for gap in gaps if gap), key=lambda gap: gap.width, default=None)
 
 
 def turn_in_the_way(roadmap: Roadmap, origins: Array, goals: Array) -> str:
@@ -74,14 +86,16 @@ def turn_in_the_way(roadmap: Roadmap, origins: Array, goals: Array) -> str:
     is_reached = np.isfinite(shortest_paths_from(roadmap.graph.with_doors_open, origins[0]).costs)
     follows = np.r_[np.isin(path, points[is_reached]), False]
     x, y = roadmap.points[path[follows.argmin() - 1]]
-    return f"there is no room to turn at ({x:.1f}, {y:.1f}); the robot {_turning_of(roadmap.world.robot)}"
+    return f"there is no room to turn at ({x:.1f}, {y:.1f}); the robot {turning_of(roadmap.world.robot)}"
 
 
-def _turning_of(robot: Robot) -> str:
+def turning_of(robot: Robot) -> str:
+    """Words for the room that a footprint needs to turn, which follow "the robot"."""
     return f"needs {2 * robot.outer_reach:.2f} m to turn round, and never reverses"
 
 
-def _width_of(robot: Robot) -> str:
+def width_of(robot: Robot) -> str:
+    """Words for how wide the robot is."""
     words = f"the robot is {robot.width:.2f} m wide"
     if robot.clearance:
         words += f" with a clearance of {robot.clearance:g} m on each side"

@@ -19,6 +19,7 @@ from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.rides import straight_lines
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
+from mptp.world.travel import travel_of
 
 # A node, and the heading and the covariance with which the robot would get there. Plain tuples are quickest to make.
 _Arrival = tuple[int, float, Covariance]
@@ -35,7 +36,7 @@ def search_greedily(finder: Pathfinder, start: Belief, target: Target) -> tuple[
     weights_of_edges = edge_weights(weights)
     ends = set(target.nodes.tolist())
     # The part of the score that depends only on the neighbour. It is made infinite once the neighbour is visited.
-    node_scores = straight_lines(roadmap.world, roadmap.points, target.point)
+    node_scores = straight_lines(travel_of(roadmap.world), roadmap.points, target.point)
     node_scores[np.isfinite(node_scores)] *= weights.goal
 
     path: list[int] = []

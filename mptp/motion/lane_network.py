@@ -25,7 +25,7 @@ from mptp.belief.steps import Surroundings
 from mptp.motion.graph import in_steps
 from mptp.motion.grown_obstacles import without_doors
 from mptp.motion.points import distances_to, nearest_on_segments, order_by_distance
-from mptp.motion.rides import stops_of
+from mptp.motion.rides import stop_points
 from mptp.world.lanes import Lane
 from mptp.world.model import World
 from mptp.world.one_way import NO_ZONE, goes_wrong_way, one_way_zones, opposing_zones
@@ -69,7 +69,7 @@ def lane_network(
     for name, spots in regions.items():
         if len(spots):
             stops.append(builder.join_region(spots, world.regions[name].heading))
-    cabins = stops_of(world).points
+    cabins = stop_points(world)
     for cabin in cabins[fits(world, surroundings.scene, cabins, world.robot.reach)]:
         stops.append(builder.join_region(cabin[None], UNSET))
     for x, y, heading in starts:

@@ -8,7 +8,8 @@ Across a cell, its distances change by no more than the cell's slowdown times th
 is the length by sides and diagonals. That is at most 8% above the straight line. So a distance less those 8% is a lower
 bound for every path. To lose less, the delay alone is bounded in the same way, and added to the least length.
 
-A robot on lanes never leaves the roadmap, so there the bound is the roadmap's own.
+A robot on lanes never leaves the roadmap, so there the bound is the roadmap's own. In a building, the bounds between
+the places and the lifts' stops on each floor are chained by rides.
 """
 
 import math
@@ -24,7 +25,9 @@ from mptp.motion.graph import Graph, build_graph, costs_between
 from mptp.motion.grown_obstacles import without_doors
 from mptp.motion.measures import Measure, edge_metres
 from mptp.motion.points import grid_indices
+from mptp.motion.rides import stop_points, through_lifts
 from mptp.motion.roadmap import Roadmap
+from mptp.motion.visibility import least_lengths_on_floors
 from mptp.world.layers import least_within
 from mptp.world.scene import CLEAR, SOLID, obstructions
 from mptp.world.travel import travel_of
@@ -62,9 +65,23 @@ def least_slowed_lengths(roadmap: Roadmap, places: Sequence[Array], lengths: Arr
     if roadmap.world.lanes:
         slowed = np.ascontiguousarray(edge_metres(roadmap, Measure.SLOWED))
         return _between(roadmap.graph.with_doors_open, slowed, places, budget)
+    world = roadmap.world
+    travel = travel_of(world)
+    points = [roadmap.points[nodes] for nodes in places]
+    if world.building is None:
+        return _on_floors(roadmap, points, lengths, budget)
+    points += list(stop_points(world)[:, None])
+    slowed = least_lengths_on_floors(world, roadmap.surroundings.scene, world.robot.reach, points)
+    if travel.has_limits:
+        slowed = _on_floors(roadmap, points, slowed, budget)
+    return np.maximum(through_lifts(travel, points, slowed, counts_rides=True), lengths)
+
+
+def _on_floors(roadmap: Roadmap, places: Sequence[Array], lengths: Array, budget: Budget) -> Array:
+    """The bounds without rides, from the grid. Here a place is an array of points."""
     cells = _cells_over(roadmap)
     graph, delays = _graph_of(cells, roadmap)
-    corners = [cells.nodes_round(roadmap.points[nodes]) for nodes in places]
+    corners = [cells.nodes_round(points) for points in places]
     metres = graph.shapes[:, LENGTH] / _OCTILE_EXCESS
     as_a_whole = _between(graph, metres * (1 + delays), corners, budget)
     delay_alone = _between(graph, metres * delays, corners, budget)

@@ -13,7 +13,7 @@ from msgspec import UNSET, UnsetType
 
 from mptp.base.compiled import Array
 from mptp.belief.steps import Surroundings
-from mptp.motion.rides import stops_of
+from mptp.motion.rides import stop_points
 from mptp.world.field import ROOM, Field, room_at
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, fits, obstructions
@@ -77,7 +77,7 @@ def stop_samples(world: World, surroundings: Surroundings, starts: Sequence[Pose
         elif len(points):
             stops.append(np.array([[*points[0], heading]]))
     if world.building:
-        stops.append(_aligned(robot, surroundings.field, stops_of(world).points, centres_the_body=False))
+        stops.append(_aligned(robot, surroundings.field, stop_points(world), centres_the_body=False))
     poses = np.concatenate(stops)
     poses = poses[obstructions(surroundings.scene, poses[:, :2], poses[:, :2], robot.outer_reach) != CLEAR]
     curves = [_curves(robot, surroundings, poses, stride) for stride in (robot.radius, -robot.radius)]

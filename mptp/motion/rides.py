@@ -6,8 +6,8 @@ and every estimate goes through a lift.
 """
 
 import math
+from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,34 +18,19 @@ from mptp.world.building import Building
 from mptp.world.model import World
 from mptp.world.scene import CLEAR
 from mptp.world.schema import Point
+from mptp.world.travel import Travel
 
 _AT_STOP = 1e-6  # metres
 
 
-class Stops(NamedTuple):
-    """The stops of all lifts, one lift after another."""
-
-    points: Array
-    lifts: list[str]
-    """For each stop, the name of its lift."""
-    metres: Array
-    """[from stop, to stop]: what the robot could drive during the ride. It is infinite between different lifts."""
+_straight_between_stops: WeakKeyDictionary[Travel, dict[bool, Array]] = WeakKeyDictionary()
 
 
-_stops: WeakKeyDictionary[World, Stops] = WeakKeyDictionary()
-_straight_between_stops: WeakKeyDictionary[World, dict[bool, Array]] = WeakKeyDictionary()
-
-
-def stops_of(world: World) -> Stops:
-    """The world's stops. It has none if it has one floor."""
-    if world not in _stops:
-        lifts = world.building.lifts if world.building else {}
-        points = np.array([point for lift in lifts.values() for point in lift.stops.values()], float).reshape(-1, 2)
-        names = [name for name, lift in lifts.items() for _ in lift.stops]
-        metres = np.array([lifts[name].seconds * world.robot.top_speed for name in names])
-        is_same_lift = np.array(names)[:, None] == np.array(names)
-        _stops[world] = Stops(points, names, np.where(is_same_lift, metres, math.inf))
-    return _stops[world]
+def stop_points(world: World) -> Array:
+    """The stops of all lifts, one lift after another. A world with one floor has none."""
+    if world.building is None:
+        return np.empty((0, 2))
+    return _stops_in(world.building)
 
 
 def are_rides(building: Building | None, starts: Array, ends: Array) -> Array:
@@ -81,44 +66,47 @@ def with_rides(world: World, points: Array, links: Array) -> Array:
     return np.concatenate([links, np.array(rides, int).reshape(-1, 3)])
 
 
-def straight_lines(world: World, starts: Array, end: Array | Point, counts_rides: bool = True) -> Array:
+def straight_lines(travel: Travel, starts: Array, end: Array | Point, counts_rides: bool = True) -> Array:
     """From each start to the end, the least metres if there were no walls. They are infinite if no lift leads there.
 
     With `counts_rides`, a ride counts as the metres that the robot could have driven meanwhile, and else as none.
     """
-    if world.building is None:
+    building = travel.building
+    if building is None:
         return distances_to(starts, end)
-    stops = stops_of(world)
+    stops = _stops_in(building)
     ends = np.array([end], float)
-    known = _straight_between_stops.setdefault(world, {})
+    known = _straight_between_stops.setdefault(travel, {})
     if counts_rides not in known:
-        on_floors = _straight_on_floors(world.building, stops.points, stops.points)
-        known[counts_rides] = _between_stops(stops, on_floors, counts_rides)
-    from_stops = _via(known[counts_rides], _straight_on_floors(world.building, stops.points, ends))
-    by_lifts = _via(_straight_on_floors(world.building, starts, stops.points), from_stops)
-    return np.minimum(_straight_on_floors(world.building, starts, ends), by_lifts)[:, 0]
+        known[counts_rides] = _between_stops(travel, _straight_on_floors(building, stops, stops), counts_rides)
+    from_stops = _via(known[counts_rides], _straight_on_floors(building, stops, ends))
+    by_lifts = _via(_straight_on_floors(building, starts, stops), from_stops)
+    return np.minimum(_straight_on_floors(building, starts, ends), by_lifts)[:, 0]
 
 
-def straight_line(world: World, start: Array, end: Array, counts_rides: bool = True) -> float:
+def straight_line(travel: Travel, start: Array, end: Array, counts_rides: bool = True) -> float:
     """The same for one start."""
-    if world.building is None:
+    if travel.building is None:
         return math.dist(start, end)
-    return float(straight_lines(world, start[None], end, counts_rides)[0])
+    return float(straight_lines(travel, start[None], end, counts_rides)[0])
 
 
-def through_lifts(world: World, points: Array, on_floors: Array, counts_rides: bool) -> Array:
+def through_lifts(travel: Travel, places: Sequence[Array], on_floors: Array, counts_rides: bool) -> Array:
     """[from place, to place]: the least metres with any rides, given those without. It is 0 if no lift leads there.
 
-    `on_floors` has the places and then the stops, and `points` a point of each. Its entries between floors are not read.
+    The last of the places must be the `stop_points`, and are left out. No entry of `on_floors` between floors is read.
     """
-    assert world.building is not None
-    stops = stops_of(world)
-    floors = world.building.floor_numbers(points)
+    assert travel.building is not None
+    floors = np.array([travel.building.floor_numbers(points[:1]).max(initial=-1) for points in places])
     metres = np.where(floors[:, None] == floors, on_floors, math.inf)
-    count = len(points) - len(stops.points)
-    between_stops = _between_stops(stops, metres[count:, count:], counts_rides)
+    count = len(places) - len(_stops_in(travel.building))
+    between_stops = _between_stops(travel, metres[count:, count:], counts_rides)
     by_lifts = _via(metres[:count, count:], _via(between_stops, metres[count:, :count]))
     return np.nan_to_num(np.minimum(metres[:count, :count], by_lifts), posinf=0.0)
+
+
+def _stops_in(building: Building) -> Array:
+    return np.array([stop for lift in building.lifts.values() for stop in lift.stops.values()], float).reshape(-1, 2)
 
 
 def _straight_on_floors(building: Building, starts: Array, ends: Array) -> Array:
@@ -127,12 +115,16 @@ def _straight_on_floors(building: Building, starts: Array, ends: Array) -> Array
     return np.where(building.floor_numbers(starts)[:, None] == building.floor_numbers(ends), distances, math.inf)
 
 
-def _between_stops(stops: Stops, on_floors: Array, counts_rides: bool) -> Array:
+def _between_stops(travel: Travel, on_floors: Array, counts_rides: bool) -> Array:
     """[from stop, to stop]: the least metres by any chain of rides and drives, from the Floyd-Warshall algorithm."""
-    rides = stops.metres
-    if not counts_rides:
-        rides = np.where(np.isfinite(rides), 0.0, math.inf)
-    metres = np.minimum(on_floors, rides)
+    assert travel.building is not None
+    metres = on_floors.copy()
+    first = 0
+    for lift in travel.building.lifts.values():
+        own = slice(first, first + len(lift.stops))
+        metres[own, own] = lift.seconds * travel.top_speed if counts_rides else 0.0
+        first = own.stop
+    np.fill_diagonal(metres, 0.0)
     for stop in range(len(metres)):
         metres = np.minimum(metres, metres[:, [stop]] + metres[stop])
     return metres

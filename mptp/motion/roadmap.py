@@ -39,7 +39,7 @@ from mptp.motion.lane_network import lane_network, warn_of_dropped_lanes
 from mptp.motion.neighbours import components, nearest_pairs
 from mptp.motion.one_way_passages import with_ways_back
 from mptp.motion.points import as_complex, distances_to, nearest_to, order_by_distance
-from mptp.motion.rides import are_rides, stops_of, with_rides
+from mptp.motion.rides import are_rides, stop_points, with_rides
 from mptp.motion.ways_out import pose_after, way_out
 from mptp.world.field import survey
 from mptp.world.lanes import Lane
@@ -166,7 +166,7 @@ def build_roadmap(
             points, links = _from_waypoints(world.waypoints, surroundings.scene)
         else:
             random = np.random.default_rng(seed)
-            required = np.array([*exits, *extra, *stops_of(world).points])
+            required = np.array([*exits, *extra, *stop_points(world)])
             easing = narrows.stop_samples(world, surroundings, exit_poses, spots)
             points, links = _from_samples(world, surroundings, required, easing, spots, density, random)
         _check_step_count(world, points, links)

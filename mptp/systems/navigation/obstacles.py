@@ -10,6 +10,7 @@ from mptp.base.compiled import Array
 from mptp.motion.cut_off import rules_in_the_way
 from mptp.motion.gaps import gap_in_the_way
 from mptp.motion.keepout_messages import keepout_over, keepouts_before
+from mptp.motion.lift_messages import lifts_in_the_way
 from mptp.motion.roadmap import Roadmap, Site
 from mptp.motion.targets import Target
 from mptp.pddl.task import Action
@@ -45,8 +46,9 @@ def out_of_reach(world: World, name: str, doors_may_be_shut: bool = False) -> st
 
 
 def why_cut_off(roadmap: Roadmap, region: str) -> str:
-    """The sentence for a region that a lane, a zone, a keepout or a gap cuts off from the start, or else nothing."""
-    by_rules = rules_in_the_way(roadmap, np.array([roadmap.start]), roadmap.regions[region].nodes)
+    """The sentence for a region that a lift, a lane, a zone, a keepout or a gap cuts off, or else nothing."""
+    by_rules = lifts_in_the_way(roadmap, roadmap.start, roadmap.regions[region].point)
+    by_rules = by_rules or rules_in_the_way(roadmap, np.array([roadmap.start]), roadmap.regions[region].nodes)
     if by_rules:
         return f"{region} cannot be reached: {by_rules}."
     return kept_out(roadmap.world, region) or _too_tight(roadmap, roadmap.start, region, roadmap.regions[region])
@@ -130,7 +132,10 @@ def _name(target: Target) -> str:
 def _off_the_map(robot: MotionService, target: Target) -> str:
     world = robot.world
     name = _name(target)
-    by_rules = rules_in_the_way(robot.roadmap, np.array([robot.start.node]), target.nodes)
+    by_rules = ""
+    if len(target.nodes):
+        by_rules = lifts_in_the_way(robot.roadmap, robot.start.node, target.point)
+    by_rules = by_rules or rules_in_the_way(robot.roadmap, np.array([robot.start.node]), target.nodes)
     if by_rules:
         return f"{name} cannot be reached: {by_rules}."
     if target.door == CLEAR:
