@@ -76,6 +76,7 @@ class Planner:
         `done` lists the finished actions' places in `plan.actions`. A number stands for the first so many.
         It starts at `pose` (x, y, heading) with `covariance` (3 × 3), or else as the plan has the robot then.
         With several robots both are dicts by name.
+        In a building, `pose` may end with a floor's name, and `blocked` may be a dict of polygons by floor.
         """
         from mptp.planner.origin import job_for_rest
 
@@ -170,7 +171,10 @@ def place_landmarks(domain: PathLike, problem: PathLike, world: PathLike, max_ri
 
 
 def roadmap(world: PathLike, *, density: float | None = None, seed: int | None = None) -> networkx.Graph:
-    """The roadmap that `solve` would use. Nodes have `pos` and `regions`; edges have `weight` (metres) and `door`."""
+    """The roadmap that `solve` would use. Nodes have `pos` and `regions`; edges have `weight` (metres) and `door`.
+
+    In a building, nodes also have `floor`. A ride weighs 0, and has `lift` and `seconds`.
+    """
     from mptp.motion.roadmap import build_roadmap
     from mptp.output.exports import roadmap_graph
     from mptp.world.reader import read_world

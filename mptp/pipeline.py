@@ -51,6 +51,18 @@ def plan(job: Job) -> PlanRecord:
         record.notes.extend(notes_on_the_clock(result.reasons, budget.reason))
     assert result.plan is not None
     warnings.warn_of_risk(record, result.plan.risk.is_mostly_lateness)
+    return _on_floors(job, record)
+
+
+def _on_floors(job: Job, record: PlanRecord) -> PlanRecord:
+    """The record in each floor's own coordinates. The searches work in the plane of all floors."""
+    if job.world is None or job.world.building is None:
+        return record
+    from mptp.world.plane import on_floors, origin_on_floors  # plain tasks load no geometry
+
+    record.actions = on_floors(job.world, record.actions)
+    if record.origin:
+        record.origin = origin_on_floors(job.world, record.origin)
     return record
 
 

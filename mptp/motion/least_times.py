@@ -29,6 +29,7 @@ from mptp.motion.rides import stop_points, through_lifts
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.visibility import least_lengths_on_floors
 from mptp.world.layers import least_within
+from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, obstructions
 from mptp.world.travel import travel_of
 
@@ -120,12 +121,23 @@ def _graph_of(cells: _Cells, roadmap: Roadmap) -> tuple[Graph, Array]:
     points = cells.origin + grid_indices(*(cells.counts + 1)) * cells.side
     codes, link_of_pair = np.unique(_codes(corners[:, first], corners[:, second], len(points)), return_inverse=True)
     delays = np.full(len(codes), math.inf)
-    of_cells = least_within(travel_of(roadmap.world).delays, centres, radius)
+    of_cells = _least_delays(roadmap.world, centres, radius)
     np.minimum.at(delays, link_of_pair.ravel(), np.repeat(of_cells, len(first)))
 
     links = np.column_stack([*np.divmod(codes, len(points)), np.full(len(codes), CLEAR)])
     graph = build_graph(points, links, cells.side)
     return graph, delays[np.searchsorted(codes, _codes(graph.tails, graph.heads, len(points)))]
+
+
+def _least_delays(world: World, centres: Array, radius: float) -> Array:
+    """For each disc, the least delay anywhere in it, by the limits of its own floor."""
+    floors = np.zeros(len(centres), int)
+    if world.building:
+        floors = world.building.floor_numbers(centres)
+    delays = np.zeros(len(centres))
+    for floor, layer in enumerate(travel_of(world).delays_by_floor):
+        delays[floors == floor] = least_within(layer, centres[floors == floor], radius)
+    return delays
 
 
 def _codes(ones: Array, others: Array, node_count: int) -> Array:

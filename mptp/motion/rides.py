@@ -34,7 +34,7 @@ def stop_points(world: World) -> Array:
 
 
 def are_rides(building: Building | None, starts: Array, ends: Array) -> Array:
-    """For each move from a start to its end, whether it changes the floor."""
+    """For each move from a start to its end, whether it leads from one stop of a lift to another."""
     if building is None:
         return np.zeros(len(starts), bool)
     return building.are_rides(starts, ends)

@@ -242,7 +242,7 @@ def roadmap_through(
 
     It starts on node 0, and knows no sites or rooms. If a way out starts there, the next nodes must follow it.
     `stops` gives the node on `roadmap` of its start, and of each node at which a drive may end.
-    With `forwards_only`, every edge leads to a later point. A pair on two floors must be the stops of one lift.
+    With `forwards_only`, every edge leads to a later point. A pair of stops of one lift is a ride.
     """
     robot = roadmap.world.robot
     building = roadmap.world.building

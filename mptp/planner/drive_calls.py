@@ -23,6 +23,7 @@ STANDSTILL = (
 )
 _PACE = "motion pace"  # seconds a metre
 _SAME_SPOT = "motion same spot"  # 1 for two regions that lie on one another, and else 0
+_SAME_CABIN = "motion same cabin"  # likewise, but also 1 for the cabin of one lift on two floors
 _TOTAL = Fluent("motion total")  # the sum of the motions' costs, which is the metric if the problem has none
 
 Leg = tuple[str | None, str]
@@ -35,23 +36,34 @@ def with_calls(
     position: Position,
     names: BridgeNames,
     speeds: dict[str, float],
-    same_spots: Collection[tuple[str, str]],
+    same_spots: set[tuple[str, str]],
+    same_cabins: set[tuple[str, str]],
 ) -> tuple[Domain, Problem]:
     """The task with the bridge. A call's objects are the robot, if the predicate names it, and the region.
 
     `speeds` is by robot. `same_spots` are the pairs of regions between which there is no distance to drive.
+    `same_cabins` are those that a lift joins. Between them only an action that is made for lifts keeps its duration.
     """
+    cabins = {region for region, _ in same_cabins}
+    standing_pairs = {}
     schemas = []
     for schema in domain.schemas:
         arrivals = list(position.arrivals(schema, speeds))
         if arrivals:
+            stays = None
+            if cabins and position.is_confined_to(schema, arrivals[0], cabins):
+                stays = _SAME_CABIN
+                standing_pairs[stays] = same_spots | same_cabins
+            elif same_spots:
+                stays = _SAME_SPOT
+                standing_pairs[stays] = same_spots
             schema = _calling(schema, arrivals, names)
-            schema = _lasting_its_drive(schema, arrivals[0], len(speeds) > 1, bool(same_spots))
+            schema = _lasting_its_drive(schema, arrivals[0], len(speeds) > 1, stays)
         schemas.append(schema)
     values = problem.values | paces(speeds) | {_TOTAL: 0.0}
-    if same_spots:
+    for name, pairs in standing_pairs.items():
         for pair in product(position.places(), repeat=2):
-            values[Fluent(_SAME_SPOT, pair)] = float(pair in same_spots)
+            values[Fluent(name, pair)] = float(pair in pairs)
     problem = replace(problem, values=values)
     if problem.metric is None:
         problem = replace(problem, metric=_TOTAL)
@@ -97,15 +109,18 @@ def _calling(schema: Schema, arrivals: list[Arrival], names: BridgeNames) -> Sch
     return replace(schema, effects=(*schema.effects, *calls, *payments))
 
 
-def _lasting_its_drive(schema: Schema, arrival: Arrival, is_fleet: bool, has_same_spots: bool) -> Schema:
-    """A constant duration is a placeholder for the drive's, unless there is nothing to drive, as in a lift."""
+def _lasting_its_drive(schema: Schema, arrival: Arrival, is_fleet: bool, function: str | None) -> Schema:
+    """A constant duration is a placeholder for the drive's, unless there is nothing to drive, as in a lift.
+
+    `function` is 1 for the pairs of regions where that is so. It is None if there are none.
+    """
     limits = schema.duration
     if not limits or any(limit.operator != "=" or syntax.fluents_read(limit.right) for limit in limits):
         return schema
     robot: tuple[str, ...] = ()
     if is_fleet and arrival.robot:
         robot = (arrival.robot,)
-    if not has_same_spots:
+    if function is None:
         return replace(schema, duration=drive_duration(robot))
     if arrival.origin is None:
         log.warning(
@@ -113,7 +128,7 @@ def _lasting_its_drive(schema: Schema, arrival: Arrival, is_fleet: bool, has_sam
             "of its drive even between regions that lie at the same spot"
         )
         return replace(schema, duration=drive_duration(robot))
-    stays = Fluent(_SAME_SPOT, (arrival.origin, arrival.region))
+    stays = Fluent(function, (arrival.origin, arrival.region))
     leaves = Arithmetic("-", (1.0, stays))
     standing = _sum(_product(stays, limits[0].right), _product(leaves, Fluent(STANDSTILL)))
     return replace(schema, duration=_lasting(_sum(_moving_time(robot), standing)))

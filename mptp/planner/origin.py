@@ -1,4 +1,8 @@
-"""The origin of a replan: what has been done, and where each robot is and how sure of it."""
+"""The origin of a replan: what has been done, and where each robot is and how sure of it.
+
+In a building, the plans, poses and polygons that come in are in the floors' own coordinates. The origin and the job that
+go out are in the plane of all floors.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,8 +21,17 @@ from mptp.pddl.reader import parse_domain
 from mptp.pddl.tokens import Source
 from mptp.planner.choice import search_of_world
 from mptp.planner.job import Job
-from mptp.planner.replan_arguments import by_robot, checked_covariance, checked_done, checked_polygons, checked_pose
+from mptp.planner.replan_arguments import (
+    by_robot,
+    checked_covariance,
+    checked_done,
+    checked_polygons,
+    checked_pose,
+    polygons_by_floor,
+    pose_on_floor,
+)
 from mptp.world.model import World
+from mptp.world.plane import in_plane, origin_in_plane
 
 _ROUNDING = 1e-6  # metres
 _SHORT_TOUR = 6  # drives; so short a rest may be no tour any more, and is searched in a moment anyway
@@ -31,10 +44,11 @@ def job_for_rest(setup: Job, plan: PlanRecord, done: Any, pose: Any, covariance:
     if setup.world:
         support.require(support.REPLANNING, search_of_world(setup), setup.world.path)
     _check_same_domain(plan, setup)
-    _check_same_world(plan, setup.world)
+    actions = in_plane(setup.world, plan.actions) if setup.world else plan.actions
+    _check_same_world(actions, setup.world)
     places = checked_done(done, plan.actions)
     job = job_after(setup, plan, [plan.actions[place] for place in places], pose, covariance, blocked)
-    former = tuple(action for place, action in enumerate(plan.actions) if place not in places)
+    former = tuple(action for place, action in enumerate(actions) if place not in places)
     job = replace(job, former=former, trusts_former=_is_up_to_date(plan, job))
     if job.settings.strategy == "tour" and len(_drives(job.former)) <= _SHORT_TOUR:
         return replace(job, settings=structs.replace(job.settings, strategy="auto"))
@@ -68,7 +82,9 @@ def origin_after(
         earlier = plan.origin
     past = [structs.replace(action, start=earlier.time + action.start, trajectory=[]) for action in done]
     time = max([earlier.time, *(action.start + action.duration for action in past)])
-    origin = Origin([*earlier.done, *past], time, {}, blocked=checked_polygons(blocked))
+    origin = Origin([*earlier.done, *past], time, {})
+    if world is None or world.building is None:
+        origin.blocked = checked_polygons(blocked)
     if world is None:
         if pose is not None or covariance is not None or origin.blocked:
             raise InputError("a pose, a covariance and blocked polygons need a world")
@@ -86,17 +102,23 @@ def origin_after(
         else:
             planned = earlier.robots.get(name) or _first_step(plan, world, name)
             door = earlier.door_of(name)
-        belief = Step(planned.pose, planned.covariance, [])
-        if name in poses:
+        belief = Step(planned.pose, planned.covariance, [], floor=planned.floor)
+        if name in poses and world.building:
+            belief.pose, belief.floor = pose_on_floor(poses[name], world.building, planned.floor or "")
+        elif name in poses:
             belief.pose = checked_pose(poses[name])
         if name in covariances:
             belief.covariance = checked_covariance(covariances[name])
         origin.robots[name] = belief
         is_still_adrift = name in earlier.adrift and not drives
-        if is_still_adrift or math.dist(belief.pose[:2], planned.pose[:2]) > ARRIVAL:
+        if is_still_adrift or belief.floor != planned.floor or math.dist(belief.pose[:2], planned.pose[:2]) > ARRIVAL:
             origin.adrift.append(name)
         if door:
             doors[name] = door
+    if world.building:
+        floors = {belief.floor or "" for belief in origin.robots.values()}
+        origin.blocked, origin.blocked_floors = polygons_by_floor(blocked, world.building, floors)
+    origin = origin_in_plane(world, origin)
     if world.is_fleet:
         return structs.replace(origin, open_doors=doors or UNSET)
     return structs.replace(origin, open_door=doors.get(names[0]))
@@ -105,8 +127,10 @@ def origin_after(
 def _is_up_to_date(plan: PlanRecord, job: Job) -> bool:
     """Whether the plan was made at the job's prices, and round no obstacle that has gone since."""
     assert job.origin is not None
-    if plan.origin and not all(polygon in job.origin.blocked for polygon in plan.origin.blocked):
-        return False
+    if plan.origin and job.world:
+        were_blocked = origin_in_plane(job.world, plan.origin).blocked
+        if not all(polygon in job.origin.blocked for polygon in were_blocked):
+            return False
     if any(plan.options.get(key) != job.options.get(key) for key in ("cost", "strategy")):
         return False
     return plan.settings.weights == job.settings.weights and job.settings.cost in (None, plan.settings.cost)
@@ -120,9 +144,9 @@ def _check_same_domain(plan: PlanRecord, setup: Job) -> None:
         raise InputError(f"this plan is of another task: its domain is not {source.name}")
 
 
-def _check_same_world(plan: PlanRecord, world: World | None) -> None:
+def _check_same_world(actions: list[PlannedAction], world: World | None) -> None:
     """The plan's drives must end where this world's regions are."""
-    for action in _drives(plan.actions):
+    for action in _drives(actions):
         if world is None:
             raise InputError("this plan is of another task: it has paths, and the planner has no world")
         is_there = action.door in world.doors
@@ -147,4 +171,8 @@ def _first_step(plan: PlanRecord | None, world: World, robot: str) -> Step:
         return _drives_of(robot, plan.actions, world)[0].trajectory[0]
     own = world.of(robot)
     xx, xy, xh, yy, yh, hh = initial_covariance(own)
-    return Step(own.robot.start, ((xx, xy, xh), (xy, yy, yh), (xh, yh, hh)), [])
+    step = Step(own.robot.start, ((xx, xy, xh), (xy, yy, yh), (xh, yh, hh)), [])
+    if world.building:
+        step.floor, point = world.building.to_floor(step.pose)
+        step.pose = (*point, step.pose[2])
+    return step

@@ -107,6 +107,26 @@ class Position:
             origins = (self.region(atom) for atom in before if atom.name == self.name and self.subject(atom) == subject)
             yield Arrival(effect, subject, next(origins, None), region)
 
+    def is_confined_to(self, schema: Schema, arrival: Arrival, regions: set[str]) -> bool:
+        """Whether types and unchanging facts let the action start only in these regions, or end only in them."""
+        terms = [term for term in (arrival.origin, arrival.region) if term]
+        return any(self._objects_for(schema, term) <= regions for term in terms)
+
+    def _objects_for(self, schema: Schema, term: str) -> set[str]:
+        """The objects that a term of the action may stand for, and perhaps some more."""
+        if not term.startswith("?"):
+            return {term}
+        objects = set(self.places())
+        types = dict(schema.parameters)
+        if term in types:
+            objects.intersection_update(self._problem.of_types(types[term]))
+        added = {atom.name for each in self._domain.schemas for atom in _added(each)}
+        for atom, _ in syntax.required_atoms(schema.condition):
+            known = {fact for fact in self._problem.facts if fact.name == atom.name}
+            if term in atom.args and known and atom.name not in added:
+                objects &= {fact.args[atom.args.index(term)] for fact in known}
+        return objects
+
     def _likeness(self, index: int, regions: set[str]) -> tuple[bool, int, int]:
         """How much this argument looks like the region: by the first facts, and then by its type."""
         starts_in_region = any(fact.args[index] in regions for fact in self.facts())

@@ -10,7 +10,8 @@ import shapely
 from mptp.base import limits
 from mptp.base.errors import InputError, unknown
 from mptp.base.records import PlannedAction
-from mptp.world.schema import Polygon
+from mptp.world.building import Building
+from mptp.world.schema import Polygon, Pose
 
 _LARGEST_VARIANCE = 1e6
 _ROUNDING = 1e-6  # as a share of a matrix's largest entry
@@ -73,6 +74,37 @@ def checked_pose(given: Any) -> tuple[float, float, float]:
     return x, y, heading
 
 
+def pose_on_floor(given: Any, building: Building, floor: str) -> tuple[Pose, str]:
+    """The pose and its floor, which is this one unless a name follows the three numbers."""
+    if isinstance(given, list | tuple) and len(given) == 4 and isinstance(given[-1], str):
+        *given, floor = given
+    elif _numbers(given).shape != (3,):
+        raise InputError(f"pose: expected x, y and heading, and then perhaps a floor's name, found {given!r:.80}")
+    pose = checked_pose(given)
+    try:
+        building.to_plane(floor, pose)
+    except InputError as error:
+        raise InputError(f"pose: {error}") from None
+    return pose, floor
+
+
+def polygons_by_floor(given: Any, building: Building, robots_floors: set[str]) -> tuple[list[Polygon], list[str]]:
+    """The obstacles, and the floor of each. They come as a dict by floor, or else lie where the robots are."""
+    if not isinstance(given, Mapping):
+        polygons = checked_polygons(given)
+        if polygons and len(robots_floors) > 1:
+            raise InputError(f"blocked: the robots are on different floors, so give a dict by floor")
+        return polygons, [min(robots_floors)] * len(polygons)
+    polygons = []
+    floors = []
+    for floor, own in given.items():
+        if floor not in building.floors:
+            raise InputError(f"blocked: {unknown('floor', str(floor), building.floors)}")
+        polygons += checked_polygons(own, f"blocked[{floor!r}]", sum(map(len, polygons)))
+        floors += [floor] * (len(polygons) - len(floors))
+    return polygons, floors
+
+
 def checked_covariance(given: Any) -> Any:
     """The covariance as three rows, made exactly symmetric and positive semidefinite if only rounding was amiss."""
     matrix = _numbers(given)
@@ -93,26 +125,28 @@ def checked_covariance(given: Any) -> Any:
     return tuple(map(tuple, matrix.tolist()))
 
 
-def checked_polygons(given: Any) -> list[Polygon]:
-    """The obstacles, each given as a list of corners or as one of shapely's polygons."""
+def checked_polygons(given: Any, name: str = "blocked", count: int = 0) -> list[Polygon]:
+    """The obstacles, each given as a list of corners or as one of shapely's polygons.
+
+    Errors call them `name`. `count` is the number of corners that other obstacles have already.
+    """
     if given is None:
         return []
-    if not hasattr(given, "__len__"):
-        raise InputError(f"blocked: expected a list of polygons, found {given!r:.80}")
+    if isinstance(given, Mapping) or not hasattr(given, "__len__"):
+        raise InputError(f"{name}: expected a list of polygons, found {given!r:.80}")
     polygons = list[Polygon]()
-    count = 0
     for index, each in enumerate(given):
         if isinstance(each, shapely.Polygon):
             corners = _numbers(each.exterior.coords[:-1])
         else:
             corners = _numbers(each)
         if corners.shape[1:] != (2,) or len(corners) < 3:
-            raise InputError(f"blocked[{index}]: expected a list of three or more corners [x, y], found {each!r:.80}")
+            raise InputError(f"{name}[{index}]: expected a list of three or more corners [x, y], found {each!r:.80}")
         count += len(corners)
         if count > limits.BLOCKED_CORNERS:
             raise InputError(f"blocked: the polygons have more corners than the limit of {limits.BLOCKED_CORNERS:,}")
         if not shapely.Polygon(corners).is_valid:
-            raise InputError(f"blocked[{index}]: this polygon crosses itself or has no area; list its corners in order")
+            raise InputError(f"{name}[{index}]: this polygon crosses itself or has no area; list its corners in order")
         polygons.append([(x, y) for x, y in corners.tolist()])
     return polygons
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import permutations
 
 import msgspec
 
@@ -19,12 +18,11 @@ from mptp.planner.choice import search_of_world
 from mptp.planner.drive_calls import Leg, with_calls, with_lengths
 from mptp.planner.job import Job
 from mptp.planner.position import Position
+from mptp.systems.navigation.cabins import same_cabins, same_spots
 from mptp.systems.navigation.roadmaps import roadmap_for
 from mptp.systems.navigation.start import check_poses
 from mptp.world.model import World
 from mptp.world.scene import build_scene
-
-_SAME_SPOT = 0.1  # metres within which two regions lie on one another, as a lift's cabin does on two floors
 
 
 def bound_to_world(job: Job) -> Job:
@@ -104,20 +102,9 @@ def _with_bridge(job: Job, world: World, position: Position) -> Job:
             names = msgspec.structs.replace(names, **{role: f"motion {role}"})
     robots = list(world.robots) or position.robots() or [""]
     speeds = {name: world.of(name).robot.top_speed for name in robots}
-    same_spots = _same_spots(world, position) if job.keeps_rides else set()
-    domain, problem = with_calls(job.domain, job.problem, position, names, speeds, same_spots)
+    spots = same_spots(world, position) if job.keeps_rides else set()
+    domain, problem = with_calls(job.domain, job.problem, position, names, speeds, spots, same_cabins(world, position))
     return replace(job, domain=domain, problem=problem, names=names, position=position)
-
-
-def _same_spots(world: World, position: Position) -> set[tuple[str, str]]:
-    """The pairs of the task's regions that lie on one another."""
-    centres = {}
-    for name in position.places():
-        if name in world.regions:
-            region = world.regions[name]
-            centres[name] = region.point or region.shape.centroid.coords[0]
-    pairs = permutations(centres, 2)
-    return {(one, other) for one, other in pairs if math.dist(centres[one], centres[other]) <= _SAME_SPOT}
 
 
 def _legs(schema: Schema, trigger: str) -> list[Leg]:

@@ -41,6 +41,6 @@ def _new_roadmap(job: Job, world: World, first: Roadmap | None) -> Roadmap:
 
 def _kind(world: World) -> bytes:
     """The world's robot without what has no bearing on its roadmap. Speed has one where something slows it down."""
-    speed = world.robot.top_speed if world.has_speed_limits or world.robot.turn_rate else 0.0
+    speed = world.robot.top_speed if world.has_speed_limits or world.robot.turn_rate or world.building else 0.0
     robot = msgspec.structs.replace(world.robot, start=(0, 0, 0), start_std=(0, 0, 0), speed=speed)
     return msgspec.json.encode(robot)  # which can be a key, as a footprint's list cannot
