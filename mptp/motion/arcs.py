@@ -134,7 +134,9 @@ def split_rides(arcs: Arcs, rides: Array) -> tuple[Arcs, Array, Array]:
     node_count = len(arcs.origins)
     rows = []
     for source, (tail, head, _) in enumerate(rides.tolist()):
-        for here, there in product(np.flatnonzero(arcs.origins == tail), np.flatnonzero(arcs.origins == head)):
+        boarding = np.flatnonzero(arcs.origins == tail).tolist()
+        leaving = np.flatnonzero(arcs.origins == head).tolist()
+        for here, there in product(boarding, leaving):
             middle, half = _shared_arc(arcs, here, there)
             if half < 0 or arcs.doors[here] != CLEAR or arcs.doors[there] != CLEAR:
                 continue

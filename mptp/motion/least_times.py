@@ -8,8 +8,7 @@ Across a cell, its distances change by no more than the cell's slowdown times th
 is the length by sides and diagonals. That is at most 8% above the straight line. So a distance less those 8% is a lower
 bound for every path. To lose less, the delay alone is bounded in the same way, and added to the least length.
 
-A robot on lanes never leaves the roadmap, so there the bound is the roadmap's own. In a building, the bounds between
-the places and the lifts' stops on each floor are chained by rides.
+A robot on lanes never leaves the roadmap, so there the bound is the roadmap's own.
 """
 
 import math
@@ -25,11 +24,8 @@ from mptp.motion.graph import Graph, build_graph, costs_between
 from mptp.motion.grown_obstacles import without_doors
 from mptp.motion.measures import Measure, edge_metres
 from mptp.motion.points import grid_indices
-from mptp.motion.rides import stop_points, through_lifts
 from mptp.motion.roadmap import Roadmap
-from mptp.motion.visibility import least_lengths_on_floors
 from mptp.world.layers import least_within
-from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, obstructions
 from mptp.world.travel import travel_of
 
@@ -66,23 +62,9 @@ def least_slowed_lengths(roadmap: Roadmap, places: Sequence[Array], lengths: Arr
     if roadmap.world.lanes:
         slowed = np.ascontiguousarray(edge_metres(roadmap, Measure.SLOWED))
         return _between(roadmap.graph.with_doors_open, slowed, places, budget)
-    world = roadmap.world
-    travel = travel_of(world)
-    points = [roadmap.points[nodes] for nodes in places]
-    if world.building is None:
-        return _on_floors(roadmap, points, lengths, budget)
-    points += list(stop_points(world)[:, None])
-    slowed = least_lengths_on_floors(world, roadmap.surroundings.scene, world.robot.reach, points)
-    if travel.has_limits:
-        slowed = _on_floors(roadmap, points, slowed, budget)
-    return np.maximum(through_lifts(travel, points, slowed, counts_rides=True), lengths)
-
-
-def _on_floors(roadmap: Roadmap, places: Sequence[Array], lengths: Array, budget: Budget) -> Array:
-    """The bounds without rides, from the grid. Here a place is an array of points."""
     cells = _cells_over(roadmap)
     graph, delays = _graph_of(cells, roadmap)
-    corners = [cells.nodes_round(points) for points in places]
+    corners = [cells.nodes_round(roadmap.points[nodes]) for nodes in places]
     metres = graph.shapes[:, LENGTH] / _OCTILE_EXCESS
     as_a_whole = _between(graph, metres * (1 + delays), corners, budget)
     delay_alone = _between(graph, metres * delays, corners, budget)
@@ -121,23 +103,12 @@ def _graph_of(cells: _Cells, roadmap: Roadmap) -> tuple[Graph, Array]:
     points = cells.origin + grid_indices(*(cells.counts + 1)) * cells.side
     codes, link_of_pair = np.unique(_codes(corners[:, first], corners[:, second], len(points)), return_inverse=True)
     delays = np.full(len(codes), math.inf)
-    of_cells = _least_delays(roadmap.world, centres, radius)
+    of_cells = least_within(travel_of(roadmap.world).delays, centres, radius)
     np.minimum.at(delays, link_of_pair.ravel(), np.repeat(of_cells, len(first)))
 
     links = np.column_stack([*np.divmod(codes, len(points)), np.full(len(codes), CLEAR)])
     graph = build_graph(points, links, cells.side)
     return graph, delays[np.searchsorted(codes, _codes(graph.tails, graph.heads, len(points)))]
-
-
-def _least_delays(world: World, centres: Array, radius: float) -> Array:
-    """For each disc, the least delay anywhere in it, by the limits of its own floor."""
-    floors = np.zeros(len(centres), int)
-    if world.building:
-        floors = world.building.floor_numbers(centres)
-    delays = np.zeros(len(centres))
-    for floor, layer in enumerate(travel_of(world).delays_by_floor):
-        delays[floors == floor] = least_within(layer, centres[floors == floor], radius)
-    return delays
 
 
 def _codes(ones: Array, others: Array, node_count: int) -> Array:

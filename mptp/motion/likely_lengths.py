@@ -18,7 +18,6 @@ from mptp.motion.edge_cache import EdgeCache, EdgeWeights, cross, edge_weights
 from mptp.motion.graph import shortest_paths
 from mptp.motion.pathfinder import Pathfinder
 from mptp.motion.points import distances_to
-from mptp.motion.rides import are_rides
 from mptp.motion.targets import Belief, Target
 from mptp.world.scene import CLEAR
 
@@ -38,9 +37,7 @@ def likely_lengths(finder: Pathfinder, starts: Sequence[Belief], targets: Sequen
     def lengths_to(target: Target) -> Array:
         budget.check()
         tree = shortest_paths(graph, prices, target.nodes, np.zeros(len(target.nodes)), CLEAR)
-        next_points = roadmap.points[tree.next_nodes]
-        to_next = distances_to(roadmap.points, next_points)
-        to_next[are_rides(roadmap.world.building, roadmap.points, next_points)] = 0.0
+        to_next = distances_to(roadmap.points, roadmap.points[tree.next_nodes])
         lengths = np.where(np.isfinite(tree.costs[origins]), 0.0, math.inf)
         _add_path_lengths(tree.next_nodes, to_next, origins, lengths)
         return lengths

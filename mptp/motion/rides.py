@@ -1,12 +1,11 @@
 """Rides in lifts: their links in a roadmap, and the shortest chains of them between places.
 
-A *ride* leads from one stop of a lift to another. It has no length, and it leaves the heading and the covariance as they
-are. The floors lie side by side in one plane (world/building.py), so a straight line from one to another means nothing,
-and every estimate goes through a lift.
+A *ride* leads from one stop of a lift to another. It has no length, and it leaves the heading and the covariance as
+they are. The floors lie side by side in one plane (world/building.py), so a straight line from one to another means
+nothing, and every estimate goes through a lift.
 """
 
 import math
-from collections.abc import Sequence
 from itertools import combinations
 from weakref import WeakKeyDictionary
 
@@ -89,20 +88,6 @@ def straight_line(travel: Travel, start: Array, end: Array, counts_rides: bool =
     if travel.building is None:
         return math.dist(start, end)
     return float(straight_lines(travel, start[None], end, counts_rides)[0])
-
-
-def through_lifts(travel: Travel, places: Sequence[Array], on_floors: Array, counts_rides: bool) -> Array:
-    """[from place, to place]: the least metres with any rides, given those without. It is 0 if no lift leads there.
-
-    The last of the places must be the `stop_points`, and are left out. No entry of `on_floors` between floors is read.
-    """
-    assert travel.building is not None
-    floors = np.array([travel.building.floor_numbers(points[:1]).max(initial=-1) for points in places])
-    metres = np.where(floors[:, None] == floors, on_floors, math.inf)
-    count = len(places) - len(_stops_in(travel.building))
-    between_stops = _between_stops(travel, metres[count:, count:], counts_rides)
-    by_lifts = _via(metres[:count, count:], _via(between_stops, metres[count:, :count]))
-    return np.nan_to_num(np.minimum(metres[:count, :count], by_lifts), posinf=0.0)
 
 
 def _stops_in(building: Building) -> Array:

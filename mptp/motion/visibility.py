@@ -28,10 +28,8 @@ from mptp.motion.grown_obstacles import (
     ever_fewer_obstacles,
     without_doors,
 )
-from mptp.motion.rides import stop_points, through_lifts
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, Scene, obstructions
-from mptp.world.travel import travel_of
 
 _BLOCK = 500_000  # pairs that are looked at in one go, which keeps the arrays small
 # A line is tangent at a vertex if it is no steeper than the polygon's sides there. The surplus is for rounding.
@@ -63,18 +61,8 @@ def least_lengths(world: World, scene: Scene, radius: float, places: Sequence[Ar
 
     A place is an (n, 2) array of the points at which a drive may start or end. The rows and columns of places without
     points are infinite, and all else is finite: the straight line stands in where there is no way, and for a point at
-    which the disc does not fit. In a building a path may take any rides, which have no length.
+    which the disc does not fit.
     """
-    if world.building is None:
-        return least_lengths_on_floors(world, scene, radius, places)
-    with_stops = [*places, *stop_points(world)[:, None]]
-    on_floors = least_lengths_on_floors(world, scene, radius, with_stops)
-    lengths = through_lifts(travel_of(world), with_stops, on_floors, counts_rides=False)
-    return np.where(np.isfinite(on_floors[: len(places), : len(places)]), lengths, math.inf)
-
-
-def least_lengths_on_floors(world: World, scene: Scene, radius: float, places: Sequence[Array]) -> Array:
-    """The same without rides. The entries for places on different floors mean nothing."""
     lengths = np.full((len(places), len(places)), math.inf)
     present = [number for number, points in enumerate(places) if len(points)]
     if present:

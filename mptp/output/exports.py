@@ -202,7 +202,7 @@ def _stamped(pose: Pose) -> dict[str, Any]:
 def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:
     """The roadmap as a graph. Nodes have `pos` and `regions`, and edges have `weight` and `door`.
 
-    It is a DiGraph if any link is one-way.
+    It is a DiGraph if any link is one-way. In a building, nodes have `floor` too, and rides `lift` and `seconds`.
     """
     import networkx
 
@@ -211,13 +211,20 @@ def roadmap_graph(roadmap: Roadmap) -> networkx.Graph:
     if roadmap.is_two_way:
         graph = networkx.Graph(start=roadmap.start)
         edges = roadmap.links
+    building = roadmap.world.building
     points = roadmap.points.tolist()
     for node, point in enumerate(points):
         graph.add_node(node, pos=tuple(point), regions=[])
+        if building:
+            graph.nodes[node]["floor"], graph.nodes[node]["pos"] = building.to_floor(point)
     for name, site in roadmap.regions.items():
         for node in site.nodes.tolist():
             graph.nodes[node]["regions"].append(name)
     door_names = [*roadmap.world.doors, None]  # a link through no door has the number -1
     for a, b, door in edges.tolist():
         graph.add_edge(a, b, weight=math.dist(points[a], points[b]), door=door_names[door])
+        if building and graph.nodes[a]["floor"] != graph.nodes[b]["floor"]:
+            lift = building.lift_between(points[a], points[b])
+            assert lift is not None
+            graph.edges[a, b].update(weight=0.0, lift=lift, seconds=building.lifts[lift].seconds)
     return graph

@@ -71,9 +71,9 @@ def warn_of_speeding(world: World, actions: Sequence[PlannedAction]) -> None:
         if travel.has_delays and given < needed - _ROUNDING:
             rides = ", the rides" if travel.has_rides else ""
             log.warning(
-                f"{world.path}: the domain gives {action} {given:.1f} s, but with the speed limits{rides} and turns it takes "
-                f"{needed:.1f} s; name the `position` under attachments and give the action a constant duration, "
-                "which is then replaced by the drive's"
+                f"{world.path}: the domain gives {action} {given:.1f} s, but with the speed limits{rides} and turns "
+                f"it takes {needed:.1f} s; name the `position` under attachments and give the action a constant "
+                "duration, which is then replaced by the drive's"
             )
             return
 

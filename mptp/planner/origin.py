@@ -1,7 +1,7 @@
 """The origin of a replan: what has been done, and where each robot is and how sure of it.
 
-In a building, the plans, poses and polygons that come in are in the floors' own coordinates. The origin and the job that
-go out are in the plane of all floors.
+In a building, the plans, poses and polygons that come in are in the floors' own coordinates. The origin and the job
+that go out are in the plane of all floors.
 """
 
 import math

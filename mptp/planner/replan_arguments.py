@@ -93,10 +93,10 @@ def polygons_by_floor(given: Any, building: Building, robots_floors: set[str]) -
     if not isinstance(given, Mapping):
         polygons = checked_polygons(given)
         if polygons and len(robots_floors) > 1:
-            raise InputError(f"blocked: the robots are on different floors, so give a dict by floor")
+            raise InputError("blocked: the robots are on different floors, so give a dict by floor")
         return polygons, [min(robots_floors)] * len(polygons)
     polygons = []
-    floors = []
+    floors: list[str] = []
     for floor, own in given.items():
         if floor not in building.floors:
             raise InputError(f"blocked: {unknown('floor', str(floor), building.floors)}")

@@ -67,7 +67,7 @@ class Travel:
         """The slowed length of a turn by one radian."""
         if world.robot.turn_rate and not (world.bodies or world.manipulation):
             self.metres_per_radian = self.top_speed / world.robot.turn_rate
-        self._building = world.building
+        self.building = world.building
         masks = _masks_by_floor(world)
         self.delays_by_floor = [_delays_of(world, speed_mask, self.top_speed) for speed_mask, _ in masks]
         """By what share each point's limit makes a metre take longer, the lanes' aside. Each holds on its floor."""
@@ -87,7 +87,7 @@ class Travel:
     @property
     def has_rides(self) -> bool:
         """Whether the world has a lift."""
-        return bool(self._building and self._building.lifts)
+        return bool(self.building and self.building.lifts)
 
     @property
     def is_uniform(self) -> bool:
@@ -101,28 +101,28 @@ class Travel:
 
     def measure(self, starts: Array, ends: Array) -> Measures:
         """The measures of the segment from each start to its end."""
-        if self._building is None:
+        if self.building is None:
             return self._measure_on(0, starts, ends)
         starts, ends = np.broadcast_arrays(starts, ends)
         count = len(starts)
         measures = Measures(np.zeros(count), np.zeros(count), np.zeros(count), np.ones(count))
-        lifts = self._building.lift_numbers(starts, ends)
-        floors = self._building.floor_numbers(starts)
+        lifts = self.building.lift_numbers(starts, ends)
+        floors = self.building.floor_numbers(starts)
         for floor in np.unique(floors):
             driven = np.flatnonzero((floors == floor) & (lifts == NO_LIFT))
             for whole, part in zip(measures, self._measure_on(floor, starts[driven], ends[driven]), strict=True):
                 whole[driven] = part
         rides = lifts != NO_LIFT
-        seconds = np.array([lift.seconds for lift in self._building.lifts.values()])
+        seconds = np.array([lift.seconds for lift in self.building.lifts.values()])
         measures.slowed[rides] = seconds[lifts[rides]] * self.top_speed
         measures.priced[rides] = measures.slowed[rides]
         return measures
 
     def delays_at(self, point: Sequence[float] | Array) -> Layer:
         """The one of `delays_by_floor` that holds at this point."""
-        if self._building is None:
+        if self.building is None:
             return self.delays
-        return self.delays_by_floor[int(self._building.floor_numbers(np.array([point]))[0])]
+        return self.delays_by_floor[int(self.building.floor_numbers(np.array([point]))[0])]
 
     def _measure_on(self, floor: int, starts: Array, ends: Array) -> Measures:
         """The measures of segments that are driven on the floor with this number."""
