@@ -14,6 +14,8 @@ from mptp.base.files import PathLike, check_picture, write_atomically
 INK = "#2b2b2b"
 FAINT = "#8a8a8a"
 ALARM = "#c8321e"
+LIFT = "#5b2a86"
+LIFT_FILL = "#efe6f7"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#7b52ab", "#b8860b", "#2a9fd6", "#8c564b", "#5a7d2a")
 
 _STYLE = {

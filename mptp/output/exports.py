@@ -6,7 +6,7 @@ import csv
 import io
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, zip_longest
 from typing import TYPE_CHECKING, Any
 
 import yaml
@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from mptp.base.errors import InputError, unknown
 from mptp.base.files import json_bytes
 from mptp.base.records import PlannedAction, PlanRecord, Pose, Step
+from mptp.output.rides import Ride, floor_of, rides_of, stretches_of
 
 if TYPE_CHECKING:
     import networkx
@@ -65,6 +66,10 @@ def _has_speed_limits(plan: PlanRecord) -> bool:
     return any(step.speed_limit for action in plan.actions for step in action.trajectory)
 
 
+def _has_floors(plan: PlanRecord) -> bool:
+    return any(floor_of(action) for action in plan.actions)
+
+
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     """A table as a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     buffer = io.StringIO()
@@ -89,6 +94,9 @@ def steps_csv(plan: PlanRecord) -> bytes:
     has_limits = _has_speed_limits(plan)
     if has_limits:
         header.append("speed_limit")
+    has_floors = _has_floors(plan)
+    if has_floors:
+        header += ["floor", "lift"]
     rows = []
     for number, action in enumerate(plan.actions, 1):
         for index, step in enumerate(action.trajectory):
@@ -98,6 +106,8 @@ def steps_csv(plan: PlanRecord) -> bytes:
                 row += [action.robot or "", step.time]
             if has_limits:
                 row.append(step.speed_limit or "")
+            if has_floors:
+                row += [step.floor or "", step.lift or ""]
             rows.append(row)
     return csv_bytes(header, rows)
 
@@ -121,23 +131,37 @@ def nav2_paths(plan: PlanRecord, as_json: bool) -> bytes:
 
 
 def _route_file(plan: PlanRecord, as_json: bool, parts: dict[str, _Part]) -> bytes:
-    """The list of actions, each with these parts of its motion under their keys."""
+    """The list of actions, each with these parts of its motion under their keys.
+
+    A path cannot leave its map, so a drive that takes a lift has an entry for each stretch.
+    """
     is_timed = _is_timed(plan)
+    has_floors = _has_floors(plan)
     entries = []
-    for action in plan.actions:
-        entry: dict[str, Any] = {"name": action.name, "args": list(action.args)}
-        if is_timed:
-            entry["robot"] = action.robot or None
-            entry["start"] = action.start
-            entry["duration"] = action.duration
-            entry["schedule"] = [[step.time, *step.pose[:2]] for step in action.trajectory]
-        for key, part_of in parts.items():
-            entry[key] = part_of(action)
-        entries.append(entry)
+    for number, action in enumerate(plan.actions, 1):
+        for stretch, ride in zip_longest(stretches_of(action), rides_of(action)):
+            entry: dict[str, Any] = {"name": action.name, "args": list(action.args)}
+            if has_floors:
+                entry |= {"action": number, "floor": floor_of(stretch) or None, "ride": _ride_entry(ride)}
+            if is_timed:
+                entry["robot"] = action.robot or None
+                entry["start"] = stretch.start
+                entry["duration"] = stretch.duration
+                entry["schedule"] = [[step.time, *step.pose[:2]] for step in stretch.trajectory]
+            for key, part_of in parts.items():
+                entry[key] = part_of(stretch)
+            entries.append(entry)
     route = {"format": 1, "frame_id": "map", "actions": entries}
     if as_json:
         return json_bytes(route)
     return yaml.dump(route, Dumper=_DUMPER, sort_keys=False, default_flow_style=None).encode()
+
+
+def _ride_entry(ride: Ride | None) -> dict[str, Any] | None:
+    if ride is None:
+        return None
+    seconds = round(ride.seconds, 6)
+    return {"lift": ride.lift, "from_floor": ride.from_floor, "to_floor": ride.to_floor, "seconds": seconds}
 
 
 def _waypoint_messages(action: PlannedAction) -> list[dict[str, Any]]:

@@ -53,28 +53,35 @@ class Placement(msgspec.Struct, dict=True):
 
     def _figure(self) -> Figure:
         from mptp.output.canvas import ALARM, new_figure
-        from mptp.output.plan_figure import draw_legs, ellipse_spacing
+        from mptp.output.panels import FloorGrid, column_title
+        from mptp.output.plan_figure import draw_legs
         from mptp.output.shading import shade_floor
-        from mptp.output.world_figure import add_legend, draw_world, extent, map_size, robot_colours
+        from mptp.output.world_figure import add_legend, draw_world
 
         old_world, old_plan = self.__dict__["before"]
-        width, height = map_size(extent(old_world), 6.0, 6.0)
-        figure = new_figure(2 * width + 1.2, height + 1.4)
-        panels = figure.subplots(1, 2)
-        for axes, side in zip(panels, ("before", "after"), strict=True):
-            world, plan = self.__dict__[side]
-            draw_world(axes, world)
-            shade_floor(axes, world)
-            actions = plan.actions if plan else []
-            draw_legs(axes, actions, ellipse_spacing(old_world), robot_colours(world))
-        if old_plan:
-            panels[0].set_title(f"before: risk {self.risks[0]:.1%}")
-        else:
-            panels[0].set_title("before: no plan")
-        panels[1].set_title(f"with {len(self.landmarks)} more: risk {self.risk:.1%}")
-        for x, y in self.landmarks.values():
-            panels[1].plot(x, y, "o", mfc="none", mec=ALARM, ms=13, mew=1.4, zorder=6, label="new")
-        add_legend(figure, panels[1])
+        new_world, new_plan = self.__dict__["after"]
+        before = FloorGrid(old_world)
+        old_heading = f"before: risk {self.risks[0]:.1%}" if old_plan else "before: no plan"
+        new_heading = f"with {len(self.landmarks)} more: risk {self.risk:.1%}"
+        sides = [(before, old_plan, old_heading), (FloorGrid(new_world), new_plan, new_heading)]
+        rows = len(before.floors)
+        most_inches = 6.0 if rows == 1 else 4.5
+        width, height = before.panel_size(most_inches, most_inches)
+        figure = new_figure(2 * width + 1.2, rows * (height + 0.7) + 0.7)
+        cells = figure.add_gridspec(rows, 2)
+        panels = []
+        for row, floor in enumerate(before.floors):
+            for column, (floors, plan, heading) in enumerate(sides):
+                panel = floors.panel(figure.add_subplot(cells[row, column]), floor)
+                draw_world(panel)
+                shade_floor(panel.axes, panel.own)
+                draw_legs(panel, plan.actions if plan else [])
+                panel.axes.set_title(column_title(heading, floor, row))
+                for name, (x, y) in panel.own.landmarks.items():
+                    if name not in before.floors[floor].landmarks:
+                        panel.axes.plot(x, y, "o", mfc="none", mec=ALARM, ms=13, mew=1.4, zorder=6, label="new")
+                panels.append(panel)
+        add_legend(figure, panels)
         return figure
 
     def __str__(self) -> str:

@@ -1,33 +1,35 @@
 """Draws a plan: its legs on the map, and its covariance against the distance driven or against time."""
 
 import math
-from collections import Counter
-from itertools import cycle
+from collections import Counter, defaultdict
+from itertools import cycle, pairwise
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.gridspec import GridSpecBase
 from matplotlib.patches import Ellipse, Polygon
 from matplotlib.transforms import Affine2D
 
 from mptp.base.records import Details, PlannedAction, PlanRecord
-from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, new_figure
+from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, LIFT, new_figure
 from mptp.output.labels import add_label
+from mptp.output.panels import FloorGrid, Panel, extent, set_heading
+from mptp.output.rides import floor_of, rides_of, stretches_of, stretches_on
 from mptp.output.shading import shade_floor
 from mptp.output.site_figure import robot_outline
 from mptp.output.text import risk_text
 from mptp.output.timeline import draw_timeline, lanes_of
-from mptp.output.world_figure import MOVABLE, add_legend, draw_panel, draw_world, extent, map_size, robot_colours
+from mptp.output.world_figure import MOVABLE, add_legend, draw_robot_panel, draw_world, robot_colours
 from mptp.world.floors import Array
 from mptp.world.model import World
 
 _SCALE_95 = math.sqrt(5.991)  # chi-square with two degrees of freedom
 _MOST_NUMBERED_LEGS = 60
 _MOST_NAMED_LEGS = 20
+_MOST_RIDE_LINES = 4  # beside one stop of a lift
 _MOST_ROBOTS_ON_ONE_MAP = 3
-_MOST_PANELS_ACROSS = 4
+_LEAST_PANEL_WIDTH = 2.7  # inches
 _PANELS_WIDTH = 11.0  # inches
 _PANEL_TITLE = 0.25  # inches
 _LEGEND_PER_ROBOT = 0.03  # inches of height
@@ -40,20 +42,23 @@ _SAME_PLACE = 1e-6  # metres
 
 
 def plan_figure(plan: PlanRecord, world: World) -> Figure:
-    """The map with the plan's legs, above their traces. A plan whose actions overlap has a timeline between.
+    """Each floor's map with the plan's legs, above their traces. A plan whose actions overlap has a timeline between.
 
-    In a large fleet the routes hide one another, so each robot also gets a small map of its own.
+    In a large fleet the routes hide one another, so each robot also gets a small map of each floor that it is on.
     """
-    map_width, map_height = map_size(extent(world))
-    width = max(map_width + 0.8, 6.5)
+    floors = FloorGrid(world)
+    width = max(floors.width + 0.8, 6.5)
     colours = robot_colours(world)
     lanes = lanes_of(plan, world)
-    heights = {"map": map_height}
+    heights = {"map": floors.height}
     margins = 1.5  # inches for the title, the axes' labels and the legend
+    visits = []
     if len(colours) > _MOST_ROBOTS_ON_ONE_MAP:
-        width = _PANELS_WIDTH
-        rows, columns = _panel_grid(len(colours), map_width / map_height)
-        heights["panels"] = rows * (width / columns * map_height / map_width + _PANEL_TITLE)
+        visits = _visits(plan, world)
+        width = max(width, _PANELS_WIDTH)
+        map_width, map_height = floors.panel_size(8.5, 7.0)
+        rows, columns = _panel_grid(len(visits), map_width / map_height, width)
+        heights["robots"] = rows * (width / columns * map_height / map_width + _PANEL_TITLE)
         margins += _LEGEND_PER_ROBOT * len(colours)
     if lanes:
         heights["timeline"] = 0.25 + 0.28 * len(lanes)
@@ -63,49 +68,63 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
     grid = figure.add_gridspec(len(heights), height_ratios=list(heights.values()))
     parts = {name: grid[row] for row, name in enumerate(heights)}
 
-    top = figure.add_subplot(parts["map"])
-    draw_world(top, world)
-    shade_floor(top, world)
-    if "panels" in parts:
-        _draw_routes(top, plan.actions, colours)
-        _draw_panels(figure, parts["panels"].subgridspec(rows, columns), plan, world)
-    else:
-        draw_legs(top, plan.actions, ellipse_spacing(world), colours)
-        draw_details(top, plan.actions, world)
+    panels = floors.add_to(figure, parts["map"])
+    for panel in panels:
+        draw_world(panel)
+        shade_floor(panel.axes, panel.own)
+        if visits:
+            _draw_routes(panel, plan.actions)
+        else:
+            draw_legs(panel, plan.actions)
+            draw_details(panel, plan.actions)
+    if visits:
+        cells = parts["robots"].subgridspec(rows, columns)
+        for number, (robot, floor) in enumerate(visits):
+            _draw_robot(floors.panel(figure.add_subplot(cells[number]), floor), robot, plan)
     if lanes:
         draw_timeline(figure.add_subplot(parts["timeline"]), figure.add_subplot(parts["traces"]), lanes, colours)
     else:
         _draw_traces(figure.add_subplot(parts["traces"]), plan.actions)
-    top.set_title(f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m\n{risk_text(plan)}")
-    add_legend(figure, top)
+    summary = f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m"
+    set_heading(figure, panels, f"{summary}\n{risk_text(plan)}")
+    add_legend(figure, panels)
     return figure
 
 
-def _panel_grid(count: int, aspect: float) -> tuple[int, int]:
+def _visits(plan: PlanRecord, world: World) -> list[tuple[str, str]]:
+    """Each robot with each floor that it is on, in the order in which it gets there."""
+    visits = []
+    for name, robot in world.robots.items():
+        floors = [world.building.floor_at(robot.start[:2]) if world.building else ""]
+        floors += [ride.to_floor for action in plan.actions if action.robot == name for ride in rides_of(action)]
+        visits += [(name, floor) for floor in dict.fromkeys(floors)]
+    return visits
+
+
+def _panel_grid(count: int, aspect: float, width: float) -> tuple[int, int]:
     """The rows and columns in which so many maps, each `aspect` times as wide as high, fill about half a square."""
-    columns = min(math.ceil(math.sqrt(2 * count / aspect)), count, _MOST_PANELS_ACROSS)
+    columns = min(math.ceil(math.sqrt(2 * count / aspect)), count, int(width / _LEAST_PANEL_WIDTH))
     return math.ceil(count / columns), columns
 
 
-def _draw_routes(axes: Axes, actions: list[PlannedAction], colours: dict[str, str]) -> None:
+def _draw_routes(panel: Panel, actions: list[PlannedAction]) -> None:
     """Draw all robots' paths as thin lines."""
-    for action in actions:
-        if action.trajectory:
-            axes.plot(*positions(action).T, color=colours[action.robot or ""], linewidth=1, zorder=3)
-    _add_ellipse_to_legend(axes)
+    colours = robot_colours(panel.whole)
+    for stretch in stretches_on(panel.floor, actions):
+        if stretch.trajectory:
+            panel.axes.plot(*positions(stretch).T, color=colours[stretch.robot or ""], linewidth=1, zorder=3)
+    _add_ellipse_to_legend(panel.axes)
 
 
-def _draw_panels(figure: Figure, grid: GridSpecBase, plan: PlanRecord, world: World) -> None:
-    """Draw each robot's numbered legs on a map of its own."""
-    for index, robot in enumerate(world.robots):
-        axes = figure.add_subplot(grid[index])
-        actions = [action for action in plan.actions if action.robot == robot]
-        draw_panel(axes, world, robot)
-        draw_legs(axes, actions, ellipse_spacing(world), robot_colours(world))
-        draw_details(axes, actions, world)
+def _draw_robot(panel: Panel, robot: str, plan: PlanRecord) -> None:
+    """Draw one robot's numbered legs on a map of its own."""
+    actions = [action for action in plan.actions if action.robot == robot]
+    draw_robot_panel(panel, robot)
+    draw_legs(panel, actions)
+    draw_details(panel, actions)
 
 
-def ellipse_spacing(world: World) -> float:
+def _ellipse_spacing(world: World) -> float:
     """The distance along a leg from one covariance ellipse to the next."""
     return float(np.ptp(extent(world), axis=0).max()) / _ELLIPSES_ACROSS
 
@@ -116,22 +135,67 @@ def positions(action: PlannedAction) -> Array:
 
 
 def _distances(action: PlannedAction) -> Array:
-    """The distance driven up to each step."""
-    moves = np.diff(positions(action), axis=0)
-    return np.concatenate([[0.0], np.cumsum(np.hypot(*moves.T))])
+    """The distance driven up to each step. A ride adds none."""
+    lengths = np.hypot(*np.diff(positions(action), axis=0).T)
+    lengths[_ride_ends(action) - 1] = 0.0
+    return np.concatenate([[0.0], np.cumsum(lengths)])
 
 
-def draw_legs(axes: Axes, actions: list[PlannedAction], spacing: float, colours: dict[str, str]) -> None:
-    """Draw each leg with ellipses at that spacing, in its robot's colour or else the next, and number each robot's."""
+def _ride_ends(action: PlannedAction) -> Array:
+    """The indices of the steps at which a ride ends."""
+    floors = np.array([step.floor or "" for step in action.trajectory])
+    return np.flatnonzero(floors[1:] != floors[:-1]) + 1
+
+
+def draw_legs(panel: Panel, actions: list[PlannedAction]) -> None:
+    """Draw what each leg drives on the panel's floor, in its robot's colour or else the next, and number each robot's.
+
+    A leg keeps its colour and its number from floor to floor.
+    """
+    name_rides(panel, actions)
+    colours = robot_colours(panel.whole)
     legs = [action for action in actions if action.trajectory]
-    counts = Counter[object]()
-    for leg, next_colour in zip(legs, cycle(COLOURS)):
+    for leg, number, next_colour in zip(legs, _numbers(legs), cycle(COLOURS)):
         colour = colours.get(leg.robot or "", next_colour)
+        for stretch in stretches_on(panel.floor, [leg]):
+            _draw_leg(panel.axes, stretch, _ellipse_spacing(panel.own), colour)
+            only_rides = not stretch.length and rides_of(leg)
+            if len(legs) <= _MOST_NUMBERED_LEGS and not only_rides:
+                _draw_number(panel.axes, stretch, number, colour)
+    _add_ellipse_to_legend(panel.axes)
+
+
+def _numbers(legs: list[PlannedAction]) -> list[int]:
+    """Each leg's place among those of its robot, from 1."""
+    counts = Counter[object]()
+    numbers = []
+    for leg in legs:
         counts[leg.robot] += 1
-        _draw_leg(axes, leg, spacing, colour)
-        if len(legs) <= _MOST_NUMBERED_LEGS:
-            _draw_number(axes, leg, counts[leg.robot], colour)
-    _add_ellipse_to_legend(axes)
+        numbers.append(counts[leg.robot])
+    return numbers
+
+
+def name_rides(panel: Panel, actions: list[PlannedAction]) -> None:
+    """Write beside each lift's stop which legs leave the panel's floor there, and which come to it."""
+    legs = [action for action in actions if action.trajectory]
+    has_several_robots = len({leg.robot for leg in legs}) > 1
+    lines_at = defaultdict[tuple[float, ...], list[str]](list)
+    for leg, number in zip(legs, _numbers(legs), strict=True):
+        who = f"{leg.robot} {number}" if has_several_robots else f"leg {number}"
+        for before, after in pairwise(stretches_of(leg)):
+            if floor_of(before) == panel.floor:
+                lines_at[before.trajectory[-1].pose[:2]].append(f"{who} to {floor_of(after)}")
+            if floor_of(after) == panel.floor:
+                lines_at[after.trajectory[0].pose[:2]].append(f"{who} from {floor_of(before)}")
+    box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": LIFT, "linewidth": 0.5, "alpha": 0.85}
+    middle = extent(panel.own).mean(axis=0)
+    for stop, lines in lines_at.items():
+        shown = lines
+        if len(lines) > _MOST_RIDE_LINES:
+            shown = [*lines[: _MOST_RIDE_LINES - 1], f"and {len(lines) - _MOST_RIDE_LINES + 1} more"]
+        align = "left" if stop[0] < middle[0] else "right"  # so that the words stay on the map
+        font = {"color": LIFT, "size": 6.5, "ha": align, "va": "top"}
+        add_label(panel.axes, "\n".join(shown), stop, (0, -10), bbox=box, zorder=7, **font)
 
 
 def _add_ellipse_to_legend(axes: Axes) -> None:
@@ -171,11 +235,13 @@ def _draw_number(axes: Axes, leg: PlannedAction, number: int, colour: str) -> No
     add_label(axes, str(number), (x, y), (0, 0), bbox=badge, zorder=7, **font)
 
 
-def draw_details(axes: Axes, actions: list[PlannedAction], world: World) -> None:
+def draw_details(panel: Panel, actions: list[PlannedAction]) -> None:
     """Draw the footprint along the way, the arm at each pick and place, the jumps, and where bodies were left."""
+    axes = panel.axes
+    world = panel.own
     placements = {}
-    for action in actions:
-        _draw_footprints(axes, action, world)
+    for action in stretches_on(panel.floor, actions):
+        _draw_footprints(panel, action)
         _draw_arm(axes, action.details)
         if "points" in action.details:
             _draw_jump(axes, action.details)
@@ -185,14 +251,14 @@ def draw_details(axes: Axes, actions: list[PlannedAction], world: World) -> None
             _draw_moved_body(axes, shapely.Polygon(world.bodies[name].polygon), x, y, turn)
 
 
-def _draw_footprints(axes: Axes, action: PlannedAction, world: World) -> None:
-    robot = world.of(action.robot or "").robot
+def _draw_footprints(panel: Panel, action: PlannedAction) -> None:
+    robot = panel.whole.of(action.robot or "").robot
     if not (robot.footprint and action.trajectory):
         return
-    spacing = max(ellipse_spacing(world), _RADII_BETWEEN_FOOTPRINTS * robot.radius)
+    spacing = max(_ellipse_spacing(panel.own), _RADII_BETWEEN_FOOTPRINTS * robot.radius)
     for index in [*_spaced_steps(action, spacing)[1:], -1]:
         corners = robot_outline(robot, action.trajectory[index].pose)
-        axes.add_patch(Polygon(corners, fill=False, ec=INK, lw=0.5, alpha=0.6, zorder=2.6, label="footprint"))
+        panel.axes.add_patch(Polygon(corners, fill=False, ec=INK, lw=0.5, alpha=0.6, zorder=2.6, label="footprint"))
 
 
 def _draw_arm(axes: Axes, details: Details) -> None:
@@ -243,6 +309,7 @@ def _draw_traces(axes: Axes, actions: list[PlannedAction]) -> None:
             name = leg.region or leg.door or ""
             axes.axvline(driven, color=FAINT, linewidth=0.4, zorder=0)
             axes.text(driven, 1.02, name, transform=axes.get_xaxis_transform(), ha="center", size=7)
+            _mark_rides(axes, leg, distances)
         if leg.max_trace:
             bounded_ends.append(driven)
             bounds.append(leg.max_trace)
@@ -251,6 +318,13 @@ def _draw_traces(axes: Axes, actions: list[PlannedAction]) -> None:
     _choose_scale(axes, all_traces + bounds)
     axes.set(xlabel="distance driven (m)", ylabel="covariance trace")
     axes.margins(x=0.01, y=0.12)
+
+
+def _mark_rides(axes: Axes, leg: PlannedAction, distances: Array) -> None:
+    for ride, distance in zip(rides_of(leg), distances[_ride_ends(leg)], strict=True):
+        axes.axvline(distance, color=LIFT, linewidth=0.8, linestyle=":", zorder=0)
+        font = {"color": LIFT, "size": 6.5, "rotation": 90, "ha": "right", "va": "top"}
+        axes.text(distance, 0.98, f"{ride.lift} to {ride.to_floor}", transform=axes.get_xaxis_transform(), **font)
 
 
 def _draw_bounds(axes: Axes, distances: list[float], bounds: list[float]) -> None:

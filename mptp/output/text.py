@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from mptp.base.records import PlannedAction, PlanRecord, ReportRecord
+from mptp.output.rides import Ride, rides_of
 
 if TYPE_CHECKING:
     from mptp.world.floors import Floor
@@ -30,6 +31,7 @@ def plan_text(plan: PlanRecord) -> str:
     for action in plan.actions:
         lines.append(f"{_time(action.start)}: {action} [{_time(action.duration)}]")
         lines.append(f";   {_remarks(action)}")
+        lines += [comment(f"  {_ride_text(ride)}") for ride in rides_of(action)]
     lines.append(comment(_cost_text(plan)))
     if any(action.trajectory for action in plan.actions):
         lines.append(f"; length {plan.length:.2f} m, largest trace {plan.largest_trace:.3g}, {risk_text(plan)}")
@@ -92,6 +94,11 @@ def _remarks(action: PlannedAction) -> str:
     if action.breaks_bound:
         remarks.append(f"which breaks the bound of {action.max_trace:g}")
     return ", ".join(remarks)
+
+
+def _ride_text(ride: Ride) -> str:
+    trip = f"rides lift {ride.lift} from {ride.from_floor} to {ride.to_floor}"
+    return f"{trip} at {ride.start:.1f} s, for {ride.seconds:.1f} s"
 
 
 def floor_text(floor: Floor) -> str:

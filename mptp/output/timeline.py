@@ -5,7 +5,8 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 
 from mptp.base.records import PlannedAction, PlanRecord
-from mptp.output.canvas import COLOURS, FAINT, INK
+from mptp.output.canvas import COLOURS, FAINT, INK, LIFT, LIFT_FILL
+from mptp.output.rides import rides_of
 from mptp.world.model import World
 
 _LETTERS = 105  # that fit across the figure
@@ -63,7 +64,7 @@ def draw_timeline(axes: Axes, below: Axes, lanes: list[Lane], colours: dict[str,
 
 
 def _draw_bar(axes: Axes, row: int, action: PlannedAction, colour: str, end: float) -> None:
-    """A drive is pale and any other action solid. The label is left out if it does not fit."""
+    """A drive is pale and any other action solid. A ride is a bar within its drive's."""
     if action.trajectory:
         face = f"{colour}33"
         edge = colour
@@ -75,5 +76,16 @@ def _draw_bar(axes: Axes, row: int, action: PlannedAction, colour: str, end: flo
         ink = "white"
         label = action.name
     axes.barh(row, action.duration, height=0.75, left=action.start, color=face, edgecolor=edge, linewidth=0.6)
-    if len(label) < _LETTERS * action.duration / end:
-        axes.text(action.start + action.duration / 2, row, label, ha="center", va="center", size=7, color=ink)
+    label_from = action.start
+    for ride in rides_of(action):
+        axes.barh(row, ride.seconds, height=0.75, left=ride.start, color=LIFT_FILL, edgecolor=LIFT, linewidth=0.8)
+        _label_bar(axes, row, f"lift {ride.lift}", (ride.start, ride.start + ride.seconds), LIFT, end)
+        label_from = ride.start + ride.seconds
+    _label_bar(axes, row, label, (label_from, action.start + action.duration), ink, end)
+
+
+def _label_bar(axes: Axes, row: int, label: str, span: tuple[float, float], ink: str, end: float) -> None:
+    """The label is left out if it does not fit between the two times."""
+    left, right = span
+    if len(label) < _LETTERS * (right - left) / end:
+        axes.text((left + right) / 2, row, label, ha="center", va="center", size=7, color=ink)

@@ -12,13 +12,14 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
-from mptp.output.canvas import COLOURS, FAINT, INK, new_figure
+from mptp.output.canvas import COLOURS, FAINT, INK, LIFT, LIFT_FILL, new_figure
 from mptp.output.labels import add_label
+from mptp.output.panels import FloorGrid, Panel, extent, floor_extent, map_size, set_heading
 from mptp.output.shading import shade_floor
 from mptp.output.site_figure import draw_site, robot_outline
 from mptp.world.floors import Array, ClutteredFloor, DrawnFloor, Floor, GridFloor
 from mptp.world.model import Waypoints, World
-from mptp.world.schema import Body, Manipulation, Region, Robot
+from mptp.world.schema import Body, Manipulation, Region
 
 MOVABLE = "#e8c89a"
 UNKNOWN_EDGE = "#6d4c93"
@@ -35,68 +36,55 @@ _OTHER_OBJECT = "#e6c200"
 _MOST_NAMES = 60  # of regions, or of landmarks; more would hide the map
 _MOST_PIXELS = 2500  # along a side of a grid map's picture
 _MOST_PANEL_PIXELS = 800
-_FLOOR_MARGIN = 0.3  # metres
-_WAYPOINT_MARGIN = 1.0
 _LEGEND_COLUMN = 1.4  # inches
 _WHITE_OUTLINE = [withStroke(linewidth=2.2, foreground="white")]
 _LABEL: dict[str, Any] = {"ha": "center", "path_effects": _WHITE_OUTLINE, "zorder": 6}
 
 
-def extent(world: World) -> Array:
-    """The lowest and the highest corner of what is worth showing."""
-    if not world.waypoints:
-        return _corners(world.floor.frame.corners, _FLOOR_MARGIN)
-    points = [pose[:2] for pose in world.waypoints.poses] + list(world.landmarks.values())
-    return _corners(np.array(points), _WAYPOINT_MARGIN)
-
-
-def _corners(points: Array, margin: float) -> Array:
-    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
-
-
-def map_size(corners: Array, width: float = 8.5, height: float = 7.0) -> tuple[float, float]:
-    """The width and the height in inches at which a map with these corners fits within those given."""
-    across, up = corners[1] - corners[0]
-    scale = min(width / across, height / up)
-    return max(across * scale, 2.5), max(up * scale, 1.5)
-
-
 def floor_figure(floor: Floor, title: str) -> Figure:
     """A bare floor, with a grid to read coordinates from."""
-    corners = _corners(floor.frame.corners, _FLOOR_MARGIN)
+    corners = floor_extent(floor)
     width, height = map_size(corners, 11, 10)
     figure = new_figure(width + 0.8, height + 0.9)
     axes = figure.subplots()
     _draw_floor(axes, floor, corners)
-    _add_grid(axes, title)
+    _add_grid(axes)
+    axes.set_title(title)
     return figure
 
 
 def world_figure(world: World, title: str) -> Figure:
     """A world with all that is in it, and a grid to read coordinates from."""
-    width, height = map_size(extent(world), 11, 10)
-    figure = new_figure(max(width + 0.8, 6), height + 1.2)
-    axes = figure.subplots()
-    draw_world(axes, world, with_unknown=True)
-    shade_floor(axes, world)
-    if len(world.landmarks) <= _MOST_NAMES:
-        for name, point in world.landmarks.items():
-            add_label(axes, name, point, (4, 4), size=6.5, color="#8a5f00", path_effects=_WHITE_OUTLINE)
-    _add_grid(axes, title)
-    add_legend(figure, axes)
+    grid = FloorGrid(world, 11, 10)
+    figure = new_figure(max(grid.width + 0.8, 6), grid.height + 1.2)
+    panels = grid.add_to(figure)
+    for panel in panels:
+        draw_world(panel, with_unknown=True)
+        shade_floor(panel.axes, panel.own)
+        _name_landmarks(panel.axes, panel.own)
+        _add_grid(panel.axes)
+    set_heading(figure, panels, title)
+    add_legend(figure, panels)
     return figure
 
 
-def _add_grid(axes: Axes, title: str) -> None:
-    axes.set_title(title)
+def _name_landmarks(axes: Axes, world: World) -> None:
+    if len(world.landmarks) <= _MOST_NAMES:
+        for name, point in world.landmarks.items():
+            add_label(axes, name, point, (4, 4), size=6.5, color="#8a5f00", path_effects=_WHITE_OUTLINE)
+
+
+def _add_grid(axes: Axes) -> None:
     axes.minorticks_on()
     axes.grid(color="#4a90c2", alpha=0.3, linewidth=0.5)
 
 
-def add_legend(figure: Figure, axes: Axes) -> None:
-    """Put a legend below the figure, with one entry for each label on these axes."""
-    handles, labels = axes.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
+def add_legend(figure: Figure, panels: list[Panel]) -> None:
+    """Put a legend below the figure, with one entry for each label on these panels."""
+    entries: dict[str, Any] = {}
+    for panel in panels:
+        handles, labels = panel.axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
     columns = int(figure.get_figwidth() / _LEGEND_COLUMN)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
@@ -111,9 +99,12 @@ def robot_colours(world: World) -> dict[str, str]:
     return dict(zip(world.robots, cycle(_ROBOT_COLOURS)))
 
 
-def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
-    """Draw the floor and what is on it. `with_unknown` adds the obstacles that the planner does not know."""
-    _draw_floor(axes, world.floor, extent(world))
+def draw_world(panel: Panel, with_unknown: bool = False) -> None:
+    """Draw the panel's floor and what is on it. `with_unknown` adds the obstacles that the planner does not know."""
+    axes = panel.axes
+    world = panel.own
+    _draw_floor(axes, world.floor, extent(world), _MOST_PANEL_PIXELS if panel.floor else _MOST_PIXELS)
+    _draw_lifts(panel)
     draw_site(axes, world)
     if world.waypoints:
         _draw_waypoints(axes, world.waypoints)
@@ -131,19 +122,32 @@ def draw_world(axes: Axes, world: World, with_unknown: bool = False) -> None:
     if world.landmarks:
         xs, ys = np.array(list(world.landmarks.values())).T
         axes.plot(xs, ys, "*", color=_LANDMARK, markersize=9, mec=INK, mew=0.4, zorder=5, label="landmark")
-    for name, colour in robot_colours(world).items():
-        _draw_start(axes, world.robots[name], colour, f" {name}")  # a label that starts with _ would be hidden
-    if not world.waypoints and not world.is_fleet:
-        _draw_start(axes, world.robot, INK, "start")
+    for name, colour in robot_colours(panel.whole).items():
+        _draw_start(panel, name, colour, f" {name}")  # a label that starts with _ would be hidden
+    if not world.waypoints and not panel.whole.is_fleet:
+        _draw_start(panel, "", INK, "start")
 
 
-def draw_panel(axes: Axes, world: World, robot: str) -> None:
-    """Draw a small map for one robot of a fleet: the bare floor, its start, and its name above."""
-    colour = robot_colours(world)[robot]
-    _draw_floor(axes, world.floor, extent(world), _MOST_PANEL_PIXELS)
-    _draw_start(axes, world.robots[robot], colour, "start")
-    axes.set_title(robot, color=colour, weight="bold", size=9, pad=2)
-    axes.set_axis_off()
+def draw_robot_panel(panel: Panel, robot: str) -> None:
+    """Draw a small map for one robot of a fleet: the bare floor, its lifts, the robot's start, and its name above."""
+    colour = robot_colours(panel.whole)[robot]
+    _draw_floor(panel.axes, panel.own.floor, extent(panel.own), _MOST_PANEL_PIXELS)
+    _draw_lifts(panel)
+    _draw_start(panel, robot, colour, "start")
+    title = f"{robot} on {panel.floor}" if panel.floor else robot
+    panel.axes.set_title(title, color=colour, weight="bold", size=9, pad=2)
+    panel.axes.set_axis_off()
+
+
+def _draw_lifts(panel: Panel) -> None:
+    building = panel.whole.building
+    if not building:
+        return
+    for name, lift in building.lifts.items():
+        if panel.floor in lift.stops:
+            _, point = building.to_floor(lift.stops[panel.floor])
+            panel.axes.plot(*point, "s", mfc=LIFT_FILL, mec=LIFT, mew=1.4, markersize=10, zorder=2.7, label="lift")
+            add_label(panel.axes, name, point, (0, 8), color=LIFT, size=8, weight="bold", **_LABEL)
 
 
 def _draw_waypoints(axes: Axes, waypoints: Waypoints) -> None:
@@ -191,10 +195,16 @@ def _draw_body(axes: Axes, name: str, body: Body) -> None:
     add_label(axes, f"{name}, {body.height:g} m", (middle, top), (0, 2), size=6.5, **_LABEL)
 
 
-def _draw_start(axes: Axes, robot: Robot, colour: str, label: str) -> None:
-    x, y, _ = robot.start
-    axes.add_patch(Polygon(robot_outline(robot, robot.start), facecolor="white", edgecolor=colour, zorder=5))
-    axes.plot(x, y, "o", color=colour, markersize=4, zorder=5, label=label)
+def _draw_start(panel: Panel, name: str, colour: str, label: str) -> None:
+    """Draw that robot where it starts, if that is on the panel's floor."""
+    robot = panel.whole.of(name).robot
+    x, y, heading = robot.start
+    if panel.whole.building:
+        floor, (x, y) = panel.whole.building.to_floor((x, y))
+        if floor != panel.floor:
+            return
+    panel.axes.add_patch(Polygon(robot_outline(robot, (x, y, heading)), facecolor="white", edgecolor=colour, zorder=5))
+    panel.axes.plot(x, y, "o", color=colour, markersize=4, zorder=5, label=label)
 
 
 def _draw_tabletop(axes: Axes, spec: Manipulation) -> None:

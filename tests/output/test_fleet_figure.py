@@ -10,6 +10,7 @@ import mptp
 from benchmarks.fleets import jobs
 from mptp.execution.runs import ACTION, Runs
 from mptp.output.canvas import new_figure
+from mptp.output.panels import Panel
 from mptp.output.plan_figure import plan_figure
 from mptp.output.runs_figure import _MovingParts
 from mptp.output.world_figure import draw_world
@@ -31,7 +32,7 @@ def crowded(tmp_path):
 def test_names_move_apart_or_are_left_out(crowded):
     figure = new_figure(6, 3)
     axes = figure.subplots()
-    draw_world(axes, crowded)
+    draw_world(Panel(axes, "", crowded, crowded))
     figure.canvas.draw()
     boxes = [text.get_window_extent() for text in axes.texts if text.get_visible()]
     assert 5 <= len(boxes) < 20
@@ -62,5 +63,5 @@ def test_the_animation_tells_the_time_if_the_runs_were_timed(crowded, ticks, sho
     runs = Runs(np.full((1, ACTION + 1), -1.0), np.zeros(0), paths, ticks=ticks, robots=len(paths))
     figure = new_figure(6, 3)
     axes = figure.subplots()
-    _MovingParts(axes, runs, crowded).draw(5)
+    _MovingParts(Panel(axes, "", crowded, crowded), runs).draw(5)
     assert [text.get_text() for text in axes.texts] == [shown]

@@ -3,7 +3,7 @@ import { request } from "./api.js";
 import { alertOf, byId, fill } from "./dom.js";
 import { picture } from "./scene.js";
 import { drawSite } from "./site.js";
-import { committed, set, state } from "./store.js";
+import { backdrop, committed, set, state } from "./store.js";
 
 /** One request at a time; what changed meanwhile is asked for next. */
 function keptUp(basisOf, work) {
@@ -11,7 +11,7 @@ function keptUp(basisOf, work) {
   return async () => {
     if (isBusy || basisOf() === done) return;
     [done, isBusy] = [basisOf(), true];
-    await work(JSON.parse(committed())).catch((error) => alertOf(error.message));
+    await work(JSON.parse(committed()), state.floor).catch((error) => alertOf(error.message));
     isBusy = false;
     set();
   };
@@ -21,28 +21,29 @@ export const check = keptUp(committed, async (layout) => set(await request("chec
 
 function lighting() {
   const { items, laser } = JSON.parse(committed());
-  return JSON.stringify([laser, items.filter(({ kind }) => kind === "landmark" || kind === "door")]);
+  return JSON.stringify([state.switches, laser, items.filter(({ kind }) => kind === "landmark" || kind === "door")]);
 }
 
 let shadingAddress;
 
-export const shade = keptUp(lighting, async (layout) => {
-  const blob = await request("shading", { layout });
+export const shade = keptUp(lighting, async (layout, floor) => {
+  const blob = await request("shading", { layout, floor });
+  if (floor !== state.floor) return;
   URL.revokeObjectURL(shadingAddress);
   shadingAddress = URL.createObjectURL(blob);
-  fill(byId("shading"), blob.size && picture(shadingAddress, state.opened.backdrop.frame));
+  fill(byId("shading"), blob.size && picture(shadingAddress, backdrop().frame));
 });
 
 /** All that is said of the robots, but where they start. A mistake may have hidden the site, so those count too. */
 function robotKeys() {
   const { items, robot } = JSON.parse(committed());
   const starts = items.filter(({ kind }) => kind === "start").map(({ name, keys }) => [name, { ...keys, start: null }]);
-  return JSON.stringify([robot, starts, state.mistakes.some(({ is_warning }) => !is_warning)]);
+  return JSON.stringify([state.switches, robot, starts, state.mistakes.some(({ is_warning }) => !is_warning)]);
 }
 
-export const showSite = keptUp(robotKeys, async (layout) => {
-  const site = await request("site", { layout });
-  drawSite(site);
+export const showSite = keptUp(robotKeys, async (layout, floor) => {
+  const site = await request("site", { layout, floor });
+  if (floor === state.floor) drawSite(site);
   set({ robots: site.robots });
 });
 

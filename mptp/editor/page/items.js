@@ -1,15 +1,20 @@
-// Starts, regions, landmarks, doors and zones: their geometry, and the rules for changing them.
+// Starts, regions, landmarks, doors, zones and lifts: their geometry, and the rules for changing them.
 import { alertOf } from "./dom.js";
-import { change, itemsOf, set, state } from "./store.js";
+import { change, isInView, itemsOf, set, state } from "./store.js";
 
 export const rounded = (value) => Math.round(value * 100) / 100;
 export const same = (one, other) => String(one).toLowerCase() === String(other).toLowerCase();
 
+const LIFT_SECONDS = 30; // of a new lift's ride
+
+/** The item's single point, if it has one. A lift's is its stop on the floor in view. */
+export const spotOf = ({ keys }) => keys.start ?? keys.point ?? keys.stops?.[state.floor];
+
 /** The item's own arrays, so that changing one changes the item. */
-export const pointsOf = ({ keys }) => [keys.start ?? keys.point, ...(keys.polygon ?? keys.segment ?? [])].filter(Boolean);
+export const pointsOf = (item) => [spotOf(item), ...(item.keys.polygon ?? item.keys.segment ?? [])].filter(Boolean);
 
 export function centreOf(item) {
-  const own = item.keys.start ?? item.keys.point;
+  const own = spotOf(item);
   const points = own ? [own] : pointsOf(item);
   return [0, 1].map((axis) => points.reduce((sum, point) => sum + point[axis], 0) / (points.length || 1));
 }
@@ -29,11 +34,29 @@ export function freeName(kind, stem = kind) {
 
 const listFor = (kind) => (kind === "zone" ? state.layout.zones : state.layout.items);
 
-export function add(kind, name, keys) {
-  const id = crypto.randomUUID();
-  change(() => listFor(kind).push({ id, kind, name, keys }));
-  set({ chosen: id });
+/** In the file, some kinds are listed under their floor, and the others name it. */
+export function putOn(item, floor) {
+  if (!floor || item.kind === "lift") return;
+  if (state.opened.listedByFloor.includes(item.kind)) item.floor = floor;
+  else item.keys.floor = floor;
 }
+
+export function add(kind, name, keys) {
+  const item = { id: crypto.randomUUID(), kind, name, keys };
+  putOn(item, state.floor);
+  change(() => listFor(kind).push(item));
+  set({ chosen: item.id });
+}
+
+/** Gives the lift of that name its stop on the floor in view. Without a name, it begins a new lift. */
+export function addStop(name, point) {
+  const lift = itemsOf("lift").find((item) => item.name === name);
+  if (!lift) return add("lift", freeName("lift"), { stops: { [state.floor]: point }, seconds: LIFT_SECONDS });
+  change(() => (lift.keys.stops[state.floor] = point));
+  set({ chosen: lift.id });
+}
+
+export const regionsInView = () => itemsOf("region").filter(isInView);
 
 /** Of several robots each needs a name. */
 export function addStart(name, point) {
@@ -47,7 +70,7 @@ export function addStart(name, point) {
 /** It joins the nearest region on either side. */
 export function addDoor(segment) {
   const [[x0, y0], [x1, y1]] = segment;
-  const places = itemsOf("region").map((item) => {
+  const places = regionsInView().map((item) => {
     const [x, y] = centreOf(item);
     const side = (x1 - x0) * (y - y0) > (y1 - y0) * (x - x0);
     return { name: item.name, side, gap: Math.hypot(x - (x0 + x1) / 2, y - (y0 + y1) / 2) };

@@ -2,14 +2,15 @@
 import { request } from "./api.js";
 import { check, shade, showSite } from "./checks.js";
 import { byId } from "./dom.js";
+import { fitFloor, showFloors } from "./floors.js";
 import { remove } from "./items.js";
 import { showPanel } from "./panel.js";
 import { showPlanning } from "./planning.js";
 import { save, showSaving } from "./saving.js";
 import { drawFloor, drawItems } from "./scene.js";
-import { canRedo, canUndo, itemWith, open, redo, state, subscribe, undo } from "./store.js";
+import { backdrop, canRedo, canUndo, itemWith, open, redo, state, subscribe, undo } from "./store.js";
 import { closePolygon, isOutlining, showTools, useTool } from "./tools.js";
-import { fit, zoom } from "./view.js";
+import { zoom } from "./view.js";
 
 function showHistory() {
   byId("undo").disabled = !canUndo();
@@ -29,17 +30,16 @@ function onKey(event) {
 }
 
 async function start() {
-  const opened = await request("world");
-  const fitAll = () => fit(opened.backdrop.frame);
-  drawFloor(opened.backdrop);
-  fitAll();
-  const clicks = { undo, redo, fit: fitAll, "zoom-in": () => zoom(1.5), "zoom-out": () => zoom(1 / 1.5) };
+  open(await request("world"));
+  showFloors();
+  drawFloor(backdrop());
+  fitFloor();
+  const clicks = { undo, redo, fit: fitFloor, "zoom-in": () => zoom(1.5), "zoom-out": () => zoom(1 / 1.5) };
   for (const [id, action] of Object.entries(clicks)) byId(id).addEventListener("click", action);
   addEventListener("keydown", onKey);
-  for (const show of [drawItems, showTools, showPanel, showPlanning, showSaving, showHistory, check]) subscribe(show);
+  for (const show of [drawItems, showFloors, showTools, showPanel, showPlanning, showSaving, showHistory, check]) subscribe(show);
   subscribe(() => state.mistakes && shade());
   subscribe(() => state.mistakes && showSite());
-  open(opened);
 }
 
 start().catch((error) => Object.assign(byId("alert"), { textContent: error.message, hidden: false }));

@@ -1,8 +1,9 @@
 // The side panel's sections on the world: what it still lacks, the chosen item, the mistakes and the robot.
 import { byId, html } from "./dom.js";
 import { button, choice, note, number, refill, text, tick } from "./fields.js";
-import { centreOf, freeName, headingOf, remove, rename, same, turn } from "./items.js";
-import { change, itemsOf, itemWith, robotNamed, set, state } from "./store.js";
+import { switchTo } from "./floors.js";
+import { centreOf, freeName, headingOf, putOn, regionsInView, remove, rename, same, spotOf, turn } from "./items.js";
+import { change, floorNames, floorOf, isInView, itemsOf, itemWith, robotNamed, set, state } from "./store.js";
 import { useTool } from "./tools.js";
 import { centreOn } from "./view.js";
 
@@ -41,22 +42,45 @@ function zoneFields(item) {
   ];
 }
 
+/** A lift's time, and for each floor a way to its stop there, or to placing one. */
+function liftFields(item) {
+  const { keys, name } = item();
+  const chip = (floor) => {
+    const hasStop = Object.hasOwn(keys.stops, floor);
+    const visit = () => {
+      switchTo(floor);
+      useTool(hasStop ? "select" : "lift", hasStop ? null : name);
+    };
+    return hasStop ? button(`stop on ${floor}`, visit) : button(`add a stop on ${floor}`, visit, { class: "chip" });
+  };
+  const setSeconds = (seconds) => change(() => (item().keys.seconds = seconds ?? keys.seconds));
+  return [number("A ride takes (s)", keys.seconds, setSeconds), html("div", { class: "buttons" }, floorNames().map(chip))];
+}
+
+/** It keeps its coordinates, and the view follows it. */
+function moveTo(item, floor) {
+  change(() => putOn(item, floor));
+  switchTo(floor);
+  set({ chosen: item.id });
+}
+
 /** A footprint is typed in the file, and leaves no radius to set. */
 const radiusField = (robot, field) => (robot.footprint ? note("It has a footprint.") : field);
 
 function itemFields(id) {
   const item = () => itemWith(id); // undoing replaces every object
   const { kind, keys, name } = item();
-  const spot = () => item().keys.start ?? item().keys.point;
+  const spot = () => spotOf(item());
   const axis = (label, n) => number(label, spot()[n], (value) => change(() => (spot()[n] = value ?? spot()[n])));
   const own = (label, key, usual) => number(label, keys[key], keyOf(() => item().keys, key), usual);
   const degrees = headingOf(item()) == null ? null : Math.round((headingOf(item()) * 1800) / Math.PI) / 10;
-  const rooms = itemsOf("region").map((region) => region.name);
+  const rooms = regionsInView().map((region) => region.name);
   const room = (label, n) => choice(label, keys.between[n], rooms, (to) => change(() => (item().keys.between[n] = to)));
   const robot = robotNamed(name);
   return [
     heading(kind[0].toUpperCase() + kind.slice(1)),
     text("Name", name, (to) => rename(item(), to)),
+    state.floor && (kind === "start" || kind === "region") && choice("Floor", floorOf(item()), floorNames(), (to) => moveTo(item(), to)),
     trio(
       spot() && [axis("x (m)", 0), axis("y (m)", 1)],
       degrees !== null && number("Heading (°)", degrees, (to) => change(() => turn(item(), ((to ?? 0) * Math.PI) / 180))),
@@ -65,23 +89,31 @@ function itemFields(id) {
     kind === "region" &&
       tick("End facing one way", degrees !== null, (on) => keyOf(() => item().keys, "heading")(on ? 0 : undefined)),
     kind === "zone" && zoneFields(item),
+    kind === "lift" && liftFields(item),
     kind === "door" && [room("Between", 0), room("and", 1)],
     (kind === "region" || kind === "door") && own("Largest trace", "max_trace", "any"),
     html(
       "div",
       { class: "buttons" },
       button("Delete", () => remove(item())),
+      kind === "lift" && spot() && button("Delete this stop", () => change(() => delete item().keys.stops[state.floor])),
       kind === "start" && button("Add a robot", () => useTool("start", name ? freeName("start", "robot") : "robot2")),
     ),
   ];
+}
+
+function floorToSee(item) {
+  if (item.kind !== "lift") return floorOf(item);
+  return floorNames().find((floor) => Object.hasOwn(item.keys.stops, floor)) ?? state.floor;
 }
 
 function showMistakes() {
   const entry = ({ message, item: id, is_warning }) => {
     const visit = () => {
       if (!itemWith(id)) return;
+      if (!isInView(itemWith(id))) switchTo(floorToSee(itemWith(id)));
       set({ chosen: id });
-      centreOn(centreOf(itemWith(id)));
+      if (isInView(itemWith(id))) centreOn(centreOf(itemWith(id)));
     };
     const name = itemWith(id)?.name;
     return button(name && !message.includes(name) ? `${name}: ${message}` : message, visit, { class: `mistake ${is_warning ? "warning" : ""}` });
@@ -126,7 +158,7 @@ function localiserField() {
 export function showPanel() {
   const item = itemWith(state.chosen);
   showNeeds();
-  refill(byId("selected"), [item, state.robots, itemsOf("region").map((each) => each.name)], () => item && itemFields(item.id));
+  refill(byId("selected"), [item, state.floor, state.robots, itemsOf("region").map((each) => each.name)], () => item && itemFields(item.id));
   showMistakes();
   refill(byId("robot"), [state.layout.robot, state.layout.laser, state.layout.amcl, state.robots], robotFields);
 }

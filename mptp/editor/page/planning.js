@@ -2,10 +2,11 @@
 import { request } from "./api.js";
 import { byId, html } from "./dom.js";
 import { button, choice, note, refill } from "./fields.js";
+import { switchTo } from "./floors.js";
 import { keyOf } from "./panel.js";
-import { showRuns } from "./replay.js";
-import { drawRoute, legsOf, lengthOf } from "./route.js";
-import { committed, set, state } from "./store.js";
+import { drawRuns, showRuns } from "./replay.js";
+import { drawRoute, legsOf, lengthOf, ridesOf } from "./route.js";
+import { backdrop, committed, set, state } from "./store.js";
 
 const DOWNLOADS = { "plan.json": "↓ Plan", "nav2-path.yaml": "↓ Nav2 paths", "nav2.yaml": "↓ Waypoints", "steps.csv": "↓ Steps" };
 const LOCALISERS = { shipped: "AMCL as Nav2 ships it", tuned: "a well tuned AMCL", custom: "AMCL with the file's parameters" };
@@ -52,6 +53,11 @@ function taskFields() {
 
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
+function rideRow({ from, to }) {
+  const words = button(`lift ${to.lift} from ${from.floor} to ${to.floor}`, () => switchTo(to.floor));
+  return html("li", { class: "ride" }, words, html("span", { class: "note" }, `${Number((to.time - from.time).toFixed(1))} s`));
+}
+
 function actionList(plan) {
   const legs = new Map(legsOf(plan).map((leg) => [leg.action, leg]));
   const row = (action) => {
@@ -59,7 +65,8 @@ function actionList(plan) {
     const badge = html("span", { class: "badge" }, leg && String(leg.number));
     badge.style.background = leg?.colour ?? "none";
     const measure = leg ? `${lengthOf(action.trajectory).toFixed(1)} m` : action.duration && `${Number(action.duration.toFixed(1))} s`;
-    return html("li", {}, badge, [action.name, ...action.args].join(" "), html("span", { class: "note" }, measure));
+    const line = html("li", {}, badge, [action.name, ...action.args].join(" "), html("span", { class: "note" }, measure));
+    return [line, ridesOf(action.trajectory).map(rideRow)];
   };
   return html("ol", { class: "actions" }, plan.actions.map(row));
 }
@@ -92,7 +99,7 @@ function resultFields({ plan, runs, error, warnings, basis }) {
   ];
 }
 
-let drawn = null;
+let drawn = { result: null, floor: null };
 
 export function showPlanning() {
   const { result, progress, needs, layout } = state;
@@ -102,9 +109,11 @@ export function showPlanning() {
   if (progress) byId("progress")?.replaceChildren(progress);
   refill(byId("result"), [result?.number, isStale], () => result && resultFields(result));
   byId("route").setAttribute("opacity", isStale ? 0.35 : 1);
-  if (drawn === result) return;
-  drawn = result;
-  drawRoute(result?.plan, state.opened.backdrop.frame);
+  const isNew = drawn.result !== result;
+  if (!isNew && drawn.floor === state.floor) return;
+  drawn = { result, floor: state.floor };
+  drawRoute(result?.plan, backdrop().frame);
+  if (!isNew) return drawRuns();
   showRuns(result?.runs);
   if (result) byId("result").scrollIntoView({ block: "nearest" });
 }

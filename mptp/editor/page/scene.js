@@ -1,9 +1,10 @@
 // Draws the floor and the items on it.
 import { byId, fill, listed, pin, svg } from "./dom.js";
-import { centreOf, headingOf, pointsOf } from "./items.js";
-import { allItems, robotNamed, state } from "./store.js";
+import { centreOf, headingOf, pointsOf, spotOf } from "./items.js";
+import { allItems, isInView, robotNamed, state } from "./store.js";
 
 const STAR = "M0-9 2.6-3.5 8.6-2.8 4.2 1.4 5.3 7.3 0 4.4-5.3 7.3-4.2 1.4-8.6-2.8-2.6-3.5Z";
+const CABIN = "M-10-10H10V10H-10ZM-4-2 0-6 4-2M-4 2 0 6 4 2";
 const MOST_NAMES = 80;
 const LINE = 38; // characters of a mistake's wording
 
@@ -19,7 +20,7 @@ export function drawFloor({ frame, picture: whole, drawing, clutter }) {
     svg("polyline", { class: "wall", points: listed(points), "stroke-width": drawing.wall_thickness || 0.02 });
   fill(
     byId("floor"),
-    whole && picture("floor.png", whole),
+    whole && picture(state.floor ? `floor.png?floor=${encodeURIComponent(state.floor)}` : "floor.png", whole),
     drawing && [
       polygon("ground")([[left, bottom], [right, bottom], [right, top], [left, top]]),
       drawing.obstacles.map(polygon("obstacle")),
@@ -60,11 +61,17 @@ function wording(message) {
   return lines.slice(0, 4).map((line, n) => svg("text", { class: "cause", y: 27 + 14 * n }, line));
 }
 
+function mark(kind) {
+  if (kind === "landmark") return svg("path", { class: "star", d: STAR });
+  if (kind === "lift") return svg("path", { class: "cabin", d: CABIN });
+  return svg("circle", { class: "dot", r: 6 });
+}
+
 function drawn(item, hasRoomForNames) {
   const { kind, keys, name, id } = item;
   const [isChosen, centre, heading] = [id === state.chosen, centreOf(item), headingOf(item)];
   const mistake = state.mistakes?.find((each) => each.item === id);
-  const spot = keys.start ?? keys.point;
+  const spot = spotOf(item);
   const label = kind === "zone" && keys.speed != null ? `${name}, ${keys.speed} m/s` : name || "start";
   const top = keys.segment && [centre[0], Math.max(...keys.segment.map(([, y]) => y))];
   const verdict = mistake ? (mistake.is_warning ? "warned" : "wrong") : "";
@@ -79,7 +86,7 @@ function drawn(item, hasRoomForNames) {
     pin(
       centre,
       spot && svg("circle", { class: "halo", r: 12 }),
-      spot && (kind === "landmark" ? svg("path", { class: "star", d: STAR }) : svg("circle", { class: "dot", r: 6 })),
+      spot && mark(kind),
       heading != null && arrow(heading, isChosen),
       mistake && wording(mistake.message),
     ),
@@ -90,7 +97,7 @@ function drawn(item, hasRoomForNames) {
 }
 
 export function drawItems() {
-  const items = allItems().filter((item) => pointsOf(item).length);
+  const items = allItems().filter((item) => isInView(item) && pointsOf(item).length);
   const hasRoomForNames = items.filter((item) => item.kind !== "landmark").length <= MOST_NAMES;
   // What is small lies over what is large, so that it can be picked.
   const height = ({ id, kind, keys }) => {

@@ -4,6 +4,8 @@ export const state = {
   opened: null, // the file, its backdrop and the defaults
   layout: null,
   saved: null, // the layout as last saved, in JSON
+  floor: "", // the one in view; a world without `floors` has only ""
+  switches: 0, // how often another floor has come into view, each time with nothing drawn on it
   chosen: null, // an item's id
   tool: "select",
   nextName: null, // for the item that is about to be placed
@@ -33,7 +35,7 @@ export function set(changes = {}) {
 
 export function open(opened) {
   Object.assign(history, { past: [], future: [], present: JSON.stringify(opened.layout) });
-  set({ opened, layout: structuredClone(opened.layout), needs: opened.needs, saved: history.present });
+  set({ opened, floor: opened.floors[0]?.name ?? "", layout: structuredClone(opened.layout), needs: opened.needs, saved: history.present });
 }
 
 /** Makes what has changed in the layout one step of its history. */
@@ -64,6 +66,18 @@ export const isDirty = () => history.present !== state.saved;
 export const allItems = () => [...state.layout.items, ...state.layout.zones];
 export const itemWith = (id) => allItems().find((item) => item.id === id);
 export const itemsOf = (kind) => allItems().filter((item) => item.kind === kind);
+
+export const floorNames = () => state.opened.floors.map(({ name }) => name);
+export const backdrop = () => state.opened.floors.find(({ name }) => name === state.floor)?.backdrop ?? state.opened.backdrop;
+
+/** The floor that an item is on: the one that lists it, or that it names, or else the first. A lift has several. */
+export function floorOf({ kind, floor, keys }) {
+  const shared = kind === "start" ? state.layout.robot.floor : undefined;
+  const named = String(floor ?? keys.floor ?? shared);
+  return floorNames().find((name) => name === named) ?? floorNames()[0] ?? "";
+}
+
+export const isInView = (item) => (item.kind === "lift" ? Object.hasOwn(item.keys.stops, state.floor) : floorOf(item) === state.floor);
 
 /** A robot's shape and speed. Its footprint may be Nav2's text, or be in Nav2's files, so the server reads it. */
 export const robotNamed = (name) =>

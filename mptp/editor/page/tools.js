@@ -1,7 +1,7 @@
 // What the pointer does on the map. A drag moves an item or the view; a click uses the tool.
 import { alertOf, byId, fill, listed, pin, svg } from "./dom.js";
-import { add, addDoor, addStart, centreOf, freeName, pointsOf, rounded, turn } from "./items.js";
-import { change, commit, itemsOf, itemWith, set, state } from "./store.js";
+import { add, addDoor, addStart, addStop, centreOf, freeName, pointsOf, putOn, regionsInView, rounded, turn } from "./items.js";
+import { change, commit, isInView, itemsOf, itemWith, set, state } from "./store.js";
 import { metresAt, pan, pixelsBetween, zoom } from "./view.js";
 
 const map = byId("map");
@@ -15,12 +15,16 @@ const HINTS = {
   zone: () => "Click the corners of the zone, then the first again. It begins as a keepout. Esc cancels.",
   landmark: () => "Click on the face of a wall. Esc ends.",
   door: () => "Click both ends of the door.",
+  lift: (name) => `Click the middle of ${name ? `${name}'s` : "the"} cabin on this floor.`,
 };
 let corners = [];
 let press = null;
 
 export function useTool(tool, nextName = null) {
-  if (tool === "door" && itemsOf("region").length < 2) return alertOf("A door joins two regions, so place those first.");
+  if (tool === "door" && regionsInView().length < 2) {
+    alertOf("A door joins two regions of one floor, so place those first.");
+    return useTool("select");
+  }
   corners = [];
   sketch();
   set({ tool, nextName });
@@ -56,7 +60,10 @@ const CLICKS = {
   start(point) {
     const [lone, other] = itemsOf("start");
     if (lone && !other && !state.nextName) {
-      change(() => (lone.keys.start = [...point, lone.keys.start?.[2] ?? 0]));
+      change(() => {
+        lone.keys.start = [...point, lone.keys.start?.[2] ?? 0];
+        if (!isInView(lone)) putOn(lone, state.floor);
+      });
       set({ chosen: lone.id });
     } else addStart(state.nextName, point);
     useTool("select");
@@ -65,6 +72,10 @@ const CLICKS = {
   polygon: addCorner,
   zone: addCorner,
   landmark: (point) => add("landmark", freeName("landmark", "l"), { point }),
+  lift(point) {
+    addStop(state.nextName, point);
+    useTool("select");
+  },
   door(point) {
     if (corners.push(point) < 2) return;
     addDoor(corners);

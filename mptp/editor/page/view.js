@@ -11,6 +11,13 @@ function apply() {
   map.classList.toggle("close", view.scale > 45);
 }
 
+export const savedView = () => ({ ...view });
+
+export function restoreView(saved) {
+  Object.assign(view, saved);
+  apply();
+}
+
 export const pixelsBetween = (one, other) => Math.hypot(one[0] - other[0], one[1] - other[1]) * view.scale;
 
 export function metresAt({ clientX, clientY }) {
@@ -40,6 +47,8 @@ export function fit({ x, y, yaw, width, height }) {
   const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
   const across = Math.abs(width * cos) + Math.abs(height * sin);
   const up = Math.abs(width * sin) + Math.abs(height * cos);
-  view.scale = Math.max(Math.min((map.clientWidth - MARGIN) / across, (map.clientHeight - 2 * MARGIN) / up), 0.05);
+  const covered = byId("floors").offsetWidth; // by the list of floors, on the right
+  view.scale = Math.max(Math.min((map.clientWidth - covered - MARGIN) / across, (map.clientHeight - 2 * MARGIN) / up), 0.05);
   centreOn([x + (width * cos - height * sin) / 2, y + (width * sin + height * cos) / 2]);
+  pan(-covered / 2, 0);
 }
