@@ -23,6 +23,7 @@ from mptp.base.yamlfile import Document, is_merge_key, items_of, parse_number
 _ALIAS = re.compile(r"\*[^\s,\]}]+")
 _SEPARATOR = re.compile(r"\s*,? *")  # after an entry in braces
 _INDENT = 2  # columns
+_NAME_KEYS = ("floor",)  # their values stay text, since a floor called 01 is not one called 1
 
 
 class _Splice(NamedTuple):
@@ -53,6 +54,8 @@ def _plain_mapping(node: yaml.MappingNode) -> dict[str, Any]:
     for key, value in node.value:
         if is_merge_key(key):
             sources += items_of(value)
+        elif key.value in _NAME_KEYS and isinstance(plain(value), float):
+            own[key.value] = value.value
         else:
             own[key.value] = plain(value)
     merged = {}

@@ -13,13 +13,13 @@ from mptp.world.model import World
 _MAX_PIXELS = 4096  # a side that every browser's graphics can hold
 
 
-def backdrop(draft: Draft) -> dict[str, Any]:
-    """What the page needs to draw the floor.
+def backdrop(draft: Draft, name: str) -> dict[str, Any]:
+    """What the page needs to draw the floor of that name.
 
     `frame` is the floor's rectangle. A grid map has `picture`, the rectangle that its image covers, and a drawn floor
     has `drawing`. `clutter` holds the polygons of unknown obstacles and of movable bodies.
     """
-    floor = draft.floor
+    floor = draft.maps[name]
     picture = None
     drawing = None
     if isinstance(floor, GridFloor):
@@ -27,27 +27,31 @@ def backdrop(draft: Draft) -> dict[str, Any]:
     if isinstance(floor, DrawnFloor):
         drawing = floor.drawing
     bodies = [body.polygon for body in draft.spec.bodies.values()]
+    section = draft.spec.floors.get(name, draft.spec)
     return {
         "frame": floor.frame._asdict(),
         "picture": picture,
         "drawing": drawing,
-        "clutter": [*draft.spec.unknown_obstacles, *bodies],
+        "clutter": [*section.unknown_obstacles, *bodies],
     }
 
 
-def site(world: World) -> dict[str, Any]:
-    """What comes from the files that the world names: masks, lanes, and each robot as `nav2_params` completes it."""
+def site(world: World, floor: World) -> dict[str, Any]:
+    """What comes from the files that the world names.
+
+    That is one floor's masks and lanes, and each robot as `nav2_params` completes it.
+    """
     from mptp.output.mask_pictures import mask_pictures  # which loads the kernels
 
     masks = [
         {"label": picture.label, "frame": picture.frame._asdict(), "png": _png(picture.pixels)}
-        for picture in mask_pictures(world)
+        for picture in mask_pictures(floor)
     ]
     robots = {
         name: {"radius": robot.radius, "footprint": robot.footprint or None, "speed": robot.top_speed}
         for name, robot in (world.robots or {"": world.robot}).items()
     }
-    return {"masks": masks, "lanes": world.lanes.segments() if world.lanes else [], "robots": robots}
+    return {"masks": masks, "lanes": floor.lanes.segments() if floor.lanes else [], "robots": robots}
 
 
 def floor_picture(floor: GridFloor) -> bytes:

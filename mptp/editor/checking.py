@@ -16,7 +16,7 @@ import yaml
 from mptp.base.errors import InputError
 from mptp.base.yamlfile import Document
 from mptp.editor.draft import Draft
-from mptp.editor.layout import SECTIONS, Item, Layout
+from mptp.editor.layout import Item, Layout
 from mptp.motion.keepout_messages import warn_of_start_in_keepout
 from mptp.motion.roadmap import build_roadmap
 from mptp.motion.samples import check_start, region_spots, with_open_regions
@@ -28,7 +28,7 @@ from mptp.world.model import World
 from mptp.world.reader import world_of
 from mptp.world.scene import Scene, build_scene
 
-_PLACEHOLDER_START = Item("", "start", "", {"start": [0, 0, 0]})  # the reader refuses a world with no start
+_ENTRY_DEPTH = 4  # keys that lead to an item at most: floors, a floor, a section and a name
 _MAX_READINGS = 20  # each reading finds at most one error, and the page must not wait long
 
 
@@ -47,6 +47,7 @@ class Check:
         self._draft = draft
         self._layout = layout  # loses the items that the reader refuses
         self._document: Document | None = None  # the text that was read last
+        self._placeholder = _placeholder_start(draft)
         self.mistakes = list[Mistake]()  # those found so far
 
     def world(self) -> World | None:
@@ -57,11 +58,11 @@ class Check:
         for _ in range(_MAX_READINGS):
             with self._collecting_mistakes():
                 self._document = self._draft.document(self._layout)
-                return world_of(self._document, self._draft.floor)
+                return world_of(self._document, self._draft.maps)
             refused = self.mistakes[-1].item
             items = [item for item in self._layout.all_items if item.id != refused]
             if not any(item.kind == "start" for item in items):
-                items.append(_PLACEHOLDER_START)
+                items.append(self._placeholder)
             rest = self._layout.with_items(items)
             if rest == self._layout:
                 break
@@ -93,7 +94,7 @@ class Check:
 
     def _check_starts(self, world: World, scene: Scene) -> bool:
         """Check that each robot has room at its start. Returns whether all have."""
-        if _PLACEHOLDER_START in self._layout.items:
+        if self._placeholder in self._layout.items:
             return False
         mistakes_before = len(self.mistakes)
         for name in world.robots or [""]:  # a lone robot has no name
@@ -138,12 +139,20 @@ class Check:
     def _item_at(self, document: Document, line: int, column: int) -> str | None:
         """The id of the item whose entry holds this place, counted from 0."""
         keys = _keys_at(document, line, column)
-        if keys == ["robot", "start"]:
+        if keys[:2] in (["robot", "start"], ["robot", "floor"]):
             keys = ["robots", ""]  # as the layout has a lone robot's start
         for item in self._layout.all_items:
-            if keys == [SECTIONS[item.kind], item.name]:
+            if keys[: len(item.keys_in_file)] == item.keys_in_file:
                 return item.id
         return None
+
+
+def _placeholder_start(draft: Draft) -> Item:
+    """The reader refuses a world with no start, and a building whose start is off the map."""
+    floor = draft.floor_named("")
+    x, y = draft.maps[floor].frame.corners.mean(axis=0).tolist()
+    on_floor = {"floor": floor} if floor else {}
+    return Item("", "start", "", {"start": [x, y, 0], **on_floor})
 
 
 class _WarningHandler(logging.Handler):
@@ -158,10 +167,10 @@ class _WarningHandler(logging.Handler):
 
 
 def _keys_at(document: Document, line: int, column: int) -> list[str]:
-    """The section and the entry in it that hold this place, as far as there are any."""
+    """The keys that lead to this place, as far down as an item may lie."""
     keys = list[str]()
     node = document.root
-    while isinstance(node, yaml.MappingNode) and len(keys) < 2:
+    while isinstance(node, yaml.MappingNode) and len(keys) < _ENTRY_DEPTH:
         earlier = [
             (key, value) for key, value in node.value if (key.start_mark.line, key.start_mark.column) < (line, column)
         ]

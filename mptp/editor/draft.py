@@ -14,12 +14,12 @@ import yaml
 from msgspec.structs import replace
 
 from mptp.base import limits
-from mptp.base.errors import InputError
+from mptp.base.errors import InputError, unknown
 from mptp.base.files import write_atomically
 from mptp.base.yamledit import as_saved, plain, with_sections
 from mptp.base.yamlfile import Document
 from mptp.editor.layout import Layout, layout_of, sections_of
-from mptp.world.reader import floor_of, is_bare_map, spec_of
+from mptp.world.reader import is_bare_map, maps_by_floor, spec_of
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class ChangedOnDiskError(InputError):
 
 
 class Draft:
-    """A world file that is being edited. `spec`, `floor` and `layout` describe it as it was last loaded."""
+    """A world file that is being edited. `spec`, `maps` and `layout` describe it as it was last loaded."""
 
     def __init__(self, given: Path) -> None:
         """`given` is a world file, or a ROS map. For a map, the draft is a new world file beside it, not yet saved."""
@@ -51,7 +51,7 @@ class Draft:
         else:
             document = Document(self.path)
         self.spec = spec_of(document)
-        self.floor = floor_of(document, self.spec)
+        self.maps = maps_by_floor(document, self.spec)
         self._document = document
         self._saved = saved  # the file's bytes when it was last loaded or saved
         self.layout = layout_of(plain(document.root))
@@ -71,6 +71,14 @@ class Draft:
     def version(self) -> str:
         """A hash of the file as it was last loaded or saved. Each open page keeps the one that it started from."""
         return hashlib.sha256(self._saved or b"").hexdigest()
+
+    def floor_named(self, name: str) -> str:
+        """The name of that floor, or for "" of the first. A world without `floors` has only one, called ""."""
+        if not name:
+            return next(iter(self.maps))
+        if name not in self.maps:
+            raise InputError(unknown("floor", name, self.spec.floors))
+        return name
 
     def document(self, layout: Layout, base: Document | None = None) -> Document:
         """The file's text with the changes that lead to `layout`. They are made to `base`, or else to the loaded text.
@@ -118,21 +126,21 @@ class Draft:
     def _with_names_of(self, layout: Layout) -> Layout:
         """The loaded layout with its items named as in `layout`, except where a loaded item has that name already."""
         new_names = {item.id: item.name for item in layout.all_items}
-        taken = {item.name for item in self.layout.all_items}
+        taken = {(item.floor, item.name) for item in self.layout.all_items}
         items = []
         for item in self.layout.all_items:
             new_name = new_names.get(item.id)
-            if item.name and new_name and new_name not in taken:
+            if item.name and new_name and (item.floor, new_name) not in taken:
                 item = replace(item, name=new_name)
             items.append(item)
         return self.layout.with_items(items)
 
     def _with_changes(self, document: Document, before: Layout, after: Layout) -> Document:
         """The document with those sections rewritten that differ between two layouts."""
-        old_sections = sections_of(before)
+        old_sections = sections_of(before, self.spec.floors)
         current = plain(document.root)
         changes = {}
-        for name, section in sections_of(after).items():
+        for name, section in sections_of(after, self.spec.floors).items():
             if section != old_sections.get(name):
                 changes[name] = _merged(old_sections.get(name), section, current.get(name))
         if not changes:

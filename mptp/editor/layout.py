@@ -1,13 +1,14 @@
 """The parts of a world that the page edits, and their conversion from and to the sections of the world file."""
 
+from collections.abc import Collection
 from typing import Any, Literal
 
 from msgspec import UNSET, Struct, UnsetType
 from msgspec.structs import replace
 
-from mptp.base.errors import InputError
+from mptp.base.errors import InputError, unknown
 
-Kind = Literal["start", "region", "landmark", "door", "zone"]
+Kind = Literal["start", "region", "landmark", "door", "zone", "lift"]
 
 # The section of the file that lists the items of each kind.
 SECTIONS: dict[Kind, str] = {
@@ -16,7 +17,9 @@ SECTIONS: dict[Kind, str] = {
     "landmark": "landmarks",
     "door": "doors",
     "zone": "zones",
+    "lift": "lifts",
 }
+_BY_FLOOR: tuple[Kind, ...] = ("landmark", "door", "zone")  # in a building, each floor has these sections
 
 
 class Item(Struct, forbid_unknown_fields=True):
@@ -26,6 +29,14 @@ class Item(Struct, forbid_unknown_fields=True):
     kind: Kind
     name: str  # empty for the start of a lone robot
     keys: dict[str, Any]  # those of its entry in the file; a landmark's entry is a bare point, kept under `point`
+    floor: str | UnsetType = UNSET  # the floor whose section lists it; a start or a region names its floor in `keys`
+
+    @property
+    def keys_in_file(self) -> list[str]:
+        """The keys that lead to its entry."""
+        if self.floor is UNSET:
+            return [SECTIONS[self.kind], self.name]
+        return ["floors", self.floor, SECTIONS[self.kind], self.name]
 
 
 class Layout(Struct, forbid_unknown_fields=True):
@@ -61,6 +72,10 @@ def layout_of(sections: dict[str, Any]) -> Layout:
         entries = sections.get(section) or {}
         for name, entry in entries.items():
             items.append(Item(f"{kind} {name}", kind, name, _keys_of(kind, entry, robot)))
+    for floor, floor_sections in (sections.get("floors") or {}).items():
+        for kind in _BY_FLOOR:
+            for name, entry in (floor_sections.get(SECTIONS[kind]) or {}).items():
+                items.append(Item(repr((floor, kind, name)), kind, name, _keys_of(kind, entry, robot), floor))
     laser = None
     if "laser" in sections:
         laser = sections["laser"] or {}  # an empty section means a laser with the default values
@@ -78,11 +93,19 @@ def _keys_of(kind: Kind, entry: Any, robot: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def sections_of(layout: Layout) -> dict[str, Any]:
-    """The sections of the world file for a layout. None stands for a section that is left out."""
+def sections_of(layout: Layout, floors: Collection[str] = ()) -> dict[str, Any]:
+    """The sections of the world file for a layout. None stands for a section that is left out.
+
+    `floors` names those of a building. Of each one's keys, only the sections that the page edits are given.
+    """
     entries: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS.values()}
+    on_floors: dict[str, dict[str, Any]] = {floor: {SECTIONS[kind]: {} for kind in _BY_FLOOR} for floor in floors}
     for item in layout.all_items:
         section = entries[SECTIONS[item.kind]]
+        if item.floor is not UNSET and item.kind in _BY_FLOOR:
+            if item.floor not in on_floors:
+                raise InputError(unknown("floor", item.floor, on_floors))
+            section = on_floors[item.floor][SECTIONS[item.kind]]
         if item.name in section:
             raise InputError(f"duplicate name {item.name!r}")
         if item.kind == "landmark":
@@ -101,6 +124,9 @@ def sections_of(layout: Layout) -> dict[str, Any]:
         "doors": entries["doors"] or None,
         "attachments": layout.attachments or None,
     }
+    if floors:
+        sections["floors"] = on_floors
+        sections["lifts"] = entries["lifts"] or None
     if layout.amcl is not UNSET:
         sections["amcl"] = layout.amcl or None
     if layout.zones is not UNSET:

@@ -19,6 +19,8 @@ from mptp.base.records import PlanRecord
 
 if TYPE_CHECKING:
     from mptp.execution.runs import Runs
+    from mptp.world.floors import Array
+    from mptp.world.model import World
 
 _TRIALS = 1000  # Monte Carlo runs of the plan
 _MAX_PATHS = 30  # the page replays this many paths of failed runs, and as many of successful ones
@@ -117,10 +119,23 @@ def _plan_and_simulate(request: PlanRequest) -> None:
     report = run_trials(plan, world, Trials(_TRIALS, plan.seed))
     runs = report.__dict__["shown"][0]  # a report keeps its runs there for its figure
     failures = runs.rows[runs.failed][:_MAX_FAILURES, [X, Y, ACTION]]
-    _send_update(runs={"report": report, "paths": _paths_to_replay(runs), "failures": failures})
+    _send_update(
+        runs={"report": report, "paths": _paths_to_replay(runs, world), "failures": _on_floors(failures, world)}
+    )
 
 
-def _paths_to_replay(runs: "Runs") -> list[dict[str, Any]]:
+def _on_floors(rows: "Array", world: "World") -> "Array":
+    """Rows that begin with x and y. In a building they get their floor's coordinates, and its number at their end."""
+    import numpy as np
+
+    if not world.building:
+        return rows
+    numbers = world.building.floor_numbers(rows)
+    offsets = np.array([storey.offset for storey in world.building.floors.values()])
+    return np.column_stack([rows[:, :2] - offsets[numbers], rows[:, 2:], numbers])
+
+
+def _paths_to_replay(runs: "Runs", world: "World") -> list[dict[str, Any]]:
     """The true paths of some failed runs and then of some successful ones, to the centimetre."""
     has_failed = runs.failed
     failed = []
@@ -128,9 +143,9 @@ def _paths_to_replay(runs: "Runs") -> list[dict[str, Any]]:
     for number, trace in enumerate(runs.traces):
         run = number // runs.robots
         if has_failed[run]:
-            failed.append(trace)
+            failed.append(_on_floors(trace, world))
         else:
-            successful.append(trace)
+            successful.append(_on_floors(trace, world))
     paths = [{"points": trace.round(2), "fails": True} for trace in failed[:_MAX_PATHS]]
     paths += [{"points": trace.round(2), "fails": False} for trace in successful[:_MAX_PATHS]]
     return paths

@@ -30,6 +30,7 @@ from mptp.editor.planning import Planning, PlanRequest
 from mptp.editor.task import TaskFiles
 from mptp.output.exports import exported
 from mptp.world.floors import GridFloor
+from mptp.world.model import World
 from mptp.world.schema import Laser, Robot
 
 _PAGE_FOLDER = Path(__file__).with_name("page")
@@ -45,6 +46,7 @@ class Submission(msgspec.Struct, forbid_unknown_fields=True):
     """The body of a POST request."""
 
     layout: Layout  # as the page has it now
+    floor: str = ""  # for the shading and the site: the floor in view, or else the first
     cost: CostName | None = None  # for planning: the cost function, or None for the world's own
     version: str = ""  # for saving: the version of the file that the page started from
     anyway: bool = False  # for saving: whether to merge with a file that has changed on disk
@@ -66,13 +68,15 @@ class Editor:
         if self._task:
             self._task.load()
             task_paths = [str(path) for path in self._task.paths]
+        draft = self._draft
         robot = Robot((0, 0, 0))
         return {
             "file": str(self._draft.path),
             "isNew": self._draft.is_new,
             "version": self._draft.version,
             "layout": self._draft.layout,
-            "backdrop": backdrop.backdrop(self._draft),
+            "backdrop": backdrop.backdrop(draft, draft.floor_named("")),
+            "floors": [{"name": name, "backdrop": backdrop.backdrop(draft, name)} for name in draft.spec.floors],
             "task": task_paths,
             "needs": self._needs(self._draft.layout),
             "hasNav2Params": self._draft.has_nav2_params,
@@ -80,9 +84,9 @@ class Editor:
             "defaults": {"robot": msgspec.structs.replace(robot, speed=robot.top_speed), "laser": Laser()},
         }
 
-    def floor(self) -> Response:
-        """The image of a grid map."""
-        floor = self._draft.floor
+    def floor(self, name: str = "") -> Response:
+        """The image of a floor's grid map."""
+        floor = self._draft.maps[self._draft.floor_named(name)]
         if not isinstance(floor, GridFloor):
             raise InputError("this world's map is no picture")
         return Response(backdrop.floor_picture(floor), media_type="image/png")
@@ -102,8 +106,9 @@ class Editor:
 
         with self._check_lock:
             world = Check(self._draft, submission.layout).world()
-        if world and (world.laser or world.landmarks):
-            return Response(backdrop.shading_picture(world), media_type="image/png")
+        floor = world and self._in_view(world, submission)
+        if floor and (floor.laser or floor.landmarks):
+            return Response(backdrop.shading_picture(floor), media_type="image/png")
         return Response(status_code=204)
 
     def site(self, submission: Submission) -> dict[str, Any]:
@@ -114,7 +119,7 @@ class Editor:
             world = Check(self._draft, submission.layout).world()
         if world is None:
             return {"masks": [], "lanes": [], "robots": {}}
-        return backdrop.site(world)
+        return backdrop.site(world, self._in_view(world, submission))
 
     def save(self, submission: Submission) -> dict[str, Any]:
         """Write the page's layout to the world file, and give the file's new version."""
@@ -162,6 +167,11 @@ class Editor:
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         return Response(content, headers=headers, media_type="text/plain")
 
+    def _in_view(self, world: World, submission: Submission) -> World:
+        """The floor that the page shows, in its own coordinates."""
+        floor = self._draft.floor_named(submission.floor)
+        return world.on_floor(floor) if floor else world
+
     def _needs(self, layout: Layout) -> dict[str, Any] | None:
         if self._task is None:
             return None
@@ -172,7 +182,7 @@ def application(editor: Editor, token: str, port: int) -> Guard:
     """The ASGI application: the page at /, and everything that it asks for under /TOKEN/."""
     gets = {
         "world": _endpoint(editor.opened),
-        "floor.png": _endpoint(editor.floor),
+        "floor.png": _endpoint(editor.floor, query="floor"),
         "progress": _endpoint(editor.progress),
     }
     for name in _DOWNLOADS:
@@ -195,14 +205,19 @@ def application(editor: Editor, token: str, port: int) -> Guard:
     return Guard(Starlette(routes=routes), token, port)
 
 
-def _endpoint(function: Callable[..., Any], *fixed_arguments: Any, takes_body: bool = False) -> _Endpoint:
+def _endpoint(
+    function: Callable[..., Any], *fixed_arguments: Any, takes_body: bool = False, query: str = ""
+) -> _Endpoint:
     """An endpoint that calls a function on a worker thread, and turns the errors of bad input into responses.
 
-    With `takes_body`, the request's `Submission` is the function's last argument.
+    With `takes_body`, the request's `Submission` is the function's last argument. With `query`, the value of that
+    parameter of the address is.
     """
 
     async def answer(request: Request) -> Response:
         arguments = list(fixed_arguments)
+        if query:
+            arguments.append(request.query_params.get(query, ""))
         try:
             if takes_body:
                 arguments.append(msgspec.json.decode(await request.body(), type=Submission))

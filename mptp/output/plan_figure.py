@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from itertools import cycle, pairwise
+from typing import Any
 
 import numpy as np
 import shapely
@@ -323,7 +324,7 @@ def _draw_traces(axes: Axes, actions: list[PlannedAction]) -> None:
 def _mark_rides(axes: Axes, leg: PlannedAction, distances: Array) -> None:
     for ride, distance in zip(rides_of(leg), distances[_ride_ends(leg)], strict=True):
         axes.axvline(distance, color=LIFT, linewidth=0.8, linestyle=":", zorder=0)
-        font = {"color": LIFT, "size": 6.5, "rotation": 90, "ha": "right", "va": "top"}
+        font: dict[str, Any] = {"color": LIFT, "size": 6.5, "rotation": 90, "ha": "right", "va": "top"}
         axes.text(distance, 0.98, f"{ride.lift} to {ride.to_floor}", transform=axes.get_xaxis_transform(), **font)
 
 

@@ -65,6 +65,6 @@ def stretches_on(floor: str, actions: list[PlannedAction]) -> list[PlannedAction
 
 def points_on(building: Building, floor: str, points: Array) -> Array:
     """Points of the plane, such as a run's, in that floor's own coordinates. Those on other floors become NaN."""
-    own = points - building.to_plane(floor, (0.0, 0.0))
+    own = points - building.floors[floor].offset
     own[building.floor_numbers(points) != list(building.floors).index(floor)] = float("nan")
     return own

@@ -82,7 +82,9 @@ def _backdrop(report: ReportRecord, actions: list[PlannedAction], world: World) 
         draw_planned(panel, actions)
         draw_details(panel, actions)
     low, high = report.interval
-    set_heading(figure, panels, f"{report.success_rate:.1%} of {report.trials:,} runs succeed ({low:.1%} to {high:.1%})")
+    set_heading(
+        figure, panels, f"{report.success_rate:.1%} of {report.trials:,} runs succeed ({low:.1%} to {high:.1%})"
+    )
     return figure, panels
 
 

@@ -5,6 +5,7 @@ import { change, isInView, itemsOf, set, state } from "./store.js";
 export const rounded = (value) => Math.round(value * 100) / 100;
 export const same = (one, other) => String(one).toLowerCase() === String(other).toLowerCase();
 
+const LISTED_BY_FLOOR = ["landmark", "door", "zone"];
 const LIFT_SECONDS = 30; // of a new lift's ride
 
 /** The item's single point, if it has one. A lift's is its stop on the floor in view. */
@@ -37,7 +38,7 @@ const listFor = (kind) => (kind === "zone" ? state.layout.zones : state.layout.i
 /** In the file, some kinds are listed under their floor, and the others name it. */
 export function putOn(item, floor) {
   if (!floor || item.kind === "lift") return;
-  if (state.opened.listedByFloor.includes(item.kind)) item.floor = floor;
+  if (LISTED_BY_FLOOR.includes(item.kind)) item.floor = floor;
   else item.keys.floor = floor;
 }
 
@@ -81,7 +82,8 @@ export function addDoor(segment) {
 }
 
 export function rename(item, name) {
-  const rivals = itemsOf(item.kind).filter((other) => other !== item);
+  const isRival = (other) => other !== item && (item.kind === "door" || other.floor === item.floor);
+  const rivals = itemsOf(item.kind).filter(isRival);
   if (!name && (item.kind !== "start" || rivals.length)) return alertOf(`A ${item.kind} needs a name.`);
   if (rivals.some((other) => same(other.name, name))) return alertOf(`There is a ${item.kind} called ${name} already.`);
   change(() => {

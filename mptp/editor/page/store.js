@@ -70,11 +70,14 @@ export const itemsOf = (kind) => allItems().filter((item) => item.kind === kind)
 export const floorNames = () => state.opened.floors.map(({ name }) => name);
 export const backdrop = () => state.opened.floors.find(({ name }) => name === state.floor)?.backdrop ?? state.opened.backdrop;
 
-/** The floor that an item is on: the one that lists it, or that it names, or else the first. A lift has several. */
+/** The floor that an item is on: the one that lists it, that it names or that its regions are on, or else the first. A lift has several. */
 export function floorOf({ kind, floor, keys }) {
-  const shared = kind === "start" ? state.layout.robot.floor : undefined;
-  const named = String(floor ?? keys.floor ?? shared);
-  return floorNames().find((name) => name === named) ?? floorNames()[0] ?? "";
+  if (kind === "door" && floor === undefined) {
+    const room = itemsOf("region").find(({ name }) => name.toLowerCase() === String(keys.between[0]).toLowerCase());
+    if (room) return floorOf(room);
+  }
+  const named = floor ?? keys.floor ?? (kind === "start" ? state.layout.robot.floor : undefined);
+  return floorNames().includes(named) ? named : (floorNames()[0] ?? "");
 }
 
 export const isInView = (item) => (item.kind === "lift" ? Object.hasOwn(item.keys.stops, state.floor) : floorOf(item) === state.floor);
