@@ -7,6 +7,7 @@ PLAN_BYTES = 200_000_000  # of a result file
 NESTING = 200  # levels of lists in PDDL or YAML, which are read by recursion
 MAP_PIXELS = 170_000_000  # of the image of a map or a mask
 MAP_CELLS = 50_000_000  # in the box round the known ones
+BUILDING_CELLS = 320_000_000  # of the maps of all floors together
 MAP_OUTLINE = 2_000_000  # cells on the edges of obstacles
 COORDINATE = 1e7  # metres from the origin
 ZONE_CORNERS = 10_000  # of all zones together

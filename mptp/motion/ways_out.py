@@ -102,7 +102,7 @@ def _away_from_walls(world: World, walls: Scene, start: Point) -> list[Point]:
         return []
     ends = _roomy_points_near(world, walls, start)
     if len(ends) == 0:
-        raise InputError(f"pose: there is no room for the robot at or near ({start[0]:g}, {start[1]:g})")
+        raise InputError(f"pose: there is no room for the robot at or near {world.spot(start, 'g')}")
     x, y = ends[0].tolist()
     return [(x, y)]
 
@@ -145,7 +145,7 @@ def _out_of_keepouts(world: World, surroundings: Surroundings, start: Point) -> 
 
     place = "pose" if world.origin else world.place("robot", "start")
     raise InputError(
-        f"{place}: the start ({start[0]:g}, {start[1]:g}) lies in {world.forbidden.name_at(start)}, "
+        f"{place}: the start {world.spot(start, 'g')} lies in {world.forbidden.name_at(start)}, "
         "and walls or shut doors leave no way out of it"
     )
 

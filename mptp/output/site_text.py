@@ -6,6 +6,7 @@ import numpy as np
 
 from mptp.output.mask_pictures import fastest, mask_speeds
 from mptp.world.amcl_settings import Amcl
+from mptp.world.building import Building
 from mptp.world.floors import FREE, OCCUPIED, Array
 from mptp.world.lanes import Lanes
 from mptp.world.masks import Mask
@@ -16,7 +17,7 @@ _UNITS = {"radius": " m", "speed": " m/s", "turn_rate": " rad/s"}
 
 
 def site_lines(world: World) -> list[str]:
-    """A line each on the zones, the two masks, the lanes and the footprints, as far as the world has them."""
+    """A line each on the zones, the two masks and the lanes, as far as the world has them."""
     lines = []
     if world.zones:
         zones = ", ".join(f"{name} ({_rules_text(zone)})" for name, zone in world.zones.items())
@@ -30,6 +31,22 @@ def site_lines(world: World) -> list[str]:
         lines.append(f"Speed mask {Path(mask.path).name}: {_limits_text(world, mask)}")
     if world.lanes:
         lines.append(_lanes_text(world.lanes))
+    return lines
+
+
+def lift_lines(building: Building) -> list[str]:
+    """A line on each lift: its stops, and the time of a ride."""
+    lines = []
+    for name, lift in building.lifts.items():
+        points = {floor: building.on(floor, stop) for floor, stop in lift.stops.items()}
+        stops = ", ".join(f"({x:g}, {y:g}) on {floor}" for floor, (x, y) in points.items())
+        lines.append(f"Lift {name}: {stops}; a ride takes {lift.seconds:g} s")
+    return lines
+
+
+def footprint_lines(world: World) -> list[str]:
+    """A line on each robot that has a footprint."""
+    lines = []
     for name, robot in (world.robots or {"": world.robot}).items():
         if robot.footprint:
             whose = f" of {name}" if name else ""

@@ -101,21 +101,40 @@ def _ride_text(ride: Ride) -> str:
     return f"{trip} at {ride.start:.1f} s, for {ride.seconds:.1f} s"
 
 
-def floor_text(floor: Floor) -> str:
+def floor_text(floor: Floor, title: str = "Floor") -> str:
     """A line that gives the floor's extent."""
     left, bottom = floor.frame.corners.min(axis=0)
     right, top = floor.frame.corners.max(axis=0)
-    return f"Floor: x from {left:.2f} to {right:.2f} m, y from {bottom:.2f} to {top:.2f} m"
+    return f"{title}: x from {left:.2f} to {right:.2f} m, y from {bottom:.2f} to {top:.2f} m"
 
 
 def world_text(world: World) -> str:
     """The world's extent, and the names of what is in it."""
-    from mptp.output.site_text import nav2_lines, site_lines  # which loads the kernels
+    from mptp.output.site_text import footprint_lines, lift_lines, nav2_lines  # which loads the kernels
 
-    if world.waypoints:
-        lines = [f"Waypoints: {len(world.waypoints.poses)}"]
+    if world.building:
+        lines = []
+        for name, storey in world.building.floors.items():
+            lines.append(floor_text(storey.map, f"Floor {name}"))
+            lines += [f"  {line}" for line in _content_lines(world.on_floor(name))]
+        lines += lift_lines(world.building)
+    elif world.waypoints:
+        lines = [f"Waypoints: {len(world.waypoints.poses)}", *_content_lines(world)]
     else:
-        lines = [floor_text(world.floor)]
+        lines = [floor_text(world.floor), *_content_lines(world)]
+    lines += footprint_lines(world)
+    if world.laser:
+        lines.append(f"Laser: {world.laser.range:g} m, {world.laser.field_of_view_deg:g}°")
+    if world.localiser_name:
+        lines.append(f"Localiser: {_localisers_text(world)}")
+    return "\n".join(lines + nav2_lines(world))
+
+
+def _content_lines(world: World) -> list[str]:
+    """What lies on one floor."""
+    from mptp.output.site_text import site_lines
+
+    lines = []
     names_by_kind = {
         "Regions": list(world.regions),
         "Doors": list(world.doors),
@@ -125,12 +144,7 @@ def world_text(world: World) -> str:
     for kind, names in names_by_kind.items():
         if names:
             lines.append(f"{kind} ({len(names)}): {', '.join(names)}")
-    lines += site_lines(world)
-    if world.laser:
-        lines.append(f"Laser: {world.laser.range:g} m, {world.laser.field_of_view_deg:g}°")
-    if world.localiser_name:
-        lines.append(f"Localiser: {_localisers_text(world)}")
-    return "\n".join(lines + nav2_lines(world))
+    return lines + site_lines(world)
 
 
 def _localisers_text(world: World) -> str:

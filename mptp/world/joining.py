@@ -10,7 +10,7 @@ import shapely
 from msgspec import structs
 
 from mptp.world.building import Building, Lift, Storey
-from mptp.world.floors import OCCUPIED, Array, GridFloor, JoinedFloor
+from mptp.world.floors import ENDS, OCCUPIED, Array, GridFloor, JoinedFloor
 from mptp.world.keepouts import Keepouts
 from mptp.world.lanes import Lanes
 from mptp.world.model import World
@@ -52,7 +52,7 @@ def joined(
     `shared` has the robots, the regions and all else that is not one floor's, each point in its floor's coordinates.
     Each of `floors` has what lies on that floor. The only robot of a world without `robots` has the name "".
     """
-    offsets, borders = _laid_out([_extent(floor) for floor in floors.values()], _gap(shared))
+    offsets, borders = _laid_out(list(floors.values()), _gap(shared))
     offset_of = dict(zip(floors, offsets, strict=True))
     landmark_names = _distinct_names({name: floor.landmarks for name, floor in floors.items()})
     zone_names = _distinct_names({name: floor.zones for name, floor in floors.items()})
@@ -116,25 +116,26 @@ def _gap(world: World) -> float:
     return _LEAST_GAP + 2 * widest + beam
 
 
-def _laid_out(extents: list[Array], gap: float) -> tuple[list[Point], Array]:
-    """Each floor's offset, and the borders between them. An extent has a lowest and a highest corner.
+def _laid_out(floors: list[World], gap: float) -> tuple[list[Point], Array]:
+    """Each floor's offset, and the borders between them.
 
     The first floor stays where it is. The others move by whole metres, which most maps' cells divide.
     """
     offsets = [(0.0, 0.0)]
     borders = []
-    (_, base), (end, _) = extents[0].tolist()
-    for extent in extents[1:]:
-        (left, bottom), (right, _) = extent.tolist()
+    bottoms = [floor.floor.frame.corners[:, 1].min() for floor in floors]
+    _, end = _span(floors[0])
+    for floor, bottom in zip(floors[1:], bottoms[1:], strict=True):
+        left, right = _span(floor)
         dx = float(math.ceil(end + gap - left))
-        offsets.append((dx, float(round(base - bottom))))
+        offsets.append((dx, float(round(bottoms[0] - bottom))))
         borders.append((end + left + dx) / 2)
         end = right + dx
     return offsets, np.array(borders)
 
 
-def _extent(world: World) -> Array:
-    """The lowest and the highest corner of the box round all that lies on one floor."""
+def _span(world: World) -> tuple[float, float]:
+    """The least and the greatest x of all that lies on one floor."""
     lines = [
         _map_corners(world),
         list(world.landmarks.values()),
@@ -147,14 +148,14 @@ def _extent(world: World) -> Array:
         list(world.lanes.nodes.values()) if world.lanes else [],
     ]
     points = np.concatenate([np.reshape(np.array(line, float), (-1, 2)) for line in lines])
-    return np.array([points.min(axis=0), points.max(axis=0)])
+    return float(points[:, 0].min()), float(points[:, 0].max())
 
 
 def _map_corners(world: World) -> Array:
     """Points whose box holds the free floor, and all walls that a beam may meet."""
     floor = world.floor
     if not isinstance(floor, GridFloor):
-        return floor.capsules[:, :4].reshape(-1, 2)
+        return floor.capsules[:, ENDS].reshape(-1, 2)
     is_mapped = floor.free | (floor.occupancy == OCCUPIED)
     rows = np.flatnonzero(is_mapped.any(axis=1))
     columns = np.flatnonzero(is_mapped.any(axis=0))

@@ -17,7 +17,7 @@ from mptp.base.files import PathLike, beside
 from mptp.base.yamlfile import Document, Keys
 from mptp.world.amcl_settings import Amcl, AmclSection
 from mptp.world.building_checks import check_lifts, check_sections, check_start_is_on_map, floor_named
-from mptp.world.floors import DrawnFloor, Floor
+from mptp.world.floors import DrawnFloor, Floor, GridFloor
 from mptp.world.footprint import checked_footprint, outer_radius
 from mptp.world.joining import joined
 from mptp.world.keepouts import keepouts_on
@@ -304,7 +304,13 @@ def maps_by_floor(document: Document, spec: WorldFile) -> dict[str, Floor]:
     """Each floor's map, in its own coordinates. That of a world without `floors` has the name ""."""
     if not spec.floors:
         return {"": floor_of(document, spec)}
-    return {name: floor_of(document.within("floors", name), _spec_of_floor(spec, name)) for name in spec.floors}
+    maps = {}
+    for name in spec.floors:
+        maps[name] = floor_of(document.within("floors", name), _spec_of_floor(spec, name))
+        if sum(each.occupancy.size for each in maps.values() if isinstance(each, GridFloor)) > limits.BUILDING_CELLS:
+            cause = f"with this one, the floors' maps have more than the limit of {limits.BUILDING_CELLS:,} cells"
+            raise document.error(("floors", name, "map"), f"{cause}; crop them")
+    return maps
 
 
 def floor_of(document: Document, spec: WorldFile) -> Floor:

@@ -13,7 +13,20 @@ import numpy as np
 
 from mptp.base import limits
 from mptp.base.compiled import Array, Floats2D, Ints1D, inner, kernel
-from mptp.world.floors import FIRST_END, KIND, RADIUS, SECOND_END, X0, X1, Y0, Y1, capsules_along, map_at
+from mptp.world.floors import (
+    FIRST_END,
+    KIND,
+    RADIUS,
+    SECOND_END,
+    X0,
+    X1,
+    Y0,
+    Y1,
+    Floor,
+    capsules_along,
+    map_at,
+    maps_of,
+)
 from mptp.world.model import World
 
 CLEAR, SOLID = -1, -2  # what a sweep meets, unless it is just one door: then the door's number
@@ -65,7 +78,7 @@ def _scene_of(world: World, walls: Array) -> Scene:
     # Buckets grow on a huge map, so that there are neither too many of them nor too many pieces.
     size = max(
         _LEAST_BUCKET_SIZE,
-        extent.max() / math.sqrt(_MOST_BUCKETS),
+        longest_side(world.floor, extent) / math.sqrt(_MOST_BUCKETS),
         lengths_of(capsules).sum() / limits.MAP_OUTLINE,
     )
     columns, rows = (extent / size).astype(int) + 1
@@ -78,6 +91,12 @@ def _scene_of(world: World, walls: Array) -> Scene:
     order, starts = sort_into_buckets((row * columns + column).astype(int), columns * rows)
     overhang = size / 2 + pieces[:, RADIUS].max(initial=0.0) + _TOUCH
     return Scene(pieces[order], starts, float(low[0]), float(low[1]), size, int(columns), int(rows), overhang)
+
+
+def longest_side(floor: Floor, extent: Array) -> float:
+    """The side by which buckets are sized. A building's row of floors counts as if they were packed into a square."""
+    width, height = extent
+    return max(width / math.sqrt(len(maps_of(floor))), height)
 
 
 def sort_into_buckets(buckets: Array, bucket_count: int) -> tuple[Array, Array]:

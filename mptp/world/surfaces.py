@@ -28,7 +28,7 @@ from mptp.world.floors import (
     maps_of,
 )
 from mptp.world.model import World
-from mptp.world.scene import SOLID, ranks, sort_into_buckets, split
+from mptp.world.scene import SOLID, longest_side, ranks, sort_into_buckets, split
 from mptp.world.schema import Point, Polygon
 
 _BUCKET = 0.5  # metres; smaller ones take longer to step through than their few segments save
@@ -68,7 +68,7 @@ def surfaces_of(floor: Floor, doors: Sequence[tuple[Point, Point]] = (), clutter
     corners = np.concatenate([segments[:, ENDS].reshape(-1, 2), floor.frame.corners])
     low = corners.min(axis=0) - _BUCKET / 3  # keeps walls at round coordinates off the buckets' borders
     extent = np.ptp(corners, axis=0) + _BUCKET
-    size = max(_BUCKET, extent.max() / math.sqrt(_MOST_BUCKETS))
+    size = max(_BUCKET, longest_side(floor, extent) / math.sqrt(_MOST_BUCKETS))
     columns, rows = (extent / size).astype(int) + 1
 
     segments = split(segments, size)
