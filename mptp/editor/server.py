@@ -106,9 +106,8 @@ class Editor:
 
         with self._check_lock:
             world = Check(self._draft, submission.layout).world()
-        floor = world and self._in_view(world, submission)
-        if floor and (floor.laser or floor.landmarks):
-            return Response(backdrop.shading_picture(floor), media_type="image/png")
+        if world and (world.laser or world.landmarks):
+            return Response(backdrop.shading_picture(self._in_view(world, submission)), media_type="image/png")
         return Response(status_code=204)
 
     def site(self, submission: Submission) -> dict[str, Any]:

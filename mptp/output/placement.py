@@ -74,7 +74,7 @@ class Placement(msgspec.Struct, dict=True):
             for column, (floors, plan, heading) in enumerate(sides):
                 panel = floors.panel(figure.add_subplot(cells[row, column]), floor)
                 draw_world(panel)
-                shade_floor(panel.axes, panel.own)
+                shade_floor(panel)
                 draw_legs(panel, plan.actions if plan else [])
                 panel.axes.set_title(column_title(heading, floor, row))
                 for name, (x, y) in panel.own.landmarks.items():

@@ -72,7 +72,7 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
     panels = floors.add_to(figure, parts["map"])
     for panel in panels:
         draw_world(panel)
-        shade_floor(panel.axes, panel.own)
+        shade_floor(panel)
         if visits:
             _draw_routes(panel, plan.actions)
         else:

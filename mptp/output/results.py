@@ -73,12 +73,15 @@ class Plan(PlanRecord, dict=True):
 
     def _drawing(self, path: PathLike | None = None) -> Callable[[], Figure]:
         from mptp.output.plan_figure import plan_figure, rounds_figure
+        from mptp.world.plane import in_plane, origin_in_plane
         from mptp.world.reader import read_world
 
         if path is None:
             world = self.__dict__.get("world")
         else:
-            world = read_world(path).resumed(self.origin)
+            world = read_world(path)
+            in_plane(world, self.actions)  # which refuses a world that lacks the plan's floors
+            world = world.resumed(self.origin and origin_in_plane(world, self.origin))
         if world:
             return lambda: plan_figure(self, world)
         if any(action.trajectory for action in self.actions):

@@ -7,7 +7,6 @@ position still is after that update, the darker the cell.
 import math
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.transforms import Affine2D
 
@@ -15,6 +14,7 @@ from mptp.base.compiled import Array, on_all_cores
 from mptp.belief.models import actual_model_of
 from mptp.belief.steps import ROW, build_surroundings
 from mptp.belief.track import describe_views, information_of
+from mptp.output.panels import Panel
 from mptp.world.floors import Frame
 from mptp.world.model import World
 from mptp.world.scene import CLEAR
@@ -80,9 +80,11 @@ def shading(world: World) -> Array:
     return np.dstack([colour, _GREATEST_OPACITY * depth])
 
 
-def shade_floor(axes: Axes, world: World) -> None:
-    """Lay the shading over the map, if the world has a floor plan and something to localise by."""
-    if not (world.laser or world.landmarks) or world.waypoints:
+def shade_floor(panel: Panel) -> None:
+    """Lay the shading over the map, if the world has a floor plan, and on any floor something to localise by."""
+    axes = panel.axes
+    world = panel.own
+    if not (world.laser or panel.whole.landmarks) or world.waypoints:
         return
     frame = world.floor.frame
     placed = Affine2D().rotate(frame.yaw).translate(frame.x, frame.y) + axes.transData

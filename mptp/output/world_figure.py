@@ -60,7 +60,7 @@ def world_figure(world: World, title: str) -> Figure:
     panels = grid.add_to(figure)
     for panel in panels:
         draw_world(panel, with_unknown=True)
-        shade_floor(panel.axes, panel.own)
+        shade_floor(panel)
         _name_landmarks(panel.axes, panel.own)
         _add_grid(panel.axes)
     set_heading(figure, panels, title)
