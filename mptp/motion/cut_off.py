@@ -97,11 +97,11 @@ def _one_way_rule(roadmap: Roadmap, move: Array) -> str:
     middle = move.mean(axis=0)
     if world.lanes and _gaps_to_lanes(roadmap, middle).min() <= SAME_POINT:
         return f"{_nearest_lane(roadmap, middle)} is one-way"
-    return f"the robot can pass ({middle[0]:.1f}, {middle[1]:.1f}) only the other way"
+    return f"the robot can pass {world.spot(middle)} only the other way"
 
 
 def _without_spur(roadmap: Roadmap, point: Array) -> str:
-    cause = f"no straight way is clear between ({point[0]:g}, {point[1]:g}) and the lanes"
+    cause = f"no straight way is clear between {roadmap.world.spot(point, 'g')} and the lanes"
     lane = _nearest_lane(roadmap, point)
     if lane in roadmap.dropped_lanes:
         return f"{cause}, and {_dropped(roadmap, lane)}"

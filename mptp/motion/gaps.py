@@ -17,6 +17,7 @@ from mptp.motion.points import distances_to
 from mptp.motion.rides import nodes_at, stop_points
 from mptp.motion.roadmap import Roadmap, Site
 from mptp.world.field import ROOM, Field, survey
+from mptp.world.model import World
 from mptp.world.scene import CLEAR
 from mptp.world.schema import Robot
 
@@ -32,8 +33,9 @@ class Gap(NamedTuple):
     y: float
     width: float
 
-    def __str__(self) -> str:
-        return f"a gap of {self.width:.2f} m at ({self.x:.1f}, {self.y:.1f})"
+    def words(self, world: World) -> str:
+        """Its width and its position, for a message."""
+        return f"a gap of {self.width:.2f} m at {world.spot((self.x, self.y))}"
 
 
 def gap_in_the_way(roadmap: Roadmap, start: int, site: Site) -> str:
@@ -50,15 +52,16 @@ def gap_in_the_way(roadmap: Roadmap, start: int, site: Site) -> str:
     if gap is None:
         return ""
     if gap.width <= robot.width + 2 * robot.clearance:
-        return f"the widest way there has {gap}, and {width_of(robot)}"
+        return f"the widest way there has {gap.words(roadmap.world)}, and {width_of(robot)}"
     if not robot.footprint:
         return ""
 
     turning = turning_of(robot)
     if not can_drive_on(roadmap)[start]:
-        return f"no way was found out of the tight place at ({here[0]:g}, {here[1]:g}); the robot {turning}"
+        return f"no way was found out of the tight place at {roadmap.world.spot(here, 'g')}; the robot {turning}"
     if gap.width < 2 * robot.outer_reach:
-        return f"no way was found to line up with {gap} and drive on; {width_of(robot)}, {turning}"
+        words = gap.words(roadmap.world)
+        return f"no way was found to line up with {words} and drive on; {width_of(robot)}, {turning}"
     return f"no way was found to arrive there, so near an obstacle; the robot {turning}"
 
 
@@ -85,8 +88,8 @@ def turn_in_the_way(roadmap: Roadmap, origins: Array, goals: Array) -> str:
     path = np.array(trail(tree.next_nodes, points[origins[0]]))
     is_reached = np.isfinite(shortest_paths_from(roadmap.graph.with_doors_open, origins[0]).costs)
     follows = np.r_[np.isin(path, points[is_reached]), False]
-    x, y = roadmap.points[path[follows.argmin() - 1]]
-    return f"there is no room to turn at ({x:.1f}, {y:.1f}); the robot {turning_of(roadmap.world.robot)}"
+    spot = roadmap.world.spot(roadmap.points[path[follows.argmin() - 1]])
+    return f"there is no room to turn at {spot}; the robot {turning_of(roadmap.world.robot)}"
 
 
 def turning_of(robot: Robot) -> str:

@@ -84,7 +84,7 @@ def check_poses(world: World) -> None:
         if world.floor.encloses(spot)[0] or met not in (CLEAR, world.door_number(world.of(name).start_door)):
             whose = f"{name} at " if name else ""
             cause = "lies in a wall, a shut door, an obstacle, a blocked polygon or unknown space, or off the map"
-            raise InputError(f"pose: {whose}({x:g}, {y:g}) {cause}")
+            raise InputError(f"pose: {whose}{world.spot((x, y), 'g')} {cause}")
     for (one, first), (other, second) in combinations(robots.items(), 2):
         gap = math.dist(first.start[:2], second.start[:2])
         if gap <= first.radius + second.radius:
