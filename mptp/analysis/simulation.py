@@ -17,6 +17,7 @@ from mptp.base.records import PlanRecord
 from mptp.base.settings import Trials
 from mptp.execution.dependency_graph import Timing
 from mptp.execution.fleet import tracker_for
+from mptp.execution.lifts import rides_in
 from mptp.execution.reactive import ReactiveController
 from mptp.execution.runs import Controller, summarise
 from mptp.output.results import Report
@@ -26,6 +27,7 @@ from mptp.planner.deordering import does_time_matter, timings_of
 from mptp.planner.job import read_job
 from mptp.planner.resuming import check_actions
 from mptp.world.model import World
+from mptp.world.plane import plan_in_plane
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +36,8 @@ _SAME_START = 1e-6  # metres
 
 def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
     """Simulate the plan and report how its runs end. `world` is as its file has it, even if the plan is a replan."""
+    shown_actions = plan.actions  # in the floors' own coordinates
+    plan = plan_in_plane(world, plan)
     resumed = world.resumed(plan.origin)
     _check_fit(plan, resumed)
     if options.controller == "tracking" and plan.cost_function == "contracts":
@@ -57,11 +61,14 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
     runs = controller.run(options.trials, (options.seed, 0))
     summary = summarise(runs, plan.actions, options.seed, options.controller, speed)
     summary = replace(summary, amcl=resumed.localiser_name)
-    return Report._of(summary, runs, plan.actions, resumed)
+    return Report._of(summary, runs, shown_actions, resumed)
 
 
 def timings_in(plan: PlanRecord, world: World) -> list[Timing] | None:
-    """What the task that the plan holds demands of its times. None if it demands nothing, or cannot be read."""
+    """What the task that the plan holds demands of its times. None if it demands nothing, or cannot be read.
+
+    The plan must be in the plane.
+    """
     if not plan.domain and not world.is_fleet:
         return None
     try:
@@ -95,12 +102,22 @@ def _check_fit(plan: PlanRecord, world: World) -> None:
         if needs_named_robot and action.robot not in world.robots:
             cause = f"the plan drives {action.robot or 'a robot with no name'}, which this world does not have"
             raise world.error(("robots",), cause)
+    _check_rides(plan, world)
     for name in world.robots or [""]:
         _check_start(plan, name, world.of(name))
     targets = {name for action in plan.actions for name in (action.region, action.door) if name}
     missing = sorted(targets - world.regions.keys() - world.doors.keys())
     if missing:
         log.warning(f"{world.path}: it lacks the plan's {', '.join(missing)}; the planned ends stand in for them")
+
+
+def _check_rides(plan: PlanRecord, world: World) -> None:
+    for action in plan.actions:
+        for index in rides_in(action):
+            start, end = (step.pose for step in action.trajectory[index : index + 2])
+            if world.building and world.building.lift_between(start, end) is None:
+                ride = f"the plan's {action} rides from {world.spot(start, 'g')} to {world.spot(end, 'g')}"
+                raise world.error(("lifts",), f"{ride}, where no lift of this world goes")
 
 
 def _check_start(plan: PlanRecord, robot: str, world: World) -> None:
@@ -111,7 +128,8 @@ def _check_start(plan: PlanRecord, robot: str, world: World) -> None:
         return
     start = drives[0].trajectory[0].pose[:2]
     if world.floor.encloses(np.array([start]))[0]:
-        cause = f"the plan starts at ({start[0]:g}, {start[1]:g}), which is in an obstacle or off this map"
+        cause = f"the plan starts at {world.spot(start, 'g')}, which is in an obstacle or off this map"
         raise world.error(("map",), cause)
     if not world.waypoints and math.dist(start, world.robot.start[:2]) > _SAME_START:
-        log.warning(f"{world.place('robot', 'start')}: the runs start where the plan does, at {start}, not here")
+        where = world.spot(start, "")
+        log.warning(f"{world.place('robot', 'start')}: the runs start where the plan does, at {where}, not here")

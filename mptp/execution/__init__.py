@@ -7,5 +7,6 @@ A controller drives the runs, and `runs` holds and summarises their results. The
   `control_loop` follows a `navigation_function` while `avoidance` corrects the steps.
 
 Both drive the same simulated `robot`, which has its random numbers from `noise`. It sees with a `landmark_sensor` and a
-laser `scanner`, whose scans go to Nav2's `amcl` or to the tuned `particle_filter`.
+laser `scanner`, whose scans go to Nav2's `amcl` or to the tuned `particle_filter`. Those match them to one of the
+`grids`, which is that of the robot's floor. `lifts` says where a plan rides, and when a robot has a lift.
 """

@@ -8,6 +8,9 @@ Nothing waits for what the plan has later. So the graph has no cycle, no delay c
 times keep every wait. Two pieces that are near each other at the same time cannot wait for one another. They are halved
 until each is a quarter as long as the gap between the robots, or 1 cm. So whatever the delays, robots that keep to
 their paths stay about as far apart as the plan has them, or else by their margins.
+
+A ride is always a piece of its own. All pieces in or at the cabin of one lift count as near each other, on whichever
+floors they lie. So robots have a lift one at a time and in the plan's order, and wait for it outside.
 """
 
 import math
@@ -24,12 +27,14 @@ import shapely
 
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
-from mptp.execution.separation import WIDEST_DEVIATIONS, robot_of, safety_radii, timelines
+from mptp.execution.lifts import rides_in
+from mptp.execution.separation import WIDEST_DEVIATIONS, Timeline, robot_of, safety_radii, stops_by_lift, timelines
 from mptp.world.model import World
 
 _SHARE_OF_GAP = 0.25  # the longest that a piece may be while another robot is near, over the gap between the two
 _SHORTEST_PIECE = 0.01  # metres
 _SAME_TIME = 1e-9  # seconds
+_CABIN = 1.5  # metres from a stop within which a robot may be in the cabin or its door; a bed lift is 2.4 m deep
 
 
 class Kind(Enum):
@@ -87,7 +92,7 @@ def as_planned(actions: Sequence[PlannedAction]) -> list[Timing]:
 
 
 def dependency_graph(world: World | None, actions: Sequence[PlannedAction], timings: Sequence[Timing]) -> Graph:
-    """The graph of a plan. Paths are cut only where a robot may have to wait, or is waited for.
+    """The graph of a plan. Paths are cut only at rides, and where a robot may have to wait or is waited for.
 
     One robot needs no world.
     """
@@ -98,6 +103,9 @@ def dependency_graph(world: World | None, actions: Sequence[PlannedAction], timi
     for spot, passed in waits:
         cuts[spot.action].add(spot.point)
         cuts[passed.action].add(passed.point)
+    for number, action in enumerate(actions):
+        for first in rides_in(action):
+            cuts[number] |= {float(first), first + 1.0}
 
     graph: Graph = {}
     last_drives: dict[str, Node] = {}  # by robot: the end of its latest drive
@@ -144,6 +152,8 @@ class _Traffic:
         self._times = np.concatenate([each.times for each in by_robot.values()])
         self._points = np.concatenate([each.points for each in by_robot.values()])
         self._actions = np.concatenate([each.actions for each in by_robot.values()])
+        self._begins_ride = np.concatenate([np.append(each.rides, False) for each in by_robot.values()])
+        self._stops = list(stops_by_lift(world).values())
         counts = [len(each.times) for each in by_robot.values()]
         self._robots = np.repeat(np.arange(len(counts)), counts)
         self._radii = np.repeat([world.robots[name].radius for name in by_robot], counts)
@@ -157,12 +167,15 @@ class _Traffic:
         is_moving = np.diff(self._points, axis=0).any(axis=1)
         self._firsts = np.flatnonzero(is_step & is_moving).astype(float)
         self._lasts = self._firsts + 1
+        for name, timeline in by_robot.items():
+            self._cut_where_lifts_come_free(timeline, world.robots[name].radius)
         while self._halve_long_pieces():
             pass
 
     def waits(self) -> Iterator[tuple[_Spot, _Spot]]:
         """Each spot at which a robot waits, with the spot that another must have reached. None implies another."""
         later, earlier, _ = self._near_pairs(are_simultaneous=False)
+        later, earlier = np.hstack([(later, earlier), *map(self._pairs_at_lift, self._stops)])
         robots = self._robots[self._firsts.astype(int)]
         for other in np.unique(robots[earlier]):
             is_theirs = robots[earlier] == other
@@ -179,6 +192,34 @@ class _Traffic:
         first_waypoint = np.argmax(self._actions == action)
         return _Spot(int(action), float(number - first_waypoint))
 
+    def _cut_where_lifts_come_free(self, timeline: Timeline, radius: float) -> None:
+        """Cut the pieces at a lift when this robot's stay there ends, so that what comes later can wait for that."""
+        for stops in self._stops:
+            for stay in timeline.stays(stops, radius):
+                begins, ends = self._spans()
+                is_under_way = (begins + _SAME_TIME < stay.end) & (stay.end < ends) & ~self._are_rides()
+                pieces = np.flatnonzero(is_under_way & self._are_at_lift(stops))
+                shares = (stay.end - begins[pieces]) / (ends[pieces] + _SAME_TIME - begins[pieces])
+                self._cut(self._firsts[pieces] + shares * (self._lasts[pieces] - self._firsts[pieces]))
+
+    def _are_at_lift(self, stops: Array) -> Array:
+        """For each piece, whether the robot may reach into the cabin, or touch one that stands on a stop."""
+        distances = shapely.distance(self._lines(), shapely.multipoints(stops))
+        return distances < self._reaches() + max(_CABIN, self._safety_radii.max())
+
+    def _pairs_at_lift(self, stops: Array) -> Array:
+        """Two rows: each piece at this lift, and the last one there of each other robot that ends before it begins."""
+        begins, ends = self._spans()
+        robots = self._robots[self._firsts.astype(int)]
+        pieces = np.flatnonzero(self._are_at_lift(stops))
+        pairs = [np.empty((2, 0), int)]
+        for robot in np.unique(robots[pieces]):
+            theirs = pieces[robots[pieces] == robot]
+            others = pieces[robots[pieces] != robot]
+            finished = np.searchsorted(ends[theirs], begins[others])
+            pairs.append(np.array([others, theirs[finished - 1]])[:, finished > 0])
+        return np.hstack(pairs)
+
     def _halve_long_pieces(self) -> bool:
         """Halve the pieces that are too long for the gap to a robot that passes meanwhile. False if there are none."""
         pieces, others, distances = self._near_pairs(are_simultaneous=True)
@@ -186,10 +227,12 @@ class _Traffic:
         gaps = distances - radii[pieces] - radii[others]
         lengths = shapely.length(self._lines())[pieces]
         too_long = np.unique(pieces[lengths > np.maximum(_SHARE_OF_GAP * gaps, _SHORTEST_PIECE)])
-        middles = (self._firsts[too_long] + self._lasts[too_long]) / 2
-        self._firsts = np.union1d(self._firsts, middles)
-        self._lasts = np.union1d(self._lasts, middles)
+        self._cut((self._firsts[too_long] + self._lasts[too_long]) / 2)
         return len(too_long) > 0
+
+    def _cut(self, numbers: Array) -> None:
+        self._firsts = np.union1d(self._firsts, numbers)
+        self._lasts = np.union1d(self._lasts, numbers)
 
     def _near_pairs(self, are_simultaneous: bool) -> tuple[Array, Array, Array]:
         """Pairs of two robots' pieces whose safety radii overlap, and the distances between them.
@@ -197,13 +240,12 @@ class _Traffic:
         They are those that share some time, in both orders, or else those whose second ends before the first begins.
         """
         lines = self._lines()
-        reaches = np.maximum(self._at(self._firsts, self._safety_radii), self._at(self._lasts, self._safety_radii))
+        reaches = self._reaches()
         widening = (reaches + self._safety_radii.max())[:, None] * (-1, -1, 1, 1)
         boxes = shapely.box(*(shapely.bounds(lines) + widening).T)
         one, other = shapely.STRtree(lines).query(boxes)
 
-        begins = self._at(self._firsts, self._times)
-        ends = np.maximum(self._at(self._lasts, self._times) - _SAME_TIME, begins)
+        begins, ends = self._spans()
         follows = ends[other] < begins[one]
         is_wanted = follows
         if are_simultaneous:
@@ -217,8 +259,20 @@ class _Traffic:
         is_near = distances < reaches[one] + reaches[other]
         return one[is_near], other[is_near], distances[is_near]
 
+    def _spans(self) -> tuple[Array, Array]:
+        """When each piece begins, and a moment before it ends."""
+        begins = self._at(self._firsts, self._times)
+        return begins, np.maximum(self._at(self._lasts, self._times) - _SAME_TIME, begins)
+
+    def _reaches(self) -> Array:
+        return np.maximum(self._at(self._firsts, self._safety_radii), self._at(self._lasts, self._safety_radii))
+
+    def _are_rides(self) -> Array:
+        return self._begins_ride[self._firsts.astype(int)]
+
     def _lines(self) -> Array:
-        numbers = np.column_stack([self._firsts, self._lasts])
+        """The pieces as shapes. A ride is only the stop at which it begins, and so is never too long."""
+        numbers = np.column_stack([self._firsts, np.where(self._are_rides(), self._firsts, self._lasts)])
         return shapely.linestrings(np.stack([self._at(numbers, column) for column in self._points.T], axis=-1))
 
     def _at(self, numbers: Array, values: Array) -> Array:

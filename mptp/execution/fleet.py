@@ -193,6 +193,12 @@ def _time_of(journey: Journey, run: int, knot: int) -> float:
     return journey.times[run, knot]
 
 
+@inner
+def _is_riding(journey: Journey, knot: int) -> bool:
+    """Whether the robot is in a lift, and so on no floor, on its way to this knot."""
+    return knot < len(journey.rides) and journey.rides[knot]
+
+
 @kernel
 def _find_contacts(own: Journey, theirs: Journey, distances: Floats1D, contacts: Floats1D) -> None:
     """Write into `contacts` when the two robots first come nearer than `distances`, for the runs in which they do."""
@@ -212,7 +218,8 @@ def _find_contacts(own: Journey, theirs: Journey, distances: Floats1D, contacts:
             dx = own_x - their_x - x
             dy = own_y - their_y - y
             nearest = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
-            if (x + nearest * dx) ** 2 + (y + nearest * dy) ** 2 < distances[run] ** 2:
+            is_near = (x + nearest * dx) ** 2 + (y + nearest * dy) ** 2 < distances[run] ** 2
+            if is_near and not _is_riding(own, own_knot) and not _is_riding(theirs, their_knot):
                 contacts[run] = time + nearest * (next_time - time)
                 break
             x += dx

@@ -12,12 +12,13 @@ names `p` and `stream` are those of `robot`.
 import math
 from functools import cache
 from statistics import NormalDist
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mptp.base.compiled import Array, Floats1D, Floats2D, inner
 from mptp.belief.ekf import ZERO_MATRIX, Covariance, Vector, cholesky, plus_outer
+from mptp.execution.grids import COLUMNS, CORNER_X, CORNER_Y, FIRST_VALUE, OWN_FIRST, OWN_SECOND, ROWS, Grids, one_grid
 from mptp.execution.noise import uniform
 from mptp.world.field import field_of, survey
 from mptp.world.floors import RADIUS, Frame
@@ -33,39 +34,24 @@ _TYPICAL_RANGE = 3.0  # metres to a return, by which an error of heading is comp
 _ROBERTS_RATIO = 1.2207440846  # the positive root of x⁴ = x + 1, which spreads points evenly in three dimensions
 
 
-class LikelihoodField(NamedTuple):
-    """The log likelihood of a return at each point of a lattice, according to the robot's map."""
-
-    logs: Annotated[Array, np.float32, 2]  # [row, column]
-    x: float  # the position of the lattice's first point
-    y: float
-    axis_x: float  # the direction in which the columns count up, scaled to lattice points per metre
-    axis_y: float
-
-
 class GaussianFilter(NamedTuple):
     """What `localise` needs to match scans. Kernels cannot allocate, so each thread needs its own."""
 
-    field: LikelihoodField
+    fields: Grids  # for each floor, the log likelihood of a return at each point of a lattice
     hit_std: float  # the likelihood field's standard deviation
     samples: Floats2D  # standard normal triples: _FEW_PARTICLES rows, then _MANY_PARTICLES
     log_weights: Floats1D  # scratch: one for each particle
 
 
-def build_filter(field: LikelihoodField, match_std: float) -> GaussianFilter:
+def build_filter(fields: Grids, match_std: float) -> GaussianFilter:
     """A filter for one thread."""
     samples = np.empty((0, 3))
-    if field.logs.size > 1:
+    if len(fields.values) > 1:
         samples = np.vstack([_even_normal_samples(_FEW_PARTICLES), _even_normal_samples(_MANY_PARTICLES)])
-    return GaussianFilter(field, _HIT_STD_FACTOR * match_std, samples, np.empty(_MANY_PARTICLES))
+    return GaussianFilter(fields, _HIT_STD_FACTOR * match_std, samples, np.empty(_MANY_PARTICLES))
 
 
-def no_field() -> LikelihoodField:
-    """A stand-in of the same type, for a robot that does not use this filter."""
-    return LikelihoodField(np.zeros((1, 1), np.float32), 0.0, 0.0, 0.0, 0.0)
-
-
-def build_likelihood_field(mapped: Surfaces, floor: Frame, match_std: float) -> LikelihoodField:
+def build_likelihood_field(mapped: Surfaces, floor: Frame, match_std: float) -> Grids:
     """A Gaussian in the distance from the nearest mapped surface, plus a constant for stray returns."""
     hit_std = _HIT_STD_FACTOR * match_std
     x, y = floor.to_world(np.full(2, -_MARGIN)).tolist()
@@ -77,9 +63,10 @@ def build_likelihood_field(mapped: Surfaces, floor: Frame, match_std: float) -> 
     # A return beyond the lattice is looked up at its border, and must count as a stray one.
     logs[[0, -1], :] = math.log(_STRAY_LIKELIHOOD)
     logs[:, [0, -1]] = math.log(_STRAY_LIKELIHOOD)
+    # The direction in which the columns count up, scaled to lattice points per metre.
     axis_x = lattice.dx / lattice.spacing**2
     axis_y = lattice.dy / lattice.spacing**2
-    return LikelihoodField(logs.astype(np.float32), x, y, axis_x, axis_y)
+    return one_grid(logs, (x, y), (axis_x, axis_y))
 
 
 @cache
@@ -98,20 +85,26 @@ def _even_normal_samples(count: int) -> Array:
 
 
 @inner
-def _log_likelihood(field: LikelihoodField, returns: Array, count: int, x: float, y: float, heading: float) -> float:
-    """The log likelihood of the first `count` returns, if the robot has this pose."""
+def _log_likelihood(fields: Grids, floor: int, returns: Array, count: int, pose: Vector) -> float:
+    """The log likelihood of the first `count` returns, if the robot has this pose on the floor with this number."""
+    layouts = fields.layouts
+    axis_x = layouts[floor, OWN_FIRST]
+    axis_y = layouts[floor, OWN_SECOND]
     # The pose in the lattice's frame and units. With the added half, truncating gives the nearest lattice point.
-    dx = x - field.x
-    dy = y - field.y
-    own_column = dx * field.axis_x + dy * field.axis_y + 0.5
-    own_row = dy * field.axis_x - dx * field.axis_y + 0.5
+    x, y, heading = pose
+    dx = x - layouts[floor, CORNER_X]
+    dy = y - layouts[floor, CORNER_Y]
+    own_column = dx * axis_x + dy * axis_y + 0.5
+    own_row = dy * axis_x - dx * axis_y + 0.5
     heading_cos = math.cos(heading)
     heading_sin = math.sin(heading)
-    cos = heading_cos * field.axis_x + heading_sin * field.axis_y
-    sin = heading_sin * field.axis_x - heading_cos * field.axis_y
+    cos = heading_cos * axis_x + heading_sin * axis_y
+    sin = heading_sin * axis_x - heading_cos * axis_y
 
-    last_row = field.logs.shape[0] - 1.0
-    last_column = field.logs.shape[1] - 1.0
+    first = np.uint64(layouts[floor, FIRST_VALUE])
+    columns = np.uint64(layouts[floor, COLUMNS])
+    last_row = layouts[floor, ROWS] - 1.0
+    last_column = layouts[floor, COLUMNS] - 1.0
     total = 0.0
     for beam in range(count):
         # Unsigned indices spare numba its test for negative ones, in the loop that takes most of a run's time.
@@ -119,7 +112,7 @@ def _log_likelihood(field: LikelihoodField, returns: Array, count: int, x: float
         left = returns[np.uint64(beam), 1]
         row = min(max(own_row + sin * ahead + cos * left, 0.0), last_row)
         column = min(max(own_column + cos * ahead - sin * left, 0.0), last_column)
-        total += field.logs[np.uint32(np.int32(row)), np.uint32(np.int32(column))]
+        total += fields.values[first + np.uint32(np.int32(row)) * columns + np.uint32(np.int32(column))]
     return total
 
 
@@ -154,13 +147,14 @@ def _posterior_covariance(moments: Covariance, total: float, mean: Vector, p: Co
 def localise(
     stream: Array,
     gaussian: GaussianFilter,
+    floor: int,
     returns: Array,
     return_count: int,
     prior: Vector,
     p: Covariance,
     step_fraction: float,
 ) -> tuple[Vector, Covariance]:
-    """The estimate and covariance after one scan, which has the first `return_count` of these returns.
+    """The estimate and covariance after one scan on that floor, which has the first `return_count` of these returns.
 
     `step_fraction` is the length of the last step over that of a full one. The likelihood is raised to that power, so
     that many short steps tell no more than a few long ones.
@@ -184,7 +178,7 @@ def localise(
     greatest = -math.inf
     for i in range(particles):
         x, y, t = _particle_offset(root, gaussian.samples, first_row + i, signs)
-        fit = _log_likelihood(gaussian.field, returns, return_count, prior[0] + x, prior[1] + y, prior[2] + t)
+        fit = _log_likelihood(gaussian.fields, floor, returns, return_count, (prior[0] + x, prior[1] + y, prior[2] + t))
         log_weights[i] = step_fraction * fit
         greatest = max(greatest, log_weights[i])
 

@@ -6,7 +6,7 @@ obstacle that was not on its map.
 
 The controller's guarantee, or contract: without noise or moving obstacles, the robot reaches the target and hits
 nothing, if a way leads there that is 10 cm wider than the robot. Only when a new obstacle leaves no way is the task
-planned again.
+planned again. It takes the lifts that the plan takes.
 """
 
 import math
@@ -34,8 +34,9 @@ from mptp.execution.control_loop import (
     drive,
 )
 from mptp.execution.legs import STRIDE, Leg, Legs, cost_to_go, is_among_bodies
+from mptp.execution.lifts import floor_number
 from mptp.execution.noise import sample_pose, streams_for
-from mptp.execution.robot import estimation_error, move, restart_localiser, start
+from mptp.execution.robot import cabin_obstruction, estimation_error, move, restart_localiser, ride, start
 from mptp.execution.runs import (
     COLUMNS,
     DOOR_BOUND,
@@ -51,6 +52,7 @@ from mptp.execution.runs import (
 from mptp.execution.tracking import start_pose, trace_bound
 from mptp.world.model import World
 from mptp.world.scene import SOLID
+from mptp.world.schema import Point
 from mptp.world.sweeps import step_obstruction
 
 _MOST_PATH_POINTS = 200_000  # 50 km of strides
@@ -84,9 +86,7 @@ class _Run:
         with np.errstate(over="ignore"):  # the random generator's arithmetic wraps round on purpose
             true = sample_pose(stream, estimate, covariance)
         self.store(true, estimate, covariance)
-        if len(path_buffer):
-            path_buffer[0] = (true[0], true[1], 0.0)
-            self.state[PATH_POINTS] = 1
+        self.record()
 
     @property
     def true(self) -> Vector:
@@ -107,6 +107,13 @@ class _Run:
 
     def store(self, true: Vector, estimate: Vector, covariance: Covariance) -> None:
         self.state[TRUE:TIME] = (*true, *estimate, *covariance)
+
+    def record(self) -> None:
+        """Append the true position and the time to the path, unless it is full."""
+        count = int(self.state[PATH_POINTS])
+        if count < len(self.path_buffer):
+            self.path_buffer[count] = (*self.true[:2], self.state[TIME])
+            self.state[PATH_POINTS] += 1
 
 
 class ReactiveController:
@@ -162,7 +169,7 @@ class ReactiveController:
 
     def _start(self, stream: Array, path_buffer: Array) -> _Run:
         run = _Run(stream, start_pose(self._world, self._actions), initial_covariance(self._world), path_buffer)
-        start(stream, self._legs.robot, run.estimate, run.covariance)
+        start(stream, self._legs.robot, floor_number(self._world, run.estimate), run.estimate, run.covariance)
         return run
 
     def _execute_plan(self, run: _Run, totals: Runs) -> tuple[int, int]:
@@ -235,7 +242,10 @@ class ReactiveController:
         if is_among_bodies(action):  # what drives is a disc round the robot and its load, so go over to its centre
             self._shift(np.subtract(details["points"][0], details["from"]), run)
         for leg in self._legs.of(action):
-            event = self._drive_leg(leg, run)
+            if leg.boards_at:
+                event = self._ride(leg.boards_at, leg, run)
+            else:
+                event = self._drive_leg(leg, run)
             if event != ARRIVED:
                 return event
         if is_among_bodies(action):  # go back from the disc's centre to the robot's, or make the action's jump
@@ -255,6 +265,19 @@ class ReactiveController:
                 return event
             run.known |= {obstacle}
 
+    def _ride(self, boards_at: Point, leg: Leg, run: _Run) -> int:
+        """Take the lift to the leg's target. Returns ARRIVED, or what the robot touches there."""
+        robot = self._legs.robot
+        stops = np.array([boards_at, leg.target])
+        run.state[TIME] += self._legs.travel.measure_line(stops).slowed[0] / self._speed
+        run.record()  # so that the path stays on the first floor until the ride is over
+        dx, dy = (stops[1] - stops[0]).tolist()
+        true, estimate = ride(robot, floor_number(self._world, leg.target), (dx, dy), run.true, run.estimate)
+        run.store(true, estimate, run.covariance)
+        run.record()
+        door = self._world.door_number(leg.action.open_door)
+        return _event_of(cabin_obstruction(self._legs.real_scene(()), robot.outline, door, leg.target, true), door)
+
     def _shift(self, offset: Array, run: _Run) -> None:
         """Move the true and the estimated position alike, in no time and with no noise."""
         run.state[TRUE : TRUE + 2] += offset
@@ -272,9 +295,14 @@ class ReactiveController:
         if not self._world.robot.footprint:
             return ARRIVED
         touched = step_obstruction(self._legs.real_scene(()), self._legs.robot.outline, door, before, run.true)
-        if is_passable(touched, door):
-            return ARRIVED
-        return OBSTACLE if touched == SOLID else SHUT_DOOR
+        return _event_of(touched, door)
+
+
+def _event_of(touched: int, door: int) -> int:
+    """ARRIVED if the robot has touched nothing but the open door, and else the cause of its failure."""
+    if is_passable(touched, door):
+        return ARRIVED
+    return OBSTACLE if touched == SOLID else SHUT_DOOR
 
 
 def _resampled(path: Array, interval: float) -> Array:

@@ -3,6 +3,7 @@
 Its state has three parts. `true` is the pose (x, y, heading) that it really has, which only the simulator knows.
 `estimate` is the pose that it believes it has, and `p` is that estimate's covariance. Commands are worked out from the
 estimate and carried out from the true pose. A controller calls `start` once, and then `move` and `sense` in turn.
+In a lift it calls `ride`.
 
 | the robot has | its estimate comes from | its covariance |
 | no laser | the EKF | is the EKF's |
@@ -19,7 +20,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, Floats1D, inner, kernel
+from mptp.base.compiled import Array, Floats1D, Ints1D, inner, kernel
 from mptp.belief.ekf import (
     ZERO_MATRIX,
     Covariance,
@@ -36,7 +37,8 @@ from mptp.belief.laser import plus_scan
 from mptp.belief.models import actual_model_of, model_of
 from mptp.execution import particle_filter
 from mptp.execution.amcl import filter as amcl
-from mptp.execution.amcl.likelihood_field import build_likelihood_field, no_field
+from mptp.execution.amcl.likelihood_field import build_likelihood_field
+from mptp.execution.grids import Grids, blank_grid, side_by_side
 from mptp.execution.landmark_sensor import observe
 from mptp.execution.noise import normals, sample_noise, sample_pose
 from mptp.execution.scanner import Scanner, build_scanner, scan
@@ -44,7 +46,7 @@ from mptp.world.amcl_settings import Amcl
 from mptp.world.model import World
 from mptp.world.scene import Scene, obstruction
 from mptp.world.schema import Laser
-from mptp.world.surfaces import build_surfaces
+from mptp.world.surfaces import Surfaces, build_surfaces
 from mptp.world.sweeps import Outline, drive_obstruction, outline_of
 
 _NO_LASER, _TUNED, _AMCL = range(3)  # what becomes of the scans
@@ -63,6 +65,7 @@ class SimulatedRobot(NamedTuple):
     model: Model  # the noise that the planner and its own covariance assume
     outline: Outline  # its body
     drift: Floats1D  # this run's steady errors: of a run, as a share of it, and of the heading, in radians a metre
+    floor: Ints1D  # has one entry: the number of the floor that it is on
     landmarks: Landmarks
     localiser: int  # _NO_LASER, _TUNED or _AMCL
     scanner: Scanner
@@ -89,16 +92,32 @@ class RobotFactory:
         self._localiser = _NO_LASER
         self._beams = particle_filter.BEAMS
         self._ranges = (0.0, self._laser.range)
-        self._tuned_field = particle_filter.no_field()
-        self._amcl_field = no_field()
+        self._tuned_fields = blank_grid()
+        self._amcl_fields = blank_grid()
         if len(mapped.segments) and world.localiser:
             self._localiser = _AMCL
             self._beams = world.localiser.max_beams
             self._ranges = world.localiser.ranges(self._laser.range)
-            self._amcl_field = build_likelihood_field(world.floor, mapped, world.localiser, self._ranges[1])
+            self._amcl_fields = self._likelihood_fields(mapped)
         elif len(mapped.segments):
             self._localiser = _TUNED
-            self._tuned_field = particle_filter.build_likelihood_field(mapped, world.floor.frame, self._laser.match_std)
+            self._tuned_fields = self._likelihood_fields(mapped)
+
+    def _likelihood_fields(self, mapped: Surfaces) -> Grids:
+        """The localiser's field of each floor. `mapped` are the surfaces of the whole world."""
+        building = self._world.building
+        if building is None:
+            return self._likelihood_field(self._world, mapped)
+        floors = [self._world.on_floor(name) for name in building.floors]
+        fields = [self._likelihood_field(floor, build_surfaces(floor)) for floor in floors]
+        return side_by_side(fields, [building.to_plane(name, (0.0, 0.0)) for name in building.floors])
+
+    def _likelihood_field(self, world: World, mapped: Surfaces) -> Grids:
+        if not len(mapped.segments):
+            return blank_grid()
+        if world.localiser:
+            return build_likelihood_field(world.floor, mapped, world.localiser, self._ranges[1])
+        return particle_filter.build_likelihood_field(mapped, world.floor.frame, self._laser.match_std)
 
     def build(self) -> SimulatedRobot:
         """A robot for one thread."""
@@ -108,12 +127,13 @@ class RobotFactory:
             model=model_of(world),
             outline=outline_of(world.robot, 0.0),
             drift=np.zeros(2),
+            floor=np.zeros(1, np.int64),
             landmarks=self._landmarks,
             localiser=self._localiser,
             scanner=build_scanner(self._laser, self._surfaces, self._beams, self._ranges),
             run_per_scan=world.robot.top_speed * _SCAN_PERIOD,
-            tuned=particle_filter.build_filter(self._tuned_field, self._laser.match_std),
-            amcl=amcl.build_filter(world.localiser or _UNUSED_AMCL, self._amcl_field),
+            tuned=particle_filter.build_filter(self._tuned_fields, self._laser.match_std),
+            amcl=amcl.build_filter(world.localiser or _UNUSED_AMCL, self._amcl_fields),
         )
 
 
@@ -131,15 +151,43 @@ def sample_free_pose(stream: Array, scene: Scene, outline: Outline, door: int, m
 
 
 @kernel
-def start(stream: Annotated[Array, np.uint64, 1], robot: SimulatedRobot, estimate: Vector, p: Covariance) -> None:
-    """Begin a run from this belief: draw the run's drift, and forget the last run's clutter and particles."""
+def start(
+    stream: Annotated[Array, np.uint64, 1], robot: SimulatedRobot, floor: int, estimate: Vector, p: Covariance
+) -> None:
+    """Begin a run from this belief on that floor: draw its drift, and forget the last run's clutter and particles."""
+    robot.floor[0] = floor
     if robot.actual.run_drift > 0 or robot.actual.turn_drift > 0:
         of_run, of_turn = normals(stream)
         robot.drift[0] = of_run * robot.actual.run_drift
         robot.drift[1] = of_turn * robot.actual.turn_drift
     robot.scanner.disc_count[0] = 0
     if robot.localiser == _AMCL:
-        amcl.start(stream, robot.amcl, estimate, p)
+        amcl.start(stream, robot.amcl, floor, estimate, p)
+
+
+@kernel
+def ride(
+    robot: SimulatedRobot, floor: int, jump: tuple[float, float], true: Vector, estimate: Vector
+) -> tuple[Vector, Vector]:
+    """The true pose and the estimate after a ride to that floor. `jump` leads from the one stop to the other.
+
+    The robot stays where it is in the cabin, and sees nothing. So its error and its covariance stay as they are.
+    """
+    dx, dy = jump
+    robot.floor[0] = floor
+    robot.scanner.disc_count[0] = 0  # the people round it stay behind
+    if robot.localiser == _AMCL:
+        amcl.change_floor(robot.amcl, floor, dx, dy)
+    return (true[0] + dx, true[1] + dy, true[2]), (estimate[0] + dx, estimate[1] + dy, estimate[2])
+
+
+@kernel
+def cabin_obstruction(scene: Scene, outline: Outline, door: int, stop: tuple[float, float], true: Vector) -> int:
+    """What a robot touches as it arrives by lift, or what stands between it and the stop, if it is beside the cabin."""
+    touched = drive_obstruction(scene, outline, true, 0.0)
+    if not is_passable(touched, door):
+        return touched
+    return obstruction(scene, stop[0], stop[1], true[0], true[1], 0.0)
 
 
 def restart_localiser(stream: Array, robot: SimulatedRobot, estimate: Vector, p: Covariance) -> None:
@@ -239,7 +287,7 @@ def sense(
     if robot.localiser == _TUNED:
         return_count = scan(stream, robot.scanner, door, true)
         return particle_filter.localise(
-            stream, robot.tuned, robot.scanner.returns, return_count, estimate, p, step_fraction
+            stream, robot.tuned, robot.floor[0], robot.scanner.returns, return_count, estimate, p, step_fraction
         )
     if robot.localiser == _AMCL:
         view = (true[0], true[1], math.cos(true[2]), math.sin(true[2]))

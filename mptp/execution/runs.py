@@ -125,7 +125,7 @@ def failures(runs: Runs, actions: list[PlannedAction]) -> list[Failure]:
     return [Failure(index, str(actions[index]), CAUSES[cause], counts[index, cause]) for index, cause in ranked]
 
 
-def worst_spot(runs: Runs, actions: list[PlannedAction]) -> tuple[str, tuple[float, float]] | None:
+def worst_spot(world: World, runs: Runs, actions: list[PlannedAction]) -> tuple[str, tuple[float, float]] | None:
     """A sentence on the most frequent failure, and the place where its action fails most. None if no run failed."""
     ranked = failures(runs, actions)
     if not ranked:
@@ -137,7 +137,7 @@ def worst_spot(runs: Runs, actions: list[PlannedAction]) -> tuple[str, tuple[flo
     neighbours = (distances < _SAME_SPOT).sum(axis=0)
     x, y = spots[neighbours.argmax()]
     share = worst.count / runs.failed.sum()
-    where = f"action {worst.index + 1}, {worst.action}: {worst.cause}, most often near ({x:.1f}, {y:.1f})"
+    where = f"action {worst.index + 1}, {worst.action}: {worst.cause}, most often near {world.spot((x, y))}"
     return f"Of that, {share:.0%} lies in {where}.", (x, y)
 
 

@@ -3,10 +3,13 @@
 A robot is a disc with a safety radius: its own radius, plus a margin for the uncertainty of its position. Between two
 timed waypoints its centre and its safety radius change linearly, so whether two discs overlap is a quadratic in time.
 That is solved exactly, and no contact between waypoints is missed.
+
+Floors lie far apart in the plane, so robots on different floors never meet. One that rides is on no floor, and the
+rules of `lifts` keep the others out of its cabin.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ import numpy as np
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import initial_covariance
+from mptp.execution.lifts import Stay, stays_near
 from mptp.world.model import World
 
 PROMISED_DEVIATIONS = 1.0  # the margin that every plan keeps round each robot, in standard deviations of its position
@@ -22,6 +26,7 @@ _WIDEST_MARGIN = 0.5  # metres; a robot that is less sure than that is lost, and
 _START_GAP_SHARE = 0.25  # of the gap to the nearest robot at the start: the widest margin there, so that theirs fit
 _MARGIN_GROWTH = 0.25  # metres by which that limit grows for each metre from the start
 _ROUNDING = 1e-7  # metres taken off each safety radius, so that discs that were planned to just touch do not meet
+_ON_STOP = 1e-5  # metres from a lift's stop within which a robot stands on it
 _BEFORE_THE_PLAN = -1.0  # the time of a timeline's first waypoint, in seconds
 
 
@@ -36,11 +41,21 @@ class Timeline(NamedTuple):
     covariances: Array  # a 2 × 2 covariance of the position for each waypoint
     actions: Array  # the index in the plan of each waypoint's action, or -1 for the start
     headings: Array  # with which the robot gets to each waypoint
+    rides: Array  # whether the step from each waypoint to the next is a ride
 
     @property
     def lengths(self) -> Array:
-        """The distance from each waypoint to the next."""
-        return np.linalg.norm(np.diff(self.points, axis=0), axis=1)
+        """The distance that is driven from each waypoint to the next."""
+        return np.where(self.rides, 0.0, np.linalg.norm(np.diff(self.points, axis=0), axis=1))
+
+    def is_riding(self, times: Array) -> Array:
+        """Whether the robot rides just after each of these times."""
+        steps = np.searchsorted(self.times, times, side="right") - 1
+        return np.append(self.rides, False)[steps]
+
+    def stays(self, stops: Array, reach: float) -> list[Stay]:
+        """When the robot's centre is within `reach` of one of a lift's stops, or rides between them."""
+        return stays_near(stops, reach, self.times, self.points, self.rides)
 
     def at(self, times: Array, values: Array) -> Array:
         """Interpolate `values[..., waypoint, :]` linearly, to give `result[..., time, :]`."""
@@ -56,12 +71,13 @@ def interpolated(values: Array, indices: Array) -> Array:
 
 
 class Meeting(NamedTuple):
-    """Two robots whose safety radii overlap."""
+    """Two robots whose safety radii overlap, or that have one lift at once."""
 
-    time: float  # of the first waypoint, of either robot, after the overlap begins
+    time: float  # of the first waypoint, of either robot, after the overlap begins; in a lift, when it begins
     robots: tuple[str, str]
     action: int  # the index of the latest of their actions to have begun
     spot: tuple[float, float]  # where the first of the two is at that time
+    lift: str = ""  # the one that they share, if that is the fault
 
 
 def timelines(world: World, actions: Sequence[PlannedAction]) -> dict[str, Timeline]:
@@ -96,7 +112,12 @@ def _timeline(world: World, name: str, actions: Sequence[PlannedAction]) -> Time
     if len(points) > 1:
         points[0] = points[1]  # the plan may have been made for another start than this world's
         headings[0] = headings[1]
-    return Timeline(np.array(times), np.array(points), np.array(covariances), np.array(indices), np.array(headings))
+    rides = np.zeros(len(points) - 1, bool)
+    if world.building:
+        rides = np.diff(world.building.floor_numbers(np.array(points))) != 0
+    return Timeline(
+        np.array(times), np.array(points), np.array(covariances), np.array(indices), np.array(headings), rides
+    )
 
 
 def _latest_action(first: Timeline, second: Timeline, time: float) -> int:
@@ -150,7 +171,10 @@ def touching(before: Array, after: Array) -> Array:
 
 
 def meetings(world: World, actions: Sequence[PlannedAction]) -> Iterator[Meeting]:
-    """The first meeting of each pair of robots that does not keep the promised margins. A valid plan has none."""
+    """The first meeting of each pair of robots that does not keep the promised margins, and those in lifts.
+
+    A valid plan has none.
+    """
     by_robot = timelines(world, actions)
     discs = {}  # for each robot, a row (x, y, safety radius) for each waypoint
     for name, timeline in by_robot.items():
@@ -163,8 +187,34 @@ def meetings(world: World, actions: Sequence[PlannedAction]) -> Iterator[Meeting
         theirs = by_robot[other].at(times, discs[other])
         relative = np.column_stack([own[:, :2] - theirs[:, :2], own[:, 2] + theirs[:, 2]])
         overlaps = touching(relative[:-1], relative[1:])
+        overlaps &= ~(by_robot[one].is_riding(times[:-1]) | by_robot[other].is_riding(times[:-1]))
         if overlaps.any():
             interval = overlaps.argmax()
             action = _latest_action(by_robot[one], by_robot[other], times[interval])
             x, y, _ = own[interval + 1].tolist()
             yield Meeting(float(times[interval + 1]), (one, other), action, (x, y))
+    yield from _meetings_in_lifts(world, by_robot)
+
+
+def stops_by_lift(world: World) -> dict[str, Array]:
+    """The stops of each of the world's lifts, as rows (x, y)."""
+    if world.building is None:
+        return {}
+    return {name: np.array(list(lift.stops.values())) for name, lift in world.building.lifts.items()}
+
+
+def _meetings_in_lifts(world: World, by_robot: dict[str, Timeline]) -> Iterator[Meeting]:
+    """Each time that a robot comes to a lift which another has."""
+    for lift, stops in stops_by_lift(world).items():
+        stays = {name: each.stays(stops, world.robots[name].radius) for name, each in by_robot.items()}
+        for one, other in permutations(by_robot, 2):
+            pairs = list(product(stays[one], stays[other]))
+            if stays[one]:
+                touching_distance = world.robots[one].radius + world.robots[other].radius - 2 * _ROUNDING
+                pairs += product(by_robot[one].stays(stops, _ON_STOP), by_robot[other].stays(stops, touching_distance))
+            begins = [max(own.begin, theirs.begin, 0.0) for own, theirs in pairs if own.overlaps(theirs)]
+            if begins:
+                time = min(begins)
+                last_waypoint = np.searchsorted(by_robot[one].times, time, side="right") - 1
+                x, y = by_robot[one].points[last_waypoint].tolist()
+                yield Meeting(time, (one, other), _latest_action(by_robot[one], by_robot[other], time), (x, y), lift)

@@ -1,13 +1,14 @@
 """When things happen in simulated runs, and which runs miss a deadline.
 
 Each node of the dependency graph begins as soon as it may, so its time is a longest path in that graph. A piece takes
-its true length over the speed that is allowed on its planned steps, and the time of its planned turns. Steering and
+its true length over the speed that is allowed on its planned steps, and the time of its planned turns and rides.
+Steering and
 stopping take no time. All runs are timed at once, as arrays.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -26,9 +27,13 @@ class Journey(NamedTuple):
 
     times: Floats2D  # [run, knot]
     positions: Floats3D  # [run, knot]: (x, y), which is NaN once the robot has failed
+    rides: Annotated[Array, np.bool_, 1]  # for each knot, whether a ride ends there
 
     def at(self, run: int, times: Array | float) -> Array:
-        """Where the robot is at these times in this run."""
+        """Where the robot is at these times in this run. It counts as on the floor that it left until a ride ends."""
+        for knot in np.flatnonzero(self.rides):
+            boarding, arrival = self.times[run, knot - 1 : knot + 1]
+            times = np.where((boarding < times) & (times < arrival), boarding, times)
         return np.stack([np.interp(times, self.times[run], column) for column in self.positions[run].T], axis=-1)
 
 
@@ -58,7 +63,8 @@ class Timekeeper:
             speeds = np.full(len(turning), travel.top_speed)
             if speed is None:
                 speeds = np.maximum(speeds, _forced_speeds(timeline, measures.slowed + turning, timings))
-            self._drivers[name] = _Driver(timeline, pieces, speeds / measures.mean_slowdowns, turning / speeds)
+            standing = turning + np.where(timeline.rides, measures.slowed, 0.0)
+            self._drivers[name] = _Driver(timeline, pieces, speeds / measures.mean_slowdowns, standing / speeds)
 
     @property
     def knot_count(self) -> int:
@@ -112,10 +118,11 @@ class _Driver:
     Places on its way go by the fractional numbers of its timeline's waypoints.
     """
 
-    def __init__(self, timeline: Timeline, pieces: list[Node], speeds: Array, turning_times: Array) -> None:
+    def __init__(self, timeline: Timeline, pieces: list[Node], speeds: Array, standing_times: Array) -> None:
         self._pieces = pieces
         self._speeds = speeds  # from each waypoint to the next
-        self._turning_times = turning_times
+        self._standing_times = standing_times  # for turns and rides
+        self._rides = timeline.rides
         self._planned_lengths = timeline.lengths
         offsets = np.searchsorted(timeline.actions, [piece.action for piece in pieces])
         self._firsts = offsets + np.array([piece.first for piece in pieces])
@@ -128,12 +135,14 @@ class _Driver:
             owners += [number] * len(own)
         self.knots = np.array(knots)
         self._owners = np.array(owners, int)
+        rides_taken = np.searchsorted(np.flatnonzero(timeline.rides), self.knots)  # by knot
+        self._ends_ride = np.diff(rides_taken, prepend=0) > 0
 
     def seconds_driven(self, paths: Array) -> Array:
         """[run, waypoint]: how long the robot has been moving by then. After a failure it goes on as planned."""
         lengths = np.linalg.norm(np.diff(paths, axis=1), axis=2)
-        lengths = np.where(np.isnan(lengths), self._planned_lengths, lengths)
-        return np.pad(np.cumsum(lengths / self._speeds + self._turning_times, axis=1), ((0, 0), (1, 0)))
+        lengths = np.where(np.isnan(lengths) | self._rides, self._planned_lengths, lengths)
+        return np.pad(np.cumsum(lengths / self._speeds + self._standing_times, axis=1), ((0, 0), (1, 0)))
 
     def seconds_of_pieces(self, clock: Array) -> dict[Node, Array]:
         """How long each piece takes in each run. `clock` is what `seconds_driven` gives."""
@@ -148,7 +157,7 @@ class _Driver:
             stood = arrivals - _read(clock, self._lasts)  # by piece: the seconds for which it has not been moving
             times[:, 1:] = _read(clock, self.knots[1:]) + stood[:, self._owners]
         in_order = np.maximum.accumulate(times, axis=1)  # which rounding may have upset
-        return Journey(in_order, np.ascontiguousarray(interpolated(paths, self.knots)))
+        return Journey(in_order, np.ascontiguousarray(interpolated(paths, self.knots)), self._ends_ride)
 
 
 def _read(clock: Array, numbers: Array) -> Array:

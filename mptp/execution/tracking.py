@@ -7,6 +7,8 @@ moves with noise, and updates its belief from what its true pose sees. It avoids
 - if it reaches a door with a covariance whose trace is not below the door's bound;
 - or, with a laser, if a drive ends far from where it was to end.
 
+In a lift the robot keeps its offset from the stop and its belief. It fails if that puts it in a wall of the other floor.
+
 The share of these runs that fail is a plan's risk. The same seed gives the same runs on any number of cores.
 """
 
@@ -21,8 +23,9 @@ from mptp.base.records import PlannedAction
 from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, trace
 from mptp.belief.landmarks import build_landmarks, is_passable
 from mptp.belief.laser import ARRIVAL
+from mptp.execution.lifts import floor_number, rides_in
 from mptp.execution.noise import sample_pose, streams_for
-from mptp.execution.robot import RobotFactory, SimulatedRobot, estimation_error, move, sample_free_pose, sense, start
+from mptp.execution.robot import RobotFactory, SimulatedRobot, cabin_obstruction, estimation_error, move, ride, sample_free_pose, sense, start
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_FAILURE, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction
@@ -31,8 +34,10 @@ from mptp.world.sweeps import step_obstruction
 from mptp.world.travel import Travel
 
 # The columns of a planned step: where it ends, the cosine and sine of its heading, by how many metres it is shorter
-# than a full step (`Model.step`), the factor by which speed limits slow it, and the slowed length of its turn.
-_X, _Y, _COS, _SIN, _SHORTFALL, _SLOWDOWN, _TURNING, _STEP_COLUMNS = range(8)
+# than a full step (`Model.step`), the factor by which speed limits slow it, and the slowed length of its turn or
+# its ride. A ride also has the number of the floor that it goes to, and the offset from the one stop to the other.
+_X, _Y, _COS, _SIN, _SHORTFALL, _SLOWDOWN, _STANDING, _TO_FLOOR, _JUMP_X, _JUMP_Y, _STEP_COLUMNS = range(11)
+_NO_RIDE = -1  # in place of a floor's number
 _BATCH = 125  # runs that a thread simulates in one call of the kernel
 _AMCL_BATCH = 1  # the same under AMCL, whose runs take a thousand times as long, and of which a replan has few
 
@@ -42,6 +47,7 @@ class _Route(NamedTuple):
 
     start: Vector  # the mean of the initial belief
     covariance: Covariance  # of the initial belief
+    start_floor: int
     is_under_way: bool  # whether the plan is the rest of another, which the robot has driven so far
     start_door: int  # the door that is open at the start, or CLEAR
     steps: Floats2D  # those of all actions, one after another, with the columns above
@@ -127,10 +133,11 @@ def trace_bound(world: World, action: PlannedAction) -> float:
 
 def _build_route(world: World, actions: list[PlannedAction], travel: Travel) -> _Route:
     x, y, heading = start_pose(world, actions)
-    steps = [_steps_of(action, world.robot.step, travel) for action in actions]
+    steps = [_steps_of(world, action, travel) for action in actions]
     return _Route(
         start=(float(x), float(y), float(heading)),
         covariance=initial_covariance(world),
+        start_floor=floor_number(world, (x, y)),
         is_under_way=world.origin is not None,
         start_door=world.door_number(world.start_door),
         steps=np.concatenate([np.empty((0, _STEP_COLUMNS)), *steps]),
@@ -148,18 +155,25 @@ def _overreach(robot: Robot) -> float:
     return max(robot.radius - robot.step, 0.0)
 
 
-def _steps_of(action: PlannedAction, full_step: float, travel: Travel) -> Array:
+def _steps_of(world: World, action: PlannedAction, travel: Travel) -> Array:
     """A row for each step from one pose of the action's trajectory to the next."""
     if not action.trajectory:
         return np.empty((0, _STEP_COLUMNS))
     poses = np.array([step.pose for step in action.trajectory])
     measures = travel.measure_line(poses)
-    shortfalls = np.maximum(full_step - measures.lengths, 0.0)
-    turning = travel.turning(poses[:, 2])
-    headings = poses[1:, 2]
-    return np.column_stack(
-        [poses[1:, :2], np.cos(headings), np.sin(headings), shortfalls, measures.mean_slowdowns, turning]
-    )
+    steps = np.zeros((len(poses) - 1, _STEP_COLUMNS))
+    steps[:, [_X, _Y]] = poses[1:, :2]
+    steps[:, _COS] = np.cos(poses[1:, 2])
+    steps[:, _SIN] = np.sin(poses[1:, 2])
+    steps[:, _SHORTFALL] = np.maximum(world.robot.step - measures.lengths, 0.0)
+    steps[:, _SLOWDOWN] = measures.mean_slowdowns
+    steps[:, _STANDING] = travel.turning(poses[:, 2])
+    steps[:, _TO_FLOOR] = _NO_RIDE
+    for k in rides_in(action):
+        steps[k, _STANDING] = measures.slowed[k]
+        steps[k, _TO_FLOOR] = floor_number(world, action.trajectory[k + 1].pose)
+        steps[k, [_JUMP_X, _JUMP_Y]] = poses[k + 1, :2] - poses[k, :2]
+    return steps
 
 
 @inner
@@ -225,7 +239,7 @@ def _simulate(
         else:  # a start that is drawn in or beyond a wall fails in its first step
             true = sample_pose(stream, estimate, p)
             touched = obstruction(scene, estimate[0], estimate[1], true[0], true[1], robot.outline.inner)
-        start(stream, robot, estimate, p)
+        start(stream, robot, route.start_floor, estimate, p)
         _record(paths, run, 0, true)
 
         distance = 0.0
@@ -235,13 +249,20 @@ def _simulate(
             for k in range(route.first_steps[action], route.first_steps[action + 1]):
                 step_fraction = 1 - route.steps[k, _SHORTFALL] / model.step
                 is_standing = step_fraction == 0
+                to_floor = int(route.steps[k, _TO_FLOOR])
 
-                if touched == CLEAR:  # always, except at such a start
+                if touched == CLEAR and to_floor != _NO_RIDE:
+                    jump = (route.steps[k, _JUMP_X], route.steps[k, _JUMP_Y])
+                    true, estimate = ride(robot, to_floor, jump, true, estimate)
+                    distance += route.steps[k, _STANDING]
+                    stop = (route.steps[k, _X], route.steps[k, _Y])
+                    touched = cabin_obstruction(scene, robot.outline, door, stop, true)
+                elif touched == CLEAR:  # always, except at such a start
                     before = true
                     heading, length = _steer(route.steps, k, route.overreach, estimate, is_standing)
                     true, estimate, p = move(stream, robot, door, true, estimate, p, heading, length)
                     driven = math.sqrt((true[0] - before[0]) ** 2 + (true[1] - before[1]) ** 2)
-                    distance += driven * route.steps[k, _SLOWDOWN] + route.steps[k, _TURNING]
+                    distance += driven * route.steps[k, _SLOWDOWN] + route.steps[k, _STANDING]
                     touched = step_obstruction(scene, robot.outline, door, before, true)
                 _record(paths, run, k + 1, true)
                 if not is_passable(touched, door):
@@ -249,7 +270,7 @@ def _simulate(
                     break
                 touched = CLEAR
 
-                if not is_standing:  # as in the planner's model, a robot that stands learns nothing
+                if not is_standing:  # as in the planner's model, a robot that stands or rides learns nothing
                     estimate, p = sense(stream, scene, robot, door, true, estimate, p, step_fraction)
 
             if cause == NO_FAILURE:

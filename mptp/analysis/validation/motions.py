@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from mptp.analysis.validation import TOLERANCE, Fault, differs
+from mptp.analysis.validation.rides import ride_faults
 from mptp.analysis.validation.traffic_rules import TrafficRules
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction, PlanRecord
@@ -19,6 +20,7 @@ from mptp.base.settings import COST_NAMES, Settings
 from mptp.belief.ekf import initial_covariance
 from mptp.belief.steps import build_surroundings
 from mptp.belief.track import Beliefs, build_track, follow, linearised_at
+from mptp.execution.lifts import rides_in
 from mptp.execution.separation import meetings
 from mptp.motion.costs import Motion, cost_model, motion_along
 from mptp.motion.points import segment_lengths
@@ -29,8 +31,10 @@ from mptp.planner.drives import record_drive
 from mptp.systems.tabletop.arm import Arm
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, Scene, build_scene, obstructions
-from mptp.world.sweeps import outline_of, path_obstructions
+from mptp.world.sweeps import drive_obstructions, outline_of, path_obstructions
 from mptp.world.travel import travel_of
+
+_TWO_PLACES = ".2f"  # of the coordinates in a message
 
 
 def first_fault(plan: PlanRecord, worlds: dict[str, World], settings: Settings) -> Fault | None:
@@ -54,12 +58,15 @@ def first_fault(plan: PlanRecord, worlds: dict[str, World], settings: Settings) 
 
 
 def first_meeting(plan: PlanRecord, world: World) -> Fault | None:
-    """The earliest time at which two robots come too near each other, if they ever do."""
+    """The earliest time at which two robots come too near each other or have one lift, if they ever do."""
     earliest = min(meetings(world, plan.actions), default=None)
     if earliest is None:
         return None
-    time, (one, other), index, spot = earliest
-    return Fault(index, f"{one} and {other} come within their radii and margins near {_spot(spot)}, by {time:.1f} s")
+    time, (one, other), index, spot, lift = earliest
+    if lift:
+        return Fault(index, f"{one} and {other} are both in the lift {lift} at {time:.1f} s; it takes one at a time")
+    where = f"near {world.spot(spot, _TWO_PLACES)}, by {time:.1f} s"
+    return Fault(index, f"{one} and {other} come within their radii and margins {where}")
 
 
 class _Robot:
@@ -100,6 +107,7 @@ class _Robot:
             return
         poses = np.array([step.pose for step in action.trajectory])
         yield from self._start_faults(action, poses)
+        yield from ride_faults(self._world, self._surroundings.walls, self._outline, action)
         yield from self._path_faults(action, poses)
         if all(step.time is not None for step in action.trajectory):
             yield from self._time_faults(action, poses)
@@ -115,7 +123,7 @@ class _Robot:
 
     def _start_faults(self, action: PlannedAction, poses: Array) -> Iterator[str]:
         if math.dist(poses[0, :2], self._pose[:2]) > TOLERANCE:
-            yield f"its path starts at {_spot(poses[0])}, but the robot is at {_spot(self._pose)}"
+            yield f"its path starts at {self._spot(poses[0])}, but the robot is at {self._spot(self._pose)}"
         if action.open_door == self._open_door:
             return
         if action.open_door:
@@ -131,10 +139,10 @@ class _Robot:
         else:
             collides = self._collisions(poses)
         for k in np.flatnonzero(collides):
-            yield f"its path comes too near an obstacle or a shut door at point {k + 1}, {_spot(poses[k + 1])}"
+            yield f"its path comes too near an obstacle or a shut door at point {k + 1}, {self._spot(poses[k + 1])}"
         yield from self._keepout_faults(poses)
         yield from self._traffic_rules.faults(points)
-        lengths = _step_lengths(poses)
+        lengths = self._lengths(poses)
         self._way_out_left -= lengths.sum()
         longest = self._world.robot.step
         for k in np.flatnonzero(lengths > longest + TOLERANCE):
@@ -146,23 +154,34 @@ class _Robot:
         if not keepouts:
             return
         points = poses[:, :2]
-        driven = np.r_[0.0, np.cumsum(segment_lengths(points))]
+        driven = np.r_[0.0, np.cumsum(self._lengths(poses))]
         if self._way_out_left > 0 and driven[-1] <= self._way_out_left + TOLERANCE:
             return
         # The points on the way out are moved on to where it must have ended.
-        distances = np.maximum(driven, self._way_out_left)
-        points = np.column_stack([np.interp(distances, driven, coordinates) for coordinates in points.T])
+        exit_point = [np.interp(self._way_out_left, driven, coordinates) for coordinates in points.T]
+        points = np.where((driven < self._way_out_left)[:, None], exit_point, points)
         poses = np.column_stack([points, poses[:, 2]])
         enters = self._met(self._surroundings.scene, poses) != self._met(self._surroundings.walls, poses)
         enters |= keepouts.encloses(points[1:])
         is_granted = (driven[:-1] < self._way_out_left - TOLERANCE) & (driven[1:] < self._way_out_left + TOLERANCE)
         for k in np.flatnonzero(enters & ~is_granted):
             x, y = points[k + 1].tolist()
-            yield f"its path enters {keepouts.name_at((x, y))} on the step to point {k + 1}, {_spot((x, y))}"
+            yield f"its path enters {keepouts.name_at((x, y))} on the step to point {k + 1}, {self._spot((x, y))}"
 
     def _met(self, scene: Scene, poses: Array) -> Array:
-        """For each step, what comes within the robot's clearance on it, or in the turn before it."""
-        return path_obstructions(scene, self._outline, self._world.door_number(self._open_door), poses)
+        """For each step, what comes within the robot's clearance on it, in the turn before it, or at a ride's end."""
+        met = path_obstructions(scene, self._outline, self._world.door_number(self._open_door), poses)
+        if self._world.building:
+            rides = self._world.building.are_rides(poses[:-1], poses[1:])
+            met[rides] = drive_obstructions(scene, self._outline, poses[1:][rides])
+        return met
+
+    def _lengths(self, poses: Array) -> Array:
+        """The metres that each step drives."""
+        return self._travel.measure_line(poses).lengths
+
+    def _spot(self, pose: Array | tuple[float, ...]) -> str:
+        return self._world.spot(pose, _TWO_PLACES)
 
     def _collisions(self, poses: Array) -> Array:
         """For each step, whether that is an obstacle or a shut door."""
@@ -199,7 +218,9 @@ class _Robot:
         seconds = np.diff(times)
         for k in np.flatnonzero(seconds < slowed / speed - TOLERANCE):
             cause = f"too few at {speed:.3g} m/s"
-            if slowed[k] > _step_lengths(poses)[k]:
+            if k in rides_in(action):
+                cause = f"but it is a ride, and the lift needs {slowed[k] / speed:.3g} s"
+            elif slowed[k] > self._lengths(poses)[k]:
                 cause = f"but the speed limits and robot.turn_rate ask for {slowed[k] / speed:.3g} s"
             yield f"the step to point {k + 1} of its path takes {seconds[k]:.3g} s, {cause}"
 
@@ -270,7 +291,7 @@ class _Robot:
             yield f"the world has no region or door {action.region or action.door!r}"
             return
         if not is_there:
-            yield f"its path ends at {_spot(end.coords[0])}, away from {action.region or action.door}"
+            yield f"its path ends at {self._spot(end.coords[0])}, away from {action.region or action.door}"
         if breaks_bound and not self._may_break_bound(action):
             yield f"it arrives with a covariance trace of {motion.trace:.4g}, which breaks the bound of {bound:g}"
         yield from self._answer_faults(action, motion, miss)
@@ -315,13 +336,5 @@ class _Robot:
             yield "its cost is not the sum of its primitives'"
 
 
-def _step_lengths(poses: Array) -> Array:
-    return np.hypot(*np.diff(poses[:, :2], axis=0).T)
-
-
 def _headings_differ(one: float, other: float) -> bool:
     return abs(math.remainder(one - other, math.tau)) > TOLERANCE
-
-
-def _spot(pose: Array | tuple[float, ...]) -> str:
-    return f"({pose[0]:.2f}, {pose[1]:.2f})"

@@ -14,6 +14,7 @@ from mptp.motion.samples import region_spots_if_any
 from mptp.motion.ways_out import pose_after
 from mptp.world.model import World
 from mptp.world.one_way import NO_ZONE, one_way_zones, opposing_zones
+from mptp.world.travel import travel_of
 
 _SHARES = np.linspace(0.001, 0.999, 9)  # where a step is tested; its very ends may be a rounding beyond its lane's
 
@@ -34,7 +35,7 @@ class TrafficRules:
 
     def faults(self, points: Array) -> Iterator[str]:
         """All that is wrong with the path of the robot's next drive."""
-        lengths = segment_lengths(points)
+        lengths = travel_of(self._world).measure_line(points).lengths  # a ride has none, and so keeps no rule
         is_ruled = (np.cumsum(lengths) > self._free_metres + TOLERANCE) & (lengths > TOLERANCE)
         self._free_metres -= lengths.sum()
         zones = opposing_zones(self._world, points[:-1], points[1:], TOLERANCE)
@@ -42,11 +43,10 @@ class TrafficRules:
             cause = ""
             if zones[k] != NO_ZONE:
                 cause = f"goes against the one-way zone {one_way_zones(self._world)[zones[k]].name!r}"
-            elif self._world.lanes:
+            elif self._world.has_lanes_at(points[k]):
                 cause = self._lane_fault(points[k], points[k + 1])
             if cause:
-                x, y = points[k + 1]
-                yield f"its path {cause} on the step to point {k + 1}, ({x:.2f}, {y:.2f})"
+                yield f"its path {cause} on the step to point {k + 1}, {self._world.spot(points[k + 1], '.2f')}"
 
     def _lane_fault(self, start: Array, end: Array) -> str:
         """What is wrong with this step, or else nothing."""

@@ -18,6 +18,7 @@ from mptp.planner.bridge import check_needs_none
 from mptp.planner.durative_drives import with_durative_drives
 from mptp.planner.job import Job, bridge_for, read_job
 from mptp.systems.navigation.start import placed_at_start
+from mptp.world.plane import plan_in_plane
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,10 @@ log = logging.getLogger(__name__)
 def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: PathLike | None) -> None:
     """Raise NoPlanError, which names the earliest fault, unless the plan is valid."""
     as_read = _job_of(plan, domain, problem, world)
+    if as_read.world:
+        plan = plan_in_plane(as_read.world, plan)
+    if plan.origin:
+        as_read = as_read.starting_at(plan.origin)
     job = prepared(as_read)
     fault = _earliest_fault(plan, job)
     if fault is None:
@@ -68,8 +73,6 @@ def _job_of(plan: PlanRecord, domain: PathLike, problem: PathLike, world: PathLi
     job = read_job(domain, problem, world, options)
     if job.world and job.world.laser and not plan.amcl:  # a plan from a release that knew only the tuned AMCL
         job = replace(job, world=replace(job.world, amcl="tuned", own_amcl={}))
-    if plan.origin:
-        return job.starting_at(plan.origin)
     return job
 
 

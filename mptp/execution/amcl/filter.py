@@ -22,7 +22,8 @@ from mptp.base import limits
 from mptp.base.compiled import Array, Floats1D, inner, kernel
 from mptp.belief.ekf import Covariance, Vector, vector_at, wrapped
 from mptp.execution.amcl.kld_sampling import CLOUD_ROWS, COS, HEADING, SIN, Resampler, X, Y, build_resampler, resample
-from mptp.execution.amcl.likelihood_field import LikelihoodField
+from mptp.execution.amcl.likelihood_field import LikelihoodField, field_on
+from mptp.execution.grids import Grids
 from mptp.execution.noise import sample_pose, uniform
 from mptp.world.amcl_settings import Amcl
 
@@ -35,7 +36,8 @@ _ODOMETRY = 0  # the first of three: the pose by odometry alone
 _UPDATED_AT = 3  # the first of three: what that was at the last update
 _PARTICLES = 6  # how many there are
 _UPDATES = 7  # how many there have been
-_STATE_SIZE = 8
+_FLOOR = 8  # the number of the floor whose map is loaded
+_STATE_SIZE = 9
 
 _single: Any = np.float32
 
@@ -57,7 +59,7 @@ class Filter(NamedTuple):
     """One AMCL. Its arrays change as it runs, so each thread needs its own."""
 
     rule: Rule
-    field: LikelihoodField
+    fields: Grids  # the likelihood field of each floor
     state: Floats1D  # with the entries above
     cloud: Annotated[Array, np.float32, 2]  # the particles, in the field's frame; see `kld_sampling`
     weights: Floats1D  # for each particle
@@ -72,7 +74,7 @@ class Filter(NamedTuple):
     ]  # the cosines of _DIRECTIONS even angles, and in a second row their sines
 
 
-def build_filter(settings: Amcl, field: LikelihoodField) -> Filter:
+def build_filter(settings: Amcl, fields: Grids) -> Filter:
     """A filter with these parameters. It has no particles until `start`."""
     rule = Rule(
         alpha1=float(settings.alpha1),
@@ -88,7 +90,7 @@ def build_filter(settings: Amcl, field: LikelihoodField) -> Filter:
     normals, directions = _tables()
     return Filter(
         rule=rule,
-        field=field,
+        fields=fields,
         state=np.zeros(_STATE_SIZE),
         cloud=np.zeros((CLOUD_ROWS, most), np.float32),
         weights=np.zeros(most),
@@ -109,8 +111,14 @@ def _tables() -> tuple[Array, Array]:
 
 
 @inner
-def start(stream: Array, amcl: Filter, estimate: Vector, p: Covariance) -> None:
-    """Begin a run from this belief. The first scan will bring an update."""
+def _loaded_field(amcl: Filter) -> LikelihoodField:
+    return field_on(amcl.fields, int(amcl.state[_FLOOR]))
+
+
+@inner
+def start(stream: Array, amcl: Filter, floor: int, estimate: Vector, p: Covariance) -> None:
+    """Begin a run from this belief, on the floor with this number. The first scan will bring an update."""
+    amcl.state[_FLOOR] = floor
     for axis in range(3):
         amcl.state[_ODOMETRY + axis] = estimate[axis]
     amcl.state[_UPDATES] = 0
@@ -120,7 +128,7 @@ def start(stream: Array, amcl: Filter, estimate: Vector, p: Covariance) -> None:
 @kernel
 def set_pose(stream: Annotated[Array, np.uint64, 1], amcl: Filter, estimate: Vector, p: Covariance) -> None:
     """Draw all particles afresh from a Gaussian belief, as a message on `initialpose` makes AMCL do."""
-    field = amcl.field
+    field = _loaded_field(amcl)
     cos = math.cos(field.yaw)
     sin = math.sin(field.yaw)
     for particle in range(len(amcl.weights)):
@@ -131,6 +139,30 @@ def set_pose(stream: Annotated[Array, np.uint64, 1], amcl: Filter, estimate: Vec
         amcl.weights[particle] = 1.0
     amcl.state[_PARTICLES] = len(amcl.weights)
     _note_update(amcl.state)
+
+
+@inner
+def change_floor(amcl: Filter, floor: int, dx: float, dy: float) -> None:
+    """Load that floor's map, and move all particles by (dx, dy). They keep their weights, and odometry runs on."""
+    old = _loaded_field(amcl)
+    amcl.state[_FLOOR] = floor
+    new = _loaded_field(amcl)
+
+    # The pose, in the new grid's frame, to which the ride takes the old grid's corner.
+    east = old.x + dx - new.x
+    north = old.y + dy - new.y
+    corner_x = math.cos(new.yaw) * east + math.sin(new.yaw) * north
+    corner_y = math.cos(new.yaw) * north - math.sin(new.yaw) * east
+    turn = old.yaw - new.yaw
+
+    cos = math.cos(turn)
+    sin = math.sin(turn)
+    for particle in range(int(amcl.state[_PARTICLES])):
+        x = amcl.cloud[X, particle]
+        y = amcl.cloud[Y, particle]
+        amcl.cloud[X, particle] = corner_x + cos * x - sin * y
+        amcl.cloud[Y, particle] = corner_y + sin * x + cos * y
+        amcl.cloud[HEADING, particle] += turn
 
 
 @inner
@@ -167,7 +199,8 @@ def update(stream: Array, amcl: Filter, returns: Array, return_count: int, estim
     count = int(state[_PARTICLES])
     _move_particles(stream, amcl, count)
     _note_update(state)
-    _score_particles(amcl.field, amcl.cloud, count, returns, return_count, amcl.cells, amcl.scores)
+    field = _loaded_field(amcl)
+    _score_particles(amcl, field, count, returns, return_count)
     _weigh_particles(amcl.rule.multiplies_beams, amcl.scores, count, amcl.weights)
     state[_UPDATES] += 1
     if state[_UPDATES] % amcl.rule.resample_interval != 0:
@@ -177,7 +210,6 @@ def update(stream: Array, amcl: Filter, returns: Array, return_count: int, estim
     state[_PARTICLES] = count
     for particle in range(count):
         amcl.weights[particle] = 1.0
-    field = amcl.field
     cos = math.cos(field.yaw)
     sin = math.sin(field.yaw)
     return field.x + cos * x - sin * y, field.y + sin * x + cos * y, heading + field.yaw
@@ -235,10 +267,12 @@ def _move_particles(stream: Array, amcl: Filter, count: int) -> None:
 
 
 @inner
-def _score_particles(
-    field: LikelihoodField, cloud: Array, count: int, returns: Array, return_count: int, cells: Array, scores: Array
-) -> None:
+def _score_particles(amcl: Filter, field: LikelihoodField, count: int, returns: Array, return_count: int) -> None:
     """For each particle, sum the field's scores at the returns, as they would lie if the robot had its pose."""
+    cloud = amcl.cloud
+    cells = amcl.cells
+    scores = amcl.scores
+    cell_scores = amcl.fields.values[field.first :]
     xs = cloud[X]
     ys = cloud[Y]
     cosines = cloud[COS]
@@ -261,7 +295,7 @@ def _score_particles(
             row = min(max(row, zero), last_row)
             cells[particle] = np.int32(row) * columns + np.int32(column)
         for particle in range(count):  # in a loop of its own, since looking up cannot be done eight at a time
-            scores[particle] += field.scores[cells[particle]]
+            scores[particle] += cell_scores[cells[particle]]
 
 
 @inner

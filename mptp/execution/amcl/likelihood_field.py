@@ -10,11 +10,12 @@ A ROS map is used cell for cell. A drawn one is turned into the cells that a map
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array
+from mptp.base.compiled import Array, inner
+from mptp.execution.grids import COLUMNS, CORNER_X, CORNER_Y, FIRST_VALUE, OWN_FIRST, OWN_SECOND, ROWS, Grids, one_grid
 from mptp.world.amcl_settings import Amcl
 from mptp.world.field import points_along
 from mptp.world.floors import KIND, OCCUPIED, RADIUS, ClutteredFloor, Floor, Frame, GridFloor
@@ -29,9 +30,9 @@ _LEAST_LIKELIHOOD = 1e-300  # keeps the logarithm finite when z_rand is 0
 
 
 class LikelihoodField(NamedTuple):
-    """A grid of scores. Particles live in its frame, whose origin is the grid's corner."""
+    """Where one floor's grid of scores lies. Particles live in its frame, whose origin is the grid's corner."""
 
-    scores: Annotated[Array, np.float32, 1]  # row after row
+    first: int  # the index of its first score among those of all floors
     columns: int
     rows: int
     resolution: float  # a cell's side, in metres
@@ -40,12 +41,19 @@ class LikelihoodField(NamedTuple):
     yaw: float
 
 
-def no_field() -> LikelihoodField:
-    """A stand-in of the same type, for a robot that runs no AMCL."""
-    return LikelihoodField(np.zeros(1, np.float32), 1, 1, 1.0, 0.0, 0.0, 0.0)
+@inner
+def field_on(fields: Grids, floor: int) -> LikelihoodField:
+    """The field of the floor with this number."""
+    layout = fields.layouts[floor]
+    first = int(layout[FIRST_VALUE])
+    columns = int(layout[COLUMNS])
+    rows = int(layout[ROWS])
+    return LikelihoodField(
+        first, columns, rows, layout[OWN_FIRST], layout[CORNER_X], layout[CORNER_Y], layout[OWN_SECOND]
+    )
 
 
-def build_likelihood_field(floor: Floor, mapped: Surfaces, settings: Amcl, reach: float) -> LikelihoodField:
+def build_likelihood_field(floor: Floor, mapped: Surfaces, settings: Amcl, reach: float) -> Grids:
     """The field of a floor with these mapped surfaces, for a laser whose beams count up to `reach` metres."""
     frame, resolution, points = _occupied_points(floor, mapped)
     local = frame.to_local(points)
@@ -63,7 +71,7 @@ def build_likelihood_field(floor: Floor, mapped: Surfaces, settings: Amcl, reach
     distances[:, [0, -1]] = math.inf
     scores = _scores(np.minimum(distances, settings.laser_likelihood_max_dist), settings, reach)
     x, y = frame.to_world(corner * resolution).tolist()
-    return LikelihoodField(scores.astype(np.float32).ravel(), columns, rows, resolution, x, y, float(frame.yaw))
+    return one_grid(scores, (x, y), (resolution, frame.yaw))
 
 
 def _occupied_points(floor: Floor, mapped: Surfaces) -> tuple[Frame, float, Array]:
