@@ -4,6 +4,7 @@ Planning takes far longer than a run does, so runs that are stopped in much the 
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from mptp.base.clock import Budget
 from mptp.base.errors import LimitError, NoPlanError
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.base.warning import silence
+from mptp.belief.ekf import Vector
 from mptp.belief.track import square
 from mptp.execution.reactive import Situation
 from mptp.motion.ways_out import nearby
@@ -26,14 +28,19 @@ from mptp.systems.bodies.attachment import Stance
 from mptp.systems.bodies.free_space import Bodies, Stage
 from mptp.systems.bodies.planning import deliberate, first_stance
 from mptp.world.model import World
+from mptp.world.plane import in_plane, on_floors, plan_in_plane
 from mptp.world.scene import build_scene, fits
+from mptp.world.schema import Polygon
 
 _SAME_SPOT = 2.0  # metres; runs that are stopped within a square of this side, knowing the same, share one new plan
 _MISPLACED = 1.0  # metres by which a simulated estimate may lie in a wall
 
 
 class Replanner:
-    """The function that the reactive controller calls for a new plan. `world` is as its file has it."""
+    """The function that the reactive controller calls for a new plan. `plan` and `world` are as their files have them.
+
+    The situations that it takes and the actions that it gives are in the plane of all floors.
+    """
 
     def __init__(self, plan: PlanRecord, world: World) -> None:
         self._plan = plan
@@ -73,10 +80,11 @@ class Replanner:
 
     def _plan_again(self, situation: Situation) -> list[PlannedAction] | None:
         blocked = [self._world.unknown_obstacles[number] for number in sorted(situation.known)]
-        if self._plan.origin:
-            blocked += self._plan.origin.blocked
+        origin = plan_in_plane(self._world, self._plan).origin
+        if origin:
+            blocked += origin.blocked
         cluttered = self._world.cluttered(blocked).without_keepouts()  # the new plan leads out of a keepout
-        done = _end_to_end(situation.done)
+        done = on_floors(self._world, _end_to_end(situation.done))
         if self._world.bodies:
             return self._plan_among_bodies(situation, done, cluttered)
 
@@ -85,9 +93,9 @@ class Replanner:
         if len(free_spots) == 0:
             return None
         x, y = free_spots[0].tolist()
-        pose = (x, y, situation.estimate[2])
-        job = job_after(self._setup, self._plan, done, pose, square(situation.covariance), blocked)
-        return pipeline.plan(job).actions
+        pose, obstacles = _as_given_by_users(self._world, (x, y, situation.estimate[2]), blocked)
+        job = job_after(self._setup, self._plan, done, pose, square(situation.covariance), obstacles)
+        return in_plane(self._world, pipeline.plan(job).actions)
 
     def _plan_among_bodies(self, situation: Situation, done: list[PlannedAction], world: World) -> list[PlannedAction]:
         job = pipeline.prepared(job_after(self._setup, self._plan, done))
@@ -95,6 +103,19 @@ class Replanner:
         solution = deliberate(job, bodies, _stance(bodies, situation), Budget(self._plan.settings.time_limit)).plan
         assert solution is not None
         return solution.actions
+
+
+def _as_given_by_users(world: World, pose: Vector, blocked: list[Polygon]) -> tuple[object, object]:
+    """A pose and obstacles of the plane as a replan takes them: in a building, with their floors' names."""
+    building = world.building
+    if building is None:
+        return pose, blocked
+    by_floor = defaultdict[str, list[Polygon]](list)
+    for outline in blocked:
+        floor = building.floor_at(outline[0])
+        by_floor[floor].append([building.on(floor, corner) for corner in outline])
+    floor, point = building.to_floor(pose)
+    return (*point, pose[2], floor), by_floor
 
 
 def _end_to_end(actions: list[PlannedAction]) -> list[PlannedAction]:

@@ -36,10 +36,9 @@ _SAME_START = 1e-6  # metres
 
 def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
     """Simulate the plan and report how its runs end. `world` is as its file has it, even if the plan is a replan."""
-    shown_actions = plan.actions  # in the floors' own coordinates
-    plan = plan_in_plane(world, plan)
-    resumed = world.resumed(plan.origin)
-    _check_fit(plan, resumed)
+    driven = plan_in_plane(world, plan)
+    resumed = world.resumed(driven.origin)
+    _check_fit(driven, resumed)
     if options.controller == "tracking" and plan.cost_function == "contracts":
         log.warning("a plan among bodies has jumps and loads that only the reactive controller drives; using that")
         options = replace(options, controller="reactive")
@@ -52,25 +51,23 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
             support.require(support.REACTIVE_CONTROLLER, support.Search.FLEET, resumed.path)
         if any(timing.has_deadline for timing in timings or ()):
             log.warning("only --controller tracking simulates deadlines; these runs may be late and still succeed")
-        controller = ReactiveController(resumed, plan.actions, speed, Replanner(plan, world))
+        controller = ReactiveController(resumed, driven.actions, speed, Replanner(plan, world))
     else:
         if resumed.moving_obstacles:
             log.warning(f"{resumed.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")
-        controller = tracker_for(resumed, plan.actions, timings, meets_unknown=True, speed=options.speed)
+        controller = tracker_for(resumed, driven.actions, timings, meets_unknown=True, speed=options.speed)
 
     runs = controller.run(options.trials, (options.seed, 0))
     summary = summarise(runs, plan.actions, options.seed, options.controller, speed)
     summary = replace(summary, amcl=resumed.localiser_name)
-    return Report._of(summary, runs, shown_actions, resumed)
+    return Report._of(summary, runs, plan.actions, resumed)
 
 
 def timings_in(plan: PlanRecord, world: World) -> list[Timing] | None:
-    """What the task that the plan holds demands of its times. None if it demands nothing, or cannot be read.
-
-    The plan must be in the plane.
-    """
+    """What the task that the plan holds demands of its times. None if it demands nothing, or cannot be read."""
     if not plan.domain and not world.is_fleet:
         return None
+    plan = plan_in_plane(world, plan)
     try:
         options = {"attachments": msgspec.to_builtins(plan.attachments)}
         job = read_job(

@@ -25,7 +25,17 @@ from mptp.belief.landmarks import build_landmarks, is_passable
 from mptp.belief.laser import ARRIVAL
 from mptp.execution.lifts import floor_number, rides_in
 from mptp.execution.noise import sample_pose, streams_for
-from mptp.execution.robot import RobotFactory, SimulatedRobot, cabin_obstruction, estimation_error, move, ride, sample_free_pose, sense, start
+from mptp.execution.robot import (
+    RobotFactory,
+    SimulatedRobot,
+    cabin_obstruction,
+    estimation_error,
+    move,
+    ride,
+    sample_free_pose,
+    sense,
+    start,
+)
 from mptp.execution.runs import COLUMNS, DOOR_BOUND, LOST, NO_FAILURE, OBSTACLE, SHUT_DOOR, TRACED, Runs, in_region
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, build_scene, obstruction

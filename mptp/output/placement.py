@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -25,6 +25,7 @@ class Placement(msgspec.Struct, dict=True):
     risk_limit: float  # its upper limit
     trials: int  # how many fresh runs there were
     plan: Plan  # in the new world
+    floors: dict[str, str] | msgspec.UnsetType = msgspec.UNSET  # in a world with floors: that of each new landmark
 
     def save(self, path: PathLike) -> None:
         """Write the old world's text with the new landmarks in it."""
@@ -36,14 +37,29 @@ class Placement(msgspec.Struct, dict=True):
             raise InputError(f"{path}: will not be overwritten: it is the old world")
         document = Document(old_world.path)
         sections = plain(document.root)
-        changes: dict[str, object] = {}
-        if self.landmarks:
-            added = {name: list(point) for name, point in self.landmarks.items()}
-            changes["landmarks"] = (sections.get("landmarks") or {}) | added
-        map_name = _moved_map_name(sections["map"], old_world.path, path)
-        if map_name:
-            changes["map"] = map_name
+        if old_world.building:
+            floors = {}
+            for floor, own in sections["floors"].items():
+                floors[floor] = own | self._changes(own, str(floor), old_world.path, path)
+            changes: dict[str, object] = {"floors": floors}
+        else:
+            changes = self._changes(sections, "", old_world.path, path)
         write_atomically(path, as_saved(with_sections(document, changes), old_world.path))
+
+    def _changes(self, sections: dict[str, Any], floor: str, old_path: str, new_path: PathLike) -> dict[str, object]:
+        """Those of one floor's sections that differ in the new file."""
+        changes: dict[str, object] = {}
+        added = {name: list(point) for name, point in self.landmarks.items() if self._floor_of(name) == floor}
+        if added:
+            changes["landmarks"] = (sections.get("landmarks") or {}) | added
+        for key in ("map", "keepout", "speed_mask", "lanes"):
+            file_name = _moved_file_name(sections.get(key), old_path, new_path)
+            if file_name:
+                changes[key] = file_name
+        return changes
+
+    def _floor_of(self, landmark: str) -> str:
+        return (self.floors or {}).get(landmark, "")
 
     def plot(self, path: PathLike) -> None:
         """Write the route and how well the robot can localise, before and after, as PNG, SVG or PDF."""
@@ -90,7 +106,9 @@ class Placement(msgspec.Struct, dict=True):
         needless = len(self.risks) - 1 - len(self.landmarks)
         if needless:
             lines.append(f"Of these, {needless} proved needless.")
-        lines += [f"{name}: [{x:g}, {y:g}]" for name, (x, y) in self.landmarks.items()]
+        for name, (x, y) in self.landmarks.items():
+            floor = f" on {self._floor_of(name)}" if self.floors else ""
+            lines.append(f"{name}: [{x:g}, {y:g}]{floor}")
         lines.append(
             f"With {len(self.landmarks)} new landmarks the risk is {self.risk:.2%} on {self.trials:,} fresh runs, "
             f"and at most {self.risk_limit:.2%} with 95% confidence."
@@ -98,12 +116,12 @@ class Placement(msgspec.Struct, dict=True):
         return "\n".join(lines)
 
 
-def _moved_map_name(map_section: object, old_path: str, new_path: PathLike) -> str | None:
-    """The path by which a world file at the new path finds the old one's map. None if `map` can stay as it is."""
-    if not isinstance(map_section, str) or os.path.isabs(os.path.expanduser(map_section)):
+def _moved_file_name(section: object, old_path: str, new_path: PathLike) -> str | None:
+    """The path by which a world file at the new path finds a file that a section names. None if that can stay."""
+    if not isinstance(section, str) or os.path.isabs(os.path.expanduser(section)):
         return None
     new_folder = os.path.realpath(Path(new_path).parent)
     if new_folder == os.path.realpath(Path(old_path).parent):
         return None
-    map_file = beside(old_path, map_section)
-    return os.path.relpath(os.path.join(os.path.realpath(map_file.parent), map_file.name), new_folder)
+    file = beside(old_path, section)
+    return os.path.relpath(os.path.join(os.path.realpath(file.parent), file.name), new_folder)

@@ -135,6 +135,12 @@ class World:
         """
         return floor_alone(self, name)
 
+    def has_lanes_at(self, point: tuple[float, ...] | Array) -> bool:
+        """Whether the floor of this point has lanes, to which robots must keep."""
+        if self.building is None:
+            return self.lanes is not None
+        return self.building.floors[self.building.floor_at(point)].lanes is not None
+
     def spot(self, point: tuple[float, ...] | Array, style: str = ".1f") -> str:
         """A position as messages write it: "(3.0, 2.0)", or "(3.0, 2.0) on first". `style` formats each number."""
         if self.building is None:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from mptp.base import limits
 from mptp.base.errors import InputError, unknown
-from mptp.base.records import Origin, PlannedAction, Step
+from mptp.base.records import Origin, PlannedAction, PlanRecord, Step
 from mptp.world.building import Building
 from mptp.world.model import World
 from mptp.world.schema import Point, Polygon
@@ -34,6 +34,12 @@ def in_plane(world: World, actions: Sequence[PlannedAction]) -> list[PlannedActi
     if building is None:
         return list(actions)
     return [replace(each, trajectory=[_step_in_plane(building, step) for step in each.trajectory]) for each in actions]
+
+
+def plan_in_plane(world: World, plan: PlanRecord) -> PlanRecord:
+    """The plan with its actions and its origin in the plane."""
+    origin = plan.origin and origin_in_plane(world, plan.origin)
+    return replace(plan, actions=in_plane(world, plan.actions), origin=origin)
 
 
 def origin_on_floors(world: World, origin: Origin) -> Origin:

@@ -31,6 +31,7 @@ from mptp.planner.job import Job
 from mptp.planner.risk import CHECKING, CHOOSING, Sample, check_limit, effort_in
 from mptp.world.field import build_field, room_at
 from mptp.world.model import World
+from mptp.world.plane import in_plane
 
 _SPACING = 0.6  # metres between the mounts that are tried
 _FULL_SPACING = 1.5  # metres between the landmarks, at most, when all walls are lined with them
@@ -118,7 +119,7 @@ class Placer:
         if check:
             return history, check
         ideal_plan = self._plan_with_all_walls_lined()
-        ideal_route = Route(self.world, ideal_plan.actions, self.mounts)
+        ideal_route = self._route(ideal_plan)
         while not check:
             last = history[-1]
             risks = [attempt.risk for attempt in history]
@@ -146,14 +147,18 @@ class Placer:
     def _placement(self, history: list[Attempt], best: Attempt, check: Risk) -> Placement:
         assert best.plan is not None
         world = self._world_with(self.mounts[best.chosen])
+        added = {name: spot for name, spot in world.landmarks.items() if name not in self.world.landmarks}
         placement = Placement(
-            landmarks={name: spot for name, spot in world.landmarks.items() if name not in self.world.landmarks},
+            landmarks=added,
             risks=[attempt.risk for attempt in history],
             risk=check.value,
             risk_limit=check.interval[1],
             trials=check.runs,
             plan=Plan._of(best.plan, world),
         )
+        if world.building:
+            placement.floors = {name: world.building.floor_at(spot) for name, spot in added.items()}
+            placement.landmarks = {name: world.building.to_floor(spot)[1] for name, spot in added.items()}
         placement.__dict__.update(before=(self.world, history[0].plan), after=(world, best.plan))  # for its figure
         return placement
 
@@ -174,13 +179,16 @@ class Placer:
         for_ideal = self._larger_sets(ideal_route, last.chosen)
         if last.plan is None:
             return for_ideal[0]
-        route = Route(self.world, last.plan.actions, self.mounts)
+        route = self._route(last.plan)
         for_present = self._larger_sets(route, last.chosen) + self._sets_where_runs_fail(route, last.chosen, last.plan)
         risks = [self._risk(self.mounts[chosen], ideal_plan) for chosen in for_ideal]
         risks += [self._risk(self.mounts[chosen], last.plan) for chosen in for_present]
         sets = for_ideal + for_present
         best = min(reversed(range(len(sets))), key=lambda index: risks[index])  # of equals, the last
         return sets[best]
+
+    def _route(self, record: PlanRecord) -> Route:
+        return Route(self.world, in_plane(self.world, record.actions), self.mounts)
 
     def _larger_sets(self, route: Route, chosen: list[int]) -> list[list[int]]:
         """The chosen mounts with each of a few that lower the route's hazard most, both settled and as they are."""
@@ -197,7 +205,7 @@ class Placer:
 
     def _sets_where_runs_fail(self, route: Route, chosen: list[int], record: PlanRecord) -> list[list[int]]:
         """The hazard trusts the filter. Simulated runs also fail where that is surer than it should be."""
-        worst = worst_spot(self._runs(self.mounts[chosen], record), record.actions)
+        worst = worst_spot(self.world, self._runs(self.mounts[chosen], record), record.actions)
         if worst is None:
             return []
         _, spot = worst
@@ -213,7 +221,9 @@ class Placer:
     def _world_with(self, points: Array) -> World:
         """The world with landmarks at these points, called new1, new2 and so on."""
         names = (f"new{number}" for number in itertools.count(1))
-        free_names = (name for name in names if name not in self.world.landmarks)
+        storeys = self.world.building.floors.values() if self.world.building else []
+        taken = set(self.world.landmarks).union(*(storey.landmark_names for storey in storeys))
+        free_names = (name for name in names if name not in taken)
         added = {name: (x, y) for name, (x, y) in zip(free_names, points.tolist(), strict=False)}
         return replace(self.world, landmarks=self.world.landmarks | added)
 
@@ -225,7 +235,7 @@ class Placer:
     def _tracker(self, points: Array, record: PlanRecord) -> Controller:
         """What simulates the plan with new landmarks at these points."""
         world = self._world_with(points)
-        return tracker_for(world, record.actions, timings_in(record, world))
+        return tracker_for(world, in_plane(world, record.actions), timings_in(record, world))
 
     def _runs(self, points: Array, record: PlanRecord) -> Runs:
         """The runs that choose among landmarks. All calls share their random numbers."""
@@ -237,7 +247,7 @@ class Placer:
 
     def _refusal(self, reached: str, record: PlanRecord, points: Array) -> LimitError:
         message = f"No landmarks were found that bring the risk down to {self._max_risk * 100:g}%: {reached}."
-        worst = worst_spot(self._runs(points, record), record.actions)
+        worst = worst_spot(self.world, self._runs(points, record), record.actions)
         if worst:
             sentence, spot = worst
             message += f" {sentence} {_cause_of_failures(self.world, record, spot)}"
@@ -249,7 +259,7 @@ def _cause_of_failures(world: World, record: PlanRecord, spot: tuple[float, floa
     robot = world.robot
     if math.dist(spot, robot.start[:2]) < _NEAR_START + robot.radius:
         return "That is at the start, before any landmark is seen: lower start_std, or start in the open."
-    steps = [step for action in record.actions for step in action.trajectory]
+    steps = [step for action in in_plane(world, record.actions) for step in action.trajectory]
     path = np.array([step.pose[:2] for step in steps])
     is_near = _distances(path, spot) < _NEAR_SPOT
     room = room_at(build_field(world.floor), path[is_near]).min(initial=math.inf) - robot.radius

@@ -178,7 +178,8 @@ class RiskLimit:
         elif is_out_of_time:
             message += " in the time limit"
         message += f". The least risk reached is {risk.value:.2%} ({interval_text(risk.interval)})."
-        worst = worst_spot(world_of_runs(self._job), safest.sample.runs, safest.solution.actions)
+        assert self._job.world is not None
+        worst = worst_spot(self._job.world, safest.sample.runs, safest.solution.actions)
         is_open = risk.is_cut_short and risk.interval[0] <= self._most
         if is_open and risk.is_interrupted:
             message += f" The question was still open after {risk.runs:,} runs."
