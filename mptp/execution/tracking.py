@@ -7,7 +7,7 @@ moves with noise, and updates its belief from what its true pose sees. It avoids
 - if it reaches a door with a covariance whose trace is not below the door's bound;
 - or, with a laser, if a drive ends far from where it was to end.
 
-In a lift the robot keeps its offset from the stop and its belief. It fails if that puts it in a wall of the other floor.
+In a lift the robot keeps its offset from the stop and its belief. It fails if the other floor has a wall there.
 
 The share of these runs that fail is a plan's risk. The same seed gives the same runs on any number of cores.
 """

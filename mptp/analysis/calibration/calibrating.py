@@ -106,7 +106,7 @@ def _read_grid(path: PathLike) -> GridFloor:
     floor = getattr(world_or_map, "floor", world_or_map)
     if getattr(world_or_map, "building", None):
         raise InputError(
-            f"{path}: this world has `floors`; give the ROS map of the floor on which the bag was recorded"
+            f"{path}: this world has `floors`; give the ROS map of the floor where the bag was recorded"
         )
     if not isinstance(floor, GridFloor):
         raise InputError(f"{path}: expected a ROS map's YAML file, or a world on one")
