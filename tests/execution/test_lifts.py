@@ -93,7 +93,7 @@ def test_after_a_ride_the_laser_is_matched_to_the_new_floors_map_even_if_that_is
     grid = saved_mask(tmp_path, shades, origin=[4, 10, math.pi / 2])  # it covers x from -2 to 4, and y from 10 to 18
     sections = rooms(laser={"range": 8}, **({"amcl": "tuned"} if localiser == "tuned" else {}))
     sections["floors"]["first"]["map"] = str(grid)
-    sections["robot"] |= {"drift": [0.05, 0.03]}
+    sections["robot"] |= {"drift": {"run": 0.05, "turn": 0.03}}
     sections["regions"]["r2"]["point"] = [-1, 17]
     plan = [drive(("ground", 6, 1), LIFT, UPSTAIRS, ("first", -1, 12), ("first", -1, 17))]
     seeing = runs_of(world_of(tmp_path, sections), plan, 12)

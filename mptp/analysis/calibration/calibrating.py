@@ -105,9 +105,7 @@ def _read_grid(path: PathLike) -> GridFloor:
     world_or_map = read_world_or_map(path)
     floor = getattr(world_or_map, "floor", world_or_map)
     if getattr(world_or_map, "building", None):
-        raise InputError(
-            f"{path}: this world has `floors`; give the ROS map of the floor where the bag was recorded"
-        )
+        raise InputError(f"{path}: this world has `floors`; give the ROS map of the floor where the bag was recorded")
     if not isinstance(floor, GridFloor):
         raise InputError(f"{path}: expected a ROS map's YAML file, or a world on one")
     return floor

@@ -127,7 +127,8 @@ def _steps_of(world: World, drives: list[PlannedAction], mounts: Array) -> _Step
     for drive in drives:
         poses = np.array([step.pose for step in drive.trajectory])
         points = np.ascontiguousarray(poses[:, :2])
-        tracks.append(build_track(surroundings, points, world.door_number(drive.open_door), poses[1:, 2]))
+        door = world.door_number(drive.open_door)
+        tracks.append(build_track(surroundings, points, door, poses[1:, 2], world.building))
         bounds += [np.nan] * (len(poses) - 2)
         bounds.append(drive.max_trace or np.inf)
     rows = np.concatenate([track.rows for track in tracks])

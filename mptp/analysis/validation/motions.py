@@ -236,7 +236,8 @@ class _Robot:
     def _beliefs_along(self, action: PlannedAction, poses: Array) -> Beliefs:
         """Run the filter along the action's path, from the robot's present belief."""
         door = self._world.door_number(self._open_door)
-        track = build_track(self._surroundings, np.ascontiguousarray(poses[:, :2]), door, poses[1:, 2])
+        points = np.ascontiguousarray(poses[:, :2])
+        track = build_track(self._surroundings, points, door, poses[1:, 2], self._world.building)
         if all(step.mean for step in action.trajectory):  # the plan was made with sampled observations
             means = np.array([step.mean for step in action.trajectory[1:]])
             track = linearised_at(self._surroundings, track, means)
