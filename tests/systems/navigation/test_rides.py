@@ -117,7 +117,7 @@ def test_a_drive_changes_lifts_where_that_is_quicker_and_takes_the_time_that_net
     assert (steps_of(plan)[-1].floor, steps_of(plan)[-1].pose[:2]) == ("f2", (5.0, 4.0))
 
 
-@pytest.mark.parametrize("strategy", ["astar", "tour", "petlon"])
+@pytest.mark.parametrize("strategy", ["astar", "tour", "petlon-one"])
 def test_each_strategy_finds_the_best_tour_of_the_joined_roadmap(tmp_path, strategy):
     files = visits(tmp_path, tower())
     plan = mptp.solve(*files, cost="petlon", strategy=strategy, shortcuts=False, risk=False)
@@ -218,7 +218,11 @@ def test_a_cabin_that_is_too_small_is_not_used(tmp_path):
     [
         (with_cabins([], cabin(3, 13, 0.25, -1)), "r1", r"lift 'lower' at \(3.0, 13.0\) on f1 is too small"),
         (with_cabins([*cabin(8, 3, 1, -1), [[7, 2], [7, 3.55]]], []), "r1", "cannot get into the lift 'lower'.*gap"),
-        (with_cabins([], [*cabin(3, 13, 1, -1), [[2, 12], [2, 13.55]]]), "r1", r"gap of 0.3\d m at \(2.0, 13.8\) on f1"),
+        (
+            with_cabins([], [*cabin(3, 13, 1, -1), [[2, 12], [2, 13.55]]]),
+            "r1",
+            r"gap of 0.3\d m at \(2.0, 13.8\) on f1",
+        ),
         (
             with_cabins(cabin(8, 3, 0.6, -1), cabin(3, 13, 0.6, -1), robot={"footprint": MIR100}),
             "r1",
