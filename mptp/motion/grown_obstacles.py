@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mptp.base.compiled import Array
+from mptp.world.building import Building
 from mptp.world.floors import FIRST_END, KIND, RADIUS, SECOND_END
 from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, Scene, obstructions
@@ -45,6 +46,11 @@ class GrownObstacles(NamedTuple):
 def without_doors(scene: Scene) -> Scene:
     """The scene with every door open."""
     return _with_only(scene, scene.pieces[:, KIND] == SOLID)
+
+
+def on_one_floor(scene: Scene, building: Building, floor: int) -> Scene:
+    """The scene with just the pieces of the floor that has this number."""
+    return _with_only(scene, building.floor_numbers(scene.pieces[:, FIRST_END]) == floor)
 
 
 def ever_fewer_obstacles(world: World, walls: Scene, radius: float, points: Array) -> Iterator[GrownObstacles]:

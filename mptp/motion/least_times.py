@@ -7,6 +7,7 @@ cells' sides and diagonals.
 Across a cell, its distances change by no more than the cell's slowdown times the octile length of the way across, which
 is the length by sides and diagonals. That is at most 8% above the straight line. So a distance less those 8% is a lower
 bound for every path. To lose less, the delay alone is bounded in the same way, and added to the least length.
+A ride in a lift is all delay.
 
 A robot on lanes never leaves the roadmap, so there the bound is the roadmap's own.
 """
@@ -22,10 +23,12 @@ from mptp.base.compiled import Array
 from mptp.belief.track import LENGTH
 from mptp.motion.graph import Graph, build_graph, costs_between
 from mptp.motion.grown_obstacles import without_doors
+from mptp.motion.lift_bounds import stops_of, through_lifts
 from mptp.motion.measures import Measure, edge_metres
 from mptp.motion.points import grid_indices
 from mptp.motion.roadmap import Roadmap
 from mptp.world.layers import least_within
+from mptp.world.model import World
 from mptp.world.scene import CLEAR, SOLID, obstructions
 from mptp.world.travel import travel_of
 
@@ -61,19 +64,20 @@ def least_slowed_lengths(roadmap: Roadmap, places: Sequence[Array], lengths: Arr
     """
     if roadmap.world.lanes:
         slowed = np.ascontiguousarray(edge_metres(roadmap, Measure.SLOWED))
-        return _between(roadmap.graph.with_doors_open, slowed, places, budget)
+        return np.nan_to_num(costs_between(roadmap.graph.with_doors_open, slowed, places, budget), posinf=0.0)
     cells = _cells_over(roadmap)
     graph, delays = _graph_of(cells, roadmap)
-    corners = [cells.nodes_round(roadmap.points[nodes]) for nodes in places]
+    stops = stops_of(roadmap)
+    corners = [cells.nodes_round(points) for points in [*(roadmap.points[nodes] for nodes in places), *stops.places]]
     metres = graph.shapes[:, LENGTH] / _OCTILE_EXCESS
-    as_a_whole = _between(graph, metres * (1 + delays), corners, budget)
-    delay_alone = _between(graph, metres * delays, corners, budget)
+    as_a_whole = _between(graph, metres * (1 + delays), corners, stops.slowed, budget)
+    delay_alone = _between(graph, metres * delays, corners, stops.slowed, budget)
     return np.maximum(as_a_whole, lengths + delay_alone)
 
 
-def _between(graph: Graph, weights: Array, places: Sequence[Array], budget: Budget) -> Array:
-    """[from place, to place]: the weight of the lightest path, or 0 if there is none."""
-    return np.nan_to_num(costs_between(graph, weights, places, budget), posinf=0.0)
+def _between(graph: Graph, weights: Array, places: Sequence[Array], rides: Array, budget: Budget) -> Array:
+    """[from place, to place]: the weight of the lightest path, or 0 if there is none. The last places are the stops."""
+    return np.nan_to_num(through_lifts(costs_between(graph, weights, places, budget), rides), posinf=0.0)
 
 
 def _cells_over(roadmap: Roadmap) -> _Cells:
@@ -103,12 +107,23 @@ def _graph_of(cells: _Cells, roadmap: Roadmap) -> tuple[Graph, Array]:
     points = cells.origin + grid_indices(*(cells.counts + 1)) * cells.side
     codes, link_of_pair = np.unique(_codes(corners[:, first], corners[:, second], len(points)), return_inverse=True)
     delays = np.full(len(codes), math.inf)
-    of_cells = least_within(travel_of(roadmap.world).delays, centres, radius)
+    of_cells = _least_delays(roadmap.world, centres, radius)
     np.minimum.at(delays, link_of_pair.ravel(), np.repeat(of_cells, len(first)))
 
     links = np.column_stack([*np.divmod(codes, len(points)), np.full(len(codes), CLEAR)])
     graph = build_graph(points, links, cells.side)
     return graph, delays[np.searchsorted(codes, _codes(graph.tails, graph.heads, len(points)))]
+
+
+def _least_delays(world: World, centres: Array, radius: float) -> Array:
+    """The least delay within the radius of each centre, under the limits of its own floor."""
+    floors = np.zeros(len(centres), int)
+    if world.building:
+        floors = world.building.floor_numbers(centres)
+    delays = np.zeros(len(centres))
+    for floor, layer in enumerate(travel_of(world).delays_by_floor):
+        delays[floors == floor] = least_within(layer, centres[floors == floor], radius)
+    return delays
 
 
 def _codes(ones: Array, others: Array, node_count: int) -> Array:

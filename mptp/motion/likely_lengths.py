@@ -27,6 +27,7 @@ _CROSSINGS = 3  # of an edge, after which a belief has nearly settled if there i
 def likely_lengths(finder: Pathfinder, starts: Sequence[Belief], targets: Sequence[Target], budget: Budget) -> Array:
     """[origin, target] in metres, with all doors open. The origins are the starts, and then the targets' centres."""
     roadmap = finder.roadmap
+    building = roadmap.world.building
     graph = roadmap.graph.with_doors_open
     prices = finder.edge_costs.copy()
     _add_belief_costs(finder.edge_cache, edge_weights(finder.weights), starts[0].covariance, prices)
@@ -38,6 +39,8 @@ def likely_lengths(finder: Pathfinder, starts: Sequence[Belief], targets: Sequen
         budget.check()
         tree = shortest_paths(graph, prices, target.nodes, np.zeros(len(target.nodes)), CLEAR)
         to_next = distances_to(roadmap.points, roadmap.points[tree.next_nodes])
+        if building:
+            to_next[building.are_rides(roadmap.points, roadmap.points[tree.next_nodes])] = 0.0
         lengths = np.where(np.isfinite(tree.costs[origins]), 0.0, math.inf)
         _add_path_lengths(tree.next_nodes, to_next, origins, lengths)
         return lengths

@@ -15,6 +15,8 @@ This search differs from the paper's in four ways.
   labels there are for each node, the lower it must be.
 - Where turning takes time, the robot stands on each node for its turn. Labels are compared whatever their headings.
 
+An edge of no length is a ride in a lift. The robot keeps its heading, and stands on the edge's tail until it arrives.
+
 It plans for one robot only. That it finds nothing does not prove that the fleet has no plan. Its work is counted, and
 if it reaches its limit with no path, it raises `OutOfWorkError`.
 """
@@ -282,7 +284,9 @@ def _search(
             head = graph.heads[edge]
             if to_go[head] == math.inf:
                 continue
-            turn = _turning_time(course, trip, times[label, _HEADING], graph.shapes[edge, HEADING])
+            is_ride = graph.shapes[edge, LENGTH] == 0
+            heading = times[label, _HEADING] if is_ride else graph.shapes[edge, HEADING]
+            turn = _turning_time(course, trip, times[label, _HEADING], heading)
             departure = now + turn
             last_departure = departure
             if may_wait:  # once nothing moves any more, waiting longer is of no use
@@ -291,7 +295,7 @@ def _search(
                 last_departure = min(last_departure, safe_until)
 
             duration = course.slowed[edge] * trip.pace
-            pace = trip.pace * (course.slowed[edge] / graph.shapes[edge, LENGTH])
+            pace = math.inf if is_ride else trip.pace * (course.slowed[edge] / graph.shapes[edge, LENGTH])
             growth = (discs[head, _DISC_RADIUS] - disc.radius) / duration
             rate = _Disc(graph.shapes[edge, COS] / pace, graph.shapes[edge, SIN] / pace, growth)
             penalty = times[label, _PENALTY] + course.penalties[edge]
@@ -322,7 +326,7 @@ def _search(
                     times[child, _DEPARTURE] = departure
                     times[child, _PENALTY] = penalty
                     times[child, _TURN] = turn
-                    times[child, _HEADING] = graph.shapes[edge, HEADING]
+                    times[child, _HEADING] = heading
                     links[child, _NODE] = head
                     links[child, _PARENT] = label
                     links[child, _OLDER] = newest[head]

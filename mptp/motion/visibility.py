@@ -26,6 +26,7 @@ from mptp.motion.grown_obstacles import (
     SIDES,
     GrownObstacles,
     ever_fewer_obstacles,
+    on_one_floor,
     without_doors,
 )
 from mptp.world.model import World
@@ -60,18 +61,26 @@ def least_lengths(world: World, scene: Scene, radius: float, places: Sequence[Ar
     """A lower bound on the length of a disc's path from each place to each other, with all doors open.
 
     A place is an (n, 2) array of the points at which a drive may start or end. The rows and columns of places without
-    points are infinite, and all else is finite: the straight line stands in where there is no way, and for a point at
-    which the disc does not fit.
+    points are infinite. So are the entries for places on different floors, since no lift is taken (see lift_bounds.py).
+    All else is finite: the straight line stands in where there is no way, and for a point at which the disc does not
+    fit.
     """
     lengths = np.full((len(places), len(places)), math.inf)
     present = [number for number, points in enumerate(places) if len(points)]
-    if present:
-        lengths[np.ix_(present, present)] = _least_lengths(world, scene, radius, [places[each] for each in present])
+    if not present:
+        return lengths
+    floors = np.zeros(len(present), int)
+    if world.building:
+        floors = world.building.floor_numbers(np.array([places[each][0] for each in present]))
+    for floor in np.unique(floors):
+        here = np.array(present)[floors == floor]
+        walls = on_one_floor(scene, world.building, floor) if world.building else scene
+        lengths[np.ix_(here, here)] = _least_lengths(world, walls, radius, [places[each] for each in here])
     return lengths
 
 
 def _least_lengths(world: World, scene: Scene, radius: float, places: list[Array]) -> Array:
-    """`least_lengths` for places that all have points."""
+    """`least_lengths` for places that all have points, on one floor."""
     points = np.concatenate(places).astype(float)
     sizes = [len(place) for place in places]
     owners = np.repeat(np.arange(len(places)), sizes)

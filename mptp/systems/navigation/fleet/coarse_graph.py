@@ -2,6 +2,7 @@
 
 It has the spots at which the robots must stand. The others are taken from a fine lattice, those with the most room
 first, so that they fall on junctions and along the middles of aisles. Given lanes or waypoints are used as they are.
+A lift's stops are vertices too, and a move that comes near one of them needs them all to be free.
 """
 
 import math
@@ -15,8 +16,11 @@ import shapely
 from mptp.base.compiled import Array
 from mptp.motion.graph import Graph
 from mptp.motion.neighbours import nearest_pairs
+from mptp.motion.rides import are_rides, with_rides
 from mptp.motion.roadmap import drivable, graph_of
+from mptp.systems.navigation.fleet.cabins import stops_by_lift
 from mptp.systems.navigation.motion_service import MotionService
+from mptp.world.building import Building
 from mptp.world.field import room_at
 from mptp.world.scene import fits
 
@@ -32,7 +36,7 @@ class CoarseGraph(NamedTuple):
     points: Array
     graph: Graph
     lines: Array
-    """For each edge, its line."""
+    """For each edge, the floor that it takes: its line, and the stops of a lift that it holds."""
     swept: dict[int, frozenset[int]]
     """By edge that may be used, the vertices on which another robot would be in the way."""
 
@@ -42,15 +46,19 @@ def coarse_graph(robot: MotionService, spots: Array, gap: float, spacing: float)
     has_given_links = robot.world.lanes or robot.world.waypoints
     points = robot.roadmap.points
     graph = robot.roadmap.graph
+    building = robot.world.building
     if not has_given_links:
+        stops = points[graph.tails[graph.is_ride]]
+        spots = np.unique([*spots, *stops], axis=0)
         points = _spread(spots, _roomiest_first(robot), spacing)
         pairs = nearest_pairs(points, _NEIGHBOURS)
         pairs = np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]]), axis=0)
         links = drivable(robot.roadmap.surroundings.scene, points, pairs, robot.world.robot.reach)
+        links = with_rides(robot.world, points, links)
         graph = graph_of(robot.world, points, links)
 
     tails = graph.tails
-    lines = shapely.linestrings(np.stack([points[tails], points[graph.heads]], axis=1))
+    lines = _taken(building, points[tails], points[graph.heads], gap)
     vertices = shapely.points(points)
     edges, near = shapely.STRtree(vertices).query(lines, "dwithin", gap)
     # Robots may start closer than the gap. Then one may still drive away from the other.
@@ -61,6 +69,19 @@ def coarse_graph(robot: MotionService, spots: Array, gap: float, spacing: float)
     for edge, vertex in zip(edges[comes_nearer].tolist(), near[comes_nearer].tolist(), strict=True):
         swept[edge].add(vertex)
     return CoarseGraph(points, graph, lines, {edge: frozenset(each) for edge, each in swept.items()})
+
+
+def _taken(building: Building | None, starts: Array, ends: Array, gap: float) -> Array:
+    """The shape of each move. One that comes within the gap of a lift's stop also takes its stops on other floors."""
+    is_ride = are_rides(building, starts, ends)
+    lines = shapely.linestrings(np.stack([starts, ends], axis=1))
+    lines[is_ride] = shapely.points(starts[is_ride])
+    shapes = lines.copy()
+    for stops in stops_by_lift(building):
+        for number, stop in enumerate(shapely.points(stops)):
+            is_near = shapely.dwithin(lines, stop, gap)
+            shapes[is_near] = shapely.union(shapes[is_near], shapely.multipoints(np.delete(stops, number, axis=0)))
+    return shapes
 
 
 def _roomiest_first(robot: MotionService) -> Array:

@@ -1,6 +1,6 @@
 """One more drive for a robot that has finished, or is idle, and would otherwise stand in another's way for good.
 
-It is always a drive that the domain allows, and after which the goal still holds.
+It is always a drive that the domain allows, and after which the goal still holds. It never ends in a cabin.
 """
 
 import math
@@ -12,9 +12,10 @@ import numpy as np
 from mptp.base.compiled import Array
 from mptp.motion.points import distances_to
 from mptp.pddl.task import Action
-from mptp.planner.drive_calls import LENGTH
+from mptp.planner.drive_calls import LENGTH, STANDSTILL
 from mptp.search.temporal.drive_table import Moves
 from mptp.search.temporal.happenings import Happenings, PartialPlan
+from mptp.systems.navigation.fleet.cabins import DOORWAY, lift_at
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.prioritized_planning import Conflict
 from mptp.systems.navigation.fleet.queues import queues_of
@@ -58,15 +59,19 @@ def _departures_of(
     """Places at which the robot is in nobody's way come first, and then the nearest."""
     targets = list(order.robots[robot].places)
     lengths = moves.table.answers[LENGTH][robot, plan.attached[robot]]
+    building = order.robots[robot].world.building
+    if building:  # a ride has no length, and yet leads far
+        lengths = lengths + moves.table.answers[STANDSTILL][robot, plan.attached[robot]] / order.robots[robot].pace
     ends, paths = _needed_by_others(robot, order, plan)
     room = 2 * max(each.world.robot.reach for each in order.robots)
     ranks = {}
     for start, place in _next_drives(robot, order, plan, moves):
-        if not _is_at(robot, place, plan, moves):
-            point = targets[place - 1].point
-            is_taken = distances_to(ends, point).min() < room
-            is_passed = distances_to(paths, point).min() < room
-            ranks[start] = (is_taken, is_passed, lengths[place])
+        point = targets[place - 1].point
+        if _is_at(robot, place, plan, moves) or lift_at(building, point, room) is not None:
+            continue
+        is_taken = distances_to(ends, point).min() < room
+        is_passed = distances_to(paths, point).min() < room or lift_at(building, point, DOORWAY) is not None
+        ranks[start] = (is_taken, is_passed, lengths[place])
     return _lengthened(plan, sorted(ranks, key=ranks.__getitem__), happenings)
 
 

@@ -2,7 +2,8 @@
 
 Safe-interval path planning (motion/sipp.py) runs on ever wider graphs round the path that the robot would take alone.
 That search knows no beliefs, so metres off the path and near walls are fined, and the belief is computed afterwards.
-In a world with lanes, those graphs hold nothing but the lanes.
+In a world with lanes, those graphs hold nothing but the lanes. The widest holds every lift, so a robot may take
+another if its own is busy.
 """
 
 import math
@@ -17,6 +18,7 @@ from mptp.motion.costs import motion_along
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, directed_graph, step_counts
 from mptp.motion.navigator import Drive, Way
 from mptp.motion.neighbours import nearest_pairs
+from mptp.motion.rides import are_rides
 from mptp.motion.roadmap import Roadmap, roadmap_through
 from mptp.motion.sipp import (
     FOREVER,
@@ -31,6 +33,7 @@ from mptp.motion.sipp import (
     traffic_of,
 )
 from mptp.motion.targets import Belief, Target
+from mptp.systems.navigation.fleet.cabins import DOORWAY, is_near_a_stop
 from mptp.systems.navigation.fleet.tables import possible_ends
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.world.field import room_at
@@ -162,6 +165,12 @@ def _at(waypoints: Array, times: Array) -> Array:
     return np.column_stack(columns)
 
 
+def _other_ends(robot: MotionService, target: Target) -> Array:
+    """The nodes at which a drive may end in order to give way. None is in a cabin or its door."""
+    ends = possible_ends(robot, target)
+    return ends[~is_near_a_stop(robot.world.building, robot.roadmap.points[ends], DOORWAY)]
+
+
 def _graph_round(robot: MotionService, alone: TimedDrive, target: Target, width: float) -> _LocalGraph:
     """The path itself, the roadmap within this width of it, and a lattice of points just beside it."""
     path = alone.waypoints[:, _POSITION]
@@ -172,7 +181,7 @@ def _graph_round(robot: MotionService, alone: TimedDrive, target: Target, width:
         return _LocalGraph(path, chain, np.array([last]), [alone.drive.way.end])
 
     roadmap = robot.roadmap
-    ends = possible_ends(robot, target)
+    ends = _other_ends(robot, target)
     is_near = np.min([np.hypot(*(roadmap.points - point).T) for point in path], axis=0) <= width
     is_near[ends] = True
     renumbered = last + np.cumsum(is_near)
@@ -196,7 +205,7 @@ def _lanes_round(
     local = _graph_round(robot, alone, target, 0.0)
     if width > 0:
         roadmap = robot.roadmap
-        ends = possible_ends(robot, target)
+        ends = _other_ends(robot, target)
         is_near = np.min([np.hypot(*(roadmap.points - point).T) for point in local.points], axis=0) <= width
         is_near[ends] = True
         is_open = np.isin(roadmap.graph.doors, (CLEAR, belief.door))
@@ -211,7 +220,7 @@ def _lanes_round(
         ends = np.r_[alone.drive.way.end, ends[ends != alone.drive.way.end]]
         local = _LocalGraph(roadmap.points[nodes], renumbered[edges], renumbered[ends], ends.tolist())
     edges = np.column_stack([local.pairs, np.full(len(local.pairs), CLEAR)])
-    return local, directed_graph(local.points, edges, robot.world.robot.step)
+    return local, directed_graph(local.points, edges, robot.world.robot.step, robot.world.building)
 
 
 def _nodes_along(roadmap: Roadmap, start: int, path: Array) -> list[int]:
@@ -234,13 +243,13 @@ def _drivable(robot: MotionService, local: _LocalGraph, belief: Belief) -> tuple
         return local, roadmap.graph
     edges = roadmap.graph.edges[np.isin(roadmap.graph.doors, (CLEAR, belief.door))]
     edges[:, DOOR] = CLEAR
-    return local, directed_graph(local.points, edges, robot.world.robot.step)
+    return local, directed_graph(local.points, edges, robot.world.robot.step, robot.world.building)
 
 
 def slowed_edges(robot: MotionService, graph: Graph, points: Array) -> Array:
     """Each edge's slowed length. The search keeps one speed along an edge, so one of several steps takes its lowest."""
     measures = robot.travel.measure(points[graph.tails], points[graph.heads])
-    return np.where(graph.steps == 1, measures.slowed, measures.lengths * measures.slowdowns)
+    return np.where(graph.steps <= 1, measures.slowed, measures.lengths * measures.slowdowns)
 
 
 def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: Array) -> Array:
@@ -267,15 +276,19 @@ def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: 
 
 
 def with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belief, target: Target) -> TimedDrive:
-    """The drive along these timed corners, in steps. A wait, or a turn that takes time, is a step of no length."""
+    """The drive along these timed corners, in steps. A wait, a ride or a slow turn is a step of no length."""
     changes = np.diff(corners, axis=0)
     counts = step_counts(np.hypot(*changes[:, _POSITION].T), robot.world.robot.step)
+    is_ride = are_rides(robot.world.building, corners[:-1, _POSITION], corners[1:, _POSITION])
+    counts[is_ride] = 1
     stretches = np.repeat(np.arange(len(counts)), counts)
     shares = ranks(counts) / counts[stretches]
     waypoints = np.concatenate([corners[stretches] + changes[stretches] * shares[:, None], corners[-1:]])
 
     headings = [belief.heading]
-    for dx, dy in np.diff(waypoints[:, _POSITION], axis=0).tolist():
+    offsets = np.diff(waypoints[:, _POSITION], axis=0)
+    offsets[is_ride[stretches]] = 0.0
+    for dx, dy in offsets.tolist():
         is_waiting = dx == dy == 0
         headings.append(headings[-1] if is_waiting else math.atan2(dy, dx))
     if not math.isnan(target.facing):  # the last step turns on the spot
@@ -285,7 +298,7 @@ def with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belief
 
     surroundings = robot.roadmap.surroundings
     positions = np.ascontiguousarray(waypoints[:, _POSITION])
-    track = build_track(surroundings, positions, belief.door, np.array(headings[1:]))
+    track = build_track(surroundings, positions, belief.door, np.array(headings[1:]), robot.world.building)
     beliefs = follow(surroundings.model, track, belief.heading, belief.covariance)
     miss = math.dist(positions[-1], target.point) if target.door == CLEAR else 0.0
     motion = motion_along(beliefs, robot.travel, target.name, miss)

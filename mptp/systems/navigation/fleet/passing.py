@@ -12,12 +12,15 @@ import shapely
 from mptp.base.compiled import Array
 from mptp.motion.graph import HEAD, TAIL
 from mptp.motion.neighbours import components
+from mptp.motion.rides import are_rides
 from mptp.planner.diagnosis.reachability import may_reach_goal
 from mptp.search.temporal.drive_table import Moves
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.prioritized_planning import Conflict
 from mptp.systems.navigation.fleet.tables import possible_ends
 from mptp.systems.navigation.motion_service import MotionService
+from mptp.world.model import World
+from mptp.world.schema import Point
 
 _MOST_PAIRS = 6_000_000  # of one robot's link and the other's node
 _REMEDY = "Make room for one to step aside, or give each a place of its own."
@@ -34,10 +37,7 @@ def impasse_of(order: Order, conflict: Conflict, moves: Moves, is_exhausted: boo
     """Name the two robots and the place. `is_exhausted` says whether the search of all robots' moves ran to its end."""
     one = order.robots[conflict.robot]
     other = order.robots[conflict.other]
-    x, y = conflict.spot
-    regions = one.world.regions
-    nearest = min(regions, key=lambda name: regions[name].shape.distance(shapely.Point(x, y)))
-    where = f"near ({x:.1f}, {y:.1f}), by {nearest}, on the way of {one.name} to {order.targets[conflict.drive].name}"
+    where = f"{_near(one.world, conflict.spot)}, on the way of {one.name} to {order.targets[conflict.drive].name}"
     if _is_hopeless(order, conflict, moves):
         return Impasse(f"{one.name} and {other.name} can never pass each other {where}. {_REMEDY}", True)
     if not is_exhausted:
@@ -46,6 +46,22 @@ def impasse_of(order: Order, conflict: Conflict, moves: Moves, is_exhausted: boo
         return Impasse(f"{cause} {ending}, so there may be one. {_REMEDY}", False)
     cause = f"{one.name} and {other.name} could not pass each other {where}"
     return Impasse(f"{cause}, with room for their radii and their uncertainty. {_REMEDY}", False)
+
+
+def _near(world: World, spot: Point) -> str:
+    """The spot in words, with the nearest region or lift on its floor."""
+    shapes = {name: region.shape for name, region in world.regions.items()}
+    if world.building:
+        floor = world.building.floor_at(spot)
+        floors = {name: world.building.floor_at(shape.centroid.coords[0]) for name, shape in shapes.items()}
+        shapes = {name: shape for name, shape in shapes.items() if floors[name] == floor}
+        for name, lift in world.building.lifts.items():
+            if floor in lift.stops:
+                shapes[f"the lift {name}"] = shapely.Point(lift.stops[floor])
+    if not shapes:
+        return f"near {world.spot(spot)}"
+    nearest = min(shapes, key=lambda name: shapes[name].distance(shapely.Point(spot)))
+    return f"near {world.spot(spot)}, by {nearest}"
 
 
 def _is_hopeless(order: Order, conflict: Conflict, moves: Moves) -> bool:
@@ -90,7 +106,10 @@ def _joint_states_reached(one: MotionService, other: MotionService) -> Array | N
 def _moves_past(mover: MotionService, stander: MotionService) -> tuple[Array, Array]:
     """Each of the mover's links, as its two nodes, once for each node at which the other leaves it clear."""
     links = mover.roadmap.links[:, [TAIL, HEAD]]
-    lines = shapely.linestrings(mover.roadmap.points[links])
+    ends = mover.roadmap.points[links]
+    lines = shapely.linestrings(ends)
+    is_ride = are_rides(mover.world.building, ends[:, 0], ends[:, 1])
+    lines[is_ride] = shapely.multipoints(ends[is_ride])  # a ride passes nothing on its way
     points = shapely.points(stander.roadmap.points)
     distance = mover.world.robot.radius + stander.world.robot.radius
     is_clear = np.ones((len(lines), len(points)), bool)

@@ -3,6 +3,7 @@
 The order of the task's actions is fixed (order.py), and a drive goes by the number of its first event in it. Each drive
 avoids those that were timed before it (giving_way.py). One that is held up or shut in is *promoted*: the timing goes
 back to the one in its way, and times it before that one. Queues (queues.py) give the first promotions.
+A lift is in the way on all its floors while another robot holds it (cabins.py).
 
 A robot's way through time is an array of timed waypoints: rows of time, x, y and safety radius.
 Every timetable keeps the robots apart, but the method is not complete: it may find none where one exists.
@@ -10,6 +11,7 @@ Every timetable keeps the robots apart, but the method is not complete: it may f
 
 import contextlib
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ from mptp.motion.measures import Measure
 from mptp.motion.navigator import Drive
 from mptp.motion.sipp import FOREVER, SAFETY_RADIUS, TIME, OutOfWorkError, Trip, X, Y
 from mptp.planner.drive_calls import STANDSTILL
+from mptp.systems.navigation.fleet.cabins import DOORWAY, Cabins
 from mptp.systems.navigation.fleet.giving_way import TimedDrive, first_touch, giving_way, unhindered
 from mptp.systems.navigation.fleet.order import Order, Schedule, Slot
 from mptp.systems.navigation.fleet.queues import NO_DRIVE, Promotion, queue_promotions, with_promotions
@@ -89,6 +92,7 @@ class _Timing:
     def __init__(self, order: Order, margin: float, budget: Budget) -> None:
         self._order = order
         self._margin = margin
+        self._doorway = DOORWAY if margin > MARGINS[-1] else 0.0  # where room is short, robots wait where they can
         self._budget = budget
         self._paths = order.routes_alone()
         self._queues = queue_promotions(order, self._paths)
@@ -221,19 +225,21 @@ class _Timing:
         self._timed[drive] = alone
         numbers = [other for other in range(len(order.robots)) if other != number]
         others = {other: self._waypoints(other, schedule, trip.since) for other in numbers}
-        conflict = self._conflict(drive, alone, trip, others)
+        cabins = Cabins(robot.world.building, alone.waypoints, self._doorway)
+        conflict = self._conflict(drive, alone, trip, others, cabins)
         if conflict is None:
             return schedule
 
+        discs = [disc for waypoints in others.values() for disc in cabins.discs(waypoints)]
         try:
-            detour = giving_way(robot, alone, belief, order.targets[drive], trip, list(others.values()))
+            detour = giving_way(robot, alone, belief, order.targets[drive], trip, discs)
         except OutOfWorkError:
             detour = None
             conflict = conflict._replace(is_out_of_work=True)
         if detour is None:
             # A robot that is driven off its spot most likely fails for that, whatever its own path would meet.
             standing = TimedDrive(alone.drive, alone.waypoints[:1])
-            eviction = self._conflict(drive, standing, trip._replace(stay=FOREVER / 2), others)
+            eviction = self._conflict(drive, standing, trip._replace(stay=FOREVER / 2), others, cabins)
             if eviction and not conflict.is_parked:
                 conflict = eviction._replace(is_out_of_work=conflict.is_out_of_work)
             self._conflicts.append((math.inf, conflict))
@@ -289,15 +295,17 @@ class _Timing:
         first = max(int(np.searchsorted(waypoints[:, TIME], since)) - 1, 0)
         return np.vstack([waypoints[first:], [until, *waypoints[-1, X:]]])
 
-    def _conflict(self, drive: int, alone: TimedDrive, trip: Trip, others: dict[int, Array]) -> Conflict | None:
+    def _conflict(
+        self, drive: int, alone: TimedDrive, trip: Trip, others: dict[int, Array], cabins: Cabins
+    ) -> Conflict | None:
         """With a robot that is parked in this drive's way, or else with the first that it meets. Or None."""
         before = [trip.since, *alone.waypoints[0, X:]]
         after = [trip.leaving(alone.arrival), *alone.waypoints[-1, X:]]
         own = np.vstack([before, alone.waypoints, after])
-        touches = {other: first_touch(own, waypoints) for other, waypoints in others.items()}
+        touches = {other: _first_meeting(own, waypoints, cabins) for other, waypoints in others.items()}
         if min(touches.values(), default=math.inf) == math.inf:
             return None
-        parked = [other for other, waypoints in others.items() if _is_parked_in_the_way(own, waypoints)]
+        parked = [other for other, waypoints in others.items() if _is_parked_in_the_way(own, waypoints, cabins)]
         if parked:
             # The one nearest to the drive's end is the least likely to be got round by leaving sooner.
             other = min(parked, key=lambda each: math.dist(others[each][-1, X : Y + 1], own[-1, X : Y + 1]))
@@ -306,8 +314,9 @@ class _Timing:
             other = min(touches, key=touches.__getitem__)
             time = touches[other]
         begun = [d for d in self._order.drives_of[other] if d in self._timed and self._timed[d].departure <= time]
-        x = float(np.interp(time, others[other][:, TIME], others[other][:, X]))
-        y = float(np.interp(time, others[other][:, TIME], others[other][:, Y]))
+        stretch = next(each for each in cabins.stretches(others[other]) if each[-1, TIME] >= time)
+        x = float(np.interp(time, stretch[:, TIME], stretch[:, X]))
+        y = float(np.interp(time, stretch[:, TIME], stretch[:, Y]))
         return Conflict(drive, self._order.legs[drive].robot, other, max(begun, default=NO_DRIVE), (x, y), bool(parked))
 
 
@@ -317,7 +326,12 @@ def _time_to_leave(robot: MotionService, spot: Array) -> float:
     return (math.pi * robot.travel.metres_per_radian + _GRACE * slowdown) * robot.pace
 
 
-def _is_parked_in_the_way(own: Array, theirs: Array) -> bool:
+def _first_meeting(own: Array, theirs: Array, cabins: Cabins) -> float:
+    """When two robots with these timed waypoints first touch, or need one lift. Infinite if they never do."""
+    return min(first_touch(stretch, disc) for stretch, disc in product(cabins.stretches(own), cabins.discs(theirs)))
+
+
+def _is_parked_in_the_way(own: Array, theirs: Array, cabins: Cabins) -> bool:
     last = theirs[-1]
     always_there = np.array([[0, *last[X:]], last])
-    return bool(last[TIME] == FOREVER) and first_touch(own, always_there) < math.inf
+    return bool(last[TIME] == FOREVER) and _first_meeting(own, always_there, cabins) < math.inf

@@ -1,19 +1,23 @@
 """Queues: the robots that need one and the same spot, such as a charger or a packing station, in their turns.
 
 A robot's drive to the spot is timed after the drive on which the one before it leaves. So those that wait keep clear of
-that one's way out, and none takes the spot before a robot that the task serves first.
+that one's way out, and none takes the spot before a robot that the task serves first. Where the task drives to
+cabins itself, all stops of a lift are one spot.
 """
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
+from mptp.base.compiled import Array
 from mptp.motion.navigator import Drive
 from mptp.search.temporal.happenings import Happenings, PartialPlan
+from mptp.systems.navigation.fleet.cabins import lift_at
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.tables import possible_ends
+from mptp.systems.navigation.motion_service import MotionService
 
 NO_DRIVE = -1
 
@@ -36,18 +40,35 @@ def queues_of(order: Order, paths: Mapping[int, Drive]) -> list[list[Visit]]:
     schedule = order.schedule(paths, {})
     if schedule is None:
         return []
-    turns = defaultdict[tuple[float, ...], list[tuple[float, Visit]]](list)
-    for number, (robot, drives) in enumerate(zip(order.robots, order.drives_of, strict=True)):
+    turns = defaultdict[Hashable, list[tuple[float, Visit]]](list)
+    for number, robot in enumerate(order.robots):
+        drives = [drive for drive in order.drives_of[number] if not _stays_in_cabin(robot, paths[drive])]
         for arrival, leaving in zip_longest([NO_DRIVE, *drives], drives):
-            node = robot.start.node
+            point = robot.roadmap.points[robot.start.node]
             turn = -math.inf
+            has_room_for_several = False
             if arrival != NO_DRIVE:
-                if len(possible_ends(robot, order.targets[arrival])) > 1:
-                    continue  # a region may have room for several
-                node = paths[arrival].end.node
+                point = robot.roadmap.points[paths[arrival].end.node]
                 turn = order.done_at(arrival, schedule)
-            turns[tuple(robot.roadmap.points[node])].append((turn, Visit(number, arrival, leaving)))
+                has_room_for_several = len(possible_ends(robot, order.targets[arrival])) > 1
+            lift = _lift_held(robot, point)
+            if lift is not None:
+                turns[lift].append((turn, Visit(number, arrival, leaving)))
+            elif not has_room_for_several:
+                turns[tuple(point)].append((turn, Visit(number, arrival, leaving)))
     return [[visit for _, visit in sorted(each, key=lambda entry: entry[0])] for each in turns.values()]
+
+
+def _lift_held(robot: MotionService, point: Array) -> int | None:
+    """The number of the lift that the robot keeps from others like it by standing here, if any."""
+    return lift_at(robot.world.building, point, 2 * robot.world.robot.radius)
+
+
+def _stays_in_cabin(robot: MotionService, path: Drive) -> bool:
+    """Whether the drive begins and ends in one lift, as a domain's own ride does."""
+    positions = path.motion._beliefs.track.positions
+    lift = _lift_held(robot, positions[0])
+    return lift is not None and lift == _lift_held(robot, positions[-1])
 
 
 def queue_promotions(order: Order, paths: Mapping[int, Drive]) -> list[Promotion]:

@@ -4,6 +4,8 @@ The *relaxed* table is a true relaxation: no drive is shorter or cheaper than it
 the lower bound and every "no plan" come from it, given that no condition favours a longer or less sure drive.
 The *estimated* table holds fair guesses, and learns real drives. Where the task is so tight that no order fits
 those, the *hopeful* table serves: it starts as the relaxed one, and learns the most hurried drives.
+
+A ride in a lift adds to a drive's time and cost, and nothing to its length. No table knows whether the lift is free.
 """
 
 import math
@@ -17,8 +19,11 @@ import numpy as np
 from mptp.base.compiled import Array
 from mptp.motion.graph import costs_between
 from mptp.motion.least_times import least_slowed_lengths
+from mptp.motion.lift_bounds import stops_of, through_lifts
 from mptp.motion.likely_lengths import likely_lengths
+from mptp.motion.measures import Measure, edge_metres
 from mptp.motion.navigator import Drive
+from mptp.motion.rides import straight_lines
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.targets import Target
 from mptp.motion.visibility import least_lengths
@@ -33,8 +38,18 @@ _LIKELY_TURNING = math.pi  # radians in one drive: a quarter turn to leave, and 
 _GIVING_WAY = 4.0  # metres: about what one robot drives to clear a spot, and the next to take it
 
 Nodes = tuple[int, ...]
+
+
+class _Least(NamedTuple):
+    """Lower bounds in metres, [from group of nodes, to group]."""
+
+    lengths: Array
+    with_rides: Array
+    """Where a ride counts as its slowed length."""
+
+
 # The search for a `max_risk` plans many times on one roadmap.
-_known_lengths: WeakKeyDictionary[Roadmap, dict[tuple[Nodes, ...], Array]] = WeakKeyDictionary()
+_known_lengths: WeakKeyDictionary[Roadmap, dict[tuple[Nodes, ...], _Least]] = WeakKeyDictionary()
 
 
 class Leg(NamedTuple):
@@ -50,9 +65,9 @@ class _Distances(NamedTuple):
 
     lengths: Array
     lines: Array
-    """Straight, through any wall."""
+    """Straight, through any wall, and between floors through a lift."""
     slowing: Array | float = 0.0
-    """What speed limits add to the lengths, to make them slowed lengths (world/travel.py)."""
+    """What speed limits and rides add to the lengths, to make them slowed lengths (world/travel.py)."""
     turning: float = 0.0
     """What turns add."""
 
@@ -94,9 +109,13 @@ class Tables:
             table.answers[name][leg] = value
 
     def allow_for_giving_way(self, place: int) -> None:
-        """Let every drive to this place take longer in the estimated table, so that later orders have time to spare."""
+        """Let every drive to this place take longer in the estimated table, so that later orders have time to spare.
+
+        One from another floor may also have to wait for another robot's ride.
+        """
         for number, robot in enumerate(self._robots):
             self.estimated.answers[STANDSTILL][number, :, place] += _GIVING_WAY * robot.pace
+            self.estimated.answers[STANDSTILL][number, :, place] += _quickest_ride_to(robot, place)
 
     def give_up(self, leg: Leg) -> bool:
         """Take a leg to be impossible from now on, and say whether that is news. It proves nothing."""
@@ -172,13 +191,13 @@ def _distances(robot: MotionService, fleet: Sequence[MotionService]) -> tuple[_D
     # One visibility graph serves all robots that share a roadmap.
     shared = [*ends[1:], *((other.start.node,) for other in fleet if other.roadmap is robot.roadmap)]
     groups = tuple(dict.fromkeys([*shared, *(nodes[:1] for nodes in shared)]))
-    lengths = _least_lengths(robot, groups)
+    lengths, with_rides = _least_lengths(robot, groups)
 
     number_of = {nodes: number for number, nodes in enumerate(groups)}
 
-    def between(places: list[Nodes]) -> Array:
+    def between(places: list[Nodes], table: Array = lengths) -> Array:
         numbers = [number_of[nodes] for nodes in places]
-        return lengths[np.ix_(numbers, numbers)]
+        return table[np.ix_(numbers, numbers)]
 
     on_roadmap = np.column_stack([np.full(len(ends), math.inf), robot.roadmap_lengths])
     # A project's own links, and the way out of a wall's clearance, may pass where the robot does not fit.
@@ -186,10 +205,14 @@ def _distances(robot: MotionService, fleet: Sequence[MotionService]) -> tuple[_D
     # On one-way lanes a place may be within reach although its centre is not.
     between_centres = np.where(np.isfinite(between(centres)), between(centres), on_roadmap)
     likely = np.maximum(between_centres, on_roadmap / _MOST_STRETCH)
-    points = robot.roadmap.points
+    riding: Array | float = 0.0
+    if robot.travel.has_rides:
+        slowed = between(ends, with_rides)
+        slowed[:, 1:] = np.minimum(slowed[:, 1:], robot.roadmap_slowed_lengths)
+        riding = np.subtract(slowed, least, out=np.zeros_like(least), where=np.isfinite(least)).clip(min=0.0)
     turning = _LIKELY_TURNING * robot.travel.metres_per_radian
-    estimates = _Distances(likely, _lines(points, centres), _likely_slowing(robot), turning)
-    return _Distances(least, _lines(points, ends)), estimates
+    estimates = _Distances(likely, _lines(robot, centres), _likely_slowing(robot), turning)
+    return _Distances(least, _lines(robot, ends), riding), estimates
 
 
 def _with_least_slowing(robot: MotionService, least: _Distances) -> _Distances:
@@ -201,16 +224,25 @@ def _with_least_slowing(robot: MotionService, least: _Distances) -> _Distances:
     slowed = least_slowed_lengths(robot.roadmap, places, metres, robot.budget)
     # As with lengths, the roadmap may pass where the robot does not fit.
     slowed[:, 1:] = np.minimum(slowed[:, 1:], robot.roadmap_slowed_lengths)
-    return least._replace(slowing=np.maximum(slowed - metres, 0.0))
+    return least._replace(slowing=np.maximum(slowed - metres, least.slowing))
 
 
 def _likely_slowing(robot: MotionService) -> Array | float:
     """By how much the roadmap's quickest walk between two places, as a slowed length, exceeds its shortest."""
-    if not robot.travel.has_limits:
+    if not (robot.travel.has_limits or robot.travel.has_rides):
         return 0.0
     slowed = robot.roadmap_slowed_lengths
     slowing = np.subtract(slowed, robot.roadmap_lengths, out=np.zeros_like(slowed), where=np.isfinite(slowed))
     return np.column_stack([np.zeros(len(slowing)), np.maximum(slowing, 0.0)])
+
+
+def _quickest_ride_to(robot: MotionService, place: int) -> Array | float:
+    """For each place, the seconds of the building's quickest ride if it is on another floor than this one, or 0."""
+    building = robot.world.building
+    if building is None or not building.lifts:
+        return 0.0
+    floors = building.floor_numbers(robot.roadmap.points[[nodes[0] if nodes else 0 for nodes in _ends_of(robot)]])
+    return (floors != floors[place]) * min(lift.seconds for lift in building.lifts.values())
 
 
 def _ends_of(robot: MotionService) -> list[Nodes]:
@@ -218,35 +250,45 @@ def _ends_of(robot: MotionService) -> list[Nodes]:
     return [(robot.start.node,), *(tuple(possible_ends(robot, target).tolist()) for target in robot.places)]
 
 
-def _least_lengths(robot: MotionService, groups: tuple[Nodes, ...]) -> Array:
+def _least_lengths(robot: MotionService, groups: tuple[Nodes, ...]) -> _Least:
     roadmap = robot.roadmap
     known = _known_lengths.setdefault(roadmap, {})
     if groups not in known and robot.world.lanes:
         known[groups] = _lengths_on_lanes(roadmap, groups)
     elif groups not in known:
-        places = [roadmap.points[list(nodes)] for nodes in groups]
+        stops = stops_of(roadmap)
+        places = [*(roadmap.points[list(nodes)] for nodes in groups), *stops.places]
         with robot.budget.in_force():
-            known[groups] = least_lengths(robot.world, roadmap.surroundings.scene, robot.world.robot.reach, places)
+            on_floors = least_lengths(robot.world, roadmap.surroundings.scene, robot.world.robot.reach, places)
+        known[groups] = _Least(through_lifts(on_floors, stops.lengths), through_lifts(on_floors, stops.slowed))
     return known[groups]
 
 
-def _lengths_on_lanes(roadmap: Roadmap, groups: tuple[Nodes, ...]) -> Array:
-    """[from group, to group]: the shortest path with all doors open. No drive leaves the lanes, so none is shorter."""
+def _lengths_on_lanes(roadmap: Roadmap, groups: tuple[Nodes, ...]) -> _Least:
+    """The shortest paths with all doors open. No drive leaves the lanes, so none is shorter."""
     graph = roadmap.graph.with_doors_open
     metres = np.hypot(*(roadmap.points[graph.heads] - roadmap.points[graph.tails]).T)
-    return costs_between(graph, metres, [np.array(nodes, int) for nodes in groups])
+    places = [np.array(nodes, int) for nodes in groups]
+    lengths = costs_between(graph, np.where(graph.is_ride, 0.0, metres), places)
+    if not graph.is_ride.any():
+        return _Least(lengths, lengths)
+    with_rides = np.where(graph.is_ride, edge_metres(roadmap, Measure.SLOWED), metres)
+    return _Least(lengths, costs_between(graph, with_rides, places))
 
 
-def _lines(points: Array, places: list[Nodes]) -> Array:
-    """The shortest straight line from each place to each place; 0 where one has no nodes."""
+def _lines(robot: MotionService, places: list[Nodes]) -> Array:
+    """The shortest straight line from each place to each place; 0 where there is none, or the price ignores it."""
+    points = robot.roadmap.points
     lines = np.zeros((len(places), len(places)))
+    if not robot.prices.straight:
+        return lines
     present = [number for number, nodes in enumerate(places) if nodes]
     spots = points[[node for nodes in places for node in nodes]]
     firsts = np.cumsum([0, *(len(places[number]) for number in present)])[:-1]
     for number in present:
-        to_spots = np.linalg.norm(points[list(places[number])][:, None] - spots, axis=2).min(axis=0)
+        to_spots = np.min([straight_lines(robot.travel, spots, points[node]) for node in places[number]], axis=0)
         lines[number, present] = np.minimum.reduceat(to_spots, firsts)
-    return lines
+    return np.nan_to_num(lines, posinf=0.0)
 
 
 def _least_answers(robot: MotionService, least: _Distances) -> dict[str, Array]:

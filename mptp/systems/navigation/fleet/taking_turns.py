@@ -16,7 +16,7 @@ import shapely
 
 from mptp.base.clock import Budget
 from mptp.belief.ekf import wrapped
-from mptp.belief.track import HEADING
+from mptp.belief.track import HEADING, LENGTH
 from mptp.execution.separation import safety_radii
 from mptp.motion.lacam import Exits, Move, Pebble, distances_to_goal, joint_moves
 from mptp.motion.points import distances_to
@@ -160,7 +160,8 @@ class _Phases:
         robot = self._order.legs[drive].robot
         edge = self._edges[move.tail, move.head]
         corners = self._corners[drive]
-        turn = self._turn(robot, self._coarse.graph.shapes[edge, HEADING])
+        is_ride = self._coarse.graph.shapes[edge, LENGTH] == 0
+        turn = 0.0 if is_ride else self._turn(robot, self._coarse.graph.shapes[edge, HEADING])
         ready = corners[-1][0] if corners else schedule.times[drive]
         departure = max(ready + turn, self._free_from[edge])
         if not corners:

@@ -1,0 +1,114 @@
+"""Drives on a clock across floors: their times and bounds, and robots that share a lift."""
+
+import itertools
+import math
+
+import pytest
+
+import mptp
+from benchmarks.problems import write
+from mptp.base.errors import NoPlanError
+from mptp.systems.navigation.fleet import planning, prioritized_planning
+from tests.support import box
+
+DOMAIN = """(define (domain floors) (:requirements :typing :durative-actions :timed-initial-literals)
+  (:types robot place) (:predicates (at ?r - robot ?p - place) (open))
+  (:durative-action drive :parameters (?r - robot ?a ?b - place) :duration (= ?duration 1)
+    :condition (and (at start (at ?r ?a)) (at end (open)))
+    :effect (and (at start (not (at ?r ?a))) (at end (at ?r ?b)))))"""
+RIDE = 20  # seconds
+SPEED = 0.5
+HALL = {"bounds": [0, 0, 10, 6]}
+# The cabin is the end of a passage in which no two robots can pass.
+DEAD_END = {"bounds": [0, 0, 10, 6], "obstacles": [box(6, 0, 10, 2.4), box(6, 3.6, 10, 6)]}
+EAST = {"east": {"stops": {"low": [9, 3], "high": [9, 3]}, "seconds": RIDE}}
+PLACES = {f"{floor}{row}": (floor, [1, 1 + 1.3 * row]) for floor in ("low", "high") for row in range(4)}
+
+
+def task(folder, trips, floor=HALL, lifts=EAST, places=PLACES, init="", domain=DOMAIN, **sections):
+    """Robot `r0` makes the first of the `trips`, each of which is a start and a goal."""
+    robots = {}
+    for number, (start, _) in enumerate(trips):
+        robots[f"r{number}"] = {"start": [*places[start][1], 0], "floor": places[start][0]}
+    storey = {"map": floor} | sections.pop("storey", {})
+    world = {"floors": {"low": storey, "high": dict(storey)}, "lifts": lifts, "robots": robots}
+    world |= {"robot": {"radius": 0.3, "clearance": 0.05, "speed": SPEED} | sections.pop("robot", {})}
+    world |= {"laser": {"range": 8}, "amcl": "tuned", "attachments": {"position": "at"}} | sections
+    world["regions"] = {name: {"floor": on, "point": point} for name, (on, point) in places.items()}
+    facts = " ".join(f"(at {name} {start})" for name, (start, _) in zip(robots, trips, strict=True))
+    goals = " ".join(f"(at {name} {goal})" for name, (_, goal) in zip(robots, trips, strict=True) if goal)
+    problem = f"""(define (problem p) (:domain floors) (:objects {" ".join(robots)} - robot {" ".join(places)} - place)
+      (:init (open) {facts} {init}) (:goal (and {goals})) (:metric minimize (total-time)))"""
+    return write(folder, domain, problem, world)
+
+
+def solved(files):
+    plan = mptp.solve(*files, risk=False, cost="petlon", time_limit=20)
+    mptp.validate(*files[:2], plan, files[2])
+    return plan
+
+
+def steps_of(plan):
+    """Each robot's name with two of its points in a row."""
+    for robot in sorted({action.robot for action in plan.actions if action.trajectory}):
+        points = [step for action in plan.actions if action.robot == robot for step in action.trajectory]
+        for before, after in itertools.pairwise(points):
+            yield robot, before, after
+
+
+def rides_of(plan):
+    """Each ride's start, end and lift, in the order of time."""
+    return sorted((one.time, other.time, other.lift) for _, one, other in steps_of(plan) if one.floor != other.floor)
+
+
+def assert_takes_turns(plan, count):
+    rides = rides_of(plan)
+    assert [end - start for start, end, _ in rides] == pytest.approx([RIDE] * count)
+    assert all(one[1] < other[0] for one, other in itertools.pairwise(rides))
+
+
+def waiting_spots(plan):
+    return [b.pose[:2] for _, a, b in steps_of(plan) if a.floor == b.floor and a.pose == b.pose and b.time > a.time]
+
+
+def test_one_robot_meets_a_deadline_that_only_the_farther_and_quicker_lift_allows(tmp_path):
+    lifts = EAST | {"slow": {"stops": {"low": [2, 1], "high": [2, 1]}, "seconds": 90}}
+    least = 2 * math.dist((1, 1), (9, 3)) / SPEED + RIDE
+    plan = solved(task(tmp_path, [("low0", "high0")], lifts=lifts, init=f"(at {least + 1:.3f} (not (open)))"))
+    assert [lift for *_, lift in rides_of(plan)] == ["east"]
+    assert plan.cost == pytest.approx(least, abs=0.1)
+    assert plan.lower_bound == pytest.approx(least, abs=0.1)
+    with pytest.raises(NoPlanError):
+        solved(task(tmp_path, [("low0", "high0")], lifts=lifts, init=f"(at {least - 1:.3f} (not (open)))"))
+
+
+@pytest.mark.parametrize("floor", [HALL, DEAD_END])
+def test_robots_that_go_up_and_down_take_turns_and_wait_outside(tmp_path, counted_clock, floor):
+    trips = [("low0", "high0"), ("high1", "low1"), ("low2", "high2"), ("high3", "low3")]
+    plan = solved(task(tmp_path, trips, floor))
+    assert_takes_turns(plan, 4)
+    assert min(math.dist(spot, (9, 3)) for spot in waiting_spots(plan)) > 1.5
+    # To the lift and from it, four rides, and three changes in which each of two robots drives 4.5 m at most.
+    assert plan.cost < 2 * 8.5 / SPEED + 4 * RIDE + 3 * 2 * 4.5 / SPEED
+
+
+def test_a_robot_takes_the_other_lift_if_the_nearer_is_busy(tmp_path, counted_clock):
+    lifts = EAST | {"far": {"stops": {"low": [9, 5.3], "high": [9, 5.3]}, "seconds": RIDE}}
+    plan = solved(task(tmp_path, [("low0", "high0"), ("low1", "high1")], lifts=lifts))
+    assert {lift for *_, lift in rides_of(plan)} == {"east", "far"}
+
+
+def test_an_idle_robot_leaves_the_cabin_and_for_no_other_cabin(tmp_path, counted_clock):
+    places = PLACES | {"cabin": ("high", [9, 3]), "below": ("low", [9, 3])}
+    plan = solved(task(tmp_path, [("low0", "high0"), ("cabin", None)], places=places))
+    [dodge] = [action for action in plan.actions if action.robot == "r1"]
+    assert dodge.region in ("high1", "high2", "high3")
+
+
+def test_the_search_of_all_moves_takes_rides_in_turns(tmp_path, counted_clock, monkeypatch):
+    conflict = prioritized_planning.Conflict(0, 0, 1, -1, (9, 3))
+    monkeypatch.setattr(planning, "best_timetable", lambda *_: conflict)
+    plan = solved(task(tmp_path, [("low0", "high0"), ("high0", "low0")], DEAD_END))
+    rides = rides_of(plan)
+    assert_takes_turns(plan, len(rides))
+    assert len(rides) >= 2
