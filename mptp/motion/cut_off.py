@@ -33,11 +33,12 @@ def rules_in_the_way(roadmap: Roadmap, origins: Array, goals: Array) -> str:
     causes = _broken_rules(roadmap, origins, goals)
     if causes is not None:
         return ", and ".join(causes[:_MOST_NAMED])
-    if not world.lanes:
-        return ""
-    for nodes in (goals, origins):
+    ends_on_lanes = [nodes for nodes in (goals, origins) if world.has_lanes_at(roadmap.points[nodes[0]])]
+    for nodes in ends_on_lanes:
         if not np.isin(nodes, roadmap.links[:, [TAIL, HEAD]]).any():
             return _without_spur(roadmap, roadmap.points[nodes[0]])
+    if len(ends_on_lanes) < 2:
+        return ""
     origin = _nearest_lane(roadmap, roadmap.points[origins[0]])
     goal = _nearest_lane(roadmap, roadmap.points[goals[0]])
     return f"no chain of lanes joins {origin} to {goal}"

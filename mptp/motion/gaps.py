@@ -44,7 +44,7 @@ def gap_in_the_way(roadmap: Roadmap, start: int, site: Site) -> str:
     is_reached = np.isfinite(shortest_paths_from(roadmap.graph.with_doors_open, start).costs)
     if is_reached[site.nodes].any() or roadmap.world.waypoints:
         return ""
-    if roadmap.world.lanes:
+    if roadmap.world.has_lanes_at(site.point):
         return turn_in_the_way(roadmap, np.array([start]), site.nodes)
     here = roadmap.points[start]
     there = roadmap.points[site.nodes[0]] if len(site.nodes) else site.point

@@ -41,7 +41,7 @@ def lane_graph(world: World, scene: Scene, network: LaneNetwork) -> tuple[Array,
         chains[start, end] = [node_at[start], *range(len(points), len(points) + len(between)), node_at[end]]
         points += between
 
-    positions = np.array(points, float)
+    positions = np.array(points, float).reshape(-1, 2)
     pairs = np.array([pair for chain in chains.values() for pair in pairwise(chain)], int).reshape(-1, 2)
     met = link_obstructions(scene, world.robot, positions[pairs[:, TAIL]], positions[pairs[:, HEAD]])
     return positions, np.column_stack([pairs, met])[met != SOLID]  # an edge can touch two doors at once

@@ -65,11 +65,13 @@ def lane_network(
     kept = np.array(world.lanes.segments(), float)[is_kept]
     lanes = np.concatenate([kept, _dead_ends(world, barriers, dropped)])
     builder = _Builder(world, surroundings.scene, lanes)
+    starts = [start for start in starts if world.has_lanes_at(start)]
     stops = [(x, y) for x, y, _ in starts]
     for name, spots in regions.items():
-        if len(spots):
+        if len(spots) and world.has_lanes_at(spots[0]):
             stops.append(builder.join_region(spots, world.regions[name].heading))
     cabins = stop_points(world)
+    cabins = cabins[world.are_on_lane_floors(cabins)]
     for cabin in cabins[fits(world, surroundings.scene, cabins, world.robot.reach)]:
         stops.append(builder.join_region(cabin[None], UNSET))
     for x, y, heading in starts:

@@ -27,7 +27,8 @@ def with_ways_back(
 ) -> tuple[Array, Array]:
     """The points and the links, with more of both if the one-way zones keep any two of these places apart."""
     zones = one_way_zones(world)
-    if not zones:
+    places = places[~world.are_on_lane_floors(places)]
+    if not (zones and len(places)):
         return points, links
     for open_direction in (None, *dict.fromkeys(zone.direction for zone in zones)):
         if _are_joined_both_ways(world, points, links, places):

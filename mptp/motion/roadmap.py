@@ -11,7 +11,8 @@ In a building, each stop of a lift gets a node if the robot fits there, and ride
 
 Every other link is tested exactly, so a disc of the robot's *reach*, its radius plus its clearance, touches nothing
 along it but at most one door. A world may list its own waypoints instead. Those replace steps 1 to 3, and their links
-are only tested as lines of no width. A world's lanes replace steps 1 to 4 (lane_network.py and lane_graph.py).
+are only tested as lines of no width. A world's lanes replace steps 1 to 4 (lane_network.py and lane_graph.py), on
+each floor that has some.
 
 For a robot with a footprint, all this is done with its inner disc, and footprint_roadmap.py then does the rest.
 """
@@ -53,6 +54,8 @@ _PAIRS_PER_BATCH = 20_000  # what one thread tests at a time
 _DECIMALS = 7  # points whose coordinates round to the same so many decimals are one node
 _SHORTEST_LINK = 1e-6  # metres; a shorter one would have no reliable heading
 _NO_LINKS = np.empty((0, 3), int)
+NOTHING_SAMPLED: tuple[Array, Array] = (np.empty((0, 2)), _NO_LINKS)
+"""The points and the links off the lanes, where every floor has lanes."""
 
 
 class Site(NamedTuple):
@@ -158,17 +161,19 @@ def build_roadmap(
     exits = [way[-1] for way in ways_out]
     exit_poses = list(map(pose_after, ways_out, starts))
     spots = {name: samples.region_spots(world, surroundings.scene, name) for name in world.regions}
+    if world.has_lanes_everywhere:
+        points, links = NOTHING_SAMPLED
+    elif world.waypoints:
+        points, links = _from_waypoints(world.waypoints, surroundings.scene)
+    else:
+        random = np.random.default_rng(seed)
+        required = np.array([*exits, *extra, *stop_points(world)])
+        easing = narrows.stop_samples(world, surroundings, exit_poses, spots)
+        points, links = _from_samples(world, surroundings, required, easing, spots, density, random)
     if world.lanes:
-        roadmap = roadmap_on_lanes(world, surroundings, exit_poses, spots)
+        roadmap = roadmap_on_lanes(world, surroundings, exit_poses, spots, (points, links))
         warn_of_dropped_lanes(world, roadmap.dropped_lanes)
     else:
-        if world.waypoints:
-            points, links = _from_waypoints(world.waypoints, surroundings.scene)
-        else:
-            random = np.random.default_rng(seed)
-            required = np.array([*exits, *extra, *stop_points(world)])
-            easing = narrows.stop_samples(world, surroundings, exit_poses, spots)
-            points, links = _from_samples(world, surroundings, required, easing, spots, density, random)
         _check_step_count(world, points, links)
         links = with_rides(world, points, links)
         roadmap = _with_regions(world, surroundings, points, graph_of(world, points, links), links, exits[0], spots)
@@ -178,11 +183,22 @@ def build_roadmap(
     return for_footprint(with_ways_out(roadmap, ways_out), starts)
 
 
-def roadmap_on_lanes(world: World, surroundings: Surroundings, starts: list[Pose], spots: dict[str, Array]) -> Roadmap:
-    """The roadmap of the world's lanes, with no sites at doors yet. `spots` has the `region_spots` of every region."""
+def roadmap_on_lanes(
+    world: World, surroundings: Surroundings, starts: list[Pose], spots: dict[str, Array], sampled: tuple[Array, Array]
+) -> Roadmap:
+    """The roadmap of the world's lanes, with no sites at doors yet. `spots` has the `region_spots` of every region.
+
+    `sampled` has the points and the links on the floors without lanes.
+    """
     network = lane_network(world, surroundings, starts, spots)
     points, edges = lane_graph(world, surroundings.scene, network)
+    sampled_points, sampled_links = sampled
+    _check_step_count(world, sampled_points, sampled_links)
     _check_step_count(world, points, edges)
+    if len(sampled_links):
+        sampled_edges = graph_of(world, sampled_points, sampled_links).edges
+        edges = np.concatenate([edges, np.add(sampled_edges, (len(points), len(points), 0))])
+    points = np.concatenate([points, sampled_points])
     edges = np.concatenate([edges, both_ways(with_rides(world, points, _NO_LINKS))])
     graph = directed_graph(points, edges, world.robot.step, world.building)
     roadmap = _with_regions(world, surroundings, points, graph, edges, starts[0][:2], spots)
@@ -309,7 +325,10 @@ def _from_samples(
     by_zones = samples.zone_samples(world)
 
     points = np.concatenate([required, *in_regions, *by_doors, on_skeleton, in_narrows, easing, all_over, by_zones])
+    points = points[~world.are_on_lane_floors(points)]
     points, _ = _without_repeats(points[fits(world, surroundings.scene, points, reach)])
+    if len(points) == 0:  # the robot fits only on floors with lanes
+        return NOTHING_SAMPLED
     links = drivable(surroundings.scene, points, _prm_star_pairs(points), reach)
     points, links = with_rooms_joined(world, surroundings, wall_distances, points, links)
     places = np.concatenate([required, *(each[:1] for each in spots.values())])
@@ -476,7 +495,7 @@ def nodes_in_front(roadmap: Roadmap, middle: Array, half: Array, normal: Array) 
     sideways = (points - middle) @ half / (half @ half)  # from -1 at one end of the door to 1 at the other
     nodes = np.flatnonzero((abs(outwards) < samples.APPROACH) & (abs(sideways) <= 1))
     nodes = nodes[obstructions(roadmap.surroundings.scene, points[nodes], middle, 0.0) != SOLID]
-    if roadmap.world.lanes:  # which have nodes in the doorway itself
+    if roadmap.world.has_lanes_at(middle):  # which have nodes in the doorway itself
         nodes = nodes[fits(roadmap.world, roadmap.surroundings.scene, points[nodes], roadmap.world.robot.reach)]
     nodes = nodes[order_by_distance(points[nodes], middle)]
     return {1: nodes[outwards[nodes] > 0], -1: nodes[outwards[nodes] < 0]}

@@ -7,7 +7,8 @@
 
 That is much quicker than building anew, most of all because edges far from the obstacles keep their rows in the edge
 cache. Links are tested as exactly as before. A robot that has strayed too near a wall, or into a keepout, is led out
-(ways_out.py). A roadmap of lanes is small, so it is built anew, without the lanes that the obstacles block.
+(ways_out.py). A roadmap of lanes is small, so it is built anew, without the lanes that the obstacles block. In a
+building, the floors without lanes are repaired all the same.
 """
 
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ from mptp.motion.one_way_passages import with_ways_back
 from mptp.motion.points import as_complex, nearest_to
 from mptp.motion.rides import are_rides, with_rides
 from mptp.motion.roadmap import (
+    NOTHING_SAMPLED,
     RepairedFrom,
     Roadmap,
     Site,
@@ -82,11 +84,11 @@ def _repaired(base: Roadmap, world: World, blocked: list[Polygon], starts: Seque
     if blocked:
         surroundings = _with_blocked(surroundings, world, blocked)
         gaps = shapely.distance(obstacles, shapely.points(base.points))
-    if world.lanes:
-        return _on_remaining_lanes(base, world, surroundings, starts)
+    if world.has_lanes_everywhere:
+        return _on_remaining_lanes(base, world, surroundings, starts, NOTHING_SAMPLED)
 
     # The old nodes that are kept come first, in their old order.
-    is_kept = gaps > reach
+    is_kept = (gaps > reach) & ~world.are_on_lane_floors(base.points)
     is_kept[base.first_on_ways_out :] = False
     new_numbers = np.where(is_kept, np.cumsum(is_kept) - 1, _REMOVED)
     ways_out = [way_out(world, surroundings, start) for start in starts]
@@ -98,6 +100,9 @@ def _repaired(base: Roadmap, world: World, blocked: list[Polygon], starts: Seque
     if world.robot.footprint:
         poses = list(map(pose_after, ways_out, starts))
         points = _with_points(points, _points_for_footprint(world, surroundings, obstacles, poses, touched_regions))
+    points = points[~world.are_on_lane_floors(points)]
+    if len(points) == 0:
+        return _on_remaining_lanes(base, world, surroundings, starts, NOTHING_SAMPLED)
 
     old_links = _surviving_links(base, surroundings.scene, gaps, new_numbers)
     links = np.concatenate([old_links, _new_links(world, surroundings, points, first_new=int(is_kept.sum()))])
@@ -110,6 +115,8 @@ def _repaired(base: Roadmap, world: World, blocked: list[Polygon], starts: Seque
         centres = [base.points[site.nodes[:1]] for site in base.regions.values()]
         join = partial(with_parts_joined, surroundings, reach=world.robot.outer_reach)
         points, links = with_ways_back(world, surroundings.field, join, points, links, np.vstack([exits, *centres]))
+    if world.lanes:
+        return _on_remaining_lanes(base, world, surroundings, starts, (points, links))
 
     links = with_rides(world, points, links)
     exit_nodes = [nearest_to(points, each) for each in exits]
@@ -134,11 +141,13 @@ def _repaired(base: Roadmap, world: World, blocked: list[Polygon], starts: Seque
     return replace(roadmap, repaired_from=RepairedFrom(base, unchanged_edges))
 
 
-def _on_remaining_lanes(base: Roadmap, world: World, surroundings: Surroundings, starts: Sequence[Pose]) -> Roadmap:
-    """A new roadmap on the lanes that are not blocked. Each room keeps its side of each door."""
+def _on_remaining_lanes(
+    base: Roadmap, world: World, surroundings: Surroundings, starts: Sequence[Pose], sampled: tuple[Array, Array]
+) -> Roadmap:
+    """A new roadmap of the unblocked lanes and the `sampled` floors. Each room keeps its side of each door."""
     ways_out = [way_out(world, surroundings, start) for start in starts]
     spots = {name: region_spots_if_any(world, surroundings.scene, name) for name in world.regions}
-    roadmap = roadmap_on_lanes(world, surroundings, list(map(pose_after, ways_out, starts)), spots)
+    roadmap = roadmap_on_lanes(world, surroundings, list(map(pose_after, ways_out, starts)), spots, sampled)
     newly_dropped = {lane: cause for lane, cause in roadmap.dropped_lanes.items() if lane not in base.dropped_lanes}
     warn_of_dropped_lanes(world, newly_dropped)
     for (room, door), site in base.approaches.items():

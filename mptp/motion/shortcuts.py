@@ -79,18 +79,22 @@ def _roadmap_of_chords(
                 points.append(part[:1])
                 pairs.append(np.array([(first_node, first_node + 1)]))
                 first_node += 1
-            line = _points_along(part, spacing, phase)
+            if roadmap.world.has_lanes_at(part[0]):  # which the way must not leave
+                line = part
+                chords = np.column_stack([np.arange(len(line) - 1), np.arange(1, len(line))])
+            else:
+                line = _points_along(part, spacing, phase)
+                chords = _chords(roadmap, line, door)
             points.append(line[1:])  # its first point is there already, as the end of what came before
-            pairs.append(first_node + _chords(roadmap, line, door))
+            pairs.append(first_node + chords)
             first_node += len(line) - 1
         end_nodes.append(first_node)
         door = target.door
     stops = {0: navigator.start.node} | {node: way.end for node, way in zip(end_nodes, ways, strict=True)}
     # A step back can bring a landmark into sight once more. A laser gains little by it, and its steps are slow.
-    chords = roadmap_through(
-        roadmap, np.concatenate(points), np.concatenate(pairs), stops, forwards_only=bool(roadmap.world.laser)
-    )
-    return chords, end_nodes
+    # On a lane, it might go the wrong way.
+    forwards_only = bool(roadmap.world.laser or roadmap.world.lanes)
+    return roadmap_through(roadmap, np.concatenate(points), np.concatenate(pairs), stops, forwards_only), end_nodes
 
 
 def _points_along(corners: Array, spacing: float, phase: float) -> Array:

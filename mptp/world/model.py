@@ -141,6 +141,20 @@ class World:
             return self.lanes is not None
         return self.building.floors[self.building.floor_at(point)].lanes is not None
 
+    def are_on_lane_floors(self, points: Array) -> Array:
+        """`has_lanes_at` for each row (x, y, ...)."""
+        if self.building is None:
+            return np.full(len(points), self.lanes is not None)
+        has_lanes = np.array([storey.lanes is not None for storey in self.building.floors.values()])
+        return has_lanes[self.building.floor_numbers(points)]
+
+    @property
+    def has_lanes_everywhere(self) -> bool:
+        """Whether every floor has lanes. On one that has none, robots drive wherever they fit."""
+        if self.building is None:
+            return self.lanes is not None
+        return all(storey.lanes for storey in self.building.floors.values())
+
     def spot(self, point: tuple[float, ...] | Array, style: str = ".1f") -> str:
         """A position as messages write it: "(3.0, 2.0)", or "(3.0, 2.0) on first". `style` formats each number."""
         if self.building is None:

@@ -32,6 +32,13 @@ def floor_alone(world: "World", name: str) -> "World":
     def own_robot(robot: Robot) -> Robot:
         return structs.replace(robot, start=(*building.to_floor(robot.start)[1], robot.start[2]))
 
+    def place(*keys: str) -> str:
+        if keys[:1] == ("landmarks",) and len(keys) > 1:
+            return world.place("landmarks", storey.landmark_names.get(keys[1], keys[1]), *keys[2:])
+        if keys[:1] in (("zones",), ("lanes",), ("keepout",), ("speed_mask",)):
+            return world.place("floors", name, *keys)
+        return world.place(*keys)
+
     clutter: list[Polygon] = []
     floor = world.floor
     while isinstance(floor, ClutteredFloor):
@@ -43,6 +50,7 @@ def floor_alone(world: "World", name: str) -> "World":
     movers = [mover for mover in world.moving_obstacles if is_here(mover.route[0])]
     alone = replace(
         world,
+        place=place,
         building=None,
         floor=storey.map,
         origin=None,

@@ -53,7 +53,7 @@ def opposing_zones(world: World, starts: Array, ends: Array, tolerance: float = 
     moves = ends - starts
     allowance = np.full(len(moves), tolerance)
     if world.lanes:
-        allowance += _SLACK_ON_LANES * np.hypot(*moves.T)
+        allowance += _SLACK_ON_LANES * np.hypot(*moves.T) * world.are_on_lane_floors(starts)
     left, bottom = np.minimum(starts, ends).T.copy()
     right, top = np.maximum(starts, ends).T.copy()
     for index, zone in enumerate(zones):

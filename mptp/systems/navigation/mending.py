@@ -132,6 +132,8 @@ class _Leg:
         robot = self._robot
         if not (robot.cost.reads_belief and robot.takes_shortcuts and self._is_end.any()) or self._offset > _NEAR:
             return None
+        if robot.world.lanes:  # on some floor, where the rest of the line may follow one that is dropped
+            return None
         along = np.r_[0.0, np.cumsum(self._lengths)]
         last_blocked = self._blocked_steps(self._poses).max(initial=0)
         joint = np.searchsorted(along, along[last_blocked] + _TO_REJOIN)

@@ -106,7 +106,7 @@ class MotionService:
     def takes_shortcuts(self) -> bool:
         """Whether paths may leave the roadmap's links."""
         settings = self.job.settings
-        has_given_links = self.world.waypoints or self.world.lanes
+        has_given_links = self.world.waypoints or self.world.has_lanes_everywhere
         return settings.shortcuts is not False and settings.motion_search != "greedy" and not has_given_links
 
     @property

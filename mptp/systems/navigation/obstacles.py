@@ -69,7 +69,7 @@ def kept_out(world: World, region: str = "", door: str = "") -> str:
     filling = keepout_over(world, region)
     if filling:
         return f"{region} cannot be reached: {filling} leaves the robot no room to stand there."
-    if world.lanes:  # then a keepout can only drop a lane, which `rules_in_the_way` names
+    if world.has_lanes_everywhere:  # then a keepout can only drop a lane, which `rules_in_the_way` names
         return ""
     in_the_way = keepouts_before(world, region, door)
     if in_the_way:

@@ -101,7 +101,7 @@ class Router:
             if len(ways) < len(targets):
                 return self.drives(start, targets[: len(ways)], haste)
             route.offer(ways)
-        if robot.takes_shortcuts and route.drives:
+        if _takes_shortcuts(robot) and route.drives:
             pull_taut(route, navigator, slack, bool(robot.prices.function), robot.budget)
         return route.drives
 
@@ -133,7 +133,7 @@ class Router:
         leg = _Route(robot, navigator, [target])
         if not leg.offer(navigator.along([target], 1, ROUGH, Effort(robot.budget))):
             return None
-        if robot.takes_shortcuts:
+        if _takes_shortcuts(robot):
             attempts = max(_SMOOTHINGS // len(robot.places), 1)
             pull_taut(leg, navigator, self._rough_slack, False, robot.budget, attempts)
         return leg.drives[0]
@@ -221,3 +221,8 @@ def _with_less_care(cost: CostModel, care: float, measure: Measure) -> CostModel
     metre = weights.control or 1.0
     scaled = Weights(metre, care * weights.goal, care * weights.uncertainty, care * weights.risk)
     return replace(cost, weights=scaled, flat=0.0, straight=0.0, function=None, measure=measure)
+
+
+def _takes_shortcuts(robot: MotionService) -> bool:
+    """If any floor has lanes, robots give way and are bounded on the roadmap's own edges, so no path leaves those."""
+    return robot.takes_shortcuts and not robot.world.lanes
