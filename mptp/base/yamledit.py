@@ -102,10 +102,10 @@ def _reads_as(path: str, text: str, value: Any) -> bool:
 
 def _as_read(value: Any) -> Any:
     """What `plain` gives for the value once it has been written."""
-    return plain(Document("", f"[{_flow(value)}]").root)[0]
+    return plain(Document("", f"[{flow(value)}]").root)[0]
 
 
-def _flow(value: Any) -> str:
+def flow(value: Any) -> str:
     """The value in the flow style. It is dumped inside a list, since a lone word would get a document's end mark."""
     listed = yaml.safe_dump(
         [_tidied(value)], default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf
@@ -127,9 +127,9 @@ def _tidied(value: Any) -> Any:
 def _text_after_key(value: Any, column: int | None) -> str:
     """The colon and the value, for a key in this column or, with None, in braces. Named places get a line each."""
     if column is None or not _is_table(value):
-        return f": {_flow(value)}"
+        return f": {flow(value)}"
     indent = " " * (column + _INDENT)
-    lines = [f"{indent}{_flow(key)}: {_flow(item)}" for key, item in value.items()]
+    lines = [f"{indent}{flow(key)}: {flow(item)}" for key, item in value.items()]
     return "\n".join([":", *lines])
 
 
@@ -181,10 +181,10 @@ class _Editor:
             new_names = [name for name in added if _as_read(new[name]) == plain(value)]
             if new_names:
                 added.remove(new_names[0])
-                yield _Splice(self._offset(key.start_mark), key_end, _flow(new_names[0]))
+                yield _Splice(self._offset(key.start_mark), key_end, flow(new_names[0]))
             elif key.value in old:  # a merge key is not, and stays
                 yield self._removal(key, value, in_braces=column is None)
-        entries = [_flow(name) + _text_after_key(new[name], column) for name in added]
+        entries = [flow(name) + _text_after_key(new[name], column) for name in added]
         yield self._insertion(node, entries, column)
 
     def _removal(self, key: Any, value: Any, in_braces: bool) -> _Splice:
@@ -227,7 +227,7 @@ class _Editor:
     def _items(self, node: Any, new: list[Any]) -> Iterator[_Splice]:
         for item, value in zip(node.value, new, strict=True):
             if plain(item) != _as_read(value):
-                yield _Splice(self._offset(item.start_mark), self._end(item, 0), _flow(value))
+                yield _Splice(self._offset(item.start_mark), self._end(item, 0), flow(value))
 
     def _offset(self, mark: Any) -> int:
         return self._line_starts[mark.line] + mark.column

@@ -220,6 +220,8 @@ class Document:
         """The node's value as the type `kind`."""
         self._visit(node, len(keys))
         match kind:
+            case schema.AnyType() | schema.CustomType():  # left to the caller, who has `read_value` for it
+                return node
             case schema.UnionType():
                 if _is_null(node) and kind.includes_none:
                     return None

@@ -4,6 +4,6 @@ find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(nav_msgs REQUIRED)
 rosidl_generate_interfaces(nav2_msgs
-  action/FollowPath.action msg/SpeedLimit.msg srv/ClearEntireCostmap.srv
+  action/FollowPath.action msg/SpeedLimit.msg srv/ClearEntireCostmap.srv srv/LoadMap.srv
   DEPENDENCIES nav_msgs std_msgs)
 ament_package()

@@ -2,7 +2,7 @@
 <package format="3">
   <name>nav2_msgs</name>
   <version>0.0.0</version>
-  <description>For tests only: the three interfaces of Nav2 that mptp uses.</description>
+  <description>For tests only: the interfaces of Nav2 that mptp uses.</description>
   <maintainer email="nobody@example.org">mptp</maintainer>
   <license>MIT</license>
   <buildtool_depend>ament_cmake</buildtool_depend>
