@@ -67,7 +67,7 @@ def drive(
     from mptp.interop.executive import Executive
 
     errand = Errand(domain, problem, world, flags.planner_options(options))
-    with running_node(click.get_current_context().meta["ros_args"], errand.robots, wait) as node:
+    with running_node(click.get_current_context().meta["ros_args"], errand.robots, wait, errand.floor_files) as node:
         functions = flags.functions_in(str(handlers), "the handlers") if handlers else {}
         by_action = errand.handlers(functions, node.node)
         executive = Executive(node.bases, errand.plan, by_action, replans, stray, controls=node.controls, errand=errand)

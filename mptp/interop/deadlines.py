@@ -1,7 +1,7 @@
 """Tells, while a plan runs, that a deadline which a timed literal sets can no longer be met.
 
-The forecast is a longest path in what is left of the dependency graph. In it the robots drive at top speed and turn in
-no time, and an action that has not begun lasts as planned. So it is early rather than late.
+The forecast is a longest path in what is left of the dependency graph. In it the robots drive at top speed and turn and
+ride in no time, and an action that has not begun lasts as planned. So it is early rather than late.
 """
 
 import math
@@ -11,7 +11,7 @@ from mptp.base.errors import MptpError
 from mptp.base.records import PlannedAction
 from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
 from mptp.execution.separation import robot_of
-from mptp.interop.path_parts import Path
+from mptp.interop.path_parts import WholePath
 from mptp.world.model import World
 
 _GRACE = 1.0  # seconds; a plan may meet a deadline exactly, and no controller answers so promptly
@@ -31,11 +31,11 @@ class Deadlines:
         self._graph = graph
         self._timings = timings
         self._offset = offset
-        self._paths: dict[int, Path] = {}
+        self._paths: dict[int, WholePath] = {}
         self._speeds: dict[int, float] = {}
         for number, action in enumerate(actions):
             if action.length:
-                self._paths[number] = Path(action)
+                self._paths[number] = WholePath(action)
                 self._speeds[number] = _fastest(world, action)
 
     def check_forecast(

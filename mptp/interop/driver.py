@@ -5,12 +5,14 @@ import math
 from typing import NamedTuple
 
 import shapely
+from msgspec import UNSET, UnsetType, structs
 
 from mptp.base.errors import InputError, MptpError
 from mptp.base.records import PlannedAction, Pose, Step
 from mptp.belief.laser import ARRIVAL
-from mptp.interop.path_parts import Path
-from mptp.interop.protocol import Base, Cause, Costmap, Ending, LivePose
+from mptp.interop.path_parts import Path, WholePath
+from mptp.interop.protocol import Base, Cause, Costmap, Ending, Floors, LivePose
+from mptp.interop.rides import Ride, rides_of, stages_of
 from mptp.interop.uncertainty import Uncertainty
 
 log = logging.getLogger(__name__)
@@ -49,10 +51,15 @@ class Driver:
     """One robot's base, and how far it has come on its current drive. Places are metres along the path."""
 
     action: PlannedAction
-    path: Path
+    path: WholePath
+    _stage: Path  # the part of it on the robot's floor
 
-    def __init__(self, base: Base, stray: float, patience: float) -> None:
+    def __init__(self, base: Base, stray: float, patience: float, floor: str | UnsetType = UNSET) -> None:
         self.base = base
+        self.floor = floor
+        self._rides = list[Ride]()  # those of the current drive that are still to come
+        self._route = list[PlannedAction]()  # what the user is shown
+        self.is_in_cabin = False  # whether it stands ready for the next ride
         self._stray = stray
         self._patience = patience
         self._uncertainty = Uncertainty()
@@ -78,15 +85,37 @@ class Driver:
         here = self._pose()[:2]
         return sum(math.dist(here, pose[:2]) <= _PROGRESS for pose in self._given_up_at) >= 2
 
+    @property
+    def next_ride(self) -> Ride | None:
+        """The ride at which the path on this floor ends, if it does."""
+        return self._rides[0] if self._rides else None
+
+    def is_within(self, index: float, place: float) -> bool:
+        """Whether a trajectory's point comes no later than a place, and before the next ride."""
+        is_after_ride = self.next_ride is not None and index > self.next_ride.number
+        return not is_after_ride and self.path.metres_to(index) <= place
+
     def belief(self) -> Step:
         """The freshest pose, with the localiser's covariance on the planner's scale."""
         belief = self._uncertainty.scaled(self.base.belief())
-        return Step(self._live_pose() or belief.pose, belief.covariance, [])
+        return Step(self._live_pose() or belief.pose, belief.covariance, [], floor=self.floor)
+
+    def announce(self, actions: list[PlannedAction]) -> None:
+        """Show a new plan's route. Raises InputError if the base could not follow it to one of its floors."""
+        for ride in (ride for action in actions for ride in rides_of(action)):
+            if not isinstance(self.base, Floors):
+                raise InputError(f"the plan has {ride}, and the robot's base cannot change floors")
+            self.base.check_floor(str(ride.end.floor))
+        self._route = actions
+        self._show()
 
     def begin(self, action: PlannedAction) -> None:
         """Make this the current drive. Nothing moves until `advance`."""
         self.action = action
-        self.path = Path(action)
+        self.path = WholePath(action)
+        self._stage = self.path.stages[0]
+        self._rides = rides_of(action)
+        self.is_in_cabin = False
         self.passed = 0.0
         self.reached = 0.0
         self.has_arrived = False
@@ -116,6 +145,28 @@ class Driver:
             self.base.stop()
             self._judge(Ending(f"no progress for {_SILENCE:g} s", True, Cause.NO_PROGRESS), goal)
 
+    def belief_after_ride(self) -> Step:
+        """What the localiser is to be told on the next floor. Ask before the ride, while its map is still true."""
+        return self._rides[0].carried(structs.replace(self.base.belief(), pose=self._pose()))
+
+    def end_ride(self, belief: Step) -> None:
+        """Move the base to the floor that it has been taken to. The drive goes on from the cabin."""
+        assert isinstance(self.base, Floors)
+        ride = self._rides.pop(0)
+        self.floor = ride.end.floor
+        try:
+            self.base.change_floor(belief)
+        except MptpError as error:
+            raise MptpError(f"After {ride} the robot stays in the cabin, and is not localised: {error}") from None
+        self._stage = self.path.stages[-1 - len(self._rides)]
+        self.passed = self._stage.start
+        self.reached = self._stage.start
+        self.is_in_cabin = False
+        self.has_arrived = self._stage.is_point and not self._rides and self.action.max_trace is None
+        self._heard = self.base.belief()
+        self._given_up_at.clear()
+        self._show()
+
     def stop(self) -> None:
         """Cancel the goal. The drive can go on from where the robot is."""
         self.goal = None
@@ -128,14 +179,22 @@ class Driver:
         if isinstance(self.base, Costmap):
             cells = self.base.obstacles()
         if cells is None:
-            centre = shapely.Point(self.path.point_at(self.passed + _GUESS_DISTANCE))
+            centre = shapely.Point(self._stage.point_at(self.passed + _GUESS_DISTANCE))
             return [centre.buffer(_GUESS_RADIUS, quad_segs=2)]
-        ahead = self.path.stretch(self.passed, self.passed + _SIGHT)
+        ahead = self._stage.stretch(self.passed, self.passed + _SIGHT)
         nearby = shapely.union_all(cells).intersection(ahead.buffer(_SIGHT))
         shapes = [shape for shape in shapely.get_parts(nearby) if shape.area]
         groups = shapely.get_parts(nearby.buffer(_GAP / 2))
         in_the_way = shapely.union_all([group for group in groups if group.distance(ahead) + _GAP / 2 < _BESIDE])
         return [shape for shape in shapes if shape.intersects(in_the_way)]
+
+    def _show(self) -> None:
+        """Show the route, or in a building what the robot's floor has of it."""
+        route = self._route
+        if self.floor:
+            stages = [stage for action in route if action.trajectory for stage in stages_of(action)]
+            route = [stage for stage in stages if stage.trajectory[0].floor == self.floor]
+        self.base.show(route)
 
     def _live_pose(self) -> Pose | None:
         if isinstance(self.base, LivePose):
@@ -146,54 +205,61 @@ class Driver:
         return self._live_pose() or self.base.belief().pose
 
     def _send(self, limit: float) -> None:
-        is_at_limit = limit <= self.reached and limit < self.path.length
-        if is_at_limit or self.is_held_up:
+        stage = self._stage
+        if self._rides and stage.start == stage.end and math.dist(self._pose()[:2], stage.point_at(0)) <= _AT_GOAL:
+            self.is_in_cabin = True
+        is_at_limit = limit <= self.reached and limit < stage.end
+        if is_at_limit or self.is_held_up or self.is_in_cabin:
             return
         if self._hold_up and isinstance(self.base, Costmap):
             self.base.clear_costmap()
         first = max(self.passed, self.reached)
-        self.goal = self.path.end_of_part(first, limit)
+        self.goal = stage.end_of_part(first, min(limit, stage.end))
         self._progress = _Mark(self.base.now(), self.passed)
-        self.base.follow(self.path.part(first, self.goal))
+        self.base.follow(stage.part(first, self.goal))
 
     def _watch(self, goal: float) -> None:
         """Note the robot's progress, and give up if it has strayed or is lost."""
         pose = self._pose()
-        place = self.path.place_of(pose, self.passed, goal)
+        place = self._stage.place_of(pose, self.passed, goal)
         self._odometer += place - self.passed
         self.passed = place
         belief = self.base.belief()
         is_new = belief is not self._heard
-        distance = self.path.line.distance(shapely.Point(pose[:2]))
+        distance = self._stage.line.distance(shapely.Point(pose[:2]))
         if distance > self._stray and (is_new or self._live_pose()):
             raise DriveError(self, f"the robot is {distance:.1f} m off its path")
         if not is_new:
             return
         self._heard = belief
-        fault = self._uncertainty.fault_in(belief, self.path.step_at(place), self._odometer)
+        fault = self._uncertainty.fault_in(belief, self._stage.step_at(place), self._odometer)
         if fault:
             raise DriveError(self, fault)
 
     def _judge(self, ending: Ending, goal: float) -> None:
         """Decide by the robot's position whether the part is finished, whatever the controller says."""
-        distance = math.dist(self._pose()[:2], self.path.point_at(goal))
+        distance = math.dist(self._pose()[:2], self._stage.point_at(goal))
+        ends_in_cabin = bool(self._rides) and goal >= self._stage.end
+        arrival = _AT_GOAL if ends_in_cabin else ARRIVAL  # further off, the robot may stand in the lift's door
         if ending.fault:
             may_have_stalled = ending.cause is Cause.NO_PROGRESS or (
                 ending.cause is Cause.OTHER and ending.is_obstructed
             )
             # Further off it may be held up and not stalled, and in a fleet would stay in the others' way.
-            tolerance = ARRIVAL if self._is_out_of_patience() else _AT_GOAL
+            tolerance = arrival if self._is_out_of_patience() else _AT_GOAL
             is_at_goal = distance <= tolerance and goal - self.passed <= 2 * ARRIVAL
             if not (may_have_stalled and is_at_goal):
                 self._wait_or_give_up(ending)
                 return
-        elif distance > (ARRIVAL if self._live_pose() else _LAGGING_ARRIVAL):
+        elif distance > (arrival if self._live_pose() else _LAGGING_ARRIVAL):
             self._wait_or_give_up(Ending(f"the controller reports success {distance:.1f} m from the goal"))
             return
         self.reached = goal
         self.passed = max(self.passed, goal - _LAGGING_ARRIVAL)
         self._hold_up = None
-        if goal >= self.path.length:
+        if ends_in_cabin:
+            self.is_in_cabin = True
+        elif goal >= self._stage.end:
             self._check_bound()
             self.has_arrived = True
 

@@ -13,6 +13,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import shapely
+from msgspec import UNSET
 
 from mptp.base.errors import InputError, LimitError, NoPlanError
 from mptp.base.records import PlanRecord
@@ -24,7 +25,9 @@ from mptp.interop.plan_run import PlanRun
 from mptp.interop.protocol import Base as Base
 from mptp.interop.protocol import Controls, Setbacks, State
 from mptp.interop.protocol import Ending as Ending
+from mptp.interop.rides import RIDE, Lifts, rides_of
 from mptp.output.text import risk_text
+from mptp.world.plane import in_plane
 
 if TYPE_CHECKING:
     from mptp.interop.driving import Errand
@@ -58,17 +61,22 @@ class Executive:
     ) -> None:
         """`handlers` is by action name. `replans` is the most allowed, and `stray` the most metres off the path.
 
-        A fleet has its bases by name, and needs its `errand`. So does a lone robot, for its deadlines to be watched.
+        A fleet has its bases by name, and needs its `errand`. So does a lone robot, for its deadlines to be watched
+        or to take lifts. In a world with floors, the handler `ride` is that of the lifts.
         A robot that is held up tries for `patience` seconds.
         """
         bases = base if isinstance(base, Mapping) else {"": base}
-        self._drivers = {name: Driver(each, stray, patience) for name, each in bases.items()}
+        floors = errand.start_floors if errand else {}
+        self._drivers = {name: Driver(each, stray, patience, floors.get(name, UNSET)) for name, each in bases.items()}
         self._is_fleet = len(bases) > 1
         if self._is_fleet and (errand is None or set(errand.robots) != set(bases)):
             raise InputError("a fleet needs its errand, and a base for each of the errand's robots")
         self._clock = next(iter(bases.values()))
         self._planning = planning
-        self._handlers = handlers
+        self._handlers = dict(handlers)
+        self._lifts = None
+        if errand and errand.start_floors:
+            self._lifts = Lifts(errand.ride_seconds, self._handlers.pop(RIDE, None))
         self._max_replans = replans
         self._controls = controls or Controls()
         self._errand = errand
@@ -93,7 +101,7 @@ class Executive:
         self._report(State.SUCCEEDED, "The goal is reached.")
 
     def _run(self, keeps_time: bool) -> None:
-        obstacles = list[shapely.Polygon]()
+        obstacles = list[Any]()
         plan = self._plan(None, [], [], [])
         self._began = self._clock.now()
         while True:
@@ -119,14 +127,14 @@ class Executive:
         errand = self._errand
         if errand and (self._is_fleet or errand.keeps_time):
             world, timings = errand.timings(plan)
-        graph = dependency_graph(world, plan.actions, timings)
+        graph = dependency_graph(world, in_plane(world, plan.actions) if world else plan.actions, timings)
         began = self._clock.now()
         deadlines = None
         if errand and errand.keeps_time:
             assert world and plan.origin
             began = self._began + plan.origin.time
             deadlines = Deadlines(world, plan.actions, graph, timings, plan.origin.time)
-        return PlanRun(plan.actions, graph, timings, self._drivers, self._handlers, began, deadlines)
+        return PlanRun(plan.actions, graph, timings, self._drivers, self._handlers, began, deadlines, self._lifts)
 
     def _wait(self, seconds: float) -> None:
         if seconds:
@@ -176,10 +184,14 @@ class Executive:
         self.replans += 1
         log.warning(f"{error}; planning again ({self.replans} of at most {self._max_replans})")
 
-    def _obstacles_before(self, driver: Driver) -> list[shapely.Polygon]:
+    def _obstacles_before(self, driver: Driver) -> list[Any]:
         """What blocks this robot, but for the other robots, whose places the planner is told anyway."""
-        others = [shapely.Point(each.belief().pose[:2]) for each in self._drivers.values() if each is not driver]
-        return [shape for shape in driver.obstacles_ahead() if all(shape.distance(at) > _OWN_ROOM for at in others)]
+        beside = [each for each in self._drivers.values() if each is not driver and each.floor == driver.floor]
+        others = [shapely.Point(each.belief().pose[:2]) for each in beside]
+        shapes = [shape for shape in driver.obstacles_ahead() if all(shape.distance(at) > _OWN_ROOM for at in others)]
+        if driver.floor:
+            return [{"floor": driver.floor, "polygon": shape} for shape in shapes]
+        return shapes
 
     def _replan(self, plan: PlanRecord, done: list[int], obstacles: list[Any]) -> tuple[PlanRecord, list[Any]]:
         """A plan for the rest of the task, and the obstacles that it avoids. It spares robots that have broken down."""
@@ -214,11 +226,12 @@ class Executive:
             setbacks = [Setbacks(self._clock.now() - self._began, broken_down)]
         if self._is_fleet:
             plan = self._planning(previous, done, beliefs, obstacles, *setbacks)
-            for name, driver in self._drivers.items():
-                driver.base.show([action for action in plan.actions if action.robot == name])
         else:
             plan = self._planning(previous, len(done), next(iter(beliefs.values())), obstacles, *setbacks)
-            self._clock.show(plan.actions)
+        if not self._lifts and any(map(rides_of, plan.actions)):
+            raise InputError("a plan that takes a lift needs its errand")
+        for name, driver in self._drivers.items():
+            driver.announce([action for action in plan.actions if action.robot == name or not self._is_fleet])
         log.info(f"A plan of {len(plan.actions)} actions and {plan.length:.1f} m, {risk_text(plan)}")
         for action in plan.actions:
             if not action.trajectory and action.name not in {*self._handlers, *self._warned_of}:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,8 @@ from tf2_msgs.msg import TFMessage
 from mptp.base import limits
 from mptp.base.errors import InputError, MptpError
 from mptp.base.records import PlannedAction, Pose, Step
-from mptp.interop.nav2_goals import ASK_AGAIN, PLUGINS, Goal, GoalClient
+from mptp.interop.nav2_floors import PLANAR, Nav2Floors
+from mptp.interop.nav2_goals import ASK_AGAIN, PLUGINS, Goal, GoalClient, until
 from mptp.interop.protocol import Cause, Ending
 from mptp.interop.ros_frames import Frames, Matrix, matrix_of, pose_of, seconds_of
 from mptp.output.exports import dense_poses, dense_speed_limits
@@ -29,19 +30,11 @@ LATCHED = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE, durability
 _ANY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _TF = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_PLANAR = (0, 1, 5)  # x, y and yaw, among a covariance's six axes
 _OCCUPIED = 100  # lower costs are inflation
 _FRESH = 2.0  # seconds for which a transform or a costmap is believed
+_TAKEN = 1.0  # metres from an initial pose within which the localiser counts as having taken it
 _BRAKING = 0.5  # metres before a speed limit at which it is sent
 _SEARCH = 2.0  # metres of the path ahead in which the robot is looked for
-
-
-def until(is_so: Callable[[], object], seconds: float) -> bool:
-    """Wait at most `seconds` of wall-clock time for a condition. Returns whether it holds."""
-    end = time.monotonic() + seconds
-    while not is_so() and time.monotonic() < end:
-        time.sleep(0.01)
-    return bool(is_so())
 
 
 class _SpeedProfile:
@@ -65,9 +58,17 @@ class _SpeedProfile:
 
 
 class Nav2Base:
-    """A `Base` with a `LivePose` and a `Costmap`. Another thread spins the node, and calls `tick`."""
+    """A `Base` with a `LivePose`, a `Costmap` and `Floors`. Another thread spins the node, and calls `tick`."""
 
-    def __init__(self, node: Any, prefix: str, parameters: dict[str, str], patience: float, moment: float) -> None:
+    def __init__(
+        self,
+        node: Any,
+        prefix: str,
+        parameters: dict[str, str],
+        patience: float,
+        moment: float,
+        floor_files: Mapping[str, Mapping[str, str]] | None = None,
+    ) -> None:
         """`prefix` is put before the robot's names. `patience` and `moment` are the long and the short wait, in s."""
         self._node = node
         self._parameters = parameters
@@ -76,6 +77,8 @@ class Nav2Base:
         self._heard: tuple[str, Step] | None = None
         self._frames = Frames()
         self._costmap: Any = None
+        self._floors = Nav2Floors(node, prefix, floor_files, patience) if floor_files else None
+        self._on_floor_since = -math.inf  # an older costmap is of another floor
         self._profile: _SpeedProfile | None = None
         self._speed_limit = 0.0  # the last that was sent
         self._first_rejection: float | None = None  # of those since the last goal that was accepted
@@ -99,7 +102,7 @@ class Nav2Base:
         if not math.isfinite(at.x + at.y + q.x + q.y + q.z + q.w):
             return
         heading = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
-        spread = np.reshape(message.pose.covariance, (6, 6))[np.ix_(_PLANAR, _PLANAR)]
+        spread = np.reshape(message.pose.covariance, (6, 6))[np.ix_(PLANAR, PLANAR)]
         rows: Any = tuple(map(tuple, ((spread + spread.T) / 2).tolist()))
         self._heard = message.header.frame_id.lstrip("/"), Step((at.x, at.y, heading), rows, [])
 
@@ -161,7 +164,7 @@ class Nav2Base:
     def obstacles(self) -> list[shapely.Polygon] | None:
         """The local costmap's occupied cells in the map's frame, or None if there is no fresh costmap."""
         grid = self._costmap
-        if grid is None or seconds_of(grid.header.stamp) < self.now() - _FRESH:
+        if grid is None or seconds_of(grid.header.stamp) < max(self.now() - _FRESH, self._on_floor_since):
             return None
         frame = self._in_map(grid.header.frame_id)
         if frame is None:
@@ -171,6 +174,26 @@ class Nav2Base:
         cells = shapely.box(columns, rows, columns + 1, rows + 1)
         to_metres = matrix[:2, :2].T * grid.info.resolution
         return list(shapely.transform(cells, lambda corners: corners @ to_metres + matrix[:2, 3]))
+
+    def check_floor(self, floor: str) -> None:
+        """Raise InputError if Nav2 could not be moved to that floor."""
+        assert self._floors
+        self._floors.check(floor)
+
+    def change_floor(self, belief: Step) -> None:
+        """Load the belief's floor, set the initial pose, and forget what was seen on the last floor."""
+        assert self._floors and belief.floor
+        self._floors.load(belief.floor, belief)
+        before = self.belief()
+
+        def is_taken() -> bool:
+            heard = self.belief()
+            poses = [heard.pose, self.live_pose() or heard.pose]
+            return heard is not before and all(math.dist(pose[:2], belief.pose[:2]) < _TAKEN for pose in poses)
+
+        self._floors.set_pose(belief, self._parameters["global_frame"], is_taken)
+        self.clear_costmap()
+        self._on_floor_since = self.now()
 
     def _path(self, actions: list[PlannedAction]) -> Any:
         """The actions' drives as one nav_msgs/Path."""

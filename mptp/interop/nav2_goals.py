@@ -6,6 +6,7 @@ has an id of our choice, by which it is watched on the status topic and cancelle
 """
 
 import time
+from collections.abc import Callable
 import uuid
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,6 +33,14 @@ _OBSTRUCTIONS = {
 }
 # Nav2 gives no words with these errors, and does not tell the two checkers apart.
 _SUSPECTS = {"INVALID_CONTROLLER": PLUGINS[:1], "UNKNOWN": PLUGINS[1:]}
+
+
+def until(is_so: Callable[[], object], seconds: float) -> bool:
+    """Wait at most `seconds` of wall-clock time for a condition. Returns whether it holds."""
+    end = time.monotonic() + seconds
+    while not is_so() and time.monotonic() < end:
+        time.sleep(0.01)
+    return bool(is_so())
 
 
 @dataclass

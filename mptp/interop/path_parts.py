@@ -13,6 +13,7 @@ from msgspec import structs
 from shapely.ops import substring
 
 from mptp.base.records import PlannedAction, Pose, Step
+from mptp.interop.rides import stages_of
 
 _REVERSAL = math.radians(120)  # a sharper turn counts as turning back
 _TURN_SPAN = 0.35  # metres before and after a corner over which its turn is measured, so that a hairpin is one turn
@@ -20,20 +21,26 @@ _NEAR = 0.5  # metres; twice the goal tolerance that Nav2 ships
 
 
 class Path:
-    """The path of one drive. A place on it is given as the metres from its start."""
+    """The path of a drive on one floor. A place on it is given as the metres from the drive's start."""
 
-    def __init__(self, action: PlannedAction) -> None:
+    def __init__(self, action: PlannedAction, start: float = 0.0) -> None:
+        """`start` is the place at which it begins, if the drive has come from another floor."""
+        self.is_point = len(action.trajectory) == 1
+        if self.is_point:
+            action = structs.replace(action, trajectory=action.trajectory * 2)
         self._action = action
         self._points = np.array([step.pose[:2] for step in action.trajectory])
         lengths = np.hypot(*np.diff(self._points, axis=0).T)
-        self._metres = np.concatenate([[0.0], np.cumsum(lengths)])
+        self._metres = start + np.concatenate([[0.0], np.cumsum(lengths)])
         self.line = shapely.LineString(self._points)
-        self.length = float(self._metres[-1])
+        self.start = start
+        self.end = float(self._metres[-1])
         self._reversals = self._find_reversals()
 
-    def metres_to(self, index: float) -> float:
-        """The place of a trajectory's point. 2.5 is halfway from point 2 to point 3."""
-        return float(np.interp(index, np.arange(len(self._metres)), self._metres))
+    @property
+    def places(self) -> list[float]:
+        """Those of the trajectory's points."""
+        return [self.start] if self.is_point else self._metres.tolist()
 
     def point_at(self, place: float) -> tuple[float, float]:
         """The position at a place, or at the nearer end if the place is off the path."""
@@ -48,7 +55,7 @@ class Path:
 
     def stretch(self, first: float, last: float) -> shapely.Geometry:
         """The line between two places."""
-        return substring(self.line, first, last)
+        return substring(self.line, first - self.start, last - self.start)
 
     def place_of(self, pose: Pose, first: float, last: float) -> float:
         """How far a robot has come that was last seen at `first`. A later pass of the same spot is not taken for it."""
@@ -76,10 +83,10 @@ class Path:
         steps = self._action.trajectory
         head = [self.step_at(first)]
         tail = [self.step_at(last)]
-        if first <= 0:
+        if first <= self.start:
             head = []
             first = -math.inf
-        if last >= self.length:
+        if last >= self.end:
             tail = []
             last = math.inf
         between = [step for step, place in zip(steps, self._metres, strict=True) if first < place < last]
@@ -99,3 +106,19 @@ class Path:
         points = [self.point_at(place + offset) for offset in (-_TURN_SPAN, 0.0, _TURN_SPAN)]
         before, after = (math.atan2(to[1] - start[1], to[0] - start[0]) for start, to in pairwise(points))
         return abs(math.remainder(after - before, math.tau))
+
+
+class WholePath:
+    """All of one drive: a `Path` for each floor that it passes. A ride adds no metres."""
+
+    def __init__(self, action: PlannedAction) -> None:
+        self.stages = list[Path]()
+        self.length = 0.0
+        for stage in stages_of(action):
+            self.stages.append(Path(stage, self.length))
+            self.length = self.stages[-1].end
+        self._metres = np.concatenate([stage.places for stage in self.stages])
+
+    def metres_to(self, index: float) -> float:
+        """The place of a trajectory's point. 2.5 is halfway from point 2 to point 3."""
+        return float(np.interp(index, np.arange(len(self._metres)), self._metres))

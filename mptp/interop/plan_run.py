@@ -1,7 +1,8 @@
 """Carries one plan out by its dependency graph (execution/dependency_graph.py), for one robot or many.
 
 An action starts once all that it waits for is done. A robot is sent only as far as the pieces of its path are free, and
-frees a piece for the others when it is seen to have passed it.
+frees a piece for the others when it is seen to have passed it. A ride is a pause in a drive: the robot stands in the
+cabin until the handler has returned, and is then given the next floor.
 """
 
 import logging
@@ -9,20 +10,30 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mptp.base.errors import MptpError, raised_by_user
-from mptp.base.records import PlannedAction
+from mptp.base.records import PlannedAction, Step
 from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
 from mptp.interop.deadlines import Deadlines
 from mptp.interop.driver import Driver
+from mptp.interop.rides import Lifts, Ride
 
 log = logging.getLogger(__name__)
 
 # The user's code for an action. It takes the action's arguments, and returns False if the action failed.
 Handler = Callable[..., Any]
+
+
+class _Riding(NamedTuple):
+    """A ride that is under way."""
+
+    call: Future[None]  # of its handler
+    earliest_end: float
+    belief: Step  # on the next floor
 
 
 class PlanRun:
@@ -37,6 +48,7 @@ class PlanRun:
         handlers: Mapping[str, Handler],
         began: float,
         deadlines: Deadlines | None,
+        lifts: Lifts | None = None,
     ) -> None:
         """`began` is the time on the robots' clock from which the timings count."""
         self._actions = actions
@@ -47,6 +59,9 @@ class PlanRun:
         self._now = next(iter(drivers.values())).base.now
         self._began = began
         self._deadlines = deadlines
+        self._lifts = lifts
+        self._riding: dict[int, _Riding] = {}
+        self._handled = set[int]()  # the actions whose own handler has been called for their ride
         self._done = set[Node]()
         self._pieces = defaultdict[int, list[Node]](list)  # by action: those that are not done, in order
         for node in graph:
@@ -61,8 +76,8 @@ class PlanRun:
 
     @property
     def has_handlers_running(self) -> bool:
-        """Whether any of the user's code has yet to return."""
-        return bool(self._working)
+        """Whether any of the user's code has yet to return, or a ride to end."""
+        return bool(self._working or self._riding)
 
     def advance(self) -> None:
         """Do all that can be done now. Raises `DriveError` or `LateError` if the plan cannot go on."""
@@ -73,10 +88,12 @@ class PlanRun:
             if self._is_free(start) and self._now() >= self._began + self._timings[number].start.earliest:
                 self._start(start)
         for number, driver in list(self._driving.items()):
-            self._drive(number, driver)
+            if number not in self._riding:
+                self._drive(number, driver)
 
     def end_actions(self) -> None:
         """Count as done each action whose work is over, and whose end waits for nothing."""
+        self._end_rides()
         for number, call in list(self._working.items()):
             if call.done():
                 del self._working[number]
@@ -141,10 +158,52 @@ class PlanRun:
             del self._driving[number]
             self._work(number)
             return
-        while pieces and pieces[0] != blocked and driver.path.metres_to(pieces[0].last) <= driver.passed:
+        while pieces and pieces[0] != blocked and driver.is_within(pieces[0].last, driver.passed):
             self._done.add(pieces.pop(0))
         if driver.reached > reached:
             self._break_standoffs()
+        ride = driver.next_ride
+        if ride and driver.is_in_cabin and (blocked is None or blocked.first > ride.number):
+            self._start_ride(number, driver, ride)
+
+    def _start_ride(self, number: int, driver: Driver, ride: Ride) -> None:
+        """Call the handler of rides. With none, an action that is only a ride has its own called, or else it waits."""
+        assert self._lifts
+        action = self._actions[number]
+        self.news = f"{number + 1} of {len(self._actions)}: {action}, {ride}"
+        log.info(self.news)
+        belief = driver.belief_after_ride()
+        call = self._lifts.call_for(ride, action.robot or "")
+        is_only_ride = not action.length and len(driver.path.stages) == 2
+        if call is None and is_only_ride and action.name in self._handlers:
+            call = partial(self._handlers[action.name], *action.args)
+            self._handled.add(number)
+        if call:
+            self._riding[number] = _Riding(self._started(call, str(ride)), self._now(), belief)
+            return
+        seconds = self._lifts.seconds[str(ride.end.lift)]
+        if is_only_ride:
+            seconds = max(seconds, action.duration)
+        log.warning(f"There is no handler `ride`, so {ride} is only waited out for {seconds:g} s")
+        nothing = Future[None]()
+        nothing.set_result(None)
+        self._riding[number] = _Riding(nothing, self._now() + seconds, belief)
+
+    def _end_rides(self) -> None:
+        for number, riding in list(self._riding.items()):
+            if not riding.call.done() or self._now() < riding.earliest_end:
+                continue
+            del self._riding[number]
+            try:
+                riding.call.result()
+            except MptpError:
+                log.warning("The robot may be on either floor, and still has the map of the one that it was to leave")
+                raise
+            driver = self._driving[number]
+            driver.end_ride(riding.belief)
+            if driver.has_arrived:
+                del self._driving[number]
+                self._work(number)
 
     def _awaited(self, piece: Node) -> list[Node]:
         """The other robots' pieces for which this one still waits."""
@@ -159,7 +218,7 @@ class PlanRun:
         extra: Graph = {}
         for number, driver in self._driving.items():
             pieces = self._pieces[number]
-            short = [piece for piece in pieces if driver.path.metres_to(piece.last) <= driver.reached]
+            short = [piece for piece in pieces if driver.is_within(piece.last, driver.reached)]
             if driver.goal is None and len(short) < len(pieces):
                 extra |= dict.fromkeys(short, self._awaited(pieces[len(short)]))
         for piece in extra:
@@ -183,28 +242,32 @@ class PlanRun:
         action = self._actions[number]
         self._done.update(self._pieces.pop(number, []))
         handler = self._handlers.get(action.name)
-        if not handler:
+        if not handler or number in self._handled:
             self._ending[number] = self._now()
             if not action.trajectory:
                 self._ending[number] += action.duration
             return
-        call = Future[None]()
-        self._working[number] = call
+        self._working[number] = self._started(partial(handler, *action.args), str(action))
+
+    def _started(self, call: Callable[[], Any], work: str) -> Future[None]:
+        """Begin the user's code for some work, which errors will name."""
+        outcome = Future[None]()
         if len(self._drivers) > 1:  # the other robots must be watched meanwhile
-            threading.Thread(target=_call, name="handler", args=(handler, action, call), daemon=True).start()
+            threading.Thread(target=_call, name="handler", args=(call, work, outcome), daemon=True).start()
         else:
-            _call(handler, action, call)
+            _call(call, work, outcome)
+        return outcome
 
 
-def _call(handler: Handler, action: PlannedAction, outcome: Future[None]) -> None:
+def _call(call: Callable[[], Any], work: str, outcome: Future[None]) -> None:
     try:
-        result = handler(*action.args)
+        result = call()
     except Exception as error:
-        outcome.set_exception(raised_by_user(error, f"the handler of {action}"))
+        outcome.set_exception(raised_by_user(error, f"the handler of {work}"))
     except BaseException as error:  # such as sys.exit, which would end only a handler's own thread
         outcome.set_exception(error)
     else:
         if result is False or result is np.False_:
-            outcome.set_exception(MptpError(f"{action} failed: its handler returned False"))
+            outcome.set_exception(MptpError(f"{work} failed: its handler returned False"))
         else:
             outcome.set_result(None)

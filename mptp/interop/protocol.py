@@ -1,6 +1,7 @@
 """What the executive asks of a robot, and how a user steers and watches a run. Nothing here knows of ROS.
 
 `Base` is all that a robot must offer. One that also has the methods of `Costmap` or `LivePose` is driven better.
+To take a lift it needs those of `Floors`.
 The executive calls them all from one thread. A fleet is a dict of bases by name, which share one clock.
 """
 
@@ -80,6 +81,17 @@ class Costmap(Protocol):
 
     def obstacles(self) -> list[shapely.Polygon] | None:
         """The occupied cells in the map's frame, merged or not, walls included and not inflated. None if unknown."""
+
+
+@runtime_checkable
+class Floors(Protocol):
+    """A base that can move to another floor's map. Its poses are always in the coordinates of the floor it is on."""
+
+    def check_floor(self, floor: str) -> None:
+        """Raise InputError if it could not change to that floor. It is asked before a plan with such a ride begins."""
+
+    def change_floor(self, belief: Step) -> None:
+        """Take the map of the belief's `floor`, and return once the localiser has the belief. Else raise MptpError."""
 
 
 class Setbacks(NamedTuple):

@@ -5,7 +5,7 @@ A thread of its own spins the node. However the run ends, that thread lives unti
 
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
@@ -19,9 +19,11 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from mptp.base.errors import InputError, raised_by_user
-from mptp.interop.nav2_base import LATCHED, PARAMETERS, Nav2Base, until
+from mptp.interop.nav2_base import LATCHED, PARAMETERS, Nav2Base
+from mptp.interop.nav2_goals import until
 from mptp.interop.protocol import Controls, State
 
+_FloorFiles = Mapping[str, Mapping[str, str]]
 _TICK = 0.05  # seconds of wall-clock time, so that a goal can be cancelled while a simulator's clock stands still
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
@@ -40,16 +42,18 @@ def _end_run(number: int, _: object) -> None:
 
 
 @contextmanager
-def running_node(ros_args: list[str], robots: Sequence[str], patience: float) -> Iterator["DriveNode"]:
+def running_node(
+    ros_args: list[str], robots: Sequence[str], patience: float, floor_files: _FloorFiles | None = None
+) -> Iterator["DriveNode"]:
     """Run the node during the block. `robots` has their names, and a lone robot's is empty.
 
-    `patience` is the most seconds to wait for an answer.
+    `patience` is the most seconds to wait for an answer. `floor_files` is the errand's.
     """
     _handle_signals(_end_run)
     try:
         # rclpy's own handlers would shut the node down before it could cancel its goals.
         rclpy.init(args=["mptp", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
-        node = DriveNode(rclpy.create_node("mptp"), robots, patience)
+        node = DriveNode(rclpy.create_node("mptp"), robots, patience, floor_files)
     except Exception as error:
         raise InputError(f"the ROS node cannot start: {error}") from None
     try:
@@ -64,8 +68,9 @@ def running_node(ros_args: list[str], robots: Sequence[str], patience: float) ->
 class DriveNode:
     """An rclpy node that is being spun. `bases` has its robots by name."""
 
-    def __init__(self, node: Any, robots: Sequence[str], patience: float) -> None:
+    def __init__(self, node: Any, robots: Sequence[str], patience: float, floor_files: _FloorFiles | None = None) -> None:
         self.node = node
+        self._floor_files = floor_files
         self.controls = Controls(self.report)
         self._patience = patience
         self._is_closed = False
@@ -86,10 +91,10 @@ class DriveNode:
     def _base(self, robot: str, shared: dict[str, str], moment: float) -> Nav2Base:
         """A robot in the namespace of its name, whose own parameters default to the shared ones."""
         if not robot:
-            return Nav2Base(self.node, "", shared, self._patience, moment)
+            return Nav2Base(self.node, "", shared, self._patience, moment, self._floor_files)
         space = robot.replace("-", "_")  # PDDL allows hyphens, and ROS does not
         own = {name: self.node.declare_parameter(f"{space}.{name}", value).value for name, value in shared.items()}
-        return Nav2Base(self.node, f"{space}/", own, self._patience, moment)
+        return Nav2Base(self.node, f"{space}/", own, self._patience, moment, self._floor_files)
 
     def _spin(self) -> None:
         while not self._is_closed:
