@@ -57,6 +57,7 @@ EXAMPLES = {
     "depot": Example(
         "a rectangular robot among keepouts, a slow crossing and a one-way aisle", "patrol", "depot", "depot"
     ),
+    "hotel": Example("room service on three floors, with a choice of two lifts", "delivery", "hotel", "hotel"),
     "ros-map": Example("two rooms on a ROS map", "visits", "ros-map", "ros-map", ("floor.yaml", "floor.png")),
     "study": Example("24 runs of two-ways, for `mptp sweep`", "visits", "two-ways", "two-ways", ("study.yaml",)),
 }
