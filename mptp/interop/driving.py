@@ -1,6 +1,7 @@
 """Prepares what the executive is given: a planner for the task, and the user's handlers for its actions."""
 
 import inspect
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,11 +11,13 @@ from msgspec import UNSET, structs
 
 from mptp import pipeline
 from mptp.base.errors import InputError
-from mptp.base.files import PathLike
+from mptp.base.files import PathLike, beside
 from mptp.base.records import PlanRecord, Step
+from mptp.base.yamlfile import Document
 from mptp.execution.dependency_graph import Timing
 from mptp.interop.plan_run import Handler
 from mptp.interop.protocol import Setbacks
+from mptp.interop.rides import RIDE
 from mptp.pddl.reader import read_source
 from mptp.planner.bridge import calling_schemas
 from mptp.planner.deordering import deordered
@@ -22,6 +25,7 @@ from mptp.planner.job import Job, bridge_for, read_setup
 from mptp.planner.origin import job_for_rest, origin_after
 from mptp.world.model import World
 from mptp.world.reader import read_world
+from mptp.world.schema import SpeedMask, WorldFile
 
 
 class Errand:
@@ -36,6 +40,13 @@ class Errand:
         if not site.is_fleet:
             self.robots = [""]
             options = options | {"sequential": True}
+        self.start_floors: dict[str, str] = {}  # by robot; these three are empty unless the world has floors
+        self.ride_seconds: dict[str, float] = {}  # by lift
+        self.floor_files: dict[str, dict[str, str]] = {}
+        if site.building:
+            self.start_floors = {name: site.building.floor_at(site.of(name).robot.start) for name in self.robots}
+            self.ride_seconds = {name: lift.seconds for name, lift in site.building.lifts.items()}
+            self.floor_files = _floor_files(world)
         self._setup = read_setup(domain, site, options)
         self._problem = read_source(problem)
         job = self._setup.posing(self._problem)
@@ -53,7 +64,7 @@ class Errand:
         plan: PlanRecord | None,
         done: int | list[int],
         belief: Step | dict[str, Step],
-        blocked: list[Any],
+        blocked: Any,
         setbacks: Setbacks | None = None,
     ) -> PlanRecord:
         """A plan from `belief` for what is left of `plan`, with `done` and `blocked` as in `Planner.replan`.
@@ -63,10 +74,10 @@ class Errand:
         pose: Any
         covariance: Any
         if isinstance(belief, dict):
-            pose = {name: each.pose for name, each in belief.items()}
+            pose = {name: _pose_on_floor(each) for name, each in belief.items()}
             covariance = {name: each.covariance for name, each in belief.items()}
         else:
-            pose = belief.pose
+            pose = _pose_on_floor(belief)
             covariance = belief.covariance
         if plan:
             job = job_for_rest(self._setup, plan, done, pose, covariance, blocked)
@@ -97,22 +108,54 @@ class Errand:
         """Those of the user's functions that carry out an action, by the action's name.
 
         Such a function has its action's name, with underscores for hyphens, and takes the action's arguments.
-        If it has a parameter called `node`, it is also given the ROS node.
+        If it has a parameter called `node`, it is also given the ROS node. In a world with floors, `ride` is the
+        handler of the lifts, even if an action has that name too.
         """
         by_name = {name.lower(): function for name, function in functions.items()}
         handlers = {}
         for schema in self._setup.domain.schemas:
             function = by_name.get(schema.name.replace("-", "_"))
-            if inspect.isfunction(function):
+            if inspect.isfunction(function) and not (self.start_floors and schema.name == RIDE):
                 parameters = [parameter.name for parameter in schema.parameters]
                 handlers[schema.name] = _handler(function, schema.name, parameters, node)
+        function = by_name.get(RIDE)
+        if self.start_floors and inspect.isfunction(function):
+            handlers[RIDE] = _ride_handler(function, node)
         return handlers
 
 
-def _handler(function: Callable[..., Any], action: str, parameters: Sequence[str], node: object) -> Handler:
+def _pose_on_floor(belief: Step) -> Any:
+    """The belief's pose as a replan takes it."""
+    if belief.floor:
+        return (*belief.pose, belief.floor)
+    return belief.pose
+
+
+def _floor_files(world: PathLike) -> dict[str, dict[str, str]]:
+    """By floor and key, the paths of the maps and masks that are files, and so can be loaded by Nav2."""
+    files = {}
+    for floor, section in Document(world).read(WorldFile).floors.items():
+        names = {"map": section.map, "keepout": section.keepout, "speed_mask": section.speed_mask}
+        if isinstance(section.speed_mask, SpeedMask):
+            names["speed_mask"] = section.speed_mask.map
+        files[floor] = {
+            key: os.path.abspath(beside(world, name)) for key, name in names.items() if isinstance(name, str)
+        }
+    return files
+
+
+def _ride_handler(function: Callable[..., Any], node: object) -> Handler:
+    """The handler of the lifts. Its `robot`, if it asks for that, is given by name at each ride."""
+    if "robot" in inspect.signature(function).parameters:
+        return _handler(function, RIDE, ["lift", "from_floor", "to_floor"], node, robot="")
+    return _handler(function, RIDE, ["lift", "from_floor", "to_floor"], node)
+
+
+def _handler(
+    function: Callable[..., Any], action: str, parameters: Sequence[str], node: object, **keywords: object
+) -> Handler:
     """The function with the node filled in, if it asks for that. It must be able to take the action's arguments."""
     signature = inspect.signature(function)
-    keywords = {}
     if "node" in signature.parameters:
         keywords["node"] = node
     place = f"{function.__code__.co_filename}:{function.__code__.co_firstlineno}"

@@ -10,10 +10,10 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import shapely
-from msgspec import UNSET
+from msgspec import UNSET, UnsetType
 
 from mptp.base.errors import InputError, LimitError, NoPlanError
 from mptp.base.records import PlanRecord
@@ -40,8 +40,13 @@ _NO_PLAN = (InputError, NoPlanError, LimitError)  # the first is for a pose that
 
 # Makes a plan from the plan so far (None at first), what is done of it, a belief, and polygons to keep clear of.
 # For one robot these are a number of actions and a `Step`; for a fleet, a list of actions' places and a dict by name.
-# An executive that has its errand adds the `Setbacks` as a fifth argument.
+# In a building the polygons are a dict by floor. An executive that has its errand adds `Setbacks` as a fifth argument.
 Planning = Callable[..., PlanRecord]
+
+
+class _Obstacle(NamedTuple):
+    shape: shapely.Polygon
+    floor: str | UnsetType
 
 
 class Executive:
@@ -101,7 +106,7 @@ class Executive:
         self._report(State.SUCCEEDED, "The goal is reached.")
 
     def _run(self, keeps_time: bool) -> None:
-        obstacles = list[Any]()
+        obstacles = list[_Obstacle]()
         plan = self._plan(None, [], [], [])
         self._began = self._clock.now()
         while True:
@@ -184,16 +189,16 @@ class Executive:
         self.replans += 1
         log.warning(f"{error}; planning again ({self.replans} of at most {self._max_replans})")
 
-    def _obstacles_before(self, driver: Driver) -> list[Any]:
+    def _obstacles_before(self, driver: Driver) -> list[_Obstacle]:
         """What blocks this robot, but for the other robots, whose places the planner is told anyway."""
         beside = [each for each in self._drivers.values() if each is not driver and each.floor == driver.floor]
         others = [shapely.Point(each.belief().pose[:2]) for each in beside]
         shapes = [shape for shape in driver.obstacles_ahead() if all(shape.distance(at) > _OWN_ROOM for at in others)]
-        if driver.floor:
-            return [{"floor": driver.floor, "polygon": shape} for shape in shapes]
-        return shapes
+        return [_Obstacle(shape, driver.floor) for shape in shapes]
 
-    def _replan(self, plan: PlanRecord, done: list[int], obstacles: list[Any]) -> tuple[PlanRecord, list[Any]]:
+    def _replan(
+        self, plan: PlanRecord, done: list[int], obstacles: list[_Obstacle]
+    ) -> tuple[PlanRecord, list[_Obstacle]]:
         """A plan for the rest of the task, and the obstacles that it avoids. It spares robots that have broken down."""
         broken_down = [name for name, driver in self._drivers.items() if driver.has_broken_down]
         if self._is_fleet and broken_down:
@@ -205,8 +210,8 @@ class Executive:
         return self._plan_round(plan, done, obstacles, [])
 
     def _plan_round(
-        self, plan: PlanRecord, done: list[int], obstacles: list[Any], broken_down: list[str]
-    ) -> tuple[PlanRecord, list[Any]]:
+        self, plan: PlanRecord, done: list[int], obstacles: list[_Obstacle], broken_down: list[str]
+    ) -> tuple[PlanRecord, list[_Obstacle]]:
         """A plan, and the obstacles that it avoids: all of them, or else none."""
         try:
             return self._plan(plan, done, obstacles, broken_down), obstacles
@@ -216,18 +221,19 @@ class Executive:
             return self._plan(plan, done, [], broken_down), []  # what stands in the only way may yet leave
 
     def _plan(
-        self, previous: PlanRecord | None, done: list[int], obstacles: list[Any], broken_down: list[str]
+        self, previous: PlanRecord | None, done: list[int], obstacles: list[_Obstacle], broken_down: list[str]
     ) -> PlanRecord:
         """Plan from the latest beliefs, and show the plan."""
         self._report(State.PLANNING, "")
         beliefs = {name: driver.belief() for name, driver in self._drivers.items()}
+        blocked = _as_blocked(obstacles)
         setbacks = []
         if self._errand and previous:
             setbacks = [Setbacks(self._clock.now() - self._began, broken_down)]
         if self._is_fleet:
-            plan = self._planning(previous, done, beliefs, obstacles, *setbacks)
+            plan = self._planning(previous, done, beliefs, blocked, *setbacks)
         else:
-            plan = self._planning(previous, len(done), next(iter(beliefs.values())), obstacles, *setbacks)
+            plan = self._planning(previous, len(done), next(iter(beliefs.values())), blocked, *setbacks)
         if not self._lifts and any(map(rides_of, plan.actions)):
             raise InputError("a plan that takes a lift needs its errand")
         for name, driver in self._drivers.items():
@@ -238,6 +244,16 @@ class Executive:
                 self._warned_of.add(action.name)
                 log.warning(f"{action.name!r} has no handler, so it is only waited out for its duration")
         return plan
+
+
+def _as_blocked(obstacles: list[_Obstacle]) -> Any:
+    """The obstacles as a replan takes them: a list, or in a building a dict of lists by floor."""
+    by_floor: dict[str | UnsetType, list[shapely.Polygon]] = {}
+    for shape, floor in obstacles:
+        by_floor.setdefault(floor, []).append(shape)
+    if by_floor and UNSET not in by_floor:
+        return by_floor
+    return by_floor.get(UNSET, [])
 
 
 def _in_turn(plan: PlanRecord, keeps_time: bool) -> list[Timing]:

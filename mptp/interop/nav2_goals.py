@@ -6,8 +6,8 @@ has an id of our choice, by which it is watched on the status topic and cancelle
 """
 
 import time
-from collections.abc import Callable
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 

@@ -68,7 +68,9 @@ def running_node(
 class DriveNode:
     """An rclpy node that is being spun. `bases` has its robots by name."""
 
-    def __init__(self, node: Any, robots: Sequence[str], patience: float, floor_files: _FloorFiles | None = None) -> None:
+    def __init__(
+        self, node: Any, robots: Sequence[str], patience: float, floor_files: _FloorFiles | None = None
+    ) -> None:
         self.node = node
         self._floor_files = floor_files
         self.controls = Controls(self.report)

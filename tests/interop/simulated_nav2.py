@@ -138,3 +138,41 @@ class Nav2WithCostmap(Nav2):
 
     def obstacles(self):
         return [self.obstacle] if self.obstacle else []
+
+
+class Nav2InBuilding(Nav2WithCostmap):
+    """A lift takes it to another floor, but its map, its pose and its costmap stay as they were until it is told.
+
+    `stops` has the cabin's centre by floor, and `crates` an obstacle by floor.
+    """
+
+    def __init__(self, floor, pose, storey, stops, crates=None):
+        super().__init__(floor, pose)
+        self.storey, self.map, self.stops, self.crates = storey, storey, stops, crates or {}
+        self.obstacle = self.crates.get(storey)
+        self.rides, self.initial_poses, self.fault = [], [], None
+
+    @property
+    def is_in_cabin(self):
+        return math.dist(self.pose[:2], self.stops[self.map]) < 0.5
+
+    def ride(self, lift, from_floor, to_floor):
+        assert self.ahead is None and from_floor == self.storey == self.map
+        assert math.dist(self.pose[:2], self.stops[from_floor]) <= 0.3, "the door closes on the robot"
+        self.storey = to_floor
+        self.rides.append((lift, from_floor, to_floor))
+
+    def follow(self, action):
+        assert {step.floor for step in action.trajectory} == {self.storey} == {self.map}
+        super().follow(action)
+
+    def check_floor(self, floor):
+        assert floor in self.stops
+
+    def change_floor(self, belief):
+        if self.fault:
+            raise self.fault
+        truth = np.subtract(self.pose[:2], self.stops[self.map]) + self.stops[belief.floor]
+        self.initial_poses.append((belief, Step((*truth, self.pose[2]), self.heard.covariance, [])))
+        self.map, self.pose, self.obstacle = belief.floor, belief.pose, self.crates.get(belief.floor)
+        self.publish()

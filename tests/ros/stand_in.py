@@ -72,6 +72,7 @@ class StandIn:
         self.position = start[:2]
         self.heading = start[2]
         self.now = 0.0
+        self.odom = ODOM
         self.is_active = True
         self.is_held = False  # it stands still, and the progress checker does not mind
         self.obstacle = shapely.Polygon()
@@ -230,7 +231,7 @@ class StandIn:
         self._poses.publish(message)
 
     def _in_odom(self):
-        return self.position[1] - ODOM[1], ODOM[0] - self.position[0], self.heading - ODOM[2]
+        return self.position[1] - self.odom[1], self.odom[0] - self.position[0], self.heading - self.odom[2]
 
     def _transform(self, parent, child, x, y, yaw, stamp):
         message = TransformStamped(child_frame_id=child)
@@ -243,7 +244,7 @@ class StandIn:
         return message
 
     def _publish_tf(self):
-        correction = self._transform("map", "odom", *ODOM, self.now + 1)  # AMCL dates it ahead
+        correction = self._transform("map", "odom", *self.odom, self.now + 1)  # AMCL dates it ahead
         odometry = self._transform("odom", "base_footprint", *self._in_odom(), self.now)
         self._tf.publish(TFMessage(transforms=[correction, odometry]))
 
@@ -260,7 +261,7 @@ class StandIn:
         costs = np.zeros((CELLS, CELLS), np.int8)
         if not self.obstacle.is_empty:
             rows, columns = (np.indices(costs.shape) + 0.5) * CELL
-            centres = (ODOM[0] - bottom - rows, ODOM[1] + left + columns)
+            centres = (self.odom[0] - bottom - rows, self.odom[1] + left + columns)
             costs[shapely.contains_xy(self.obstacle.buffer(RADIUS), *centres)] = 99
             costs[shapely.contains_xy(self.obstacle, *centres)] = 100
         grid.data = costs.ravel().tolist()

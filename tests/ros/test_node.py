@@ -15,6 +15,7 @@ import rclpy
 import shapely
 from nav2_msgs.action import FollowPath
 from nav_msgs.msg import Path
+from PIL import Image
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -24,6 +25,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from benchmarks.problems import ROOT, write
+from tests.ros.floors_stand_in import StandInWithFloors
 from tests.ros.stand_in import LATCHED, RADIUS, TICK, StandIn, points_of
 
 WORLD = {
@@ -71,8 +73,8 @@ class Site:
         for robot in self.robots:
             robot.tick(self.now)
 
-    def robot(self, name="", **options):
-        self.robots.append(StandIn(f"{self.namespace}/{name}".rstrip("/"), **options))
+    def robot(self, name="", kind=StandIn, **options):
+        self.robots.append(kind(f"{self.namespace}/{name}".rstrip("/"), **options))
         self.executor.add_node(self.robots[-1].node)
         return self.robots[-1]
 
@@ -312,3 +314,58 @@ def test_a_controller_that_is_respawned_gets_the_path_again(site):
     site.until(lambda: robot.position[0] > 3)
     site.executor.create_task(robot.respawn)
     assert "Replans: 0" in site.ended(0)
+
+
+RIDING = "def ride(lift, from_floor, to_floor, node): print('riding', lift, from_floor, to_floor)"
+
+
+def building(folder):
+    """Two floors on ROS maps. The ground floor's keepout lies where the first floor's only way is."""
+    keepout = np.full((60, 70), 255, np.uint8)
+    keepout[:15, 35:40] = 0
+    images = {"ground": np.full((60, 70), 254, np.uint8), "first": np.full((60, 70), 254, np.uint8), "keepout": keepout}
+    for name, shades in images.items():
+        Image.fromarray(shades).save(folder / f"{name}.png")
+        keys = "resolution: 0.1\norigin: [0, 0, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196"
+        (folder / f"{name}.yaml").write_text(f"image: {name}.png\n{keys}\n")
+    world = {key: WORLD[key] for key in ("robot", "attachments")}
+    world["floors"] = {"ground": {"map": "ground.yaml", "keepout": "keepout.yaml"}, "first": {"map": "first.yaml"}}
+    world["lifts"] = {"east": {"stops": {"ground": [4, 3], "first": [5.5, 5]}, "seconds": 10}}
+    world["regions"] = {"dock": {"point": [1, 3]}, "lab": {"floor": "first", "point": [2, 5]}}
+    return world
+
+
+def test_a_ride_loads_the_map_and_the_masks_and_then_sets_the_pose(site):
+    world = building(site.folder)
+    robot = site.robot(kind=StandInWithFloors, keepout=site.folder / "keepout.yaml")
+    robot.poses_to_drop = 1
+    site.drive("--cost", "euclidean", handlers=RIDING, world=world)
+    text = site.ended(0)
+    assert "riding east ground first" in text and "riding east first ground" in text
+    assert "trying again" not in text and "Replans: 0" in text
+    (up, position, covariance, before), (down, *_) = robot.initial_poses
+    assert (up, down) == ("first", "ground") and math.dist(before, (4, 3)) <= 0.25
+    np.testing.assert_allclose(np.subtract(position, before), (1.5, 2), atol=1e-6)
+    assert covariance[0] > 0.05 and covariance[35] == pytest.approx(covariance[0] / 5)
+    assert not robot.obstacle.is_empty and math.dist(robot.position, (1, 3)) <= 0.25
+
+
+@pytest.mark.parametrize("fault", ["first_map_only", "floors.first.map"])
+def test_a_ride_that_nav2_could_not_follow_is_refused_before_the_robot_moves(site, fault):
+    world = building(site.folder)
+    robot = site.robot(kind=StandInWithFloors, first_map_only=fault == "first_map_only")
+    if fault == "floors.first.map":
+        world["floors"]["first"]["map"] = WORLD["map"]
+    site.drive("--cost", "euclidean", handlers=RIDING, world=world)
+    assert fault in site.ended(2) and not robot.requests
+
+
+@pytest.mark.parametrize("is_active", [True, False])
+def test_a_map_that_is_not_loaded_keeps_the_robot_in_the_cabin(site, is_active):
+    robot = site.robot(kind=StandInWithFloors)
+    robot.is_map_server_active = is_active
+    elsewhere = ["-p", f"floors.first.map:={site.folder}/missing.yaml"]
+    site.drive("--cost", "euclidean", handlers=RIDING, world=building(site.folder), ros_args=elsewhere)
+    text = site.ended(1)
+    assert "stays in the cabin" in text and ("missing.yaml: it cannot read" if is_active else "not be active") in text
+    assert len(robot.requests) == 1 and not robot.initial_poses

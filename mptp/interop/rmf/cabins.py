@@ -17,7 +17,9 @@ def is_inside(cabin: Cabin, point: complex) -> bool:
 
 def cabin_walls(cabin: Cabin, level: str) -> list[list[complex]]:
     """The cabin's outline as polylines, with a gap for each door that opens on that level."""
-    outline: shapely.Geometry = shapely.box(-cabin.width / 2, -cabin.depth / 2, cabin.width / 2, cabin.depth / 2).exterior
+    outline: shapely.Geometry = shapely.box(
+        -cabin.width / 2, -cabin.depth / 2, cabin.width / 2, cabin.depth / 2
+    ).exterior
     for door in cabin.doors.get(level, []):
         outline = outline.difference(_opening(cabin, door))
     turn = cmath.rect(1, cabin.yaw)
