@@ -24,6 +24,7 @@ from mptp.planner.deordering import deordered
 from mptp.planner.job import Job, bridge_for, read_setup
 from mptp.planner.origin import job_for_rest, origin_after
 from mptp.world.model import World
+from mptp.world.plane import in_plane, origin_in_plane
 from mptp.world.reader import read_world
 from mptp.world.schema import SpeedMask, WorldFile
 
@@ -99,10 +100,12 @@ class Errand:
     def timings(self, plan: PlanRecord) -> tuple[World, list[Timing]]:
         """What a plan's dependency graph is made from: the world at its start, and the task's demands."""
         assert plan.origin
-        job = replace(self._setup.posing(self._problem), settings=plan.settings).starting_at(plan.origin)
+        assert self._setup.world is not None
+        origin = origin_in_plane(self._setup.world, plan.origin)
+        job = replace(self._setup.posing(self._problem), settings=plan.settings).starting_at(origin)
         job = pipeline.prepared(job)
         assert job.world is not None
-        return job.world, deordered(job, plan.actions)
+        return job.world, deordered(job, in_plane(job.world, plan.actions))
 
     def handlers(self, functions: dict[str, Callable[..., Any]], node: object) -> dict[str, Handler]:
         """Those of the user's functions that carry out an action, by the action's name.

@@ -91,7 +91,7 @@ def test_a_failed_ride_ends_the_run_on_the_old_map(files, handler):
 def test_a_map_that_does_not_load_keeps_the_robot_in_the_cabin(files):
     base = robot()
     base.fault = mptp.MptpError("no such file")
-    with pytest.raises(mptp.MptpError, match="to first the robot stays in the cabin.*no such file"):
+    with pytest.raises(mptp.MptpError, match=r"to first the robot stays in the cabin.*no such file"):
         carried_out(files, base, riding(base))
     assert len(base.goals) == 1
 
@@ -139,7 +139,7 @@ def test_a_pause_during_a_ride_goes_on_from_the_new_floor(files):
 @pytest.mark.parametrize("name", ["go-up", "ride"])
 def test_a_domain_s_own_ride_calls_one_handler_once_before_the_map_changes(tmp_path, name):
     world = two_floors(attachments={"position": "robot_at"})
-    world["regions"] |= {"low": {"point": [9, 1]}, "high": {"floor": "first", "point": [3, 14]}}
+    world["regions"] |= {"low": {"floor": "ground", "point": [9, 1]}, "high": {"floor": "first", "point": [3, 14]}}
     (tmp_path / "rides.pddl").write_text(OWN_RIDE.replace("go-up", name))
     base = robot()
     functions = riding(base) if name == "ride" else {"go_up": lambda low, high: base.ride("east", "ground", "first")}

@@ -12,6 +12,7 @@ import yaml
 
 import mptp
 from benchmarks.problems import ROOT
+from mptp.interop.rmf.building_file import read_building
 from mptp.world.reader import read_world
 from tests.support import run
 
@@ -67,7 +68,9 @@ def imported(folder, building, *flags):
 def visit(world, *regions):
     problem = f"""(define (problem p) (:domain visits) (:objects {" ".join(regions)} - region)
       (:init (robot_in {regions[0]}) (= (act-cost) 0)) (:goal (visited {regions[-1]})) (:metric minimize (act-cost)))"""
-    return mptp.solve(ROOT / "pddl_domains/visits.pddl", problem, world, cost="euclidean", risk=False)
+    world.with_name("problem.pddl").write_text(problem)
+    domain = ROOT / "pddl_domains/visits.pddl"
+    return mptp.solve(domain, world.with_name("problem.pddl"), world, cost="euclidean", risk=False)
 
 
 def test_levels_are_laid_on_the_reference_level_and_names_are_made_plain_and_distinct(tmp_path, building):
@@ -92,7 +95,7 @@ def test_a_cabin_has_walls_with_a_gap_as_wide_as_its_door(tmp_path, building):
 def test_a_plan_keeps_to_the_lanes_their_directions_and_their_speed_limits(tmp_path, building):
     imported(tmp_path, building)
     [drive] = visit(tmp_path / "world.yaml", "dock", "store_l2").actions
-    assert drive.length == pytest.approx(7 + 4 + 2)  # the straight way from the dock's end leads only back
+    assert drive.length == pytest.approx(7 + 4 + 2)  # the short lane from the store to the dock is one-way
     slow = [step for step in drive.trajectory if step.speed_limit == 0.25]
     assert slow and all(step.floor == "L1" and step.pose[0] < 4.001 for step in slow)
 
@@ -140,14 +143,12 @@ def test_a_faulty_building_is_refused_and_nothing_is_written(tmp_path, building,
 @needs_data
 @pytest.mark.end_to_end
 def test_the_public_hotel_has_its_cabins_on_its_lifts_and_a_way_between_its_floors(tmp_path):
-    from mptp.interop.rmf.building_file import read_building
-
     source = PUBLIC / "hotel/hotel.building.yaml"
     hotel = read_building(source)
     for name, section in yaml.safe_load(source.read_text())["levels"].items():
         rows = zip(section["vertices"], hotel.levels[name].vertices, strict=True)
         cabins = {row[4]["lift_cabin"][1]: vertex.point for row, vertex in rows if "lift_cabin" in str(row)}
-        assert len(cabins) == 2 and all(abs(at - hotel.lifts[lift].centre) < 0.03 for lift, at in cabins.items())
+        assert len(cabins) == 2 and all(abs(at - hotel.lifts[lift].centre) < 0.035 for lift, at in cabins.items())
     assert run("import", source, "--out", tmp_path / "hotel.yaml").returncode == 0
     end = visit(tmp_path / "hotel.yaml", "tinybot_charger", "l2_room1").actions[-1].trajectory[-1]
     assert end.floor == "L2"

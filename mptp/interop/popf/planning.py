@@ -60,13 +60,15 @@ def _check_names(plan: PlanRecord) -> None:
 def _with_risk(job: Job, plan: PlanRecord, deadline: float) -> PlanRecord:
     from mptp.planner.risk import effort_in, risk_of
     from mptp.systems.navigation.start import world_of_runs
+    from mptp.world.plane import in_plane
 
     job = pipeline.prepared(job)
     world = world_of_runs(job)
     effort = effort_in(world)
     effort = effort._replace(batch=effort.batch // _BATCHES)
     with clock.setup.counted():
-        risk = risk_of(job, world, plan.actions, clock.Budget(_share_of_rest(_FOR_RISK, deadline)), effort)
+        budget = clock.Budget(_share_of_rest(_FOR_RISK, deadline))
+        risk = risk_of(job, world, in_plane(world, plan.actions), budget, effort)
     measured = structs.replace(
         plan,
         risk=risk.value,

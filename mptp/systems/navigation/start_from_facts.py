@@ -51,6 +51,8 @@ def started_by_facts(job: Job) -> Job:
     origin = origin_after(None, [], world)
     for name, pose in poses.items():
         origin.robots[name].pose = pose
+        if world.building:
+            origin.robots[name].floor = world.building.floor_at(pose)
     return job.starting_at(origin)
 
 
