@@ -13,7 +13,7 @@ import mptp
 from mptp.analysis import precompiling
 from mptp.interop.popf import planning, saved_plans
 from tests.interop.plan_readers import READERS, new_plansys2, old_plansys2
-from tests.support import MIR100, box, run
+from tests.support import MIR100, box, run, two_floors
 
 DOMAIN = """(define (domain errands) (:types robot place)
   (:predicates (robot_at ?r - robot ?p - place) (seen ?r - robot ?p - place))
@@ -210,3 +210,14 @@ def test_plansys2_s_own_tests_of_its_solver(public_data, tmp_path):
     expected = ["(move leia kitchen bedroom)", "(approach leia bedroom jack)", "(talk leia jack jack m1)"]
     assert [str(action) for action in plan.actions] == expected
     assert [new_plansys2(result.stdout) for result in results[1:]] == [None, None]
+
+
+def test_a_robot_starts_on_the_floor_that_the_facts_name_and_its_move_lasts_through_the_ride(tmp_path):
+    files = write_task(tmp_path, problem({"leia": "desk"}, "( seen leia dock )"))
+    world = two_floors(attachments={"position": "robot_at"}, planner={"cost": "euclidean"})
+    world["regions"] = dict(zip(("dock", "lab", "desk"), world["regions"].values(), strict=True))
+    files[2].write_text(json.dumps(world))
+    plan = answered(ask(files), tmp_path / "plans")
+    first, *_, last = plan.actions[0].trajectory
+    assert (first.floor, *first.pose[:2], last.floor, *last.pose[:2]) == ("first", -3, 14, "ground", 1, 1)
+    assert plan.actions[0].duration == pytest.approx((6 + 8) / 0.5 + 20, abs=0.01) and plan.risk is not None
