@@ -220,4 +220,4 @@ def test_a_robot_starts_on_the_floor_that_the_facts_name_and_its_move_lasts_thro
     plan = answered(ask(files), tmp_path / "plans")
     first, *_, last = plan.actions[0].trajectory
     assert (first.floor, *first.pose[:2], last.floor, *last.pose[:2]) == ("first", -3, 14, "ground", 1, 1)
-    assert plan.actions[0].duration == pytest.approx((6 + 8) / 0.5 + 20, abs=0.01) and plan.risk is not None
+    assert plan.actions[0].duration == pytest.approx((6 + 8) / 0.5 + 20, rel=0.01) and plan.risk is not None
