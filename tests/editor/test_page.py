@@ -3,15 +3,16 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
 import mptp
 from benchmarks.page import CHROMIUM, browsing, drag, on_screen, serving
-from benchmarks.problems import read_yaml
+from benchmarks.problems import read_yaml, visits
 from mptp.cli.example_files import write_example
-from tests.support import run
+from tests.support import box, run, two_floors
 
 pytestmark = [
     pytest.mark.end_to_end,
@@ -232,3 +233,62 @@ def test_nothing_is_lost_by_leaving_or_by_a_change_on_disk(page, world):
     with page.expect_event("load"):
         press(page, "Save", "Save anyway")
     assert read_yaml(world)["planner"] == {"seed": 4} and read_yaml(world)["regions"]["lab"]["point"][1] < 2.1
+
+
+def on_floor(page, floor):
+    switch = page.locator("#floors").get_by_role("button", name=floor, exact=True)
+    switch.click()
+    expect(switch).to_have_attribute("aria-pressed", "true")
+
+
+def test_a_building_gets_a_lift_and_a_plan_that_is_shown_floor_by_floor(page, tmp_path):
+    building = two_floors(lifts={})
+    building["floors"]["first"]["zones"] = {"wet": {"polygon": box(-1, 11, 1, 12), "speed": 0.2}}
+    domain, problem, path = visits(tmp_path, building, stops=["r2"])
+    building = read_yaml(path)
+    with serving(tmp_path, path, "--domain", domain, "--problem", problem) as address:
+        page.goto(address)
+        page.wait_for_selector(".item")
+        on_floor(page, "ground")
+        expect(page.locator(".item.region")).to_have_count(2)
+        press(page, "Lift")
+        click(page, (9, 1))
+        expect(page.locator("#mistakes")).to_contain_text("at least two floors")
+        press(page, "add a stop on first")
+        expect(page.locator(".item.region")).to_have_count(1)
+        click(page, (3, 14))
+        page.get_by_label("A ride takes (s)").fill("25")
+        page.keyboard.press("Tab")
+        drag(page, (-3, 14), (-3, 15))
+        press(page, "Landmark")
+        click(page, (-3.9, 12))
+        press(page, "Point region")
+        click(page, (2, 11))
+        expect(page.locator("#mistakes")).to_contain_text("No mistakes")
+
+        press(page, "Plan")
+        expect(page.locator("#result")).to_contain_text("lift lift1 from ground to first")
+        expect(page.locator("#route .rides")).to_have_text("leg 1 from ground")
+        page.get_by_role("slider").fill("1000")
+        assert points_of(page, ".leg polyline")[[0, -1]] == pytest.approx(np.array([[3, 14], [-3, 15]]), abs=0.03)
+        assert points_of(page, ".run polyline")[:, 1].min() > 10 and page.locator(".run circle").count() > 0
+        on_floor(page, "ground")
+        expect(page.locator("#route .rides")).to_have_text("leg 1 to first")
+        assert points_of(page, ".leg polyline")[[0, -1]] == pytest.approx(np.array([[1, 1], [9, 1]]), abs=0.03)
+        assert points_of(page, ".run polyline")[:, 1].max() < 6
+        assert page.locator(".run:not(.failed) circle").count() == 0
+        save(page)
+    saved = read_yaml(path)
+    assert saved["lifts"]["lift1"]["seconds"] == 25
+    assert saved["lifts"]["lift1"]["stops"]["first"] == pytest.approx([3, 14], abs=0.03)
+    assert saved["regions"]["region1"] == {"floor": "first", "point": pytest.approx([2, 11], abs=0.03)}
+    assert saved["floors"]["first"]["landmarks"].pop("l2") == pytest.approx([-3.9, 12], abs=0.03)
+    assert saved["floors"] == building["floors"] and saved["robot"] == building["robot"]
+
+
+def points_of(page, selector):
+    """The points of all the polylines that the selector finds."""
+    listed = " ".join(
+        page.locator(selector).evaluate_all("(lines) => lines.map((line) => line.getAttribute('points'))")
+    )
+    return np.array([pair.split(",") for pair in listed.split()], float)
