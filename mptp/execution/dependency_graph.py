@@ -27,14 +27,13 @@ import shapely
 
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
-from mptp.execution.lifts import rides_in
-from mptp.execution.separation import WIDEST_DEVIATIONS, Timeline, robot_of, safety_radii, stops_by_lift, timelines
+from mptp.execution.lifts import DOORWAY, rides_in, stops_by_lift
+from mptp.execution.separation import WIDEST_DEVIATIONS, Timeline, robot_of, safety_radii, timelines
 from mptp.world.model import World
 
 _SHARE_OF_GAP = 0.25  # the longest that a piece may be while another robot is near, over the gap between the two
 _SHORTEST_PIECE = 0.01  # metres
 _SAME_TIME = 1e-9  # seconds
-_CABIN = 1.5  # metres from a stop within which a robot may be in the cabin or its door; a bed lift is 2.4 m deep
 
 
 class Kind(Enum):
@@ -153,7 +152,7 @@ class _Traffic:
         self._points = np.concatenate([each.points for each in by_robot.values()])
         self._actions = np.concatenate([each.actions for each in by_robot.values()])
         self._begins_ride = np.concatenate([np.append(each.rides, False) for each in by_robot.values()])
-        self._stops = list(stops_by_lift(world).values())
+        self._stops = stops_by_lift(world.building)
         counts = [len(each.times) for each in by_robot.values()]
         self._robots = np.repeat(np.arange(len(counts)), counts)
         self._radii = np.repeat([world.robots[name].radius for name in by_robot], counts)
@@ -205,7 +204,7 @@ class _Traffic:
     def _are_at_lift(self, stops: Array) -> Array:
         """For each piece, whether the robot may reach into the cabin, or touch one that stands on a stop."""
         distances = shapely.distance(self._lines(), shapely.multipoints(stops))
-        return distances < self._reaches() + max(_CABIN, self._safety_radii.max())
+        return distances < self._reaches() + max(DOORWAY, self._safety_radii.max())
 
     def _pairs_at_lift(self, stops: Array) -> Array:
         """Two rows: each piece at this lift, and the last one there of each other robot that ends before it begins."""

@@ -14,8 +14,10 @@ import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
+from mptp.world.building import Building
 from mptp.world.model import World
 
+DOORWAY = 1.5  # metres from a stop that those who wait keep clear: half of a deep cabin, and room before its door
 _ROUNDING = 1e-6  # seconds
 
 
@@ -40,6 +42,13 @@ def floor_number(world: World, position: Sequence[float]) -> int:
     if world.building is None:
         return 0
     return int(world.building.floor_numbers(np.array([position[:2]], float))[0])
+
+
+def stops_by_lift(building: Building | None) -> list[Array]:
+    """For each lift, its stops as rows (x, y)."""
+    if building is None:
+        return []
+    return [np.array(list(lift.stops.values()), float) for lift in building.lifts.values()]
 
 
 def stays_near(stops: Array, reach: float, times: Array, points: Array, rides: Array) -> list[Stay]:

@@ -17,7 +17,7 @@ import numpy as np
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import initial_covariance
-from mptp.execution.lifts import Stay, stays_near
+from mptp.execution.lifts import Stay, stays_near, stops_by_lift
 from mptp.world.model import World
 
 PROMISED_DEVIATIONS = 1.0  # the margin that every plan keeps round each robot, in standard deviations of its position
@@ -196,16 +196,10 @@ def meetings(world: World, actions: Sequence[PlannedAction]) -> Iterator[Meeting
     yield from _meetings_in_lifts(world, by_robot)
 
 
-def stops_by_lift(world: World) -> dict[str, Array]:
-    """The stops of each of the world's lifts, as rows (x, y)."""
-    if world.building is None:
-        return {}
-    return {name: np.array(list(lift.stops.values())) for name, lift in world.building.lifts.items()}
-
-
 def _meetings_in_lifts(world: World, by_robot: dict[str, Timeline]) -> Iterator[Meeting]:
     """Each time that a robot comes to a lift which another has."""
-    for lift, stops in stops_by_lift(world).items():
+    lifts = world.building.lifts if world.building else {}
+    for lift, stops in zip(lifts, stops_by_lift(world.building), strict=True):
         stays = {name: each.stays(stops, world.robots[name].radius) for name, each in by_robot.items()}
         for one, other in permutations(by_robot, 2):
             pairs = list(product(stays[one], stays[other]))

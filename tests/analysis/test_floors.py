@@ -4,8 +4,10 @@ import json
 import math
 
 import pytest
+from msgspec import UNSET
 
 import mptp
+from benchmarks.fleets import jobs
 from benchmarks.problems import read_yaml, visits
 from mptp.world.reader import read_world
 from tests.support import box, two_floors
@@ -67,6 +69,26 @@ def test_a_plan_across_floors_is_valid_but_not_if_the_cabin_is_too_small(solved,
     narrow["floors"]["first"]["map"]["obstacles"] = [box(2.5, 14.15, 3.5, 15)]
     with pytest.raises(mptp.NoPlanError, match=r"at step 2.* do not fit the cabin on first"):
         mptp.validate(domain, problem, plan, visits(tmp_path, narrow)[2])
+
+
+def test_two_rides_at_once_are_valid_in_two_lifts_but_not_in_one_that_serves_all_four_floors(tmp_path):
+    def building(*lifts):
+        world = {
+            "floors": {floor: {"map": {"bounds": [0, 0, 6, 4]}} for floor in "pqrs"},
+            "lifts": {floors: {"stops": {floor: [5, 2] for floor in floors}, "seconds": 20} for floors in lifts},
+            "robots": {"a": {"start": [1, 2, 0], "floor": "p"}, "b": {"start": [1, 2, 0], "floor": "r"}},
+            "regions": {floor: {"point": [1, 2], "floor": floor} for floor in "pqrs"},
+        }
+        return jobs(tmp_path / lifts[0], world, {"a": "p", "b": "r"}, ["(robot_at a q)", "(robot_at b s)"])
+
+    domain, problem, two_lifts = building("pq", "rs")
+    plan = mptp.solve(domain, problem, two_lifts, risk=False, cost="petlon")
+    for action in plan.actions:
+        for step in action.trajectory:
+            step.lift = UNSET
+    mptp.validate(domain, problem, plan, two_lifts)
+    with pytest.raises(mptp.NoPlanError, match=r"at step 2.*a and b are both in the lift pqrs at 7\.\d s"):
+        mptp.validate(domain, problem, plan, building("pqrs")[2])
 
 
 def test_a_plan_is_not_simulated_in_a_building_whose_lift_is_elsewhere(solved, tmp_path):

@@ -11,12 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mptp.base.compiled import Array
+from mptp.execution.lifts import stops_by_lift
 from mptp.execution.separation import touching
 from mptp.motion.points import distances_to
 from mptp.motion.sipp import SAFETY_RADIUS, TIME, X, Y
 from mptp.world.building import Building
 
-DOORWAY = 1.5  # metres from a stop that those who wait keep clear: half of a deep cabin, and room before its door
 _ROUNDING = 1e-6  # metres
 _POSITION = slice(X, Y + 1)
 
@@ -85,13 +85,6 @@ class Cabins:
     def _radius_at(self, point: Array) -> float:
         """The drive's safety radius where it comes nearest to this point."""
         return float(self._own[distances_to(self._own[:, _POSITION], point).argmin(), SAFETY_RADIUS])
-
-
-def stops_by_lift(building: Building | None) -> list[Array]:
-    """For each lift, its stops as rows (x, y)."""
-    if building is None:
-        return []
-    return [np.array(list(lift.stops.values()), float) for lift in building.lifts.values()]
 
 
 def is_near_a_stop(building: Building | None, points: Array, distance: Array | float) -> Array:

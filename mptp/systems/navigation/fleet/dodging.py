@@ -10,12 +10,13 @@ from itertools import islice
 import numpy as np
 
 from mptp.base.compiled import Array
+from mptp.execution.lifts import DOORWAY
 from mptp.motion.points import distances_to
 from mptp.pddl.task import Action
 from mptp.planner.drive_calls import LENGTH, STANDSTILL
 from mptp.search.temporal.drive_table import Moves
 from mptp.search.temporal.happenings import Happenings, PartialPlan
-from mptp.systems.navigation.fleet.cabins import DOORWAY, lift_at
+from mptp.systems.navigation.fleet.cabins import lift_at
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.prioritized_planning import Conflict
 from mptp.systems.navigation.fleet.queues import queues_of

@@ -13,6 +13,7 @@ import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.belief.track import LENGTH, build_track, follow
+from mptp.execution.lifts import DOORWAY
 from mptp.execution.separation import touching
 from mptp.motion.costs import motion_along
 from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, directed_graph, step_counts
@@ -33,7 +34,7 @@ from mptp.motion.sipp import (
     traffic_of,
 )
 from mptp.motion.targets import Belief, Target
-from mptp.systems.navigation.fleet.cabins import DOORWAY, is_near_a_stop
+from mptp.systems.navigation.fleet.cabins import is_near_a_stop
 from mptp.systems.navigation.fleet.tables import possible_ends
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.world.field import room_at

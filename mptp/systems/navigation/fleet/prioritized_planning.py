@@ -19,13 +19,14 @@ import numpy as np
 from mptp.base.clock import ORDERING_SHARE, Budget
 from mptp.base.compiled import Array
 from mptp.base.errors import CutShortError
+from mptp.execution.lifts import DOORWAY
 from mptp.execution.separation import PROMISED_DEVIATIONS, safety_radii
 from mptp.motion.costs import metres_of
 from mptp.motion.measures import Measure
 from mptp.motion.navigator import Drive
 from mptp.motion.sipp import FOREVER, SAFETY_RADIUS, TIME, OutOfWorkError, Trip, X, Y
 from mptp.planner.drive_calls import STANDSTILL
-from mptp.systems.navigation.fleet.cabins import DOORWAY, Cabins
+from mptp.systems.navigation.fleet.cabins import Cabins
 from mptp.systems.navigation.fleet.giving_way import TimedDrive, first_touch, giving_way, unhindered
 from mptp.systems.navigation.fleet.order import Order, Schedule, Slot
 from mptp.systems.navigation.fleet.queues import NO_DRIVE, Promotion, queue_promotions, with_promotions
