@@ -56,6 +56,8 @@ def warn_of_other_start(job: Job, robot: str) -> None:
         return
     start = shapely.Point(world.robot.start[:2])
     gaps = {name: region.shape.distance(start) for name, region in world.regions.items()}
+    elsewhere = _on_other_floors(world)
+    gaps |= dict.fromkeys(elsewhere, math.inf)
     nearest = min(gaps, key=gaps.__getitem__)
     is_inside_another = gaps[nearest] == 0 < gaps[named]
     is_at_another = gaps[nearest] <= _AT < gaps[named]
@@ -65,12 +67,24 @@ def warn_of_other_start(job: Job, robot: str) -> None:
     here = ""
     if gaps[nearest] <= _AT:
         here = f", in {nearest!r}"
-    elif nearest != named:
+    elif nearest != named and nearest not in elsewhere:
         here = f", nearest to {nearest!r}"
+    how_far = f"{gaps[named]:.1f} m from here"
+    if named in elsewhere:
+        how_far = "on another floor than here"
     log.warning(
-        f"{world.place('robot', 'start')}: the problem puts the robot in {named!r}, "
-        f"{gaps[named]:.1f} m from here{here}, where motions start"
+        f"{world.place('robot', 'start')}: the problem puts the robot in {named!r}, {how_far}{here}, "
+        "where motions start"
     )
+
+
+def _on_other_floors(world: World) -> set[str]:
+    """The regions that are not on the floor where the world's robot starts."""
+    building = world.building
+    if building is None:
+        return set()
+    floor = building.floor_at(world.robot.start)
+    return {name for name, region in world.regions.items() if building.floor_at(region.shape.bounds) != floor}
 
 
 def check_poses(world: World) -> None:
