@@ -3,6 +3,7 @@
 A robot *holds* a lift while it rides, and while it is so near a stop that another could not stand there. For that long
 it is a disc on every stop of the lift. To a robot that wants the lift too, those discs are wide enough to cover the
 cabin and its door, so it waits outside. It keeps clear of the holder's way out as it does of any other path.
+One that holds a lift but never gets in only keeps others off the stops themselves.
 """
 
 import math
@@ -63,10 +64,14 @@ class Cabins:
         here = stops[is_here][0]
         offsets = stretch[:, X:] - (*here, -self._radius_at(here))
         holds = touching(offsets[:-1], offsets[1:])
+        offsets[:, 2] = stretch[:, SAFETY_RADIUS]
+        is_inside = touching(offsets[:-1], offsets[1:])
         changes = np.flatnonzero(np.diff(np.r_[False, holds, False]))
         for first, last in changes.reshape(-1, 2):
-            radii = np.maximum(doorways, stretch[first : last + 1, SAFETY_RADIUS].max())
-            radii[is_here] = doorways[is_here]  # there the robot is in the way itself
+            radii = np.where(is_here, 0.0, _ROUNDING)  # on this floor the robot is in the way itself
+            if is_inside[first:last].any():
+                radii[~is_here] = stretch[first : last + 1, SAFETY_RADIUS].max()
+                radii = np.maximum(radii, doorways)
             for stop, radius in zip(stops, radii, strict=True):
                 if radius > 0:
                     yield np.array([[stretch[first, TIME], *stop, radius], [stretch[last, TIME], *stop, radius]])
@@ -96,9 +101,11 @@ def is_near_a_stop(building: Building | None, points: Array, distance: Array | f
     return nearest < distance
 
 
-def lift_at(building: Building | None, point: Array, distance: float) -> int | None:
-    """The number of a lift that stops within this distance of the point, if there is one."""
-    for number, stops in enumerate(stops_by_lift(building)):
-        if distances_to(stops, point).min() < distance:
-            return number
+def lift_at(building: Building | None, point: Array, distance: float) -> str | None:
+    """The name of a lift that stops within this distance of the point, if there is one."""
+    if building is None:
+        return None
+    for name, lift in building.lifts.items():
+        if any(math.dist(stop, point) < distance for stop in lift.stops.values()):
+            return name
     return None

@@ -15,6 +15,7 @@ from mptp.motion.neighbours import components
 from mptp.motion.rides import are_rides
 from mptp.planner.diagnosis.reachability import may_reach_goal
 from mptp.search.temporal.drive_table import Moves
+from mptp.systems.navigation.fleet.cabins import lift_at
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.prioritized_planning import Conflict
 from mptp.systems.navigation.fleet.tables import possible_ends
@@ -38,7 +39,14 @@ def impasse_of(order: Order, conflict: Conflict, moves: Moves, is_exhausted: boo
     one = order.robots[conflict.robot]
     other = order.robots[conflict.other]
     where = f"{_near(one.world, conflict.spot)}, on the way of {one.name} to {order.targets[conflict.drive].name}"
-    if _is_hopeless(order, conflict, moves):
+    last_places = dict(moves.needed_by(moves.timed.task.goal.true))
+    starts = (np.array([one.start.node]), np.array([other.start.node]))
+    ends = (_nodes_of(one, last_places.get(conflict.robot)), _nodes_of(other, last_places.get(conflict.other)))
+    for verb, (own_nodes, others_nodes) in {"start": starts, "must end": ends}.items():
+        lift = _lift_round(one, own_nodes)
+        if lift is not None and lift == _lift_round(other, others_nodes):
+            return Impasse(f"{one.name} and {other.name} both {verb} in the lift {lift}, which takes one robot.", True)
+    if _is_hopeless(order, conflict, ends, moves):
         return Impasse(f"{one.name} and {other.name} can never pass each other {where}. {_REMEDY}", True)
     if not is_exhausted:
         cause = f"the search for a way by which {one.name} gets past {other.name} {where}"
@@ -64,17 +72,24 @@ def _near(world: World, spot: Point) -> str:
     return f"near {world.spot(spot)}, by {nearest}"
 
 
-def _is_hopeless(order: Order, conflict: Conflict, moves: Moves) -> bool:
+def _lift_round(robot: MotionService, nodes: Array) -> str | None:
+    """The lift that the robot is in on every one of these nodes, if there is one."""
+    lifts = (lift_at(robot.world.building, point, robot.world.robot.radius) for point in robot.roadmap.points[nodes])
+    first = next(lifts, None)
+    if first is None or any(lift != first for lift in lifts):
+        return None
+    return first
+
+
+def _is_hopeless(order: Order, conflict: Conflict, ends: tuple[Array, Array], moves: Moves) -> bool:
+    """`ends` has the nodes on which the goal lets each of the two robots end."""
     one = order.robots[conflict.robot]
     other = order.robots[conflict.other]
     reached = _joint_states_reached(one, other)
     if reached is None:
         return False
     task = moves.timed.task
-    last_places = dict(moves.needed_by(task.goal.true))
-    own_ends = _nodes_of(one, last_places.get(conflict.robot))
-    others_ends = _nodes_of(other, last_places.get(conflict.other))
-    if not reached[np.ix_(own_ends, others_ends)].any():
+    if not reached[np.ix_(*ends)].any():
         return True
     place = order.legs[conflict.drive].place
     arrivals = {move.start for move, spot in moves.moves.items() if spot == (conflict.robot, place)}

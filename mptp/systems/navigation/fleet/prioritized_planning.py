@@ -29,7 +29,7 @@ from mptp.planner.drive_calls import STANDSTILL
 from mptp.systems.navigation.fleet.cabins import Cabins
 from mptp.systems.navigation.fleet.giving_way import TimedDrive, first_touch, giving_way, unhindered
 from mptp.systems.navigation.fleet.order import Order, Schedule, Slot
-from mptp.systems.navigation.fleet.queues import NO_DRIVE, Promotion, queue_promotions, with_promotions
+from mptp.systems.navigation.fleet.queues import NO_DRIVE, Promotion, queue_promotions, stays_in_cabin, with_promotions
 from mptp.systems.navigation.fleet.timetable import Timetable, timetable_of
 from mptp.systems.navigation.motion_service import MotionService
 
@@ -265,9 +265,12 @@ class _Timing:
             pace = max((end - start) / slowed, 1e-6)
         stay = FOREVER / 2  # for good, and yet not past the others' last waypoints, which lie at FOREVER
         until = 0.0
-        if later:
-            stay = self._order.work_between(drive, later[0], schedule)
-            until = schedule.times[later[0]]
+        # A robot that drives into a cabin needs the lift until it drives out, whatever rides lie between.
+        robot = self._order.robot_of(drive)
+        leaving = next((each for each in later if not stays_in_cabin(robot, self._paths[each])), None)
+        if leaving is not None:
+            stay = self._order.work_between(drive, leaving, schedule)
+            until = schedule.times[leaving]
         standing_since = last.arrival if last else 0.0
         return Trip(standing_since, start, stay, pace, may_wait, until=until)
 

@@ -42,7 +42,7 @@ def queues_of(order: Order, paths: Mapping[int, Drive]) -> list[list[Visit]]:
         return []
     turns = defaultdict[Hashable, list[tuple[float, Visit]]](list)
     for number, robot in enumerate(order.robots):
-        drives = [drive for drive in order.drives_of[number] if not _stays_in_cabin(robot, paths[drive])]
+        drives = [drive for drive in order.drives_of[number] if not stays_in_cabin(robot, paths[drive])]
         for arrival, leaving in zip_longest([NO_DRIVE, *drives], drives):
             point = robot.roadmap.points[robot.start.node]
             turn = -math.inf
@@ -59,12 +59,12 @@ def queues_of(order: Order, paths: Mapping[int, Drive]) -> list[list[Visit]]:
     return [[visit for _, visit in sorted(each, key=lambda entry: entry[0])] for each in turns.values()]
 
 
-def _lift_held(robot: MotionService, point: Array) -> int | None:
-    """The number of the lift that the robot keeps from others like it by standing here, if any."""
+def _lift_held(robot: MotionService, point: Array) -> str | None:
+    """The name of the lift that the robot keeps from others like it by standing here, if any."""
     return lift_at(robot.world.building, point, 2 * robot.world.robot.radius)
 
 
-def _stays_in_cabin(robot: MotionService, path: Drive) -> bool:
+def stays_in_cabin(robot: MotionService, path: Drive) -> bool:
     """Whether the drive begins and ends in one lift, as a domain's own ride does."""
     positions = path.motion._beliefs.track.positions
     lift = _lift_held(robot, positions[0])

@@ -32,7 +32,7 @@ def task(folder, trips, floor=HALL, lifts=EAST, places=PLACES, init="", domain=D
         robots[f"r{number}"] = {"start": [*places[start][1], 0], "floor": places[start][0]}
     storey = {"map": floor} | sections.pop("storey", {})
     world = {"floors": {"low": storey, "high": dict(storey)}, "lifts": lifts, "robots": robots}
-    world |= {"robot": {"radius": 0.3, "clearance": 0.05, "speed": SPEED} | sections.pop("robot", {})}
+    world["robot"] = {"clearance": 0.05, "speed": SPEED} | sections.pop("robot", {"radius": 0.3})
     world |= {"laser": {"range": 8}, "amcl": "tuned", "attachments": {"position": "at"}} | sections
     world["regions"] = {name: {"floor": on, "point": point} for name, (on, point) in places.items()}
     facts = " ".join(f"(at {name} {start})" for name, (start, _) in zip(robots, trips, strict=True))
