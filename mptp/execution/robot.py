@@ -77,11 +77,13 @@ class SimulatedRobot(NamedTuple):
 class RobotFactory:
     """Makes simulated robots for a world. They share what is dear to build and never changes.
 
-    With `sees_unknown`, their beams also hit the obstacles that are not on the map.
+    With `sees_unknown`, their beams also hit the obstacles that are not on the map. `floors` has the numbers of
+    those on which they will drive, if that is known: only these get a likelihood field.
     """
 
-    def __init__(self, world: World, landmarks: Landmarks, sees_unknown: bool) -> None:
+    def __init__(self, world: World, landmarks: Landmarks, sees_unknown: bool, floors: set[int] | None = None) -> None:
         self._world = world
+        self._floors = floors
         self._landmarks = landmarks
         self._laser = world.laser or Laser()
         mapped = build_surfaces(world)
@@ -108,9 +110,12 @@ class RobotFactory:
         building = self._world.building
         if building is None:
             return self._likelihood_field(self._world, mapped)
-        floors = [self._world.on_floor(name) for name in building.floors]
-        fields = [self._likelihood_field(floor, build_surfaces(floor)) for floor in floors]
-        return side_by_side(fields, [building.to_plane(name, (0.0, 0.0)) for name in building.floors])
+        fields = [blank_grid()] * len(building.floors)
+        for number, name in enumerate(building.floors):
+            if self._floors is None or number in self._floors:
+                alone = self._world.on_floor(name)
+                fields[number] = self._likelihood_field(alone, build_surfaces(alone))
+        return side_by_side(fields, [storey.offset for storey in building.floors.values()])
 
     def _likelihood_field(self, world: World, mapped: Surfaces) -> Grids:
         if not len(mapped.segments):

@@ -91,8 +91,9 @@ class Tracker:
         if meets_unknown:
             real_world = world.cluttered(world.unknown_obstacles)
         self._scene = build_scene(real_world)
-        self._robots = RobotFactory(world, build_landmarks(real_world, self._scene), meets_unknown)
         self._route = _build_route(world, actions, Travel(world, speed))
+        floors = {self._route.start_floor, *self._route.steps[:, _TO_FLOOR].astype(int).tolist()} - {_NO_RIDE}
+        self._robots = RobotFactory(world, build_landmarks(real_world, self._scene), meets_unknown, floors)
 
     def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
         """Simulate the plan `trials` times."""

@@ -121,6 +121,15 @@ def test_a_robot_that_stands_askew_hits_the_wall_of_a_narrower_cabin_as_often_as
     assert worst_spot(world, runs, plan)[0].endswith(" on first.")
 
 
+@pytest.mark.parametrize("localiser", ["tuned", "shipped"])
+def test_runs_upstairs_are_those_on_that_floor_alone(tmp_path, localiser):
+    world = world_of(tmp_path, LOCALISERS[localiser])
+    plan = [drive(UPSTAIRS, ("first", 0, 12))]
+    upstairs = runs_of(world, plan, 3).rows
+    alone = tracker_for(world.on_floor("first"), plan).run(3, (1,)).rows
+    assert upstairs[:, DISTANCE:] == pytest.approx(alone[:, DISTANCE:], abs=1e-4)
+
+
 def test_the_reactive_controller_goes_round_what_it_finds_on_each_floor(tmp_path):
     sections = two_floors(robot=EXACT)
     sections["floors"]["ground"]["unknown_obstacles"] = [box(4, 0.1, 5, 2)]
