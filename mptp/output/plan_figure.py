@@ -182,7 +182,7 @@ def name_rides(panel: Panel, actions: list[PlannedAction]) -> None:
     has_several_robots = len({leg.robot for leg in legs}) > 1
     lines_at = defaultdict[tuple[float, ...], list[str]](list)
     for leg, number in zip(legs, _numbers(legs), strict=True):
-        who = f"{leg.robot} {number}" if has_several_robots else f"leg {number}"
+        who = f"{leg.robot}, leg {number}" if has_several_robots else f"leg {number}"
         for before, after in pairwise(stretches_of(leg)):
             if floor_of(before) == panel.floor:
                 lines_at[before.trajectory[-1].pose[:2]].append(f"{who} to {floor_of(after)}")

@@ -36,7 +36,7 @@ def rides_of(action: PlannedAction) -> list[Ride]:
 
 
 def stretches_of(action: PlannedAction) -> list[PlannedAction]:
-    """The action cut at each ride, so that each copy keeps to one floor. Their times add up to the action's.
+    """The action cut at each ride, so that each copy keeps to one floor.
 
     A stretch lasts until the next one starts, so it includes the ride at its end.
     """

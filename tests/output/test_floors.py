@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from matplotlib.collections import LineCollection, PolyCollection
+from msgspec.structs import replace
 
 import mptp
 from benchmarks.problems import visits
@@ -66,6 +67,16 @@ def test_an_exported_path_ends_at_the_ride(plan, format):
     if format == "nav2-path":
         assert tuple(paths[1][0]) == (3, 14)
         assert max(np.hypot(*np.diff(path, axis=0).T).max() for path in paths) <= 0.05 + 1e-9
+
+
+def test_a_timed_export_keeps_each_schedule_to_one_floor(plan):
+    timed = replace(plan, settings=replace(plan.settings, sequential=False))
+    below, above = (entry for entry in yaml.safe_load(exported(timed, "nav2"))["actions"] if entry["floor"])
+    enters, *cabin_below = below["schedule"][-1]
+    leaves, *cabin_above = above["schedule"][0]
+    assert (cabin_below, cabin_above) == ([9, 1], [3, 14])
+    assert leaves == above["start"] == pytest.approx(enters + 20)
+    assert below["start"] + below["duration"] == pytest.approx(leaves)
 
 
 def test_the_table_names_each_floor_and_the_lift(plan):
