@@ -58,11 +58,16 @@ class Walks:
         along = points[self.heads] - points[self.tails]
         self.lengths, self.headings = np.hypot(*along.T), np.arctan2(along[:, 1], along[:, 0])
         self.steps = np.ceil(self.lengths / self.robot["step"] - 1e-10).astype(int)
+        seconds = [graph.edges[edge].get("seconds", 0) for edge in zip(self.tails, self.heads, strict=True)]
+        self.is_ride = np.array(seconds) > 0
+        self.lengths[self.is_ride] = np.array(seconds)[self.is_ride] * self.robot.get("speed", 0.5)
+        self.steps[self.is_ride] = 0
         self.information = np.zeros((len(along), self.steps.max(), 3, 3))
         for link, count in enumerate(self.steps):
+            floor = world["floors"][graph.nodes[self.tails[link]]["floor"]] if "floors" in world else world
             for k in range(count):
                 position = points[self.tails[link]] + along[link] * (k + 1) / count
-                self.information[link, k] = _information(world, [*position, self.headings[link]])
+                self.information[link, k] = _information(floor, [*position, self.headings[link]])
 
     def _driven(self, links, headings, covariances):
         """Drives each covariance along its link, in place, and returns the integrals of their traces."""
@@ -109,7 +114,10 @@ class Walks:
             parents, links = parents[near], links[near]
             covariances = covariances[parents]
             costs = costs[parents] + self.lengths[links] + weight * self._driven(links, headings[parents], covariances)
-            at, headings, traces = self.heads[links], self.headings[links], np.trace(covariances, axis1=1, axis2=2)
+            headings = np.where(self.is_ride[links], headings[parents], self.headings[links])
+            at, traces = self.heads[links], np.trace(covariances, axis1=1, axis2=2)
+            # On a ride, only labels with the same heading compete.
+            links = links + self.is_ride[links] * len(self.tails) * np.round(100 * (headings + 4)).astype(int)
             made = made[parents] | ((at[:, None] == nodes) @ bits) * (traces <= max_trace)
             best = costs[made == bits.sum()].min(initial=best)
             spreads = [traces + (lever**2 - 1) * covariances[:, 2, 2] for lever in LEVERS]

@@ -247,7 +247,8 @@ def _search(
             heading = shapes[way_out, HEADING]
             cos = shapes[way_out, COS]
             sin = shapes[way_out, SIN]
-            if shapes[way_out, LENGTH] == 0:  # a ride keeps the heading
+            is_ride = shapes[way_out, LENGTH] == 0
+            if is_ride:  # which keeps the heading
                 heading = label.heading
                 cos = math.cos(heading)
                 sin = math.sin(heading)
@@ -261,7 +262,7 @@ def _search(
                     cost += weights.risk * label.survival * _hazard_of_turn(cache, door, label, heading)
                 index = block + block_size(edge_count, way_in_count) + way_out
                 may_enter = may_enter_after_turn(records.inverses, index, cost, may_enter)
-            if not may_enter:
+            if not (may_enter or (is_ride and not _came_by_ride(cache, label))):
                 continue
 
             # The filter is the slow part, so first see whether a shut door rules the edge out, or its length alone.
@@ -348,6 +349,16 @@ def _take_exits(
                 previous_node=label.previous_node,
             )
             push_label(store, key, child)
+
+
+@inner
+def _came_by_ride(cache: EdgeCache, label: Label) -> bool:
+    """Whether the last edge that the label took was a ride."""
+    incoming = cache.graph.incoming
+    for entry in range(incoming.starts[label.node], incoming.starts[label.node + 1]):
+        if incoming.neighbours[entry] == label.previous_node:
+            return cache.graph.shapes[incoming.edges[entry], LENGTH] == 0
+    return False
 
 
 @inner

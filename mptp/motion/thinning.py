@@ -25,7 +25,8 @@ least 90% as much for uncertainty on any walk. It cannot win unless it has over 
 spreads are divided by the allowance before they meet the records. That is fair only to costs: a search in which a trace
 bound turns a label away is made again without it.
 
-Records belong to edges and not to nodes, because the noise of a turn depends on the way in and the way out.
+Records belong to edges and not to nodes, because the noise of a turn depends on the way in and the way out. For the
+same reason a label that has driven into a lift may always ride: its turn comes on the other floor, where it is judged.
 
 With a footprint, the turn into an edge has a risk of its own, so labels do not enter it in the order of their costs.
 A label may then also enter if it costs less, with its turn, than the last one that did.

@@ -12,6 +12,7 @@ import mptp
 from benchmarks.filter_oracle import PlainFilter
 from benchmarks.problems import visits, write
 from tests.support import MIR100, ROBOT, SENSOR, box, placed, route, visible
+from tests.walks import Walks
 
 SPEED = 0.5
 DOMAIN = """(define (domain site) (:requirements :typing :durative-actions) (:types place)
@@ -156,6 +157,18 @@ def test_the_belief_is_carried_through_a_ride_as_filterpy_carries_it(tmp_path, o
         np.testing.assert_allclose(step.covariance, covariance, rtol=1e-6, atol=1e-10)
 
 
+@pytest.mark.end_to_end
+@pytest.mark.parametrize("seed", range(3))
+def test_no_walk_beats_a_plan_that_is_called_optimal_where_the_heading_in_the_cabin_counts(tmp_path, seed):
+    planner = {"density": 0.5, "seed": seed, "weights": {"uncertainty": 5}}
+    world = tower(floors={"f0": {"landmarks": {"a": [7, 1], "b": [8, 5.5]}}}, planner=planner)
+    files = visits(tmp_path, world, stops=["r1"])
+    plan = mptp.solve(*files, cost="mptp", shortcuts=False, risk=False)
+    cheapest = Walks(mptp.roadmap(files[2]), world).cheapest(["r1"], 1.01 * plan.cost)
+    assert plan.status == "optimal"
+    assert plan.cost == pytest.approx(cheapest, rel=0.005)
+
+
 def test_a_cost_function_sees_each_floors_own_coordinates(tmp_path):
     ends = set()
 
@@ -234,6 +247,11 @@ def test_a_cabin_that_is_too_small_is_not_used(tmp_path):
 def test_the_message_names_the_lift_that_leaves_no_plan(tmp_path, world, goal, words):
     with pytest.raises(mptp.NoPlanError, match=words):
         mptp.solve(*timed_task(tmp_path, world, [goal]), cost="petlon", risk=False)
+
+
+def test_a_start_on_another_floor_than_the_problems_is_warned_of(tmp_path, caplog):
+    mptp.solve(*visits(tmp_path, tower(), "r2", ["r3"]), cost="petlon", risk=False)
+    assert "puts the robot in 'r2', on another floor than here, in 'r0'" in caplog.text
 
 
 @pytest.fixture(scope="module")
