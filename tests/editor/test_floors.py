@@ -8,6 +8,8 @@ from mptp.base.errors import InputError
 from mptp.editor.checking import Check
 from mptp.editor.draft import Draft
 from mptp.editor.layout import Item, Layout
+from mptp.editor.server import Editor, Submission
+from tests.support import saved_mask, two_floors
 
 BUILDING = """# a small clinic
 floors:
@@ -92,3 +94,14 @@ def test_an_item_on_an_unknown_floor_is_refused(draft):
     with pytest.raises(InputError, match="unknown floor 'roof'"):
         draft.save(layout, draft.version, False)
     assert draft.path.read_text() == BUILDING
+
+
+def test_the_masks_and_lanes_are_those_of_the_floor_in_view(tmp_path):
+    world = two_floors()
+    world["floors"]["ground"]["keepout"] = saved_mask(tmp_path, [[0, 254], [254, 254]]).name
+    world["floors"]["first"]["lanes"] = {"nodes": {"a": [3, 14], "b": [-3, 14]}, "edges": [["a", "b"]]}
+    (tmp_path / "world.yaml").write_text(yaml.safe_dump(world))
+    draft = Draft(tmp_path / "world.yaml")
+    ground, first = (Editor(draft, None).site(Submission(draft.layout, floor=floor)) for floor in ("ground", "first"))
+    assert [mask["label"] for mask in ground["masks"]] == ["keepout"] and not ground["lanes"]
+    assert not first["masks"] and list(first["lanes"]) == [((3, 14), (-3, 14))]
