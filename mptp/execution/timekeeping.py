@@ -60,9 +60,10 @@ class Timekeeper:
             travel = Travel(world.of(name), speed)
             measures = travel.measure_line(timeline.points)
             turning = travel.turning(timeline.headings)
-            speeds = np.full(len(turning), travel.top_speed)
-            if speed is None:
-                speeds = np.maximum(speeds, _forced_speeds(timeline, measures.slowed + turning, timings))
+            forced = _forced_speeds(timeline, measures.slowed + turning, timings)
+            if speed is not None:
+                forced[~timeline.rides] = 0.0
+            speeds = np.maximum(travel.top_speed, forced)
             standing = turning + np.where(timeline.rides, measures.slowed, 0.0)
             self._drivers[name] = _Driver(timeline, pieces, speeds / measures.mean_slowdowns, standing / speeds)
 

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from mptp.base.records import PlannedAction
 from mptp.base.support import Search
 from mptp.execution.dependency_graph import Kind, Moment, Node, Timing
+from mptp.execution.lifts import rides_in
 from mptp.pddl import syntax
 from mptp.pddl.plan_events import TIMED_LITERALS, Event, PlanEvents
 from mptp.pddl.progression import State
@@ -67,7 +68,8 @@ def _durations(action: PlannedAction, start: Event, state: State) -> Timing:
     for limit in fixed:
         if STANDSTILL in syntax.fluents_read(limit.right):
             ride = state.with_values(_NO_DRIVING).amount(limit.right, start.binding)  # as in a lift
-            return Timing(shortest=min(ride, action.duration), longest=longest)
+            sets_speed = ride > 0 and bool(rides_in(action))  # a domain's own ride may be quicker than the lift
+            return Timing(shortest=min(ride, action.duration), longest=longest, sets_speed=sets_speed)
     return Timing(shortest=action.duration, longest=longest, sets_speed=True)
 
 

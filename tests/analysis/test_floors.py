@@ -8,7 +8,7 @@ from msgspec import UNSET
 
 import mptp
 from benchmarks.fleets import jobs
-from benchmarks.problems import read_yaml, visits
+from benchmarks.problems import read_yaml, visits, write
 from mptp.world.reader import read_world
 from tests.support import box, two_floors
 
@@ -96,6 +96,23 @@ def test_a_plan_is_not_simulated_in_a_building_whose_lift_is_elsewhere(solved, t
     moved["lifts"]["east"]["stops"]["first"] = [2, 12]
     with pytest.raises(mptp.InputError, match=r"rides from \(9, 1\) on ground to \(3, 14\) on first, where no lift"):
         mptp.simulate(solved[1], visits(tmp_path, moved)[2], trials=1)
+
+
+def test_a_domains_own_ride_meets_a_deadline_in_the_runs_although_the_lift_is_slower(tmp_path):
+    domain = """(define (domain own) (:requirements :typing :durative-actions :timed-initial-literals)
+      (:types place) (:predicates (at ?p - place) (shaft ?a ?b - place) (open))
+      (:durative-action ride :parameters (?a ?b - place) :duration (= ?duration 7)
+        :condition (and (at start (at ?a)) (at start (shaft ?a ?b)) (at end (open)))
+        :effect (and (at start (not (at ?a))) (at end (at ?b)))))"""
+    problem = """(define (problem p) (:domain own) (:objects low high - place)
+      (:init (at low) (shaft low high) (open) (at 10 (not (open)))) (:goal (at high)))"""
+    regions = {"low": {"floor": "ground", "point": [9, 1]}, "high": {"floor": "first", "point": [3, 14]}}
+    world = two_floors(robot={"start": [9, 1, 0]}, regions=regions, attachments={"position": "at"})
+    files = write(tmp_path, domain, problem, world)
+    plan = mptp.solve(*files, risk=False)
+    mptp.validate(*files[:2], plan, files[2])
+    assert mptp.simulate(plan, files[2], trials=5).success_rate == 1
+    assert mptp.simulate(plan, files[2], trials=5, speed=0.2).success_rate == 1
 
 
 def test_a_reactive_run_that_finds_its_lift_blocked_plans_again_and_takes_the_other(tmp_path):
