@@ -12,8 +12,9 @@ from mptp.base.records import PlannedAction, Pose, Step
 from mptp.belief.laser import ARRIVAL
 from mptp.interop.path_parts import Path, WholePath
 from mptp.interop.protocol import Base, Cause, Costmap, Ending, Floors, LivePose
-from mptp.interop.rides import Ride, rides_of, stages_of
+from mptp.interop.rides import Ride, rides_of
 from mptp.interop.uncertainty import Uncertainty
+from mptp.output.rides import stretches_on
 
 log = logging.getLogger(__name__)
 
@@ -190,11 +191,10 @@ class Driver:
 
     def _show(self) -> None:
         """Show the route, or in a building what the robot's floor has of it."""
-        route = self._route
         if self.floor:
-            stages = [stage for action in route if action.trajectory for stage in stages_of(action)]
-            route = [stage for stage in stages if stage.trajectory[0].floor == self.floor]
-        self.base.show(route)
+            self.base.show(stretches_on(self.floor, self._route))
+        else:
+            self.base.show(self._route)
 
     def _live_pose(self) -> Pose | None:
         if isinstance(self.base, LivePose):

@@ -13,7 +13,7 @@ from msgspec import structs
 from shapely.ops import substring
 
 from mptp.base.records import PlannedAction, Pose, Step
-from mptp.interop.rides import stages_of
+from mptp.output.rides import stretches_of
 
 _REVERSAL = math.radians(120)  # a sharper turn counts as turning back
 _TURN_SPAN = 0.35  # metres before and after a corner over which its turn is measured, so that a hairpin is one turn
@@ -114,7 +114,7 @@ class WholePath:
     def __init__(self, action: PlannedAction) -> None:
         self.stages = list[Path]()
         self.length = 0.0
-        for stage in stages_of(action):
+        for stage in stretches_of(action):
             self.stages.append(Path(stage, self.length))
             self.length = self.stages[-1].end
         self._metres = np.concatenate([stage.places for stage in self.stages])

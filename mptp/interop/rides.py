@@ -3,12 +3,10 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
-from msgspec import structs
-
 from mptp.base.records import PlannedAction, Step
+from mptp.execution.lifts import rides_in
 
 RIDE = "ride"  # the name of the user's handler
 
@@ -54,11 +52,4 @@ class Lifts(NamedTuple):
 
 def rides_of(action: PlannedAction) -> list[Ride]:
     """The rides of a drive, in order."""
-    pairs = enumerate(pairwise(action.trajectory))
-    return [Ride(number, start, end) for number, (start, end) in pairs if start.floor != end.floor]
-
-
-def stages_of(action: PlannedAction) -> list[PlannedAction]:
-    """The drive, cut at each ride. A stage lies on one floor, and may be a single point."""
-    cuts = [0, *(ride.number + 1 for ride in rides_of(action)), len(action.trajectory)]
-    return [structs.replace(action, trajectory=action.trajectory[first:last]) for first, last in pairwise(cuts)]
+    return [Ride(number, *action.trajectory[number : number + 2]) for number in rides_in(action)]
