@@ -136,6 +136,25 @@ def test_a_pause_during_a_ride_goes_on_from_the_new_floor(files):
     assert len(base.rides) == 2 and math.dist(base.pose[:2], (1, 1)) < 0.25
 
 
+def test_a_ride_that_takes_too_long_is_finished_before_the_missed_deadline_is_planned_for(tmp_path):
+    domain = PATROL.read_text().replace("(inspected ?p - place)", "(inspected ?p - place) (open)")
+    domain = domain.replace("(over all (robot_at ?r ?p))\n", "(and (at end (open)) (over all (robot_at ?r ?p)))\n")
+    (tmp_path / "timed.pddl").write_text(domain)
+    problem = THERE_AND_BACK.replace("(:init", "(:init (open) (at 90 (not (open)))")
+    files = write(tmp_path, tmp_path / "timed.pddl", problem, two_floors(attachments=BRIDGE))
+    base = robot()
+    assert carried_out(files, base, riding(base)) == 0
+
+    def slow_ride(lift, from_floor, to_floor):
+        late.ride(lift, from_floor, to_floor)
+        late.wait(80)
+
+    late = robot()
+    with pytest.raises(mptp.NoPlanError):
+        carried_out(files, late, {"ride": slow_ride})
+    assert late.map == "first" and late.is_in_cabin
+
+
 @pytest.mark.parametrize("name", ["go-up", "ride"])
 def test_a_domain_s_own_ride_calls_one_handler_once_before_the_map_changes(tmp_path, name):
     world = two_floors(attachments={"position": "robot_at"})

@@ -328,10 +328,10 @@ def building(folder):
         Image.fromarray(shades).save(folder / f"{name}.png")
         keys = "resolution: 0.1\norigin: [0, 0, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196"
         (folder / f"{name}.yaml").write_text(f"image: {name}.png\n{keys}\n")
-    world = {key: WORLD[key] for key in ("robot", "attachments")}
+    world = {"robot": {"start": [1, 3, 0], "floor": "ground"}, "attachments": WORLD["attachments"]}
     world["floors"] = {"ground": {"map": "ground.yaml", "keepout": "keepout.yaml"}, "first": {"map": "first.yaml"}}
     world["lifts"] = {"east": {"stops": {"ground": [4, 3], "first": [5.5, 5]}, "seconds": 10}}
-    world["regions"] = {"dock": {"point": [1, 3]}, "lab": {"floor": "first", "point": [2, 5]}}
+    world["regions"] = {"dock": {"floor": "ground", "point": [1, 3]}, "lab": {"floor": "first", "point": [2, 5]}}
     return world
 
 

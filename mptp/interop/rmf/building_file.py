@@ -21,6 +21,7 @@ from mptp.world.schema import Coordinate, Size
 
 _Length = Annotated[float, Meta(gt=0, le=limits.COORDINATE)]
 _Width = Annotated[float, Meta(ge=0.2, le=100)]  # metres; the limits catch pixels
+_APART = 1e-6  # pixels; a shorter span gives no scale
 _Rows = list[yaml.Node]  # each is a list whose last items may be missing
 
 
@@ -158,6 +159,9 @@ class _Reader:
         count = len(self._file.levels)
         if not 1 <= count <= limits.FLOORS:
             raise document.error(("levels",), f"there are {count} levels; expected 1 to the limit of {limits.FLOORS}")
+        count = len(self._file.lifts)
+        if count > limits.LIFTS:
+            raise document.error(("lifts",), f"{count:,} lifts are more than the limit of {limits.LIFTS}")
         self._reference = self._level_name(self._file.reference_level_name) or next(iter(self._file.levels))
 
     def building(self) -> RmfBuilding:
@@ -243,7 +247,7 @@ class _Reader:
         for row in self._file.levels[self._reference].measurements:
             edge = self._edge(row, len(reference.vertices))
             pixels = abs(reference.vertices[edge.end].point - reference.vertices[edge.start].point)
-            if not edge.distance or not pixels:
+            if not edge.distance or pixels < _APART:
                 raise self._error(row, "a measurement needs a distance, and two vertices that lie apart")
             scales.append(edge.distance / pixels)
         if not scales:
@@ -272,7 +276,7 @@ class _Reader:
         theirs = self._fiducials(self._reference)
         shared = [name for name in theirs if name in own]
         spans = [(own[a] - own[b], theirs[a] - theirs[b]) for a, b in combinations(shared, 2)]
-        if not spans or not all(here and there for here, there in spans):
+        if not spans or any(abs(span) < _APART for pair in spans for span in pair):
             cause = f"{level} cannot be laid on {self._reference}: they must share two or more fiducials that lie apart"
             raise self._document.error(("levels", level), cause)
         ratios = [here / there for here, there in spans]

@@ -145,7 +145,7 @@ class _Conversion:
         """Whether the robot fits at a point, or all along a line."""
         shape = shapely.Point(_xy(points[0])) if len(points) == 1 else _line(points)
         reach = _RADIUS + WALL_THICKNESS / 2
-        return not len(self._wall_trees[level].query(shape, "dwithin", reach))
+        return not len(self._wall_trees[level].query_nearest(shape, max_distance=reach, all_matches=False))
 
     def _map_lines(self, name: str) -> list[str]:
         points = [vertex.point for vertex in self._levels[name].vertices]
@@ -233,7 +233,9 @@ class _Conversion:
             regions[name] = self._on(level) | {"point": _xy(vertex.point)}
         self._remark("Renamed, since PDDL needs plain names that differ", renamed)
         self._remark("Left out, as named vertices too near a wall for the robot", cramped)
-        self._remark("Regions that are off this graph's lanes, and reached only by a straight way from them", off_lanes)
+        self._remark(
+            "Regions that are off this graph's lanes, and reached only if a straight way from them is clear", off_lanes
+        )
         if not regions:
             self.remarks.append("No named vertex has room for the robot, so the only region is `start`.")
             regions["start"] = self._on(start_level) | {"point": start[:2]}
