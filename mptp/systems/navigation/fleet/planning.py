@@ -383,6 +383,8 @@ class _Rounds:
         error = limit_error(CutShortError(Reason.NO_ROUTE_FOUND), self._job.settings)
         if self._failed_drive:
             return LimitError(f"{error} The last drive that had no path was {self._failed_drive}.")
+        if self._robots[0].travel.has_rides:
+            return LimitError(f"{error} Rides, waits for a lift, speed limits and turns count in each drive's time.")
         if any(robot.travel.has_delays for robot in self._robots):
             return LimitError(f"{error} Speed limits and turns count in the time of each drive.")
         return error

@@ -23,6 +23,13 @@ HALL = {"bounds": [0, 0, 10, 6]}
 DEAD_END = {"bounds": [0, 0, 10, 6], "obstacles": [box(6, 0, 10, 2.4), box(6, 3.6, 10, 6)]}
 EAST = {"east": {"stops": {"low": [9, 3], "high": [9, 3]}, "seconds": RIDE}}
 PLACES = {f"{floor}{row}": (floor, [1, 1 + 1.3 * row]) for floor in ("low", "high") for row in range(4)}
+WITH_CABINS = PLACES | {"cabin": ("high", [9, 3]), "below": ("low", [9, 3])}
+UP_AND_DOWN = [("low0", "high0"), ("high1", "low1"), ("low2", "high2"), ("high3", "low3")]
+LINKS = ["am", "bj", "cj", "dk", "mj", "kj", "js"]
+LANES = {
+    "nodes": dict(zip("abcdjkms", [[1, 1], [1, 2.3], [1, 3.6], [1, 4.9], [5, 3], [5, 5], [5, 1], [9, 3]], strict=True)),
+    "edges": [list(edge) for link in LINKS for edge in (link, link[::-1])],
+}
 
 
 def task(folder, trips, floor=HALL, lifts=EAST, places=PLACES, init="", domain=DOMAIN, **sections):
@@ -82,14 +89,56 @@ def test_one_robot_meets_a_deadline_that_only_the_farther_and_quicker_lift_allow
         solved(task(tmp_path, [("low0", "high0")], lifts=lifts, init=f"(at {least - 1:.3f} (not (open)))"))
 
 
-@pytest.mark.parametrize("floor", [HALL, DEAD_END])
-def test_robots_that_go_up_and_down_take_turns_and_wait_outside(tmp_path, counted_clock, floor):
-    trips = [("low0", "high0"), ("high1", "low1"), ("low2", "high2"), ("high3", "low3")]
-    plan = solved(task(tmp_path, trips, floor))
+@pytest.mark.parametrize("storey", [{"lanes": LANES}, pytest.param({}, marks=pytest.mark.end_to_end)])
+def test_robots_that_go_up_and_down_take_turns_and_wait_outside(tmp_path, counted_clock, storey):
+    plan = solved(task(tmp_path, UP_AND_DOWN, DEAD_END, storey=storey))
     assert_takes_turns(plan, 4)
     assert min(math.dist(spot, (9, 3)) for spot in waiting_spots(plan)) > 1.5
-    # To the lift and from it, four rides, and three changes in which each of two robots drives 4.5 m at most.
-    assert plan.cost < 2 * 8.5 / SPEED + 4 * RIDE + 3 * 2 * 4.5 / SPEED
+    # To the lift and from it, four rides, and three changes in which each of two robots drives 5 m at most.
+    assert plan.cost < 2 * 11 / SPEED + 4 * RIDE + 3 * 2 * 5 / SPEED
+
+
+@pytest.mark.end_to_end
+def test_robots_queue_for_a_ride_that_the_domain_has_itself(tmp_path, counted_clock):
+    ride = f"""(:durative-action ride :parameters (?r - robot ?a ?b - place) :duration (= ?duration {RIDE})
+      :condition (and (at start (at ?r ?a)) (at start (shaft ?a ?b)))
+      :effect (and (at start (not (at ?r ?a))) (at end (at ?r ?b))))"""
+    domain = DOMAIN.replace("(open))\n", f"(open) (shaft ?a ?b - place) (level ?a ?b - place)) {ride}\n", 1)
+    domain = domain.replace("(at end (open))", "(at start (level ?a ?b))")
+    pairs = [(a, b) for a, b in itertools.permutations(WITH_CABINS, 2) if WITH_CABINS[a][0] == WITH_CABINS[b][0]]
+    init = "(shaft cabin below) (shaft below cabin) " + " ".join(f"(level {a} {b})" for a, b in pairs)
+    plan = solved(task(tmp_path, UP_AND_DOWN, DEAD_END, places=WITH_CABINS, init=init, domain=domain))
+    assert_takes_turns(plan, 4)
+
+
+def test_two_robots_cannot_both_end_in_one_lift(tmp_path):
+    with pytest.raises(NoPlanError, match="both must end in the lift east"):
+        solved(task(tmp_path, [("low0", "below"), ("high0", "cabin")], places=WITH_CABINS))
+
+
+def test_the_bound_leaves_out_a_cabin_that_is_too_small(tmp_path):
+    floor = {"bounds": [0, 0, 10, 6], "obstacles": [box(2, 0, 3, 0.8), box(2, 1.2, 3, 2)]}
+    lifts = EAST | {"small": {"stops": {"low": [2.5, 1], "high": [2.5, 1]}, "seconds": 5}}
+    plan = solved(task(tmp_path, [("low2", "high2")], floor, lifts))
+    assert plan.lower_bound == pytest.approx(2 * math.dist((1, 3.6), (9, 3)) / SPEED + RIDE, abs=0.1)
+
+
+@pytest.mark.end_to_end
+def test_speed_limits_on_both_floors_prove_that_a_deadline_is_missed(tmp_path):
+    storey = {"zones": {"band": {"polygon": box(4, 0, 8, 6), "speed": SPEED / 2}}}
+    least = 2 * (math.dist((1, 3.6), (9, 3)) + 4) / SPEED + RIDE  # the band's 4 m count twice
+    solved(task(tmp_path, [("low2", "high2")], init=f"(at {least + 1:.3f} (not (open)))", storey=storey))
+    with pytest.raises(NoPlanError, match="speed limits"):
+        solved(task(tmp_path, [("low2", "high2")], init=f"(at {least - 4:.3f} (not (open)))", storey=storey))
+
+
+@pytest.mark.end_to_end
+def test_a_replan_lets_the_robot_in_the_cabin_go_first(tmp_path, counted_clock):
+    files = task(tmp_path, UP_AND_DOWN[:2])
+    planner = mptp.Planner(files[0], files[2], risk=False, cost="petlon")
+    rest = planner.replan(solved(files), 0, pose={"r0": (8, 3, 0, "low"), "r1": (9, 3, 0, "high")})
+    assert [robot for robot, one, other in steps_of(rest) if one.floor != other.floor and one.time < 5] == ["r1"]
+    assert_takes_turns(rest, 2)
 
 
 def test_a_robot_takes_the_other_lift_if_the_nearer_is_busy(tmp_path, counted_clock):
@@ -99,8 +148,7 @@ def test_a_robot_takes_the_other_lift_if_the_nearer_is_busy(tmp_path, counted_cl
 
 
 def test_an_idle_robot_leaves_the_cabin_and_for_no_other_cabin(tmp_path, counted_clock):
-    places = PLACES | {"cabin": ("high", [9, 3]), "below": ("low", [9, 3])}
-    plan = solved(task(tmp_path, [("low0", "high0"), ("cabin", None)], places=places))
+    plan = solved(task(tmp_path, [("low0", "high0"), ("cabin", None)], places=WITH_CABINS))
     [dodge] = [action for action in plan.actions if action.robot == "r1"]
     assert dodge.region in ("high1", "high2", "high3")
 
