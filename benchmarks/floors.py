@@ -40,7 +40,7 @@ def offices(count: int) -> dict:
         return world
     names = [f"floor{number}" for number in range(count)]
     storey = {key: world.pop(key) for key in ("map", "landmarks")}
-    world["floors"] = {name: storey for name in names}
+    world["floors"] = dict.fromkeys(names, storey)
     world["lifts"] = {"west": {"stops": {name: [2, 8] for name in names}, "seconds": 20}}
     for number, cubicle in enumerate(_CUBICLES):
         world["regions"][cubicle]["floor"] = names[number % count]
