@@ -24,6 +24,7 @@ from benchmarks import (
     routing,
     sites,
     speed,
+    summary,
     time_limits,
     tours,
 )
@@ -75,11 +76,11 @@ SECTIONS = {
     "Reactive control: unknown obstacles": obstacles.unknown_obstacles,
 }
 PAGE = ROOT / "docs/benchmarks.md"
-PREFACE = f"""# Benchmarks
+METHOD = f"""### How it was measured
 
 `make bench` writes this page. It was measured on {core_count()} cores ({platform.machine()}) under Python {platform.python_version()}.
 "Planning" is grounding, roadmap and search, with the kernels compiled. `python -m benchmarks WORD` rewrites only the
-sections whose titles hold the word.
+sections whose titles hold the word, and the table above. A name such as e688f2e is an earlier commit of mptp.
 
 Some sections read public data, which is not in this repository, from the folder that `MPTP_DATA` names:
 `maps` (such as `willow_full`, Willow Garage's, and `gdc_3ne`, from UT Austin's Building-Wide Intelligence project),
@@ -88,14 +89,19 @@ last two list their known optima in `optima.tsv` and `expected.tsv`.
 """
 
 
+def read_sections() -> dict[str, str]:
+    """The text under each title of the page."""
+    if not PAGE.exists():
+        return {}
+    return dict(re.findall(r"^## (.+)\n\n((?:(?!^## ).*\n)*)", PAGE.read_text(), re.MULTILINE))
+
+
 def write_section(title: str, text: str) -> None:
-    """Put this text under its title, and keep the page's other sections."""
-    texts = {}
-    if PAGE.exists():
-        texts = dict(re.findall(r"^## (.+)\n\n((?:(?!^## ).*\n)*)", PAGE.read_text(), re.MULTILINE))
+    """Put this text under its title, keep the page's other sections, and bring its opening up to date."""
+    texts = read_sections()
     texts[title] = text
-    parts = [PREFACE, *(f"## {each}\n\n{texts[each].strip()}\n" for each in SECTIONS if each in texts)]
-    write_atomically(PAGE, "\n".join(parts).encode())
+    sections = [f"## {each}\n\n{texts[each].strip()}\n" for each in SECTIONS if each in texts]
+    write_atomically(PAGE, "\n".join([summary.opening(texts), METHOD, *sections]).encode())
 
 
 def main(words: list[str]) -> None:

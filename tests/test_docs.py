@@ -12,15 +12,31 @@ import pytest
 from msgspec.structs import replace
 
 import mptp
+from benchmarks import summary
 from benchmarks.problems import ROOT
 from mptp.analysis import simulation
 from mptp.base.settings import Settings
 from mptp.systems.navigation.fleet import proposals
 from tests.support import run, working_in
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:Save this as `(\S+)`(?:(?!```).)*)?```(\w+)\n(.*?)```", re.DOTALL)
 SHELL_SYNTAX = re.compile(r"[|&;<>$*~`]")
+LINK = re.compile(r'(?:\]\(|src=")([^)"#]*)#?([^)"]*)')
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def prose_of(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+
+
+def anchors_of(page):
+    """The anchors that GitHub gives a page's headings."""
+    titles = re.findall(r"^#+ (.+)", prose_of(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
 
 
 def run_line(line, folder):
@@ -47,7 +63,7 @@ def briefly(monkeypatch, few_amcl_runs):
     monkeypatch.setattr(proposals, "_EVENTS_A_MINUTE", 1000)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=name_of)
 @pytest.mark.end_to_end
 def test_every_command_and_program_runs(page, tmp_path, briefly):
     for name, language, text in BLOCK.findall(page.read_text()):
@@ -64,15 +80,21 @@ def test_every_command_and_program_runs(page, tmp_path, briefly):
                     assert result.returncode == 0, f"{line}\n{result.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_and_figures_lead_somewhere(page):
+    for path, anchor in LINK.findall(prose_of(page)):
+        if path.startswith("https://"):
+            continue
         target = page.parent / path if path else page
         assert target.exists(), path
-        assert not anchor or anchor in [
-            re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
-            for title in re.findall(r"^#+ (.+)", target.read_text(), re.M)
-        ]
+        assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
+
+
+def test_the_benchmarks_open_with_the_figures_of_their_sections():
+    text = (ROOT / "docs/benchmarks.md").read_text()
+    sections = dict(part.split("\n", 1) for part in text.split("\n## ")[1:])
+    assert all(re.search(answer.pattern, sections[answer.section], re.DOTALL) for answer in summary.ANSWERS)
+    assert text.startswith(summary.opening(sections))
 
 
 def test_every_public_name_and_option_is_in_the_manual():
