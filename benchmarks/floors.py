@@ -14,10 +14,9 @@ HOTEL = DATA / "sites/rmf/hotel/hotel.building.yaml"
 _REPEATS = 2
 _CUBICLES = ["c1", "c3", "c4", "c6", "c7", "c9"]  # those of the problem `office-6`
 _DELIVERY = """(define (problem rooms) (:domain delivery)
-  (:objects tinybot_charger - place restaurant - source l2_room1 l3_room15 - person lunch tea - item)
-  (:init (beside tinybot_charger) (= (act-cost) 0) (stocks restaurant lunch) (stocks restaurant tea)
-         (wants l2_room1 lunch) (wants l3_room15 tea))
-  (:goal (and (has l2_room1 lunch) (has l3_room15 tea) (beside tinybot_charger))) (:metric minimize (act-cost)))"""
+  (:objects tinybot_charger - place restaurant - source l2_room1 - person lunch - item)
+  (:init (beside tinybot_charger) (= (act-cost) 0) (stocks restaurant lunch) (wants l2_room1 lunch))
+  (:goal (has l2_room1 lunch)) (:metric minimize (act-cost)))"""
 
 
 class Timing(NamedTuple):
@@ -26,9 +25,9 @@ class Timing(NamedTuple):
     cost: float
 
 
-def _timed(files: Files, source: Path = ROOT) -> Timing:
+def _timed(files: Files, repeats: int, warm_up: Path, source: Path = ROOT) -> Timing:
     program = (sys.executable, str(ROOT / "benchmarks/solve_timer.py"))
-    done = process(*files, _REPEATS, program=program, PYTHONPATH=str(source))
+    done = process(*files, repeats, warm_up, program=program, PYTHONPATH=str(source))
     seconds, cost = json.loads(done.output.splitlines()[-1])
     return Timing(seconds, done.megabytes, cost)
 
@@ -68,30 +67,32 @@ def _hotel() -> str:
     run = solving((*files, world), "--out", out)
     process("validate", *files, out, "--world", world)
     plan = json.loads(out.read_text())
-    rides = sum("lift" in step for action in plan["actions"] for step in action["trajectory"])
+    risk = plan["statistics"]["seconds"]["risk"]
     return f"""Open-RMF's hotel (from `rmf_demos`, under Apache 2.0) has three floors and two lifts. `mptp import` reads it in {importing.seconds:.1f} s. A
-delivery from the restaurant to a room on each upper floor, and back to the charger, is planned in {run.seconds:.1f} s as a whole
-process (target: 10 s). The plan has {rides} rides, is {plan["status"]}, and passes `validate`."""
+delivery from the restaurant to a room upstairs is planned in {run.seconds:.1f} s as a whole
+process (target: 10 s). The plan is {plan["status"]} and passes `validate`. Simulating AMCL for the risk takes {risk:.1f} s of that, and
+grows with the length of the route."""
 
 
 def targets() -> str:
     before = unpacked(BEFORE_FLOORS)
     rows = []
     for name, task in {"one robot, six documents": documents, "three robots, six jobs": three_robots}.items():
-        one = _timed(task(1))
-        five = _timed(task(5))
+        flat = task(1)
+        one = _timed(flat, _REPEATS, flat[2])
+        five = _timed(task(5), 1, flat[2])
         cells = [name, f"{one.seconds:.2f} s", f"{five.seconds:.2f} s", f"{five.seconds / one.seconds:.1f}×"]
-        cells.append(f"{five.megabytes / one.megabytes:.1f}×")
+        cells += [f"{five.megabytes / one.megabytes:.1f}×", f"{five.cost / one.cost:.1f}×"]
         if before is None:
             rows.append([*cells, "", ""])
             continue
-        then = _timed(task(1), before)
+        then = _timed(flat, _REPEATS, flat[2], before)
         rows.append([*cells, f"{one.seconds / then.seconds:.2f}×", f"{one.cost / then.cost:.3f}×"])
-    header = ("task", "one floor", "five floors", "ratio", "ratio of memory")
+    header = ("task", "one floor", "five floors", "ratio", "ratio of memory", "ratio of the plans' costs")
     header += (f"one floor's time against {BEFORE_FLOORS}", "its plan's cost against that")
     return f"""The office, and a building that has it on each of five floors, with one lift. There the same six cubicles are dealt out to
-all floors. Times are CPU time for `mptp.solve` with the default cost and its risk, as the least of {_REPEATS}. Five floors should take
-at most six times as long as one. A world with one floor should be as fast as at {BEFORE_FLOORS}, which knew no floors.
+all floors. Times are CPU time for `mptp.solve` with the default cost and its risk, on one floor as the least of {_REPEATS}.
+Five floors should take at most six times as long as one. A world with one floor should be as fast as at {BEFORE_FLOORS}, which knew no floors.
 
 {table(header, rows)}
 

@@ -2,8 +2,8 @@
 
 Safe-interval path planning (motion/sipp.py) runs on ever wider graphs round the path that the robot would take alone.
 That search knows no beliefs, so metres off the path and near walls are fined, and the belief is computed afterwards.
-In a world with lanes, those graphs hold nothing but the lanes. The widest holds every lift, so a robot may take
-another if its own is busy.
+In a world with lanes, those graphs hold nothing but the lanes. The widest holds all of the path's floors, so a
+robot may take another lift if its own is busy.
 """
 
 import math
@@ -37,6 +37,7 @@ from mptp.motion.targets import Belief, Target
 from mptp.systems.navigation.fleet.cabins import is_near_a_stop
 from mptp.systems.navigation.fleet.tables import possible_ends
 from mptp.systems.navigation.motion_service import MotionService
+from mptp.world.building import Building
 from mptp.world.field import room_at
 from mptp.world.scene import CLEAR, fits, ranks
 
@@ -109,6 +110,9 @@ def giving_way(
     """
     if len(possible_ends(robot, target)) == 1:
         trip = trip._replace(opens=_first_vacancy(alone, trip, others))
+    building = robot.world.building
+    if building and len(building.lifts) == 1:  # then no detour avoids the queue
+        trip = trip._replace(opens=max(trip.opens, _arrival_after_queue(building, alone, trip, others)))
     if trip.opens >= FOREVER:
         return None
     traffic = traffic_of(others)
@@ -160,6 +164,17 @@ def _first_vacancy(alone: TimedDrive, trip: Trip, others: list[Array]) -> float:
     return vacancy
 
 
+def _arrival_after_queue(building: Building, alone: TimedDrive, trip: Trip, others: list[Array]) -> float:
+    """About when the drive would end if it only had to wait for its first ride. It is 0 if it has none."""
+    points = alone.waypoints[:, _POSITION]
+    rides = np.flatnonzero(building.are_rides(points[:-1], points[1:]))
+    if not len(rides):
+        return 0.0
+    to_the_cabin = TimedDrive(alone.drive, alone.waypoints[: rides[0] + 1])
+    ride = trip._replace(stay=alone.waypoints[rides[0] + 1, TIME] - to_the_cabin.arrival, until=0.0)
+    return alone.arrival + _first_vacancy(to_the_cabin, ride, others) - to_the_cabin.arrival
+
+
 def _at(waypoints: Array, times: Array) -> Array:
     """Rows of x, y and safety radius at these times."""
     columns = [np.interp(times, waypoints[:, TIME], waypoints[:, column]) for column in (X, Y, SAFETY_RADIUS)]
@@ -184,6 +199,9 @@ def _graph_round(robot: MotionService, alone: TimedDrive, target: Target, width:
     roadmap = robot.roadmap
     ends = _other_ends(robot, target)
     is_near = np.min([np.hypot(*(roadmap.points - point).T) for point in path], axis=0) <= width
+    building = robot.world.building
+    if building:
+        is_near &= np.isin(building.floor_numbers(roadmap.points), building.floor_numbers(path))
     is_near[ends] = True
     renumbered = last + np.cumsum(is_near)
     links = roadmap.links[:, [TAIL, HEAD]]
