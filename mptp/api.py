@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 def solve(
     domain: PathLike,
-    problem: PathLike,
+    problem: PathLike | None = None,
     world: PathLike | None = None,
     *,
     attachment: Attachment[Any] | None = None,

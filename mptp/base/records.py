@@ -160,6 +160,36 @@ class Statistics(Struct):
     rounds: list[Round] = []
 
 
+class ListedJob(Struct, frozen=True):
+    """A job of a jobs file."""
+
+    line: str  # as FILE:LINE
+    places: list[str]  # as typed: one for a visit, and two for a delivery
+    load: float = 0.0
+    seconds: float = 0.0  # at each place
+    earliest: float = 0.0
+    latest: float | None = None
+
+    def __str__(self) -> str:
+        if len(self.places) == 1:
+            return f"the visit to {self.places[0]}"
+        return f"the delivery from {self.places[0]} to {self.places[1]}"
+
+
+class Legend(Struct, frozen=True):
+    """What the PDDL objects of a task that was made from jobs stand for. All keys are such objects."""
+
+    path: str  # of the jobs file
+    names: dict[str, str]  # of the places and the robots, as typed
+    jobs: dict[str, ListedJob]
+    stops: dict[str, list[str]]  # each job's places
+    homes: dict[str, str]  # the place at which each robot starts
+    returns: bool = True
+    capacity: float | None = None
+    battery: float | None = None  # metres on one charge
+    chargers: list[str] = []
+
+
 class PlanRecord(Struct):
     """A result file: the plan, what is known of its quality, and all that is needed to repeat the run."""
 
@@ -182,6 +212,7 @@ class PlanRecord(Struct):
     origin: Origin | UnsetType = UNSET  # only in a replan
     risk_interval: tuple[float, float] | UnsetType | None = UNSET  # holds the true risk with 95% confidence
     amcl: LocaliserName | UnsetType = UNSET  # unset without a laser, and in earlier releases, which had only `tuned`
+    jobs: Legend | UnsetType = UNSET  # only in a plan that was made from a jobs file
 
     @property
     def largest_trace(self) -> float:

@@ -14,7 +14,7 @@ from mptp.cli.flags import PATH, option
 
 @click.command()
 @flags.domain
-@flags.problem
+@click.argument("problem", type=PATH, required=False)
 @flags.optional_world
 @flags.cost
 @flags.out
@@ -43,7 +43,7 @@ from mptp.cli.flags import PATH, option
 @flags.attachment
 def solve(
     domain: Path,
-    problem: Path,
+    problem: Path | None,
     world: Path | None,
     out: Path | None,
     plot: Path | None,

@@ -17,8 +17,9 @@ from mptp.base import clock, progress
 from mptp.base.clock import Budget
 from mptp.base.errors import InputError, unknown
 from mptp.base.files import PathLike, check_writable, make_folder
-from mptp.base.records import Origin, PlannedAction, Seconds
+from mptp.base.records import Legend, Origin, PlannedAction, Seconds
 from mptp.base.settings import BridgeNames, Settings, overridden
+from mptp.jobs import domain as jobs_domain
 from mptp.pddl.grounder import ground
 from mptp.pddl.reader import parse_domain, parse_problem, read_source
 from mptp.pddl.syntax import Domain, Problem, fluents_read
@@ -30,6 +31,7 @@ from mptp.planner.position import Position, moved_by
 from mptp.search.attachment import Attachment
 
 if TYPE_CHECKING:
+    from mptp.jobs.reader import Jobs
     from mptp.motion.costs import CostFunction
     from mptp.motion.roadmap import Roadmap
     from mptp.world.model import World
@@ -96,6 +98,8 @@ class Job:
     """Whether that plan was made at the same prices, and round no obstacle that has gone since."""
     unresumed: Job | None = None
     """The job of that other plan, with the world as its file has it."""
+    legend: Legend | None = None
+    """What the objects stand for, if the task was made from a jobs file."""
     stopwatch: Stopwatch = field(default_factory=Stopwatch)
     roadmaps: dict[Hashable, Roadmap] = field(default_factory=dict)
     """A cache, which the jobs of one world share."""
@@ -148,11 +152,33 @@ class Job:
 
 
 def read_job(
-    domain: PathLike | Source, problem: PathLike | Source, world: PathLike | World | None, options: dict[str, Any]
+    domain: PathLike | Source,
+    problem: PathLike | Source | None,
+    world: PathLike | World | None,
+    options: dict[str, Any],
 ) -> Job:
-    """Read the three files. `options` are those of `mptp.solve`."""
+    """Read the three files. With no problem, `domain` is a jobs file. `options` are those of `mptp.solve`."""
+    if problem is None:
+        from mptp.jobs.reader import read_jobs
+
+        if isinstance(domain, Source) or str(domain).lower().endswith(".pddl"):
+            raise InputError("a domain needs a problem; only a jobs file stands alone")
+        return job_of_jobs(read_jobs(domain), world, options)
     setup = read_setup(domain, world, options)
     return replace(setup.posing(problem), stopwatch=setup.stopwatch)
+
+
+def job_of_jobs(jobs: Jobs, world: PathLike | World | None, options: dict[str, Any]) -> Job:
+    """The task that the jobs stand for."""
+    from mptp.jobs.translation import as_pddl
+    from mptp.world.reader import as_world
+
+    if world is None:
+        raise InputError(f"{jobs.document.path}: jobs need a world; give one with --world")
+    stopwatch = Stopwatch()
+    task = as_pddl(jobs, as_world(world))
+    job = read_job(task.domain, task.problem, task.world, options)
+    return replace(job, legend=task.legend, stopwatch=stopwatch)
 
 
 def read_setup(domain: PathLike | Source, world: PathLike | World | None, options: dict[str, Any]) -> Job:
@@ -165,8 +191,13 @@ def read_setup(domain: PathLike | Source, world: PathLike | World | None, option
         from mptp.world.reader import as_world  # plain tasks load no geometry
 
         world = as_world(world)
-        settings = world.planner
         names = world.attachments
+        if parsed.name == jobs_domain.NAME:
+            from mptp.jobs.site import site_of
+
+            world = site_of(world)
+            names = jobs_domain.bridge_names(parsed.functions)
+        settings = world.planner
 
     # These options are no keys of the world file's `planner` section.
     options = dict(options)

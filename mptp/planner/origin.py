@@ -65,6 +65,7 @@ def job_after(
 ) -> Job:
     """The job for the plan's problem once these actions are done."""
     job = setup.posing(Source("the plan's problem", plan.problem))
+    job = replace(job, legend=plan.jobs or None)
     return job.starting_at(origin_after(plan, done, setup.world, pose, covariance, blocked))
 
 

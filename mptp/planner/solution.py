@@ -86,6 +86,7 @@ def plan_record(job: Job, result: SearchResult[Solution], why_not_overlapped: st
         problem=job.problem.node.source.text,
         origin=job.origin or UNSET,
         amcl=job.world.localiser_name if job.world else UNSET,
+        jobs=job.legend or UNSET,
     )
 
 

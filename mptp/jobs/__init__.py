@@ -1,0 +1,9 @@
+"""A jobs file lists visits and deliveries. It stands for a PDDL domain and a problem, so it needs no planner of its own.
+
+| module | job |
+| --- | --- |
+| `reader`, `csv_file` | the file, and a spreadsheet that it may name |
+| `domain` | the domain's text |
+| `site` | the world as that domain needs it |
+| `translation` | the problem's text, and the way back to the names as typed |
+"""
