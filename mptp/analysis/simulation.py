@@ -20,6 +20,7 @@ from mptp.execution.fleet import tracker_for
 from mptp.execution.lifts import rides_in
 from mptp.execution.reactive import ReactiveController
 from mptp.execution.runs import Controller, summarise
+from mptp.jobs.site import world_for
 from mptp.output.results import Report
 from mptp.pddl.tokens import Source
 from mptp.pipeline import prepared
@@ -36,6 +37,7 @@ _SAME_START = 1e-6  # metres
 
 def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
     """Simulate the plan and report how its runs end. `world` is as its file has it, even if the plan is a replan."""
+    world = world_for(plan.domain, world)
     driven = plan_in_plane(world, plan)
     resumed = world.resumed(driven.origin)
     _check_fit(driven, resumed)

@@ -1,4 +1,4 @@
-"""A jobs file lists visits and deliveries. It stands for a PDDL domain and a problem, so it needs no planner of its own.
+"""A jobs file lists visits and deliveries. It stands for a PDDL domain and a problem, so there is no second planner.
 
 | module | job |
 | --- | --- |

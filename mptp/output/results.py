@@ -72,6 +72,7 @@ class Plan(PlanRecord, dict=True):
         save_figure(self._drawing(world), path)
 
     def _drawing(self, path: PathLike | None = None) -> Callable[[], Figure]:
+        from mptp.jobs.site import world_for
         from mptp.output.plan_figure import plan_figure, rounds_figure
         from mptp.world.plane import in_plane, origin_in_plane
         from mptp.world.reader import read_world
@@ -79,7 +80,7 @@ class Plan(PlanRecord, dict=True):
         if path is None:
             world = self.__dict__.get("world")
         else:
-            world = read_world(path)
+            world = world_for(self.domain, read_world(path))
             in_plane(world, self.actions)  # which refuses a world that lacks the plan's floors
             world = world.resumed(self.origin and origin_in_plane(world, self.origin))
         if world:
