@@ -94,6 +94,9 @@ def targets() -> str:
 all floors. Times are CPU time for `mptp.solve` with the default cost and its risk, on one floor as the least of {_REPEATS}.
 Five floors should take at most six times as long as one. A world with one floor should be as fast as at {BEFORE_FLOORS}, which knew no floors.
 
+One robot misses that target. A good plan is found early, and most of the time goes to the search that would prove it the
+best, which stops at its memory limit.
+
 {table(header, rows)}
 
 {_hotel()}"""
