@@ -14,6 +14,7 @@ from mptp.base.settings import COST_NAMES, Trials
 from mptp.output.canvas import save_figure
 from mptp.output.comparison_figure import comparison_figure
 from mptp.output.results import Report
+from mptp.output.wording import COSTS, TRACE, centimetres, largest_position_error
 from mptp.pipeline import plan
 from mptp.planner.job import Job
 from mptp.world.model import World
@@ -52,6 +53,7 @@ class Comparison:
     table: Table
     reports: dict[str, Report]  # by cost function, for those that found a plan
     world: World
+    position_errors: dict[str, float]  # the largest along each of those plans, in metres
 
 
 def compare_costs(job: Job, options: Trials) -> Comparison:
@@ -59,6 +61,7 @@ def compare_costs(job: Job, options: Trials) -> Comparison:
     assert job.world is not None
     rows = []
     reports: dict[str, Report] = {}
+    position_errors: dict[str, float] = {}
     last_error = MptpError()
     for name in COST_NAMES:
         try:
@@ -69,10 +72,11 @@ def compare_costs(job: Job, options: Trials) -> Comparison:
             rows.append(Row(name, status, message=str(error)))
             continue
         reports[name] = run_trials(result, job.world, options)
+        position_errors[name] = largest_position_error(result.actions)
         rows.append(_row(name, result, reports[name]))
     if not reports:
         raise last_error
-    return Comparison(Table(records.FORMAT, options.trials, rows), reports, job.world)
+    return Comparison(Table(records.FORMAT, options.trials, rows), reports, job.world, position_errors)
 
 
 def _row(name: str, result: PlanRecord, report: Report) -> Row:
@@ -109,21 +113,25 @@ def _common_cost(result: PlanRecord) -> float:
     return sum(costs)
 
 
-def comparison_text(table: Table) -> str:
-    """The table in aligned columns, for a terminal."""
-    header = ["cost function", "length", "mptp cost", "max trace", f"success in {table.trials:,} runs", "time", "order"]
-    cells = [header, *map(_cells, table.rows)]
+def comparison_text(comparison: Comparison) -> str:
+    """What the names mean, and then the table in aligned columns, for a terminal."""
+    table = comparison.table
+    success = f"success in {table.trials:,} runs"
+    header = ["cost function", "length", "mptp cost", "position error", success, "time", "order"]
+    cells = [header, *(_cells(row, comparison.position_errors) for row in table.rows)]
     name_width, *figure_widths, _ = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = []
+    lines = ["A cost function says what a drive costs:"]
+    lines += [f"  {name + ':':<17}{meaning}" for name, meaning in COSTS.items()]
+    lines += ["`mptp cost` prices all plans alike. The position error is the largest on the way, 95 times in 100.", ""]
     for name, *figures, order in cells:
         aligned = map(str.rjust, figures, figure_widths)
         lines.append("  ".join([name.ljust(name_width), *aligned, order]))
     if any(row.broken_bounds for row in table.rows):
-        lines.append("* breaks a trace bound")
+        lines.append(f"* breaks a trace bound: max_trace limits {TRACE} on arrival")
     return "\n".join(lines)
 
 
-def _cells(row: Row) -> list[str]:
+def _cells(row: Row, position_errors: dict[str, float]) -> list[str]:
     if row.interval is None:
         return [row.cost_function, "", "", "", "", "", row.message]
     low, high = row.interval
@@ -132,7 +140,7 @@ def _cells(row: Row) -> list[str]:
         row.cost_function,
         f"{row.length:.1f} m",
         f"{row.common_cost:.1f}",
-        f"{row.largest_trace:.3g}{footnote}",
+        centimetres(position_errors[row.cost_function]) + footnote,
         f"{row.success_rate:.1%} ({low:.1%} to {high:.1%})",
         f"{row.seconds:.2f} s",
         " ".join(row.order),

@@ -64,7 +64,10 @@ class _InOrder(click.Group):
 )
 @click.version_option(package_name="mptp", message="%(version)s", help="Show the version.")
 def app() -> None:
-    """Task and motion planning in belief space for mobile robots. Start with `mptp example office`."""
+    """Plans what mobile robots do, in which order, and on paths where they will not get lost.
+
+    Start with `mptp example office`.
+    """
 
 
 def main() -> None:

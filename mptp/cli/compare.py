@@ -27,7 +27,7 @@ from mptp.cli.console import say
 def compare(
     domain: Path, problem: Path, world: Path, trials: int, out: Path | None, plot: Path | None, **options: Any
 ) -> None:
-    """Plan and simulate one problem with every cost function."""
+    """Plan and simulate one problem with every cost function, which is a way to price a drive."""
     flags.check_outputs([domain, problem, world], [out], [plot])
     simulation = overridden(Trials(), {"trials": trials, "seed": options["seed"]})
     from mptp.analysis.comparison import compare_costs, comparison_text, plot_comparison
@@ -36,6 +36,6 @@ def compare(
     comparison = compare_costs(read_job(domain, problem, world, flags.planner_options(options)), simulation)
     if out:
         write_json(out, comparison.table)
-    say(comparison_text(comparison.table))
+    say(comparison_text(comparison))
     if plot:
         plot_comparison(comparison, plot)

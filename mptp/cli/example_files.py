@@ -48,7 +48,7 @@ EXAMPLES = {
         "unknown obstacles close a hallway; simulate with --controller reactive", "corridor", "hallway", "hallway"
     ),
     "patrol": Example(
-        "an ordinary domain with no bridge, on a ROS map", "patrol", "patrol", "patrol", ("floor.yaml", "floor.png")
+        "an ordinary PDDL domain, unchanged, on a ROS map", "patrol", "patrol", "patrol", ("floor.yaml", "floor.png")
     ),
     "fleet": Example("three robots share six jobs, and take turns in a lane", "fleet", "fleet", "fleet"),
     "warehouse": Example(

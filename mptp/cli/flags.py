@@ -11,8 +11,8 @@ import click
 
 from mptp.base.errors import InputError, raised_by_user, unknown
 from mptp.base.files import check_picture, check_writable
-from mptp.base.settings import choices
 from mptp.cli import quick_exit
+from mptp.output.wording import COSTS, TRACE
 
 PATH = click.Path(path_type=Path, readable=False)  # our own readers say what is wrong with a file
 
@@ -30,20 +30,31 @@ world = option(*_WORLD, required=True)
 optional_world = option(*_WORLD)
 out = option("--out", "FILE", PATH, "Write the result as JSON.")
 plot = option("--plot", "FILE", PATH, "Write a figure: .png, .svg or .pdf.")
-cost = option("--cost", "NAME", str, f"{choices('cost')}, or FILE.py:FUNCTION.  [default: mptp-risk]")
+_COSTS = "; ".join(f"{name}: {meaning}" for name, meaning in COSTS.items())
+cost = option("--cost", "NAME", str, f"What a drive costs. {_COSTS}; or FILE.py:FUNCTION.  [default: mptp-risk]")
 seed = option("--seed", "N", int, "The same seed gives the same result.  [default: 0]")
 trials = option("--trials", "N", int, "How many runs to simulate.", default=1000)
-density = option("--density", "D", float, "Samples per square metre of free space.  [default: 2]")
-max_trace = option("--max-trace", "T", float, "The largest covariance trace on arrival in a region.")
+density = option(
+    "--density", "D", float, "Points of the roadmap, the net of possible paths, per square metre.  [default: 2]"
+)
+max_trace = option(
+    "--max-trace", "T", float, f"Limit the trace on arrival, {TRACE}. 0.01 allows at most 25 cm of position error."
+)
 time_limit = option("--time-limit", "S", float, "Then return the best plan so far.  [default: 60]")
 weight = option(
-    "--weight", "TERM=W", str, "The weight of control, goal, uncertainty or risk. May be repeated.", multiple=True
+    "--weight",
+    "TERM=W",
+    str,
+    "The weight of a part of a drive's cost: control (its length), goal (how far from the place's point it ends), "
+    "uncertainty (of the position on the way) or risk (the chance of failure). May be repeated.",
+    multiple=True,
 )
 attachment = option(
     "--attachment",
     "ROLE=NAME",
     str,
-    "The domain's name for position, length, motion, door, cost or trace, as in position=robot_at.",
+    "Your PDDL domain's name for a role, as in position=robot_at. The roles: position (where a robot is), length (of "
+    "a drive), motion and door (ask for a drive), cost and trace (receive its cost and its uncertainty on arrival).",
     multiple=True,
 )
 

@@ -24,21 +24,21 @@ from mptp.cli.flags import PATH, option
 @flags.density
 @flags.max_trace
 @option("--max-risk", "P", float, "The largest chance of failure, as in 0.01.")
-@click.option("--no-risk", "risk", flag_value=False, default=None, help="Skip the Monte Carlo runs that give the risk.")
+@click.option("--no-risk", "risk", flag_value=False, default=None, help="Skip the simulated runs that give the risk.")
 @flags.time_limit
-@option("--belief-tolerance", "X", float, "How much the belief search thins out; 0 is finest.  [default: 0.2]")
+@option("--belief-tolerance", "X", float, "How coarsely paths are compared; 0 is finest.  [default: 0.2]")
 @click.option(
     "--shortcuts/--no-shortcuts", default=None, help="Pull the paths taut (the default), or keep to the links."
 )
 @click.option("--sequential", is_flag=True, default=None, help="One action at a time, even where time matters.")
-@option("--strategy", "NAME", str, f"{choices('strategy')}.  [default: auto]")
-@option("--task-planner", "NAME", str, f"For PETLON: {choices('task_planner')}.")
-@option("--rounds", "N", int, "Stop PETLON after this many rounds.")
+@option("--strategy", "NAME", str, f"How the order is searched for: {choices('strategy')}.  [default: auto]")
+@option("--task-planner", "NAME", str, f"For the petlon strategies: {choices('task_planner')}.")
+@option("--rounds", "N", int, "Stop a petlon strategy after this many rounds.")
 @option("--theta", "X", float, "Repair a tour when a leg is this far off.  [default: 0.2]")
 @option("--contract", "NAME", str, "Among bodies, what a move needs: components (the default) or lines.")
-@option("--plain-pddl", "FOLDER", PATH, "Write the task as plain PDDL, with PETLON's last maintained costs.")
-@option("--motion-search", "NAME", str, "labels (the default) or greedy.")
-@option("--observations", "NAME", str, "expected (the default) or sampled.")
+@option("--plain-pddl", "FOLDER", PATH, "Write the task as plain PDDL, with a petlon strategy's last drive costs.")
+@option("--motion-search", "NAME", str, "labels (the default) finds detours; greedy makes none.")
+@option("--observations", "NAME", str, "The sensor's readings in planning: expected (the default) or sampled.")
 @flags.weight
 @flags.attachment
 def solve(

@@ -15,6 +15,7 @@ from mptp.interop.protocol import Base, Cause, Costmap, Ending, Floors, LivePose
 from mptp.interop.rides import Ride, rides_of
 from mptp.interop.uncertainty import Uncertainty
 from mptp.output.rides import stretches_on
+from mptp.output.wording import centimetres, position_error
 
 log = logging.getLogger(__name__)
 
@@ -267,7 +268,9 @@ class Driver:
         bound = self.action.max_trace
         trace = self.belief().trace
         if bound is not None and not self.action.breaks_bound and trace > bound:
-            raise DriveError(self, f"the trace on arrival is {trace:.3g}, above its bound of {bound:.3g}")
+            error = centimetres(position_error(self.belief()))
+            cause = f"the trace on arrival is {trace:.3g}, above its bound of {bound:.3g}"
+            raise DriveError(self, f"the position may be {error} off: {cause}")
 
     def _is_out_of_patience(self) -> bool:
         if self._hold_up is None or self.passed > self._hold_up.place + _PROGRESS:

@@ -1,7 +1,8 @@
-"""Draws a plan: its legs on the map, and its covariance against the distance driven or against time."""
+"""Draws a plan: its legs on the map, and its position error against the distance driven or against time."""
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from itertools import cycle, pairwise
 from typing import Any
 
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Polygon
 from matplotlib.transforms import Affine2D
 
-from mptp.base.records import Details, PlannedAction, PlanRecord
+from mptp.base.records import Details, PlannedAction, PlanRecord, Step
 from mptp.output.canvas import ALARM, COLOURS, FAINT, INK, LIFT, new_figure
 from mptp.output.labels import add_label
 from mptp.output.panels import FloorGrid, Panel, extent, set_heading
@@ -21,11 +22,11 @@ from mptp.output.shading import shade_floor
 from mptp.output.site_figure import robot_outline
 from mptp.output.text import risk_text
 from mptp.output.timeline import draw_timeline, lanes_of
+from mptp.output.wording import COSTS, ERROR_AXIS, SCALE_95, position_error
 from mptp.output.world_figure import MOVABLE, add_legend, draw_robot_panel, draw_world, robot_colours
 from mptp.world.floors import Array
 from mptp.world.model import World
 
-_SCALE_95 = math.sqrt(5.991)  # chi-square with two degrees of freedom
 _MOST_NUMBERED_LEGS = 60
 _MOST_NAMED_LEGS = 20
 _MOST_RIDE_LINES = 4  # beside one stop of a lift
@@ -37,13 +38,13 @@ _LEGEND_PER_ROBOT = 0.03  # inches of height
 _ELLIPSES_ACROSS = 25  # on a leg that is as long as the map
 _RADII_BETWEEN_FOOTPRINTS = 3
 _NUMBER_AT = 0.55  # of a leg's length; off the middle, so that a leg and its way back do not hide each other's number
-_LOG_SCALE_RATIO = 20  # of the largest trace to the least, beyond which the axis is logarithmic
-_TRACE_HEIGHT = 1.4  # inches
+_LOG_SCALE_RATIO = 20  # of the largest value to the least, beyond which the axis is logarithmic
+_CURVE_HEIGHT = 1.4  # inches
 _SAME_PLACE = 1e-6  # metres
 
 
 def plan_figure(plan: PlanRecord, world: World) -> Figure:
-    """Each floor's map with the plan's legs, above their traces. A plan whose actions overlap has a timeline between.
+    """Each floor's map with the plan's legs, above the position error. Where actions overlap, a timeline is between.
 
     In a large fleet the routes hide one another, so each robot also gets a small map of each floor that it is on.
     """
@@ -52,7 +53,7 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
     colours = robot_colours(world)
     lanes = lanes_of(plan, world)
     heights = {"map": floors.height}
-    margins = 1.5  # inches for the title, the axes' labels and the legend
+    margins = 1.7  # inches for the title, the axes' labels and the legend
     visits = []
     if len(colours) > _MOST_ROBOTS_ON_ONE_MAP:
         visits = _visits(plan, world)
@@ -64,7 +65,10 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
     if lanes:
         heights["timeline"] = 0.25 + 0.28 * len(lanes)
         margins += 0.4
-    heights["traces"] = _TRACE_HEIGHT
+    heights["errors"] = _CURVE_HEIGHT
+    if not lanes and any(action.max_trace for action in plan.actions):
+        heights["traces"] = _CURVE_HEIGHT
+        margins += 0.6
     figure = new_figure(width, sum(heights.values()) + margins)
     grid = figure.add_gridspec(len(heights), height_ratios=list(heights.values()))
     parts = {name: grid[row] for row, name in enumerate(heights)}
@@ -83,10 +87,14 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
         for number, (robot, floor) in enumerate(visits):
             _draw_robot(floors.panel(figure.add_subplot(cells[number]), floor), robot, plan)
     if lanes:
-        draw_timeline(figure.add_subplot(parts["timeline"]), figure.add_subplot(parts["traces"]), lanes, colours)
+        draw_timeline(figure.add_subplot(parts["timeline"]), figure.add_subplot(parts["errors"]), lanes, colours)
     else:
+        _draw_errors(figure.add_subplot(parts["errors"]), plan.actions)
+    if "traces" in parts:
         _draw_traces(figure.add_subplot(parts["traces"]), plan.actions)
     summary = f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m"
+    if plan.cost_function in COSTS:
+        summary += f"\na drive costs {COSTS[plan.cost_function]}"
     set_heading(figure, panels, f"{summary}\n{risk_text(plan)}")
     add_legend(figure, panels)
     return figure
@@ -221,7 +229,7 @@ def _spaced_steps(leg: PlannedAction, spacing: float) -> Array:
 
 def _ellipse(centre: Array, covariance: Array, colour: str) -> Ellipse:
     variances, directions = np.linalg.eigh(covariance)
-    width, height = 2 * _SCALE_95 * np.sqrt(np.maximum(variances, 0))
+    width, height = 2 * SCALE_95 * np.sqrt(np.maximum(variances, 0))
     angle = math.degrees(math.atan2(directions[1, 0], directions[0, 0]))
     return Ellipse(tuple(centre), width, height, angle=angle, fc=f"{colour}26", ec=colour, linewidth=0.5, zorder=2.5)
 
@@ -289,36 +297,57 @@ def _draw_moved_body(axes: Axes, original: shapely.Polygon, x: float, y: float, 
         axes.add_patch(Polygon(corners, fc=f"{MOVABLE}80", ec=INK, ls="--", lw=0.8, label="left here"))
 
 
+def _draw_errors(axes: Axes, actions: list[PlannedAction]) -> None:
+    """Draw the position error against the distance driven, and name the legs' ends."""
+    legs = _along_route(actions)
+    errors = _draw_curve(axes, legs, lambda step: 100 * position_error(step))
+    if len(legs) <= _MOST_NAMED_LEGS:
+        for leg, distances in legs:
+            name = leg.region or leg.door or ""
+            axes.axvline(distances[-1], color=FAINT, linewidth=0.4, zorder=0)
+            axes.text(distances[-1], 1.02, name, transform=axes.get_xaxis_transform(), ha="center", size=7)
+            _mark_rides(axes, leg, distances)
+    _choose_scale(axes, errors)
+    axes.set_ylabel(ERROR_AXIS)
+
+
 def _draw_traces(axes: Axes, actions: list[PlannedAction]) -> None:
     """Draw the covariance's trace against the distance driven, with each leg's bound at its end."""
-    legs = [action for action in actions if action.trajectory]
+    legs = _along_route(actions)
+    traces = _draw_curve(axes, legs, lambda step: step.trace)
+    bounded_ends = [distances[-1] for leg, distances in legs if leg.max_trace]
+    bounds = [leg.max_trace for leg, _ in legs if leg.max_trace]
+    _draw_bounds(axes, bounded_ends, bounds)
+    _choose_scale(axes, traces + bounds)
+    axes.set_ylabel("trace: variances of\nx + y + heading")
+
+
+def _along_route(actions: list[PlannedAction]) -> list[tuple[PlannedAction, Array]]:
+    """Each leg, with the distance driven since the plan's start at each of its steps."""
+    legs = []
     driven = 0.0
-    all_traces = []
-    bounded_ends = []
-    bounds = []
-    for leg, colour in zip(legs, cycle(COLOURS)):
-        distances = driven + _distances(leg)
-        driven = distances[-1]
-        traces = [step.trace for step in leg.trajectory]
-        all_traces += traces
-        axes.plot(distances, traces, color=colour, linewidth=1.3)
+    for action in actions:
+        if action.trajectory:
+            distances = driven + _distances(action)
+            driven = distances[-1]
+            legs.append((action, distances))
+    return legs
+
+
+def _draw_curve(axes: Axes, legs: list[tuple[PlannedAction, Array]], measure: Callable[[Step], float]) -> list[float]:
+    """Draw a measure of each step against the distance driven, and return all its values."""
+    all_values = []
+    for (leg, distances), colour in zip(legs, cycle(COLOURS)):
+        values = [measure(step) for step in leg.trajectory]
+        all_values += values
+        axes.plot(distances, values, color=colour, linewidth=1.3)
         if leg.breaks_bound:
-            axes.plot(driven, traces[-1], "X", color=ALARM, ms=4)
+            axes.plot(distances[-1], values[-1], "X", color=ALARM, ms=4)
         else:
-            axes.plot(driven, traces[-1], "o", color=colour, ms=4)
-        if len(legs) <= _MOST_NAMED_LEGS:
-            name = leg.region or leg.door or ""
-            axes.axvline(driven, color=FAINT, linewidth=0.4, zorder=0)
-            axes.text(driven, 1.02, name, transform=axes.get_xaxis_transform(), ha="center", size=7)
-            _mark_rides(axes, leg, distances)
-        if leg.max_trace:
-            bounded_ends.append(driven)
-            bounds.append(leg.max_trace)
-    if bounds:
-        _draw_bounds(axes, bounded_ends, bounds)
-    _choose_scale(axes, all_traces + bounds)
-    axes.set(xlabel="distance driven (m)", ylabel="covariance trace")
+            axes.plot(distances[-1], values[-1], "o", color=colour, ms=4)
+    axes.set_xlabel("distance driven (m)")
     axes.margins(x=0.01, y=0.12)
+    return all_values
 
 
 def _mark_rides(axes: Axes, leg: PlannedAction, distances: Array) -> None:

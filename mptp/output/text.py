@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from mptp.base.records import PlannedAction, PlanRecord, ReportRecord
 from mptp.output.rides import Ride, rides_of
+from mptp.output.wording import COSTS, TRACE, centimetres, largest_position_error, position_error
 
 if TYPE_CHECKING:
     from mptp.world.floors import Floor
@@ -26,19 +28,49 @@ def plan_text(plan: PlanRecord) -> str:
 
     The first two are those by which PlanSys2 and ROSPlan know POPF's answer. Neither allows a blank line.
     """
-    makespan = max((action.start + action.duration for action in plan.actions), default=0.0)
-    lines = [SOLUTION_FOUND, f"; Time to carry it out {makespan:.3f} s"]
+    lines = [SOLUTION_FOUND, f"; Time to carry it out {_end(plan):.3f} s"]
+    lines += [comment(sentence) for sentence in _key(plan)]
     for action in plan.actions:
         lines.append(f"{_time(action.start)}: {action} [{_time(action.duration)}]")
         lines.append(f";   {_remarks(action)}")
         lines += [comment(f"  {_ride_text(ride)}") for ride in rides_of(action)]
     lines.append(comment(_cost_text(plan)))
     if any(action.trajectory for action in plan.actions):
-        lines.append(f"; length {plan.length:.2f} m, largest trace {plan.largest_trace:.3g}, {risk_text(plan)}")
+        error = centimetres(largest_position_error(plan.actions))
+        lines.append(f"; length {plan.length:.2f} m, largest position error {error}, {risk_text(plan)}")
         if plan.amcl:
             lines.append(f"; {localiser_text(plan)}")
     lines += [comment(note) for note in plan.notes]
     return "\n".join(lines)
+
+
+def _end(plan: PlanRecord) -> float:
+    """When all is done. In a domain without durations, a drive goes on after its action's stated end."""
+    ends = [action.start + action.duration for action in plan.actions]
+    ends += [action.trajectory[-1].time or 0.0 for action in plan.actions if action.trajectory]
+    return max(ends, default=0.0)
+
+
+def _key(plan: PlanRecord) -> list[str]:
+    """Sentences that explain the words of the lines that follow."""
+    drives = [action for action in plan.actions if action.trajectory]
+    if not drives:
+        return []
+    sentences = []
+    if all(_counts_as_one_second(drive) for drive in drives):
+        sentences.append("The domain has no durations, so each action counts as 1 s, however far it drives.")
+    if plan.cost_function in COSTS:
+        sentences.append(f"A drive's cost is {COSTS[plan.cost_function]}, which is --cost {plan.cost_function}.")
+    sentences.append("Position error is how far off the robot's estimate may be, 95 times in 100.")
+    if any(drive.max_trace for drive in drives):
+        sentences.append(f"The trace, which max_trace bounds, is {TRACE}.")
+    if plan.risk is not None:
+        sentences.append("Risk is the share of simulated runs that fail.")
+    return sentences
+
+
+def _counts_as_one_second(drive: PlannedAction) -> bool:
+    return not drive.duration and math.isclose(drive.trajectory[-1].time or 0.0, drive.start + 1)
 
 
 def comment(text: str) -> str:
@@ -90,7 +122,10 @@ def _time(seconds: float) -> str:
 def _remarks(action: PlannedAction) -> str:
     remarks = [f"cost {action.cost:.3f}"]
     if action.trajectory:
-        remarks += [f"{action.length:.2f} m", f"trace {action.trajectory[-1].trace:.3g}"]
+        arrival = action.trajectory[-1]
+        remarks += [f"{action.length:.2f} m", f"position error {centimetres(position_error(arrival))}"]
+        if action.max_trace:
+            remarks.append(f"trace {arrival.trace:.3g}")
     if action.breaks_bound:
         remarks.append(f"which breaks the bound of {action.max_trace:g}")
     return ", ".join(remarks)
@@ -178,7 +213,7 @@ def report_text(report: ReportRecord) -> str:
         lines.append(f"{label}: {time.mean:.1f} s on average, 95% within {time.p95:.1f} s")
     if report.final_error:
         error = report.final_error
-        lines.append(f"Final position error: {error.mean:.3f} m on average, 95% within {error.p95:.3f} m")
+        lines.append(f"Final position error: {centimetres(error.mean)} on average, 95% within {centimetres(error.p95)}")
     if report.nees:
         lines.append(_filter_text(report.nees.mean, *report.nees.band))
     return "\n".join(lines)
@@ -187,9 +222,10 @@ def report_text(report: ReportRecord) -> str:
 def _filter_text(mean_nees: float, low: float, high: float) -> str:
     """A filter whose covariance is honest has its mean NEES in the band from low to high."""
     if mean_nees > high:
-        verdict = "overconfident"
+        verdict = "overconfident, its errors are larger than it believes"
     elif mean_nees < low:
-        verdict = "cautious"
+        verdict = "cautious, its errors are smaller than it believes"
     else:
-        verdict = "consistent"
-    return f"Filter: {verdict}; mean NEES {mean_nees:.2f}, band {low:.2f} to {high:.2f}"
+        verdict = "consistent, its errors are as large as it believes"
+    measure = f"Squared error over the filter's own variance (NEES): {mean_nees:.2f}"
+    return f"Filter: {verdict}\n  {measure}; {low:.2f} to {high:.2f} is consistent"

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from mptp.base.records import PlannedAction, PlanRecord
 from mptp.output.canvas import COLOURS, FAINT, INK, LIFT, LIFT_FILL
 from mptp.output.rides import rides_of
+from mptp.output.wording import ERROR_AXIS, position_error
 from mptp.world.model import World
 
 _LETTERS = 105  # that fit across the figure
@@ -48,7 +49,7 @@ def _owner(action: PlannedAction, world: World) -> str:
 
 
 def draw_timeline(axes: Axes, below: Axes, lanes: list[Lane], colours: dict[str, str]) -> None:
-    """Draw a bar for each action on `axes`, and each lane's covariance trace on `below`."""
+    """Draw a bar for each action on `axes`, and each lane's position error on `below`."""
     end = max((lane.end for lane in lanes), default=0.0) or 1.0
     default_colour = FAINT if colours else COLOURS[0]
     for row, lane in enumerate(lanes):
@@ -57,10 +58,11 @@ def draw_timeline(axes: Axes, below: Axes, lanes: list[Lane], colours: dict[str,
         for action in lane.actions:
             _draw_bar(axes, row, action, colour, end)
             steps += action.trajectory
-        below.plot([step.time or 0.0 for step in steps], [step.trace for step in steps], color=colour, linewidth=1.3)
+        errors = [100 * position_error(step) for step in steps]
+        below.plot([step.time or 0.0 for step in steps], errors, color=colour, linewidth=1.3)
     axes.set_yticks(range(len(lanes)), [lane.owner for lane in lanes])
     axes.set(xlim=(0, end), ylim=(len(lanes) - 0.5, -0.5))
-    below.set(xlim=(0, end), xlabel="time (s)", ylabel="covariance trace")
+    below.set(xlim=(0, end), xlabel="time (s)", ylabel=ERROR_AXIS)
 
 
 def _draw_bar(axes: Axes, row: int, action: PlannedAction, colour: str, end: float) -> None:

@@ -26,6 +26,7 @@ from mptp.motion.costs import Motion, cost_model, motion_along
 from mptp.motion.points import segment_lengths
 from mptp.motion.samples import APPROACH, region_spots
 from mptp.motion.ways_out import way_out
+from mptp.output.wording import TRACE
 from mptp.planner.drive_calls import LENGTH, STANDSTILL
 from mptp.planner.drives import record_drive
 from mptp.systems.tabletop.arm import Arm
@@ -255,7 +256,7 @@ class _Robot:
             if differs(stated.speed_limit or self._travel.top_speed, limit):
                 yield f"the speed limit on the step to point {k} of its path is {limit:g} m/s, and not as stated"
             if not np.allclose(stated.covariance, true.covariance, rtol=0, atol=TOLERANCE * true.trace + 1e-15):
-                traces = f"trace {stated.trace:.6g}, recomputed {true.trace:.6g}"
+                traces = f"sum of variances {stated.trace:.6g}, recomputed {true.trace:.6g}"
                 yield f"the covariance at point {k} of its path is not the filter's ({traces})"
         for term in ("control", "uncertainty", "risk"):
             stated_term = getattr(action.terms, term)
@@ -294,7 +295,8 @@ class _Robot:
         if not is_there:
             yield f"its path ends at {self._spot(end.coords[0])}, away from {action.region or action.door}"
         if breaks_bound and not self._may_break_bound(action):
-            yield f"it arrives with a covariance trace of {motion.trace:.4g}, which breaks the bound of {bound:g}"
+            trace = f"a covariance trace ({TRACE}) of {motion.trace:.4g}"
+            yield f"it arrives with {trace}, which breaks the bound of {bound:g}"
         yield from self._answer_faults(action, motion, miss)
 
     def _may_break_bound(self, action: PlannedAction) -> bool:

@@ -49,5 +49,5 @@ def _changes(before: Step, after: Step) -> Iterator[str]:
         yield f"it sees the landmarks {after.landmarks}, but a robot sees nothing in a ride"
     if not np.allclose(before.covariance, after.covariance, rtol=0, atol=TOLERANCE * before.trace + 1e-15):
         verb = "shrinks" if after.trace < before.trace else "changes"
-        traces = f"trace {before.trace:.6g} before, {after.trace:.6g} after"
+        traces = f"sum of variances {before.trace:.6g} before, {after.trace:.6g} after"
         yield f"the covariance {verb} ({traces}), but a robot leaves a lift as unsure as it entered"

@@ -13,6 +13,7 @@ from mptp.motion.keepout_messages import keepout_over, keepouts_before
 from mptp.motion.lift_messages import lifts_in_the_way
 from mptp.motion.roadmap import Roadmap, Site
 from mptp.motion.targets import Target
+from mptp.output.wording import TRACE
 from mptp.pddl.task import Action
 from mptp.planner.diagnosis.no_plan import Hindrance
 from mptp.systems.navigation.motion_service import MotionService
@@ -162,5 +163,6 @@ def _not_allowed(robot: MotionService, target: Target) -> str:
     relation = "above" if target.door == CLEAR else "not below"
     return (
         f"{_name(target)} is reached with a covariance trace of {robot.out_of_reach[target]:.3g} at best, {relation} "
-        f"max_trace = {target.max_trace:g}. Add a landmark near it or raise the bound."
+        f"max_trace = {target.max_trace:g}. Add a landmark near it or raise the bound. "
+        f"The trace measures how unsure the robot is: it is {TRACE}."
     )
