@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 _SAME_START = 1e-6  # metres
 
 
-def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
+def run_trials(plan: PlanRecord, world: World, options: Trials, keeps_all_paths: bool = False) -> Report:
     """Simulate the plan and report how its runs end. `world` is as its file has it, even if the plan is a replan."""
     world = world_for(plan.domain, world)
     driven = plan_in_plane(world, plan)
@@ -59,7 +59,7 @@ def run_trials(plan: PlanRecord, world: World, options: Trials) -> Report:
             log.warning(f"{resumed.place('moving_obstacles')}: only --controller reactive simulates moving obstacles")
         controller = tracker_for(resumed, driven.actions, timings, meets_unknown=True, speed=options.speed)
 
-    runs = controller.run(options.trials, (options.seed, 0))
+    runs = controller.run(options.trials, (options.seed, 0), keeps_all_paths)
     summary = summarise(runs, plan.actions, options.seed, options.controller, speed)
     summary = replace(summary, amcl=resumed.localiser_name)
     return Report._of(summary, runs, plan.actions, resumed)

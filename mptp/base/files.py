@@ -9,6 +9,7 @@ from typing import Any
 
 import msgspec
 
+from mptp.base import watch
 from mptp.base.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -24,6 +25,7 @@ _BYTE_ORDER_MARKS = (
 
 def read_text(path: PathLike, max_bytes: int) -> str:
     """The file's text with Unix line ends: UTF-8, -16 or -32. Other bytes are Latin-1 as Windows extends it."""
+    watch.note(path)
     try:
         with open(path, "rb") as file:
             data = file.read(max_bytes + 1)
@@ -83,7 +85,9 @@ def _decode(data: bytes, path: PathLike, is_whole: bool) -> str:
 
 def beside(file: PathLike, name: str) -> Path:
     """The path that `name` means inside `file`: a relative one starts at that file's folder."""
-    return Path(file).parent / os.path.expanduser(name)
+    path = Path(file).parent / os.path.expanduser(name)
+    watch.note(path)
+    return path
 
 
 def check_picture(path: PathLike, gif: bool = False) -> None:

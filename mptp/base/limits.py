@@ -3,6 +3,7 @@
 PDDL_BYTES = 10_000_000  # of a domain or a problem
 WORLD_BYTES = 1_000_000  # of a world file, or any other YAML file
 REQUEST_BYTES = 4_000_000  # from the page
+PAGE_PLANS = 16  # tabs whose plans the page's server keeps
 PLAN_BYTES = 200_000_000  # of a result file
 NESTING = 200  # levels of lists in PDDL or YAML, which are read by recursion
 MAP_PIXELS = 170_000_000  # of the image of a map or a mask

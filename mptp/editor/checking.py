@@ -43,8 +43,9 @@ class Mistake(NamedTuple):
 class Check:
     """One check of the page's layout. Only one may run at a time, since it takes over the package's log."""
 
-    def __init__(self, draft: Draft, layout: Layout) -> None:
+    def __init__(self, draft: Draft, layout: Layout, version: str = "") -> None:
         self._draft = draft
+        self._version = version  # the one that the page started from
         self._layout = layout  # loses the items that the reader refuses
         self._document: Document | None = None  # the text that was read last
         self._placeholder = _placeholder_start(draft)
@@ -57,7 +58,7 @@ class Check:
         """
         for _ in range(_MAX_READINGS):
             with self._collecting_mistakes():
-                self._document = self._draft.document(self._layout)
+                self._document = self._draft.document(self._layout, self._version)
                 return world_of(self._document, self._draft.maps)
             refused = self.mistakes[-1].item
             items = [item for item in self._layout.all_items if item.id != refused]

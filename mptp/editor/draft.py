@@ -1,21 +1,24 @@
 """The world file that the page works on: what it held, what it would hold with the page's changes, and saving.
 
 The page's changes are made to the file's text, so comments and everything that the page does not edit stay as they
-are. If the file has changed on disk meanwhile, the two sets of changes can be joined by a three-way merge.
+are. If the file has changed on disk meanwhile, the two sets of changes are joined by a three-way merge. Several tabs
+may be open, so each names the version that it started from, and its changes are counted from there.
 """
 
+import copy
 import hashlib
 import logging
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from mptp.base import limits
 from mptp.base.errors import InputError, unknown
-from mptp.base.files import write_atomically
+from mptp.base.files import json_bytes, write_atomically
 from mptp.base.yamledit import as_saved, plain, with_sections
 from mptp.base.yamlfile import Document
 from mptp.editor.layout import Layout, layout_of, sections_of
@@ -28,8 +31,26 @@ class ChangedOnDiskError(InputError):
     """Saving was refused, because the file is no longer the one that the page started from."""
 
 
+class _Start(NamedTuple):
+    """What a tab's changes are counted from."""
+
+    document: Document  # as the tab opened it; changes are made to this text, so an undo brings comments back
+    layout: Layout  # what the tab showed of that text
+    saved: bytes | None  # the file as the tab last loaded or saved it, or None if there was none
+    saved_layout: Layout  # what the tab showed then
+
+    @property
+    def version(self) -> str:
+        """A hash that tells it from every other start."""
+        return hashlib.sha256(json_bytes([self.document.text, self.layout, self.saved, self.saved_layout])).hexdigest()
+
+
 class Draft:
-    """A world file that is being edited. `spec`, `maps` and `layout` describe it as it was last loaded."""
+    """A world file that is being edited.
+
+    `spec` and `maps` describe the file as it was last read, and `layout` as it was last loaded. `version` is that of
+    the last load or save. It stands in wherever a method is given none.
+    """
 
     def __init__(self, given: Path) -> None:
         """`given` is a world file, or a ROS map. For a map, the draft is a new world file beside it, not yet saved."""
@@ -41,25 +62,29 @@ class Draft:
             self.path = _new_world_path(given)
             map_line = yaml.safe_dump({"map": given.name}, allow_unicode=True)
             self._template = f"format: 1\n{map_line}robot:\nregions:\n"
+        self._starts: dict[str, _Start] = {}  # by version
         self.load()
 
+    def read(self) -> None:
+        """Read the file and its maps afresh, and leave every tab's start as it is. If that fails, nothing changes."""
+        data = self._bytes_on_disk()
+        document = Document(self.path, self._template if data is None else None)
+        spec = spec_of(document)
+        self.maps = maps_by_floor(document, spec)
+        self.spec = spec
+        self._on_disk = document
+        self._read_bytes = data
+
     def load(self) -> None:
-        """Read the file afresh. If that fails, the draft keeps the text that it had."""
-        saved = self._bytes_on_disk()
-        if saved is None:
-            document = Document(self.path, self._template)
-        else:
-            document = Document(self.path)
-        self.spec = spec_of(document)
-        self.maps = maps_by_floor(document, self.spec)
-        self._document = document
-        self._saved = saved  # the file's bytes when it was last loaded or saved
-        self.layout = layout_of(plain(document.root))
+        """Read the file afresh, as the start of a tab's changes."""
+        self.read()
+        self.layout = layout_of(plain(self._on_disk.root))
+        self._remember(_Start(self._on_disk, copy.deepcopy(self.layout), self._read_bytes, copy.deepcopy(self.layout)))
 
     @property
     def is_new(self) -> bool:
         """Whether the file is yet to be written for the first time."""
-        return self._saved is None
+        return self._start("").saved is None
 
     @property
     def has_nav2_params(self) -> bool:
@@ -67,10 +92,9 @@ class Draft:
         sections = [self.spec.robot, *self.spec.robots.values()]
         return bool(self.spec.nav2_params) or any(section.nav2_params for section in sections)
 
-    @property
-    def version(self) -> str:
-        """A hash of the file as it was last loaded or saved. Each open page keeps the one that it started from."""
-        return hashlib.sha256(self._saved or b"").hexdigest()
+    def has_changed_since(self, version: str) -> bool:
+        """Whether the file on disk is another than the one that a tab with this version last loaded or saved."""
+        return self._bytes_on_disk() != self._start(version).saved
 
     def floor_named(self, name: str) -> str:
         """The name of that floor, or for "" of the first. A world without `floors` has only one, called ""."""
@@ -80,32 +104,54 @@ class Draft:
             raise InputError(unknown("floor", name, self.spec.floors))
         return name
 
-    def document(self, layout: Layout, base: Document | None = None) -> Document:
-        """The file's text with the changes that lead to `layout`. They are made to `base`, or else to the loaded text.
+    def document(self, layout: Layout, version: str = "") -> Document:
+        """The file as it is on disk, with the changes that a tab has made to its `version` to reach `layout`."""
+        start = self._start(version)
+        data = self._bytes_on_disk()
+        if data is None or data == start.saved:
+            return _changed(start.document, start.layout, layout)
+        return _changed(Document(self.path), start.saved_layout, layout)
 
-        Items are renamed in a step of their own, so that comments stay by their entries.
-        """
-        renamed = self._with_names_of(layout)
-        document = self._with_changes(base or self._document, self.layout, renamed)
-        return self._with_changes(document, renamed, layout)
+    def joined(self, before: Layout, after: Layout) -> Layout:
+        """The layout of the file as it was last read, with the changes from `before` to `after`."""
+        joined = layout_of(plain(_changed(self._on_disk, before, after).root))
+        current = layout_of(plain(self._on_disk.root))
+        renamed = _renamed(current, _new_names(before, after, current))
+        ids = {tuple(item.keys_in_file): item.id for item in renamed.all_items}  # which a new name must not change
+        items = [replace(item, id=ids.get(tuple(item.keys_in_file), item.id)) for item in joined.all_items]
+        return joined.with_items(items)
 
     def save(self, layout: Layout, version: str, anyway: bool) -> None:
         """Write the page's layout to the file. `version` is the one that the page started from.
 
-        If the file has changed since, this raises ChangedOnDiskError, or with `anyway` merges the changes.
+        If the file has changed since, this raises ChangedOnDiskError, or with `anyway` merges the changes. A file that
+        has a mistake in it is never written over, since someone may be half-way through an edit.
         """
-        base = None
-        if self._bytes_on_disk() != self._saved or version != self.version:
-            if not anyway:
-                raise ChangedOnDiskError(f"{self.path} has changed on disk since it was opened.")
-            base = self._valid_document_on_disk()
-        document = self.document(layout, base)
+        start = self._start(version)
+        is_merge = self.has_changed_since(version)
+        if is_merge and not anyway:
+            raise ChangedOnDiskError(f"{self.path} has changed on disk since it was opened.")
+        document = self.document(layout, version)
         spec_of(document)  # a file that cannot be opened again is not written
         data = as_saved(document.text, self.path)
         if len(data) > limits.WORLD_BYTES:
             raise InputError(f"{self.path}: would be larger than the limit of {limits.WORLD_BYTES / 1e6:g} MB")
         write_atomically(self.path, data)
-        self._saved = data  # changes are still made to the text as it was opened, so an undo brings comments back
+        self._template = None
+        layout = copy.deepcopy(layout)
+        if is_merge:
+            start = start._replace(document=document, layout=layout)
+        self._remember(start._replace(saved=data, saved_layout=layout))
+
+    def _start(self, version: str) -> _Start:
+        if version and version not in self._starts:
+            raise ChangedOnDiskError(f"{self.path}: this page started from a version that is not known; reload it")
+        return self._starts[version or self.version]
+
+    def _remember(self, start: _Start) -> None:
+        version = start.version
+        self._starts[version] = start
+        self.version = version
 
     def _bytes_on_disk(self) -> bytes | None:
         try:
@@ -114,38 +160,48 @@ class Draft:
         except OSError:
             return None
 
-    def _valid_document_on_disk(self) -> Document | None:
-        """The file as it is now, or None if it is gone or is no world file any more."""
-        try:
-            document = Document(self.path)
-            spec_of(document)
-        except InputError:
-            return None
+
+def _changed(document: Document, before: Layout, after: Layout) -> Document:
+    """The document with the changes from one layout to another. It may hold changes of its own to `before`.
+
+    Items are renamed in a step of their own, so that comments and the document's own changes stay by their entries.
+    """
+    floors = list(spec_of(document).floors)
+    floors += [item.floor for item in before.all_items if item.floor is not UNSET and item.floor not in floors]
+    current = layout_of(plain(document.root))
+    names = _new_names(before, after, current)
+    document = _with_changes(document, current, _renamed(current, names), floors)
+    return _with_changes(document, _renamed(before, names), after, floors)
+
+
+def _new_names(before: Layout, after: Layout, current: Layout) -> dict[tuple[str, ...], str]:
+    """The new name of each renamed item, by its keys in the file. Names that other items have had are left out."""
+    names_after = {item.id: item.name for item in after.all_items}
+    taken = {(item.floor, item.name) for item in [*before.all_items, *current.all_items]}
+    names = {}
+    for item in before.all_items:
+        name = names_after.get(item.id)
+        if item.name and name and (item.floor, name) not in taken:
+            names[tuple(item.keys_in_file)] = name
+    return names
+
+
+def _renamed(layout: Layout, names: dict[tuple[str, ...], str]) -> Layout:
+    items = [replace(item, name=names.get(tuple(item.keys_in_file), item.name)) for item in layout.all_items]
+    return layout.with_items(items)
+
+
+def _with_changes(document: Document, before: Layout, after: Layout, floors: list[str]) -> Document:
+    """The document with those sections rewritten that differ between two layouts."""
+    old_sections = sections_of(before, floors)
+    current = plain(document.root)
+    changes = {}
+    for name, section in sections_of(after, floors).items():
+        if section != old_sections.get(name):
+            changes[name] = _merged(old_sections.get(name), section, current.get(name))
+    if not changes:
         return document
-
-    def _with_names_of(self, layout: Layout) -> Layout:
-        """The loaded layout with its items named as in `layout`, except where a loaded item has that name already."""
-        new_names = {item.id: item.name for item in layout.all_items}
-        taken = {(item.floor, item.name) for item in self.layout.all_items}
-        items = []
-        for item in self.layout.all_items:
-            new_name = new_names.get(item.id)
-            if item.name and new_name and (item.floor, new_name) not in taken:
-                item = replace(item, name=new_name)
-            items.append(item)
-        return self.layout.with_items(items)
-
-    def _with_changes(self, document: Document, before: Layout, after: Layout) -> Document:
-        """The document with those sections rewritten that differ between two layouts."""
-        old_sections = sections_of(before, self.spec.floors)
-        current = plain(document.root)
-        changes = {}
-        for name, section in sections_of(after, self.spec.floors).items():
-            if section != old_sections.get(name):
-                changes[name] = _merged(old_sections.get(name), section, current.get(name))
-        if not changes:
-            return document
-        return Document(self.path, with_sections(document, changes))
+    return Document(document.path, with_sections(document, changes))
 
 
 def _new_world_path(ros_map: Path) -> Path:

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     from mptp.world.model import World
 
 _TRIALS = 1000  # Monte Carlo runs of the plan
-_MAX_PATHS = 30  # the page replays this many paths of failed runs, and as many of successful ones
-_MAX_FAILURES = 300  # and marks the places of this many failures
+_MAX_RUNS = 30  # the page replays this many failed runs, and as many successful ones
+_MAX_PATHS = 150  # but fewer of a large fleet's, since each run has a path for each robot
+_MAX_FAILURES = 300  # it marks the places of this many failures
 
 
 class PlanRequest(msgspec.Struct):
@@ -116,7 +117,7 @@ def _plan_and_simulate(request: PlanRequest) -> None:
     _send_update(plan=plan, progress="Simulating")
     if not any(action.trajectory for action in plan.actions):
         return
-    report = run_trials(plan, world, Trials(_TRIALS, plan.seed))
+    report = run_trials(plan, world, Trials(_TRIALS, plan.seed), keeps_all_paths=True)
     runs = report.__dict__["shown"][0]  # a report keeps its runs there for its figure
     failures = runs.rows[runs.failed][:_MAX_FAILURES, [X, Y, ACTION]]
     _send_update(
@@ -137,17 +138,14 @@ def _on_floors(rows: "Array", world: "World") -> "Array":
 
 def _paths_to_replay(runs: "Runs", world: "World") -> list[dict[str, Any]]:
     """The true paths of some failed runs and then of some successful ones, to the centimetre."""
-    has_failed = runs.failed
-    failed = []
-    successful = []
-    for number, trace in enumerate(runs.traces):
-        run = number // runs.robots
-        if has_failed[run]:
-            failed.append(_on_floors(trace, world))
-        else:
-            successful.append(_on_floors(trace, world))
-    paths = [{"points": trace.round(2), "fails": True} for trace in failed[:_MAX_PATHS]]
-    paths += [{"points": trace.round(2), "fails": False} for trace in successful[:_MAX_PATHS]]
+    import numpy as np
+
+    count = min(_MAX_RUNS, max(_MAX_PATHS // runs.robots, 1))
+    paths = []
+    for fails in (True, False):
+        for run in np.flatnonzero(runs.failed == fails)[:count].tolist():
+            for trace in runs.traces[run * runs.robots : (run + 1) * runs.robots]:
+                paths.append({"points": _on_floors(trace, world).round(2), "fails": fails, "run": run})
     return paths
 
 

@@ -19,10 +19,12 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
+from mptp.base import limits
 from mptp.base.errors import InputError, MptpError
 from mptp.base.files import json_bytes
 from mptp.base.settings import COST_NAMES, CostName
 from mptp.editor import backdrop
+from mptp.editor.disk import Disk
 from mptp.editor.draft import ChangedOnDiskError, Draft
 from mptp.editor.guard import Guard
 from mptp.editor.layout import Layout
@@ -48,7 +50,9 @@ class Submission(msgspec.Struct, forbid_unknown_fields=True):
     layout: Layout  # as the page has it now
     floor: str = ""  # for the shading and the site: the floor in view, or else the first
     cost: CostName | None = None  # for planning: the cost function, or None for the world's own
-    version: str = ""  # for saving: the version of the file that the page started from
+    version: str = ""  # the version of the file that the page started from, or else the latest
+    tab: str = ""  # for planning: the name that the page has given itself, under which its plan is kept
+    before: Layout | None = None  # for joining: the layout that the page's unsaved changes were made to
     anyway: bool = False  # for saving: whether to merge with a file that has changed on disk
 
 
@@ -59,19 +63,42 @@ class Editor:
         self._draft = draft
         self._task = task
         self._check_lock = threading.Lock()  # only one `Check` may run at a time
-        self._planning: Planning | None = None
+        self._disk = Disk(draft, task)
+        self._plannings: dict[str, Planning] = {}  # by tab, the latest last
+        self._planning_lock = threading.Lock()
 
     def opened(self) -> dict[str, Any]:
         """Read the files afresh, and give all that a page needs when it opens."""
-        self._draft.load()
+        with self._disk.up_to_date():
+            self._draft.load()
+            return self._description()
+
+    def join(self, submission: Submission) -> dict[str, Any]:
+        """What `opened` gives, and as `joined` the file's layout with a page's unsaved changes. Nothing is written."""
+        with self._disk.up_to_date():
+            self._draft.load()
+            joined = self._draft.joined(submission.before or submission.layout, submission.layout)
+            return self._description() | {"joined": joined}
+
+    def changes(self, version: str = "") -> dict[str, Any]:
+        """How the files on disk stand, for a page that started from this version. See `Disk` for the values."""
+        with self._disk.up_to_date():
+            return {
+                "isChanged": self._draft.has_changed_since(version),
+                "revision": self._disk.revision,
+                "fault": self._disk.world_fault,
+            }
+
+    def _description(self) -> dict[str, Any]:
         task_paths = None
         if self._task:
-            self._task.load()
             task_paths = [str(path) for path in self._task.paths]
         draft = self._draft
         robot = Robot((0, 0, 0))
         return {
             "file": str(self._draft.path),
+            "path": str(self._draft.path.resolve()),
+            "revision": self._disk.revision,
             "isNew": self._draft.is_new,
             "version": self._draft.version,
             "layout": self._draft.layout,
@@ -93,51 +120,63 @@ class Editor:
 
     def check(self, submission: Submission) -> dict[str, Any]:
         """The mistakes in the page's layout, and what the task still needs of it."""
-        from mptp.editor.checking import Check  # which loads the kernels, so the page opens first
+        from mptp.editor.checking import Check, Mistake  # which loads the kernels, so the page opens first
 
+        with self._disk.up_to_date():
+            mistakes = [Mistake(fault, None) for fault in self._disk.faults]
+            is_readable = not self._disk.world_fault
         problem = self._task.problem if self._task else None
-        with self._check_lock:
-            mistakes = Check(self._draft, submission.layout).run(problem)
+        if is_readable:
+            with self._check_lock, self._disk.noting():
+                mistakes += Check(self._draft, submission.layout, submission.version).run(problem)
+        if self._task:
+            for door, sentence in self._task.shut_doors(submission.layout).items():
+                mistakes.append(Mistake(sentence, door, is_warning=True))
         return {"mistakes": [mistake._asdict() for mistake in mistakes], "needs": self._needs(submission.layout)}
 
     def shading(self, submission: Submission) -> Response:
         """An image of how well the robot can localise, or no content if it has nothing to localise by."""
-        from mptp.editor.checking import Check
-
-        with self._check_lock:
-            world = Check(self._draft, submission.layout).world()
+        world = self._world(submission)
         if world and (world.laser or world.landmarks):
             return Response(backdrop.shading_picture(self._in_view(world, submission)), media_type="image/png")
         return Response(status_code=204)
 
     def site(self, submission: Submission) -> dict[str, Any]:
         """The masks, the lanes and the robots' shapes. There are none while the world cannot be read."""
-        from mptp.editor.checking import Check
-
-        with self._check_lock:
-            world = Check(self._draft, submission.layout).world()
+        world = self._world(submission)
         if world is None:
             return {"masks": [], "lanes": [], "robots": {}}
         return backdrop.site(world, self._in_view(world, submission))
 
     def save(self, submission: Submission) -> dict[str, Any]:
         """Write the page's layout to the world file, and give the file's new version."""
-        self._draft.save(submission.layout, submission.version, submission.anyway)
-        return {"version": self._draft.version, "isNew": False}
+        if not submission.version:
+            raise ChangedOnDiskError("to save, say which version of the file the changes were made to")
+        with self._disk.up_to_date():
+            self._draft.save(submission.layout, submission.version, submission.anyway)
+            return {"version": self._draft.version, "isNew": False}
 
     def plan(self, submission: Submission) -> dict[str, Any]:
-        """Start to plan for the page's layout, saved or not. Any earlier planning is cancelled."""
+        """Start to plan for the page's layout, saved or not. That tab's earlier planning is cancelled."""
         if self._task is None:
             raise InputError("to plan here, start `mptp edit` with --domain and --problem")
-        self.cancel()
+        self.cancel(submission.tab)
+        with self._disk.up_to_date():
+            if self._disk.world_fault:
+                raise InputError(self._disk.world_fault)
+            text = self._draft.document(submission.layout, submission.version).text
         domain, problem = self._task.paths
-        text = self._draft.document(submission.layout).text
-        self._planning = Planning(PlanRequest(str(domain), str(problem), str(self._draft.path), text, submission.cost))
+        request = PlanRequest(str(domain), str(problem), str(self._draft.path), text, submission.cost)
+        with self._planning_lock:
+            self._plannings[submission.tab] = Planning(request)
+            surplus = list(self._plannings)[: -limits.PAGE_PLANS]
+        for tab in surplus:
+            self.cancel(tab)
         return {}
 
-    def progress(self) -> dict[str, Any]:
-        """The planner's latest line of progress, or its whole result once it is over."""
-        planning = self._planning
+    def progress(self, tab: str = "") -> dict[str, Any]:
+        """The latest line of progress of a tab's planner, or its whole result once it is over."""
+        planning = self._plannings.get(tab)
         if planning is None:
             return {"isOver": True, "error": "Cancelled.", "warnings": []}
         state = planning.state
@@ -145,19 +184,25 @@ class Editor:
             return state
         return {"progress": state["progress"]}
 
-    def cancel(self) -> dict[str, Any]:
-        """Stop any planning, and forget its plan."""
-        planning = self._planning
-        self._planning = None
+    def cancel(self, tab: str = "") -> dict[str, Any]:
+        """Stop a tab's planning, and forget its plan."""
+        with self._planning_lock:
+            planning = self._plannings.pop(tab, None)
         if planning:
             planning.cancel()
         return {}
 
-    def download(self, name: str) -> Response:
-        """The latest plan as a file to save, in the format that goes with its name."""
-        plan = self._planning.plan if self._planning else None
+    def close(self) -> None:
+        """Stop all planning."""
+        for tab in list(self._plannings):
+            self.cancel(tab)
+
+    def download(self, name: str, tab: str = "") -> Response:
+        """A tab's latest plan as a file to save, in the format that goes with its name."""
+        planning = self._plannings.get(tab)
+        plan = planning.plan if planning else None
         if plan is None:
-            raise InputError("there is no plan yet")
+            raise InputError("there is no plan yet, or it is no longer kept; plan again")
         export_format = _DOWNLOADS[name]
         if export_format:
             content = exported(plan, export_format)
@@ -165,6 +210,16 @@ class Editor:
             content = json_bytes(plan) + b"\n"
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         return Response(content, headers=headers, media_type="text/plain")
+
+    def _world(self, submission: Submission) -> World | None:
+        """The world with the page's changes, or None while it cannot be read."""
+        from mptp.editor.checking import Check
+
+        with self._disk.up_to_date():
+            if self._disk.world_fault:
+                return None
+        with self._check_lock, self._disk.noting():
+            return Check(self._draft, submission.layout, submission.version).world()
 
     def _in_view(self, world: World, submission: Submission) -> World:
         """The floor that the page shows, in its own coordinates."""
@@ -182,10 +237,11 @@ def application(editor: Editor, token: str, port: int) -> Guard:
     gets = {
         "world": _endpoint(editor.opened),
         "floor.png": _endpoint(editor.floor, query="floor"),
-        "progress": _endpoint(editor.progress),
+        "progress": _endpoint(editor.progress, query="tab"),
+        "changes": _endpoint(editor.changes, query="version"),
     }
     for name in _DOWNLOADS:
-        gets[name] = _endpoint(editor.download, name)
+        gets[name] = _endpoint(editor.download, name, query="tab")
     for path in _PAGE_FOLDER.iterdir():
         if path.suffix in _MEDIA_TYPES:
             gets[path.name] = _endpoint(_static_file, path)
@@ -195,7 +251,8 @@ def application(editor: Editor, token: str, port: int) -> Guard:
         "site": _endpoint(editor.site, takes_body=True),
         "save": _endpoint(editor.save, takes_body=True),
         "plan": _endpoint(editor.plan, takes_body=True),
-        "cancel": _endpoint(editor.cancel),
+        "cancel": _endpoint(editor.cancel, query="tab"),
+        "join": _endpoint(editor.join, takes_body=True),
     }
     page = (_PAGE_FOLDER / "index.html").read_text("utf-8").replace("TOKEN", token)
     routes = [Route("/", _endpoint(HTMLResponse, page))]
@@ -259,7 +316,7 @@ def serve(editor: Editor, port: int, announce: Callable[[str], None]) -> None:
     try:
         uvicorn.Server(config).run([listener])
     finally:
-        editor.cancel()
+        editor.close()
 
 
 def _listen_on(port: int) -> socket.socket:

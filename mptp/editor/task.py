@@ -58,6 +58,21 @@ class TaskFiles:
             "unset": next((name for name in functions if name not in with_values), None),
         }
 
+    def shut_doors(self, layout: Layout) -> dict[str, str]:
+        """For each door that the task can never open, by its item's id, a sentence that says why."""
+        function = str(layout.attachments.get("door", BridgeNames().door)).lower()
+        can_open = bool(calling_schemas(self._domain, Bridge((function,))))
+        sentences = {}
+        for door in (item for item in layout.items if item.kind == "door"):
+            if not can_open:
+                cause = "nothing in this task opens doors. Delete it if the robot may drive through"
+            elif door.name.lower() not in self.problem.objects:
+                cause = "the problem has no object of that name for the robot to open"
+            else:
+                continue
+            sentences[door.id] = f"the door {door.name!r} stays shut, like a wall: {cause}"
+        return sentences
+
     def _places_and_robots(self, predicate: str, regions: list[str]) -> tuple[list[str], list[str]]:
         """The objects that are places and robots if this is the position predicate. None are if it cannot be."""
         try:

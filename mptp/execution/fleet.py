@@ -7,6 +7,7 @@ a deadline.
 Each robot opens doors for itself: the doors and door bounds in another robot's actions do not concern it.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from itertools import combinations
@@ -57,15 +58,17 @@ class FleetTracker:
         for name in self._timelines:
             self._trackers[name] = Tracker(world.of(name), _plan_of(world, name, actions), meets_unknown)
 
-    def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
+    def run(self, trials: int, seed: tuple[int, ...], keeps_all_paths: bool = False) -> Runs:
         """Simulate the plan `trials` times."""
         batch_size = max(_POSITIONS_AT_ONCE // self._timekeeper.knot_count, TRACED)
+        traced = trials if keeps_all_paths else TRACED // len(self._timelines)
         batches = []
         for first in range(0, trials, batch_size):
-            batches.append(self._run_batch(min(batch_size, trials - first), (*seed, first)))
-        return joined(batches)
+            batches.append(self._run_batch(min(batch_size, trials - first), (*seed, first), max(traced - first, 0)))
+        return dataclasses.replace(joined(batches), traces=[trace for batch in batches for trace in batch.traces])
 
-    def _run_batch(self, trials: int, seed: tuple[int, ...]) -> Runs:
+    def _run_batch(self, trials: int, seed: tuple[int, ...], traced: int) -> Runs:
+        """Simulate some runs, and keep the paths of the first `traced`."""
         alone = {}
         paths = {}  # by robot, [run, waypoint]: the true (x, y), which is NaN once that robot has failed
         for number, (name, timeline) in enumerate(self._timelines.items()):
@@ -85,7 +88,7 @@ class FleetTracker:
         return Runs(
             rows=rows,
             arrivals=np.sum([each.arrivals for each in alone.values()], axis=0),
-            traces=_paths_to_draw(timed, ticks, failure_times),
+            traces=_paths_to_draw(timed, ticks, failure_times[:traced]),
             ticks=float(ticks[1]),
             robots=len(paths),
             seconds=durations if self._world.is_fleet else None,
@@ -165,7 +168,7 @@ def _first_failures(rows: Array, failure_times: Array) -> tuple[Array, Array]:
 def _paths_to_draw(timed: TimedRuns, ticks: Array, failure_times: Array) -> list[Array]:
     """For each of the first runs and each robot, its true positions at the ticks, and last where the run ends."""
     drawn = []
-    for run, end in enumerate(failure_times[: TRACED // len(timed.journeys)]):
+    for run, end in enumerate(failure_times):
         times = np.minimum(ticks[: np.searchsorted(ticks, end) + 1], end)
         for journey in timed.journeys.values():
             path = journey.at(run, times)

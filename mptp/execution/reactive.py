@@ -131,7 +131,7 @@ class ReactiveController:
         self._replan = replan
         self._legs = Legs(world, speed)
 
-    def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
+    def run(self, trials: int, seed: tuple[int, ...], keeps_all_paths: bool = False) -> Runs:
         """Simulate the plan `trials` times, on one core."""
         runs = Runs(
             rows=np.empty((trials, COLUMNS)),
@@ -142,7 +142,7 @@ class ReactiveController:
         path_buffer = np.empty((_MOST_PATH_POINTS, 3))
         for number, stream in enumerate(streams_for(seed, trials)):
             progress.show(f"Simulating: run {number:,} of {trials:,}")
-            keeps_path = number < TRACED
+            keeps_path = keeps_all_paths or number < TRACED
             run = self._start(stream, path_buffer if keeps_path else path_buffer[:0])
             failed_action, cause = self._execute_plan(run, runs)
 

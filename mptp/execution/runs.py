@@ -75,8 +75,8 @@ class Runs:
 class Controller(Protocol):
     """Something that can drive a plan in simulation."""
 
-    def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
-        """Simulate the plan `trials` times. The same seed gives the same runs."""
+    def run(self, trials: int, seed: tuple[int, ...], keeps_all_paths: bool = False) -> Runs:
+        """Simulate the plan `trials` times. The same seed gives the same runs, whichever paths are kept."""
 
 
 def joined(batches: list[Runs]) -> Runs:

@@ -95,9 +95,9 @@ class Tracker:
         floors = {self._route.start_floor, *self._route.steps[:, _TO_FLOOR].astype(int).tolist()} - {_NO_RIDE}
         self._robots = RobotFactory(world, build_landmarks(real_world, self._scene), meets_unknown, floors)
 
-    def run(self, trials: int, seed: tuple[int, ...]) -> Runs:
+    def run(self, trials: int, seed: tuple[int, ...], keeps_all_paths: bool = False) -> Runs:
         """Simulate the plan `trials` times."""
-        tracked = self.simulate(trials, seed, TRACED)
+        tracked = self.simulate(trials, seed, trials if keeps_all_paths else TRACED)
         paths = [path[np.isfinite(path[:, 0])] for path in tracked.paths]
         return Runs(tracked.rows, tracked.arrivals, paths)
 

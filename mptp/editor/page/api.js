@@ -1,5 +1,10 @@
 // Requests to the server that `mptp edit` runs.
 
+/** The name under which the server keeps this tab's plan, and the browser its unsaved changes. */
+export const TAB = crypto.randomUUID();
+
+export const ofThisTab = (name) => `${name}?tab=${TAB}`;
+
 export async function request(name, body) {
   const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(name, options).catch(() => {

@@ -3,13 +3,14 @@ import { request } from "./api.js";
 import { alertOf, byId, fill } from "./dom.js";
 import { picture } from "./scene.js";
 import { drawSite } from "./site.js";
-import { backdrop, committed, set, state } from "./store.js";
+import { backdrop, basis, committed, set, state } from "./store.js";
 
 /** One request at a time; what changed meanwhile is asked for next. */
 function keptUp(basisOf, work) {
   let [done, isBusy] = [undefined, false];
   return async () => {
-    if (isBusy || basisOf() === done) return;
+    if (state.disk.isGone) done = undefined;
+    if (isBusy || state.disk.isGone || basisOf() === done) return;
     [done, isBusy] = [basisOf(), true];
     await work(JSON.parse(committed()), state.floor).catch((error) => alertOf(error.message));
     isBusy = false;
@@ -17,7 +18,21 @@ function keptUp(basisOf, work) {
   };
 }
 
-export const check = keptUp(committed, async (layout) => set(await request("check", { layout })));
+const ask = (name, layout, floor) => request(name, { layout, floor, version: state.opened.version });
+const warning = (message) => ({ message, item: null, is_warning: true });
+const UNCHECKED = [warning("Not checked, since the server does not answer.")];
+
+const checkLayout = keptUp(basis, async (layout) => {
+  const { mistakes, needs } = await ask("check", layout);
+  const { isChanged, fault } = state.disk;
+  if (isChanged && !fault) mistakes.unshift(warning("The page does not show the changes on disk yet."));
+  set({ mistakes, needs });
+});
+
+export function check() {
+  if (state.disk.isGone && state.mistakes !== UNCHECKED) set({ mistakes: UNCHECKED });
+  checkLayout();
+}
 
 function lighting() {
   const { items, laser } = JSON.parse(committed());
@@ -27,7 +42,7 @@ function lighting() {
 let shadingAddress;
 
 export const shade = keptUp(lighting, async (layout, floor) => {
-  const blob = await request("shading", { layout, floor });
+  const blob = await ask("shading", layout, floor);
   if (floor !== state.floor) return;
   URL.revokeObjectURL(shadingAddress);
   shadingAddress = URL.createObjectURL(blob);
@@ -42,7 +57,7 @@ function robotKeys() {
 }
 
 export const showSite = keptUp(robotKeys, async (layout, floor) => {
-  const site = await request("site", { layout, floor });
+  const site = await ask("site", layout, floor);
   if (floor === state.floor) drawSite(site);
   set({ robots: site.robots });
 });

@@ -1,6 +1,7 @@
 // Opens the world, and ties the page's parts together.
 import { request } from "./api.js";
 import { check, shade, showSite } from "./checks.js";
+import { showDisk, watchDisk } from "./disk.js";
 import { byId } from "./dom.js";
 import { fitFloor, showFloors } from "./floors.js";
 import { remove } from "./items.js";
@@ -10,6 +11,7 @@ import { save, showSaving } from "./saving.js";
 import { drawFloor, drawItems } from "./scene.js";
 import { backdrop, canRedo, canUndo, itemWith, open, redo, state, subscribe, undo } from "./store.js";
 import { closePolygon, isOutlining, showTools, useTool } from "./tools.js";
+import { keepUnsaved, offerUnsaved } from "./unsaved.js";
 import { zoom } from "./view.js";
 
 function showHistory() {
@@ -29,8 +31,20 @@ function onKey(event) {
   action();
 }
 
+/** Waits for a file with a mistake to be mended. */
+async function readWorld() {
+  for (;;) {
+    try {
+      return await request("world");
+    } catch (error) {
+      byId("disk").textContent = error.message;
+      await new Promise((resolve) => setTimeout(resolve, 1000));
+    }
+  }
+}
+
 async function start() {
-  open(await request("world"));
+  open(await readWorld());
   showFloors();
   drawFloor(backdrop());
   fitFloor();
@@ -40,6 +54,10 @@ async function start() {
   for (const show of [drawItems, showFloors, showTools, showPanel, showPlanning, showSaving, showHistory, check]) subscribe(show);
   subscribe(() => state.mistakes && shade());
   subscribe(() => state.mistakes && showSite());
+  subscribe(showDisk);
+  subscribe(keepUnsaved);
+  offerUnsaved();
+  watchDisk();
 }
 
 start().catch((error) => Object.assign(byId("alert"), { textContent: error.message, hidden: false }));

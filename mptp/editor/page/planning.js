@@ -1,12 +1,13 @@
 // Asks for a plan, and shows its figures, its actions and its files.
-import { request } from "./api.js";
-import { byId, html } from "./dom.js";
+import { ofThisTab, request, TAB } from "./api.js";
+import { catchUp } from "./disk.js";
+import { alertOf, byId, html } from "./dom.js";
 import { button, choice, note, refill } from "./fields.js";
 import { switchTo } from "./floors.js";
 import { keyOf } from "./panel.js";
 import { drawRuns, showRuns } from "./replay.js";
 import { drawRoute, legsOf, lengthOf, ridesOf } from "./route.js";
-import { backdrop, committed, set, state } from "./store.js";
+import { backdrop, basis, committed, set, state } from "./store.js";
 
 const DOWNLOADS = { "plan.json": "↓ Plan", "nav2-path.yaml": "↓ Nav2 paths", "nav2.yaml": "↓ Waypoints", "steps.csv": "↓ Steps" };
 const LOCALISERS = { shipped: "AMCL as Nav2 ships it", tuned: "a well tuned AMCL", custom: "AMCL with the file's parameters" };
@@ -14,20 +15,34 @@ const RISKY = 0.05;
 let cost;
 let count = 0;
 
+const planBasis = () => JSON.stringify([basis(), cost]);
+const isStale = () => Boolean(state.result) && state.result.basis !== planBasis();
+const cancel = () => request(ofThisTab("cancel"), {}).catch((error) => alertOf(error.message));
+let starting = Promise.resolve(); // a cancel must not overtake the request that it is to cancel
+
 async function plan() {
-  const basis = committed();
+  let madeFor = planBasis();
   set({ progress: "Starting", result: null });
   let answer;
   try {
-    await request("plan", { layout: JSON.parse(basis), cost });
-    while (!(answer = await request("progress")).isOver) {
+    starting = catchUp().then(() => {
+      madeFor = planBasis();
+      return request("plan", { layout: JSON.parse(committed()), version: state.opened.version, cost, tab: TAB });
+    });
+    await starting;
+    while (!(answer = await request(ofThisTab("progress"))).isOver) {
       set({ progress: answer.progress });
       await new Promise((resolve) => setTimeout(resolve, 120));
     }
   } catch (error) {
     answer = { error: error.message, warnings: [] };
   }
-  set({ progress: null, chosen: null, result: { ...answer, basis, number: (count += 1) } });
+  set({ progress: null, chosen: null, result: { ...answer, basis: madeFor, number: (count += 1) } });
+}
+
+function chooseCost(name) {
+  cost = name;
+  set();
 }
 
 function taskFields() {
@@ -44,9 +59,9 @@ function taskFields() {
     suggestion("position", !needs.hasBridge && needs.likely, "The robot moves only once this is named."),
     needs.functions.length && choice("Distances are", layout.attachments.length, needs.functions, setter("length"), "the problem's"),
     suggestion("length", needs.unset, "The problem gives no distances, and the map can."),
-    choice("Cost", cost, costs, (name) => (cost = name), "default"),
+    choice("Cost", cost, costs, chooseCost, "default"),
     state.progress
-      ? [html("progress"), html("p", { id: "progress", class: "note" }), button("Cancel", () => request("cancel", {}))]
+      ? [html("progress"), html("p", { id: "progress", class: "note" }), button("Cancel", () => starting.then(cancel, cancel))]
       : button("Plan", plan, { class: "primary" }),
   ];
 }
@@ -71,14 +86,29 @@ function actionList(plan) {
   return html("ol", { class: "actions" }, plan.actions.map(row));
 }
 
-function resultFields({ plan, runs, error, warnings, basis }) {
+/** A plain link would fail without a word, where the server has a reason to give. */
+async function download(event, name) {
+  event.preventDefault();
+  try {
+    const href = URL.createObjectURL(await request(ofThisTab(name)));
+    html("a", { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  } catch (error) {
+    alertOf(`Not downloaded: ${error.message}`);
+  }
+}
+
+const link = ([name, label]) =>
+  html("a", { class: "download", href: ofThisTab(name), download: name, onclick: (event) => download(event, name) }, label);
+
+function resultFields({ plan, runs, error, warnings }) {
   const figure = (value, label, kind) => html("span", { class: kind }, html("b", {}, value), label);
   const remark = (kind) => (words) => html("p", { class: `mistake ${kind}` }, words);
   const failure = ({ count: many, action, cause }) => remark("")(`${many} ${cause} in ${action}`);
   const lost = runs?.report.failures.reduce((sum, each) => sum + each.count, 0);
   const links = Object.entries(DOWNLOADS).slice(0, runs ? undefined : 1);
   return [
-    basis !== committed() && remark("warning")("The world has changed since. Plan again."),
+    isStale() && remark("warning")("The world or the task has changed since. Plan again."),
     error && remark("")(error),
     [...new Set(warnings)].map(remark("warning")),
     plan && [
@@ -93,7 +123,7 @@ function resultFields({ plan, runs, error, warnings, basis }) {
       runs?.report.failures.slice(0, 3).map(failure),
       plan.amcl && note(`The risk assumes ${LOCALISERS[plan.amcl]}.`),
       plan.notes.map(note),
-      html("div", { class: "downloads" }, links.map(([href, label]) => html("a", { class: "download", href, download: href }, label))),
+      !isStale() && html("div", { class: "downloads" }, links.map(link)),
       actionList(plan),
     ],
   ];
@@ -103,12 +133,11 @@ let drawn = { result: null, floor: null };
 
 export function showPlanning() {
   const { result, progress, needs, layout } = state;
-  const isStale = result && result.basis !== committed();
-  const basis = [needs && { ...needs, places: null }, layout.attachments, Boolean(progress)];
-  refill(byId("task"), basis, taskFields);
+  const shown = [needs && { ...needs, places: null }, layout.attachments, Boolean(progress)];
+  refill(byId("task"), shown, taskFields);
   if (progress) byId("progress")?.replaceChildren(progress);
-  refill(byId("result"), [result?.number, isStale], () => result && resultFields(result));
-  byId("route").setAttribute("opacity", isStale ? 0.35 : 1);
+  refill(byId("result"), [result?.number, isStale()], () => result && resultFields(result));
+  for (const layer of ["route", "runs"]) byId(layer).setAttribute("opacity", isStale() ? 0.35 : 1);
   const isNew = drawn.result !== result;
   if (!isNew && drawn.floor === state.floor) return;
   drawn = { result, floor: state.floor };
@@ -117,3 +146,5 @@ export function showPlanning() {
   showRuns(result?.runs);
   if (result) byId("result").scrollIntoView({ block: "nearest" });
 }
+
+addEventListener("pagehide", () => fetch(ofThisTab("cancel"), { method: "POST", keepalive: true }).catch(() => {}));

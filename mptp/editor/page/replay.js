@@ -34,7 +34,8 @@ function draw() {
     return svg("g", { class: `run ${hasFailed(path) ? "failed" : ""}` }, trails, robot);
   };
   fill(byId("runs").lastChild, step > 0 && paths.map(drawn));
-  byId("tally").textContent = `${paths.filter(hasFailed).length} of ${paths.length} shown have failed`;
+  const runsIn = (some) => new Set(some.map(({ run }) => run)).size; // a fleet's run has a path for each robot
+  byId("tally").textContent = `${runsIn(paths.filter(hasFailed))} of ${runsIn(paths)} shown have failed`;
 }
 
 function stop() {

@@ -1,12 +1,19 @@
 // Saves the layout, and keeps unsaved work from being lost.
 import { request } from "./api.js";
+import { inTurn } from "./disk.js";
 import { alertOf, byId } from "./dom.js";
 import { committed, isDirty, set, state } from "./store.js";
 
 const CHANGED_ON_DISK = 409;
 
-export async function save(anyway = false) {
-  document.activeElement?.blur(); // so that what is being typed counts
+const finishTyping = () => document.activeElement?.blur();
+
+export function save(anyway = false) {
+  finishTyping();
+  return inTurn(() => write(anyway));
+}
+
+async function write(anyway) {
   const saved = committed();
   try {
     const { version } = state.opened;
@@ -19,10 +26,17 @@ export async function save(anyway = false) {
   }
 }
 
+function status() {
+  if (isDirty()) return "unsaved changes";
+  if (state.disk.isGone) return "no server";
+  if (state.disk.isChanged || state.disk.fault) return "changed on disk";
+  return state.opened.isNew ? "new" : "saved";
+}
+
 export function showSaving() {
-  const { file, isNew } = state.opened;
+  const { file } = state.opened;
   byId("file").textContent = file;
-  byId("saved").textContent = isDirty() ? "unsaved changes" : isNew ? "new" : "saved";
+  byId("saved").textContent = status();
   document.title = `${isDirty() ? "• " : ""}${file} – mptp`;
 }
 
@@ -36,4 +50,7 @@ byId("conflict").addEventListener("click", ({ target }) => {
     location.reload();
   }
 });
-addEventListener("beforeunload", (event) => isDirty() && event.preventDefault());
+addEventListener("beforeunload", (event) => {
+  finishTyping();
+  if (isDirty()) event.preventDefault();
+});

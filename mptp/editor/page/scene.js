@@ -20,7 +20,7 @@ export function drawFloor({ frame, picture: whole, drawing, clutter }) {
     svg("polyline", { class: "wall", points: listed(points), "stroke-width": drawing.wall_thickness || 0.02 });
   fill(
     byId("floor"),
-    whole && picture(state.floor ? `floor.png?floor=${encodeURIComponent(state.floor)}` : "floor.png", whole),
+    whole && picture(`floor.png?floor=${encodeURIComponent(state.floor)}&edition=${state.edition}`, whole),
     drawing && [
       polygon("ground")([[left, bottom], [right, bottom], [right, top], [left, top]]),
       drawing.obstacles.map(polygon("obstacle")),

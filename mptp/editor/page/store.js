@@ -4,6 +4,8 @@ export const state = {
   opened: null, // the file, its backdrop and the defaults
   layout: null,
   saved: null, // the layout as last saved, in JSON
+  disk: {}, // how the files stand: `isChanged`, a `fault` that keeps them from being read, or the server `isGone`
+  edition: 0, // how often changes on disk have been taken in
   floor: "", // the one in view; a world without `floors` has only ""
   switches: 0, // how often another floor has come into view, each time with nothing drawn on it
   chosen: null, // an item's id
@@ -35,7 +37,14 @@ export function set(changes = {}) {
 
 export function open(opened) {
   Object.assign(history, { past: [], future: [], present: JSON.stringify(opened.layout) });
+  state.disk = { isChanged: false, revision: opened.revision, fault: "" };
   set({ opened, floor: opened.floors[0]?.name ?? "", layout: structuredClone(opened.layout), needs: opened.needs, saved: history.present });
+}
+
+/** Counts changes from the file as it is now. What the layout gains by that is one step of its history. */
+export function startFrom(opened, layout) {
+  set({ opened, layout, needs: opened.needs, saved: JSON.stringify(opened.layout) });
+  commit();
 }
 
 /** Makes what has changed in the layout one step of its history. */
@@ -62,6 +71,8 @@ export const redo = () => travel(history.future, history.past);
 export const canUndo = () => history.past.length > 0;
 export const canRedo = () => history.future.length > 0;
 export const committed = () => history.present;
+/** All that a check or a plan depends on. Once this has changed, it is out of date. */
+export const basis = () => JSON.stringify([history.present, state.edition, state.disk.isChanged, state.disk.revision, state.disk.fault]);
 export const isDirty = () => history.present !== state.saved;
 export const allItems = () => [...state.layout.items, ...state.layout.zones];
 export const itemWith = (id) => allItems().find((item) => item.id === id);

@@ -14,7 +14,7 @@ const HINTS = {
   polygon: (name) => `Click the corners of ${name ?? "the region"}, then the first again. Esc cancels.`,
   zone: () => "Click the corners of the zone, then the first again. It begins as a keepout. Esc cancels.",
   landmark: () => "Click on the face of a wall. Esc ends.",
-  door: () => "Click both ends of the door.",
+  door: () => "Click both ends of the door. It is shut, like a wall, until an action of the domain opens it.",
   lift: (name) => `Click the middle of ${name ? `${name}'s` : "the"} cabin on this floor.`,
 };
 let corners = [];
