@@ -9,6 +9,7 @@ In YAML's own terms, the *flow* style uses brackets and braces, and the *block* 
 import math
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
@@ -23,7 +24,7 @@ from mptp.base.yamlfile import Document, is_merge_key, items_of, parse_number
 _ALIAS = re.compile(r"\*[^\s,\]}]+")
 _SEPARATOR = re.compile(r"\s*,? *")  # after an entry in braces
 _INDENT = 2  # columns
-_NAME_KEYS = ("floor",)  # their values stay text, since a floor called 01 is not one called 1
+_NAME_KEYS = ("floor", "visit", "from", "to")  # their values stay text, since a name 01 is not the name 1
 
 
 class _Splice(NamedTuple):
@@ -126,6 +127,8 @@ def _tidied(value: Any) -> Any:
 
 def _text_after_key(value: Any, column: int | None) -> str:
     """The colon and the value, for a key in this column or, with None, in braces. Named places get a line each."""
+    if column is not None and _is_list_of_mappings(value):
+        return "\n".join([":", *(f"{' ' * (column + _INDENT)}- {flow(item)}" for item in value)])
     if column is None or not _is_table(value):
         return f": {flow(value)}"
     indent = " " * (column + _INDENT)
@@ -137,6 +140,31 @@ def _is_table(value: Any) -> bool:
     if not isinstance(value, dict) or not value:
         return False
     return all(isinstance(item, dict | list) for item in value.values())
+
+
+def _is_list_of_mappings(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
+
+
+def _origins(node: Any, new: list[Any]) -> list[int | None]:
+    """For each new item of a list, the index of an old one that equals it, if any. No old one is used twice."""
+    unused = defaultdict[str, list[int]](list)
+    for index, item in enumerate(node.value):
+        unused[repr(plain(item))].append(index)
+    origins = list[int | None]()
+    for value in _as_read(new):
+        equals = unused[repr(value)]
+        origins.append(equals.pop(0) if equals else None)
+    return origins
+
+
+def _is_rearranged(node: Any, new: list[Any]) -> bool:
+    """Whether a list's items come, go or move, and are not just changed where they stand."""
+    if len(new) != len(node.value):
+        return True
+    old = plain(node)
+    changed = [(before, after) for before, after in zip(old, _as_read(new), strict=True) if before != after]
+    return not {repr(before) for before, _ in changed}.isdisjoint(repr(after) for _, after in changed)
 
 
 def _added_keys(node: Any, new: dict[str, Any]) -> list[str]:
@@ -217,6 +245,9 @@ class _Editor:
                 yield from self.mapping(node, new)
                 return
             are_lists = isinstance(node, yaml.SequenceNode) and isinstance(new, list)
+            if are_lists and new and not node.flow_style and _is_rearranged(node, new):
+                yield self._rearrangement(node, key_end, new)
+                return
             if are_lists and len(new) == len(node.value):
                 yield from self._items(node, new)
                 return
@@ -226,8 +257,27 @@ class _Editor:
 
     def _items(self, node: Any, new: list[Any]) -> Iterator[_Splice]:
         for item, value in zip(node.value, new, strict=True):
-            if plain(item) != _as_read(value):
+            if plain(item) == _as_read(value):
+                continue
+            is_block = isinstance(item, yaml.MappingNode) and not item.flow_style
+            if is_block and isinstance(value, dict) and item.value[0][0].value in value:  # that key's line has the dash
+                yield from self.mapping(item, value)
+            else:
                 yield _Splice(self._offset(item.start_mark), self._end(item, 0), flow(value))
+
+    def _rearrangement(self, node: Any, key_end: int, new: list[Any]) -> _Splice:
+        """The splice for a block list. Each item that stays takes along its lines and the comments above them."""
+        borders = [self._next_line(key_end)]
+        for item in node.value:
+            borders.append(self._next_line(self._end(item, borders[-1])))
+        indent = " " * node.start_mark.column
+        parts = []
+        for value, origin in zip(new, _origins(node, new), strict=True):
+            if origin is None:
+                parts.append(f"{indent}- {flow(value)}\n")
+            else:
+                parts.append(self._text[borders[origin] : borders[origin + 1]])
+        return _Splice(borders[0], borders[-1], "".join(parts))
 
     def _offset(self, mark: Any) -> int:
         return self._line_starts[mark.line] + mark.column

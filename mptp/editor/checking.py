@@ -59,7 +59,7 @@ class Check:
         for _ in range(_MAX_READINGS):
             with self._collecting_mistakes():
                 self._document = self._draft.document(self._layout, self._version)
-                return world_of(self._document, self._draft.maps)
+                return world_of(self._document, self._draft.maps_in(self._document))
             refused = self.mistakes[-1].item
             items = [item for item in self._layout.all_items if item.id != refused]
             if not any(item.kind == "start" for item in items):

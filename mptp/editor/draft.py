@@ -9,6 +9,7 @@ import copy
 import hashlib
 import logging
 import os
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,8 +22,10 @@ from mptp.base.errors import InputError, unknown
 from mptp.base.files import json_bytes, write_atomically
 from mptp.base.yamledit import as_saved, plain, with_sections
 from mptp.base.yamlfile import Document
-from mptp.editor.layout import Layout, layout_of, sections_of
+from mptp.editor.layout import Layout, Wall, layout_of, sections_of
+from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.reader import is_bare_map, maps_by_floor, spec_of
+from mptp.world.schema import Drawing
 
 log = logging.getLogger(__name__)
 
@@ -104,6 +107,17 @@ class Draft:
             raise InputError(unknown("floor", name, self.spec.floors))
         return name
 
+    def maps_in(self, document: Document) -> dict[str, Floor]:
+        """Each floor's map. Those that are drawn are as this text has them, with the page's walls."""
+        maps = dict(self.maps)
+        if any(isinstance(floor, DrawnFloor) for floor in maps.values()):
+            spec = spec_of(document)
+            for name in maps:
+                drawing = spec.floors.get(name, spec).map
+                if isinstance(drawing, Drawing):
+                    maps[name] = DrawnFloor(drawing)
+        return maps
+
     def document(self, layout: Layout, version: str = "") -> Document:
         """The file as it is on disk, with the changes that a tab has made to its `version` to reach `layout`."""
         start = self._start(version)
@@ -164,14 +178,38 @@ class Draft:
 def _changed(document: Document, before: Layout, after: Layout) -> Document:
     """The document with the changes from one layout to another. It may hold changes of its own to `before`.
 
-    Items are renamed in a step of their own, so that comments and the document's own changes stay by their entries.
+    Items are renamed and walls are moved in a step of their own, so that comments and the document's own changes stay
+    by their entries.
     """
     floors = list(spec_of(document).floors)
     floors += [item.floor for item in before.all_items if item.floor is not UNSET and item.floor not in floors]
     current = layout_of(plain(document.root))
     names = _new_names(before, after, current)
-    document = _with_changes(document, current, _renamed(current, names), floors)
-    return _with_changes(document, _renamed(before, names), after, floors)
+    moved, walls = _joined_walls(before, after, current)
+    document = _with_changes(document, current, replace(_renamed(current, names), walls=moved), floors)
+    return _with_changes(document, replace(_renamed(before, names), walls=moved), replace(after, walls=walls), floors)
+
+
+def _joined_walls(before: Layout, after: Layout, current: Layout) -> tuple[list[Wall], list[Wall]]:
+    """The current walls once the page has moved them, and once it has also deleted and added some.
+
+    A wall has no name, so it is known by where it stands.
+    """
+    walls = current.walls or []
+    if before.walls is UNSET or after.walls is UNSET:
+        return walls, walls
+    by_id = {wall.id: wall for wall in after.walls}
+    fates = defaultdict[str, list[Wall | None]](list)  # a list, since two walls may stand in one place
+    for wall in before.walls:
+        fates[repr((wall.floor, wall.keys))].append(by_id.pop(wall.id, None))
+    moved = []
+    kept = []
+    for wall in walls:
+        fate = (fates[repr((wall.floor, wall.keys))] or [wall]).pop(0)
+        moved.append(fate or wall)
+        if fate:
+            kept.append(fate)
+    return moved, [*kept, *by_id.values()]
 
 
 def _new_names(before: Layout, after: Layout, current: Layout) -> dict[tuple[str, ...], str]:

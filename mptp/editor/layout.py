@@ -39,6 +39,15 @@ class Item(Struct, forbid_unknown_fields=True):
         return ["floors", self.floor, SECTIONS[self.kind], self.name]
 
 
+class Wall(Struct, forbid_unknown_fields=True, tag_field="kind", tag="wall"):
+    """One of the `walls` of a drawn map. To the page it is an item with no name."""
+
+    id: str
+    keys: dict[Literal["line"], list[list[float]]]  # its corners
+    name: str = ""
+    floor: str = ""  # in a building, the floor whose map has it
+
+
 class Layout(Struct, forbid_unknown_fields=True):
     """All that the page can change in a world."""
 
@@ -46,14 +55,19 @@ class Layout(Struct, forbid_unknown_fields=True):
     robot: dict[str, Any]  # the `robot` section, with `start` only if named robots share it
     laser: dict[str, Any] | None  # the `laser` section, or None if the robot has no laser
     attachments: dict[str, Any]  # the `attachments` section
-    # Clients of earlier releases send neither of these. Unset, a section stays as the file has it.
+    # Clients of earlier releases send none of these. Unset, a section stays as the file has it.
     amcl: str | dict[str, Any] | UnsetType | None = UNSET  # the `amcl` section
     zones: list[Item] | UnsetType = UNSET
+    walls: list[Wall] | UnsetType = UNSET
 
     @property
     def all_items(self) -> list[Item]:
         """The items and the zones."""
         return [*self.items, *(self.zones or [])]
+
+    def walls_on(self, floor: str) -> list[Any]:
+        """The corners of each wall on that floor. A world without `floors` has only the floor ""."""
+        return [wall.keys.get("line") for wall in self.walls or [] if wall.floor == floor]
 
     def with_items(self, all_items: list[Item]) -> "Layout":
         """The layout that has these items and zones instead."""
@@ -80,7 +94,18 @@ def layout_of(sections: dict[str, Any]) -> Layout:
     if "laser" in sections:
         laser = sections["laser"] or {}  # an empty section means a laser with the default values
     amcl = sections.get("amcl") or UNSET
-    return Layout([], robot, laser, sections.get("attachments") or {}, amcl, zones=[]).with_items(items)
+    attachments = sections.get("attachments") or {}
+    return Layout([], robot, laser, attachments, amcl, zones=[], walls=_walls_of(sections)).with_items(items)
+
+
+def _walls_of(sections: dict[str, Any]) -> list[Wall]:
+    walls = []
+    for floor, floor_sections in (sections.get("floors") or {"": sections}).items():
+        drawing = floor_sections.get("map")
+        if isinstance(drawing, dict):
+            for index, line in enumerate(drawing.get("walls") or []):
+                walls.append(Wall(repr((floor, "wall", index)), {"line": line}, floor=floor))
+    return walls
 
 
 def _keys_of(kind: Kind, entry: Any, robot: dict[str, Any]) -> dict[str, Any]:
@@ -127,6 +152,10 @@ def sections_of(layout: Layout, floors: Collection[str] = ()) -> dict[str, Any]:
     if floors:
         sections["floors"] = on_floors
         sections["lifts"] = entries["lifts"] or None
+    if layout.walls is not UNSET:
+        for floor, floor_sections in (on_floors or {"": sections}).items():
+            walls = layout.walls_on(floor)
+            floor_sections["map"] = {"walls": walls} if walls else {}
     if layout.amcl is not UNSET:
         sections["amcl"] = layout.amcl or None
     if layout.zones is not UNSET:

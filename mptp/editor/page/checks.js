@@ -35,8 +35,8 @@ export function check() {
 }
 
 function lighting() {
-  const { items, laser } = JSON.parse(committed());
-  return JSON.stringify([state.switches, laser, items.filter(({ kind }) => kind === "landmark" || kind === "door")]);
+  const { items, laser, walls } = JSON.parse(committed());
+  return JSON.stringify([state.switches, laser, walls, items.filter(({ kind }) => kind === "landmark" || kind === "door")]);
 }
 
 let shadingAddress;

@@ -1,18 +1,18 @@
-// Starts, regions, landmarks, doors, zones and lifts: their geometry, and the rules for changing them.
+// Starts, regions, landmarks, doors, zones, walls and lifts: their geometry, and the rules for changing them.
 import { alertOf } from "./dom.js";
 import { change, isInView, itemsOf, set, state } from "./store.js";
 
 export const rounded = (value) => Math.round(value * 100) / 100;
 export const same = (one, other) => String(one).toLowerCase() === String(other).toLowerCase();
 
-const LISTED_BY_FLOOR = ["landmark", "door", "zone"];
+const LISTED_BY_FLOOR = ["landmark", "door", "zone", "wall"];
 const LIFT_SECONDS = 30; // of a new lift's ride
 
 /** The item's single point, if it has one. A lift's is its stop on the floor in view. */
 export const spotOf = ({ keys }) => keys.start ?? keys.point ?? keys.stops?.[state.floor];
 
 /** The item's own arrays, so that changing one changes the item. */
-export const pointsOf = (item) => [spotOf(item), ...(item.keys.polygon ?? item.keys.segment ?? [])].filter(Boolean);
+export const pointsOf = (item) => [spotOf(item), ...(item.keys.polygon ?? item.keys.segment ?? item.keys.line ?? [])].filter(Boolean);
 
 export function centreOf(item) {
   const own = spotOf(item);
@@ -33,7 +33,7 @@ export function freeName(kind, stem = kind) {
   for (let n = 1; ; n += 1) if (!itemsOf(kind).some((item) => same(item.name, stem + n))) return stem + n;
 }
 
-const listFor = (kind) => (kind === "zone" ? state.layout.zones : state.layout.items);
+const listFor = (kind) => ({ zone: state.layout.zones, wall: state.layout.walls })[kind] ?? state.layout.items;
 
 /** In the file, some kinds are listed under their floor, and the others name it. */
 export function putOn(item, floor) {
@@ -42,12 +42,15 @@ export function putOn(item, floor) {
   else item.keys.floor = floor;
 }
 
-export function add(kind, name, keys) {
+/** Puts a new item on the floor in view and chooses it. The caller commits. */
+export function insert(kind, name, keys) {
   const item = { id: crypto.randomUUID(), kind, name, keys };
   putOn(item, state.floor);
-  change(() => listFor(kind).push(item));
+  listFor(kind).push(item);
   set({ chosen: item.id });
 }
+
+export const add = (kind, name, keys) => change(() => insert(kind, name, keys));
 
 /** Gives the lift of that name its stop on the floor in view. Without a name, it begins a new lift. */
 export function addStop(name, point) {

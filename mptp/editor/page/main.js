@@ -6,6 +6,7 @@ import { byId } from "./dom.js";
 import { fitFloor, showFloors } from "./floors.js";
 import { remove } from "./items.js";
 import { showPanel } from "./panel.js";
+import { editChosen } from "./places.js";
 import { showPlanning } from "./planning.js";
 import { save, showSaving } from "./saving.js";
 import { drawFloor, drawItems } from "./scene.js";
@@ -24,7 +25,9 @@ function onKey(event) {
   const erase = () => itemWith(state.chosen) && remove(itemWith(state.chosen));
   const withControl = isTyping ? { s: save } : { s: save, z: event.shiftKey ? redo : undo, y: redo };
   const alone = isTyping ? {} : { escape: () => useTool("select"), delete: erase, backspace: erase };
+  if (event.target === document.body && state.chosen) alone.enter = editChosen;
   if (isOutlining() && !isTyping) alone.enter = closePolygon;
+  if (isTyping && state.tool !== "select") alone.escape = () => useTool("select");
   const action = (event.ctrlKey || event.metaKey ? withControl : alone)[event.key.toLowerCase()];
   if (!action || byId("conflict").open) return;
   event.preventDefault();

@@ -2,10 +2,10 @@
 import { byId, html } from "./dom.js";
 import { button, choice, note, number, refill, text, tick } from "./fields.js";
 import { switchTo } from "./floors.js";
-import { centreOf, freeName, headingOf, putOn, regionsInView, remove, rename, same, spotOf, turn } from "./items.js";
-import { change, floorNames, floorOf, isInView, itemsOf, itemWith, robotNamed, set, state } from "./store.js";
+import { freeName, headingOf, putOn, regionsInView, remove, rename, same, spotOf, turn } from "./items.js";
+import { goTo, showPlaces } from "./places.js";
+import { change, floorNames, floorOf, itemsOf, itemWith, robotNamed, set, state } from "./store.js";
 import { useTool } from "./tools.js";
-import { centreOn } from "./view.js";
 
 const heading = (words) => html("h2", {}, words);
 const trio = (...fields) => html("div", { class: "trio" }, fields);
@@ -79,7 +79,7 @@ function itemFields(id) {
   const robot = robotNamed(name);
   return [
     heading(kind[0].toUpperCase() + kind.slice(1)),
-    text("Name", name, (to) => rename(item(), to)),
+    kind !== "wall" && text("Name", name, (to) => rename(item(), to)),
     state.floor && (kind === "start" || kind === "region") && choice("Floor", floorOf(item()), floorNames(), (to) => moveTo(item(), to)),
     trio(
       spot() && [axis("x (m)", 0), axis("y (m)", 1)],
@@ -102,19 +102,9 @@ function itemFields(id) {
   ];
 }
 
-function floorToSee(item) {
-  if (item.kind !== "lift") return floorOf(item);
-  return floorNames().find((floor) => Object.hasOwn(item.keys.stops, floor)) ?? state.floor;
-}
-
 function showMistakes() {
   const entry = ({ message, item: id, is_warning }) => {
-    const visit = () => {
-      if (!itemWith(id)) return;
-      if (!isInView(itemWith(id))) switchTo(floorToSee(itemWith(id)));
-      set({ chosen: id });
-      if (isInView(itemWith(id))) centreOn(centreOf(itemWith(id)));
-    };
+    const visit = () => goTo(id);
     const name = itemWith(id)?.name;
     return button(name && !message.includes(name) ? `${name}: ${message}` : message, visit, { class: `mistake ${is_warning ? "warning" : ""}` });
   };
@@ -160,5 +150,6 @@ export function showPanel() {
   showNeeds();
   refill(byId("selected"), [item, state.floor, state.robots, itemsOf("region").map((each) => each.name)], () => item && itemFields(item.id));
   showMistakes();
+  showPlaces();
   refill(byId("robot"), [state.layout.robot, state.layout.laser, state.layout.amcl, state.robots], robotFields);
 }

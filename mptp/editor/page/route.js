@@ -1,5 +1,6 @@
 // Draws a plan's legs with their 95% position ellipses.
 import { byId, fill, listed, pin, svg } from "./dom.js";
+import { beginLayer, label, spreadLabels } from "./labels.js";
 import { footprintAt } from "./scene.js";
 import { robotNamed, state } from "./store.js";
 
@@ -46,7 +47,7 @@ function ellipse({ pose: [x, y], covariance: [[xx, xy], [, yy]] }) {
 }
 
 /** Beside each lift's stop: which legs leave the floor in view there, and which come to it. */
-function rideNames(legs) {
+function rideNames(legs, layer) {
   const stops = new Map();
   const note = (lift, { floor, pose }, words) => {
     if (floor !== state.floor) return;
@@ -61,7 +62,7 @@ function rideNames(legs) {
   }
   const written = ({ pose, lines }) => {
     const shown = lines.length > MOST_RIDES ? [...lines.slice(0, MOST_RIDES - 1), `and ${lines.length - MOST_RIDES + 1} more`] : lines;
-    return pin(pose, shown.map((line, n) => svg("text", { y: 26 + 13 * n }, line)));
+    return label(layer, pose, shown.map((line) => svg("text", {}, line)), { rank: 1 });
   };
   return svg("g", { class: "rides" }, [...stops.values()].map(written));
 }
@@ -69,10 +70,12 @@ function rideNames(legs) {
 /** Only what is driven on the floor in view. */
 export function drawRoute(plan, frame) {
   const legs = plan ? legsOf(plan) : [];
+  const layer = beginLayer("route");
   const spacing = Math.max(frame.width, frame.height) / 30;
   const drawn = ({ action: { robot }, number, colour }, trajectory) => {
     const stride = Math.max(Math.round((trajectory.length * spacing) / (lengthOf(trajectory) || 1)), 1);
     const middle = trajectory[Math.floor(0.55 * trajectory.length)].pose;
+    if (legs.length <= MOST_NUMBERS) layer.marks.push(middle);
     const marked = trajectory.filter((_, n) => (trajectory.length - 1 - n) % stride === 0);
     const { footprint } = robotNamed(robot);
     return svg(
@@ -85,5 +88,6 @@ export function drawRoute(plan, frame) {
     );
   };
   const inView = ({ action }) => stretchesOf(action.trajectory).filter(([{ floor = "" }]) => floor === state.floor);
-  fill(byId("route"), legs.map((leg) => inView(leg).map((stretch) => drawn(leg, stretch))), rideNames(legs));
+  fill(byId("route"), legs.map((leg) => inView(leg).map((stretch) => drawn(leg, stretch))), rideNames(legs, layer));
+  spreadLabels();
 }

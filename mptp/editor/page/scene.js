@@ -1,11 +1,13 @@
 // Draws the floor and the items on it.
 import { byId, fill, listed, pin, svg } from "./dom.js";
 import { centreOf, headingOf, pointsOf, spotOf } from "./items.js";
-import { allItems, isInView, robotNamed, state } from "./store.js";
+import { beginLayer, label, spreadLabels } from "./labels.js";
+import { allItems, backdrop, isInView, robotNamed, state } from "./store.js";
+import { endsOf } from "./walls.js";
 
 const STAR = "M0-9 2.6-3.5 8.6-2.8 4.2 1.4 5.3 7.3 0 4.4-5.3 7.3-4.2 1.4-8.6-2.8-2.6-3.5Z";
 const CABIN = "M-10-10H10V10H-10ZM-4-2 0-6 4-2M-4 2 0 6 4 2";
-const MOST_NAMES = 80;
+const MOST_NAMES = 300;
 const LINE = 38; // characters of a mistake's wording
 
 export function picture(href, { x, y, yaw, width, height }) {
@@ -16,15 +18,12 @@ export function picture(href, { x, y, yaw, width, height }) {
 export function drawFloor({ frame, picture: whole, drawing, clutter }) {
   const polygon = (kind) => (points) => svg("polygon", { class: kind, points: listed(points) });
   const [left, bottom, right, top] = [frame.x, frame.y, frame.x + frame.width, frame.y + frame.height];
-  const wall = (points) =>
-    svg("polyline", { class: "wall", points: listed(points), "stroke-width": drawing.wall_thickness || 0.02 });
   fill(
     byId("floor"),
     whole && picture(`floor.png?floor=${encodeURIComponent(state.floor)}&edition=${state.edition}`, whole),
     drawing && [
       polygon("ground")([[left, bottom], [right, bottom], [right, top], [left, top]]),
       drawing.obstacles.map(polygon("obstacle")),
-      drawing.walls.map(wall),
     ],
     clutter.map(polygon("clutter")),
   );
@@ -58,7 +57,7 @@ function ruleOf({ kind, keys }) {
 
 function wording(message) {
   const lines = message.match(new RegExp(`\\S.{0,${LINE}}(?=\\s|$)|\\S+`, "g")) ?? [];
-  return lines.slice(0, 4).map((line, n) => svg("text", { class: "cause", y: 27 + 14 * n }, line));
+  return lines.slice(0, 4).map((line) => svg("text", { class: "cause" }, line));
 }
 
 function mark(kind) {
@@ -67,43 +66,49 @@ function mark(kind) {
   return svg("circle", { class: "dot", r: 6 });
 }
 
-function drawn(item, hasRoomForNames) {
+function drawn(item, layer, hasRoomForNames) {
   const { kind, keys, name, id } = item;
   const [isChosen, centre, heading] = [id === state.chosen, centreOf(item), headingOf(item)];
   const mistake = state.mistakes?.find((each) => each.item === id);
   const spot = spotOf(item);
-  const label = kind === "zone" && keys.speed != null ? `${name}, ${keys.speed} m/s` : name || "start";
-  const top = keys.segment && [centre[0], Math.max(...keys.segment.map(([, y]) => y))];
+  const words = kind === "zone" && keys.speed != null ? `${name}, ${keys.speed} m/s` : name || kind;
+  const ends = endsOf(item);
+  const isNamed = kind !== "wall" && (isChosen || mistake || (kind !== "landmark" && !ends && hasRoomForNames));
+  const lines = isNamed && [svg("text", {}, words), ...(mistake ? wording(mistake.message) : [])];
+  if (spot) layer.marks.push(spot);
   const verdict = mistake ? (mistake.is_warning ? "warned" : "wrong") : "";
   const handle = (point, n) => pin(point, svg("circle", { class: "handle", r: 5, "data-grip": n }));
   return svg(
     "g",
-    { class: `item ${kind} ${ruleOf(item)} ${verdict} ${isChosen ? "chosen" : ""}`, "data-id": id },
-    svg("title", {}, mistake?.message ?? label),
+    { class: `${kind === "wall" ? "piece" : "item"} ${kind} ${ruleOf(item)} ${verdict} ${isChosen ? "chosen" : ""}`, "data-id": id },
+    svg("title", {}, mistake?.message ?? words),
     keys.polygon && svg("polygon", { points: listed(keys.polygon) }),
     keys.segment && svg("polyline", { points: listed(keys.segment) }),
+    keys.line && svg("polyline", { class: "wall", points: listed(keys.line), "stroke-width": backdrop().drawing.wall_thickness || 0.02 }),
+    (keys.line ?? ends) && svg("polyline", { class: "grasp", points: listed(keys.line ?? ends) }),
     keys.start && body(item),
     pin(
       centre,
       spot && svg("circle", { class: "halo", r: 12 }),
       spot && mark(kind),
       heading != null && arrow(heading, isChosen),
-      mistake && wording(mistake.message),
     ),
-    (isChosen || mistake || (kind !== "landmark" && hasRoomForNames)) &&
-      pin(top ?? centre, svg("text", { y: kind === "start" && !mistake ? 26 : spot || top || heading != null ? -15 : 4 }, label)),
-    isChosen && pointsOf(item).length > 1 && pointsOf(item).map(handle),
+    lines && label(layer, centre, lines, { rank: isChosen ? 0 : mistake ? 1 : 2, isArea: keys.polygon && !spot && !ends && heading == null }),
+    isChosen && pointsOf(item).length > 1 && (ends ?? pointsOf(item)).map(handle),
   );
 }
 
 export function drawItems() {
   const items = allItems().filter((item) => isInView(item) && pointsOf(item).length);
-  const hasRoomForNames = items.filter((item) => item.kind !== "landmark").length <= MOST_NAMES;
+  const hasRoomForNames = items.filter((item) => item.kind !== "landmark" && item.kind !== "wall").length <= MOST_NAMES;
   // What is small lies over what is large, so that it can be picked.
   const height = ({ id, kind, keys }) => {
     if (keys.polygon) return kind === "zone" ? -1 : 0;
+    if (kind === "wall") return 0.5;
     if (id === state.chosen) return 3;
     return kind === "start" ? 2 : 1;
   };
-  fill(byId("items"), items.sort((a, b) => height(a) - height(b)).map((item) => drawn(item, hasRoomForNames)));
+  const layer = beginLayer("items");
+  fill(byId("items"), items.sort((a, b) => height(a) - height(b)).map((item) => drawn(item, layer, hasRoomForNames)));
+  spreadLabels();
 }

@@ -74,7 +74,7 @@ export const committed = () => history.present;
 /** All that a check or a plan depends on. Once this has changed, it is out of date. */
 export const basis = () => JSON.stringify([history.present, state.edition, state.disk.isChanged, state.disk.revision, state.disk.fault]);
 export const isDirty = () => history.present !== state.saved;
-export const allItems = () => [...state.layout.items, ...state.layout.zones];
+export const allItems = () => [...state.layout.items, ...state.layout.zones, ...state.layout.walls];
 export const itemWith = (id) => allItems().find((item) => item.id === id);
 export const itemsOf = (kind) => allItems().filter((item) => item.kind === kind);
 

@@ -1,8 +1,9 @@
 // What the pointer does on the map. A drag moves an item or the view; a click uses the tool.
 import { alertOf, byId, fill, listed, pin, svg } from "./dom.js";
 import { add, addDoor, addStart, addStop, centreOf, freeName, pointsOf, putOn, regionsInView, rounded, turn } from "./items.js";
-import { change, commit, isInView, itemsOf, itemWith, set, state } from "./store.js";
+import { backdrop, change, commit, isInView, itemsOf, itemWith, set, state } from "./store.js";
 import { metresAt, pan, pixelsBetween, zoom } from "./view.js";
+import { addWall, endsOf, strip } from "./walls.js";
 
 const map = byId("map");
 const SLIP = 4; // pixels by which a click may move
@@ -10,7 +11,8 @@ const SNAP = 9;
 const HINTS = {
   select: () => "Drag an item to move it, or the floor to pan. Scroll to zoom.",
   start: (name) => `Click where ${name ?? "the robot"} starts, then drag its arrow.`,
-  point: (name) => `Click where ${name ?? "the region"} is, or choose Polygon region for an area.`,
+  point: (name) => (name ? `Click where ${name} is, or choose Polygon region for an area.` : "Click each place. Enter names it, and Esc ends."),
+  wall: () => `Click the corners, then the last again.${backdrop().drawing ? "" : " It stops the robot, not its laser."} Esc ends.`,
   polygon: (name) => `Click the corners of ${name ?? "the region"}, then the first again. Esc cancels.`,
   zone: () => "Click the corners of the zone, then the first again. It begins as a keepout. Esc cancels.",
   landmark: () => "Click on the face of a wall. Esc ends.",
@@ -37,12 +39,19 @@ function sketch(cursor) {
 
 function addRegion(keys) {
   add("region", state.nextName ?? freeName("region"), keys);
-  useTool("select");
+  useTool(state.tool === "point" && !state.nextName ? "point" : "select");
 }
 
-export const isOutlining = () => state.tool === "polygon" || state.tool === "zone";
+export const isOutlining = () => ["polygon", "zone", "wall"].includes(state.tool) && corners.length > 0;
+
+function endWall() {
+  if (corners.length < 2) return;
+  addWall(corners);
+  useTool("wall");
+}
 
 export function closePolygon() {
+  if (state.tool === "wall") return endWall();
   if (corners.length < 3) return;
   if (state.tool === "polygon") return addRegion({ polygon: corners });
   add("zone", freeName("zone"), { polygon: corners, keepout: true });
@@ -51,6 +60,7 @@ export function closePolygon() {
 
 function addCorner(point) {
   const isOn = (corner) => corner && pixelsBetween(corner, point) < SNAP;
+  if (state.tool === "wall" && corners.length > 2 && isOn(corners[0])) corners.push([...corners[0]]);
   if (isOn(corners[0]) || isOn(corners.at(-1))) closePolygon();
   else corners.push(point);
 }
@@ -71,6 +81,7 @@ const CLICKS = {
   point: (point) => addRegion({ point }),
   polygon: addCorner,
   zone: addCorner,
+  wall: addCorner,
   landmark: (point) => add("landmark", freeName("landmark", "l"), { point }),
   lift(point) {
     addStop(state.nextName, point);
@@ -83,7 +94,11 @@ const CLICKS = {
   },
 };
 
-function drag({ item, grip, from, before }, [x, y]) {
+function drag({ item, grip, from, before, ends }, [x, y]) {
+  if (ends && grip !== undefined && grip !== "heading") {
+    item.keys.polygon = strip(...ends.with(Number(grip), [x, y]));
+    return;
+  }
   if (grip === "heading") return turn(item, Math.atan2(y - centreOf(item)[1], x - centreOf(item)[0]));
   pointsOf(item).forEach((point, n) => {
     if (grip !== undefined && Number(grip) !== n) return;
@@ -95,9 +110,9 @@ map.addEventListener("pointerdown", (event) => {
   if (event.button > 1 || !event.isPrimary || !state.layout) return;
   document.activeElement?.blur();
   const mayPick = state.tool === "select" && event.button === 0;
-  const item = mayPick && itemWith(event.target.closest(".item")?.dataset.id);
+  const item = mayPick && itemWith(event.target.closest("[data-id]")?.dataset.id);
   const grip = event.target.closest("[data-grip]")?.dataset.grip;
-  press = { item, grip, wasChosen: item?.id === state.chosen, from: metresAt(event), before: item && structuredClone(pointsOf(item)), last: event };
+  press = { item, grip, ends: item && endsOf(item), wasChosen: item?.id === state.chosen, from: metresAt(event), before: item && structuredClone(pointsOf(item)), last: event };
   map.setPointerCapture(event.pointerId);
   if (item) set({ chosen: item.id });
 });
@@ -121,7 +136,7 @@ map.addEventListener("pointermove", (event) => {
 
 /** A second click on an item reaches the one that it hides. */
 function chooseBeneath({ clientX, clientY }) {
-  const ids = document.elementsFromPoint(clientX, clientY).map((each) => each.closest(".item")?.dataset.id);
+  const ids = document.elementsFromPoint(clientX, clientY).map((each) => each.closest("[data-id]")?.dataset.id);
   set({ chosen: ids.find((id) => id && id !== state.chosen) ?? state.chosen });
 }
 

@@ -4,11 +4,36 @@ import { byId } from "./dom.js";
 const map = byId("map");
 const view = { x: 0, y: 0, scale: 20 }; // where the origin is on the screen, and pixels to the metre
 const MARGIN = 60;
+const LONGEST_BAR = 120; // pixels, of the scale bar
+
+/** The bar is 1, 2 or 5 times a power of ten metres long: the longest of those that fits. */
+function showScale() {
+  const most = LONGEST_BAR / view.scale;
+  const power = 10 ** Math.floor(Math.log10(most));
+  const metres = [5, 2, 1].map((factor) => factor * power).find((length) => length <= most) ?? power;
+  byId("scale").style.width = `${metres * view.scale}px`;
+  byId("scale").textContent = `${Number(metres.toPrecision(1))} m`;
+}
+
+let shownScale;
 
 function apply() {
   byId("plane").setAttribute("transform", `matrix(${view.scale} 0 0 ${-view.scale} ${view.x} ${view.y})`);
   map.style.setProperty("--pixel", 1 / view.scale);
   map.classList.toggle("close", view.scale > 45);
+  if (shownScale === view.scale) return;
+  shownScale = view.scale;
+  showScale();
+  map.dispatchEvent(new Event("zoom"));
+}
+
+/** Where a point is on the map's part of the screen. */
+export const pixelsAt = ([x, y]) => [view.x + x * view.scale, view.y - y * view.scale];
+
+/** Pans only if the point is out of sight. */
+export function bringIntoView(point) {
+  const [x, y] = pixelsAt(point);
+  if (Math.min(x, y, map.clientWidth - x, map.clientHeight - y) < MARGIN) centreOn(point);
 }
 
 export const savedView = () => ({ ...view });
@@ -30,7 +55,7 @@ export function pan(dx, dy) {
   apply();
 }
 
-const middle = () => [(map.clientWidth / 2 - view.x) / view.scale, (view.y - map.clientHeight / 2) / view.scale];
+export const middle = () => [(map.clientWidth / 2 - view.x) / view.scale, (view.y - map.clientHeight / 2) / view.scale];
 
 export function zoom(factor, [x, y] = middle()) {
   const rise = Math.min(Math.max(view.scale * factor, 0.05), 2000) - view.scale;
