@@ -14,6 +14,7 @@ from mptp.base.settings import COST_NAMES, Trials
 from mptp.output.canvas import save_figure
 from mptp.output.comparison_figure import comparison_figure
 from mptp.output.results import Report
+from mptp.output.typed_names import described, typed_plan, typed_world
 from mptp.output.wording import COSTS, TRACE, centimetres, largest_position_error
 from mptp.pipeline import plan
 from mptp.planner.job import Job
@@ -76,16 +77,17 @@ def compare_costs(job: Job, options: Trials) -> Comparison:
         rows.append(_row(name, result, reports[name]))
     if not reports:
         raise last_error
-    return Comparison(Table(records.FORMAT, options.trials, rows), reports, job.world, position_errors)
+    world = typed_world(job.world, job.legend)
+    return Comparison(Table(records.FORMAT, options.trials, rows), reports, world, position_errors)
 
 
 def _row(name: str, result: PlanRecord, report: Report) -> Row:
     seconds = result.statistics.seconds
-    targets = [action.region or action.door for action in result.actions]
+    targets = [action.region or action.door for action in typed_plan(result).actions]
     return Row(
         cost_function=name,
         status=result.status,
-        actions=[str(action) for action in result.actions],
+        actions=[described(action, result.jobs) for action in result.actions],
         order=[target for target in targets if target],
         length=result.length,
         cost=result.cost,
@@ -143,8 +145,14 @@ def _cells(row: Row, position_errors: dict[str, float]) -> list[str]:
         centimetres(position_errors[row.cost_function]) + footnote,
         f"{row.success_rate:.1%} ({low:.1%} to {high:.1%})",
         f"{row.seconds:.2f} s",
-        " ".join(row.order),
+        _listed(row.order),
     ]
+
+
+def _listed(names: list[str]) -> str:
+    if any(" " in name for name in names):
+        return ", ".join(names)
+    return " ".join(names)
 
 
 def plot_comparison(comparison: Comparison, path: PathLike) -> None:

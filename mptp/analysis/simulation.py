@@ -22,6 +22,7 @@ from mptp.execution.reactive import ReactiveController
 from mptp.execution.runs import Controller, summarise
 from mptp.jobs.site import world_for
 from mptp.output.results import Report
+from mptp.output.typed_names import described, typed, typed_actions, typed_world
 from mptp.pddl.tokens import Source
 from mptp.pipeline import prepared
 from mptp.planner.deordering import does_time_matter, timings_of
@@ -60,9 +61,12 @@ def run_trials(plan: PlanRecord, world: World, options: Trials, keeps_all_paths:
         controller = tracker_for(resumed, driven.actions, timings, meets_unknown=True, speed=options.speed)
 
     runs = controller.run(options.trials, (options.seed, 0), keeps_all_paths)
-    summary = summarise(runs, plan.actions, options.seed, options.controller, speed)
+    shown = typed_actions(plan.actions, plan.jobs)
+    summary = summarise(runs, shown, options.seed, options.controller, speed)
     summary = replace(summary, amcl=resumed.localiser_name)
-    return Report._of(summary, runs, plan.actions, resumed)
+    for failure in summary.failures:
+        failure.action = described(plan.actions[failure.index], plan.jobs)
+    return Report._of(summary, runs, shown, typed_world(resumed, plan.jobs))
 
 
 def timings_in(plan: PlanRecord, world: World) -> list[Timing] | None:
@@ -99,13 +103,14 @@ def _check_fit(plan: PlanRecord, world: World) -> None:
     for action in plan.actions:
         needs_named_robot = action.trajectory and (world.is_fleet or action.robot)
         if needs_named_robot and action.robot not in world.robots:
-            cause = f"the plan drives {action.robot or 'a robot with no name'}, which this world does not have"
+            robot = typed(action.robot or "a robot with no name", plan.jobs)
+            cause = f"the plan drives {robot}, which this world does not have"
             raise world.error(("robots",), cause)
     _check_rides(plan, world)
     for name in world.robots or [""]:
         _check_start(plan, name, world.of(name))
     targets = {name for action in plan.actions for name in (action.region, action.door) if name}
-    missing = sorted(targets - world.regions.keys() - world.doors.keys())
+    missing = sorted(typed(name, plan.jobs) for name in targets - world.regions.keys() - world.doors.keys())
     if missing:
         log.warning(f"{world.path}: it lacks the plan's {', '.join(missing)}; the planned ends stand in for them")
 
@@ -115,7 +120,8 @@ def _check_rides(plan: PlanRecord, world: World) -> None:
         for index in rides_in(action):
             start, end = (step.pose for step in action.trajectory[index : index + 2])
             if world.building and world.building.lift_between(start, end) is None:
-                ride = f"the plan's {action} rides from {world.spot(start, 'g')} to {world.spot(end, 'g')}"
+                drive = described(action, plan.jobs)
+                ride = f"the plan's {drive} rides from {world.spot(start, 'g')} to {world.spot(end, 'g')}"
                 raise world.error(("lifts",), f"{ride}, where no lift of this world goes")
 
 

@@ -16,6 +16,7 @@ from mptp.base.errors import InputError, unknown
 from mptp.base.files import json_bytes
 from mptp.base.records import PlannedAction, PlanRecord, Pose, Step
 from mptp.output.rides import Ride, floor_of, rides_of, stretches_of
+from mptp.output.typed_names import typed_plan
 
 if TYPE_CHECKING:
     import networkx
@@ -38,6 +39,7 @@ def exported(plan: PlanRecord, format: str, robot: str | None = None, as_json: b
         raise InputError(unknown("format", format, writers))
     if not any(action.trajectory for action in plan.actions):
         raise InputError("this plan has no route to export: none of its actions moves the robot")
+    plan = typed_plan(plan)
     if robot:
         plan = share_of(plan, robot)
     return writers[format](plan, as_json)
@@ -46,9 +48,10 @@ def exported(plan: PlanRecord, format: str, robot: str | None = None, as_json: b
 def share_of(plan: PlanRecord, robot: str) -> PlanRecord:
     """The plan with only that robot's drives, and the other actions that name it."""
     robots = {action.robot for action in plan.actions if action.robot}
-    if robot.lower() not in robots:
+    name = next((each for each in robots if each.lower() == robot.lower()), None)
+    if name is None:
         raise InputError(f"no drive of this plan is that robot's: {unknown('robot', robot, robots)}")
-    return replace(plan, actions=[action for action in plan.actions if _involves(action, robot.lower())])
+    return replace(plan, actions=[action for action in plan.actions if _involves(action, name)])
 
 
 def _involves(action: PlannedAction, robot: str) -> bool:
@@ -97,10 +100,11 @@ def steps_csv(plan: PlanRecord) -> bytes:
     has_floors = _has_floors(plan)
     if has_floors:
         header += ["floor", "lift"]
+    between_names = "; " if plan.jobs else " "  # typed names may hold spaces
     rows = []
     for number, action in enumerate(plan.actions, 1):
         for index, step in enumerate(action.trajectory):
-            row: list[object] = [number, action.name, " ".join(action.args), index]
+            row: list[object] = [number, action.name, between_names.join(action.args), index]
             row += [*step.pose, step.trace, *_upper_triangle(step), " ".join(step.landmarks)]
             if is_timed:
                 row += [action.robot or "", step.time]

@@ -11,6 +11,7 @@ import msgspec
 from mptp.base.errors import InputError
 from mptp.base.files import PathLike, beside, write_atomically
 from mptp.output.results import Plan
+from mptp.output.typed_names import typed_actions, typed_world
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,10 +77,12 @@ class Placement(msgspec.Struct, dict=True):
 
         old_world, old_plan = self.__dict__["before"]
         new_world, new_plan = self.__dict__["after"]
-        before = FloorGrid(old_world)
+        legend = self.plan.jobs
+        before = FloorGrid(typed_world(old_world, legend))
         old_heading = f"before: risk {self.risks[0]:.1%}" if old_plan else "before: no plan"
         new_heading = f"with {len(self.landmarks)} more: risk {self.risk:.1%}"
-        sides = [(before, old_plan, old_heading), (FloorGrid(new_world), new_plan, new_heading)]
+        after = FloorGrid(typed_world(new_world, legend))
+        sides = [(before, old_plan, old_heading), (after, new_plan, new_heading)]
         rows = len(before.floors)
         most_inches = 6.0 if rows == 1 else 4.5
         width, height = before.panel_size(most_inches, most_inches)
@@ -91,7 +94,7 @@ class Placement(msgspec.Struct, dict=True):
                 panel = floors.panel(figure.add_subplot(cells[row, column]), floor)
                 draw_world(panel)
                 shade_floor(panel)
-                draw_legs(panel, plan.actions if plan else [])
+                draw_legs(panel, typed_actions(plan.actions, legend) if plan else [])
                 panel.axes.set_title(column_title(heading, floor, row))
                 for name, (x, y) in panel.own.landmarks.items():
                     if name not in before.floors[floor].landmarks:

@@ -22,6 +22,8 @@ from mptp.output.shading import shade_floor
 from mptp.output.site_figure import robot_outline
 from mptp.output.text import risk_text
 from mptp.output.timeline import draw_timeline, lanes_of
+from mptp.output.timetable import headline
+from mptp.output.typed_names import typed_plan, typed_world
 from mptp.output.wording import COSTS, ERROR_AXIS, SCALE_95, position_error
 from mptp.output.world_figure import MOVABLE, add_legend, draw_robot_panel, draw_world, robot_colours
 from mptp.world.floors import Array
@@ -48,6 +50,9 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
 
     In a large fleet the routes hide one another, so each robot also gets a small map of each floor that it is on.
     """
+    heading = f"{_summary(plan)}\n{risk_text(plan)}"
+    world = typed_world(world, plan.jobs)
+    plan = typed_plan(plan)
     floors = FloorGrid(world)
     width = max(floors.width + 0.8, 6.5)
     colours = robot_colours(world)
@@ -92,12 +97,18 @@ def plan_figure(plan: PlanRecord, world: World) -> Figure:
         _draw_errors(figure.add_subplot(parts["errors"]), plan.actions)
     if "traces" in parts:
         _draw_traces(figure.add_subplot(parts["traces"]), plan.actions)
+    set_heading(figure, panels, heading)
+    add_legend(figure, panels)
+    return figure
+
+
+def _summary(plan: PlanRecord) -> str:
+    if plan.jobs:
+        return headline(plan)
     summary = f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m"
     if plan.cost_function in COSTS:
         summary += f"\na drive costs {COSTS[plan.cost_function]}"
-    set_heading(figure, panels, f"{summary}\n{risk_text(plan)}")
-    add_legend(figure, panels)
-    return figure
+    return summary
 
 
 def _visits(plan: PlanRecord, world: World) -> list[tuple[str, str]]:

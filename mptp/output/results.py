@@ -14,6 +14,7 @@ from mptp.base.errors import InputError
 from mptp.base.files import PathLike, read_text, write_atomically, write_json
 from mptp.base.records import PlannedAction, PlanRecord, ReportRecord
 from mptp.output.text import plan_text, report_text
+from mptp.output.timetable import timetable_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +30,7 @@ class _Versioned(msgspec.Struct):
 
 
 class Plan(PlanRecord, dict=True):
-    """A result file in memory. `print(plan)` gives the plan's text, and a notebook shows its figure."""
+    """A result file in memory. `print(plan)` gives its text or its timetable, and a notebook shows its figure."""
 
     @classmethod
     def _of(cls, record: PlanRecord, world: World | None) -> Plan:
@@ -97,6 +98,8 @@ class Plan(PlanRecord, dict=True):
         return rendered(self._drawing())
 
     def __str__(self) -> str:
+        if self.jobs:
+            return timetable_text(self)
         return plan_text(self)
 
     def __repr__(self) -> str:
