@@ -12,6 +12,7 @@ from mptp.base.clock import Budget
 from mptp.base.errors import CutShortError, InputError
 from mptp.base.records import PlanRecord
 from mptp.base.support import Search
+from mptp.jobs import wording
 from mptp.output.reasons import limit_error, notes_on_the_clock
 from mptp.planner import bridge, warnings
 from mptp.planner.choice import Choice, check_support, choose_search, search_of_world
@@ -34,6 +35,11 @@ _SYSTEMS = {
 
 def plan(job: Job) -> PlanRecord:
     """The best plan for a job. Raises InputError, NoPlanError or LimitError."""
+    with wording.in_users_words(job.legend):
+        return _plan(job)
+
+
+def _plan(job: Job) -> PlanRecord:
     budget = Budget(job.settings.time_limit)
     if not job.origin:  # a replan has an origin, and its user has been warned before
         warnings.warn_of_unminimised_cost(job)

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from mptp.base.errors import NoPlanError, NoWayError
+from mptp.base.records import Legend
+from mptp.jobs import wording
 from mptp.pddl.grounder import ground
 from mptp.pddl.instantiation import Vocabulary
 from mptp.pddl.splitting import needs_clock, timed_schemas
@@ -30,6 +32,8 @@ class Hindrance(NamedTuple):
     actions: Collection[Action]
     causes: Sequence[str]
     """Sentences that say why."""
+    place: str = ""
+    """The region that they cannot get to, if that is why."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ def is_ruled_out(task: Task, hindrances: Sequence[Hindrance]) -> bool:
 def no_plan(job: Job, task: Task, evidence: Evidence | None = None) -> NoPlanError:
     """The error for a task that is proved to have no plan."""
     evidence = evidence or Evidence()
+    if job.legend:
+        return _no_plan_for_jobs(job.legend, task, evidence)
     if may_reach_goal(task):
         if is_ruled_out(task, evidence.hindrances):
             return NoWayError(_message(_hindrances_to_blame(task, evidence.hindrances)))
@@ -71,6 +77,21 @@ def no_plan(job: Job, task: Task, evidence: Evidence | None = None) -> NoPlanErr
     elif job.domain.is_timed:
         causes.append("So there is no sequential plan.")
     return NoPlanError(_message(causes))
+
+
+def _no_plan_for_jobs(legend: Legend, task: Task, evidence: Evidence) -> NoPlanError:
+    """The user has seen no PDDL, so this speaks only of jobs and places."""
+    lines = []
+    for hindrance in evidence.hindrances:
+        if is_ruled_out(task, [hindrance]):
+            lines += wording.at_place(legend, hindrance.place, hindrance.causes[0])
+    if lines:
+        return NoWayError(wording.listed(lines))
+    if evidence.hindrances and is_ruled_out(task, evidence.hindrances):
+        return NoWayError(f"{legend.path}: {' '.join(_hindrances_to_blame(task, evidence.hindrances))}")
+    if evidence.cause:
+        return NoWayError(f"{legend.path}: {evidence.cause}")
+    return NoPlanError(wording.why_no_plan(legend))
 
 
 def _message(causes: Sequence[str]) -> str:

@@ -15,6 +15,7 @@ import numpy as np
 from mptp.base import limits
 from mptp.base.clock import Budget
 from mptp.base.errors import CutShortError, LimitError
+from mptp.jobs import wording
 from mptp.planner.bridge import calling_schemas
 from mptp.planner.durative_drives import durative_bridge, with_durative_drives
 from mptp.planner.job import Job, position_of
@@ -72,6 +73,7 @@ class Dispatcher:
 
     def __init__(self, job: Job, logistics: Logistics, tables: Tables, reserve: float, budget: Budget) -> None:
         self.logistics = logistics
+        self._legend = job.legend
         self._tables = tables
         self._reserve = reserve
         self._budget = budget
@@ -108,6 +110,8 @@ class Dispatcher:
         """Why no routes made a plan. A MisfitError leaves the task to the general search."""
         if self._likely and self._likely.late and not self._likely.unserved:
             return LimitError("No plan was found that meets every deadline.")
+        if self._legend:
+            return LimitError("No plan was found that does every job.")
         if self.misfit:
             return MisfitError(f"It is no routing problem, since {self.misfit}.")
         return MisfitError(self.shortfall() or "The domain did not allow the routes that were found.")
@@ -119,6 +123,10 @@ class Dispatcher:
                 self._routed(self._tables.estimated, _USUAL, None)
         if self._likely is None:
             return ""
+        if self._legend:
+            jobs = [goal.atom.args[0] for goal in self.logistics.orders]
+            lateness = {jobs[order]: seconds for order, seconds in self._likely.late.items()}
+            return wording.shortfall(self._legend, lateness, [jobs[order] for order in self._likely.unserved])
         orders = [goal_text(goal) for goal in self.logistics.orders]
         if self._likely.unserved:
             left_out = _listed([orders[order] for order in self._likely.unserved])

@@ -35,6 +35,7 @@ from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.systems.navigation.fleet.dispatcher import Dispatcher, logistics_of
 from mptp.systems.navigation.fleet.dodging import departures, has_idle_dodge, returns, with_places_vacated
 from mptp.systems.navigation.fleet.grounding import ground_drives, requests_in
+from mptp.systems.navigation.fleet.job_checks import check_jobs
 from mptp.systems.navigation.fleet.known_ways import KnownWays
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.passing import Impasse, impasse_of
@@ -127,6 +128,8 @@ class _Rounds:
         self._tables = Tables(robots)
         self._surveyed = set[int]()
         self._raise_if_ruled_out()
+        if job.legend and not job.origin:
+            check_jobs(job.legend, robots, self._tables.relaxed)
         self._reserve = reserve
         self._is_narrow = is_narrow
         self._dispatcher = Dispatcher(job, logistics, self._tables, reserve, budget) if logistics else None
