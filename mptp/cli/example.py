@@ -14,7 +14,7 @@ from mptp.cli.example_files import EXAMPLES, write_example
 @click.argument("name", required=False)
 @click.argument("folder", required=False, type=flags.PATH)
 def example(name: str | None, folder: Path | None) -> None:
-    """Write an example's domain.pddl, problem.pddl and world.yaml.
+    """Write an example's world.yaml, and its jobs.yaml or domain.pddl and problem.pddl.
 
     Without NAME it lists the examples. FOLDER defaults to one named after the example.
     """
@@ -22,11 +22,11 @@ def example(name: str | None, folder: Path | None) -> None:
         say("\n".join(f"{each:<15} {entry.summary}" for each, entry in EXAMPLES.items()))
         return
     paths = [_as_argument(path) for path in write_example(name, folder or Path(name))]
-    domain, problem, world, *extras = paths
     if name == "study":
-        command = ["mptp", "sweep", extras[0], "--out", "results"]
+        command = ["mptp", "sweep", paths[-1], "--out", "results"]
     else:
-        command = ["mptp", "solve", domain, problem, "--world", world, "--plot", "plan.png"]
+        *task, world = paths[: len(paths) - len(EXAMPLES[name].extras)]
+        command = ["mptp", "solve", *task, "--world", world, "--plot", "plan.png"]
     say(f"Wrote {', '.join(paths)}. Try:\n{shlex.join(command)}")
 
 

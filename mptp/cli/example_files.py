@@ -14,7 +14,7 @@ class Example(NamedTuple):
     """A line that describes an example, and the names of its domain, problem and world, without suffixes."""
 
     summary: str
-    domain: str
+    domain: str  # empty if the problem is a jobs file
     problem: str
     world: str
     extras: tuple[str, ...] = ()  # more files from the worlds' folder
@@ -22,15 +22,21 @@ class Example(NamedTuple):
     @property
     def files(self) -> dict[str, Path]:
         """Where each file is kept, by the name that its copy gets."""
+        task = {"jobs.yaml": DATA / "problems" / f"{self.problem}.yaml"}
+        if self.domain:
+            task = {
+                "domain.pddl": DATA / "pddl_domains" / f"{self.domain}.pddl",
+                "problem.pddl": DATA / "problems" / f"{self.problem}.pddl",
+            }
         return {
-            "domain.pddl": DATA / "pddl_domains" / f"{self.domain}.pddl",
-            "problem.pddl": DATA / "problems" / f"{self.problem}.pddl",
+            **task,
             "world.yaml": DATA / "worlds" / f"{self.world}.yaml",
             **{name: DATA / "worlds" / name for name in self.extras},
         }
 
 
 EXAMPLES = {
+    "jobs": Example("two robots share a list of visits and deliveries, with no PDDL", "", "jobs", "clinic"),
     "office": Example("collect six documents from cubicles, then go to the lift", "office", "office-6", "office"),
     "corridor": Example(
         "visit five rooms; doors open only for a localised robot", "corridor", "corridor-5", "corridor"
@@ -64,7 +70,7 @@ EXAMPLES = {
 
 
 def write_example(name: str, folder: Path) -> list[Path]:
-    """Copy an example's files into the folder, and return their paths: domain, problem, world, then any others.
+    """Copy an example's files into the folder, and return their paths: the task, the world, then any others.
 
     A file that differs is never overwritten, since it may hold the user's work.
     """

@@ -4,7 +4,9 @@ import logging
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from itertools import count
 
 from msgspec import UNSET
@@ -40,7 +42,7 @@ def site_of(world: World) -> Site:
     taken = set[str]()
     regions = _object_names(list(world.regions), "place", taken)
     robots = _object_names(list(world.robots), "robot", taken)
-    names = {new: old for old, new in (*regions.items(), *robots.items())}
+    names = {new: world.spellings.get(old, old) for old, new in (*regions.items(), *robots.items())}
     places = {regions[name]: region for name, region in world.regions.items()}
     homes = {}
     for name, robot in (robots or {"": _unused(_ONLY_ROBOT, taken)}).items():
@@ -52,14 +54,9 @@ def site_of(world: World) -> Site:
             places[home] = Region(point=(x, y), floor=floor)
         homes[robot] = home
 
-    def place(*keys: str) -> str:
-        if keys[:1] in (("regions",), ("robots",)) and len(keys) > 1:
-            return world.place(keys[0], names.get(keys[1], keys[1]), *keys[2:])
-        return world.place(*keys)
-
     kept = {each.name: getattr(world, each.name) for each in fields(World)}
     kept.update(
-        place=place,
+        place=partial(_place, world.place, names),
         regions=places,
         doors={},
         attachments=BridgeNames(position=domain.POSITION),
@@ -67,6 +64,9 @@ def site_of(world: World) -> Site:
         own_amcl={robots[name]: amcl for name, amcl in world.own_amcl.items()},
         taken={robots.get(name, name): values for name, values in world.taken.items()},
     )
+    for name, door in world.doors.items():
+        if door.max_trace is not None:
+            log.warning(f"{world.place('doors', name)}: to jobs a door is open, so its max_trace has no effect")
     return Site(**kept, names=names, homes=homes)
 
 
@@ -75,6 +75,13 @@ def world_for(domain_text: str, world: World) -> World:
     if re.search(rf"(?i)\(\s*domain\s+{domain.NAME}\s*\)", domain_text):
         return site_of(world)
     return world
+
+
+def _place(place_in_file: Callable[..., str], names: dict[str, str], *keys: str) -> str:
+    """`World.place` for keys that hold the new names."""
+    if len(keys) > 1 and keys[0] in ("regions", "robots"):
+        return place_in_file(keys[0], names.get(keys[1], keys[1]), *keys[2:])
+    return place_in_file(*keys)
 
 
 def _region_at(regions: dict[str, Region], start: tuple[float, float]) -> str | None:

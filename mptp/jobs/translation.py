@@ -47,14 +47,15 @@ def as_pddl(jobs: Jobs, world: World) -> Translation:
 
 
 def _legend(jobs: Jobs, site: Site) -> Legend:
-    regions = {_folded(name): region for region, name in site.names.items() if region in site.regions}
-    regions |= {name: region for region, name in site.names.items() if region in site.regions}
+    spellings = {region: name for region, name in site.names.items() if region in site.regions}
+    regions = {_folded(name): region for region, name in spellings.items()}
+    regions |= {name.lower(): region for region, name in spellings.items()}
     names: dict[str, str] = {}
 
     def region_of(line: str, typed: str) -> str:
         region = regions.get(typed.lower()) or regions.get(_folded(typed))
         if region is None:
-            known = [site.names[each] for each in set(regions.values())]
+            known = [name.lower() for name in spellings.values()]
             raise InputError(f"{line}: {unknown('place', typed, known)} (the places are the regions of {site.path})")
         names.setdefault(region, typed)
         if len(names) + len(site.homes) > limits.PLACES:

@@ -49,12 +49,21 @@ def at_place(legend: Legend, place: str, cause: str) -> list[str]:
 
 def why_no_plan(legend: Legend) -> str:
     """For jobs that may each be possible, but are proved not to be so together."""
+    return f"{legend.path}: no order of the jobs {_demands(legend)}."
+
+
+def none_found(legend: Legend) -> str:
+    """For jobs that are not proved impossible."""
+    return f"{legend.path}: no order of the jobs was found that {_demands(legend)}, though one may exist."
+
+
+def _demands(legend: Legend) -> str:
     limits = []
     if any(job.latest is not None for job in legend.jobs.values()):
         limits.append("meets every deadline")
     if legend.battery is not None:
         limits.append(f"keeps within the battery's {legend.battery:g} m")
-    return f"{legend.path}: no order of the jobs {' and '.join(limits) or 'can be driven'}."
+    return " and ".join(limits) or "can be driven"
 
 
 def shortfall(legend: Legend, late: dict[str, float], left_out: list[str]) -> str:

@@ -77,6 +77,7 @@ class World:
     speed_mask: SpeedLimits | None = None
     forbidden: Keepouts | None = None  # what `zones` and `keepout` together forbid
     building: Building | None = None  # with it, all points are in the plane, and each floor has its own masks
+    spellings: dict[str, str] = field(default_factory=dict)  # the names of the robots and the regions, as typed
 
     @property
     def is_fleet(self) -> bool:

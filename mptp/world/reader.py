@@ -117,6 +117,7 @@ def world_of(document: Document, floor: Floor | dict[str, Floor] | None = None) 
         amcl=amcls[smallest],
         own_amcl={name: amcl for name, amcl in amcls.items() if amcl != amcls[smallest]},
         taken={name: own for name, own in taken.items() if own},
+        spellings={name.lower(): name for name in (*spec.regions, *spec.robots)},
     )
     if not spec.floors:
         return _furnished(document, with_speed_filter(spec, taken[smallest]), shared)

@@ -68,7 +68,8 @@ def test_the_process_ends_with_the_command_s_exit_code_and_message():
 @pytest.mark.end_to_end
 def test_every_example_solves_and_draws(name, tmp_path):
     assert run("example", name, ".", cwd=tmp_path).returncode == 0
-    result = run("solve", "domain.pddl", "problem.pddl", "--world", "world.yaml", "--plot", "plan.png", cwd=tmp_path)
+    task = ["domain.pddl", "problem.pddl"] if EXAMPLES[name].domain else ["jobs.yaml"]
+    result = run("solve", *task, "--world", "world.yaml", "--plot", "plan.png", cwd=tmp_path)
     assert result.returncode == 0 and "warning" not in result.stderr.lower(), result.stderr
     assert Image.open(tmp_path / "plan.png").width > 600
 

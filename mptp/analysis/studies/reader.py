@@ -172,7 +172,7 @@ def _digest(inputs: Inputs) -> str:
     digest = hashlib.sha256(msgspec.json.encode([inputs.domain.text, inputs.problem.text]))
     world = inputs.world
     if world:
-        left_out = ("path", "place", "floor", "forbidden", "taken", *_OPTIONAL)
+        left_out = ("path", "place", "floor", "forbidden", "taken", "spellings", *_OPTIONAL)
         parts = [getattr(world, field.name) for field in dataclasses.fields(world) if field.name not in left_out]
         parts += [None, None]  # the keys of format 1 have two nulls here
         parts += [getattr(world, name) for name in _OPTIONAL if getattr(world, name)]

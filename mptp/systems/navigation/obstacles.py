@@ -33,7 +33,9 @@ def hindrances(requests: Iterable[tuple[MotionService, Request]]) -> list[Hindra
         if destination in causes[robot]:
             actions[destination].add(action)
             sentences[destination].setdefault(causes[robot][destination])
-    return [Hindrance(actions[destination], list(sentences[destination]), destination.region) for destination in actions]
+    return [
+        Hindrance(actions[destination], list(sentences[destination]), destination.region) for destination in actions
+    ]
 
 
 def out_of_reach(world: World, name: str, doors_may_be_shut: bool = False) -> str:

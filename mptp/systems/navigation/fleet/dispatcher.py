@@ -108,10 +108,10 @@ class Dispatcher:
 
     def failure(self) -> Exception:
         """Why no routes made a plan. A MisfitError leaves the task to the general search."""
+        if self._legend:
+            return LimitError(wording.none_found(self._legend))
         if self._likely and self._likely.late and not self._likely.unserved:
             return LimitError("No plan was found that meets every deadline.")
-        if self._legend:
-            return LimitError("No plan was found that does every job.")
         if self.misfit:
             return MisfitError(f"It is no routing problem, since {self.misfit}.")
         return MisfitError(self.shortfall() or "The domain did not allow the routes that were found.")

@@ -33,6 +33,7 @@ _EVENTS_A_MINUTE = 100_000
 _WORK_A_MINUTE = 4_000_000
 _EXITS = 12  # nearest places to which a robot that is done may drive, where not all drives are ground
 _WIDE_GAP = 0.2  # above the lower bound, as a share; nearer to it there is less to gain, and those limits shrink
+_AFTER_ROUTING = 0.05  # the share of the time limit for jobs for which the routing, with all their rules, failed
 _SECOND_LOOK = 0.3  # the share of the time limit for a search that only might improve on a finished plan
 
 
@@ -123,6 +124,9 @@ class Proposals:
             patience *= min((happenings.cost(plans[0]) / self.lower_bound - 1) / _WIDE_GAP, 1.0)
         if plans and patience < actions:  # not even one expansion
             return plans, -math.inf
+        is_last_resort = bool(self._job.legend) and not plans and budget is self._budget
+        if is_last_resort:
+            budget = budget.part(_AFTER_ROUTING)
         search = TemporalSearch(happenings, budget)
         if plans:
             search.offer(plans[0])
@@ -130,6 +134,8 @@ class Proposals:
         self.expansions += search.expansions
         if result.plan is not None:
             return [result.plan, *plans], result.lower_bound
+        if result.reasons and is_last_resort and self._dispatcher and not self._budget.spent:
+            raise self._dispatcher.failure()
         if result.reasons:
             raise CutShortError(result.reasons[0])
         return [], math.inf
