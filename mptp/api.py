@@ -15,6 +15,7 @@ from mptp.base.errors import InputError
 from mptp.base.extras import needing
 from mptp.base.files import PathLike
 from mptp.base.settings import Settings, Trials, overridden
+from mptp.jobs import is_jobs_file
 from mptp.output.results import Plan, Report
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def solve(
 ) -> Plan:
     """The best plan for a PDDL task whose motions are answered by a world, by your own attachment, or by nothing.
 
+    A jobs file stands for both the domain and the problem: `solve("jobs.yaml", world="world.yaml")`.
     `options` are the keys of the world file's `planner` section, and override it. `cost` may also be a function
     of a `Motion`, and `attachments` a dict that renames the bridge's functions. `risk=False` skips the
     Monte Carlo runs, and the plan's `risk` is then None.
@@ -51,22 +53,36 @@ class Planner:
     """Reads a domain and a world and builds the roadmap once, and then solves and replans many times.
 
     `options` are those of `solve`. Nothing that is given to one call lingers into the next.
+    A jobs file may stand in the domain's place. The problems are then jobs files too.
     """
 
     def __init__(self, domain: PathLike, world: PathLike | None = None, **options: Any) -> None:
         from mptp.pddl.reader import text_or_file
         from mptp.pipeline import warm_up
-        from mptp.planner.job import read_setup
+        from mptp.planner.job import read_job, read_setup
 
-        self._setup = read_setup(text_or_file(domain, "domain"), world, options)
+        self._options = options
+        if is_jobs_file(domain):
+            self._setup = read_job(domain, None, world, options)
+        else:
+            self._setup = read_setup(text_or_file(domain, "domain"), world, options)
         warm_up(self._setup)
 
-    def solve(self, problem: PathLike) -> Plan:
-        """The best plan for a problem, which is given as a path or as PDDL text."""
-        from mptp.pddl.reader import text_or_file
+    def solve(self, problem: PathLike | None = None) -> Plan:
+        """The best plan for a problem, which is given as a path or as PDDL text.
 
-        job = self._setup.posing(text_or_file(problem, "problem"))
-        return _planned(job)
+        A planner that was made from a jobs file takes another jobs file, or nothing for its own.
+        """
+        from mptp.pddl.reader import text_or_file
+        from mptp.planner.job import read_job
+
+        if not self._setup.legend:
+            if problem is None or is_jobs_file(problem):
+                raise InputError("problem: expected a PDDL problem; for jobs, make the Planner from a jobs file")
+            return _planned(self._setup.posing(text_or_file(problem, "problem")))
+        if problem is None:
+            return _planned(self._setup.again())
+        return _planned(self._with_caches(read_job(problem, None, self._setup.world, self._options)))
 
     def replan(
         self, plan: Plan, done: int | list[int], pose: Any = None, covariance: Any = None, blocked: Any = None
@@ -78,10 +94,18 @@ class Planner:
         With several robots both are dicts by name.
         In a building, `pose` may end with a floor's name, and `blocked` may be a dict of polygons by floor.
         """
+        from mptp.pddl.tokens import Source
+        from mptp.planner.job import read_setup
         from mptp.planner.origin import job_for_rest
 
-        job = job_for_rest(self._setup, plan, done, pose, covariance, blocked)
-        return _planned(job)
+        setup = self._setup
+        if setup.legend and isinstance(plan, Plan) and plan.jobs and plan.domain != setup.domain.node.source.text:
+            # The domain of jobs has only the parts that its jobs need.
+            setup = self._with_caches(read_setup(Source(plan.jobs.path, plan.domain), setup.world, self._options))
+        return _planned(job_for_rest(setup, plan, done, pose, covariance, blocked))
+
+    def _with_caches(self, job: Job) -> Job:
+        return dataclasses.replace(job, roadmaps=self._setup.roadmaps, grounded=self._setup.grounded)
 
 
 def _planned(job: Job) -> Plan:
@@ -118,10 +142,23 @@ def simulate(
     return run_trials(_loaded(plan), read_world(world), options)
 
 
-def validate(domain: PathLike, problem: PathLike, plan: Plan | PathLike, world: PathLike | None = None) -> None:
-    """Check a plan without the search. Raises `NoPlanError`, which names the first step that fails."""
+def validate(
+    domain: PathLike,
+    problem: Plan | PathLike | None = None,
+    plan: Plan | PathLike | None = None,
+    world: PathLike | None = None,
+) -> None:
+    """Check a plan without the search. Raises `NoPlanError`, which names the first step that fails.
+
+    With a jobs file there is no problem: `validate("jobs.yaml", plan, world="world.yaml")`.
+    """
     from mptp.analysis.validation.verdict import check_plan
 
+    if is_jobs_file(domain) and problem is not None and not isinstance(plan, Plan) and None in (plan, world):
+        world = world or plan
+        problem, plan = None, problem
+    if plan is None or isinstance(problem, Plan):
+        raise InputError("validate takes a jobs file and a plan, or a domain, a problem and a plan")
     check_plan(domain, problem, _loaded(plan), world)
 
 
@@ -156,8 +193,17 @@ def calibrate(
     return calibrating.calibrate(Path(bag), map, choices, step)
 
 
-def place_landmarks(domain: PathLike, problem: PathLike, world: PathLike, max_risk: float, **options: Any) -> Placement:
-    """Find a few new landmarks that bring the task's risk down to `max_risk`. Raises `LimitError` if none would."""
+def place_landmarks(
+    domain: PathLike,
+    problem: PathLike | None = None,
+    world: PathLike | None = None,
+    max_risk: float | None = None,
+    **options: Any,
+) -> Placement:
+    """Find a few new landmarks that bring the task's risk down to `max_risk`. Raises `LimitError` if none would.
+
+    With a jobs file there is no problem: `place_landmarks("jobs.yaml", world="world.yaml", max_risk=0.02)`.
+    """
     from mptp.analysis.lighting.placing import Placer
     from mptp.planner.job import read_job
 

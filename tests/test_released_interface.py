@@ -12,16 +12,16 @@ from mptp.editor import server
 from mptp.world import schema
 
 SIGNATURES = {
-    "solve": "domain, problem, world=None, *, attachment=None, **options",
+    "solve": "domain, problem=None, world=None, *, attachment=None, **options",
     "simulate": "plan, world, trials=1000, *, seed=0, controller='tracking', speed=None",
-    "validate": "domain, problem, plan, world=None",
+    "validate": "domain, problem=None, plan=None, world=None",
     "sweep": "study, out, *, workers=None, scheduler=None",
     "calibrate": "bag, map=None, *, scan=None, odometry=None, reference=None, base_frame=None, step=0.5",
-    "place_landmarks": "domain, problem, world, max_risk, **options",
+    "place_landmarks": "domain, problem=None, world=None, max_risk=None, **options",
     "roadmap": "world, *, density=None, seed=None",
     "register_engine": "environment=None",
     "Planner": "domain, world=None, **options",
-    "Planner.solve": "self, problem",
+    "Planner.solve": "self, problem=None",
     "Planner.replan": "self, plan, done, pose=None, covariance=None, blocked=None",
     "Plan.load": "path",
     "Plan.save": "self, path",

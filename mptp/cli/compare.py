@@ -25,10 +25,10 @@ from mptp.cli.console import say
 @flags.weight
 @flags.attachment
 def compare(
-    domain: Path, problem: Path, world: Path, trials: int, out: Path | None, plot: Path | None, **options: Any
+    domain: Path, problem: Path | None, world: Path, trials: int, out: Path | None, plot: Path | None, **options: Any
 ) -> None:
     """Plan and simulate one problem with every cost function, which is a way to price a drive."""
-    flags.check_outputs([domain, problem, world], [out], [plot])
+    flags.check_outputs([*flags.task_files(domain, problem), world], [out], [plot])
     simulation = overridden(Trials(), {"trials": trials, "seed": options["seed"]})
     from mptp.analysis.comparison import compare_costs, comparison_text, plot_comparison
     from mptp.planner.job import read_job

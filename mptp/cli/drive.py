@@ -29,7 +29,9 @@ class _WithRosArgs(click.Command):
 @flags.domain
 @flags.problem
 @flags.world
-@option("--handlers", "FILE.py", PATH, "Functions named after the domain's actions, which carry them out.")
+@option(
+    "--handlers", "FILE.py", PATH, "Functions that carry the actions out, by name. For jobs: visit, pick, drop, charge."
+)
 @option("--replans", "N", click.IntRange(0), "Give up after so many.", default=10)
 @option("--stray", "M", _POSITIVE, "Plan again if the robot is further than this from its path.", default=1.0)
 @option("--wait", "S", _POSITIVE, "How long Nav2 may take to give a pose, to be active, or to answer.", default=5.0)
@@ -42,7 +44,7 @@ class _WithRosArgs(click.Command):
 @flags.attachment
 def drive(
     domain: Path,
-    problem: Path,
+    problem: Path | None,
     world: Path,
     handlers: Path | None,
     replans: int,

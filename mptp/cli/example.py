@@ -21,17 +21,10 @@ def example(name: str | None, folder: Path | None) -> None:
     if name is None:
         say("\n".join(f"{each:<15} {entry.summary}" for each, entry in EXAMPLES.items()))
         return
-    paths = [_as_argument(path) for path in write_example(name, folder or Path(name))]
+    paths = [flags.as_argument(path) for path in write_example(name, folder or Path(name))]
     if name == "study":
         command = ["mptp", "sweep", paths[-1], "--out", "results"]
     else:
         *task, world = paths[: len(paths) - len(EXAMPLES[name].extras)]
         command = ["mptp", "solve", *task, "--world", world, "--plot", "plan.png"]
     say(f"Wrote {', '.join(paths)}. Try:\n{shlex.join(command)}")
-
-
-def _as_argument(path: Path) -> str:
-    """The path, written so that no command takes it for a flag."""
-    if str(path).startswith("-"):
-        return f"./{path}"
-    return str(path)

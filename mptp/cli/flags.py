@@ -12,6 +12,7 @@ import click
 from mptp.base.errors import InputError, raised_by_user, unknown
 from mptp.base.files import check_picture, check_writable
 from mptp.cli import quick_exit
+from mptp.jobs import is_jobs_file
 from mptp.output.wording import COSTS, TRACE
 
 PATH = click.Path(path_type=Path, readable=False)  # our own readers say what is wrong with a file
@@ -22,8 +23,8 @@ def option(flag: str, metavar: str, kind: Any, text: str, **more: Any) -> Any:
     return click.option(flag, metavar=metavar, type=kind, help=text, show_default="default" in more, **more)
 
 
-domain = click.argument("domain", type=PATH)
-problem = click.argument("problem", type=PATH)
+domain = click.argument("domain", metavar="JOBS.yaml|DOMAIN", type=PATH)
+problem = click.argument("problem", metavar="[PROBLEM]", type=PATH, required=False)
 plan = click.argument("plan", metavar="PLAN.json", type=PATH)
 _WORLD = "--world", "WORLD", PATH, "A world file, or the folder of a POPF-TIF project."
 world = option(*_WORLD, required=True)
@@ -107,6 +108,22 @@ def functions_in(path: str, what: str) -> dict[str, Any]:
     except Exception as error:
         raise raised_by_user(error, f"loading {what}") from None
     return {key: value for key, value in vars(module).items() if callable(value)}
+
+
+def task_files(domain: Path, problem: Path | None) -> list[Path | None]:
+    """The files that hold a task: a domain and a problem, or a jobs file and the spreadsheet that it names."""
+    if problem or not is_jobs_file(domain):
+        return [domain, problem]
+    from mptp.jobs.reader import read_jobs
+
+    return [domain, *{Path(job.line.rpartition(":")[0]) for job in read_jobs(domain).jobs}]
+
+
+def as_argument(path: Path) -> str:
+    """The path, written so that no command takes it for a flag."""
+    if str(path).startswith("-"):
+        return f"./{path}"
+    return str(path)
 
 
 def check_outputs(

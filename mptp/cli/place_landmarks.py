@@ -24,10 +24,10 @@ from mptp.cli.console import say
 @flags.weight
 @flags.attachment
 def place_landmarks(
-    domain: Path, problem: Path, world: Path, out: Path | None, plot: Path | None, **options: Any
+    domain: Path, problem: Path | None, world: Path, out: Path | None, plot: Path | None, **options: Any
 ) -> None:
     """Add as few landmarks as it can find, so that the task's risk is at most P."""
-    flags.check_outputs([domain, problem, world], [out], [plot])
+    flags.check_outputs([*flags.task_files(domain, problem), world], [out], [plot])
     placement = mptp.place_landmarks(domain, problem, world, **flags.planner_options(options))
     say(placement)
     if out:

@@ -6,20 +6,23 @@ from typing import Any
 import click
 
 import mptp
+from mptp.base.errors import InputError
 from mptp.base.settings import choices
 from mptp.cli import flags
 from mptp.cli.console import say
 from mptp.cli.flags import PATH, option
+from mptp.cli.write_pddl import write_task
 
 
 @click.command()
 @flags.domain
-@click.argument("problem", type=PATH, required=False)
+@flags.problem
 @flags.optional_world
 @flags.cost
 @flags.out
 @flags.plot
 @option("--plot-rounds", "FILE", PATH, "Plot the bound and the best cost by round.")
+@option("--write-pddl", "FOLDER", PATH, "Write the domain.pddl and problem.pddl that a jobs file stands for.")
 @flags.seed
 @flags.density
 @flags.max_trace
@@ -48,10 +51,18 @@ def solve(
     out: Path | None,
     plot: Path | None,
     plot_rounds: Path | None,
+    write_pddl: Path | None,
     **options: Any,
 ) -> None:
-    """Find the best plan and print it. Flags override the world file's `planner` section."""
-    flags.check_outputs([domain, problem, world], [out], [plot, plot_rounds])
+    """Find the best plan and print it. Flags override the world file's `planner` section.
+
+    The task is a jobs file, which lists visits and deliveries, or a PDDL domain and a problem.
+    """
+    flags.check_outputs([*flags.task_files(domain, problem), world], [out], [plot, plot_rounds])
+    if write_pddl and problem:
+        raise InputError("--write-pddl is for a jobs file; this task is PDDL already")
+    if write_pddl:
+        write_task(domain, world, write_pddl, [out, plot, plot_rounds])
     plan = mptp.solve(domain, problem, world, **flags.planner_options(options))
     if out:
         plan.save(out)

@@ -12,6 +12,7 @@ from mptp.base.records import PlannedAction
 from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
 from mptp.execution.separation import robot_of
 from mptp.interop.path_parts import WholePath
+from mptp.output.typed_names import MaybeLegend, described
 from mptp.world.model import World
 
 _GRACE = 1.0  # seconds; a plan may meet a deadline exactly, and no controller answers so promptly
@@ -25,9 +26,16 @@ class Deadlines:
     """The deadlines of one plan. Times are in seconds from its beginning, which is at `offset` on the task's clock."""
 
     def __init__(
-        self, world: World, actions: Sequence[PlannedAction], graph: Graph, timings: Sequence[Timing], offset: float
+        self,
+        world: World,
+        actions: Sequence[PlannedAction],
+        graph: Graph,
+        timings: Sequence[Timing],
+        offset: float,
+        legend: MaybeLegend = None,
     ) -> None:
         self._actions = actions
+        self._legend = legend
         self._graph = graph
         self._timings = timings
         self._offset = offset
@@ -63,13 +71,15 @@ class Deadlines:
                     time = max(time, start + action.duration)
             times[node] = max(time, moment.earliest)
             if times[node] > moment.latest + _GRACE:
-                raise LateError(f"{action} can no longer meet its deadline at {self._offset + moment.latest:g} s")
+                late = described(action, self._legend)
+                raise LateError(f"{late} can no longer meet its deadline at {self._offset + moment.latest:g} s")
 
     def check_end(self, number: int, now: float) -> None:
         """Raise MptpError if an action that ends now is late. It has been carried out, so no new plan can help."""
         lateness = now - self._timings[number].end.latest
         if lateness > _GRACE:
-            raise MptpError(f"{self._actions[number]} ended {lateness:.0f} s after its deadline")
+            late = described(self._actions[number], self._legend)
+            raise MptpError(f"{late} ended {lateness:.0f} s after its deadline")
 
     def _seconds_left(self, piece: Node, passed: float) -> float:
         path = self._paths.get(piece.action)

@@ -39,7 +39,7 @@ class DriveError(Exception):
     """A drive cannot go on, and a new plan may help."""
 
     def __init__(self, driver: "Driver", fault: str, is_obstructed: bool = False) -> None:
-        super().__init__(f"{driver.action}: {fault}")
+        super().__init__(f"{driver.doing}: {fault}")
         self.driver = driver
         self.is_obstructed = is_obstructed
 
@@ -53,6 +53,7 @@ class Driver:
     """One robot's base, and how far it has come on its current drive. Places are metres along the path."""
 
     action: PlannedAction
+    doing: str  # the action, as messages name it
     path: WholePath
     _stage: Path  # the part of it on the robot's floor
 
@@ -111,9 +112,10 @@ class Driver:
         self._route = actions
         self._show()
 
-    def begin(self, action: PlannedAction) -> None:
+    def begin(self, action: PlannedAction, doing: str) -> None:
         """Make this the current drive. Nothing moves until `advance`."""
         self.action = action
+        self.doing = doing
         self.path = WholePath(action)
         self._stage = self.path.stages[0]
         self._rides = rides_of(action)
@@ -284,7 +286,7 @@ class Driver:
         if not self._is_out_of_patience():
             delay = min(_RETRY, self._patience)
             self._next_try = now + delay
-            log.warning(f"{self.action}: {ending.fault}; trying again in {delay:g} s")
+            log.warning(f"{self.doing}: {ending.fault}; trying again in {delay:g} s")
         else:
             self._given_up_at.append(self._pose())
             raise DriveError(self, ending.fault, ending.is_obstructed)

@@ -12,30 +12,33 @@ from msgspec import UNSET, structs
 from mptp import pipeline
 from mptp.base.errors import InputError
 from mptp.base.files import PathLike, beside
-from mptp.base.records import PlanRecord, Step
+from mptp.base.records import Legend, PlanRecord, Step
 from mptp.base.yamlfile import Document
 from mptp.execution.dependency_graph import Timing
 from mptp.interop.plan_run import Handler
 from mptp.interop.protocol import Setbacks
 from mptp.interop.rides import RIDE
-from mptp.pddl.reader import read_source
+from mptp.output.typed_names import typed
 from mptp.planner.bridge import calling_schemas
 from mptp.planner.deordering import deordered
-from mptp.planner.job import Job, bridge_for, read_setup
+from mptp.planner.job import Job, bridge_for, read_job
 from mptp.planner.origin import job_for_rest, origin_after
 from mptp.world.model import World
 from mptp.world.plane import in_plane, origin_in_plane
 from mptp.world.reader import read_world
 from mptp.world.schema import SpeedMask, WorldFile
 
+_JOBS_PARAMETERS = {"?r": "robot", "?j": "job", "?p": "place", "?from": "origin", "?to": "place"}
+
 
 class Errand:
     """A task that real robots are to carry out. A lone robot takes one action at a time.
 
+    With no problem, `domain` is a jobs file.
     The files are read and checked at once, so that a mistake in them shows before the robot is contacted.
     """
 
-    def __init__(self, domain: PathLike, problem: PathLike, world: PathLike, options: dict[str, Any]) -> None:
+    def __init__(self, domain: PathLike, problem: PathLike | None, world: PathLike, options: dict[str, Any]) -> None:
         site = read_world(world)
         self.robots = list(site.robots)  # their names; a lone robot's is empty
         if not site.is_fleet:
@@ -48,10 +51,14 @@ class Errand:
             self.start_floors = {name: site.building.floor_at(site.of(name).robot.start) for name in self.robots}
             self.ride_seconds = {name: lift.seconds for name, lift in site.building.lifts.items()}
             self.floor_files = _floor_files(world)
-        self._setup = read_setup(domain, site, options)
-        self._problem = read_source(problem)
-        job = self._setup.posing(self._problem)
+        job = read_job(domain, problem, site, options)
+        self._setup = job
+        self._problem = job.problem.node.source
         assert job.world is not None
+        renamed = [name for name in self.robots if name and name not in job.world.robots]
+        if renamed:
+            cause = "to drive jobs, give this robot a name of letters, digits and underscores that nothing else has"
+            raise site.error(("robots", renamed[0]), cause)
         if job.world.bodies or job.world.manipulation:
             raise InputError(f"{world}: this drives robots between regions; the world has bodies or cubes")
         has_drives = job.names.position or calling_schemas(job.domain, bridge_for(job))
@@ -112,7 +119,7 @@ class Errand:
 
         Such a function has its action's name, with underscores for hyphens, and takes the action's arguments.
         If it has a parameter called `node`, it is also given the ROS node. In a world with floors, `ride` is the
-        handler of the lifts, even if an action has that name too.
+        handler of the lifts, even if an action has that name too. For jobs, the arguments are the names as typed.
         """
         by_name = {name.lower(): function for name, function in functions.items()}
         handlers = {}
@@ -120,11 +127,18 @@ class Errand:
             function = by_name.get(schema.name.replace("-", "_"))
             if inspect.isfunction(function) and not (self.start_floors and schema.name == RIDE):
                 parameters = [parameter.name for parameter in schema.parameters]
-                handlers[schema.name] = _handler(function, schema.name, parameters, node)
+                if self._setup.legend:
+                    parameters = [_JOBS_PARAMETERS.get(name, name) for name in parameters]
+                handler = _handler(function, schema.name, parameters, node)
+                handlers[schema.name] = partial(_with_typed_names, handler, self._setup.legend)
         function = by_name.get(RIDE)
         if self.start_floors and inspect.isfunction(function):
             handlers[RIDE] = _ride_handler(function, node)
         return handlers
+
+
+def _with_typed_names(handler: Handler, legend: Legend | None, *names: str) -> Any:
+    return handler(*(typed(name, legend) for name in names))
 
 
 def _pose_on_floor(belief: Step) -> Any:

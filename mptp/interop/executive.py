@@ -138,8 +138,10 @@ class Executive:
         if errand and errand.keeps_time:
             assert world and plan.origin
             began = self._began + plan.origin.time
-            deadlines = Deadlines(world, plan.actions, graph, timings, plan.origin.time)
-        return PlanRun(plan.actions, graph, timings, self._drivers, self._handlers, began, deadlines, self._lifts)
+            deadlines = Deadlines(world, plan.actions, graph, timings, plan.origin.time, plan.jobs)
+        return PlanRun(
+            plan.actions, graph, timings, self._drivers, self._handlers, began, deadlines, self._lifts, plan.jobs
+        )
 
     def _wait(self, seconds: float) -> None:
         if seconds:
@@ -171,7 +173,7 @@ class Executive:
             run.end_actions()
 
     def _report_on(self, run: PlanRun) -> None:
-        held_up = [str(driver.action) for driver in self._drivers.values() if driver.is_held_up]
+        held_up = [driver.doing for driver in self._drivers.values() if driver.is_held_up]
         if held_up:
             self._report(State.WAITING, f"held up: {', '.join(held_up)}")
         else:

@@ -21,6 +21,7 @@ from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
 from mptp.interop.deadlines import Deadlines
 from mptp.interop.driver import Driver
 from mptp.interop.rides import Lifts, Ride
+from mptp.output.typed_names import MaybeLegend, described
 
 log = logging.getLogger(__name__)
 
@@ -49,9 +50,11 @@ class PlanRun:
         began: float,
         deadlines: Deadlines | None,
         lifts: Lifts | None = None,
+        legend: MaybeLegend = None,
     ) -> None:
         """`began` is the time on the robots' clock from which the timings count."""
         self._actions = actions
+        self._names = [described(action, legend) for action in actions]
         self._graph = graph
         self._timings = timings
         self._drivers = drivers
@@ -133,7 +136,7 @@ class PlanRun:
         action = self._actions[number]
         self._unstarted.remove(number)
         self._done.add(start)
-        self.news = f"{number + 1} of {len(self._actions)}: {action}"
+        self.news = f"{number + 1} of {len(self._actions)}: {self._names[number]}"
         log.info(self.news)
         if len(action.trajectory) < 2:
             self._work(number)
@@ -141,7 +144,7 @@ class PlanRun:
         driver = next(iter(self._drivers.values()))
         if len(self._drivers) > 1:
             driver = self._drivers[action.robot or ""]
-        driver.begin(action)
+        driver.begin(action, self._names[number])
         self._driving[number] = driver
 
     def _drive(self, number: int, driver: Driver) -> None:
@@ -170,7 +173,7 @@ class PlanRun:
         """Call the handler of rides. With none, an action that is only a ride has its own called, or else it waits."""
         assert self._lifts
         action = self._actions[number]
-        self.news = f"{number + 1} of {len(self._actions)}: {action}, {ride}"
+        self.news = f"{number + 1} of {len(self._actions)}: {self._names[number]}, {ride}"
         log.info(self.news)
         belief = driver.belief_after_ride()
         call = self._lifts.call_for(ride, action.robot or "")
@@ -247,7 +250,7 @@ class PlanRun:
             if not action.trajectory:
                 self._ending[number] += action.duration
             return
-        self._working[number] = self._started(partial(handler, *action.args), str(action))
+        self._working[number] = self._started(partial(handler, *action.args), self._names[number])
 
     def _started(self, call: Callable[[], Any], work: str) -> Future[None]:
         """Begin the user's code for some work, which errors will name."""

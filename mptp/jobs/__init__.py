@@ -7,3 +7,12 @@
 | `site` | the world as that domain needs it |
 | `translation` | the problem's text, and the way back to the names as typed |
 """
+
+import os
+
+
+def is_jobs_file(given: object) -> bool:
+    """Whether what stands in a domain's place is the path of a jobs file. It is told by its suffix."""
+    if not isinstance(given, str | os.PathLike):
+        return False
+    return str(given).lower().endswith((".yaml", ".yml", ".csv"))

@@ -20,6 +20,7 @@ from mptp.base.files import PathLike, check_writable, make_folder
 from mptp.base.records import Legend, Origin, PlannedAction, Seconds
 from mptp.base.settings import BridgeNames, Settings, overridden
 from mptp.jobs import domain as jobs_domain
+from mptp.jobs import is_jobs_file
 from mptp.pddl.grounder import ground
 from mptp.pddl.reader import parse_domain, parse_problem, read_source
 from mptp.pddl.syntax import Domain, Problem, fluents_read
@@ -164,6 +165,8 @@ def read_job(
         if isinstance(domain, Source) or str(domain).lower().endswith(".pddl"):
             raise InputError("a domain needs a problem; only a jobs file stands alone")
         return job_of_jobs(read_jobs(domain), world, options)
+    if is_jobs_file(domain) and is_jobs_file(problem):
+        raise InputError(f"{problem}: a jobs file takes no problem; name the world with --world, or world= in Python")
     setup = read_setup(domain, world, options)
     return replace(setup.posing(problem), stopwatch=setup.stopwatch)
 

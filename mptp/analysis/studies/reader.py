@@ -16,10 +16,13 @@ import msgspec
 from msgspec import Meta, Struct
 
 from mptp.base import limits
-from mptp.base.errors import InputError
+from mptp.base.errors import InputError, NoPlanError
 from mptp.base.files import PathLike, beside
+from mptp.base.records import Legend
 from mptp.base.settings import Controller, CostName, Positive, Seed, Settings, Strategy
 from mptp.base.yamlfile import Document
+from mptp.jobs.reader import read_jobs
+from mptp.jobs.translation import as_pddl
 from mptp.pddl.reader import read_source
 from mptp.pddl.tokens import Source
 from mptp.world.building import Building
@@ -38,8 +41,9 @@ _OPTIONAL = ("laser", "robots", "origin", "amcl", "own_amcl", "zones", "lanes", 
 class _Problem(Struct):
     """An entry of `problems` in a study file. Its paths start from that file's folder."""
 
-    domain: str
-    problem: str
+    domain: str | None = None
+    problem: str | None = None
+    jobs: str | None = None  # in place of those two
     world: str | None = None
     name: str | None = None
 
@@ -64,6 +68,7 @@ class Inputs(NamedTuple):
     domain: Source
     problem: Source
     world: World | None
+    legend: Legend | None = None  # if they come from a jobs file
 
 
 class Run(NamedTuple):
@@ -97,12 +102,12 @@ def read_study(path: PathLike) -> Study:
 
     study = Study(runs=[], inputs={}, unreadable={})
     for index, entry in enumerate(spec.problems):
-        name = entry.name or entry.problem.removesuffix(".pddl")
+        name = _name_of(document, index, entry)
         if name in study.inputs or name in study.unreadable:
             raise document.error(("problems", index), f"two problems are called {name!r}; give each a `name`")
         try:
             study.inputs[name] = _read_inputs(path, entry)
-        except InputError as error:
+        except (InputError, NoPlanError) as error:
             study.unreadable[name] = str(error)
             digest = str(error)
         else:
@@ -117,6 +122,15 @@ def read_study(path: PathLike) -> Study:
             raise InputError(cause)
         log.warning(cause)
     return study
+
+
+def _name_of(document: Document, index: int, entry: _Problem) -> str:
+    """The entry's name. Refuses one that has no task, or two."""
+    if entry.jobs and entry.world and not (entry.domain or entry.problem):
+        return entry.name or entry.jobs.removesuffix(".yaml")
+    if entry.domain and entry.problem and not entry.jobs:
+        return entry.name or entry.problem.removesuffix(".pddl")
+    raise document.error(("problems", index), "give either `domain` and `problem`, or `jobs` and `world`")
 
 
 def _shared_options(document: Document, spec: _Study) -> dict[str, Any]:
@@ -143,6 +157,10 @@ def _read_inputs(study: PathLike, entry: _Problem) -> Inputs:
         world = read_world(beside(study, entry.world))
         # To be sent to a worker, a world must do without its parsed file. Its errors then name no line.
         world = dataclasses.replace(world, place=partial(_whole_file, world.path))
+    if entry.jobs and world:
+        task = as_pddl(read_jobs(beside(study, entry.jobs)), world)
+        return Inputs(task.domain, task.problem, world, task.legend)
+    assert entry.domain and entry.problem
     domain = read_source(beside(study, entry.domain))
     problem = read_source(beside(study, entry.problem))
     return Inputs(domain, problem, world)

@@ -75,7 +75,7 @@ def make_run(run: Run, inputs: Inputs) -> Row:
 def _fill(row: Row, run: Run, inputs: Inputs) -> None:
     """Write each figure as soon as it is known, so that a failed simulation leaves those of the plan."""
     job = read_job(inputs.domain, inputs.problem, inputs.world, run.options)
-    result = plan(replace(job, wants_tuning=False))
+    result = plan(replace(job, wants_tuning=False, legend=inputs.legend))
     row.cost = result.cost
     row.lower_bound = result.lower_bound
     row.length = result.length

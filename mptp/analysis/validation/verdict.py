@@ -6,11 +6,13 @@ from dataclasses import replace
 import msgspec
 
 from mptp.analysis.validation import Fault, motions
+from mptp.analysis.validation.jobs import cause_in_words
 from mptp.base.errors import InputError, NoPlanError
 from mptp.base.extras import needing
 from mptp.base.files import PathLike
-from mptp.base.records import PlanRecord
+from mptp.base.records import Legend, PlanRecord
 from mptp.base.settings import Settings
+from mptp.output.typed_names import described
 from mptp.pddl.splitting import needs_clock
 from mptp.pddl.task import Bridge
 from mptp.pipeline import prepared
@@ -23,7 +25,7 @@ from mptp.world.plane import plan_in_plane
 log = logging.getLogger(__name__)
 
 
-def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: PathLike | None) -> None:
+def check_plan(domain: PathLike, problem: PathLike | None, plan: PlanRecord, world: PathLike | None) -> None:
     """Raise NoPlanError, which names the earliest fault, unless the plan is valid."""
     as_read = _job_of(plan, domain, problem, world)
     if as_read.world:
@@ -37,7 +39,7 @@ def check_plan(domain: PathLike, problem: PathLike, plan: PlanRecord, world: Pat
     # Earlier releases gave a ride between two regions at one spot no time, and their plans must still validate.
     earlier = prepared(replace(as_read, keeps_rides=False))
     if earlier.problem == job.problem or _earliest_fault(plan, earlier):
-        raise _refusal(plan, fault)
+        raise _refusal(plan, fault, job.legend)
     log.warning(
         "this plan gives an action between two regions at the same spot the time of a drive, as earlier releases did; "
         "solve again to give it the domain's duration"
@@ -66,10 +68,11 @@ def _earliest_fault(plan: PlanRecord, job: Job) -> Fault | None:
     return min(found, key=lambda fault: fault.step, default=None)
 
 
-def _job_of(plan: PlanRecord, domain: PathLike, problem: PathLike, world: PathLike | None) -> Job:
+def _job_of(plan: PlanRecord, domain: PathLike, problem: PathLike | None, world: PathLike | None) -> Job:
     """The world file's settings count, but for those that were overridden when the plan was made."""
     options = {name: value for name, value in plan.options.items() if name in Settings.__struct_fields__}
-    options["attachments"] = msgspec.to_builtins(plan.attachments)
+    if problem is not None:  # jobs have names of their own
+        options["attachments"] = msgspec.to_builtins(plan.attachments)
     job = read_job(domain, problem, world, options)
     if job.world and job.world.laser and not plan.amcl:  # a plan from a release that knew only the tuned AMCL
         job = replace(job, world=replace(job.world, amcl="tuned", own_amcl={}))
@@ -92,8 +95,9 @@ def _has_answers(plan: PlanRecord) -> bool:
     return any(action.values for action in plan.actions)
 
 
-def _refusal(plan: PlanRecord, fault: Fault) -> NoPlanError:
+def _refusal(plan: PlanRecord, fault: Fault, legend: Legend | None) -> NoPlanError:
     where = "as a whole"
     if fault.step < len(plan.actions):
-        where = f"at step {fault.step + 1}, {plan.actions[fault.step]}"
-    return NoPlanError(f"The plan is invalid {where}: {fault.cause}.")
+        where = f"at step {fault.step + 1}, {described(plan.actions[fault.step], plan.jobs)}"
+    cause = cause_in_words(fault, plan, legend) if legend else fault.cause
+    return NoPlanError(f"The plan is invalid {where}: {cause}.")
