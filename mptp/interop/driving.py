@@ -122,7 +122,7 @@ class Errand:
         handler of the lifts, even if an action has that name too. For jobs, the arguments are the names as typed.
         """
         by_name = {name.lower(): function for name, function in functions.items()}
-        handlers = {}
+        handlers: dict[str, Handler] = {}
         for schema in self._setup.domain.schemas:
             function = by_name.get(schema.name.replace("-", "_"))
             if inspect.isfunction(function) and not (self.start_floors and schema.name == RIDE):

@@ -17,6 +17,7 @@ from mptp.base.errors import InputError
 from mptp.base.records import Origin, PlannedAction, PlanRecord, Step
 from mptp.belief.ekf import initial_covariance
 from mptp.belief.laser import ARRIVAL
+from mptp.output.typed_names import MaybeLegend, described
 from mptp.pddl.reader import parse_domain
 from mptp.pddl.tokens import Source
 from mptp.planner.choice import search_of_world
@@ -45,8 +46,8 @@ def job_for_rest(setup: Job, plan: PlanRecord, done: Any, pose: Any, covariance:
         support.require(support.REPLANNING, search_of_world(setup), setup.world.path)
     _check_same_domain(plan, setup)
     actions = in_plane(setup.world, plan.actions) if setup.world else plan.actions
-    _check_same_world(actions, setup.world)
-    places = checked_done(done, plan.actions)
+    _check_same_world(actions, setup.world, plan.jobs)
+    places = checked_done(done, plan.actions, plan.jobs)
     job = job_after(setup, plan, [plan.actions[place] for place in places], pose, covariance, blocked)
     former = tuple(action for place, action in enumerate(actions) if place not in places)
     job = replace(job, former=former, trusts_former=_is_up_to_date(plan, job))
@@ -92,8 +93,9 @@ def origin_after(
         return origin
 
     names = list(world.robots or [""])
-    poses = by_robot("pose", pose, names)
-    covariances = by_robot("covariance", covariance, names)
+    legend = plan.jobs if plan else None
+    poses = by_robot("pose", pose, names, legend)
+    covariances = by_robot("covariance", covariance, names, legend)
     doors = {}
     for name in names:
         drives = _drives_of(name, done, world)
@@ -145,7 +147,7 @@ def _check_same_domain(plan: PlanRecord, setup: Job) -> None:
         raise InputError(f"this plan is of another task: its domain is not {source.name}")
 
 
-def _check_same_world(actions: list[PlannedAction], world: World | None) -> None:
+def _check_same_world(actions: list[PlannedAction], world: World | None, legend: MaybeLegend) -> None:
     """The plan's drives must end where this world's regions are."""
     for action in _drives(actions):
         if world is None:
@@ -155,7 +157,8 @@ def _check_same_world(actions: list[PlannedAction], world: World | None) -> None
             end = shapely.Point(action.trajectory[-1].pose[:2])
             is_there = world.regions[action.region].shape.distance(end) <= _ROUNDING
         if not is_there or (world.is_fleet and action.robot not in world.robots):
-            raise InputError(f"this plan is of another task: {action} does not end at a place of {world.path}")
+            drive = described(action, legend)
+            raise InputError(f"this plan is of another task: {drive} does not end at a place of {world.path}")
 
 
 def _drives(actions: Sequence[PlannedAction]) -> list[PlannedAction]:

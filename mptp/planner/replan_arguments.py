@@ -10,6 +10,7 @@ import shapely
 from mptp.base import limits
 from mptp.base.errors import InputError, unknown
 from mptp.base.records import PlannedAction
+from mptp.output.typed_names import MaybeLegend, described, typed
 from mptp.world.building import Building
 from mptp.world.schema import Polygon, Pose
 
@@ -17,23 +18,25 @@ _LARGEST_VARIANCE = 1e6
 _ROUNDING = 1e-6  # as a share of a matrix's largest entry
 
 
-def by_robot(argument: str, given: Any, robots: list[str]) -> dict[str, Any]:
-    """The argument as a dict by robot. With one robot it may be given bare."""
+def by_robot(argument: str, given: Any, robots: list[str], legend: MaybeLegend = None) -> dict[str, Any]:
+    """The argument as a dict by robot. With one robot it may be given bare. For jobs, robots have their typed names."""
+    names = [typed(robot, legend) for robot in robots]
+    by_name = {robot: robot for robot in robots} | {typed(robot, legend).lower(): robot for robot in robots}
     if given is None:
         return {}
     if not isinstance(given, Mapping):
         if len(robots) > 1:
-            raise InputError(f"{argument}: with several robots, give a dict by name: {', '.join(robots)}")
+            raise InputError(f"{argument}: with several robots, give a dict by name: {', '.join(names)}")
         return {robots[0]: given}
     if robots == [""]:
         raise InputError(f"{argument}: the world does not name its robot, so give the {argument} itself and no dict")
     for name in given:
-        if str(name).lower() not in robots:
-            raise InputError(f"{argument}: {unknown('robot', str(name), robots)}")
-    return {name.lower(): value for name, value in given.items() if value is not None}
+        if str(name).lower() not in by_name:
+            raise InputError(f"{argument}: {unknown('robot', str(name), names)}")
+    return {by_name[name.lower()]: value for name, value in given.items() if value is not None}
 
 
-def checked_done(given: Any, actions: list[PlannedAction]) -> list[int]:
+def checked_done(given: Any, actions: list[PlannedAction], legend: MaybeLegend = None) -> list[int]:
     """The finished actions' places in the plan, in order. A number stands for the first so many."""
     if isinstance(given, np.ndarray):
         given = given.tolist()
@@ -57,7 +60,8 @@ def checked_done(given: Any, actions: list[PlannedAction]) -> list[int]:
             unfinished.setdefault(action.robot, place)
         elif action.robot in unfinished:
             earlier = unfinished[action.robot]
-            raise InputError(f"done: {place}, {action}, is listed, but not that robot's earlier drive, {earlier}")
+            drive = described(action, legend)
+            raise InputError(f"done: {place}, {drive}, is listed, but not that robot's earlier drive, {earlier}")
     return sorted(places)
 
 
