@@ -16,6 +16,8 @@ import yaml
 from mptp.base.errors import InputError
 from mptp.base.yamlfile import Document
 from mptp.editor.draft import Draft
+from mptp.editor.job_checks import mistakes_in
+from mptp.editor.job_list import JobList
 from mptp.editor.layout import Item, Layout
 from mptp.motion.keepout_messages import warn_of_start_in_keepout
 from mptp.motion.roadmap import build_roadmap
@@ -47,6 +49,7 @@ class Check:
         self._draft = draft
         self._version = version  # the one that the page started from
         self._layout = layout  # loses the items that the reader refuses
+        self._region_count = sum(item.kind == "region" for item in layout.items)
         self._document: Document | None = None  # the text that was read last
         self._placeholder = _placeholder_start(draft)
         self.mistakes = list[Mistake]()  # those found so far
@@ -75,7 +78,16 @@ class Check:
         world = self.world()
         if world:
             self._check_world(world, problem)
+        if self._layout.jobs:
+            self._check_jobs(self._layout.jobs, world)
         return list(dict.fromkeys(self.mistakes))
+
+    def _check_jobs(self, jobs: JobList, world: World | None) -> None:
+        """A region that the reader has refused is not in `world`, and its jobs are not to blame for that."""
+        if world and len(world.regions) < self._region_count:
+            world = None
+        for job, cause in mistakes_in(jobs, world):
+            self.mistakes.append(Mistake(cause, job))
 
     def _check_world(self, world: World, problem: Problem | None) -> None:
         scene = build_scene(world)

@@ -22,6 +22,9 @@ class Disk:
         self._task = task
         self._watch = Watch()
         self._watch.add(draft.path)  # a new world has no file to read yet
+        self._own_files = {draft.path}
+        if draft.jobs_file:
+            self._own_files.add(draft.jobs_file.path)
         self._lock = threading.Lock()
         self._has_read = False
         self.revision = 0
@@ -42,7 +45,7 @@ class Disk:
         """Read the files again if any has changed. No other thread does so, or saves, during the block."""
         with self._lock, self.noting():
             changed = set(self._watch.changed())
-            if changed - {self._draft.path}:
+            if changed - self._own_files:
                 self.revision += 1
             if changed or not self._has_read:
                 self.world_fault = _fault_of(self._draft.read)

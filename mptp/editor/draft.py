@@ -11,7 +11,7 @@ import logging
 import os
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import yaml
 from msgspec import UNSET
@@ -22,7 +22,10 @@ from mptp.base.errors import InputError, unknown
 from mptp.base.files import json_bytes, write_atomically
 from mptp.base.yamledit import as_saved, plain, with_sections
 from mptp.base.yamlfile import Document
+from mptp.editor.job_list import joined_jobs, with_jobs
+from mptp.editor.jobs_file import JobsFile, JobsOnDisk
 from mptp.editor.layout import Layout, Wall, layout_of, sections_of
+from mptp.editor.merging import merged
 from mptp.world.floors import DrawnFloor, Floor
 from mptp.world.reader import is_bare_map, maps_by_floor, spec_of
 from mptp.world.schema import Drawing
@@ -41,22 +44,27 @@ class _Start(NamedTuple):
     layout: Layout  # what the tab showed of that text
     saved: bytes | None  # the file as the tab last loaded or saved it, or None if there was none
     saved_layout: Layout  # what the tab showed then
+    jobs: JobsOnDisk | None  # the jobs file as the tab opened it, if the page has jobs
+    saved_jobs: JobsOnDisk | None  # and as the tab last loaded or saved it
 
     @property
     def version(self) -> str:
         """A hash that tells it from every other start."""
-        return hashlib.sha256(json_bytes([self.document.text, self.layout, self.saved, self.saved_layout])).hexdigest()
+        return hashlib.sha256(json_bytes([self.document.text, *self[1:]])).hexdigest()
 
 
 class Draft:
-    """A world file that is being edited.
+    """A world file that is being edited, perhaps with a jobs file. The two are saved together, and share a version.
 
     `spec` and `maps` describe the file as it was last read, and `layout` as it was last loaded. `version` is that of
     the last load or save. It stands in wherever a method is given none.
     """
 
-    def __init__(self, given: Path) -> None:
-        """`given` is a world file, or a ROS map. For a map, the draft is a new world file beside it, not yet saved."""
+    def __init__(self, given: Path, has_jobs: bool = False, jobs: Path | None = None) -> None:
+        """`given` is a world file, or a ROS map. For a map, the draft is a new world file beside it, not yet saved.
+
+        With `has_jobs` the layout holds jobs too: those of the file `jobs`, or else of the one beside the world.
+        """
         if given.is_dir():
             raise InputError(f"{given}: is a folder; give a world file or a ROS map's YAML file")
         self.path = given
@@ -65,6 +73,7 @@ class Draft:
             self.path = _new_world_path(given)
             map_line = yaml.safe_dump({"map": given.name}, allow_unicode=True)
             self._template = f"format: 1\n{map_line}robot:\nregions:\n"
+        self.jobs_file = JobsFile(self.path, jobs) if has_jobs else None
         self._starts: dict[str, _Start] = {}  # by version
         self.load()
 
@@ -73,7 +82,9 @@ class Draft:
         data = self._bytes_on_disk()
         document = Document(self.path, self._template if data is None else None)
         spec = spec_of(document)
+        jobs = self._jobs_on_disk()
         self.maps = maps_by_floor(document, spec)
+        self._jobs = jobs
         self.spec = spec
         self._on_disk = document
         self._read_bytes = data
@@ -82,7 +93,10 @@ class Draft:
         """Read the file afresh, as the start of a tab's changes."""
         self.read()
         self.layout = layout_of(plain(self._on_disk.root))
-        self._remember(_Start(self._on_disk, copy.deepcopy(self.layout), self._read_bytes, copy.deepcopy(self.layout)))
+        if self._jobs:
+            self.layout.jobs = copy.deepcopy(self._jobs.jobs)
+        layout = copy.deepcopy(self.layout)
+        self._remember(_Start(self._on_disk, layout, self._read_bytes, layout, self._jobs, self._jobs))
 
     @property
     def is_new(self) -> bool:
@@ -96,8 +110,9 @@ class Draft:
         return bool(self.spec.nav2_params) or any(section.nav2_params for section in sections)
 
     def has_changed_since(self, version: str) -> bool:
-        """Whether the file on disk is another than the one that a tab with this version last loaded or saved."""
-        return self._bytes_on_disk() != self._start(version).saved
+        """Whether a file on disk is another than the one that a tab with this version last loaded or saved."""
+        start = self._start(version)
+        return self._bytes_on_disk() != start.saved or self._jobs != start.saved_jobs
 
     def floor_named(self, name: str) -> str:
         """The name of that floor, or for "" of the first. A world without `floors` has only one, called ""."""
@@ -126,6 +141,16 @@ class Draft:
             return _changed(start.document, start.layout, layout)
         return _changed(Document(self.path), start.saved_layout, layout)
 
+    def jobs_document(self, layout: Layout, version: str = "") -> Document | None:
+        """As `document`, for the jobs file. There is none if the draft or the layout has no jobs."""
+        start = self._start(version)
+        if not (self.jobs_file and self._jobs and start.jobs and layout.jobs):
+            return None
+        if self._jobs == start.saved_jobs or not self._jobs.exists:
+            return with_jobs(Document(self.jobs_file.path, start.jobs.text), start.jobs.jobs, layout.jobs)
+        before = start.saved_layout.jobs or start.jobs.jobs
+        return with_jobs(Document(self.jobs_file.path, self._jobs.text), before, layout.jobs)
+
     def joined(self, before: Layout, after: Layout) -> Layout:
         """The layout of the file as it was last read, with the changes from `before` to `after`."""
         joined = layout_of(plain(_changed(self._on_disk, before, after).root))
@@ -133,6 +158,9 @@ class Draft:
         renamed = _renamed(current, _new_names(before, after, current))
         ids = {tuple(item.keys_in_file): item.id for item in renamed.all_items}  # which a new name must not change
         items = [replace(item, id=ids.get(tuple(item.keys_in_file), item.id)) for item in joined.all_items]
+        if self._jobs:
+            current_jobs = self._jobs.jobs
+            joined.jobs = joined_jobs(current_jobs, before.jobs or current_jobs, after.jobs or current_jobs)
         return joined.with_items(items)
 
     def save(self, layout: Layout, version: str, anyway: bool) -> None:
@@ -142,20 +170,28 @@ class Draft:
         has a mistake in it is never written over, since someone may be half-way through an edit.
         """
         start = self._start(version)
+        self._jobs = self._jobs_on_disk()
         is_merge = self.has_changed_since(version)
         if is_merge and not anyway:
-            raise ChangedOnDiskError(f"{self.path} has changed on disk since it was opened.")
+            changed = self.jobs_file.path if self.jobs_file and self._jobs != start.saved_jobs else self.path
+            raise ChangedOnDiskError(f"{changed} has changed on disk since it was opened.")
         document = self.document(layout, version)
         spec_of(document)  # a file that cannot be opened again is not written
         data = as_saved(document.text, self.path)
         if len(data) > limits.WORLD_BYTES:
             raise InputError(f"{self.path}: would be larger than the limit of {limits.WORLD_BYTES / 1e6:g} MB")
+        jobs = self.jobs_document(layout, version)
+        if self.jobs_file and jobs:
+            self.jobs_file.write(jobs)
+            self._jobs = self._jobs_on_disk()
         write_atomically(self.path, data)
         self._template = None
         layout = copy.deepcopy(layout)
         if is_merge:
             start = start._replace(document=document, layout=layout)
-        self._remember(start._replace(saved=data, saved_layout=layout))
+            if self._jobs and layout.jobs:
+                start = start._replace(jobs=self._jobs._replace(jobs=layout.jobs))
+        self._remember(start._replace(saved=data, saved_layout=layout, saved_jobs=self._jobs))
 
     def _start(self, version: str) -> _Start:
         if version and version not in self._starts:
@@ -166,6 +202,9 @@ class Draft:
         version = start.version
         self._starts[version] = start
         self.version = version
+
+    def _jobs_on_disk(self) -> JobsOnDisk | None:
+        return self.jobs_file.read() if self.jobs_file else None
 
     def _bytes_on_disk(self) -> bytes | None:
         try:
@@ -236,7 +275,7 @@ def _with_changes(document: Document, before: Layout, after: Layout, floors: lis
     changes = {}
     for name, section in sections_of(after, floors).items():
         if section != old_sections.get(name):
-            changes[name] = _merged(old_sections.get(name), section, current.get(name))
+            changes[name] = merged(old_sections.get(name), section, current.get(name))
     if not changes:
         return document
     return Document(document.path, with_sections(document, changes))
@@ -253,23 +292,3 @@ def _new_world_path(ros_map: Path) -> Path:
     if path != first:
         log.info(f"This starts {path}. To go on with {first}, give that file.")
     return path
-
-
-def _merged(before: Any, after: Any, current: Any) -> Any:
-    """A three-way merge: the page's change from `before` to `after`, made to `current`, which others may have changed.
-
-    Mappings are merged key by key. Where both sides have changed the same value, the page wins.
-    """
-    if current == before:
-        return after
-    are_mappings = isinstance(current, dict) and isinstance(before, dict | None) and isinstance(after, dict | None)
-    if not are_mappings:
-        return after
-    old = before or {}
-    new = after or {}
-    deleted = old.keys() - new.keys()
-    merged = {key: value for key, value in current.items() if key not in deleted}
-    for key, value in new.items():
-        if value != old.get(key):
-            merged[key] = _merged(old.get(key), value, current.get(key))
-    return merged or after  # the page says whether an empty section is left out

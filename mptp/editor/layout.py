@@ -7,6 +7,7 @@ from msgspec import UNSET, Struct, UnsetType
 from msgspec.structs import replace
 
 from mptp.base.errors import InputError, unknown
+from mptp.editor.job_list import JobList
 
 Kind = Literal["start", "region", "landmark", "door", "zone", "lift"]
 
@@ -59,6 +60,7 @@ class Layout(Struct, forbid_unknown_fields=True):
     amcl: str | dict[str, Any] | UnsetType | None = UNSET  # the `amcl` section
     zones: list[Item] | UnsetType = UNSET
     walls: list[Wall] | UnsetType = UNSET
+    jobs: JobList | UnsetType = UNSET  # from a file of their own; unset if the task is a domain and a problem
 
     @property
     def all_items(self) -> list[Item]:

@@ -16,6 +16,7 @@ import msgspec
 from mptp.base.errors import MptpError
 from mptp.base.files import json_bytes
 from mptp.base.records import PlanRecord
+from mptp.base.yamlfile import Document
 
 if TYPE_CHECKING:
     from mptp.execution.runs import Runs
@@ -31,18 +32,20 @@ _MAX_FAILURES = 300  # it marks the places of this many failures
 class PlanRequest(msgspec.Struct):
     """What the child process is to plan."""
 
-    domain: str  # the paths of the three files
-    problem: str
-    world: str
+    world: str  # its path
     text: str  # the world with the page's changes, which is read in place of its file
     cost: str | None  # the cost function's name, or None for the world's own
+    domain: str = ""  # the task is in these two files, or else in the jobs file
+    problem: str = ""
+    jobs: str = ""
+    jobs_text: str = ""  # which is read in place of that file
 
 
 class Planning:
     """One child process, which starts at once.
 
     `state` is what it has reported so far: `progress`, `warnings` and `isOver`, and in the end either `error`, or
-    `plan` and perhaps `runs`. It is replaced and never changed, so other threads can read it without a lock.
+    `plan` and perhaps `timetable` and `runs`. It is replaced and never changed, so other threads need no lock.
     """
 
     def __init__(self, request: PlanRequest) -> None:
@@ -106,14 +109,22 @@ def _plan_and_simulate(request: PlanRequest) -> None:
     from mptp import pipeline
     from mptp.analysis.simulation import run_trials
     from mptp.base.settings import Trials
-    from mptp.base.yamlfile import Document
     from mptp.execution.runs import ACTION, X, Y
-    from mptp.planner.job import read_job
+    from mptp.jobs.reader import jobs_of
+    from mptp.output.timetable import headline, timetable
+    from mptp.planner.job import job_of_jobs, read_job
     from mptp.world.reader import world_of
 
     world = world_of(Document(request.world, request.text))
-    job = read_job(Path(request.domain), Path(request.problem), world, {"cost": request.cost})
+    options = {"cost": request.cost}
+    if request.jobs:
+        job = job_of_jobs(jobs_of(Document(request.jobs, request.jobs_text)), world, options)
+    else:
+        job = read_job(Path(request.domain), Path(request.problem), world, options)
     plan = pipeline.plan(job)
+    if plan.jobs:
+        robots = [{"name": name, "rows": [row._asdict() for row in rows]} for name, rows in timetable(plan).items()]
+        _send_update(timetable={"headline": headline(plan), "robots": robots})
     _send_update(plan=plan, progress="Simulating")
     if not any(action.trajectory for action in plan.actions):
         return
@@ -157,7 +168,12 @@ def _run_child() -> None:
     try:
         _plan_and_simulate(request)
     except MptpError as error:
-        _send_update(error=str(error))
+        message = str(error)
+        if request.jobs:
+            from mptp.editor.job_checks import told_by_job
+
+            message = told_by_job(message, Document(request.jobs, request.jobs_text))
+        _send_update(error=message)
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ from mptp.editor.draft import ChangedOnDiskError, Draft
 from mptp.editor.guard import Guard
 from mptp.editor.layout import Layout
 from mptp.editor.planning import Planning, PlanRequest
-from mptp.editor.task import TaskFiles
+from mptp.editor.task import TaskFiles, shut_doors
 from mptp.output.exports import exported
 from mptp.world.floors import GridFloor
 from mptp.world.model import World
@@ -105,6 +105,7 @@ class Editor:
             "backdrop": backdrop.backdrop(draft, draft.floor_named("")),
             "floors": [{"name": name, "backdrop": backdrop.backdrop(draft, name)} for name in draft.spec.floors],
             "task": task_paths,
+            "jobsFile": draft.jobs_file.path.name if draft.jobs_file else None,
             "needs": self._needs(self._draft.layout),
             "hasNav2Params": self._draft.has_nav2_params,
             "costs": COST_NAMES,
@@ -129,9 +130,12 @@ class Editor:
         if is_readable:
             with self._check_lock, self._disk.noting():
                 mistakes += Check(self._draft, submission.layout, submission.version).run(problem)
+        doors = {}
         if self._task:
-            for door, sentence in self._task.shut_doors(submission.layout).items():
-                mistakes.append(Mistake(sentence, door, is_warning=True))
+            doors = self._task.shut_doors(submission.layout)
+        elif submission.layout.jobs and submission.layout.jobs.entries:
+            doors = shut_doors(submission.layout)
+        mistakes += [Mistake(sentence, door, is_warning=True) for door, sentence in doors.items()]
         return {"mistakes": [mistake._asdict() for mistake in mistakes], "needs": self._needs(submission.layout)}
 
     def shading(self, submission: Submission) -> Response:
@@ -158,15 +162,19 @@ class Editor:
 
     def plan(self, submission: Submission) -> dict[str, Any]:
         """Start to plan for the page's layout, saved or not. That tab's earlier planning is cancelled."""
-        if self._task is None:
-            raise InputError("to plan here, start `mptp edit` with --domain and --problem")
+        if not (self._task or (submission.layout.jobs and submission.layout.jobs.entries)):
+            raise InputError("to plan here, add a job, or start `mptp edit` with --domain and --problem")
         self.cancel(submission.tab)
         with self._disk.up_to_date():
             if self._disk.world_fault:
                 raise InputError(self._disk.world_fault)
             text = self._draft.document(submission.layout, submission.version).text
-        domain, problem = self._task.paths
-        request = PlanRequest(str(domain), str(problem), str(self._draft.path), text, submission.cost)
+            jobs = self._draft.jobs_document(submission.layout, submission.version)
+        request = PlanRequest(str(self._draft.path), text, submission.cost)
+        if self._task:
+            request.domain, request.problem = map(str, self._task.paths)
+        elif jobs:
+            request.jobs, request.jobs_text = jobs.path, jobs.text
         with self._planning_lock:
             self._plannings[submission.tab] = Planning(request)
             surplus = list(self._plannings)[: -limits.PAGE_PLANS]

@@ -1,5 +1,6 @@
 """What a domain and a problem ask of a world: places, robots, and the names that could tie the two together."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -62,16 +63,7 @@ class TaskFiles:
         """For each door that the task can never open, by its item's id, a sentence that says why."""
         function = str(layout.attachments.get("door", BridgeNames().door)).lower()
         can_open = bool(calling_schemas(self._domain, Bridge((function,))))
-        sentences = {}
-        for door in (item for item in layout.items if item.kind == "door"):
-            if not can_open:
-                cause = "nothing in this task opens doors. Delete it if the robot may drive through"
-            elif door.name.lower() not in self.problem.objects:
-                cause = "the problem has no object of that name for the robot to open"
-            else:
-                continue
-            sentences[door.id] = f"the door {door.name!r} stays shut, like a wall: {cause}"
-        return sentences
+        return shut_doors(layout, self.problem.objects if can_open else None)
 
     def _places_and_robots(self, predicate: str, regions: list[str]) -> tuple[list[str], list[str]]:
         """The objects that are places and robots if this is the position predicate. None are if it cannot be."""
@@ -92,3 +84,17 @@ class TaskFiles:
         """The functions of two arguments that no action changes."""
         static = self._domain.functions.keys() - syntax.functions_written(self._domain)
         return sorted(name for name in static if len(self._domain.functions[name]) == 2)
+
+
+def shut_doors(layout: Layout, objects: Collection[str] | None = None) -> dict[str, str]:
+    """Why each door stays shut, by its item's id. `objects` are those of a task that can open doors, as jobs cannot."""
+    sentences = {}
+    for door in (item for item in layout.items if item.kind == "door"):
+        if objects is None:
+            cause = "nothing in this task opens doors. Delete it if the robot may drive through"
+        elif door.name.lower() not in objects:
+            cause = "the problem has no object of that name for the robot to open"
+        else:
+            continue
+        sentences[door.id] = f"the door {door.name!r} stays shut, like a wall: {cause}"
+    return sentences

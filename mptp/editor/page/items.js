@@ -84,6 +84,15 @@ export function addDoor(segment) {
   add("door", freeName("door"), { between: [first.name, second.name], segment });
 }
 
+/** Jobs that come from a spreadsheet are not the page's to change. */
+function renameInJobs(before, after) {
+  const { entries = [], rules = {}, spreadsheet } = state.layout.jobs ?? {};
+  for (const { keys } of spreadsheet ? [] : entries) {
+    for (const key of ["visit", "from", "to"]) if (key in keys && same(keys[key], before)) keys[key] = after;
+  }
+  if (rules.battery?.chargers) rules.battery.chargers = rules.battery.chargers.map((place) => (same(place, before) ? after : place));
+}
+
 export function rename(item, name) {
   const isRival = (other) => other !== item && (item.kind === "door" || other.floor === item.floor);
   const rivals = itemsOf(item.kind).filter(isRival);
@@ -93,6 +102,7 @@ export function rename(item, name) {
     for (const { keys } of item.kind === "region" ? itemsOf("door") : []) {
       keys.between = keys.between.map((room) => (same(room, item.name) ? name : room));
     }
+    if (item.kind === "region") renameInJobs(item.name, name);
     item.name = name;
   });
 }

@@ -5,6 +5,7 @@ import { showDisk, watchDisk } from "./disk.js";
 import { byId } from "./dom.js";
 import { fitFloor, showFloors } from "./floors.js";
 import { remove } from "./items.js";
+import { removeJob } from "./jobs.js";
 import { showPanel } from "./panel.js";
 import { editChosen } from "./places.js";
 import { showPlanning } from "./planning.js";
@@ -22,7 +23,7 @@ function showHistory() {
 
 function onKey(event) {
   const isTyping = event.target.matches("input[type=text], input[type=number], select");
-  const erase = () => itemWith(state.chosen) && remove(itemWith(state.chosen));
+  const erase = () => (itemWith(state.chosen) ? remove(itemWith(state.chosen)) : removeJob(state.chosen));
   const withControl = isTyping ? { s: save } : { s: save, z: event.shiftKey ? redo : undo, y: redo };
   const alone = isTyping ? {} : { escape: () => useTool("select"), delete: erase, backspace: erase };
   if (event.target === document.body && state.chosen) alone.enter = editChosen;

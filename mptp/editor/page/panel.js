@@ -3,8 +3,9 @@ import { byId, html } from "./dom.js";
 import { button, choice, note, number, refill, text, tick } from "./fields.js";
 import { switchTo } from "./floors.js";
 import { freeName, headingOf, putOn, regionsInView, remove, rename, same, spotOf, turn } from "./items.js";
+import { indexOf, jobFields, showJobs } from "./jobs.js";
 import { goTo, showPlaces } from "./places.js";
-import { change, floorNames, floorOf, itemsOf, itemWith, robotNamed, set, state } from "./store.js";
+import { change, floorNames, floorOf, itemsOf, itemWith, jobWith, robotNamed, set, state } from "./store.js";
 import { useTool } from "./tools.js";
 
 const heading = (words) => html("h2", {}, words);
@@ -104,8 +105,8 @@ function itemFields(id) {
 
 function showMistakes() {
   const entry = ({ message, item: id, is_warning }) => {
-    const visit = () => goTo(id);
-    const name = itemWith(id)?.name;
+    const visit = () => (jobWith(id) ? set({ chosen: id }) : goTo(id));
+    const name = jobWith(id) ? `Job ${indexOf(id) + 1}` : itemWith(id)?.name;
     return button(name && !message.includes(name) ? `${name}: ${message}` : message, visit, { class: `mistake ${is_warning ? "warning" : ""}` });
   };
   refill(byId("mistakes"), state.mistakes, () => {
@@ -148,7 +149,10 @@ function localiserField() {
 export function showPanel() {
   const item = itemWith(state.chosen);
   showNeeds();
-  refill(byId("selected"), [item, state.floor, state.robots, itemsOf("region").map((each) => each.name)], () => item && itemFields(item.id));
+  const job = jobWith(state.chosen);
+  const shown = [item, job && [job, indexOf(job.id), state.layout.jobs.spreadsheet], state.floor, state.robots, itemsOf("region").map((each) => each.name)];
+  refill(byId("selected"), shown, () => (job ? jobFields(job.id) : item && itemFields(item.id)));
+  showJobs();
   showMistakes();
   showPlaces();
   refill(byId("robot"), [state.layout.robot, state.layout.laser, state.layout.amcl, state.robots], robotFields);

@@ -8,6 +8,7 @@ import { keyOf } from "./panel.js";
 import { drawRuns, showRuns } from "./replay.js";
 import { drawRoute, legsOf, lengthOf, ridesOf } from "./route.js";
 import { backdrop, basis, committed, set, state } from "./store.js";
+import { timetables } from "./timetable.js";
 
 const DOWNLOADS = { "plan.json": "↓ Plan", "nav2-path.yaml": "↓ Nav2 paths", "nav2.yaml": "↓ Waypoints", "steps.csv": "↓ Steps" };
 const LOCALISERS = { shipped: "AMCL as Nav2 ships it", tuned: "a well tuned AMCL", custom: "AMCL with the file's parameters" };
@@ -17,6 +18,7 @@ let count = 0;
 
 const planBasis = () => JSON.stringify([basis(), cost]);
 const isStale = () => Boolean(state.result) && state.result.basis !== planBasis();
+export const refusalOfPlanner = () => (isStale() ? null : state.result?.error);
 const cancel = () => request(ofThisTab("cancel"), {}).catch((error) => alertOf(error.message));
 let starting = Promise.resolve(); // a cancel must not overtake the request that it is to cancel
 
@@ -47,8 +49,8 @@ function chooseCost(name) {
 
 function taskFields() {
   const { task, costs } = state.opened;
-  if (!task) return [html("h2", {}, "Plan"), note("To plan here, start mptp edit with --domain and --problem.")];
   const { needs, layout } = state;
+  if (!task) return planButton(Boolean(layout.jobs?.entries.length));
   const setter = (key) => keyOf(() => state.layout.attachments, key);
   const suggestion = (key, name, lack) =>
     name && !layout.attachments[key] &&
@@ -60,10 +62,13 @@ function taskFields() {
     needs.functions.length && choice("Distances are", layout.attachments.length, needs.functions, setter("length"), "the problem's"),
     suggestion("length", needs.unset, "The problem gives no distances, and the map can."),
     choice("Cost", cost, costs, chooseCost, "default"),
-    state.progress
-      ? [html("progress"), html("p", { id: "progress", class: "note" }), button("Cancel", () => starting.then(cancel, cancel))]
-      : button("Plan", plan, { class: "primary" }),
+    planButton(true),
   ];
+}
+
+function planButton(hasTask) {
+  if (state.progress) return [html("progress"), html("p", { id: "progress", class: "note" }), button("Cancel", () => starting.then(cancel, cancel))];
+  return button("Plan", plan, { class: "primary", disabled: !hasTask });
 }
 
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
@@ -101,7 +106,7 @@ async function download(event, name) {
 const link = ([name, label]) =>
   html("a", { class: "download", href: ofThisTab(name), download: name, onclick: (event) => download(event, name) }, label);
 
-function resultFields({ plan, runs, error, warnings }) {
+function resultFields({ plan, timetable, runs, error, warnings }) {
   const figure = (value, label, kind) => html("span", { class: kind }, html("b", {}, value), label);
   const remark = (kind) => (words) => html("p", { class: `mistake ${kind}` }, words);
   const failure = ({ count: many, action, cause }) => remark("")(`${many} ${cause} in ${action}`);
@@ -112,19 +117,20 @@ function resultFields({ plan, runs, error, warnings }) {
     error && remark("")(error),
     [...new Set(warnings)].map(remark("warning")),
     plan && [
+      timetable && html("p", {}, timetable.headline),
       html(
         "div",
         { class: "figures" },
         figure(percent(plan.risk), `risk, ${plan.risk_interval.map(percent).join(" to ")}`, plan.risk > RISKY && "risky"),
         figure(`${plan.length.toFixed(1)} m`, "length"),
-        figure(plan.cost.toFixed(1), `cost, ${plan.status}`),
+        figure(timetable ? `${Math.round(plan.cost)} s` : plan.cost.toFixed(1), `${timetable ? "time" : "cost"}, ${plan.status}`),
       ),
       runs && note(`In a second sample, ${lost.toLocaleString("en")} of ${runs.report.trials.toLocaleString("en")} runs failed.`),
       runs?.report.failures.slice(0, 3).map(failure),
       plan.amcl && note(`The risk assumes ${LOCALISERS[plan.amcl]}.`),
       plan.notes.map(note),
       !isStale() && html("div", { class: "downloads" }, links.map(link)),
-      actionList(plan),
+      timetable ? timetables(plan, timetable) : actionList(plan),
     ],
   ];
 }
@@ -133,7 +139,7 @@ let drawn = { result: null, floor: null };
 
 export function showPlanning() {
   const { result, progress, needs, layout } = state;
-  const shown = [needs && { ...needs, places: null }, layout.attachments, Boolean(progress)];
+  const shown = [needs && { ...needs, places: null }, layout.attachments, layout.jobs?.entries.length > 0, Boolean(progress)];
   refill(byId("task"), shown, taskFields);
   if (progress) byId("progress")?.replaceChildren(progress);
   refill(byId("result"), [result?.number, isStale()], () => result && resultFields(result));

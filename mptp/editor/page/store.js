@@ -8,7 +8,7 @@ export const state = {
   edition: 0, // how often changes on disk have been taken in
   floor: "", // the one in view; a world without `floors` has only ""
   switches: 0, // how often another floor has come into view, each time with nothing drawn on it
-  chosen: null, // an item's id
+  chosen: null, // the id of an item or of a job
   tool: "select",
   nextName: null, // for the item that is about to be placed
   mistakes: null, // null until the first check
@@ -76,6 +76,7 @@ export const basis = () => JSON.stringify([history.present, state.edition, state
 export const isDirty = () => history.present !== state.saved;
 export const allItems = () => [...state.layout.items, ...state.layout.zones, ...state.layout.walls];
 export const itemWith = (id) => allItems().find((item) => item.id === id);
+export const jobWith = (id) => state.layout.jobs?.entries.find((entry) => entry.id === id);
 export const itemsOf = (kind) => allItems().filter((item) => item.kind === kind);
 
 export const floorNames = () => state.opened.floors.map(({ name }) => name);
