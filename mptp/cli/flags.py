@@ -39,7 +39,7 @@ density = option(
     "--density", "D", float, "Points of the roadmap, the net of possible paths, per square metre.  [default: 2]"
 )
 max_trace = option(
-    "--max-trace", "T", float, f"Limit the trace on arrival, {TRACE}. 0.01 allows at most 25 cm of position error."
+    "--max-trace", "T", float, f"Limit the trace on arrival, {TRACE}. 0.04 means a typical error of up to 20 cm."
 )
 time_limit = option("--time-limit", "S", float, "Then return the best plan so far.  [default: 60]")
 weight = option(

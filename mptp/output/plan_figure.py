@@ -107,7 +107,7 @@ def _summary(plan: PlanRecord) -> str:
         return headline(plan)
     summary = f"{plan.cost_function}: cost {plan.cost:.1f} ({plan.status}), {plan.length:.1f} m"
     if plan.cost_function in COSTS:
-        summary += f"\na drive costs {COSTS[plan.cost_function]}"
+        summary += f"\na drive's cost is {COSTS[plan.cost_function]}"
     return summary
 
 

@@ -65,7 +65,7 @@ def remarks(plan: PlanRecord) -> list[str]:
     if _clock(plan):
         sentences.append(f"This is the rest of a plan, from {round(_clock(plan))} s on its clock.")
     if plan.status == "optimal":
-        sentences.append("No plan is faster.")
+        sentences.append("This is the fastest plan, to within half a percent.")
     elif plan.lower_bound:
         sentences.append(f"No plan can be done before {math.floor(_clock(plan) + plan.lower_bound)} s.")
     if any(action.trajectory for action in plan.actions):

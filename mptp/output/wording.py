@@ -12,12 +12,12 @@ TRACE = "the sum of the variances of x, y and heading"
 ERROR_AXIS = "position error\n(cm, 95%)"
 
 COSTS = {
-    "constant": "1 for every drive",
+    "constant": "always 1",
     "euclidean": "the straight line",
-    "petlon": "the path's length",
-    "sigma-euclidean": "the straight line plus position uncertainty",
-    "mptp": "the path's length plus position uncertainty",
-    "mptp-risk": "the path's length plus position uncertainty plus the chance of failure",
+    "petlon": "its length",
+    "sigma-euclidean": "the straight line + position uncertainty",
+    "mptp": "its length + position uncertainty",
+    "mptp-risk": "its length + position uncertainty + chance of failure",
 }
 
 
