@@ -8,7 +8,7 @@ import yaml
 
 from mptp.base.records import PlannedAction, Step, Terms
 from mptp.execution.fleet import tracker_for
-from mptp.execution.runs import failures
+from mptp.execution.runs import X, Y, failures
 from mptp.world.reader import read_world
 from mptp.world.schema import Door
 
@@ -68,3 +68,14 @@ def test_a_door_that_one_robot_has_opened_is_shut_to_another(world):
         drive_east(world, "unsure", 2, 10),
     ]
     assert failures_of(world, actions) == [(2, "hit a shut door", TRIALS)]
+
+
+def test_the_paths_of_all_runs_can_be_kept_and_the_runs_stay_the_same(world, monkeypatch):
+    monkeypatch.setattr("mptp.execution.fleet._POSITIONS_AT_ONCE", 1)  # so that there are several batches
+    tracker = tracker_for(world, [drive_east(world, "sure", 2, 4), drive_east(world, "unsure", 2, 4)])
+    usual, whole = tracker.run(200, (0,)), tracker.run(200, (0,), keeps_all_paths=True)
+    assert (len(usual.traces), len(whole.traces)) == (150, 400) and np.array_equal(
+        usual.rows, whole.rows, equal_nan=True
+    )
+    ends = np.array([trace[-1] for trace in whole.traces]).reshape(200, 2, 2)
+    assert np.abs(ends - whole.rows[:, None, [X, Y]]).sum(axis=2).min(axis=1).max() < 1e-6
