@@ -9,7 +9,8 @@ from playwright.sync_api import expect
 
 from benchmarks.page import CHROMIUM, browsing, drag, serving
 from benchmarks.problems import read_yaml, visits
-from tests.editor.test_page import WORLD, click, press, save
+from mptp.cli.example_files import write_example
+from tests.editor.test_page import TASK, WORLD, click, press, save
 from tests.support import open_world
 
 pytestmark = [
@@ -166,3 +167,23 @@ def test_each_tab_has_its_own_plan_of_the_files_as_they_are(new_tab, tmp_path):
         press(first, "Door")
         click(first, (3, 5), (3, 6))
         expect(first.locator(".door.warned")).to_contain_text("stays shut")
+
+
+def test_a_fleet_has_a_timeline_and_a_busy_sign_until_then(new_tab, tmp_path):
+    write_example("fleet", tmp_path)
+    world = read_yaml(tmp_path / "world.yaml")
+    del world["laser"]  # whose runs take long
+    world["robot"] = world.get("robot", {}) | {"alphas": [1e-6] * 4, "start_std": [0.001] * 3}
+    (tmp_path / "world.yaml").write_text(json.dumps(world))
+    with serving(tmp_path, "world.yaml", *TASK) as address:
+        page = new_tab(address)
+        press(page, "Plan")
+        expect(page.locator("#busy")).to_have_text("Planning")
+        actions = downloaded_plan(page)["actions"]
+        expect(page.locator("#busy")).to_be_hidden()
+        end = max(action["start"] + action["duration"] for action in actions)
+        last = [action for action in actions if action["trajectory"]][-1]
+        lane = page.get_by_role("img", name=f"When {last['robot']} drives")
+        whole, bar = lane.bounding_box(), lane.locator("rect", has_text="Leg").last.bounding_box()
+    assert bar["x"] - whole["x"] == pytest.approx(whole["width"] * last["start"] / end, abs=2)
+    assert bar["width"] == pytest.approx(whole["width"] * last["duration"] / end, abs=2)

@@ -1,5 +1,6 @@
 // Keeps the mistakes, the shading and the site up with the layout.
 import { request } from "./api.js";
+import { busyWith, CHECKING } from "./busy.js";
 import { alertOf, byId, fill } from "./dom.js";
 import { picture } from "./scene.js";
 import { drawSite } from "./site.js";
@@ -23,7 +24,7 @@ const warning = (message) => ({ message, item: null, is_warning: true });
 const UNCHECKED = [warning("Not checked, since the server does not answer.")];
 
 const checkLayout = keptUp(basis, async (layout) => {
-  const { mistakes, needs } = await ask("check", layout);
+  const { mistakes, needs } = await busyWith(CHECKING, ask("check", layout));
   const { isChanged, fault } = state.disk;
   if (isChanged && !fault) mistakes.unshift(warning("The page does not show the changes on disk yet."));
   set({ mistakes, needs });
@@ -42,7 +43,7 @@ function lighting() {
 let shadingAddress;
 
 export const shade = keptUp(lighting, async (layout, floor) => {
-  const blob = await ask("shading", layout, floor);
+  const blob = await busyWith("Shading the floor", ask("shading", layout, floor));
   if (floor !== state.floor) return;
   URL.revokeObjectURL(shadingAddress);
   shadingAddress = URL.createObjectURL(blob);

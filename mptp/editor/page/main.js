@@ -1,5 +1,6 @@
 // Opens the world, and ties the page's parts together.
 import { request } from "./api.js";
+import { busyWith } from "./busy.js";
 import { check, shade, showSite } from "./checks.js";
 import { showDisk, watchDisk } from "./disk.js";
 import { byId } from "./dom.js";
@@ -39,7 +40,7 @@ function onKey(event) {
 async function readWorld() {
   for (;;) {
     try {
-      return await request("world");
+      return await busyWith("Opening", request("world"));
     } catch (error) {
       byId("disk").textContent = error.message;
       await new Promise((resolve) => setTimeout(resolve, 1000));

@@ -1,5 +1,6 @@
 // Asks for a plan, and shows its figures, its actions and its files.
 import { ofThisTab, request, TAB } from "./api.js";
+import { busyWith } from "./busy.js";
 import { catchUp } from "./disk.js";
 import { alertOf, byId, html } from "./dom.js";
 import { button, choice, note, refill } from "./fields.js";
@@ -8,6 +9,7 @@ import { keyOf } from "./panel.js";
 import { drawRuns, showRuns } from "./replay.js";
 import { drawRoute, legsOf, lengthOf, ridesOf } from "./route.js";
 import { backdrop, basis, committed, set, state } from "./store.js";
+import { timeline } from "./timeline.js";
 import { timetables } from "./timetable.js";
 
 const DOWNLOADS = { "plan.json": "↓ Plan", "nav2-path.yaml": "↓ Nav2 paths", "nav2.yaml": "↓ Waypoints", "steps.csv": "↓ Steps" };
@@ -68,7 +70,7 @@ function taskFields() {
 
 function planButton(hasTask) {
   if (state.progress) return [html("progress"), html("p", { id: "progress", class: "note" }), button("Cancel", () => starting.then(cancel, cancel))];
-  return button("Plan", plan, { class: "primary", disabled: !hasTask });
+  return button("Plan", () => busyWith("Planning", plan()), { class: "primary", disabled: !hasTask });
 }
 
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
@@ -130,6 +132,7 @@ function resultFields({ plan, timetable, runs, error, warnings }) {
       plan.amcl && note(`The risk assumes ${LOCALISERS[plan.amcl]}.`),
       plan.notes.map(note),
       !isStale() && html("div", { class: "downloads" }, links.map(link)),
+      timeline(plan),
       timetable ? timetables(plan, timetable) : actionList(plan),
     ],
   ];

@@ -1,5 +1,6 @@
 // Saves the layout, and keeps unsaved work from being lost.
 import { request } from "./api.js";
+import { busyWith } from "./busy.js";
 import { inTurn } from "./disk.js";
 import { alertOf, byId } from "./dom.js";
 import { committed, isDirty, set, state } from "./store.js";
@@ -10,7 +11,7 @@ const finishTyping = () => document.activeElement?.blur();
 
 export function save(anyway = false) {
   finishTyping();
-  return inTurn(() => write(anyway));
+  return busyWith("Saving", inTurn(() => write(anyway)));
 }
 
 async function write(anyway) {
