@@ -80,9 +80,10 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     choices = sorted(known)
     name = name[:_LONGEST_QUOTE]
     cause = f"unknown {kind} {name!r}"
-    nearest = get_close_matches(name.lower(), choices, n=1)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(name.lower(), by_lower_case, n=1)
     if nearest:
-        return f"{cause}; did you mean {nearest[0]!r}?"
+        return f"{cause}; did you mean {by_lower_case[nearest[0]]!r}?"
     if 0 < len(choices) <= _MOST_CHOICES:
         return f"{cause}; expected one of {', '.join(choices)}"
     return cause

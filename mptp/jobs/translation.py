@@ -55,8 +55,8 @@ def _legend(jobs: Jobs, site: Site) -> Legend:
     def region_of(line: str, typed: str) -> str:
         region = regions.get(typed.lower()) or regions.get(_folded(typed))
         if region is None:
-            known = [name.lower() for name in spellings.values()]
-            raise InputError(f"{line}: {unknown('place', typed, known)} (the places are the regions of {site.path})")
+            cause = unknown("place", typed, spellings.values())
+            raise InputError(f"{line}: {cause} (the places are the regions of {site.path})")
         names.setdefault(region, typed)
         if len(names) + len(site.homes) > limits.PLACES:
             raise InputError(f"{line}: the places and the robots' starts are more than the limit of {limits.PLACES}")
