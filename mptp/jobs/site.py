@@ -1,6 +1,5 @@
 """The world as the domain of jobs needs it. It follows from the world alone, so a saved plan finds it again."""
 
-import logging
 import math
 import re
 import unicodedata
@@ -15,8 +14,6 @@ from mptp.base.settings import BridgeNames
 from mptp.jobs import domain
 from mptp.world.model import World
 from mptp.world.schema import Region
-
-log = logging.getLogger(__name__)
 
 _SAME_SPOT = 0.01  # metres between a start and a region's point, within which that region is the start
 _ONLY_ROBOT = "the-robot"  # in a world that names none
@@ -64,9 +61,6 @@ def site_of(world: World) -> Site:
         own_amcl={robots[name]: amcl for name, amcl in world.own_amcl.items()},
         taken={robots.get(name, name): values for name, values in world.taken.items()},
     )
-    for name, door in world.doors.items():
-        if door.max_trace is not None:
-            log.warning(f"{world.place('doors', name)}: to jobs a door is open, so its max_trace has no effect")
     return Site(**kept, names=names, homes=homes)
 
 

@@ -1,5 +1,6 @@
 """States jobs as a PDDL domain and a problem, which a person can read and carry on from."""
 
+import logging
 import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from mptp.jobs.reader import Jobs
 from mptp.jobs.site import Site, site_of
 from mptp.pddl.tokens import Source
 from mptp.world.model import World
+
+log = logging.getLogger(__name__)
 
 _GRACE = 0.005  # seconds past `latest`, for the moments that PDDL puts between events; so a window may be exact
 
@@ -40,6 +43,8 @@ def as_pddl(jobs: Jobs, world: World) -> Translation:
             raise NoWayError(
                 f"{job.line}: {job} cannot be done: its load of {job.load:g} is over the capacity of {jobs.capacity:g}."
             )
+    if any(door.max_trace is not None for door in world.doors.values()):
+        log.warning(f"{world.place('doors')}: jobs take every door to be open, so a door's max_trace has no effect")
     features = _features(legend)
     path = jobs.document.path
     problem = "\n".join(_problem(jobs, legend, features)) + "\n"

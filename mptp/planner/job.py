@@ -116,6 +116,11 @@ class Job:
             return list(self.world.robots)
         return [""]
 
+    @property
+    def has_domain_of_jobs(self) -> bool:
+        """Whether the domain is the one that jobs stand for, also if the user has it as a file. It suits routing."""
+        return self.domain.name == jobs_domain.NAME
+
     def timing(self, stage: str, doing: str) -> AbstractContextManager[None]:
         """Tell the user what is being done, and count its time towards this stage."""
         progress.show(doing, at_once=True)

@@ -92,7 +92,7 @@ def _is_better_routed(job: Job, choice: Choice, budget: Budget) -> bool:
     """Whether one robot's task, whose actions may overlap, should skip the search that takes them one at a time."""
     if choice.overlap is not Overlap.IF_BETTER or choice.why_not_overlapped:
         return False
-    if job.legend:  # jobs always fit the routing model
+    if job.has_domain_of_jobs:
         return True
     with clock.setup:
         from mptp.systems.navigation.fleet.planning import is_large_delivery  # most runs do without it

@@ -49,7 +49,7 @@ def warn_of_other_start(job: Job, robot: str) -> None:
     """Warn if the problem and the world disagree about the start, and name the region of each."""
     assert job.world is not None
     world = job.world.of(robot)
-    if world.waypoints or world.origin or job.legend:  # jobs start each robot where the world does
+    if world.waypoints or world.origin or job.legend:  # jobs have no start of their own
         return
     named = problems_region(job, robot)
     if named is None:

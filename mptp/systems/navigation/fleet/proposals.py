@@ -33,7 +33,8 @@ _EVENTS_A_MINUTE = 100_000
 _WORK_A_MINUTE = 4_000_000
 _EXITS = 12  # nearest places to which a robot that is done may drive, where not all drives are ground
 _WIDE_GAP = 0.2  # above the lower bound, as a share; nearer to it there is less to gain, and those limits shrink
-_AFTER_ROUTING = 0.05  # the share of the time limit for jobs for which the routing, with all their rules, failed
+# The routing knows all the rules of listed jobs, so after it the temporal search gets only this share of its effort.
+_AFTER_ROUTING = 0.05
 _SECOND_LOOK = 0.3  # the share of the time limit for a search that only might improve on a finished plan
 
 
@@ -122,6 +123,8 @@ class Proposals:
         patience = min(_EVENTS_A_MINUTE, _WORK_A_MINUTE // actions) * budget.seconds / 60
         if plans and self.lower_bound > 0:
             patience *= min((happenings.cost(plans[0]) / self.lower_bound - 1) / _WIDE_GAP, 1.0)
+        if plans and plans[0] in self._lean and self._job.has_domain_of_jobs:
+            patience *= _AFTER_ROUTING
         if plans and patience < actions:  # not even one expansion
             return plans, -math.inf
         is_last_resort = bool(self._job.legend) and not plans and budget is self._budget
