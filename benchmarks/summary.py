@@ -44,8 +44,8 @@ ANSWERS = [
     Answer(
         "How long does one robot's plan take on a real map?",
         "Localiser: speed",
-        r"\| (\d+ m) \|[^|]*\| (\S+ s), (\d+ MB)",
-        "{1} and {2} for the whole command, with the risk, on a route of {0} through Willow Garage's offices.",
+        r".*?\| \d+ m \|[^|]*\| (\S+) s" * 4,
+        "{0}, {1}, {2} and {3} s for the whole command, with the risk, on four routes of two stops in Willow Garage's offices.",
     ),
     Answer(
         "And the first time?",

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 import mptp
 from benchmarks import summary
 from benchmarks.problems import ROOT
-from mptp.analysis import simulation
+from mptp.analysis import precompiling, simulation
 from mptp.base.settings import Settings
 from mptp.systems.navigation.fleet import proposals
 from tests.support import run, working_in
@@ -60,6 +60,7 @@ def briefly(monkeypatch, few_amcl_runs):
         return run_trials(plan, world, options)
 
     monkeypatch.setattr(simulation, "run_trials", run_fewer)
+    monkeypatch.setattr(precompiling, "compile_all", lambda: None)  # the Makefile has compiled already
     monkeypatch.setattr(proposals, "_EVENTS_A_MINUTE", 1000)
 
 
@@ -68,6 +69,7 @@ def briefly(monkeypatch, few_amcl_runs):
 def test_every_command_and_program_runs(page, tmp_path, briefly):
     for name, language, text in BLOCK.findall(page.read_text()):
         if name:
+            assert not (tmp_path / name).exists(), f"the reader is told to overwrite {name}"
             (tmp_path / name).write_text(text)
         elif language == "python":
             (tmp_path / "program.py").write_text(text)
@@ -88,6 +90,11 @@ def test_links_and_figures_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    linked = {ROOT / path for path, anchor in LINK.findall(prose_of(ROOT / "README.md")) if not anchor}
+    assert set(PAGES[1:]) <= linked
 
 
 def test_the_benchmarks_open_with_the_figures_of_their_sections():

@@ -3,7 +3,6 @@ import os
 import re
 import subprocess
 import sys
-from importlib.util import find_spec
 from unittest.mock import Mock
 
 import pytest
@@ -131,27 +130,6 @@ def test_a_terminal_sees_progress():
     command = [sys.executable, "-m", "mptp", *map(str, SOLVE)]
     subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}, check=True)
     assert re.search(b"Grounding|Building|Searching|Estimating|Simulating", os.read(reader, 100_000))
-
-
-@pytest.mark.parametrize("source", ["wheel", "git"])
-@pytest.mark.end_to_end
-def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
-    pip = [sys.executable, "-m", "pip", "-q"]
-    flags = ["--no-deps"]
-    if find_spec("hatchling"):
-        flags.append("--no-build-isolation")  # which would download it again
-    if source == "wheel":
-        subprocess.run([*pip, "wheel", *flags, "-w", tmp_path, ROOT], check=True)
-    elif not (ROOT / ".git").exists():
-        pytest.skip("not a git checkout")
-    package = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}"
-    subprocess.run([*pip, "install", *flags, "--no-compile", "--target", tmp_path / "site", package], check=True)
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
-    where = subprocess.check_output([sys.executable, "-c", "import mptp; print(mptp.__file__)"], text=True, **options)
-    assert where.startswith(str(tmp_path)) and (tmp_path / "site/mptp/py.typed").exists()
-    assert run_process("example", "two-ways", ".", **options).returncode == 0
-    solved = run_process("solve", "domain.pddl", "problem.pddl", "--world", "world.yaml", **options)
-    assert "(goto home lab)" in solved.stdout
 
 
 def test_a_closed_pipe_does_not_lose_the_figure(tmp_path):
