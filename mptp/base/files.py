@@ -34,6 +34,8 @@ def read_text(path: PathLike, max_bytes: int) -> str:
     is_whole = len(data) <= max_bytes
     text = _decode(data, path, is_whole)
     if "\0" in text:
+        if Path(path).suffix.lower() in (".pgm", ".png"):
+            raise InputError(f"{path}: not a text file but an image; if it is a ROS map's, give the map's YAML file")
         raise InputError(f"{path}: not a text file: it holds binary data")
     if not is_whole:
         raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB for this kind of file")

@@ -211,3 +211,9 @@ def test_a_file_s_true_fault_is_named(content, cause, tmp_path):
     (tmp_path / "w.yaml").write_bytes(content)
     with pytest.raises(mptp.InputError, match=cause):
         read_world(tmp_path / "w.yaml")
+
+
+def test_an_image_in_place_of_its_map_gets_a_hint(tmp_path):
+    Image.fromarray(SHADES).save(tmp_path / "map.pgm")
+    with pytest.raises(mptp.InputError, match="give the map's YAML file"):
+        read_world_or_map(tmp_path / "map.pgm")
