@@ -14,6 +14,12 @@ const places = () => itemsOf("region").map(({ name }) => name);
 const isVisit = (keys) => !("from" in keys || "to" in keys);
 const unvisited = () => places().filter((place) => !jobs().entries.some(({ keys }) => same(keys.visit, place)));
 
+/** The places that the jobs name, each once. */
+export function placesOfJobs() {
+  const named = (jobs()?.entries ?? []).flatMap(({ keys }) => [keys.visit, keys.from, keys.to]);
+  return [...new Set(named.filter((name) => typeof name === "string"))];
+}
+
 /** Those that the check has found, and what the planner has said of a job that it could not do. */
 function mistakesOf(id) {
   const found = (state.mistakes ?? []).filter(({ item }) => item === id);

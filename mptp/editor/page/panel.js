@@ -3,7 +3,7 @@ import { byId, html } from "./dom.js";
 import { button, choice, note, number, refill, text, tick } from "./fields.js";
 import { switchTo } from "./floors.js";
 import { freeName, headingOf, putOn, regionsInView, remove, rename, same, spotOf, turn } from "./items.js";
-import { indexOf, jobFields, showJobs } from "./jobs.js";
+import { indexOf, jobFields, placesOfJobs, showJobs } from "./jobs.js";
 import { goTo, showPlaces } from "./places.js";
 import { change, floorNames, floorOf, itemsOf, itemWith, jobWith, robotNamed, set, state } from "./store.js";
 import { useTool } from "./tools.js";
@@ -21,7 +21,7 @@ function showNeeds() {
   const wanted = [
     ...(robots.length || itemsOf("start").length ? [] : [["the start", "start", null]]),
     ...robots.map((name) => [`start of ${name}`, "start", name]),
-    ...(state.needs?.places ?? []).filter(lacks("region")).map((name) => [name, "point", name]),
+    ...(state.needs?.places ?? placesOfJobs()).filter(lacks("region")).map((name) => [name, "point", name]),
   ];
   const chip = ([label, tool, name]) => {
     const isActive = state.nextName === name && (state.tool === "start") === (tool === "start") && state.tool !== "select";
