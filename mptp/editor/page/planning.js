@@ -52,7 +52,8 @@ function chooseCost(name) {
 function taskFields() {
   const { task, costs } = state.opened;
   const { needs, layout } = state;
-  if (!task) return planButton(Boolean(layout.jobs?.entries.length));
+  const costChoice = choice("Cost", cost, costs, chooseCost, "default");
+  if (!task) return [costChoice, planButton(Boolean(layout.jobs?.entries.length))];
   const setter = (key) => keyOf(() => state.layout.attachments, key);
   const suggestion = (key, name, lack) =>
     name && !layout.attachments[key] &&
@@ -63,7 +64,7 @@ function taskFields() {
     suggestion("position", !needs.hasBridge && needs.likely, "The robot moves only once this is named."),
     needs.functions.length && choice("Distances are", layout.attachments.length, needs.functions, setter("length"), "the problem's"),
     suggestion("length", needs.unset, "The problem gives no distances, and the map can."),
-    choice("Cost", cost, costs, chooseCost, "default"),
+    costChoice,
     planButton(true),
   ];
 }
