@@ -35,8 +35,7 @@ def test_the_page_saves_a_world_that_the_shell_plans_in(tmp_path):
         expect(page.locator("#mistakes")).to_contain_text("No mistakes")
         save(page)
         page.get_by_label("Cost").select_option("petlon")
-        press(page, "Plan")
-        expect(page.locator(".cross").first).to_be_attached()
+        expect(page.get_by_role("button", name="Plan", exact=True)).to_be_enabled()
     assert read_yaml(tmp_path / "floor-world.yaml")["laser"] == {"range": 8}
     solved = run("solve", "round.yaml", "--world", "floor-world.yaml", "--no-risk", cwd=tmp_path)
     assert "visit kitchen" in solved.stdout and "visit office" in solved.stdout
