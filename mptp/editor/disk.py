@@ -14,7 +14,7 @@ class Disk:
     """How the files stand. While one cannot be read, the draft or the task stays as it last was.
 
     - `revision` counts the changes to files that the page does not write: maps, masks, the domain and so on.
-    - `world_fault` says why the world file or a map cannot be read, and `task_fault` the same of the task.
+    - `world_fault` says why the world, its maps or its jobs cannot be read, and `task_fault` the same of the PDDL.
     """
 
     def __init__(self, draft: Draft, task: TaskFiles | None) -> None:
@@ -30,11 +30,6 @@ class Disk:
         self.revision = 0
         self.world_fault = ""
         self.task_fault = ""
-
-    @property
-    def faults(self) -> list[str]:
-        """All the reasons for which files cannot be read."""
-        return [fault for fault in (self.world_fault, self.task_fault) if fault]
 
     def noting(self) -> AbstractContextManager[None]:
         """Watch the files that the block reads from now on."""

@@ -19,7 +19,7 @@ from msgspec.structs import replace
 
 from mptp.base import limits
 from mptp.base.errors import InputError, unknown
-from mptp.base.files import json_bytes, write_atomically
+from mptp.base.files import check_writable, json_bytes, write_atomically
 from mptp.base.yamledit import as_saved, plain, with_sections
 from mptp.base.yamlfile import Document
 from mptp.editor.job_list import joined_jobs, with_jobs
@@ -114,6 +114,11 @@ class Draft:
         start = self._start(version)
         return self._bytes_on_disk() != start.saved or self._jobs != start.saved_jobs
 
+    def has_lost_jobs_since(self, version: str) -> bool:
+        """Whether the jobs file that a tab with this version last loaded or saved is gone."""
+        saved = self._start(version).saved_jobs
+        return bool(saved and saved.exists and self._jobs and not self._jobs.exists)
+
     def floor_named(self, name: str) -> str:
         """The name of that floor, or for "" of the first. A world without `floors` has only one, called ""."""
         if not name:
@@ -181,6 +186,7 @@ class Draft:
         if len(data) > limits.WORLD_BYTES:
             raise InputError(f"{self.path}: would be larger than the limit of {limits.WORLD_BYTES / 1e6:g} MB")
         jobs = self.jobs_document(layout, version)
+        check_writable(self.path)  # or the jobs alone might be saved
         if self.jobs_file and jobs:
             self.jobs_file.write(jobs)
             self._jobs = self._jobs_on_disk()

@@ -92,7 +92,7 @@ def _with(document: Document, sections: dict[str, Any]) -> Document:
 
 
 def joined_jobs(current: JobList, before: JobList, after: JobList) -> JobList:
-    """The file's list with the page's changes: the page's jobs in its order, and then those that the file gained."""
+    """The file's list with the page's changes: in the file's order, unless the page has moved any job."""
     rules = merged(before.rules, after.rules, current.rules)
     if (before.entries, before.spreadsheet) == (after.entries, after.spreadsheet):
         return JobList(current.entries, rules, current.spreadsheet)
@@ -107,7 +107,18 @@ def joined_jobs(current: JobList, before: JobList, after: JobList) -> JobList:
             entries.append(JobEntry(f"new {entry.id}", entry.keys))
     known = {twin.id for twin in twins.values()}
     gained = [entry for entry in current.entries if entry.id not in known]
-    return JobList([*entries, *gained], rules, after.spreadsheet)
+    entries += gained
+    if not _is_reordered(before.entries, after.entries):
+        ranks = {entry.id: rank for rank, entry in enumerate(current.entries)}
+        entries.sort(key=lambda entry: ranks.get(entry.id, len(ranks)))
+    return JobList(entries, rules, after.spreadsheet)
+
+
+def _is_reordered(before: list[JobEntry], after: list[JobEntry]) -> bool:
+    """Whether any job was moved, rather than only changed, deleted or added at the end."""
+    ranks = {entry.id: rank for rank, entry in enumerate(before)}
+    order = [ranks.get(entry.id, len(ranks)) for entry in after]
+    return order != sorted(order)
 
 
 def _twins(before: list[JobEntry], current: list[JobEntry]) -> dict[str, JobEntry]:

@@ -47,10 +47,7 @@ class JobsFile:
                 break
 
     def _fits(self, spreadsheet: str | None) -> bool:
-        try:
-            document = Document(self.path)
-        except InputError:
-            return False
+        document = Document(self.path)  # a slip in its YAML is told, or the user would miss these jobs without a word
         return document.has_key("jobs") and spreadsheet in (None, document.within("jobs").root.value)
 
     def read(self) -> JobsOnDisk:

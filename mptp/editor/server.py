@@ -86,8 +86,14 @@ class Editor:
             return {
                 "isChanged": self._draft.has_changed_since(version),
                 "revision": self._disk.revision,
-                "fault": self._disk.world_fault,
+                "fault": self._fault(version),
             }
+
+    def _fault(self, version: str) -> str:
+        """Why a page with this version cannot take in the files as they are, or "" if it can."""
+        if self._draft.jobs_file and self._draft.has_lost_jobs_since(version):
+            return f"{self._draft.jobs_file.path} is gone. Save writes it anew; a reload goes on without its jobs."
+        return self._disk.world_fault
 
     def _description(self) -> dict[str, Any]:
         task_paths = None
@@ -124,7 +130,8 @@ class Editor:
         from mptp.editor.checking import Check, Mistake  # which loads the kernels, so the page opens first
 
         with self._disk.up_to_date():
-            mistakes = [Mistake(fault, None) for fault in self._disk.faults]
+            faults = [self._fault(submission.version), self._disk.task_fault]
+            mistakes = [Mistake(fault, None) for fault in faults if fault]
             is_readable = not self._disk.world_fault
         problem = self._task.problem if self._task else None
         if is_readable:
@@ -166,8 +173,9 @@ class Editor:
             raise InputError("to plan here, add a job, or start `mptp edit` with --domain and --problem")
         self.cancel(submission.tab)
         with self._disk.up_to_date():
-            if self._disk.world_fault:
-                raise InputError(self._disk.world_fault)
+            fault = self._fault(submission.version)
+            if fault:
+                raise InputError(fault)
             text = self._draft.document(submission.layout, submission.version).text
             jobs = self._draft.jobs_document(submission.layout, submission.version)
         request = PlanRequest(str(self._draft.path), text, submission.cost)

@@ -73,8 +73,8 @@ def test_jobs_that_changed_on_disk_are_joined_with_the_page_s(tmp_path):
         draft.save(layout, draft.version, anyway=False)
     draft.save(layout, draft.version, anyway=True)
     jobs = read_jobs(draft.jobs_file.path).jobs
-    assert [job.places for job in jobs] == [["hall"], ["lab", "007"], ["007"]]
-    assert (jobs[0].seconds, jobs[0].latest) == (9, 60)
+    assert [job.places for job in jobs] == [["007"], ["hall"], ["lab", "007"]]
+    assert (jobs[1].seconds, jobs[1].latest) == (9, 60)
 
 
 def test_no_jobs_file_is_made_without_jobs_and_another_file_of_that_name_is_left_alone(tmp_path):

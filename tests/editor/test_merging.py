@@ -5,6 +5,7 @@ import copy
 import pytest
 
 from benchmarks.problems import ROOT
+from mptp.base.errors import InputError
 from mptp.editor.draft import ChangedOnDiskError, Draft
 from mptp.editor.layout import Item
 from mptp.editor.server import Editor, Submission
@@ -70,3 +71,18 @@ def test_a_door_is_called_shut_only_if_the_task_cannot_open_it():
     assert any(item.kind == "door" for item in layout.items) and task.shut_doors(layout) == {}
     layout.items.append(Item("new", "door", "hatch", {}))
     assert list(task.shut_doors(layout)) == ["new"]
+
+
+def test_jobs_that_were_moved_on_disk_stay_there_when_the_page_changes_one(path):
+    (jobs := path.with_name("world-jobs.yaml")).write_text("jobs:\n- {visit: a}\n- {visit: b}\n")
+    draft = Draft(path, has_jobs=True)
+    draft.layout.jobs.entries[0].keys["seconds"] = 5
+    jobs.write_text("jobs:\n- {visit: b}  # first\n- {visit: a}\n")
+    draft.save(draft.layout, draft.version, True)
+    assert jobs.read_text() == "jobs:\n- {visit: b}  # first\n- {visit: a, seconds: 5}\n"
+
+
+def test_a_slip_in_the_jobs_beside_the_world_is_told(path):
+    path.with_name("world-jobs.yaml").write_text("jobs:\n- {visit: a\n")
+    with pytest.raises(InputError, match=r"world-jobs\.yaml:\d"):
+        Draft(path, has_jobs=True)

@@ -126,6 +126,34 @@ def test_a_map_and_a_mask_that_change_on_disk_are_shown_and_checked(new_tab, tmp
         expect(mistakes).to_contain_text("floor.png")
 
 
+def test_the_jobs_file_is_as_safe_as_the_world(new_tab, tmp_path):
+    (tmp_path / "world.yaml").write_text(WORLD)
+    (jobs := tmp_path / "monday.yaml").write_text("jobs:\n- {visit: hall}  # early\n")
+    with serving(tmp_path, "world.yaml", "--jobs", jobs.name) as address:
+        page = new_tab(address)
+        listed = page.locator(".job")
+        jobs.write_text(text := jobs.read_text() + "- {visit: lab}\n")
+        expect(listed).to_have_count(2)
+        jobs.unlink()
+        expect(page.locator("#mistakes")).to_contain_text("monday.yaml is gone")
+        with page.expect_event("load"):
+            press(page, "Save", "Save anyway")
+        assert jobs.read_text() == text
+
+        press(page, "Delete job 2")
+        jobs.write_text(half_typed := text + "- {from: lab, to")
+        expect(page.locator("#disk")).to_contain_text("monday.yaml:")
+        press(page, "Save")
+        expect(page.locator("#alert")).to_contain_text("Not saved")
+        assert jobs.read_text() == half_typed
+        jobs.write_text(half_typed + ": hall}\n")
+        page.reload()
+        press(page, "Bring them back")
+        expect(listed).to_have_text(["1. Visit hall", "2. lab → hall"])
+        save(page)
+    assert jobs.read_text() == "jobs:\n- {visit: hall}  # early\n- {from: lab, to: hall}\n"
+
+
 def downloaded_plan(page):
     with page.expect_download() as download:
         page.get_by_role("link", name="Plan").click()

@@ -63,7 +63,8 @@ export async function watchDisk() {
 function notice() {
   const { isGone, fault, isChanged } = state.disk;
   if (isGone) {
-    const way = `Start mptp edit again with --port ${location.port}, and open its address in place of this one.`;
+    const file = state.opened.isNew ? "the same map" : state.opened.file;
+    const way = `Start mptp edit again on ${file} with --port ${location.port}, and open its address in place of this one.`;
     return `The server does not answer, so nothing is checked or saved. ${way} This browser keeps your unsaved changes.`;
   }
   if (fault) return `The page shows the files as they last were. ${fault}`;

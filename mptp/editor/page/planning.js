@@ -133,7 +133,7 @@ function resultFields({ plan, timetable, runs, error, warnings }) {
       plan.amcl && note(`The risk assumes ${LOCALISERS[plan.amcl]}.`),
       plan.notes.map(note),
       !isStale() && html("div", { class: "downloads" }, links.map(link)),
-      timeline(plan),
+      timeline(plan, timetable),
       timetable ? timetables(plan, timetable) : actionList(plan),
     ],
   ];

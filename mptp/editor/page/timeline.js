@@ -8,8 +8,8 @@ const ROOM_FOR_NUMBER = 0.07; // the share of a lane that a bar needs to hold it
 const seconds = (time) => `${Math.round(time)} s`;
 const percent = (share) => `${100 * share}%`;
 
-/** Nothing for a plan in which only one robot drives. */
-export function timeline(plan) {
+/** Nothing for a plan in which only one robot drives. A plan of jobs has a timetable, with the robots' names as typed. */
+export function timeline(plan, timetable) {
   const legs = new Map(legsOf(plan).map((leg) => [leg.action, leg]));
   const robots = [...new Set([...legs.keys()].map(({ robot }) => robot))].sort();
   const end = Math.max(...plan.actions.map(({ start, duration }) => start + duration));
@@ -25,7 +25,8 @@ export function timeline(plan) {
   };
   const lane = (robot) => {
     const own = plan.actions.filter((action) => (action.robot ? action.robot === robot : action.args.includes(robot)));
-    return [html("span", { title: robot }, robot), svg("svg", { role: "img", "aria-label": `When ${robot} drives and works` }, own.map(bar))];
+    const name = timetable?.robots.find(({ rows }) => rows.some(({ action }) => plan.actions[action]?.robot === robot))?.name ?? robot;
+    return [html("span", { title: name }, name), svg("svg", { role: "img", "aria-label": `When ${name} drives and works` }, own.map(bar))];
   };
   const axis = html("div", { class: "axis" }, [0, end / 2, end].map((time) => html("span", {}, seconds(time))));
   return [html("div", { class: "timeline" }, robots.map(lane), axis), note("It drives (colour), works (grey) or waits.")];
