@@ -78,7 +78,7 @@ def _legend(jobs: Jobs, site: Site) -> Legend:
         names.setdefault(home, site.names.get(home, start))
     return Legend(
         path=jobs.document.path,
-        names=names,
+        names=names | {name: typed for name, typed in site.names.items() if name not in names},
         jobs=listed,
         stops=stops,
         homes=site.homes,
@@ -113,7 +113,9 @@ def _problem(jobs: Jobs, legend: Legend, features: set[str]) -> Iterator[str]:
     """The problem's lines."""
     yield f"(define (problem jobs) (:domain {domain.NAME})"
     yield "  (:objects"
-    for name, typed in legend.names.items():
+    places = [place for stops in legend.stops.values() for place in stops]
+    for name in dict.fromkeys([*legend.homes, *legend.homes.values(), *places, *legend.chargers]):
+        typed = legend.names[name]
         kind = "robot" if name in legend.homes else "place"
         comment = _comment(typed) if typed != name else ""
         yield f"    {name} - {kind}  {comment}".rstrip()

@@ -158,6 +158,12 @@ def test_a_job_that_cannot_be_done_is_told_by_its_line(tmp_path, job, keys, erro
     assert "jobs.yaml:2" not in str(raised.value) and "place-" not in str(raised.value)
 
 
+def test_a_mistake_in_the_world_names_a_place_as_typed_though_no_job_goes_there(tmp_path):
+    world = {"regions": {"Ward 1": {"point": [5, 5]}, "Ward 2": {"point": [7.5, 5]}}, **WALLED_OFF}
+    with pytest.raises(mptp.InputError, match=r"world\.yaml:.*the region 'Ward 2' .* lies in a wall"):
+        solved(tmp_path, [{"visit": "Ward 1"}], world=world)
+
+
 @pytest.mark.end_to_end
 def test_deadlines_that_clash_are_told_with_the_least_lateness(tmp_path):
     jobs = [{"visit": "cafe-2", "latest": 11}, {"visit": "病房", "latest": 20}]
