@@ -200,9 +200,9 @@ def targets(
     text = f"""This is what was run, with sizes as robots × orders:
 `python -m benchmarks.logistics {command}`."""
     if left_out:
-        text += f"\n**Not run:** {_listed(left_out)}. The targets are set for three seeds on every map."
+        text += f"\n**Not run:** {_listed(left_out)}."
     if sample:
-        text += "\nIt is a sample: the targets are set for three seeds on every map, which takes hours."
+        text += "\nThe rest is a sample: the targets are set for three seeds on every map, which takes hours."
     if absent:
         text += f"\n{_listed(absent)}: {NO_DATA}."
     text += f"""
