@@ -15,9 +15,11 @@ from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.harness import NO_DATA, folder
 from benchmarks.problems import DATA, ROOT, map_world
+from mptp.cli.example_files import write_example
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 _OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+_JOBS = "jobs: [{visit: office, seconds: 10}, {from: kitchen, to: dock, latest: 120}]\n"
 _ON_SCREEN = "([x, y]) => { const p = new DOMPoint(x, y).matrixTransform(plane.getScreenCTM()); return [p.x, p.y]; }"
 _TIME_FRAMES = "() => { window.frameTimes = []; const note = (t) => { frameTimes.push(t); requestAnimationFrame(note); }; requestAnimationFrame(note); }"
 
@@ -58,14 +60,17 @@ def drag(page: Page, start: tuple[float, float], end: tuple[float, float], steps
 
 
 def _figure(page: Page) -> None:
-    task = "--domain", ROOT / "pddl_domains/patrol.pddl", "--problem", ROOT / "problems/patrol.pddl"
-    with serving(ROOT / "worlds", "patrol.yaml", *task) as address:
+    where = folder()
+    write_example("patrol", where)
+    (where / "world-jobs.yaml").write_text(_JOBS)
+    with serving(where, "world.yaml") as address:
         page.goto(address)
         page.get_by_role("button", name="Plan", exact=True).click()
         page.wait_for_selector(".figures")
         page.get_by_role("slider").fill("450")
-        page.set_viewport_size({"width": 1280, "height": 810})
+        page.set_viewport_size({"width": 1280, "height": 900})
         page.get_by_role("button", name="Fit").click()
+        page.evaluate("jobs.scrollIntoView()")
         page.screenshot(path=ROOT / "docs/figures/page.png")
 
 

@@ -18,6 +18,8 @@ pytestmark = test_page.pytestmark
 first_page, page, world = test_page.first_page, test_page.page, test_page.world  # the fixtures
 MAP = "{image: hall.png, resolution: 0.1, origin: [0, 0, 0], negate: 0, free_thresh: 0.2, occupied_thresh: 0.6}"
 NAME = "<img src=x> Küche"
+LABELS_SIDES = """[...document.querySelectorAll(".label text")]
+    .map((label) => label.getBoundingClientRect()).map(({ left, top, right, bottom }) => [left, top, right, bottom])"""
 
 
 def type_into(page, label, text):
@@ -112,9 +114,7 @@ def test_places_are_reached_by_keyboard_and_their_labels_keep_apart(page, world)
     click(page, *((2 + 0.2 * step, 4) for step in range(1, 6)))
     page.keyboard.press("Escape")
     expect(page.locator(".item.region")).to_have_count(7)
-    labels = [label.bounding_box() for label in page.locator(".label:visible text").all()]
-    boxes = [shapely.box(0, 0, box["width"], box["height"]) for box in labels]
-    boxes = [shapely.affinity.translate(box, at["x"], at["y"]) for box, at in zip(boxes, labels, strict=True)]
+    boxes = [shapely.box(*sides) for sides in page.evaluate(LABELS_SIDES) if sides[2]]
     assert len(boxes) >= 6 and all(one.intersection(other).area < 20 for one, other in itertools.combinations(boxes, 2))
 
     metres = float(page.locator("#scale").inner_text().removesuffix(" m"))
