@@ -53,11 +53,23 @@ for (const type of ["pointerup", "pointercancel"]) {
   });
 }
 
+// And a field that is replaced while the user types loses the text.
+let typedIn = null;
+addEventListener("input", ({ target }) => (typedIn = target));
+for (const type of ["change", "focusout"]) {
+  addEventListener(type, () => {
+    if (typedIn) redraw();
+    typedIn = null;
+  });
+}
+
 /** Only if `basis` has changed, and with the focus kept, so that an answer from the server never disturbs typing. */
 export function refill(section, basis, build) {
-  if (isPressed || shownFor.get(section) === JSON.stringify(basis)) return;
+  if (isPressed || section.contains(typedIn) || shownFor.get(section) === JSON.stringify(basis)) return;
   shownFor.set(section, JSON.stringify(basis));
   const key = section.contains(document.activeElement) && document.activeElement.dataset.key;
   fill(section, build());
-  [...section.querySelectorAll("[data-key]")].find((each) => each.dataset.key === key)?.focus();
+  const successor = [...section.querySelectorAll("[data-key]")].find((each) => each.dataset.key === key);
+  successor?.focus();
+  successor?.select?.(); // as after a Tab, so that typing replaces the value
 }
