@@ -63,6 +63,8 @@ def _figure(page: Page) -> None:
     where = folder()
     write_example("patrol", where)
     (where / "world-jobs.yaml").write_text(_JOBS)
+    with open(where / "world.yaml", "a") as world:
+        world.write("amcl: tuned\n")
     with serving(where, "world.yaml") as address:
         page.goto(address)
         page.get_by_role("button", name="Plan", exact=True).click()

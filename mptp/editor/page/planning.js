@@ -126,15 +126,15 @@ function resultFields({ plan, timetable, runs, error, warnings }) {
         { class: "figures" },
         figure(percent(plan.risk), `risk, ${plan.risk_interval.map(percent).join(" to ")}`, plan.risk > RISKY && "risky"),
         figure(`${plan.length.toFixed(1)} m`, "length"),
-        figure(timetable ? `${Math.round(plan.cost)} s` : plan.cost.toFixed(1), `${timetable ? "time" : "cost"}, ${plan.status}`),
+        !timetable && figure(plan.cost.toFixed(1), `cost, ${plan.status}`),
       ),
       runs && note(`In a second sample, ${lost.toLocaleString("en")} of ${runs.report.trials.toLocaleString("en")} runs failed.`),
       runs?.report.failures.slice(0, 3).map(failure),
       plan.amcl && note(`The risk assumes ${LOCALISERS[plan.amcl]}.`),
-      plan.notes.map(note),
+      !timetable && plan.notes.map(note),
       !isStale() && html("div", { class: "downloads" }, links.map(link)),
       timeline(plan, timetable),
-      timetable ? timetables(plan, timetable) : actionList(plan),
+      timetable ? [timetables(plan, timetable), plan.notes.map(note)] : actionList(plan),
     ],
   ];
 }
