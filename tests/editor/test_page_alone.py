@@ -128,7 +128,9 @@ def test_places_are_reached_by_keyboard_and_their_labels_keep_apart(page, world)
     page.keyboard.press("Enter")
     expect(page.get_by_label("Name")).to_be_focused()
     expect(page.get_by_label("y (m)")).to_be_in_viewport(ratio=1)
-    page.keyboard.type("store\t9\t")
+    for text in ("store", "9"):
+        page.keyboard.type(text)
+        page.keyboard.press("Tab")
     save(page)
     regions = read_yaml(world)["regions"]
     assert "hall" not in regions and regions["store"]["point"] == [9, 4]
