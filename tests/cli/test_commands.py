@@ -132,6 +132,7 @@ def test_a_terminal_sees_progress():
     assert re.search(b"Grounding|Building|Searching|Estimating|Simulating", os.read(reader, 100_000))
 
 
+@pytest.mark.end_to_end
 def test_a_closed_pipe_does_not_lose_the_figure(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)

@@ -84,7 +84,9 @@ def test_a_plan_says_that_ctrl_c_ended_its_runs(monkeypatch):
         return run(*arguments)
 
     monkeypatch.setattr(Tracker, "run", run_and_press_ctrl_c)
+    former = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores Ctrl-C
     notes = " ".join(mptp.solve(*TWO_WAYS, cost="petlon").notes)
+    signal.signal(signal.SIGINT, former)
     assert "Interrupted after 1,000 simulated runs" in notes and "time" not in notes.lower()
 
 

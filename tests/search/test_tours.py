@@ -72,6 +72,7 @@ def test_a_closed_tour_round_a_circle_is_the_polygon(tmp_path):
 
 
 @pytest.mark.parametrize("names", [("office", "office-9"), ("corridor", "corridor-9"), ("delivery", "delivery")])
+@pytest.mark.end_to_end
 def test_tours_with_work_doors_and_sources_are_valid_and_near_the_optimum(names):
     plan = mptp.solve(*(files := example(*names)), strategy="tour", cost="mptp", risk=False)
     mptp.validate(*files[:2], plan, files[2])

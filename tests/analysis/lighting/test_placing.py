@@ -23,6 +23,7 @@ def files(folder, text):
     return *visits(folder, read_yaml(folder / "old.yaml"))[:2], folder / "old.yaml"
 
 
+@pytest.mark.end_to_end
 def test_few_landmarks_on_walls_make_a_corridor_safe_and_the_file_keeps_its_text(tmp_path):
     found = mptp.place_landmarks(*(given := files(tmp_path, WORLD)), 0.03)
     found.save(new := tmp_path / "new.yaml")

@@ -123,6 +123,7 @@ def test_a_scheduler_with_no_workers_is_reported(tmp_path, caplog, monkeypatch):
         assert mptp.sweep(study(tmp_path, seeds=[0]), tmp_path / "out", scheduler=cluster.scheduler_address)
 
 
+@pytest.mark.end_to_end
 def test_failed_runs_are_rows_and_changed_inputs_are_run_again(tmp_path):
     problems = [
         {"name": n, "domain": "domain.pddl", "problem": f"{n}.pddl", "world": "world.yaml"} for n in ("problem", "lost")
@@ -143,6 +144,7 @@ def test_a_study_s_errors_have_places(tmp_path):
         mptp.sweep(study(tmp_path, seed=1), tmp_path / "out")
 
 
+@pytest.mark.end_to_end
 def test_saved_runs_that_were_made_for_a_tuned_localiser_stay_and_draw_a_warning(tmp_path, caplog):
     domain, problem, world = map(str, visits(tmp_path, open_world([(1, 1), (3, 1)], laser={"range": 8})))
     study = tmp_path / "laser.yaml"

@@ -200,6 +200,7 @@ def test_validation_sees_a_step_that_is_too_fast(swapped, tmp_path):
         mptp.validate(*swapped[0][:2], plan, swapped[0][2])
 
 
+@pytest.mark.end_to_end
 def test_exports_and_pictures_tell_the_robots_apart(swapped, tmp_path):
     files, plan = swapped
     plan.export(tmp_path / "b.yaml", "nav2-path", robot="b")
