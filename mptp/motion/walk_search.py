@@ -131,8 +131,8 @@ class _Search:
         groups = list(shares)
         counts = on_all_cores(lambda group: group.advance(shares[group]), groups)
         effort.spend(sum(counts))
-        sizes = [group.size for group in self._groups]
-        if sum(sizes) + max(sizes) > limits.SEARCH_BYTES:  # an array and its copy both exist while it is enlarged
+        # Twice the size, since an array and its copy both exist while it is enlarged.
+        if 2 * sum(group.size for group in self._groups) > limits.SEARCH_BYTES:
             raise CutShortError(Reason.MEMORY_LIMIT)
 
         best_cost = min(group.best.cost[0] for group in groups)
