@@ -13,11 +13,10 @@ from msgspec.structs import replace
 from mptp.analysis.replanning import Replanner
 from mptp.base import support
 from mptp.base.errors import InputError
-from mptp.base.records import PlanRecord
+from mptp.base.records import PlanRecord, rides_in
 from mptp.base.settings import Trials
 from mptp.execution.dependency_graph import Timing
 from mptp.execution.fleet import tracker_for
-from mptp.execution.lifts import rides_in
 from mptp.execution.reactive import ReactiveController
 from mptp.execution.runs import Controller, summarise
 from mptp.jobs.site import world_for

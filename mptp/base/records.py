@@ -114,6 +114,11 @@ class PlannedAction(Struct):
         return f"({' '.join((self.name, *self.args))})"
 
 
+def rides_in(action: PlannedAction) -> list[int]:
+    """The indices of the points of the action's trajectory at which a ride in a lift begins."""
+    return [index for index, (start, end) in enumerate(pairwise(action.trajectory)) if start.floor != end.floor]
+
+
 class Origin(Struct):
     """The state from which a replan starts: the actions done so far, and each robot's belief."""
 

@@ -26,9 +26,10 @@ import numpy as np
 import shapely
 
 from mptp.base.compiled import Array
-from mptp.base.records import PlannedAction
-from mptp.execution.lifts import DOORWAY, rides_in, stops_by_lift
+from mptp.base.records import PlannedAction, rides_in
+from mptp.execution.lifts import DOORWAY
 from mptp.execution.separation import WIDEST_DEVIATIONS, Timeline, robot_of, safety_radii, timelines
+from mptp.world.building import stops_by_lift
 from mptp.world.model import World
 
 _SHARE_OF_GAP = 0.25  # the longest that a piece may be while another robot is near, over the gap between the two

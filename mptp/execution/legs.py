@@ -19,12 +19,12 @@ import shapely
 from msgspec.structs import replace
 
 from mptp.base.compiled import Array
-from mptp.base.records import PlannedAction
+from mptp.base.records import PlannedAction, rides_in
 from mptp.belief.landmarks import build_landmarks
 from mptp.execution.avoidance import STRETCH_COLUMNS, Environment
 from mptp.execution.control_loop import Setting
 from mptp.execution.lattice import Lattice, lattice_over
-from mptp.execution.lifts import floor_number, rides_in
+from mptp.execution.lifts import floor_number
 from mptp.execution.navigation_function import (
     BYTES_PER_CELL,
     NavigationFunction,

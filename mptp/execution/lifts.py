@@ -7,14 +7,11 @@ stop of the lift, and no other may touch it there. A world knows no cabin's outl
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from mptp.base.compiled import Array
-from mptp.base.records import PlannedAction
-from mptp.world.building import Building
 from mptp.world.model import World
 
 DOORWAY = 1.5  # metres from a stop that those who wait keep clear: half of a deep cabin, and room before its door
@@ -32,23 +29,11 @@ class Stay(NamedTuple):
         return max(self.begin, other.begin) + _ROUNDING < min(self.end, other.end)
 
 
-def rides_in(action: PlannedAction) -> list[int]:
-    """The indices of the points of the action's trajectory at which a ride begins."""
-    return [index for index, (start, end) in enumerate(pairwise(action.trajectory)) if start.floor != end.floor]
-
-
 def floor_number(world: World, position: Sequence[float]) -> int:
     """The number of the floor on which this position in the plane lies. It is 0 in a world with one floor."""
     if world.building is None:
         return 0
     return int(world.building.floor_numbers(np.array([position[:2]], float))[0])
-
-
-def stops_by_lift(building: Building | None) -> list[Array]:
-    """For each lift, its stops as rows (x, y)."""
-    if building is None:
-        return []
-    return [np.array(list(lift.stops.values()), float) for lift in building.lifts.values()]
 
 
 def stays_near(stops: Array, reach: float, times: Array, points: Array, rides: Array) -> list[Stay]:

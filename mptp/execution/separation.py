@@ -17,7 +17,8 @@ import numpy as np
 from mptp.base.compiled import Array
 from mptp.base.records import PlannedAction
 from mptp.belief.ekf import initial_covariance
-from mptp.execution.lifts import Stay, stays_near, stops_by_lift
+from mptp.execution.lifts import Stay, stays_near
+from mptp.world.building import stops_by_lift
 from mptp.world.model import World
 
 PROMISED_DEVIATIONS = 1.0  # the margin that every plan keeps round each robot, in standard deviations of its position

@@ -19,11 +19,11 @@ import numpy as np
 
 from mptp.base import progress
 from mptp.base.compiled import Array, Floats1D, Floats2D, Floats3D, Ints1D, inner, kernel, on_all_cores
-from mptp.base.records import PlannedAction
+from mptp.base.records import PlannedAction, rides_in
 from mptp.belief.ekf import Covariance, Model, Vector, initial_covariance, trace
 from mptp.belief.landmarks import build_landmarks, is_passable
 from mptp.belief.laser import ARRIVAL
-from mptp.execution.lifts import floor_number, rides_in
+from mptp.execution.lifts import floor_number
 from mptp.execution.noise import sample_pose, streams_for
 from mptp.execution.robot import (
     RobotFactory,

@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from mptp.base.records import PlannedAction, Step
-from mptp.execution.lifts import rides_in
+from mptp.base.records import PlannedAction, Step, rides_in
 
 RIDE = "ride"  # the name of the user's handler
 

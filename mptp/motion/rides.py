@@ -13,22 +13,17 @@ import numpy as np
 
 from mptp.base.compiled import Array
 from mptp.motion.points import distances_to
-from mptp.world.building import Building
+from mptp.world.building import AT_STOP, Building, stops_by_lift
 from mptp.world.model import World
 from mptp.world.scene import CLEAR
 from mptp.world.schema import Point
 from mptp.world.travel import Travel
-
-_AT_STOP = 1e-6  # metres
-
 
 _straight_between_stops: WeakKeyDictionary[Travel, dict[bool, Array]] = WeakKeyDictionary()
 
 
 def stop_points(world: World) -> Array:
     """The stops of all lifts, one lift after another. A world with one floor has none."""
-    if world.building is None:
-        return np.empty((0, 2))
     return _stops_in(world.building)
 
 
@@ -51,7 +46,7 @@ def split_at_rides(building: Building | None, line: Array) -> list[Array]:
 
 def nodes_at(points: Array, stop: Array | Point) -> Array:
     """The nodes that lie on a stop. There are none if the robot has no room there."""
-    return np.flatnonzero(distances_to(points, stop) <= _AT_STOP)
+    return np.flatnonzero(distances_to(points, stop) <= AT_STOP)
 
 
 def with_rides(world: World, points: Array, links: Array) -> Array:
@@ -90,8 +85,8 @@ def straight_line(travel: Travel, start: Array, end: Array, counts_rides: bool =
     return float(straight_lines(travel, start[None], end, counts_rides)[0])
 
 
-def _stops_in(building: Building) -> Array:
-    return np.array([stop for lift in building.lifts.values() for stop in lift.stops.values()], float).reshape(-1, 2)
+def _stops_in(building: Building | None) -> Array:
+    return np.concatenate([np.empty((0, 2)), *stops_by_lift(building)])
 
 
 def _straight_on_floors(building: Building, starts: Array, ends: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec.structs import replace
 
-from mptp.base.records import PlannedAction
+from mptp.base.records import PlannedAction, rides_in
 
 if TYPE_CHECKING:
     from mptp.world.building import Building
@@ -27,11 +27,11 @@ class Ride(NamedTuple):
 def rides_of(action: PlannedAction) -> list[Ride]:
     """The action's rides, in their order."""
     rides = []
-    for before, step in pairwise(action.trajectory):
-        if before.floor != step.floor:
-            start = before.time or 0.0
-            seconds = (step.time or 0.0) - start
-            rides.append(Ride(step.lift or "", before.floor or "", step.floor or "", start, seconds))
+    for index in rides_in(action):
+        before, step = action.trajectory[index : index + 2]
+        start = before.time or 0.0
+        seconds = (step.time or 0.0) - start
+        rides.append(Ride(step.lift or "", before.floor or "", step.floor or "", start, seconds))
     return rides
 
 

@@ -10,10 +10,9 @@ A condition on a number that changes continuously is taken to hold however long 
 import math
 from collections.abc import Sequence
 
-from mptp.base.records import PlannedAction
+from mptp.base.records import PlannedAction, rides_in
 from mptp.base.support import Search
 from mptp.execution.dependency_graph import Kind, Moment, Node, Timing
-from mptp.execution.lifts import rides_in
 from mptp.pddl import syntax
 from mptp.pddl.plan_events import TIMED_LITERALS, Event, PlanEvents
 from mptp.pddl.progression import State

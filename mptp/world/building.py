@@ -18,9 +18,9 @@ from mptp.world.masks import Mask, SpeedLimits
 from mptp.world.schema import Point, Zone
 
 NO_LIFT = -1
+AT_STOP = 1e-6  # metres within which a point is on a stop
 
 _DIGITS = 10  # of a coordinate that comes back from the plane; the rest is what the translation rounded
-_AT_STOP = 1e-6  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +109,19 @@ class Building:
         """For each point, the number of the lift that stops there, or NO_LIFT."""
         numbers = np.full(len(points), NO_LIFT)
         for number, stop in self._stops:
-            numbers[(abs(points[:, :2] - stop) <= _AT_STOP).all(axis=1)] = number
+            numbers[(abs(points[:, :2] - stop) <= AT_STOP).all(axis=1)] = number
         return numbers
 
     @cached_property
     def _stops(self) -> list[tuple[int, Point]]:
         return [(number, stop) for number, lift in enumerate(self.lifts.values()) for stop in lift.stops.values()]
+
+
+def stops_by_lift(building: Building | None) -> list[Array]:
+    """For each lift, its stops as rows (x, y)."""
+    if building is None:
+        return []
+    return [np.array(list(lift.stops.values()), float) for lift in building.lifts.values()]
 
 
 def _moved_back(coordinate: float, offset: float) -> float:

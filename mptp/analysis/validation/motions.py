@@ -15,12 +15,11 @@ from mptp.analysis.validation import TOLERANCE, Fault, differs
 from mptp.analysis.validation.rides import ride_faults
 from mptp.analysis.validation.traffic_rules import TrafficRules
 from mptp.base.compiled import Array
-from mptp.base.records import PlannedAction, PlanRecord
+from mptp.base.records import PlannedAction, PlanRecord, rides_in
 from mptp.base.settings import COST_NAMES, Settings
 from mptp.belief.ekf import initial_covariance
 from mptp.belief.steps import build_surroundings
 from mptp.belief.track import Beliefs, build_track, follow, linearised_at
-from mptp.execution.lifts import rides_in
 from mptp.execution.separation import meetings
 from mptp.motion.costs import Motion, cost_model, motion_along
 from mptp.motion.points import segment_lengths

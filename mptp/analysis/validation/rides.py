@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mptp.analysis.validation import TOLERANCE
-from mptp.base.records import PlannedAction, Step
-from mptp.execution.lifts import rides_in
+from mptp.base.records import PlannedAction, Step, rides_in
 from mptp.world.model import World
 from mptp.world.scene import SOLID, Scene
 from mptp.world.sweeps import Outline, drive_obstructions

@@ -34,7 +34,10 @@ def least_cost_of_orders(logistics: Logistics, relaxed: DriveTable) -> float:
         stops = [numbers[place] for place in (logistics.starts[number], *work)]
         legs.append(seconds[np.ix_(stops, stops)])
         end = logistics.ends.get(robot)
-        last_legs.append(seconds[stops, numbers[end]] if end else np.zeros(len(stops)))
+        to_end = np.zeros(len(stops))
+        if end:
+            to_end = seconds[stops, numbers[end]]
+        last_legs.append(to_end)
     bound = least_tours(np.array(legs), list(work.values()), np.array(last_legs), adds_up=False)
     return bound if math.isfinite(bound) else -math.inf
 
@@ -56,7 +59,9 @@ def _work_by_place(logistics: Logistics) -> dict[str, float]:
     """The places that must be visited, each with its seconds. Of two goals only the longer counts: they may overlap."""
     work: dict[str, float] = {}
     for atom, truth in logistics.goals:
-        place = _place_of(logistics, atom) if truth else None
+        if not truth:
+            continue
+        place = _place_of(logistics, atom)
         if place and place not in logistics.starts:
             work[place] = max(work.get(place, 0.0), _least_work(logistics, atom))
     return work
@@ -65,7 +70,8 @@ def _work_by_place(logistics: Logistics) -> dict[str, float]:
 def _least_seconds(logistics: Logistics, relaxed: DriveTable, robot: int) -> Array:
     """[from place, to place]: the least time in which the robot with this number gets there, by any drives."""
     driving = logistics.driving
-    columns = np.array([relaxed.places.index(place) if place in relaxed.places else START for place in driving.places])
+    numbers = {place: number for number, place in enumerate(relaxed.places)}
+    columns = np.array([numbers.get(place, START) for place in driving.places])
 
     def seconds_from(rows: Array) -> Array:
         answers = {name: table[robot][np.ix_(rows, columns)] for name, table in relaxed.answers.items()}

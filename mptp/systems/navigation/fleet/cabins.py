@@ -12,11 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mptp.base.compiled import Array
-from mptp.execution.lifts import stops_by_lift
 from mptp.execution.separation import touching
 from mptp.motion.points import distances_to
 from mptp.motion.sipp import SAFETY_RADIUS, TIME, X, Y
-from mptp.world.building import Building
+from mptp.world.building import Building, stops_by_lift
 
 _ROUNDING = 1e-6  # metres
 _POSITION = slice(X, Y + 1)

@@ -14,13 +14,12 @@ import numpy as np
 import shapely
 
 from mptp.base.compiled import Array
-from mptp.execution.lifts import stops_by_lift
 from mptp.motion.graph import Graph
 from mptp.motion.neighbours import nearest_pairs
 from mptp.motion.rides import are_rides, with_rides
 from mptp.motion.roadmap import drivable, graph_of
 from mptp.systems.navigation.motion_service import MotionService
-from mptp.world.building import Building
+from mptp.world.building import Building, stops_by_lift
 from mptp.world.field import room_at
 from mptp.world.scene import fits
 
