@@ -155,6 +155,27 @@ def write_atomically(path: PathLike, data: bytes) -> None:
         raise InputError(f"{path}: cannot be written: {_reason(error)}") from None
 
 
+def write_unless_different(contents: dict[Path, bytes], source: str) -> None:
+    """Write files for the user to edit: all of them, or none if one exists and differs, since it may hold such edits.
+
+    `source` is what the error calls the contents.
+    """
+    for path, content in contents.items():
+        make_folder(path.parent)
+        check_writable(path)
+        if path.exists() and not _holds(path, content):
+            raise InputError(f"{path}: already exists and differs from {source}; choose another folder, or delete it")
+    for path, content in contents.items():
+        write_atomically(path, content)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.stat().st_size == len(content) and path.read_bytes() == content
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
+
+
 def _is_stream(path: PathLike) -> bool:
     """Devices and pipes are written to, never replaced."""
     return Path(path).is_char_device() or Path(path).is_fifo()

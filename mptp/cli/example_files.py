@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mptp.base.errors import InputError, unknown
-from mptp.base.files import check_writable, make_folder, write_atomically
+from mptp.base.files import write_unless_different
 
 _PACKAGE = Path(__file__).parents[1]
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent  # in a wheel, or in a checkout
@@ -77,11 +77,5 @@ def write_example(name: str, folder: Path) -> list[Path]:
     if name not in EXAMPLES:
         raise InputError(unknown("example", name, EXAMPLES))
     contents = {folder / target: source.read_bytes() for target, source in EXAMPLES[name].files.items()}
-    make_folder(folder)
-    for path, content in contents.items():
-        check_writable(path)
-        if path.exists() and path.read_bytes() != content:
-            raise InputError(f"{path}: already exists and differs from the example; choose another folder")
-    for path, content in contents.items():
-        write_atomically(path, content)
+    write_unless_different(contents, "the example")
     return list(contents)

@@ -6,12 +6,9 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from mptp.base import limits
-from mptp.base.errors import InputError
-from mptp.base.files import make_folder, read_text, write_atomically
+from mptp.base.files import make_folder, write_unless_different
 from mptp.cli import flags
 from mptp.cli.console import say
-from mptp.jobs import domain
 
 _NOT_REPEATED = ("write_pddl", "out", "plot", "plot_rounds", "plain_pddl")  # the flags that write files
 
@@ -22,16 +19,12 @@ def write_task(jobs: Path, world: Path | None, folder: Path, others: list[Path |
 
     job = read_job(jobs, None, world, {})
     texts = {
-        folder / "domain.pddl": job.domain.node.source.text,
-        folder / "problem.pddl": job.problem.node.source.text,
+        folder / "domain.pddl": job.domain.node.source.text.encode(),
+        folder / "problem.pddl": job.problem.node.source.text.encode(),
     }
     make_folder(folder)
     flags.check_outputs([*flags.task_files(jobs, None), world, *others], list(texts), [])
-    for path in texts:
-        if path.is_file() and domain.NAME not in read_text(path, limits.PDDL_BYTES):
-            raise InputError(f"{path}: will not be overwritten: it was not written from jobs; choose another folder")
-    for path, text in texts.items():
-        write_atomically(path, text.encode())
+    write_unless_different(texts, "what these jobs stand for")
     command = ["mptp", "solve", *map(flags.as_argument, texts), *_given_flags(click.get_current_context())]
     say(f"Wrote {' and '.join(map(str, texts))}. To plan from them:\n{shlex.join(command)}\n")
 
