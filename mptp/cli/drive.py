@@ -69,10 +69,12 @@ def drive(
     from mptp.interop.executive import Executive
 
     errand = Errand(domain, problem, world, flags.planner_options(options))
-    with running_node(click.get_current_context().meta["ros_args"], errand.robots, wait, errand.floor_files) as node:
+    ros_args = click.get_current_context().meta["ros_args"]
+    with running_node(ros_args, list(errand.namespaces.values()), wait, errand.floor_files) as node:
+        bases = {robot: node.bases[namespace] for robot, namespace in errand.namespaces.items()}
         functions = flags.functions_in(str(handlers), "the handlers") if handlers else {}
         by_action = errand.handlers(functions, node.node)
-        executive = Executive(node.bases, errand.plan, by_action, replans, stray, controls=node.controls, errand=errand)
+        executive = Executive(bases, errand.plan, by_action, replans, stray, controls=node.controls, errand=errand)
         node.connect()
         executive.run(errand.keeps_time)
     say(f"The goal is reached. Replans: {executive.replans}")

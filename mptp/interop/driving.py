@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -39,11 +40,16 @@ class Errand:
     """
 
     def __init__(self, domain: PathLike, problem: PathLike | None, world: PathLike, options: dict[str, Any]) -> None:
-        site = read_world(world)
-        self.robots = list(site.robots)  # their names; a lone robot's is empty
-        if not site.is_fleet:
-            self.robots = [""]
+        as_written = read_world(world)
+        if not as_written.is_fleet:
             options = options | {"sequential": True}
+        job = read_job(domain, problem, as_written, options)
+        self._setup = job
+        self._problem = job.problem.node.source
+        site = job.world
+        assert site is not None
+        self.namespaces = _namespaces(as_written, site)  # in ROS, by robot
+        self.robots = list(self.namespaces)  # their names in the task; a lone robot's is empty
         self.start_floors: dict[str, str] = {}  # by robot; these three are empty unless the world has floors
         self.ride_seconds: dict[str, float] = {}  # by lift
         self.floor_files: dict[str, dict[str, str]] = {}
@@ -51,15 +57,7 @@ class Errand:
             self.start_floors = {name: site.building.floor_at(site.of(name).robot.start) for name in self.robots}
             self.ride_seconds = {name: lift.seconds for name, lift in site.building.lifts.items()}
             self.floor_files = _floor_files(world)
-        job = read_job(domain, problem, site, options)
-        self._setup = job
-        self._problem = job.problem.node.source
-        assert job.world is not None
-        renamed = [name for name in self.robots if name and name not in job.world.robots]
-        if renamed:
-            cause = "to drive jobs, give this robot a name of letters, digits and underscores that nothing else has"
-            raise site.error(("robots", renamed[0]), cause)
-        if job.world.bodies or job.world.manipulation:
+        if site.bodies or site.manipulation:
             raise InputError(f"{world}: this drives robots between regions; the world has bodies or cubes")
         has_drives = job.names.position or calling_schemas(job.domain, bridge_for(job))
         if not has_drives:
@@ -135,6 +133,24 @@ class Errand:
         if self.start_floors and inspect.isfunction(function):
             handlers[RIDE] = _ride_handler(function, node)
         return handlers
+
+
+def _namespaces(as_written: World, of_task: World) -> dict[str, str]:
+    """By its name in the task, each robot's namespace. That is its name in the file, if ROS allows it.
+
+    Jobs give a robot a plain name in the task, which serves otherwise. PDDL allows hyphens, and ROS does not.
+    """
+    if not as_written.is_fleet:
+        return {"": ""}
+    namespaces: dict[str, str] = {}
+    for written, robot in zip(as_written.robots, of_task.robots, strict=True):
+        namespace = re.sub(r"[-_]+", "_", robot)
+        if re.fullmatch(r"[a-z_][a-z0-9_-]*", written):
+            namespace = written.replace("-", "_")
+        if namespace in namespaces.values():
+            raise as_written.error(("robots", written), f"two robots would have the namespace {namespace}; rename one")
+        namespaces[robot] = namespace
+    return namespaces
 
 
 def _with_typed_names(handler: Handler, legend: Legend | None, *names: str) -> Any:

@@ -27,6 +27,7 @@ from mptp.interop.protocol import Controls, Setbacks, State
 from mptp.interop.protocol import Ending as Ending
 from mptp.interop.rides import RIDE, Lifts, rides_of
 from mptp.output.text import risk_text
+from mptp.output.typed_names import typed
 from mptp.world.plane import in_plane
 
 if TYPE_CHECKING:
@@ -204,11 +205,12 @@ class Executive:
         """A plan for the rest of the task, and the obstacles that it avoids. It spares robots that have broken down."""
         broken_down = [name for name, driver in self._drivers.items() if driver.has_broken_down]
         if self._is_fleet and broken_down:
-            log.warning(f"Planning without {', '.join(broken_down)}, which no new path has got moving")
+            names = ", ".join(typed(name, plan.jobs) for name in broken_down)
+            log.warning(f"Planning without {names}, which no new path has got moving")
             try:
                 return self._plan_round(plan, done, obstacles, broken_down)
             except _NO_PLAN:
-                log.warning(f"No plan was found without {', '.join(broken_down)}, so all robots are tried again")
+                log.warning(f"No plan was found without {names}, so all robots are tried again")
         return self._plan_round(plan, done, obstacles, [])
 
     def _plan_round(

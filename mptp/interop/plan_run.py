@@ -21,7 +21,7 @@ from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
 from mptp.interop.deadlines import Deadlines
 from mptp.interop.driver import Driver
 from mptp.interop.rides import Lifts, Ride
-from mptp.output.typed_names import MaybeLegend, described
+from mptp.output.typed_names import MaybeLegend, described, typed
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +55,7 @@ class PlanRun:
         """`began` is the time on the robots' clock from which the timings count."""
         self._actions = actions
         self._names = [described(action, legend) for action in actions]
+        self._legend = legend
         self._graph = graph
         self._timings = timings
         self._drivers = drivers
@@ -176,7 +177,7 @@ class PlanRun:
         self.news = f"{number + 1} of {len(self._actions)}: {self._names[number]}, {ride}"
         log.info(self.news)
         belief = driver.belief_after_ride()
-        call = self._lifts.call_for(ride, action.robot or "")
+        call = self._lifts.call_for(ride, typed(action.robot or "", self._legend))
         is_only_ride = not action.length and len(driver.path.stages) == 2
         if call is None and is_only_ride and action.name in self._handlers:
             call = partial(self._handlers[action.name], *action.args)

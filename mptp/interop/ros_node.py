@@ -45,7 +45,7 @@ def _end_run(number: int, _: object) -> None:
 def running_node(
     ros_args: list[str], robots: Sequence[str], patience: float, floor_files: _FloorFiles | None = None
 ) -> Iterator["DriveNode"]:
-    """Run the node during the block. `robots` has their names, and a lone robot's is empty.
+    """Run the node during the block. `robots` has their namespaces, and a lone robot's is empty.
 
     `patience` is the most seconds to wait for an answer. `floor_files` is the errand's.
     """
@@ -66,7 +66,7 @@ def running_node(
 
 
 class DriveNode:
-    """An rclpy node that is being spun. `bases` has its robots by name."""
+    """An rclpy node that is being spun. `bases` has its robots by namespace."""
 
     def __init__(
         self, node: Any, robots: Sequence[str], patience: float, floor_files: _FloorFiles | None = None
@@ -91,12 +91,11 @@ class DriveNode:
         self._spinner.start()
 
     def _base(self, robot: str, shared: dict[str, str], moment: float) -> Nav2Base:
-        """A robot in the namespace of its name, whose own parameters default to the shared ones."""
+        """The robot in this namespace, whose own parameters default to the shared ones."""
         if not robot:
             return Nav2Base(self.node, "", shared, self._patience, moment, self._floor_files)
-        space = robot.replace("-", "_")  # PDDL allows hyphens, and ROS does not
-        own = {name: self.node.declare_parameter(f"{space}.{name}", value).value for name, value in shared.items()}
-        return Nav2Base(self.node, f"{space}/", own, self._patience, moment, self._floor_files)
+        own = {name: self.node.declare_parameter(f"{robot}.{name}", value).value for name, value in shared.items()}
+        return Nav2Base(self.node, f"{robot}/", own, self._patience, moment, self._floor_files)
 
     def _spin(self) -> None:
         while not self._is_closed:

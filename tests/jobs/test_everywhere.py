@@ -101,6 +101,18 @@ def test_neither_a_users_domain_nor_the_spreadsheet_is_overwritten():
     assert Path("jobs.csv").read_text() == "visit\nKüche\n"
 
 
+def test_written_pddl_is_written_again_only_while_it_is_unchanged(capsys):
+    command = ["solve", *TASK, "--no-risk", "--write-pddl", "task"]
+    assert run_command(command) == run_command(command) == 0
+    problem = Path("task/problem.pddl")
+    edited = problem.read_text() + "; my own rule\n"
+    problem.write_text(edited)
+    Path("task/domain.pddl").unlink()
+    assert run_command(command) == 2
+    assert "problem.pddl: already exists and differs" in capsys.readouterr().err
+    assert problem.read_text() == edited and not Path("task/domain.pddl").exists()
+
+
 def test_a_study_takes_jobs(plan):
     Path("study.yaml").write_text("problems: [{jobs: jobs.yaml, world: world.yaml}]\ntrials: 10")
     [row] = mptp.sweep("study.yaml", "results", workers=1)
@@ -125,3 +137,27 @@ def test_handlers_get_the_names_as_typed_at_their_places():
     Executive(base, errand.plan, handlers, 3, 1.0, errand=errand).run(errand.keeps_time)
     assert calls == [("job 1", "Küche", 5), ("job 1", "Ward 3", 9), ("job 2", "Ward 3", 9)]
     assert base.pose[:2] == pytest.approx((1, 4), abs=0.3)
+
+
+def fleet_of(*names):
+    robots = {name: {"start": [1, 1 + 2 * number, 0]} for number, name in enumerate(names)}
+    Path("world.yaml").write_text(yaml.safe_dump(WORLD | {"robot": {}, "robots": robots}, sort_keys=False))
+    return Errand("jobs.yaml", None, "world.yaml", {"risk": False})
+
+
+def test_a_fleet_is_driven_whatever_its_robots_are_called():
+    Path("jobs.yaml").write_text("jobs: [{visit: Küche, seconds: 30}, {visit: Ward 3, seconds: 30}]")
+    errand = fleet_of("Zoë B", "drive")
+    floor = Floor()
+    by_namespace = {"zoe_b": Nav2(floor, (1, 1, 0)), "drive": Nav2(floor, (1, 3, 0))}
+    bases = {robot: by_namespace[namespace] for robot, namespace in errand.namespaces.items()}
+    visitors = set()
+    handlers = errand.handlers({"visit": lambda robot, job, place: visitors.add(robot)}, None)
+    Executive(bases, errand.plan, handlers, 3, 1.0, errand=errand).run(errand.keeps_time)
+    assert visitors == {"Zoë B", "drive"}
+    assert by_namespace["drive"].pose[:2] == pytest.approx((1, 3), abs=0.3)
+
+
+def test_robots_that_would_share_a_namespace_are_refused():
+    with pytest.raises(mptp.InputError, match="two robots would have the namespace robot_1"):
+        fleet_of("Robot 1", "robot_1")
