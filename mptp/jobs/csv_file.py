@@ -17,12 +17,12 @@ from mptp.base import limits
 from mptp.base.errors import InputError
 from mptp.base.files import read_text
 from mptp.base.yamlfile import parse_number
+from mptp.jobs.slips import NUMBERS, TIMES, not_seconds, number_meant_by, suggestion
 
 log = logging.getLogger(__name__)
 
 _PLACES = {"visit": "visit", "from": "origin", "to": "to"}  # the field of an entry, by its column
-_NUMBERS = ("load", "seconds", "earliest", "latest")
-_COLUMNS = (*_PLACES, *_NUMBERS)
+_COLUMNS = (*_PLACES, *NUMBERS)
 _SEPARATORS = ",;\t|"
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")  # as in 1,200.5 or 1.200,5
 
@@ -37,9 +37,11 @@ def read_rows(path: Path) -> list[tuple[str, dict[str, Any]]]:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: this is the spreadsheet's own format; save it as CSV")
     text = read_text(path, limits.WORLD_BYTES)
-    separator, header = _header(path, text)
+    separator, first_line = _find_header(path, text)
+    header, *rows = _rows(path, text, separator, first_line)
     columns = _columns(f"{path}:{header.line}", header.cells)
-    rows = [row for row in _rows(path, text, separator, header.line) if any(row.cells)][1:]
+    rows = [row for row in rows if _is_job(row, columns)]
+    _warn_of_unnamed_columns(path, rows, columns)
     marks = _decimal_marks(rows, columns)
     if separator == "," and not marks:
         marks = {"."}
@@ -54,12 +56,28 @@ def read_rows(path: Path) -> list[tuple[str, dict[str, Any]]]:
         for column, cell in zip(columns, row.cells, strict=False):
             if cell and column in _PLACES:
                 cells[_PLACES[column]] = cell
-            elif cell and column in _NUMBERS:
-                cells[column] = _number(f"{line}: {column}", cell, marks)
-        is_comment = row.cells[0].startswith("#") and not any(row.cells[1:]) and len(columns) > 1
-        if cells and not is_comment and list(map(_column, row.cells)) != columns:
+            elif cell and column in NUMBERS:
+                cells[column] = _number(line, column, cell, marks)
+        if cells:
             found.append((line, cells))
     return found
+
+
+def _is_job(row: _Row, columns: list[str]) -> bool:
+    """Whether the row is neither empty, a comment nor the header again. A place may well be called #3."""
+    if not any(row.cells):
+        return False
+    is_comment = re.match(r"#+(\s|$)", row.cells[0]) and not any(row.cells[1:]) and len(columns) > 1
+    return not is_comment and list(map(_column, row.cells)) != columns
+
+
+def _warn_of_unnamed_columns(path: Path, rows: list[_Row], columns: list[str]) -> None:
+    """What stands under an empty cell of the header may have been meant for the column beside it."""
+    for row in rows:
+        for column, cell in zip(columns, row.cells, strict=False):
+            if cell and not column:
+                log.warning(f"{path}:{row.line}: {cell[:60]!r} is not read, since its column has no name")
+                return
 
 
 def _rows(path: Path, text: str, separator: str, first_line: int) -> Iterator[_Row]:
@@ -78,8 +96,8 @@ def _rows(path: Path, text: str, separator: str, first_line: int) -> Iterator[_R
         raise InputError(f"{path}:{line}: not valid CSV: {error}") from None
 
 
-def _header(path: Path, text: str) -> tuple[str, _Row]:
-    """The separator, and the row that names the columns."""
+def _find_header(path: Path, text: str) -> tuple[str, int]:
+    """The separator, and the line on which the row begins that names the columns."""
     separators = _SEPARATORS
     stated = re.match(r'"?sep=(.)', text, re.IGNORECASE)
     if stated and stated[1] != '"':
@@ -89,7 +107,7 @@ def _header(path: Path, text: str) -> tuple[str, _Row]:
         separator = max(splits, key=lambda each: len(set(map(_column, splits[each])).intersection(_COLUMNS)))
         names = set(map(_column, splits[separator]))
         if "visit" in names or {"from", "to"} <= names:
-            return separator, _Row(number, splits[separator])
+            return separator, number
     raise InputError(f"{path}:1: no header was found; a row must name the columns: `visit`, or `from` and `to`")
 
 
@@ -107,9 +125,10 @@ def _columns(line: str, header: list[str]) -> list[str]:
     missing = [column for column in _COLUMNS if column not in columns]
     unread = [cell for cell in header if cell and _column(cell) not in _COLUMNS]
     for cell in unread:
-        meant = get_close_matches(re.sub(r"\s*[(\[].*", "", cell.lower()), missing, n=1, cutoff=0.8)
-        if meant:
-            raise InputError(f"{line}: unknown column {cell[:60]!r}; did you mean {meant[0]!r}? If not, rename it")
+        without_unit = re.sub(r"\s*[(\[].*", "", cell.lower())
+        for meant in [number_meant_by(cell), *get_close_matches(without_unit, missing, n=1, cutoff=0.8)]:
+            if meant and meant in missing:
+                raise InputError(f"{line}: unknown column {cell[:60]!r}; {suggestion(meant)} If not, rename it")
     if unread:
         log.warning(f"{line}: these columns are not read: {', '.join(repr(cell[:60]) for cell in unread[:10])}")
     return columns
@@ -120,12 +139,13 @@ def _decimal_marks(rows: list[_Row], columns: list[str]) -> set[str]:
     marks = set()
     for row in rows:
         for column, cell in zip(columns, row.cells, strict=False):
-            if column in _NUMBERS and not _GROUPED.fullmatch(cell):
+            if column in NUMBERS and not _GROUPED.fullmatch(cell):
                 marks |= set(cell) & set(".,")
     return marks
 
 
-def _number(place: str, cell: str, decimal_marks: set[str]) -> float:
+def _number(line: str, column: str, cell: str, decimal_marks: set[str]) -> float:
+    place = f"{line}: {column}"
     word = cell
     grouped = _GROUPED.fullmatch(cell)
     if grouped:
@@ -137,8 +157,8 @@ def _number(place: str, cell: str, decimal_marks: set[str]) -> float:
         if not is_ambiguous or mark not in decimal_marks:
             word = cell.replace(mark, "")
     value = parse_number(word.replace(",", "."))
-    if value is None and ":" in cell:
-        raise InputError(f"{place}: expected a number of seconds, such as 90, found {cell[:60]!r}")
+    if value is None and column in TIMES:
+        raise InputError(f"{place}: {not_seconds(column, cell)}")
     if value is None or not 0 <= value <= limits.JOB_NUMBER:
         raise InputError(f"{place}: expected a number from 0 to {limits.JOB_NUMBER:,.0f}, found {cell[:60]!r}")
     return value

@@ -10,7 +10,8 @@ from mptp.base import limits
 from mptp.base.errors import InputError
 from mptp.base.files import PathLike, beside
 from mptp.base.records import ListedJob
-from mptp.base.yamlfile import Document
+from mptp.base.yamlfile import Document, items_of, parse_number
+from mptp.jobs.slips import NUMBERS, TIMES, not_seconds, number_meant_by, suggestion
 
 FORMAT = 1
 
@@ -34,7 +35,7 @@ class Battery(Struct, frozen=True):
     """How far a robot drives on one charge, where it can charge, and how long that takes."""
 
     metres: PositiveAmount
-    chargers: list[str] | str = []
+    chargers: str | list[str] | None = None
     seconds: Amount = 0.0
 
     @property
@@ -42,7 +43,7 @@ class Battery(Struct, frozen=True):
         """The chargers, also if only one is given, with no brackets."""
         if isinstance(self.chargers, str):
             return [self.chargers]
-        return self.chargers
+        return self.chargers or []
 
 
 class _File(Struct, frozen=True):
@@ -86,6 +87,7 @@ def jobs_of(document: Document) -> Jobs:
     if isinstance(spec.jobs, yaml.ScalarNode) and not spec.jobs.tag.endswith(":null"):
         entries = _entries_of_spreadsheet(document, document.read_value(spec.jobs, str, "jobs"))
     else:
+        _refuse_slips(document, spec.jobs)
         listed = document.read_value(spec.jobs, list[Entry], "jobs")
         entries = [(_line_of(document, "jobs", index), entry) for index, entry in enumerate(listed)]
     if len(entries) > limits.ORDERS:
@@ -94,6 +96,21 @@ def jobs_of(document: Document) -> Jobs:
         )
     jobs = [_checked(line, entry) for line, entry in entries]
     return Jobs(document, jobs, spec.capacity, spec.battery, spec.returns)
+
+
+def _refuse_slips(document: Document, jobs: yaml.Node) -> None:
+    """These get plainer words than the schema has for them."""
+    for job in items_of(jobs):
+        if not isinstance(job, yaml.MappingNode):
+            continue
+        for key, value in job.value:
+            if not isinstance(key, yaml.ScalarNode) or not isinstance(value, yaml.ScalarNode):
+                continue
+            meant = number_meant_by(key.value)
+            if meant and key.value not in NUMBERS:
+                raise InputError(f"{document.place_of(key)}: unknown key {key.value[:60]!r}; {suggestion(meant)}")
+            if key.value in TIMES and not value.tag.endswith(":null") and parse_number(value.value) is None:
+                raise InputError(f"{document.place_of(value)}: {key.value}: {not_seconds(key.value, value.value)}")
 
 
 def _entries_of_spreadsheet(document: Document, name: str) -> list[tuple[str, Entry]]:
