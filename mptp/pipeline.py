@@ -4,6 +4,9 @@ An action of the PDDL task may *call* an *attachment*: the motion planner of the
 The functions by which it calls, and those that receive the cost, are the domain's *bridge*.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 
@@ -32,14 +35,19 @@ _SYSTEMS = {
     Search.BODIES: "mptp.systems.bodies.planning",
 }
 
+Preview = Callable[[PlanRecord], None]
 
-def plan(job: Job) -> PlanRecord:
-    """The best plan for a job. Raises InputError, NoPlanError or LimitError."""
+
+def plan(job: Job, preview: Preview | None = None) -> PlanRecord:
+    """The best plan for a job. Raises InputError, NoPlanError or LimitError.
+
+    `preview` is given the same plan without its risk, if that has still to be measured.
+    """
     with wording.in_users_words(job.legend):
-        return _plan(job)
+        return _plan(job, preview)
 
 
-def _plan(job: Job) -> PlanRecord:
+def _plan(job: Job, preview: Preview | None) -> PlanRecord:
     budget = Budget(job.settings.time_limit)
     if not job.origin:  # a replan has an origin, and its user has been warned before
         warnings.warn_of_unminimised_cost(job)
@@ -51,6 +59,8 @@ def _plan(job: Job) -> PlanRecord:
     choice = choose_search(job)
     check_support(job, choice.search)
     _check_bridge(job, choice.search)
+    if preview:
+        job = replace(job, before_risk=partial(_show, preview, job, choice))
     result = search(job, choice, budget)
     record = plan_record(job, result, choice.why_not_overlapped)
     if budget.has_cut_in:
@@ -58,6 +68,11 @@ def _plan(job: Job) -> PlanRecord:
     assert result.plan is not None
     warnings.warn_of_risk(record, result.plan.risk.is_mostly_lateness)
     return _on_floors(job, record)
+
+
+def _show(preview: Preview, job: Job, choice: Choice, result: SearchResult[Solution]) -> None:
+    record = plan_record(replace(job, wants_risk=False), result, choice.why_not_overlapped)
+    preview(_on_floors(job, record))
 
 
 def _on_floors(job: Job, record: PlanRecord) -> PlanRecord:

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from mptp.world.floors import Array
     from mptp.world.model import World
 
-_TRIALS = 1000  # Monte Carlo runs of the plan
+_TRIALS = 1000  # Monte Carlo runs of the plan, among which those to replay are chosen
+_AMCL_METRES = 20_000  # that they drive together at most if AMCL's particles are simulated, which is slow
+_FEWEST_TRIALS = 100  # however long the route
 _MAX_RUNS = 30  # the page replays this many failed runs, and as many successful ones
 _MAX_PATHS = 150  # but fewer of a large fleet's, since each run has a path for each robot
 _MAX_FAILURES = 300  # it marks the places of this many failures
@@ -44,12 +46,13 @@ class PlanRequest(msgspec.Struct):
 class Planning:
     """One child process, which starts at once.
 
-    `state` is what it has reported so far: `progress`, `warnings` and `isOver`, and in the end either `error`, or
-    `plan` and perhaps `timetable` and `runs`. It is replaced and never changed, so other threads need no lock.
+    `state` is what it has reported so far: `progress`, `warnings` and `isOver`, and then either `error`, or `plan` and
+    perhaps `timetable` and `runs`. The plan comes first without its risk and then with it, and `drafts` counts that.
+    The state is replaced and never changed, so other threads need no lock.
     """
 
     def __init__(self, request: PlanRequest) -> None:
-        self.state: dict[str, Any] = {"progress": "Starting", "warnings": [], "isOver": False}
+        self.state: dict[str, Any] = {"progress": "Starting", "warnings": [], "drafts": 0, "isOver": False}
         command = [sys.executable, "-m", __name__]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
         threading.Thread(target=self._communicate, args=(request,), daemon=True).start()
@@ -86,7 +89,8 @@ class Planning:
     def _apply(self, update: dict[str, Any]) -> None:
         """An update's warnings are added to the earlier ones. Its other values replace the earlier ones."""
         warnings = self.state["warnings"] + update.get("warnings", [])
-        self.state = self.state | update | {"warnings": warnings}
+        drafts = self.state["drafts"] + ("plan" in update)
+        self.state = self.state | update | {"warnings": warnings, "drafts": drafts}
 
 
 def _send_update(**update: Any) -> None:
@@ -111,7 +115,6 @@ def _plan_and_simulate(request: PlanRequest) -> None:
     from mptp.base.settings import Trials
     from mptp.execution.runs import ACTION, X, Y
     from mptp.jobs.reader import jobs_of
-    from mptp.output.timetable import headline, timetable
     from mptp.planner.job import job_of_jobs, read_job
     from mptp.world.reader import world_of
 
@@ -121,19 +124,33 @@ def _plan_and_simulate(request: PlanRequest) -> None:
         job = job_of_jobs(jobs_of(Document(request.jobs, request.jobs_text)), world, options)
     else:
         job = read_job(Path(request.domain), Path(request.problem), world, options)
-    plan = pipeline.plan(job)
-    if plan.jobs:
-        robots = [{"name": name, "rows": [row._asdict() for row in rows]} for name, rows in timetable(plan).items()]
-        _send_update(timetable={"headline": headline(plan), "robots": robots})
-    _send_update(plan=plan, progress="Simulating")
+    plan = pipeline.plan(job, preview=_send_plan)
+    _send_plan(plan)
     if not any(action.trajectory for action in plan.actions):
         return
-    report = run_trials(plan, world, Trials(_TRIALS, plan.seed), keeps_all_paths=True)
+    _send_update(progress="Simulating runs to replay")
+    report = run_trials(plan, world, Trials(_trials_for(plan, world), plan.seed), keeps_all_paths=True)
     runs = report.__dict__["shown"][0]  # a report keeps its runs there for its figure
     failures = runs.rows[runs.failed][:_MAX_FAILURES, [X, Y, ACTION]]
     _send_update(
         runs={"report": report, "paths": _paths_to_replay(runs, world), "failures": _on_floors(failures, world)}
     )
+
+
+def _send_plan(plan: PlanRecord) -> None:
+    from mptp.output.timetable import headline, timetable
+
+    if plan.jobs:
+        robots = [{"name": name, "rows": [row._asdict() for row in rows]} for name, rows in timetable(plan).items()]
+        _send_update(timetable={"headline": headline(plan), "robots": robots})
+    _send_update(plan=plan)
+
+
+def _trials_for(plan: PlanRecord, world: "World") -> int:
+    if not world.localiser:
+        return _TRIALS
+    affordable = int(_AMCL_METRES / max(plan.length, 1.0))
+    return min(max(affordable, _FEWEST_TRIALS), _TRIALS)
 
 
 def _on_floors(rows: "Array", world: "World") -> "Array":

@@ -29,7 +29,7 @@ from mptp.editor.draft import ChangedOnDiskError, Draft
 from mptp.editor.guard import Guard
 from mptp.editor.layout import Layout
 from mptp.editor.planning import Planning, PlanRequest
-from mptp.editor.task import TaskFiles, shut_doors
+from mptp.editor.task import TaskFiles, open_doors
 from mptp.output.exports import exported
 from mptp.world.floors import GridFloor
 from mptp.world.model import World
@@ -141,7 +141,7 @@ class Editor:
         if self._task:
             doors = self._task.shut_doors(submission.layout)
         elif submission.layout.jobs and submission.layout.jobs.entries:
-            doors = shut_doors(submission.layout)
+            doors = open_doors(submission.layout)
         mistakes += [Mistake(sentence, door, is_warning=True) for door, sentence in doors.items()]
         return {"mistakes": [mistake._asdict() for mistake in mistakes], "needs": self._needs(submission.layout)}
 
@@ -191,14 +191,26 @@ class Editor:
         return {}
 
     def progress(self, tab: str = "") -> dict[str, Any]:
-        """The latest line of progress of a tab's planner, or its whole result once it is over."""
+        """A tab's line of progress and how many drafts of its plan there have been, or its result once it is over."""
+        state = self.result(tab)
+        if state["isOver"]:
+            return state
+        return {"progress": state["progress"], "drafts": state["drafts"]}
+
+    def result(self, tab: str = "") -> dict[str, Any]:
+        """All that a tab's planner has reported so far. See `Planning` for the values."""
         planning = self._plannings.get(tab)
         if planning is None:
             return {"isOver": True, "error": "Cancelled.", "warnings": []}
-        state = planning.state
-        if state["isOver"]:
-            return state
-        return {"progress": state["progress"]}
+        return planning.state
+
+    def stop(self, tab: str = "") -> dict[str, Any]:
+        """Stop a tab's planning. A plan that has been found stays, without the runs that were still to come."""
+        planning = self._plannings.get(tab)
+        if planning is None or "plan" not in planning.state:
+            return self.cancel(tab)
+        planning.cancel()
+        return {}
 
     def cancel(self, tab: str = "") -> dict[str, Any]:
         """Stop a tab's planning, and forget its plan."""
@@ -254,6 +266,7 @@ def application(editor: Editor, token: str, port: int) -> Guard:
         "world": _endpoint(editor.opened),
         "floor.png": _endpoint(editor.floor, query="floor"),
         "progress": _endpoint(editor.progress, query="tab"),
+        "result": _endpoint(editor.result, query="tab"),
         "changes": _endpoint(editor.changes, query="version"),
     }
     for name in _DOWNLOADS:
@@ -268,6 +281,7 @@ def application(editor: Editor, token: str, port: int) -> Guard:
         "save": _endpoint(editor.save, takes_body=True),
         "plan": _endpoint(editor.plan, takes_body=True),
         "cancel": _endpoint(editor.cancel, query="tab"),
+        "stop": _endpoint(editor.stop, query="tab"),
         "join": _endpoint(editor.join, takes_body=True),
     }
     page = (_PAGE_FOLDER / "index.html").read_text("utf-8").replace("TOKEN", token)

@@ -1,12 +1,11 @@
 """What a domain and a problem ask of a world: places, robots, and the names that could tie the two together."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from mptp.base.errors import InputError
 from mptp.base.settings import BridgeNames
-from mptp.editor.layout import Layout
+from mptp.editor.layout import Item, Layout
 from mptp.pddl import syntax
 from mptp.pddl.reader import parse_domain, parse_problem, read_source
 from mptp.pddl.task import Bridge
@@ -63,7 +62,16 @@ class TaskFiles:
         """For each door that the task can never open, by its item's id, a sentence that says why."""
         function = str(layout.attachments.get("door", BridgeNames().door)).lower()
         can_open = bool(calling_schemas(self._domain, Bridge((function,))))
-        return shut_doors(layout, self.problem.objects if can_open else None)
+        sentences = {}
+        for door in _doors(layout):
+            if not can_open:
+                cause = "nothing in this task opens doors. Delete it if the robot may drive through"
+            elif door.name.lower() not in self.problem.objects:
+                cause = "the problem has no object of that name for the robot to open"
+            else:
+                continue
+            sentences[door.id] = f"the door {door.name!r} stays shut, like a wall: {cause}"
+        return sentences
 
     def _places_and_robots(self, predicate: str, regions: list[str]) -> tuple[list[str], list[str]]:
         """The objects that are places and robots if this is the position predicate. None are if it cannot be."""
@@ -86,15 +94,11 @@ class TaskFiles:
         return sorted(name for name in static if len(self._domain.functions[name]) == 2)
 
 
-def shut_doors(layout: Layout, objects: Collection[str] | None = None) -> dict[str, str]:
-    """Why each door stays shut, by its item's id. `objects` are those of a task that can open doors, as jobs cannot."""
-    sentences = {}
-    for door in (item for item in layout.items if item.kind == "door"):
-        if objects is None:
-            cause = "nothing in this task opens doors. Delete it if the robot may drive through"
-        elif door.name.lower() not in objects:
-            cause = "the problem has no object of that name for the robot to open"
-        else:
-            continue
-        sentences[door.id] = f"the door {door.name!r} stays shut, like a wall: {cause}"
-    return sentences
+def open_doors(layout: Layout) -> dict[str, str]:
+    """For each door, by its item's id, a sentence on what jobs make of it."""
+    advice = "Draw a wall if the robot may not drive through"
+    return {door.id: f"jobs take the door {door.name!r} to be open. {advice}" for door in _doors(layout)}
+
+
+def _doors(layout: Layout) -> list[Item]:
+    return [item for item in layout.items if item.kind == "door"]

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from mptp.jobs.reader import Jobs
     from mptp.motion.costs import CostFunction
     from mptp.motion.roadmap import Roadmap
+    from mptp.planner.solution import Solution
+    from mptp.search.result import SearchResult
     from mptp.world.model import World
 
 log = logging.getLogger(__name__)
@@ -85,6 +87,8 @@ class Job:
     wants_proof: bool = True
     wants_tuning: bool = True
     """Whether to find out what a better tuned AMCL would gain."""
+    before_risk: Callable[[SearchResult[Solution]], None] | None = None
+    """Is shown the final plan, if that is known before the simulated runs that give its risk."""
     keeps_rides: bool = True
     """Whether an action between regions at one spot keeps its duration. Plans of earlier releases gave it none."""
     separation: float = 0.001

@@ -215,3 +215,20 @@ def test_a_fleet_has_a_timeline_and_a_busy_sign_until_then(new_tab, tmp_path):
         whole, bar = lane.bounding_box(), lane.locator("rect", has_text="Leg").last.bounding_box()
     assert bar["x"] - whole["x"] == pytest.approx(whole["width"] * last["start"] / end, abs=2)
     assert bar["width"] == pytest.approx(whole["width"] * last["duration"] / end, abs=2)
+
+
+def test_a_plan_is_shown_before_its_risk_and_stays_when_the_runs_are_stopped(new_tab, tmp_path):
+    door = "doors: {gate: {between: [hall, lab], segment: [[5, 2.4], [5, 3.6]]}}\n"
+    (tmp_path / "world.yaml").write_text(WORLD + door)
+    (tmp_path / "world-jobs.yaml").write_text("capacity: 1\njobs:\n" + "- {from: hall, to: lab}\n" * 12)  # long runs
+    with serving(tmp_path, "world.yaml") as address:
+        page = new_tab(address)
+        expect(page.locator("#mistakes")).to_contain_text("jobs take the door 'gate' to be open")
+        press(page, "Plan")
+        expect(page.locator(".figures")).to_contain_text("risk, being measured")
+        press(page, "Stop the runs")
+        expect(page.locator(".figures")).to_contain_text("risk, not measured")
+        expect(page.locator(".timetable")).to_contain_text("deliver to lab from hall (job 12)")
+        assert downloaded_plan(page)["risk"] is None
+        expect(page.locator(".leg-number ~ .leg")).to_have_count(0)  # no leg covers a number
+        expect(page.locator(".leg-number")).to_have_count(page.locator(".leg").count())

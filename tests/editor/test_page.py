@@ -98,6 +98,7 @@ def test_from_a_bare_map_to_a_checked_route_by_clicks_alone(page, tmp_path):
         page.get_by_label("Cost").select_option("petlon")
         press(page, "Plan")
         expect(page.locator(".leg")).to_have_count(3)
+        expect(page.get_by_role("slider")).to_be_visible()
         assert page.locator(".leg ellipse").count() > 10 and page.locator(".cross").count() > 0
         page.get_by_role("slider").fill("1000")
         expect(page.locator(".run.failed").first).to_be_attached()

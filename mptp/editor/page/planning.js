@@ -21,11 +21,16 @@ let count = 0;
 const planBasis = () => JSON.stringify([basis(), cost]);
 const isStale = () => Boolean(state.result) && state.result.basis !== planBasis();
 export const refusalOfPlanner = () => (isStale() ? null : state.result?.error);
-const cancel = () => request(ofThisTab("cancel"), {}).catch((error) => alertOf(error.message));
-let starting = Promise.resolve(); // a cancel must not overtake the request that it is to cancel
+const stop = () => request(ofThisTab("stop"), {}).catch((error) => alertOf(error.message));
+let starting = Promise.resolve(); // a stop must not overtake the request that it is to stop
 
+/** Shows the plan as soon as it is found, then its risk, and last the runs. */
 async function plan() {
   let madeFor = planBasis();
+  const show = (answer) => {
+    if (!state.result) set({ chosen: null });
+    set({ result: { ...answer, basis: madeFor, number: (count += 1) } });
+  };
   set({ progress: "Starting", result: null });
   let answer;
   try {
@@ -36,12 +41,14 @@ async function plan() {
     await starting;
     while (!(answer = await request(ofThisTab("progress"))).isOver) {
       set({ progress: answer.progress });
+      if (answer.drafts > (state.result?.drafts ?? 0)) show(await request(ofThisTab("result")));
       await new Promise((resolve) => setTimeout(resolve, 120));
     }
   } catch (error) {
-    answer = { error: error.message, warnings: [] };
+    answer = { warnings: [], ...state.result, error: error.message, isOver: true };
   }
-  set({ progress: null, chosen: null, result: { ...answer, basis: madeFor, number: (count += 1) } });
+  set({ progress: null });
+  show(answer);
 }
 
 function chooseCost(name) {
@@ -70,8 +77,9 @@ function taskFields() {
 }
 
 function planButton(hasTask) {
-  if (state.progress) return [html("progress"), html("p", { id: "progress", class: "note" }), button("Cancel", () => starting.then(cancel, cancel))];
-  return button("Plan", () => busyWith("Planning", plan()), { class: "primary", disabled: !hasTask });
+  if (!state.progress) return button("Plan", () => busyWith("Planning", plan()), { class: "primary", disabled: !hasTask });
+  const label = state.result ? "Stop the runs" : "Cancel";
+  return [html("progress"), html("p", { id: "progress", class: "note" }), button(label, () => starting.then(stop, stop))];
 }
 
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
@@ -109,12 +117,19 @@ async function download(event, name) {
 const link = ([name, label]) =>
   html("a", { class: "download", href: ofThisTab(name), download: name, onclick: (event) => download(event, name) }, label);
 
-function resultFields({ plan, timetable, runs, error, warnings }) {
-  const figure = (value, label, kind) => html("span", { class: kind }, html("b", {}, value), label);
+const figure = (value, label, kind) => html("span", { class: kind }, html("b", {}, value), label);
+
+function riskFigure({ risk, risk_interval: interval }, isOver) {
+  if (risk !== null) return figure(percent(risk), `risk, ${interval.map(percent).join(" to ")}`, risk > RISKY && "risky");
+  return isOver ? figure("–", "risk, not measured") : figure("…", "risk, being measured");
+}
+
+function resultFields({ plan, timetable, runs, error, warnings, isOver }) {
   const remark = (kind) => (words) => html("p", { class: `mistake ${kind}` }, words);
   const failure = ({ count: many, action, cause }) => remark("")(`${many} ${cause} in ${action}`);
   const lost = runs?.report.failures.reduce((sum, each) => sum + each.count, 0);
-  const links = Object.entries(DOWNLOADS).slice(0, runs ? undefined : 1);
+  const hasPaths = plan?.actions.some(({ trajectory }) => trajectory.length);
+  const links = Object.entries(DOWNLOADS).slice(0, hasPaths ? undefined : 1);
   return [
     isStale() && remark("warning")("The world or the task has changed since. Plan again."),
     error && remark("")(error),
@@ -124,7 +139,7 @@ function resultFields({ plan, timetable, runs, error, warnings }) {
       html(
         "div",
         { class: "figures" },
-        figure(percent(plan.risk), `risk, ${plan.risk_interval.map(percent).join(" to ")}`, plan.risk > RISKY && "risky"),
+        riskFigure(plan, isOver),
         figure(`${plan.length.toFixed(1)} m`, "length"),
         !timetable && figure(plan.cost.toFixed(1), `cost, ${plan.status}`),
       ),
@@ -143,18 +158,19 @@ let drawn = { result: null, floor: null };
 
 export function showPlanning() {
   const { result, progress, needs, layout } = state;
-  const shown = [needs && { ...needs, places: null }, layout.attachments, layout.jobs?.entries.length > 0, Boolean(progress)];
+  const shown = [needs && { ...needs, places: null }, layout.attachments, layout.jobs?.entries.length > 0, Boolean(progress), Boolean(result)];
   refill(byId("task"), shown, taskFields);
   if (progress) byId("progress")?.replaceChildren(progress);
   refill(byId("result"), [result?.number, isStale()], () => result && resultFields(result));
   for (const layer of ["route", "runs"]) byId(layer).setAttribute("opacity", isStale() ? 0.35 : 1);
   const isNew = drawn.result !== result;
   if (!isNew && drawn.floor === state.floor) return;
+  const isFirst = result && !drawn.result;
   drawn = { result, floor: state.floor };
   drawRoute(result?.plan, backdrop().frame);
   if (!isNew) return drawRuns();
   showRuns(result?.runs);
-  if (result) byId("result").scrollIntoView({ block: "nearest" });
+  if (isFirst) byId("result").scrollIntoView({ block: "nearest" });
 }
 
 addEventListener("pagehide", () => fetch(ofThisTab("cancel"), { method: "POST", keepalive: true }).catch(() => {}));

@@ -72,10 +72,8 @@ export function drawRoute(plan, frame) {
   const legs = plan ? legsOf(plan) : [];
   const layer = beginLayer("route");
   const spacing = Math.max(frame.width, frame.height) / 30;
-  const drawn = ({ action: { robot }, number, colour }, trajectory) => {
+  const drawn = ({ action: { robot }, colour }, trajectory) => {
     const stride = Math.max(Math.round((trajectory.length * spacing) / (lengthOf(trajectory) || 1)), 1);
-    const middle = trajectory[Math.floor(0.55 * trajectory.length)].pose;
-    if (legs.length <= MOST_NUMBERS) layer.marks.push(middle);
     const marked = trajectory.filter((_, n) => (trajectory.length - 1 - n) % stride === 0);
     const { footprint } = robotNamed(robot);
     return svg(
@@ -84,10 +82,17 @@ export function drawRoute(plan, frame) {
       marked.map(ellipse),
       footprint && marked.map(({ pose }) => footprintAt(footprint, pose, "footprint")),
       svg("polyline", { points: listed(trajectory.map((step) => step.pose)) }),
-      legs.length <= MOST_NUMBERS && pin(middle, svg("circle", { r: 9 }), svg("text", { y: 4 }, String(number))),
     );
   };
+  const numbered = ({ number, colour }, trajectory) => {
+    const middle = trajectory[Math.floor(0.55 * trajectory.length)].pose;
+    layer.marks.push(middle);
+    const badge = pin(middle, svg("circle", { r: 9 }), svg("text", { y: 4 }, String(number)));
+    return svg("g", { class: "leg-number", "--colour": colour }, badge);
+  };
   const inView = ({ action }) => stretchesOf(action.trajectory).filter(([{ floor = "" }]) => floor === state.floor);
-  fill(byId("route"), legs.map((leg) => inView(leg).map((stretch) => drawn(leg, stretch))), rideNames(legs, layer));
+  const all = (draw) => legs.map((leg) => inView(leg).map((stretch) => draw(leg, stretch)));
+  // The numbers come last, or a later leg along the same corridor would cover them.
+  fill(byId("route"), all(drawn), legs.length <= MOST_NUMBERS && all(numbered), rideNames(legs, layer));
   spreadLabels();
 }

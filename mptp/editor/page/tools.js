@@ -8,6 +8,8 @@ import { addWall, endsOf, strip } from "./walls.js";
 const map = byId("map");
 const SLIP = 4; // pixels by which a click may move
 const SNAP = 9;
+const SHUT_DOOR = "It is shut, like a wall, until an action of the domain opens it.";
+const OPEN_DOOR = "Jobs take it to be open; only a PDDL task finds it shut.";
 const HINTS = {
   select: () => "Drag an item to move it, or the floor to pan. Scroll to zoom.",
   start: (name) => `Click where ${name ?? "the robot"} starts, then drag its arrow.`,
@@ -16,7 +18,7 @@ const HINTS = {
   polygon: (name) => `Click the corners of ${name ?? "the region"}, then the first again. Esc cancels.`,
   zone: () => "Click the corners of the zone, then the first again. It begins as a keepout. Esc cancels.",
   landmark: () => "Click on the face of a wall. Esc ends.",
-  door: () => "Click both ends of the door. It is shut, like a wall, until an action of the domain opens it.",
+  door: () => `Click both ends of the door. ${state.opened.task ? SHUT_DOOR : OPEN_DOOR}`,
   lift: (name) => `Click the middle of ${name ? `${name}'s` : "the"} cabin on this floor.`,
 };
 let corners = [];

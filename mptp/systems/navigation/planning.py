@@ -72,6 +72,8 @@ def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
                 raise type(error)(f"{error} {tuning}") from None
             raise
     elif job.wants_risk:
+        if job.before_risk:
+            job.before_risk(result)
         result = result.having(replace(first, risk=risk_of(job, world_of_runs(job), first.actions, budget)))
     else:
         return result
