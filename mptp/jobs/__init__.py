@@ -2,10 +2,12 @@
 
 | module | job |
 | --- | --- |
-| `reader`, `csv_file` | the file, and a spreadsheet that it may name |
+| `reader`, `csv_file`, `slips` | the file, a spreadsheet that it may name, and the usual mistakes in both |
 | `domain` | the domain's text |
 | `site` | the world as that domain needs it |
 | `translation` | the problem's text, and the way back to the names as typed |
+| `feasibility`, `clashes` | proofs that one job, or a few together, cannot be done |
+| `wording` | messages, by the job's line |
 """
 
 import os

@@ -4,19 +4,16 @@ It works on lower bounds for the drives, so what it refuses is proved impossible
 """
 
 import math
-from collections.abc import Callable
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from mptp.base.errors import NoPlanError
 from mptp.base.records import Legend, ListedJob
+from mptp.jobs.clashes import ROUNDING, check_for_clashes, lateness, stops_of
+from mptp.jobs.clashes import START as START
+from mptp.jobs.clashes import Least as Least
 from mptp.jobs.wording import listed, of_job, seconds
-
-START = ""  # the place at which a robot stands at first
-_ROUNDING = 0.01  # seconds or metres
-
-Least = Callable[[str, str], float]
-"""A lower bound for any way from one place to another, which is infinite if there is none."""
 
 
 class Reach(NamedTuple):
@@ -28,7 +25,7 @@ class Reach(NamedTuple):
 
 
 def check_each_job(legend: Legend, robots: list[Reach]) -> None:
-    """Raise NoPlanError with a line for each such job."""
+    """Raise NoPlanError with a line for each such job, or else for jobs whose deadlines clash."""
     lines = []
     for name, job in legend.jobs.items():
         cause = _obstacle(legend, job, legend.stops[name], robots)
@@ -36,6 +33,12 @@ def check_each_job(legend: Legend, robots: list[Reach]) -> None:
             lines.append(of_job(job, f"cannot be done: {cause}."))
     if lines:
         raise NoPlanError(listed(lines))
+
+    @cache
+    def quickest(origin: str, place: str) -> float:
+        return min(robot.seconds(origin, place) for robot in robots)
+
+    check_for_clashes(legend, quickest)
 
 
 def _obstacle(legend: Legend, job: ListedJob, stops: list[str], robots: list[Reach]) -> str:
@@ -47,14 +50,16 @@ def _obstacle(legend: Legend, job: ListedJob, stops: list[str], robots: list[Rea
         return "no way leads back from there to the start. With `return: false` none is needed"
     if legend.battery is not None:
         needed = min(_charge_needed(legend, robot, stops) for robot in able)
-        if needed > legend.battery + _ROUNDING:
+        if needed > legend.battery + ROUNDING:
             between = "between two charges" if legend.chargers else "and there is no charger"
             return f"it takes at least {needed:.1f} m of driving {between}, but the battery lasts {legend.battery:g} m"
-    finish = min(_earliest_finish(robot, job, stops) for robot in able)
-    if job.latest is not None and finish > job.latest + _ROUNDING:
+    if job.latest is None:
+        return ""
+    late = min(lateness(stops_of(job, stops), robot.seconds) for robot in able)
+    if late > ROUNDING:
         return (
-            f"even if it comes first, it ends at {finish:.1f} s at best, "
-            f"which is {seconds(finish - job.latest)} after its `latest` of {job.latest:g} s"
+            f"even if it comes first, it ends at {job.latest + late:.1f} s at best, "
+            f"which is {seconds(late)} after its `latest` of {job.latest:g} s"
         )
     return ""
 
@@ -86,10 +91,3 @@ def _charge_needed(legend: Legend, robot: Reach, stops: list[str]) -> float:
             onward = min(robot.metres(stop, end) for end in [robot.home, *legend.chargers])
         needed = max(needed, min(max(hop, robot.metres(source, stop) + onward) for source, hop in hops.items()))
     return needed
-
-
-def _earliest_finish(robot: Reach, job: ListedJob, stops: list[str]) -> float:
-    time = max(robot.seconds(START, stops[0]), job.earliest) + job.seconds
-    for leg in pairwise(stops):
-        time += robot.seconds(*leg) + job.seconds
-    return time

@@ -52,6 +52,16 @@ def why_no_plan(legend: Legend) -> str:
     return f"{legend.path}: no order of the jobs {_demands(legend)}."
 
 
+def clash(legend: Legend, group: list[str], late: float) -> str:
+    """For jobs that need a robot each, and outnumber the robots. One of them would be so many seconds late."""
+    cause = "The robot can do either of these in time, but not both"
+    if len(legend.homes) > 1:
+        cause = f"No robot can do two of these {len(group)} in time, and there are {len(legend.homes)} robots"
+    lines = [of_job(job, f"is due by {job.latest:g} s.") for name, job in legend.jobs.items() if name in group]
+    opening = f"{legend.path}: no order of the jobs meets every deadline. {cause}"
+    return f"{opening}, so one would be at least {seconds(late)} late:\n{listed(lines)}"
+
+
 def none_found(legend: Legend) -> str:
     """For jobs that are not proved impossible."""
     return f"{legend.path}: no order of the jobs was found that {_demands(legend)}, though one may exist."

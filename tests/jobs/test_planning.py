@@ -2,14 +2,17 @@
 
 import math
 import random
+import re
 from itertools import pairwise, permutations, product
 
 import pytest
 import yaml
 
 import mptp
+from mptp import pipeline
 from mptp.jobs.reader import read_jobs
 from mptp.jobs.translation import as_pddl
+from mptp.planner.job import read_job
 from mptp.world.reader import read_world
 
 PLACES = {"Café 2": (2, 8), "and": (9, 8), "3 (b)": (9, 2), "job-1": (5, 5), "cafe-2": (6, 1), "病房": (2, 5)}
@@ -137,6 +140,7 @@ def test_the_pddl_is_solved_in_the_same_world_and_read_by_unified_planning(tmp_p
 
 
 WALLED_OFF = {"map": {"bounds": [0, 0, 12, 10], "walls": [[[7.5, 0], [7.5, 10]]]}}
+WALLED_IN = {"map": {"bounds": [0, 0, 12, 10], "walls": [[[7.5, 0], [7.5, 4]], [[7.5, 4], [12, 4]]]}}
 ONE_WAY = {"zones": {"east": {"polygon": [[7, -1], [8, -1], [8, 11], [7, 11]], "one_way": 0}}}
 
 
@@ -146,6 +150,7 @@ ONE_WAY = {"zones": {"east": {"polygon": [[7, -1], [8, -1], [8, 11], [7, 11]], "
         ({"visit": "Caffé 2"}, {}, mptp.InputError, "unknown place 'Caffé 2'; did you mean 'Café 2'"),
         ({"from": "and", "to": "and", "load": 4}, {"capacity": 3}, mptp.NoPlanError, "over the capacity of 3"),
         ({"visit": "3 (b)"}, {"world": WALLED_OFF}, mptp.NoPlanError, r"done: 3 \(b\) cannot be reached"),
+        ({"visit": "3 (b)"}, {"world": WALLED_IN, "robots": 2}, mptp.NoPlanError, "No other robot can get there"),
         ({"visit": "3 (b)"}, {"world": ONE_WAY}, mptp.NoPlanError, "no way leads back"),
         # The place is √65 = 8.06 m from the start.
         ({"visit": "3 (b)", "latest": 10}, {}, mptp.NoPlanError, "16.1 s at best, which is 6.1 s after"),
@@ -168,5 +173,35 @@ def test_a_mistake_in_the_world_names_a_place_as_typed_though_no_job_goes_there(
 def test_deadlines_that_clash_are_told_with_the_least_lateness(tmp_path):
     jobs = [{"visit": "cafe-2", "latest": 11}, {"visit": "病房", "latest": 20}]
     late = (5 + math.dist(PLACES["cafe-2"], PLACES["病房"])) / SPEED - 20
-    with pytest.raises(mptp.NoPlanError, match=f"jobs.yaml:3: the visit to 病房 is {late:.1f} s late"):
+    others = [{"visit": place} for place in PLACES] * 2
+    with pytest.raises(mptp.NoPlanError, match=f"but not both, so one would be at least {late:.1f} s late") as refusal:
+        solved(tmp_path, jobs + others)
+    assert re.findall(r"jobs.yaml:(\d+): the visit", str(refusal.value)) == ["2", "3"]
+
+
+def test_jobs_at_one_time_need_as_many_robots(tmp_path):
+    jobs = [{"visit": place, "earliest": 60, "latest": 70, "seconds": 8} for place in ("and", "病房", "cafe-2")]
+    with pytest.raises(mptp.NoPlanError, match="No robot can do two of these 3 in time, and there are 2 robots"):
+        solved(tmp_path, jobs, robots=2)
+    assert solved(tmp_path, jobs[:2], robots=2).actions
+
+
+def test_deliveries_that_fit_only_if_they_ride_together_do_not_clash(tmp_path):
+    jobs = [{"from": "病房", "to": "and", "latest": 25}] * 2
+    assert [action.name for action in solved(tmp_path, jobs).actions if action.name != "drive"][:2] == ["pick"] * 2
+
+
+@pytest.mark.end_to_end
+def test_deadlines_that_fail_only_by_threes_are_told_by_the_best_order(tmp_path):
+    jobs = [{"visit": "cafe-2", "seconds": 10, "latest": 32}] * 3
+    late = math.dist(STARTS["Zoë B"], PLACES["cafe-2"]) / SPEED + 3 * 10 - 32
+    with pytest.raises(mptp.NoPlanError, match=rf"jobs.yaml:\d: the visit to cafe-2 is {late:.1f} s late"):
         solved(tmp_path, jobs)
+
+
+def test_the_preview_is_the_plan_without_its_risk(tmp_path):
+    jobs_file, world_file = write(tmp_path, [{"visit": "病房"}])
+    previews = []
+    plan = pipeline.plan(read_job(jobs_file, None, world_file, {}), previews.append)
+    assert [(preview.actions, preview.risk) for preview in previews] == [(plan.actions, None)]
+    assert plan.risk is not None

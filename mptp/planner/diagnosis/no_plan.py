@@ -84,7 +84,10 @@ def _no_plan_for_jobs(legend: Legend, task: Task, evidence: Evidence) -> NoPlanE
     lines = []
     for hindrance in evidence.hindrances:
         if is_ruled_out(task, [hindrance]):
-            lines += wording.at_place(legend, hindrance.place, hindrance.causes[0])
+            cause = hindrance.causes[0]
+            if len(hindrance.causes) == len(legend.homes) > 1:  # each robot has its own
+                cause += " No other robot can get there either."
+            lines += wording.at_place(legend, hindrance.place, cause)
     if lines:
         return NoWayError(wording.listed(lines))
     if evidence.hindrances and is_ruled_out(task, evidence.hindrances):
