@@ -57,7 +57,8 @@ def clash(legend: Legend, group: list[str], late: float) -> str:
     cause = "The robot can do either of these in time, but not both"
     if len(legend.homes) > 1:
         cause = f"No robot can do two of these {len(group)} in time, and there are {len(legend.homes)} robots"
-    lines = [of_job(job, f"is due by {job.latest:g} s.") for name, job in legend.jobs.items() if name in group]
+    jobs = [job for name, job in legend.jobs.items() if name in group]
+    lines = [of_job(job, f"is due by {job.latest:g} s, which clashes with another job.") for job in jobs]
     opening = f"{legend.path}: no order of the jobs meets every deadline. {cause}"
     return f"{opening}, so one would be at least {seconds(late)} late:\n{listed(lines)}"
 
