@@ -13,6 +13,7 @@ from mptp.base.errors import CutShortError
 from mptp.base.reasons import Reason
 
 ORDERING_SHARE = 0.5  # the share of a time limit after which a plan's order stands, if its paths have yet to be refined
+IMPROVING_SHARE = 0.75  # and that after which a plan in hand stands, so that its risk gets some time
 _FOR_LAST_TOUCHES = 0.05  # a run may end a tenth late, and the rest of that is for the step under way and the record
 _ITEMS_PER_CHECK = 200
 

@@ -42,7 +42,7 @@ class Motion:
     _travel: Travel = field(repr=False)
     """The speed limits and the turning rate of the robot that makes it."""
 
-    @property
+    @cached_property
     def length(self) -> float:
         """Its length in metres."""
         return float(self._beliefs.track.shapes[:, LENGTH].sum())

@@ -80,12 +80,13 @@ class Happenings:
         if attachment is not None:
             self.root = replace(self.root, attached=attachment.initial_state())
         self.was_late = False  # whether any event has failed for its time alone
-        self._reading_duration = {each for each in timed.duratives if self._reads_duration(each)}
+        self._reading_duration = {each for each in timed.duratives if self.reads_duration(each)}
         self._no_answers = (0.0,) * len(timed.answers)
         # For events with this footprint, or for this action's end. Few of a large task's literals concern any one.
         self._deadlines: dict[Footprint | Durative, list[_Deadline]] = {}
 
-    def _reads_duration(self, durative: Durative) -> bool:
+    def reads_duration(self, durative: Durative) -> bool:
+        """Whether a condition or an effect of the action reads ?duration."""
         start = durative.start
         end = durative.end
         read = resources_in(start.condition, end.condition, *expressions_of(start), *expressions_of(end))

@@ -36,28 +36,34 @@ class Event(NamedTuple):
 
 def extended(events: Sequence[Event], times: Sequence[float], separation: float) -> tuple[float, ...] | None:
     """The earliest times once one more event is added to those that have `times`. None if there is no schedule."""
-    last = len(times)
-    new_times = [*times, events[last].earliest]
-    dragged = _sweep(events, new_times, last, separation)
-    own_time = new_times[last]
-    first_moved = last
-    while dragged is not None:
-        first_moved = min(first_moved, dragged)
-        dragged = _sweep(events, new_times, dragged, separation)
-        if new_times[last] > own_time + _ROUNDING:
-            return None  # the event has pushed itself later, around a cycle
-    for number in range(first_moved, last + 1):
-        if new_times[number] > events[number].latest + _ROUNDING:
-            return None
+    new_times = list(times)
+    if not _extend(events, new_times, separation):
+        return None
     return tuple(new_times)
 
 
 def earliest_times(events: Sequence[Event], separation: float) -> tuple[float, ...] | None:
     """The earliest time of each event. None if there is no schedule."""
-    times: tuple[float, ...] | None = ()
-    while times is not None and len(times) < len(events):
-        times = extended(events, times, separation)
-    return times
+    times: list[float] = []
+    for _ in events:
+        if not _extend(events, times, separation):
+            return None
+    return tuple(times)
+
+
+def _extend(events: Sequence[Event], times: list[float], separation: float) -> bool:
+    """Add the next event's time to `times`, and raise those that it drags along. False if there is no schedule."""
+    last = len(times)
+    times.append(events[last].earliest)
+    dragged = _sweep(events, times, last, separation)
+    own_time = times[last]
+    first_moved = last
+    while dragged is not None:
+        first_moved = min(first_moved, dragged)
+        dragged = _sweep(events, times, dragged, separation)
+        if times[last] > own_time + _ROUNDING:
+            return False  # the event has pushed itself later, around a cycle
+    return all(times[number] <= events[number].latest + _ROUNDING for number in range(first_moved, last + 1))
 
 
 def delays_after(events: Sequence[Event], source: int, separation: float) -> list[float]:
@@ -94,7 +100,7 @@ def _sweep(events: Sequence[Event], times: list[float], first: int, separation: 
             times[number - 1] = time
             dragged.append(number - 1)
         times[number] = time
-    return min(dragged, default=None)
+    return min(dragged) if dragged else None
 
 
 def loosest_first(events: Sequence[Event]) -> Iterator[Sequence[Event]]:
@@ -102,7 +108,7 @@ def loosest_first(events: Sequence[Event]) -> Iterator[Sequence[Event]]:
 
     PDDL lets some ordered events share an instant. A plan that keeps them apart survives the rounding of its times.
     """
-    yield [event._replace(apart=event.after) for event in events]
+    yield [event._replace(apart=event.after) if len(event.apart) < len(event.after) else event for event in events]
     between_actions = []
     for event in events:
         if event.is_timed_literal:

@@ -18,9 +18,9 @@ from mptp.search.temporal.drive_table import Moves
 from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.systems.navigation.fleet.cabins import lift_at
 from mptp.systems.navigation.fleet.order import Order
-from mptp.systems.navigation.fleet.prioritized_planning import Conflict
 from mptp.systems.navigation.fleet.queues import queues_of
 from mptp.systems.navigation.fleet.timetable import Timetable
+from mptp.systems.navigation.fleet.timing import Conflict
 from mptp.world.scene import CLEAR
 
 _OFFERED = 2  # regions, to each of the two robots of a conflict

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array
+from mptp.base.compiled import Array, Floats1D, Floats2D, kernel
 from mptp.belief.track import LENGTH, build_track, follow
 from mptp.execution.lifts import DOORWAY
 from mptp.execution.separation import touching
@@ -38,17 +38,20 @@ from mptp.systems.navigation.fleet.cabins import is_near_a_stop
 from mptp.systems.navigation.fleet.tables import possible_ends
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.world.building import Building
-from mptp.world.field import room_at
+from mptp.world.field import Field, away_from, nearest_capsule
 from mptp.world.scene import CLEAR, fits, ranks
 
 # How far the robot may stray, in metres, and the delay in seconds that is not worth straying farther for.
-_WIDTHS = ((0.0, 0.5), (3.0, 8.0), (math.inf, math.inf))
+_WIDTHS = ((0.0, 0.5), (3.0, 8.0), (10.0, 25.0), (math.inf, math.inf))
 _LATTICE = 0.35  # metres between the points that are added beside the path
 _BESIDE = 4  # such points to each side
 _NEIGHBOURS = 21  # to which each point is linked
 _STRAYING = 0.5  # the fine on a metre off the path, where nothing says how well the robot would be localised
 _STRAYING_WITHOUT_BELIEF = 0.01
 _MISSING = 2.0  # the fine on each metre between the end and the one that the robot would choose alone
+_SPOTS = 4  # on an edge, at which its room is measured
+_LESS_SURE = 2.0  # the factor on the variance, since the turns of a detour make the robot less sure than on its path
+_LEAST_VARIANCE = 1e-12
 _SAME_POINT = 1e-9  # metres
 _POSITION = slice(X, Y + 1)
 
@@ -280,18 +283,37 @@ def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: 
         heads = local.origins[heads]
     is_off_the_path = (np.maximum(tails, heads) > local.ends[0]) | (heads != tails + 1)
 
-    shares = np.linspace(0, 1, 4)
-    spots = local.points[tails] + shares[:, None, None] * (local.points[heads] - local.points[tails])
-    room = room_at(robot.roadmap.surroundings.wall_field, spots.reshape(-1, 2)).reshape(len(shares), -1)
-    gaps = room - robot.world.robot.width / 2
-    # The turns of a detour make the robot less sure than it is on its path, so both axes' variances count.
-    variances = covariances[tails, 0, 0] + covariances[tails, 1, 1] + 1e-12
-    collision_chances = np.exp(-(gaps**2) / (2 * variances)).mean(axis=0) / 2
+    collision_chances = np.zeros(len(tails))
+    field = robot.roadmap.surroundings.wall_field
+    spreads = np.ascontiguousarray(covariances[:, :2, :2].reshape(-1, 4))
+    _collision_chances(field, local.points, graph, spreads, robot.world.robot.width / 2, collision_chances)
 
     weights = robot.cost.path_weights
     straying = _STRAYING if robot.cost.reads_belief else _STRAYING_WITHOUT_BELIEF
     per_metre = straying + weights.risk / weights.control * collision_chances
     return is_off_the_path * graph.shapes[:, LENGTH] * per_metre
+
+
+@kernel
+def _collision_chances(
+    field: Field, points: Floats2D, graph: Graph, covariances: Floats2D, radius: float, chances: Floats1D
+) -> None:
+    """For each edge, a bound on the chance of being in a wall, as the mean over some spots on it.
+
+    `covariances` has a row (xx, xy, yx, yy) for each point.
+    """
+    for tail in range(len(points)):
+        xx, xy, _, yy = covariances[tail]
+        for edge in range(graph.starts[tail], graph.starts[tail + 1]):
+            head = graph.heads[edge]
+            for spot in range(_SPOTS):
+                share = spot / (_SPOTS - 1)
+                x = points[tail, 0] + share * (points[head, 0] - points[tail, 0])
+                y = points[tail, 1] + share * (points[head, 1] - points[tail, 1])
+                room, normal_x, normal_y = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
+                towards_wall = xx * normal_x**2 + 2 * xy * normal_x * normal_y + yy * normal_y**2
+                variance = _LESS_SURE * towards_wall + _LEAST_VARIANCE
+                chances[edge] += math.exp(-((room - radius) ** 2) / (2 * variance)) / 2 / _SPOTS
 
 
 def with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belief, target: Target) -> TimedDrive:

@@ -19,6 +19,7 @@ from mptp.planner.durative_drives import last_answer
 from mptp.search.attachment import Outcome
 from mptp.search.temporal.drive_table import DriveTable
 from mptp.search.temporal.happenings import Happenings, PartialPlan
+from mptp.search.temporal.retiming import can_be_retimed, retimed
 from mptp.search.temporal.temporal_network import delays_after
 from mptp.systems.navigation.fleet.routes import HASTES, Router
 from mptp.systems.navigation.fleet.tables import Leg
@@ -58,14 +59,6 @@ class _Script(NamedTuple):
         yield Outcome(self.answers[state], state + 1)
 
 
-class _Step(NamedTuple):
-    """An event of a replay: what it was given, and the plan up to it."""
-
-    answers: dict[str, float] | None
-    not_before: float
-    plan: PartialPlan
-
-
 class Order:
     """The drives of a plan: who makes each, to which target, in what haste, and which it has to follow.
 
@@ -100,7 +93,7 @@ class Order:
         """By drive, the event that ends it."""
         self.targets = {drive: self._target(drive) for drive in self.legs}
         self.haste = dict.fromkeys(self.legs, 0)
-        self._replays: dict[Happenings, list[_Step]] = {happenings: [], actual: []}  # the last on each
+        self._can_be_retimed = can_be_retimed(happenings, plan) and can_be_retimed(actual, plan)
 
     def robot_of(self, drive: int) -> MotionService:
         """The service of the robot that makes this drive."""
@@ -183,20 +176,16 @@ class Order:
     def _replayed(
         self, task: Happenings, answers: list[dict[str, float]], not_before: Mapping[int, float]
     ) -> Schedule | None:
-        """Takes over the last replay up to the first event that differs."""
         happenings = task.asking(_Script(answers))
-        by_drive = dict(zip(self.legs, answers, strict=True))
-        steps = self._replays[task]
-        plan = happenings.root
-        for number, event in enumerate(self._events):
-            given = (by_drive.get(number), not_before.get(number, 0.0))
-            if number == len(steps) or steps[number][:2] != given:
-                del steps[number:]
-                longer = happenings.after(plan, event.action, not_before.get(number, 0.0))
-                if longer is None:
-                    return None
-                steps.append(_Step(*given, longer))
-            plan = steps[number].plan
+        plan: PartialPlan | None = happenings.root
+        if self._can_be_retimed:
+            rows = [tuple(values[each.name] for each in task.timed.answers) for values in answers]
+            plan = retimed(happenings, self.plan, dict(zip(self.legs, rows, strict=True)), not_before)
+        else:
+            for number, event in enumerate(self._events):
+                plan = plan and happenings.after(plan, event.action, not_before.get(number, 0.0))
+        if plan is None:
+            return None
         times = happenings.scheduled(plan, True)
         if times is None:
             return None

@@ -17,8 +17,8 @@ from mptp.planner.diagnosis.reachability import may_reach_goal
 from mptp.search.temporal.drive_table import Moves
 from mptp.systems.navigation.fleet.cabins import lift_at
 from mptp.systems.navigation.fleet.order import Order
-from mptp.systems.navigation.fleet.prioritized_planning import Conflict
 from mptp.systems.navigation.fleet.tables import possible_ends
+from mptp.systems.navigation.fleet.timing import Conflict
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.world.model import World
 from mptp.world.schema import Point

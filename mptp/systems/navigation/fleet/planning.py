@@ -15,7 +15,7 @@ import contextlib
 import math
 
 from mptp.base import limits, progress
-from mptp.base.clock import Budget
+from mptp.base.clock import IMPROVING_SHARE, Budget
 from mptp.base.errors import CutShortError, LimitError, NoPlanError, NoWayError
 from mptp.base.reasons import Reason
 from mptp.execution.separation import WIDEST_DEVIATIONS
@@ -39,13 +39,14 @@ from mptp.systems.navigation.fleet.job_checks import check_jobs
 from mptp.systems.navigation.fleet.known_ways import KnownWays
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.passing import Impasse, impasse_of
-from mptp.systems.navigation.fleet.prioritized_planning import MARGINS, Conflict, best_timetable
+from mptp.systems.navigation.fleet.prioritized_planning import MARGINS, best_timetable
 from mptp.systems.navigation.fleet.proposals import NarrowProposals, Proposals
 from mptp.systems.navigation.fleet.queues import one_at_a_time
 from mptp.systems.navigation.fleet.routes import Router
 from mptp.systems.navigation.fleet.tables import Tables
 from mptp.systems.navigation.fleet.taking_turns import Failure, timetable_by_turns
 from mptp.systems.navigation.fleet.timetable import Timetable
+from mptp.systems.navigation.fleet.timing import Conflict
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.systems.navigation.obstacles import hindrances
 from mptp.systems.navigation.requests import Request
@@ -53,7 +54,6 @@ from mptp.systems.navigation.requests import Request
 _MOST_GROUND_DRIVES = 3000  # of a routing problem; with more, a drive is ground only when a route uses it
 _ROUNDS = 6  # not counting those that only show a leg to be impossible
 _IDLE_ROUNDS = 2  # in a row that may fail to improve on a plan
-_IMPROVING_SHARE = 0.75  # of the time limit, after which a plan in hand stands, so that its risk gets some time
 _DODGES_A_ROBOT = 4  # extra drives that are tried in one round, for robots that would stay in the way
 
 
@@ -224,7 +224,7 @@ class _Rounds:
                 return
             if rounds == _ROUNDS or self._to_beat() <= self._proposals.lower_bound:
                 return
-            if self._best is not None and self._budget.is_past(_IMPROVING_SHARE):
+            if self._best is not None and self._budget.is_past(IMPROVING_SHARE):
                 return
             is_urgent = self._best is None and self._impasse is None
             plan = self._proposals.next(self._tables.estimated, self._to_beat(), is_urgent, is_thorough)
@@ -289,7 +289,7 @@ class _Rounds:
             if self._dispatcher:
                 self._dispatcher.allow_for_queues()
             return False
-        if self._best is not None and self._budget.is_past(_IMPROVING_SHARE):
+        if self._best is not None and self._budget.is_past(IMPROVING_SHARE):
             return False
         self._note_impasse(order, conflict, is_exhausted=False)
         has_recurred = any((conflict.drive, conflict.other) == (each.drive, each.other) for each in dodged)

@@ -7,7 +7,7 @@ cabins itself, all stops of a lift are one spot.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
@@ -80,15 +80,61 @@ def queue_promotions(order: Order, paths: Mapping[int, Drive]) -> list[Promotion
     if schedule is None:
         return []
     waits = {}  # for how long the second robot would find the spot taken
-    for queue in queues_of(order, paths):
+    for turn, _, second in _turns(queues_of(order, paths)):
+        leaving, _ = turn
+        waits[turn] = schedule.times[leaving] - schedule.times[order.ends[second.arrival]]
+    return sorted(waits, key=waits.__getitem__)
+
+
+class Queues:
+    """What an order's queues ask of the priorities.
+
+    A turn is a promotion where the task fixes who is served first, and where a robot comes to stay. Elsewhere delays
+    may change the turns, so a robot that is found on a spot just leaves before the next drive to there is timed.
+    """
+
+    def __init__(self, order: Order) -> None:
+        paths = order.routes_alone()
+        predecessors = order.predecessors()
+        queues = queues_of(order, paths)
+        self._visits = {visit.arrival: queue for queue in queues for visit in queue}  # to each drive's spot
+        fixed = set[Promotion]()
+        to_the_last = set[Promotion]()
+        for turn, first, second in _turns(queues):
+            if second.leaving is None:
+                to_the_last.add(turn)
+            elif first.arrival == NO_DRIVE or first.arrival in predecessors[second.leaving]:
+                fixed.add(turn)
+        turns = queue_promotions(order, paths)
+        self._fixed_turns = [each for each in turns if each in fixed]
+        self._last_turns = [each for each in turns if each in to_the_last]
+
+    def around(self, promotions: Sequence[Promotion]) -> list[Promotion]:
+        """These promotions, after the turns that they overrule and before those that overrule them."""
+        # A turn that is asked for again had to yield in a cycle, and now another must.
+        asked_again = [each for each in promotions if each in self._fixed_turns]
+        return [*self._last_turns, *promotions, *self._fixed_turns, *asked_again]
+
+    def making_room(self, drive: int, ready: Collection[int], timed: Collection[int]) -> int:
+        """The drive to time now: the one that clears this drive's spot, or that one's spot, and so on."""
+        chain = [drive]
+        while True:
+            present = [each for each in self._visits.get(chain[-1], ()) if each.arrival in timed]
+            leaving = {each.leaving for each in present}
+            clearing = [each for each in ready if each in leaving and each not in chain]
+            if not clearing:
+                return chain[-1]
+            chain.append(clearing[0])
+
+
+def _turns(queues: list[list[Visit]]) -> Iterator[tuple[Promotion, Visit, Visit]]:
+    """For each visit and the next, by another robot: the one's leaving before the other's arrival, and both visits."""
+    for queue in queues:
         leavers = [visit for visit in queue if visit.leaving is not None]
         stayers = [visit for visit in queue if visit.leaving is None]
         for first, second in pairwise([*leavers, *stayers]):
             if first.leaving is not None and first.robot != second.robot and second.arrival != NO_DRIVE:
-                waits[first.leaving, second.arrival] = (
-                    schedule.times[first.leaving] - schedule.times[order.ends[second.arrival]]
-                )
-    return sorted(waits, key=waits.__getitem__)
+                yield (first.leaving, second.arrival), first, second
 
 
 def one_at_a_time(order: Order, happenings: Happenings) -> PartialPlan:
