@@ -17,8 +17,8 @@ This search differs from the paper's in four ways.
 
 An edge of no length is a ride in a lift. The robot keeps its heading, and stands on the edge's tail until it arrives.
 
-It plans for one robot only. That it finds nothing does not prove that the fleet has no plan. Its work is counted, and
-if it reaches its limit with no path, it raises `OutOfWorkError`.
+It plans for one robot only. That it finds nothing does not prove that the fleet has no plan. Its work is counted. A
+search that takes long is run again as weighted A*, and if that too finds no path in time, it raises `OutOfWorkError`.
 """
 
 import math
@@ -63,7 +63,8 @@ _OUT_OF_WORK = -2  # likewise
 _START = 0  # the first label, and also its node
 _NOT_COVERED = -1.0  # in place of a time
 
-_MOST_DEPARTURES = 2_000_000  # that one search tries, which takes about a second
+# The searches that are run in turn: the heuristic's weight, and how many departures it may try. A million take 0.5 s.
+_EFFORTS = ((1.0, 200_000), (3.0, 1_800_000))
 _MOST_LABELS = 300_000
 _MOST_LABELS_PER_NODE = 2000  # on average, so that a small graph gets small arrays
 _SAME_PENALTY = 0.5  # seconds by which a later arrival's penalty must be lower for it to get a label of its own
@@ -186,8 +187,14 @@ def earliest_arrival(
     end_penalties[goals] = goal_penalties
 
     capacity = min(_MOST_LABELS, _MOST_LABELS_PER_NODE * node_count)
-    labels = _Labels(np.zeros((capacity, _TIME_COLUMNS)), np.empty((capacity, 3), np.int64), np.full(node_count, _NONE))
-    last = _search(course, discs, to_go, end_penalties, trip, traffic, labels, new_heap(capacity))
+    for weight, most_departures in _EFFORTS:
+        times = np.empty((capacity, _TIME_COLUMNS))
+        times[_START] = 0.0
+        labels = _Labels(times, np.empty((capacity, 3), np.int64), np.full(node_count, _NONE))
+        heap = new_heap(capacity)
+        last = _search(course, discs, weight * to_go, end_penalties, trip, traffic, most_departures, labels, heap)
+        if last != _OUT_OF_WORK:
+            break
     if last == _OUT_OF_WORK:
         raise OutOfWorkError
     if last == _NONE:
@@ -228,6 +235,7 @@ def _search(
     end_penalties: Floats1D,
     trip: Trip,
     traffic: Traffic,
+    most_departures: int,
     labels: _Labels,
     heap: Heap,
 ) -> int:
@@ -307,7 +315,7 @@ def _search(
             while departure <= last_departure:
                 arrival = departure + duration
                 departure_count += 1
-                if departure_count > _MOST_DEPARTURES or label_count == len(times):
+                if departure_count > most_departures or label_count == len(times):
                     return _OUT_OF_WORK if incumbent == _NONE else incumbent
                 covered_until = _covered_until(labels, head, arrival, rival_penalty, _NONE)
                 contact = 0.0

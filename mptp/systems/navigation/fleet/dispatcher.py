@@ -4,8 +4,9 @@ A plan that is proposed is valid on its table of drives. That none is found prov
 """
 
 import contextlib
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -39,7 +40,7 @@ class _Caution(NamedTuple):
 
 _NO_CAUTION = _Caution(1.0, 0.0)
 _USUAL = _Caution(1.0, 2.0)
-_WHERE_TIME_MAY_RUN_SHORT = (_Caution(1.25, 4.0), _Caution(1.1, 3.0))  # in turn, until there is a plan
+_WHERE_TIME_MAY_RUN_SHORT = (_Caution(1.25, 4.0), _Caution(1.1, 3.0), _USUAL)  # ever more daring
 _SLOWER = 1.5  # the factor on changeovers, each time that robots have held one another up for too long
 _ROUTING_SHARE = 0.15  # of the time limit, for one routing at most
 _MOST_NAMED = 10  # late orders in a message
@@ -81,18 +82,21 @@ class Dispatcher:
         self._random = np.random.default_rng(job.settings.seed)
         self._likely: Routing | None = None  # the last routes on the estimated table as it is
         self._offered: Routing | None = None  # the last routes that were on time, from which better ones are sought
+        self._last_stretch = math.inf  # of those routes
+        self._late_stretch = 0.0  # of the last routes that turned out late
         self._changeover_pace = tables.slowest_pace  # seconds a metre
         self.misfit = ""
         """Why the task is no routing problem after all; empty if nothing says so."""
 
     def routings(self, table: DriveTable, is_urgent: bool) -> Iterator[tuple[Dispatching, Routing]]:
-        """Routes that serve every order in time. If `is_urgent`, those with most to spare come first."""
+        """Routes that serve every order in time, those with most to spare first.
+
+        Unless it `is_urgent`, they dare one step more than the last, if those have not turned out late.
+        """
         estimated = self._tables.estimated
         attempts = []
         if table is not self._tables.hopeful:
-            if is_urgent and self._can_run_short:
-                attempts += [(estimated, caution) for caution in _WHERE_TIME_MAY_RUN_SHORT]
-            attempts.append((estimated, _USUAL))
+            attempts += [(estimated, caution) for caution in self._cautions(is_urgent)]
         if table is not estimated:
             attempts.append((table, _NO_CAUTION))
         for each, caution in attempts:
@@ -100,11 +104,22 @@ class Dispatcher:
             found = self._routed(each, caution, None if is_urgent else self._offered)
             if found and not found[1].late and not found[1].unserved and np.isfinite(found[1].makespan):
                 self._offered = found[1]
+                self._last_stretch = caution.stretch
                 yield found
 
-    def allow_for_queues(self) -> None:
-        """Let later routes expect slower changeovers, as at a station at the end of a narrow passage."""
+    def allow_for_delays(self) -> None:
+        """The last routes turned out late. Later ones expect slower changeovers, and dare less if they can."""
         self._changeover_pace *= _SLOWER
+        self._late_stretch = self._last_stretch
+
+    def _cautions(self, is_urgent: bool) -> Sequence[_Caution]:
+        if not self._can_run_short:
+            return [_USUAL]
+        if is_urgent:
+            return _WHERE_TIME_MAY_RUN_SHORT
+        not_late = [each for each in _WHERE_TIME_MAY_RUN_SHORT if each.stretch > self._late_stretch]
+        more_daring = [each for each in not_late if each.stretch < self._last_stretch]
+        return more_daring or not_late[-1:] or _WHERE_TIME_MAY_RUN_SHORT
 
     def failure(self) -> Exception:
         """Why no routes made a plan. A MisfitError leaves the task to the general search."""

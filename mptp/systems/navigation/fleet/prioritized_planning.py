@@ -37,34 +37,47 @@ _LOOKAHEAD = 1  # drives for each robot that are timed after a conflict, before 
 _LATE_ROBOTS_FIRST = 12  # the power of the norm of the robots' finishing times; at infinity only the last would count
 
 
-def best_timetable(order: Order, margins: tuple[float, ...], budget: Budget) -> Timetable | Conflict | None:
-    """The best timetable at the widest margin that has one. If there is none, the conflict that no promotion cured.
+class Draft:
+    """A first timetable for an order, which a careful pass may improve."""
+
+    def __init__(self, timetable: Timetable, search: "_PrioritySearch | None" = None) -> None:
+        """Without the `search` that found it, the timetable is final."""
+        self.timetable = timetable
+        self._search = search
+        self.delays = search.delays() if search else {}
+        """By drive, the seconds that its robot lost by giving way."""
+        self.unhindered_cost = search.unhindered_cost() if search and self.delays else timetable.cost
+        """What the order would cost if no robot were held up."""
+
+    def refined(self) -> Timetable:
+        """The better of this timetable and a careful pass's."""
+        if self._search is not None:
+            with contextlib.suppress(CutShortError):
+                careful = self._search.careful_pass()
+                if careful is not None and careful.cost < self.timetable.cost:
+                    return careful
+        return self.timetable
+
+
+def first_draft(order: Order, margins: tuple[float, ...], budget: Budget) -> Draft | Conflict | None:
+    """A draft at the widest margin that has one. If there is none, the conflict that no promotion cured.
 
     None if there was no conflict, and yet the task forbids the drives' times.
     """
     fatal_conflict = None
     for margin in margins:
         search = _PrioritySearch(order, margin, budget)
-        quick = search.quick_pass()
-        timetable = search.timetable(quick)
-        fatal_conflict = quick.failure or fatal_conflict
+        timetable = search.quick_pass()
         if timetable is not None:
-            with contextlib.suppress(CutShortError):
-                return _cheaper(timetable, search.timetable(search.careful_pass(quick)))
-            return timetable
-        if quick.failure and quick.failure.is_late:  # shorter delays may yet keep the deadlines
-            timetable = search.timetable(search.careful_pass(quick))
+            return Draft(timetable, search)
+        fatal_conflict = search.failure or fatal_conflict
+        if search.failure and search.failure.is_late:  # shorter delays may yet keep the deadlines
+            timetable = search.careful_pass()
             if timetable is not None:
-                return timetable
+                return Draft(timetable)
         if budget.is_past(ORDERING_SHARE):
             break
     return fatal_conflict
-
-
-def _cheaper(timetable: Timetable, other: Timetable | None) -> Timetable:
-    if other is not None and other.cost < timetable.cost:
-        return other
-    return timetable
 
 
 class _Attempt(NamedTuple):
@@ -108,13 +121,34 @@ class _PrioritySearch:
         self._timer = Timer(order, margin, doorway)
         self._queues = Queues(order)
         self._in_task = order.predecessors()
+        self._attempt = _Attempt((), (self._timer.beginning(),))  # of the quick pass
 
-    def quick_pass(self) -> _Attempt:
+    @property
+    def failure(self) -> Conflict | None:
+        """The conflict at which the quick pass gave up, if it did."""
+        return self._attempt.failure
+
+    def unhindered_cost(self) -> float:
+        """What the order costs if each robot drives as if it were alone."""
+        schedule = self._attempt.timings[0].schedule
+        assert schedule is not None
+        return schedule.happenings.cost(schedule.plan)
+
+    def delays(self) -> dict[int, float]:
+        """By drive, for how many seconds it was held up in the quick pass."""
+        return {timing.conflict.drive: timing.delay for timing in self._attempt.timings if timing.conflict}
+
+    def quick_pass(self) -> Timetable | None:
         """Time all drives, and promote only those that fail."""
-        return self._mended(_Attempt((), (self._timer.beginning(),)), len(self._order.legs))
+        self._attempt = self._mended(self._attempt, len(self._order.legs))
+        return self._timetable(self._attempt)
 
-    def careful_pass(self, attempt: _Attempt) -> _Attempt:
-        """Go through the attempt's conflicts in turn, and promote each drive whose promotion promises a gain."""
+    def careful_pass(self) -> Timetable | None:
+        """Go through the quick pass's conflicts in turn, and promote each drive whose promotion promises a gain.
+
+        None if it finds no other timetable than the quick pass did.
+        """
+        attempt = self._attempt
         total = len(self._order.legs)
         lookahead = _LOOKAHEAD * len(self._order.robots)
         tried = set(attempt.promotions)
@@ -133,11 +167,11 @@ class _PrioritySearch:
             if self._strain(rival, horizon) < self._strain(attempt, horizon):
                 attempt = rival
                 turn = undone.progress + 1
-        if attempt.failure:
-            return attempt
-        return self._mended(attempt, total)
+        if attempt.failure or attempt is self._attempt:
+            return None
+        return self._timetable(self._mended(attempt, total))
 
-    def timetable(self, attempt: _Attempt) -> Timetable | None:
+    def _timetable(self, attempt: _Attempt) -> Timetable | None:
         """None unless the attempt has timed all drives, and the task allows their times."""
         if not attempt.reaches(len(self._order.legs)):
             return None

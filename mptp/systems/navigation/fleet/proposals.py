@@ -70,7 +70,8 @@ class Proposals:
         """The best order that is found on the relaxed table. None proves that there is no plan."""
         if self.lower_bound == math.inf:
             return None
-        plans = self._routed(self.happenings, self.moves.table, True) or self._dispatched(self.happenings, self.moves)
+        plans = self._routed(self.happenings, self.moves.table, math.inf, is_urgent=True)
+        plans = plans or self._dispatched(self.happenings, self.moves)
         is_settled = bool(plans) and (not self._job.wants_proof or self._meets_bound(plans[0]))
         if not is_settled:
             plans, lower_bound = self._searched(self.happenings, plans, self._budget)
@@ -83,7 +84,7 @@ class Proposals:
         The temporal search runs if `is_thorough`, or if `is_urgent` and dispatch finds nothing.
         """
         happenings = self.happenings.asking(table)
-        plans = self._routed(happenings, table, is_urgent)
+        plans = self._routed(happenings, table, to_beat, is_urgent)
         if not plans or (is_urgent and _events_of(plans[0]) in self._proposed):
             plans += self._dispatched(happenings, Moves(happenings.timed, table))
         if is_urgent and (is_thorough or not plans):
@@ -95,16 +96,20 @@ class Proposals:
                 return None
         return self._fresh(happenings, plans, to_beat)
 
-    def _routed(self, happenings: Happenings, table: DriveTable, is_urgent: bool) -> list[PartialPlan]:
-        """The first routes that the task allows, if any."""
+    def _routed(self, happenings: Happenings, table: DriveTable, to_beat: float, is_urgent: bool) -> list[PartialPlan]:
+        """Of the routes that the task allows, the first that are new and promise a gain, or else the last."""
         if self._dispatcher is None:
             return []
+        plans = []
         for dispatching, routing in self._dispatcher.routings(table, is_urgent):
             plan = replayed(happenings, dispatching.itineraries(routing), self._budget)
-            if plan is not None and happenings.cost(plan) < math.inf:
-                self._lean.add(plan)
-                return [plan]
-        return []
+            if plan is None or happenings.cost(plan) == math.inf:
+                continue
+            self._lean.add(plan)
+            plans = [plan]
+            if happenings.cost(plan) < to_beat and _events_of(plan) not in self._proposed:
+                break
+        return plans
 
     def _dispatched(self, happenings: Happenings, moves: Moves) -> list[PartialPlan]:
         """The cheapest first."""

@@ -11,6 +11,7 @@ A ride in a lift adds to a drive's time and cost, and nothing to its length. No 
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -80,6 +81,7 @@ class Tables:
         relaxed = []
         estimated = []
         self._least_distances = []
+        self._driven = set[Leg]()
         self._careful: dict[Roadmap, Array] = {}
         for robot in robots:
             robot.budget.check()
@@ -107,6 +109,30 @@ class Tables:
         """Enter this real drive for its leg, in the estimated or the hopeful table."""
         for name, value in self._robots[leg.robot].answers(drive, with_time=True).items():
             table.answers[name][leg] = value
+
+    def learn_detour(self, leg: Leg, drive: Drive) -> None:
+        """Let robots of the same kind expect this drive's length too, either way if the way back was thought as long.
+
+        Otherwise the next order would hand a long leg to another robot, and be disappointed again.
+        """
+        self._driven.add(leg)
+        if leg.origin == 0:  # which is each robot's own start
+            return
+        lengths = self.estimated.answers[LENGTH]
+        least = self.relaxed.answers[LENGTH][leg.robot]
+        ways = [(leg.origin, leg.place)]
+        if math.isclose(least[leg.origin, leg.place], least[leg.place, leg.origin]):
+            ways.append((leg.place, leg.origin))
+        roadmap = self._robots[leg.robot].roadmap
+        alike = [number for number, robot in enumerate(self._robots) if robot.roadmap is roadmap]
+        for number, way in product(alike, ways):
+            other = Leg(number, *way)
+            if other not in self._driven and lengths[other] < math.inf:
+                lengths[other] = drive.motion.length
+
+    def add_delay(self, leg: Leg, seconds: float) -> None:
+        """Let a leg that was just learnt take longer in the estimated table, so that later orders try to avoid it."""
+        self.estimated.answers[STANDSTILL][leg] += max(seconds, 0.0)
 
     def allow_for_giving_way(self, place: int) -> None:
         """Let every drive to this place take longer in the estimated table, so that later orders have time to spare.

@@ -62,7 +62,7 @@ class Timing(NamedTuple):
     conflict: Conflict | None = None
     """What held the last drive up, if anything."""
     delay: float = 0.0
-    """For how many seconds. It is infinite if the drive found no way."""
+    """By how many seconds its robot is done later at its end. It is infinite if the drive found no way."""
 
 
 class Timer:
@@ -125,7 +125,10 @@ class Timer:
             return Timing(paths, timed | {drive: alone}, None, conflict, math.inf)
         paths = paths | {drive: detour.drive}
         timed = timed | {drive: detour}
-        return Timing(paths, timed, self._schedule(paths, timed), conflict, detour.arrival - alone.arrival)
+        delayed = self._schedule(paths, timed)
+        if delayed is None:
+            return Timing(paths, timed, None, conflict, detour.arrival - alone.arrival)
+        return Timing(paths, timed, delayed, conflict, order.done_at(drive, delayed) - order.done_at(drive, schedule))
 
     def final_schedule(self, timing: Timing) -> Schedule | None:
         """The schedule in which every drive that is timed keeps its times."""

@@ -8,7 +8,7 @@ import pytest
 import mptp
 from benchmarks.problems import write
 from mptp.base.errors import NoPlanError
-from mptp.systems.navigation.fleet import planning, timing
+from mptp.systems.navigation.fleet import fitting, timing
 from tests.support import box
 
 DOMAIN = """(define (domain floors) (:requirements :typing :durative-actions :timed-initial-literals)
@@ -155,7 +155,7 @@ def test_an_idle_robot_leaves_the_cabin_and_for_no_other_cabin(tmp_path, counted
 
 def test_the_search_of_all_moves_takes_rides_in_turns(tmp_path, counted_clock, monkeypatch):
     conflict = timing.Conflict(0, 0, 1, -1, (9, 3))
-    monkeypatch.setattr(planning, "best_timetable", lambda *_: conflict)
+    monkeypatch.setattr(fitting, "first_draft", lambda *_: conflict)
     plan = solved(task(tmp_path, [("low0", "high0"), ("high0", "low0")], DEAD_END))
     rides = rides_of(plan)
     assert_takes_turns(plan, len(rides))
