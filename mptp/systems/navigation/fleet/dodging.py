@@ -14,7 +14,7 @@ from mptp.execution.lifts import DOORWAY
 from mptp.motion.points import distances_to
 from mptp.pddl.task import Action
 from mptp.planner.drive_calls import LENGTH, STANDSTILL
-from mptp.search.temporal.drive_table import Moves
+from mptp.search.temporal.drive_table import DriveTable, Moves
 from mptp.search.temporal.happenings import Happenings, PartialPlan
 from mptp.systems.navigation.fleet.cabins import lift_at
 from mptp.systems.navigation.fleet.order import Order
@@ -26,54 +26,61 @@ from mptp.world.scene import CLEAR
 _OFFERED = 2  # regions, to each of the two robots of a conflict
 
 
-def with_places_vacated(order: Order, happenings: Happenings, moves: Moves) -> PartialPlan:
-    """The order's plan, in which each robot that would stay at the head of a queue leaves for the next."""
-    plan = order.plan
-    for queue in queues_of(order, order.routes_alone()):
-        for visit in queue[:-1]:
-            if visit.leaving is None:
-                plan = next(_departures_of(visit.robot, order, plan, happenings, moves), plan)
-    return plan
+class Dodges:
+    """The drives that may be added to one order."""
 
+    def __init__(self, order: Order, happenings: Happenings, moves: Moves, estimated: DriveTable) -> None:
+        self._order = order
+        self._happenings = happenings
+        self._moves = moves
+        self._estimated = estimated
 
-def departures(order: Order, conflict: Conflict, happenings: Happenings, moves: Moves) -> list[PartialPlan]:
-    """The order's plan with one more drive, on which either robot of the conflict leaves for another place."""
-    plans: list[PartialPlan] = []
-    for robot in (conflict.other, conflict.robot):
-        plans += islice(_departures_of(robot, order, order.plan, happenings, moves), _OFFERED)
-    return plans
+    def with_places_vacated(self) -> PartialPlan:
+        """The order's plan, in which each robot that would stay at the head of a queue leaves for the next."""
+        plan = self._order.plan
+        for queue in queues_of(self._order, self._order.routes_alone()):
+            for visit in queue[:-1]:
+                if visit.leaving is None:
+                    plan = next(self._departures_of(visit.robot, plan), plan)
+        return plan
 
+    def departures(self, conflict: Conflict) -> list[PartialPlan]:
+        """The order's plan with one more drive, on which either robot of the conflict leaves for another place."""
+        plans: list[PartialPlan] = []
+        for robot in (conflict.other, conflict.robot):
+            plans += islice(self._departures_of(robot, self._order.plan), _OFFERED)
+        return plans
 
-def returns(order: Order, conflict: Conflict, happenings: Happenings, moves: Moves) -> list[PartialPlan]:
-    """The order's plan with one more drive to where either robot is, on which it can step aside and return."""
-    starts = []
-    for robot in (conflict.other, conflict.robot):
-        for start, place in _next_drives(robot, order, order.plan, moves):
-            if _is_at(robot, place, order.plan, moves):
-                starts.append(start)
-    return list(islice(_lengthened(order.plan, starts, happenings), _OFFERED))
+    def returns(self, conflict: Conflict) -> list[PartialPlan]:
+        """The order's plan with one more drive to where either robot is, on which it can step aside and return."""
+        plan = self._order.plan
+        starts = []
+        for robot in (conflict.other, conflict.robot):
+            for start, place in _next_drives(robot, self._order, plan, self._moves):
+                if _is_at(robot, place, plan, self._moves):
+                    starts.append(start)
+        return list(islice(_lengthened(plan, starts, self._happenings), _OFFERED))
 
-
-def _departures_of(
-    robot: int, order: Order, plan: PartialPlan, happenings: Happenings, moves: Moves
-) -> Iterator[PartialPlan]:
-    """Places at which the robot is in nobody's way come first, and then the nearest."""
-    targets = list(order.robots[robot].places)
-    lengths = moves.table.answers[LENGTH][robot, plan.attached[robot]]
-    building = order.robots[robot].world.building
-    if building:  # a ride has no length, and yet leads far
-        lengths = lengths + moves.table.answers[STANDSTILL][robot, plan.attached[robot]] / order.robots[robot].pace
-    ends, paths = _needed_by_others(robot, order, plan)
-    room = 2 * max(each.world.robot.reach for each in order.robots)
-    ranks = {}
-    for start, place in _next_drives(robot, order, plan, moves):
-        point = targets[place - 1].point
-        if _is_at(robot, place, plan, moves) or lift_at(building, point, room) is not None:
-            continue
-        is_taken = distances_to(ends, point).min() < room
-        is_passed = distances_to(paths, point).min() < room or lift_at(building, point, DOORWAY) is not None
-        ranks[start] = (is_taken, is_passed, lengths[place])
-    return _lengthened(plan, sorted(ranks, key=ranks.__getitem__), happenings)
+    def _departures_of(self, robot: int, plan: PartialPlan) -> Iterator[PartialPlan]:
+        """Places at which the robot is in nobody's way come first, and then those that it reaches soonest."""
+        order = self._order
+        service = order.robots[robot]
+        targets = list(service.places)
+        origin = plan.attached[robot]
+        answers = self._estimated.answers
+        seconds = answers[LENGTH][robot, origin] * service.pace + answers[STANDSTILL][robot, origin]
+        building = service.world.building
+        ends, paths = _needed_by_others(robot, order, plan)
+        room = 2 * max(each.world.robot.reach for each in order.robots)
+        ranks = {}
+        for start, place in _next_drives(robot, order, plan, self._moves):
+            point = targets[place - 1].point
+            if _is_at(robot, place, plan, self._moves) or lift_at(building, point, room) is not None:
+                continue
+            is_taken = distances_to(ends, point).min() < room
+            is_passed = distances_to(paths, point).min() < room or lift_at(building, point, DOORWAY) is not None
+            ranks[start] = (is_taken, is_passed, seconds[place])
+        return _lengthened(plan, sorted(ranks, key=ranks.__getitem__), self._happenings)
 
 
 def _needed_by_others(robot: int, order: Order, plan: PartialPlan) -> tuple[Array, Array]:

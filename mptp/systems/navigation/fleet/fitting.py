@@ -15,7 +15,7 @@ from mptp.base.clock import ORDERING_SHARE, Budget
 from mptp.execution.separation import WIDEST_DEVIATIONS
 from mptp.motion.navigator import Drive
 from mptp.search.temporal.happenings import Happenings, PartialPlan
-from mptp.systems.navigation.fleet.dodging import departures, has_idle_dodge, returns, with_places_vacated
+from mptp.systems.navigation.fleet.dodging import Dodges, has_idle_dodge
 from mptp.systems.navigation.fleet.obstructions import Obstructions
 from mptp.systems.navigation.fleet.order import Order
 from mptp.systems.navigation.fleet.prioritized_planning import MARGINS, Draft, first_draft
@@ -94,7 +94,7 @@ class Fitting:
                 self._tables.learn(self._tables.hopeful, order.legs[drive], path)
             return Setback.NO_PATH
 
-        longer = order.plan if lengthens else with_places_vacated(order, self._happenings, self._moves)
+        longer = order.plan if lengthens else self._dodges(order).with_places_vacated()
         if longer is not order.plan:
             outcome = self.draft(longer, lengthens=order)
             if isinstance(outcome, Draft) or outcome is Setback.LATE:  # late it would be without those drives too
@@ -103,6 +103,9 @@ class Fitting:
 
     def _order(self, plan: PartialPlan) -> Order:
         return Order(plan, self._happenings, self._actual, self._tables.relaxed, self._routers)
+
+    def _dodges(self, order: Order) -> Dodges:
+        return Dodges(order, self._happenings, self._moves, self._tables.estimated)
 
     def _learn(self, order: Order, paths: dict[int, Drive]) -> None:
         """Enter each robot's drives in the table, up to the first that has no path."""
@@ -133,7 +136,7 @@ class Fitting:
         """A timetable for an order that priorities could not time."""
         self._note_impasse(order, conflict, is_exhausted=False)
         has_recurred = any((conflict.drive, conflict.other) == (each.drive, each.other) for each in dodged)
-        leaving = [] if has_recurred else departures(order, conflict, self._happenings, self._moves)
+        leaving = [] if has_recurred else self._dodges(order).departures(conflict)
         with_this = (*dodged, conflict)
         draft = self._dodged(order, leaving, with_this) if conflict.is_parked else None
         if draft:
@@ -148,7 +151,7 @@ class Fitting:
         if not conflict.is_parked:
             draft = self._dodged(order, leaving, with_this)
         if not (draft or has_recurred):
-            draft = self._dodged(order, returns(order, conflict, self._happenings, self._moves), with_this)
+            draft = self._dodged(order, self._dodges(order).returns(conflict), with_this)
         return draft or Setback.BLOCKED
 
     def _dodged(self, order: Order, longer_plans: list[PartialPlan], dodged: tuple[Conflict, ...]) -> Draft | None:

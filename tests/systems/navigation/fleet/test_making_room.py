@@ -90,3 +90,12 @@ def test_four_robots_reverse_their_order_in_a_tunnel(robot, tmp_path, counted_cl
     plan = solved(tmp_path, TUNNEL, cells, ["c0", "c1", "c2", "c4"], goal, **robot)
     assert len(plan.actions) == 4
     assert plan.length < 1.2 * 49  # the fewest single moves on the grid of 1 m
+
+
+@pytest.mark.parametrize("starts", [["west", "east"], ["east", "west"]])
+def test_in_a_one_lane_passage_the_robot_with_farther_to_go_has_the_right_of_way(starts, tmp_path, counted_clock):
+    floor = {"bounds": [0, 0, 26, 3], "obstacles": [box(3, 0, 9, 1), box(3, 2, 9, 3)]}
+    places = {"west": [1, 1.5], "east": [11, 0.5], "far": [25, 1.5], "near": [1, 0.5]}
+    goal = f"(at r{starts.index('west')} far) (at r{starts.index('east')} near)"
+    plan = solved(tmp_path, floor, places, starts, goal, speed=1.0)
+    assert plan.cost == pytest.approx(24, abs=0.5)  # the straight drive to `far`; to wait would add 8 s
