@@ -20,6 +20,7 @@ Searches
     edge_cache      holds what the robot would see along each edge
 The roadmap
     roadmap         builds it, from `samples` and with the help of `joining`
+    sites           finds its nodes in each region and in front of each door
     lane_network    joins starts and regions to a site's lanes, and `lane_graph` puts nodes along them
     cut_off         names the lane or the one-way zone that leaves no way; `one_way_passages` looks for a way back
     footprint_roadmap  fits it to a footprint, with the samples of `narrows` and the split nodes of `arcs`

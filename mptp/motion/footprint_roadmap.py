@@ -28,7 +28,8 @@ from mptp.world.schema import Pose
 from mptp.world.sweeps import drive_obstructions, outline_of
 
 if TYPE_CHECKING:
-    from mptp.motion.roadmap import Roadmap, Site
+    from mptp.motion.roadmap import Roadmap
+    from mptp.motion.sites import Site
 
 
 def for_footprint(roadmap: "Roadmap", starts: Sequence[Pose]) -> "Roadmap":

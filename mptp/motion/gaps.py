@@ -15,7 +15,8 @@ from mptp.motion.footprint_roadmap import can_drive_on
 from mptp.motion.graph import shortest_paths, shortest_paths_from, trail
 from mptp.motion.points import distances_to
 from mptp.motion.rides import nodes_at, stop_points
-from mptp.motion.roadmap import Roadmap, Site
+from mptp.motion.roadmap import Roadmap
+from mptp.motion.sites import Site
 from mptp.world.field import ROOM, Field, survey
 from mptp.world.model import World
 from mptp.world.scene import CLEAR

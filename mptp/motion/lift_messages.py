@@ -8,7 +8,8 @@ from mptp.motion.footprint_roadmap import can_drive_on
 from mptp.motion.gaps import gap_in_the_way, turning_of, width_of
 from mptp.motion.graph import shortest_paths_from
 from mptp.motion.rides import nodes_at
-from mptp.motion.roadmap import Roadmap, Site
+from mptp.motion.roadmap import Roadmap
+from mptp.motion.sites import Site
 from mptp.world.building import Building
 from mptp.world.scene import fits
 from mptp.world.schema import Point

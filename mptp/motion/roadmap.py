@@ -4,7 +4,7 @@
 2. Each node is linked to its nearest neighbours, if the robot can drive there in a straight line.
 3. Components that are still apart are joined through any passage that the samples missed (joining.py).
 4. Each link gives an edge in both directions, except where that goes against a one-way zone.
-5. The nodes in each region, and in front of each door, are noted as the sites where motions may end.
+5. The nodes in each region, and in front of each door, are noted as the sites where motions may end (sites.py).
 6. A robot that starts in a keepout gets a chain of edges that only leads out of it (ways_out.py).
 
 In a building, each stop of a lift gets a node if the robot fits there, and rides link those of one lift (rides.py).
@@ -25,7 +25,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from mptp.base import limits
 from mptp.base.compiled import Array, on_all_cores
@@ -33,14 +32,15 @@ from mptp.belief.steps import Surroundings, build_surroundings
 from mptp.motion import narrows, samples
 from mptp.motion.arcs import Arcs
 from mptp.motion.footprint_roadmap import for_footprint, through_stops
-from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, both_ways, directed_graph, shortest_paths_from, shortest_paths_to
+from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, both_ways, directed_graph, shortest_paths_from
 from mptp.motion.joining import joining_chains
 from mptp.motion.lane_graph import lane_graph
 from mptp.motion.lane_network import lane_network, warn_of_dropped_lanes
 from mptp.motion.neighbours import components, nearest_pairs
 from mptp.motion.one_way_passages import with_ways_back
-from mptp.motion.points import as_complex, distances_to, nearest_to, order_by_distance
+from mptp.motion.points import as_complex, distances_to, nearest_to
 from mptp.motion.rides import are_rides, stop_points, with_rides
+from mptp.motion.sites import Site, door_sites, region_site
 from mptp.motion.ways_out import pose_after, way_out
 from mptp.world.field import survey
 from mptp.world.lanes import Lane
@@ -56,15 +56,6 @@ _SHORTEST_LINK = 1e-6  # metres; a shorter one would have no reliable heading
 _NO_LINKS = np.empty((0, 3), int)
 NOTHING_SAMPLED: tuple[Array, Array] = (np.empty((0, 2)), _NO_LINKS)
 """The points and the links off the lanes, where every floor has lanes."""
-
-
-class Site(NamedTuple):
-    """The nodes on which a motion to a region, or to one side of a door, may end."""
-
-    nodes: Array
-    """The nodes, with the most central one first."""
-    point: Array
-    """The region's point, or the middle of the door."""
 
 
 class RepairedFrom(NamedTuple):
@@ -179,7 +170,7 @@ def build_roadmap(
         roadmap = _with_regions(world, surroundings, points, graph_of(world, points, links), links, exits[0], spots)
     for door in world.doors:
         if set(world.doors[door].between).issubset(world.regions):
-            roadmap.approaches.update(_door_sites(roadmap, door))
+            roadmap.approaches.update(door_sites(roadmap, door))
     return for_footprint(with_ways_out(roadmap, ways_out), starts)
 
 
@@ -443,71 +434,3 @@ def reachable_from(node: int, node_count: int, links: Array) -> Array:
 def rooms_of(node_count: int, links: Array) -> Array:
     """For each node, the number of its connected component when every door is shut."""
     return components(node_count, links[links[:, DOOR] == CLEAR])
-
-
-# Sites
-
-
-def region_site(world: World, name: str, points: Array, spots: Array, is_reachable: Array) -> Site:
-    """The site of a region whose `region_spots` are `spots`. If any of its nodes is reachable, it has only those."""
-    region = world.regions[name]
-    if len(spots) == 0:  # keepouts fill it
-        return Site(np.empty(0, int), np.array(region.point or region.shape.centroid.coords[0]))
-    centre = spots[0]
-    if region.polygon is None:
-        return Site(np.array([nearest_to(points, centre)]), centre)
-
-    nodes = np.flatnonzero(shapely.intersects_xy(shapely.Polygon(region.polygon), *points.T))
-    if is_reachable[nodes].any():
-        nodes = nodes[is_reachable[nodes]]
-    nodes = nodes[order_by_distance(points[nodes], centre)]
-    if region.point:
-        return Site(nodes, np.array(region.point))
-    return Site(nodes, centre)
-
-
-def _door_sites(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
-    """The door's two entries of `Roadmap.approaches`. Its sides are 1, to which its normal points, and -1."""
-    world = roadmap.world
-    door = world.doors[name]
-    middle, half, normal = samples.door_axes(door)
-    across_door = middle + np.outer((-1, 0, 1), normal) * world.robot.reach
-    if world.floor.encloses(across_door).all():
-        raise world.error(("doors", name), f"the door {name!r} lies in an obstacle or off the map")
-
-    fronts = nodes_in_front(roadmap, middle, half, normal)
-    sides = []
-    for room in door.between:
-        is_along_normal = (roadmap.regions[room].point - middle) @ normal > 0
-        sides.append(1 if is_along_normal else -1)
-    if sides[0] == sides[1]:  # a room may wrap round its door, so that its point lies behind it
-        sides = [_side_by_driving(roadmap, room, fronts, sides[0]) for room in door.between]
-    if sides[0] == sides[1]:
-        rooms = " and ".join(map(repr, door.between))
-        raise world.error(("doors", name), f"the rooms {rooms} lie on the same side of their door {name!r}")
-    return {(room, name): Site(fronts[side], middle) for room, side in zip(door.between, sides, strict=True)}
-
-
-def nodes_in_front(roadmap: Roadmap, middle: Array, half: Array, normal: Array) -> dict[int, Array]:
-    """For each side of the door with these `door_axes`, the nodes close in front that see its middle, nearest first."""
-    points = roadmap.points
-    outwards = (points - middle) @ normal  # in metres
-    sideways = (points - middle) @ half / (half @ half)  # from -1 at one end of the door to 1 at the other
-    nodes = np.flatnonzero((abs(outwards) < samples.APPROACH) & (abs(sideways) <= 1))
-    nodes = nodes[obstructions(roadmap.surroundings.scene, points[nodes], middle, 0.0) != SOLID]
-    if roadmap.world.has_lanes_at(middle):  # which have nodes in the doorway itself
-        nodes = nodes[fits(roadmap.world, roadmap.surroundings.scene, points[nodes], roadmap.world.robot.reach)]
-    nodes = nodes[order_by_distance(points[nodes], middle)]
-    return {1: nodes[outwards[nodes] > 0], -1: nodes[outwards[nodes] < 0]}
-
-
-def _side_by_driving(roadmap: Roadmap, room: str, fronts: dict[int, Array], guess: int) -> int:
-    """The side of a door that is the shorter drive from the room's centre. If neither is, the `guess` stands."""
-    site = roadmap.regions[room]
-    centre = site.nodes[0] if len(site.nodes) else nearest_to(roadmap.points, site.point)
-    distances = shortest_paths_to(roadmap.graph, centre).costs
-    to_guess = distances[fronts[guess]].min(initial=math.inf)
-    to_other = distances[fronts[-guess]].min(initial=math.inf)
-    if to_other < to_guess:
-        return -guess
-    return guess

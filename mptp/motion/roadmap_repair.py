@@ -32,13 +32,10 @@ from mptp.motion.roadmap import (
     NOTHING_SAMPLED,
     RepairedFrom,
     Roadmap,
-    Site,
     drivable,
     graph_of,
     neighbour_count,
-    nodes_in_front,
     reachable_from,
-    region_site,
     roadmap_on_lanes,
     rooms_of,
     with_parts_joined,
@@ -46,6 +43,7 @@ from mptp.motion.roadmap import (
     with_ways_out,
 )
 from mptp.motion.samples import door_axes, region_spots_if_any
+from mptp.motion.sites import Site, nodes_in_front, region_site
 from mptp.motion.ways_out import pose_after, way_out
 from mptp.world.field import survey, with_obstacles
 from mptp.world.model import World

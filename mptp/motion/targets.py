@@ -11,7 +11,8 @@ from msgspec import UNSET
 from mptp.base.compiled import Array
 from mptp.belief.ekf import Covariance
 from mptp.motion.points import distances_to
-from mptp.motion.roadmap import Roadmap, Site
+from mptp.motion.roadmap import Roadmap
+from mptp.motion.sites import Site
 from mptp.world.scene import CLEAR
 
 CERTAIN: Covariance = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # the covariance of a robot that knows its pose exactly

@@ -11,7 +11,8 @@ from mptp.motion.cut_off import rules_in_the_way
 from mptp.motion.gaps import gap_in_the_way
 from mptp.motion.keepout_messages import keepout_over, keepouts_before
 from mptp.motion.lift_messages import lifts_in_the_way
-from mptp.motion.roadmap import Roadmap, Site
+from mptp.motion.roadmap import Roadmap
+from mptp.motion.sites import Site
 from mptp.motion.targets import Target
 from mptp.output.wording import TRACE
 from mptp.pddl.task import Action
