@@ -57,12 +57,16 @@ class Check:
     def world(self) -> World | None:
         """The world without the items that the reader refuses, or None if leaving items out does not help.
 
+        Jobs take every door to be open, so with jobs it has none.
         The reader stops at its first error, so the text is read again without each faulty item.
         """
         for _ in range(_MAX_READINGS):
             with self._collecting_mistakes():
                 self._document = self._draft.document(self._layout, self._version)
-                return world_of(self._document, self._draft.maps_in(self._document))
+                world = world_of(self._document, self._draft.maps_in(self._document))
+                if self._layout.has_jobs:
+                    return dataclasses.replace(world, doors={})
+                return world
             refused = self.mistakes[-1].item
             items = [item for item in self._layout.all_items if item.id != refused]
             if not any(item.kind == "start" for item in items):

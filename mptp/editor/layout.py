@@ -63,6 +63,11 @@ class Layout(Struct, forbid_unknown_fields=True):
     jobs: JobList | UnsetType = UNSET  # from a file of their own; unset if the task is a domain and a problem
 
     @property
+    def has_jobs(self) -> bool:
+        """Whether the task is a list of jobs, and has any."""
+        return bool(self.jobs and self.jobs.entries)
+
+    @property
     def all_items(self) -> list[Item]:
         """The items and the zones."""
         return [*self.items, *(self.zones or [])]

@@ -140,7 +140,7 @@ class Editor:
         doors = {}
         if self._task:
             doors = self._task.shut_doors(submission.layout)
-        elif submission.layout.jobs and submission.layout.jobs.entries:
+        elif submission.layout.has_jobs:
             doors = open_doors(submission.layout)
         mistakes += [Mistake(sentence, door, is_warning=True) for door, sentence in doors.items()]
         return {"mistakes": [mistake._asdict() for mistake in mistakes], "needs": self._needs(submission.layout)}
@@ -169,7 +169,7 @@ class Editor:
 
     def plan(self, submission: Submission) -> dict[str, Any]:
         """Start to plan for the page's layout, saved or not. That tab's earlier planning is cancelled."""
-        if not (self._task or (submission.layout.jobs and submission.layout.jobs.entries)):
+        if not (self._task or submission.layout.has_jobs):
             raise InputError("to plan here, add a job, or start `mptp edit` with --domain and --problem")
         self.cancel(submission.tab)
         with self._disk.up_to_date():

@@ -10,6 +10,7 @@ from mptp.editor.draft import ChangedOnDiskError, Draft
 from mptp.editor.job_checks import RULES, mistakes_in
 from mptp.editor.job_list import JobEntry
 from mptp.editor.layout import Wall
+from mptp.editor.server import Editor, Submission
 from mptp.jobs.reader import read_jobs
 from mptp.world.reader import read_world
 from tests.support import two_floors
@@ -129,3 +130,14 @@ def test_a_wall_goes_to_its_own_floor(tmp_path):
     draft.save(draft.layout, draft.version, anyway=False)
     after = yaml.safe_load(path.read_text())["floors"]
     assert after["first"]["map"]["walls"][-1] == [[0, 12], [1, 12]] and after["ground"] == before["ground"]
+
+
+def test_with_jobs_the_floor_is_shaded_as_if_no_door_were_there(tmp_path):
+    def shading(door, has_jobs):
+        (tmp_path / "world.yaml").write_text(WORLD + "landmarks: {sign: [6, 3]}\n" + door)
+        draft = Draft(tmp_path / "world.yaml", has_jobs=True)
+        draft.layout.jobs.entries = [JobEntry("x", {"visit": "lab"})] * has_jobs
+        return Editor(draft, None).shading(Submission(draft.layout)).body
+
+    door = "doors: {gate: {segment: [[5, 2], [5, 4]], between: [hall, lab]}}\n"
+    assert shading(door, has_jobs=True) == shading("", has_jobs=True) != shading(door, has_jobs=False)

@@ -36,8 +36,9 @@ export function check() {
 }
 
 function lighting() {
-  const { items, laser, walls } = JSON.parse(committed());
-  return JSON.stringify([state.switches, laser, walls, items.filter(({ kind }) => kind === "landmark" || kind === "door")]);
+  const { items, jobs, laser, walls } = JSON.parse(committed());
+  const kinds = jobs?.entries.length ? ["landmark"] : ["landmark", "door"]; // jobs take doors to be open
+  return JSON.stringify([state.switches, laser, walls, items.filter(({ kind }) => kinds.includes(kind))]);
 }
 
 let shadingAddress;
