@@ -145,10 +145,16 @@ def test_a_faulty_building_is_refused_and_nothing_is_written(tmp_path, building,
 def test_the_public_hotel_has_its_cabins_on_its_lifts_and_a_way_between_its_floors(tmp_path):
     source = PUBLIC / "hotel/hotel.building.yaml"
     hotel = read_building(source)
+    by_rmf_s_own_tools = {  # metres from each cabin's vertex to its lift's centre
+        "L1": {"Lift1": 0, "Lift2": 0},
+        "L2": {"Lift1": 0.03157, "Lift2": 0.00247},
+        "L3": {"Lift1": 0.00269, "Lift2": 0.00247},
+    }
     for name, section in yaml.safe_load(source.read_text())["levels"].items():
         rows = zip(section["vertices"], hotel.levels[name].vertices, strict=True)
         cabins = {row[4]["lift_cabin"][1]: vertex.point for row, vertex in rows if "lift_cabin" in str(row)}
-        assert len(cabins) == 2 and all(abs(at - hotel.lifts[lift].centre) < 0.035 for lift, at in cabins.items())
+        misses = {lift: abs(at - hotel.lifts[lift].centre) for lift, at in cabins.items()}
+        assert misses == pytest.approx(by_rmf_s_own_tools[name], abs=1e-5)
     assert run("import", source, "--out", tmp_path / "hotel.yaml").returncode == 0
     end = visit(tmp_path / "hotel.yaml", "tinybot_charger", "l2_room1").actions[-1].trajectory[-1]
     assert end.floor == "L2"
