@@ -1,7 +1,8 @@
 """Tells, while a plan runs, that a deadline which a timed literal sets can no longer be met.
 
-The forecast is a longest path in what is left of the dependency graph. In it the robots drive at top speed and turn and
-ride in no time, and an action that has not begun lasts as planned. So it is early rather than late.
+The forecast is a longest path in what is left of the dependency graph. In it the robots drive at top speed and turn in
+no time. A ride or another action that has not begun lasts as planned, and one that is under way may end at once. So the
+forecast is early rather than late.
 """
 
 import math
@@ -12,6 +13,8 @@ from mptp.base.records import PlannedAction
 from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
 from mptp.execution.separation import robot_of
 from mptp.interop.path_parts import WholePath
+from mptp.interop.rides import ride_piece
+from mptp.output.rides import rides_of
 from mptp.output.typed_names import MaybeLegend, described
 from mptp.world.model import World
 
@@ -41,16 +44,20 @@ class Deadlines:
         self._offset = offset
         self._paths: dict[int, WholePath] = {}
         self._speeds: dict[int, float] = {}
+        self._ride_seconds: dict[Node, float] = {}
         for number, action in enumerate(actions):
+            for ride in rides_of(action):
+                self._ride_seconds[ride_piece(number, ride)] = ride.seconds
             if action.length:
                 self._paths[number] = WholePath(action)
                 self._speeds[number] = _fastest(world, action)
 
     def check_forecast(
-        self, now: float, done: Set[Node], passed: Mapping[int, float], ends: Mapping[int, float]
+        self, now: float, done: Set[Node], begun: Set[Node], passed: Mapping[int, float], ends: Mapping[int, float]
     ) -> None:
         """Raise LateError if some action is bound to be late.
 
+        `begun` has the pieces of the rides whose lift has been called or entered.
         By action, `passed` has the metres driven so far, and `ends` the time before which it will not end.
         """
         times: dict[Node, float] = {}
@@ -58,6 +65,8 @@ class Deadlines:
             if node in done:
                 continue
             time = max([now, *(times.get(other, now) for other in awaited)])
+            if node in self._ride_seconds and node not in begun:
+                time += self._ride_seconds[node]
             if node.kind is Kind.PIECE:
                 times[node] = time + self._seconds_left(node, passed.get(node.action, 0.0))
                 continue
@@ -91,6 +100,7 @@ class Deadlines:
 
 def _fastest(world: World, drive: PlannedAction) -> float:
     """The robot's top speed, or the higher one that the domain's own duration demands."""
-    if not drive.duration:
+    seconds = drive.duration - sum(ride.seconds for ride in rides_of(drive))
+    if seconds <= 0:
         return math.inf
-    return max(world.of(robot_of(world, drive)).robot.top_speed, drive.length / drive.duration)
+    return max(world.of(robot_of(world, drive)).robot.top_speed, drive.length / seconds)

@@ -10,11 +10,12 @@ from msgspec import UNSET, UnsetType, structs
 from mptp.base.errors import InputError, MptpError
 from mptp.base.records import PlannedAction, Pose, Step
 from mptp.belief.laser import ARRIVAL
+from mptp.execution.lifts import DOORWAY
 from mptp.interop.path_parts import Path, WholePath
 from mptp.interop.protocol import Base, Cause, Costmap, Ending, Floors, LivePose
-from mptp.interop.rides import Ride, rides_of
+from mptp.interop.rides import carried
 from mptp.interop.uncertainty import Uncertainty
-from mptp.output.rides import stretches_on
+from mptp.output.rides import Ride, rides_of, stretches_on
 from mptp.output.wording import centimetres, position_error
 
 log = logging.getLogger(__name__)
@@ -93,6 +94,10 @@ class Driver:
         """The ride at which the path on this floor ends, if it does."""
         return self._rides[0] if self._rides else None
 
+    def before_lift(self) -> float:
+        """The place at which to wait for the cabin of the next ride, clear of its door."""
+        return self._stage.approach(DOORWAY)
+
     def is_within(self, index: float, place: float) -> bool:
         """Whether a trajectory's point comes no later than a place, and before the next ride."""
         is_after_ride = self.next_ride is not None and index > self.next_ride.number
@@ -108,7 +113,7 @@ class Driver:
         for ride in (ride for action in actions for ride in rides_of(action)):
             if not isinstance(self.base, Floors):
                 raise InputError(f"the plan has {ride}, and the robot's base cannot change floors")
-            self.base.check_floor(str(ride.end.floor))
+            self.base.check_floor(ride.to_floor)
         self._route = actions
         self._show()
 
@@ -151,13 +156,13 @@ class Driver:
 
     def belief_after_ride(self) -> Step:
         """What the localiser is to be told on the next floor. Ask before the ride, while its map is still true."""
-        return self._rides[0].carried(structs.replace(self.base.belief(), pose=self._pose()))
+        return carried(structs.replace(self.base.belief(), pose=self._pose()), self.action, self._rides[0])
 
     def end_ride(self, belief: Step) -> None:
         """Move the base to the floor that it has been taken to. The drive goes on from the cabin."""
         assert isinstance(self.base, Floors)
         ride = self._rides.pop(0)
-        self.floor = ride.end.floor
+        self.floor = ride.to_floor
         try:
             self.base.change_floor(belief)
         except MptpError as error:

@@ -18,7 +18,7 @@ from mptp.base.yamlfile import Document
 from mptp.execution.dependency_graph import Timing
 from mptp.interop.plan_run import Handler
 from mptp.interop.protocol import Setbacks
-from mptp.interop.rides import RIDE
+from mptp.interop.rides import CALL_LIFT, RIDE
 from mptp.output.typed_names import typed
 from mptp.planner.bridge import calling_schemas
 from mptp.planner.deordering import deordered
@@ -117,7 +117,8 @@ class Errand:
 
         Such a function has its action's name, with underscores for hyphens, and takes the action's arguments.
         If it has a parameter called `node`, it is also given the ROS node. In a world with floors, `ride` is the
-        handler of the lifts, even if an action has that name too. For jobs, the arguments are the names as typed.
+        handler of the lifts, even if an action has that name too. So is `call_lift`, unless an action has that name.
+        For jobs, the arguments are the names as typed.
         """
         by_name = {name.lower(): function for name, function in functions.items()}
         handlers: dict[str, Handler] = {}
@@ -131,7 +132,11 @@ class Errand:
                 handlers[schema.name] = partial(_with_typed_names, handler, self._setup.legend)
         function = by_name.get(RIDE)
         if self.start_floors and inspect.isfunction(function):
-            handlers[RIDE] = _ride_handler(function, node)
+            handlers[RIDE] = _lift_handler(function, RIDE, ["lift", "from_floor", "to_floor"], node)
+        function = by_name.get("call_lift")
+        is_for_action = "call-lift" in handlers or "call_lift" in handlers
+        if self.start_floors and inspect.isfunction(function) and not is_for_action:
+            handlers[CALL_LIFT] = _lift_handler(function, "call_lift", ["lift", "floor"], node)
         return handlers
 
 
@@ -177,11 +182,11 @@ def _floor_files(world: PathLike) -> dict[str, dict[str, str]]:
     return files
 
 
-def _ride_handler(function: Callable[..., Any], node: object) -> Handler:
-    """The handler of the lifts. Its `robot`, if it asks for that, is given by name at each ride."""
+def _lift_handler(function: Callable[..., Any], name: str, parameters: Sequence[str], node: object) -> Handler:
+    """A handler of the lifts. Its `robot`, if it asks for that, is given by name at each ride."""
     if "robot" in inspect.signature(function).parameters:
-        return _handler(function, RIDE, ["lift", "from_floor", "to_floor"], node, robot="")
-    return _handler(function, RIDE, ["lift", "from_floor", "to_floor"], node)
+        return _handler(function, name, parameters, node, robot="")
+    return _handler(function, name, parameters, node)
 
 
 def _handler(

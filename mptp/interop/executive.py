@@ -25,7 +25,8 @@ from mptp.interop.plan_run import PlanRun
 from mptp.interop.protocol import Base as Base
 from mptp.interop.protocol import Controls, Setbacks, State
 from mptp.interop.protocol import Ending as Ending
-from mptp.interop.rides import RIDE, Lifts, rides_of
+from mptp.interop.rides import CALL_LIFT, RIDE, Lifts
+from mptp.output.rides import rides_of
 from mptp.output.text import risk_text
 from mptp.output.typed_names import typed
 from mptp.world.plane import in_plane
@@ -68,7 +69,7 @@ class Executive:
         """`handlers` is by action name. `replans` is the most allowed, and `stray` the most metres off the path.
 
         A fleet has its bases by name, and needs its `errand`. So does a lone robot, for its deadlines to be watched
-        or to take lifts. In a world with floors, the handler `ride` is that of the lifts.
+        or to take lifts. In a world with floors, two of the handlers are the lifts' (see rides.py).
         A robot that is held up tries for `patience` seconds.
         """
         bases = base if isinstance(base, Mapping) else {"": base}
@@ -82,7 +83,9 @@ class Executive:
         self._handlers = dict(handlers)
         self._lifts = None
         if errand and errand.start_floors:
-            self._lifts = Lifts(errand.ride_seconds, self._handlers.pop(RIDE, None))
+            self._lifts = Lifts(
+                errand.ride_seconds, self._handlers.pop(RIDE, None), self._handlers.pop(CALL_LIFT, None)
+            )
         self._max_replans = replans
         self._controls = controls or Controls()
         self._errand = errand

@@ -4,6 +4,7 @@ A map server answers `LoadMap` once it has published the map, and nothing says w
 is sent after a pause, and again until the localiser answers with it.
 """
 
+import logging
 import math
 import os
 import tempfile
@@ -21,8 +22,10 @@ from mptp.base.errors import InputError, MptpError
 from mptp.base.records import Step
 from mptp.interop.nav2_goals import until
 
+log = logging.getLogger(__name__)
+
 PLANAR = (0, 1, 5)  # x, y and yaw, among a covariance's six axes
-# The servers that Nav2's launch files start, by the world's key for what each serves.
+# The servers that Nav2's launch files start since Kilted, by the world's key for what each serves.
 _SERVERS = {"map": "map_server", "keepout": "keepout_filter_mask_server", "speed_mask": "speed_filter_mask_server"}
 _FAULTS = {1: "it finds no such file", 2: "it cannot read the image", 3: "it cannot read the YAML file"}
 _SETTLING = 0.5  # seconds of wall-clock time for a map to reach the localiser
@@ -69,7 +72,17 @@ class Nav2Floors:
             answer = self._ask(self._amcl, GetParameters.Request(names=["first_map_only"]))
             if any(value.bool_value for value in answer.values):
                 raise InputError("the plan takes a lift, and AMCL would ignore the next map; set first_map_only: false")
+        self._warn_of_missing_masks()
         self._is_checked = True
+
+    def _warn_of_missing_masks(self) -> None:
+        """Nav2 may have no such filter. But its server may also have another name, as up to Jazzy."""
+        for key, server in self._servers.items():
+            if not until(server.service_is_ready, _DISCOVERY):
+                log.warning(
+                    f"There is no LoadMap service at {self._name(server)}, so a {key} in Nav2 would stay as it is "
+                    f"after a ride. If it has one, add --ros-args -r {server.srv_name}:=ITS_SERVER/load_map"
+                )
 
     def load(self, floor: str, belief: Step) -> None:
         """Have the floor's map and masks loaded. A mask that it lacks is blanked, or the last floor's would stay."""

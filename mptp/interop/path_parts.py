@@ -18,6 +18,7 @@ from mptp.output.rides import stretches_of
 _REVERSAL = math.radians(120)  # a sharper turn counts as turning back
 _TURN_SPAN = 0.35  # metres before and after a corner over which its turn is measured, so that a hairpin is one turn
 _NEAR = 0.5  # metres; twice the goal tolerance that Nav2 ships
+_APPROACH_STEP = 0.05  # metres
 
 
 class Path:
@@ -64,6 +65,13 @@ class Path:
         if not ahead.length:
             return first
         return first + float(ahead.project(shapely.Point(pose[:2])))
+
+    def approach(self, metres: float) -> float:
+        """The place from which the path stays so near to its end. It is the start, if all of the path does."""
+        places = np.arange(self.start, self.end, _APPROACH_STEP)
+        points = np.column_stack([np.interp(places, self._metres, column) for column in self._points.T])
+        is_outside = np.hypot(*(points - self._points[-1]).T) >= metres
+        return float(places[is_outside].max(initial=self.start))
 
     def end_of_part(self, first: float, limit: float) -> float:
         """Where the part that begins at `first` must end, at `limit` or sooner."""

@@ -2,7 +2,8 @@
 
 An action starts once all that it waits for is done. A robot is sent only as far as the pieces of its path are free, and
 frees a piece for the others when it is seen to have passed it. A ride is a pause in a drive: the robot stands in the
-cabin until the handler has returned, and is then given the next floor.
+cabin until the handler has returned, and is then given the next floor. If the user has a handler that calls the lift,
+the robot waits for that outside.
 """
 
 import logging
@@ -11,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from functools import partial
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +22,8 @@ from mptp.base.records import PlannedAction, Step
 from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
 from mptp.interop.deadlines import Deadlines
 from mptp.interop.driver import Driver
-from mptp.interop.rides import Lifts, Ride
+from mptp.interop.rides import Lifts, ride_piece
+from mptp.output.rides import Ride
 from mptp.output.typed_names import MaybeLegend, described, typed
 
 log = logging.getLogger(__name__)
@@ -65,6 +68,8 @@ class PlanRun:
         self._deadlines = deadlines
         self._lifts = lifts
         self._riding: dict[int, _Riding] = {}
+        self._calling: dict[int, Future[None]] = {}  # by action: the handler that is bringing a cabin
+        self._begun_rides = set[Node]()  # the pieces of those whose lift has been called or entered
         self._handled = set[int]()  # the actions whose own handler has been called for their ride
         self._done = set[Node]()
         self._pieces = defaultdict[int, list[Node]](list)  # by action: those that are not done, in order
@@ -81,7 +86,7 @@ class PlanRun:
     @property
     def has_handlers_running(self) -> bool:
         """Whether any of the user's code has yet to return, or a ride to end."""
-        return bool(self._working or self._riding)
+        return bool(self._working or self._riding or self._calling)
 
     def advance(self) -> None:
         """Do all that can be done now. Raises `DriveError` or `LateError` if the plan cannot go on."""
@@ -92,11 +97,12 @@ class PlanRun:
             if self._is_free(start) and self._now() >= self._began + self._timings[number].start.earliest:
                 self._start(start)
         for number, driver in list(self._driving.items()):
-            if number not in self._riding:
+            if number not in self._riding and number not in self._calling:
                 self._drive(number, driver)
 
     def end_actions(self) -> None:
         """Count as done each action whose work is over, and whose end waits for nothing."""
+        self._end_calls()
         self._end_rides()
         for number, call in list(self._working.items()):
             if call.done():
@@ -127,7 +133,7 @@ class PlanRun:
         if self._deadlines:
             passed = {number: driver.passed for number, driver in self._driving.items()}
             ends = {number: time - self._began for number, time in self._ending.items()}
-            self._deadlines.check_forecast(self._now() - self._began, self._done, passed, ends)
+            self._deadlines.check_forecast(self._now() - self._began, self._done, self._begun_rides, passed, ends)
 
     def _is_free(self, node: Node) -> bool:
         return self._done.issuperset(self._graph[node])
@@ -137,8 +143,7 @@ class PlanRun:
         action = self._actions[number]
         self._unstarted.remove(number)
         self._done.add(start)
-        self.news = f"{number + 1} of {len(self._actions)}: {self._names[number]}"
-        log.info(self.news)
+        self._announce(number)
         if len(action.trajectory) < 2:
             self._work(number)
             return
@@ -156,6 +161,9 @@ class PlanRun:
             limit = driver.path.metres_to(blocked.first)
         if blocked and limit >= driver.path.length:
             limit = max(limit - 1e-6, 0.0)  # a last piece of no length still has to wait
+        limit = self._limit_before_lift(number, driver, limit)
+        if number in self._calling:
+            return
         reached = driver.reached
         driver.advance(limit)
         if driver.has_arrived:
@@ -167,17 +175,52 @@ class PlanRun:
         if driver.reached > reached:
             self._break_standoffs()
         ride = driver.next_ride
-        if ride and driver.is_in_cabin and (blocked is None or blocked.first > ride.number):
+        if ride is None or self._needs_call(number, ride):
+            return
+        if driver.is_in_cabin and (blocked is None or blocked.first > ride.number):
             self._start_ride(number, driver, ride)
+
+    def _needs_call(self, number: int, ride: Ride) -> bool:
+        return bool(self._lifts and self._lifts.call_handler) and ride_piece(number, ride) not in self._begun_rides
+
+    def _limit_before_lift(self, number: int, driver: Driver, limit: float) -> float:
+        """Keep the robot outside until its lift has been called. That is done once it stands there and has its turn."""
+        ride = driver.next_ride
+        if ride is None or not self._needs_call(number, ride):
+            return limit
+        assert self._lifts
+        outside = driver.before_lift()
+        free = takewhile(lambda piece: not self._awaited(piece), self._pieces[number])
+        has_turn = limit > outside or ride_piece(number, ride) in free
+        call = self._lifts.calling(ride, self._robot_of(number))
+        if call and has_turn and driver.goal is None and driver.reached >= outside:
+            work = f"the call of {ride.lift} to {ride.from_floor}"
+            self._announce(number, work)
+            self._begun_rides.add(ride_piece(number, ride))
+            self._calling[number] = self._started(call, work)
+        return min(limit, outside)
+
+    def _end_calls(self) -> None:
+        for number, call in list(self._calling.items()):
+            if call.done():
+                del self._calling[number]
+                call.result()
+
+    def _robot_of(self, number: int) -> str:
+        return typed(self._actions[number].robot or "", self._legend)
+
+    def _announce(self, number: int, *details: str) -> None:
+        self.news = ", ".join([f"{number + 1} of {len(self._actions)}: {self._names[number]}", *details])
+        log.info(self.news)
 
     def _start_ride(self, number: int, driver: Driver, ride: Ride) -> None:
         """Call the handler of rides. With none, an action that is only a ride has its own called, or else it waits."""
         assert self._lifts
         action = self._actions[number]
-        self.news = f"{number + 1} of {len(self._actions)}: {self._names[number]}, {ride}"
-        log.info(self.news)
+        self._announce(number, str(ride))
+        self._begun_rides.add(ride_piece(number, ride))
         belief = driver.belief_after_ride()
-        call = self._lifts.call_for(ride, typed(action.robot or "", self._legend))
+        call = self._lifts.riding(ride, self._robot_of(number))
         is_only_ride = not action.length and len(driver.path.stages) == 2
         if call is None and is_only_ride and action.name in self._handlers:
             call = partial(self._handlers[action.name], *action.args)
@@ -185,7 +228,7 @@ class PlanRun:
         if call:
             self._riding[number] = _Riding(self._started(call, str(ride)), self._now(), belief)
             return
-        seconds = self._lifts.seconds[str(ride.end.lift)]
+        seconds = self._lifts.seconds[ride.lift]
         if is_only_ride:
             seconds = max(seconds, action.duration)
         log.warning(f"There is no handler `ride`, so {ride} is only waited out for {seconds:g} s")

@@ -1,4 +1,4 @@
-"""A drive's rides in lifts, and its stretches between them, as the text, the exports and the figures show them."""
+"""A drive's rides in lifts, and its stretches between them, as they are shown, exported and carried out."""
 
 from __future__ import annotations
 
@@ -15,13 +15,17 @@ if TYPE_CHECKING:
 
 
 class Ride(NamedTuple):
-    """One trip in a lift."""
+    """One trip in a lift: two points in a row of a trajectory, on different floors."""
 
+    number: int  # of the first of them in the trajectory
     lift: str
     from_floor: str
     to_floor: str
     start: float  # on the plan's clock
     seconds: float
+
+    def __str__(self) -> str:
+        return f"the ride in {self.lift} from {self.from_floor} to {self.to_floor}"
 
 
 def rides_of(action: PlannedAction) -> list[Ride]:
@@ -31,7 +35,7 @@ def rides_of(action: PlannedAction) -> list[Ride]:
         before, step = action.trajectory[index : index + 2]
         start = before.time or 0.0
         seconds = (step.time or 0.0) - start
-        rides.append(Ride(step.lift or "", before.floor or "", step.floor or "", start, seconds))
+        rides.append(Ride(index, step.lift or "", before.floor or "", step.floor or "", start, seconds))
     return rides
 
 

@@ -65,6 +65,24 @@ def test_a_robot_stops_in_the_cabin_rides_and_carries_its_belief_to_the_next_flo
     assert shown == [{"ground"}, {"first"}, {"ground"}]
 
 
+def test_the_lift_is_called_while_the_robot_stands_outside(files):
+    base, calls = robot(), []
+
+    def call_lift(lift, floor):
+        assert base.ahead is None and 1.5 <= math.dist(base.pose[:2], STOPS[floor]) < 1.9
+        calls.append((lift, floor, len(base.rides)))
+
+    assert carried_out(files, base, riding(base) | {"call_lift": call_lift}) == 0
+    assert calls == [("east", "ground", 0), ("east", "first", 1)] and math.dist(base.pose[:2], (1, 1)) < 0.25
+
+
+def test_a_lift_that_does_not_come_ends_the_run_outside(files):
+    base = robot()
+    with pytest.raises(mptp.MptpError, match="the call of east to ground failed"):
+        carried_out(files, base, riding(base) | {"call_lift": lambda lift, floor: False})
+    assert base.ahead is None and math.dist(base.pose[:2], STOPS["ground"]) >= 1.5
+
+
 def test_with_no_handler_the_ride_s_seconds_are_waited_out(files, caplog):
     in_cabin = []
 
@@ -136,14 +154,40 @@ def test_a_pause_during_a_ride_goes_on_from_the_new_floor(files):
     assert len(base.rides) == 2 and math.dist(base.pose[:2], (1, 1)) < 0.25
 
 
-def test_a_ride_that_takes_too_long_is_finished_before_the_missed_deadline_is_planned_for(tmp_path):
+@pytest.fixture
+def timed_files(tmp_path):
+    """The inspection upstairs must end by 90 s. It is 16 s to the lift, 20 s in it, 12 s on, and 10 s of work."""
     domain = PATROL.read_text().replace("(inspected ?p - place)", "(inspected ?p - place) (open)")
     domain = domain.replace("(over all (robot_at ?r ?p))\n", "(and (at end (open)) (over all (robot_at ?r ?p)))\n")
     (tmp_path / "timed.pddl").write_text(domain)
     problem = THERE_AND_BACK.replace("(:init", "(:init (open) (at 90 (not (open)))")
-    files = write(tmp_path, tmp_path / "timed.pddl", problem, two_floors(attachments=BRIDGE))
+    return write(tmp_path, tmp_path / "timed.pddl", problem, two_floors(attachments=BRIDGE))
+
+
+def test_a_deadline_that_only_the_ride_ahead_makes_impossible_is_foreseen_downstairs(timed_files):
     base = robot()
-    assert carried_out(files, base, riding(base)) == 0
+    base.frozen_until = 40
+    with pytest.raises(mptp.NoPlanError):
+        carried_out(timed_files, base, riding(base), patience=100)
+    assert not base.rides
+
+
+@pytest.mark.parametrize("slow", ["call_lift", "ride"])
+def test_a_ride_that_has_begun_is_not_counted_again_in_the_forecast(timed_files, slow):
+    def call_lift(lift, floor):
+        base.wait(45 if slow == "call_lift" else 0)
+
+    def ride(lift, from_floor, to_floor):
+        base.ride(lift, from_floor, to_floor)
+        base.wait(45 if slow == "ride" else 0)
+
+    base = robot()
+    assert carried_out(timed_files, base, {"call_lift": call_lift, "ride": ride}) == 0
+
+
+def test_a_ride_that_takes_too_long_is_finished_before_the_missed_deadline_is_planned_for(timed_files):
+    base = robot()
+    assert carried_out(timed_files, base, riding(base)) == 0
 
     def slow_ride(lift, from_floor, to_floor):
         late.ride(lift, from_floor, to_floor)
@@ -151,7 +195,7 @@ def test_a_ride_that_takes_too_long_is_finished_before_the_missed_deadline_is_pl
 
     late = robot()
     with pytest.raises(mptp.NoPlanError):
-        carried_out(files, late, {"ride": slow_ride})
+        carried_out(timed_files, late, {"ride": slow_ride})
     assert late.map == "first" and late.is_in_cabin
 
 
@@ -167,8 +211,8 @@ def test_a_domain_s_own_ride_calls_one_handler_once_before_the_map_changes(tmp_p
 
 
 @pytest.mark.end_to_end
-@pytest.mark.parametrize("late", ["a", "b"])
-def test_a_fleet_takes_one_lift_in_turn_however_late_a_robot_is(tmp_path, late):
+@pytest.mark.parametrize(("late", "calls_lift"), [("a", False), ("b", False), ("a", True), ("b", True)])
+def test_a_fleet_takes_one_lift_in_turn_however_late_a_robot_is(tmp_path, late, calls_lift):
     starts = {"a": (1, 1, 0), "b": (5, 4, 0)}
     world = two_floors(attachments=BRIDGE, robots={name: {"start": list(pose)} for name, pose in starts.items()})
     del world["robot"]["start"]
@@ -184,9 +228,16 @@ def test_a_fleet_takes_one_lift_in_turn_however_late_a_robot_is(tmp_path, late):
         if floor.time % 8 < 0.1:
             bases[late].frozen_until = floor.time + 6
 
+    def in_cabin():
+        return [name for name, base in bases.items() if base.is_in_cabin]
+
     clock = Floor(watch)
     bases = {name: Nav2InBuilding(clock, pose, "ground", STOPS) for name, pose in starts.items()}
     functions = {"ride": lambda lift, from_floor, to_floor, robot: bases[robot].ride(lift, from_floor, to_floor)}
+    callers = []
+    if calls_lift:
+        functions["call_lift"] = lambda lift, floor, robot: callers.append((robot, in_cabin()))
     assert carried_out(write(tmp_path, PATROL, problem, world), bases, functions) == 0
+    assert sorted(callers) == [("a", []), ("b", [])] * calls_lift
     assert [base.rides for base in bases.values()] == [[("east", "ground", "first")]] * 2
     assert math.dist(bases["a"].pose[:2], (-3, 14)) < 0.25 and math.dist(bases["b"].pose[:2], (-1, 11)) < 0.25

@@ -21,6 +21,7 @@ from rcl_interfaces.srv import GetParameters
 from tests.ros.stand_in import StandIn, yaw_of
 
 DELIVERY = 0.2  # seconds of wall-clock time that a map takes to reach AMCL
+KEEPOUT_SERVER = "keepout_filter_mask_server"
 
 
 def occupied_cells(path):
@@ -32,21 +33,29 @@ def occupied_cells(path):
     return shapely.transform(cells, lambda corners: corners * keys["resolution"] + keys["origin"][:2]), shades.shape[1]
 
 
-class StandInWithFloors(StandIn):
-    """`keepout` is the file that the keepout filter starts with."""
+def extent_of(path):
+    """The rectangle that a map covers. Outside it, the speed filter keeps the last limit."""
+    keys = yaml.safe_load(path.read_text())
+    size = np.multiply(Image.open(path.parent / keys["image"]).size, keys["resolution"])
+    return shapely.box(*keys["origin"][:2], *(size + keys["origin"][:2]))
 
-    def __init__(self, namespace, keepout=None, first_map_only=False, **options):
+
+class StandInWithFloors(StandIn):
+    """`keepout` is the file that the keepout filter starts with, and `keepout_server` the name of its map server."""
+
+    def __init__(self, namespace, keepout=None, first_map_only=False, keepout_server=KEEPOUT_SERVER, **options):
         super().__init__(namespace, **options)
         self.first_map_only = first_map_only
         self.is_map_server_active = True
         self.poses_to_drop = 0
         self.map = None  # the name of AMCL's, once that is not the first
         self.initial_poses = []  # each with the map and the estimate that AMCL had then
+        self.speed_masks = []  # of each that was loaded: its black cells, and all that it covers
         self._sent_map = None
         self._pose_to_take = None
         self._keepout = occupied_cells(keepout)[0] if keepout else shapely.Polygon()
         self.obstacle = self._keepout
-        for server in ("map_server", "keepout_filter_mask_server"):
+        for server in ("map_server", keepout_server, "speed_filter_mask_server"):
             self.node.create_service(LoadMap, f"{server}/load_map", partial(self._load, server))
         self.node.create_service(GetParameters, "amcl/get_parameters", self._tell_parameters)
         self.node.create_subscription(PoseWithCovarianceStamped, "initialpose", self._hear_pose, 10)
@@ -67,6 +76,8 @@ class StandInWithFloors(StandIn):
             cells, response.map.info.width = occupied_cells(path)
             if server == "map_server":
                 self._sent_map = (path.stem, time.monotonic() + DELIVERY)
+            elif server == "speed_filter_mask_server":
+                self.speed_masks.append((cells, extent_of(path)))
             else:
                 self._keepout = cells
         return response

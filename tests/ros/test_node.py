@@ -317,6 +317,7 @@ def test_a_controller_that_is_respawned_gets_the_path_again(site):
 
 
 RIDING = "def ride(lift, from_floor, to_floor, node): print('riding', lift, from_floor, to_floor)"
+CALLING = "def call_lift(lift, floor): print('calling', lift, floor)"
 
 
 def building(folder):
@@ -348,6 +349,30 @@ def test_a_ride_loads_the_map_and_the_masks_and_then_sets_the_pose(site):
     np.testing.assert_allclose(np.subtract(position, before), (1.5, 2), atol=1e-6)
     assert covariance[0] > 0.05 and covariance[35] == pytest.approx(covariance[0] / 5)
     assert not robot.obstacle.is_empty and math.dist(robot.position, (1, 3)) <= 0.25
+
+
+def test_a_speed_mask_is_loaded_upstairs_and_blanked_downstairs_and_the_lift_is_called(site):
+    world = building(site.folder)
+    world["floors"]["first"]["speed_mask"] = {"map": "keepout.yaml", "multiplier": -0.5}
+    robot = site.robot(kind=StandInWithFloors)
+    site.drive("--cost", "euclidean", handlers=f"{RIDING}\n{CALLING}", world=world)
+    text = site.ended(0)
+    assert text.index("calling east ground") < text.index("riding east ground") < text.index("calling east first")
+    (upstairs, _), (downstairs, extent) = robot.speed_masks
+    assert upstairs.bounds == pytest.approx((3.5, 4.5, 4, 6))
+    assert downstairs.is_empty and extent.covers(shapely.box(0, 0, 7, 6)) and "no LoadMap" not in text
+
+
+@pytest.mark.parametrize("is_remapped", [False, True])
+def test_a_mask_server_of_another_name_draws_a_warning_whose_advice_works(site, is_remapped):
+    world = building(site.folder)
+    world["regions"]["lab"]["point"] = [5.5, 3]  # clear of the ground floor's keepout, should that stay
+    problem = PROBLEM.replace(" (robot_at a dock))))", ")))")
+    robot = site.robot(kind=StandInWithFloors, keepout=site.folder / "keepout.yaml", keepout_server="masks")
+    remap = ["-r", "keepout_filter_mask_server/load_map:=masks/load_map"] * is_remapped
+    site.drive("--cost", "euclidean", handlers=RIDING, world=world, problem=problem, ros_args=remap)
+    is_warned = "-r keepout_filter_mask_server/load_map:=ITS_SERVER/load_map" in site.ended(0)
+    assert is_warned != is_remapped and robot.obstacle.is_empty == is_remapped
 
 
 @pytest.mark.parametrize("fault", ["first_map_only", "floors.first.map"])
