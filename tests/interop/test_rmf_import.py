@@ -105,6 +105,14 @@ def test_another_graph_has_its_own_lanes_and_no_lift_that_they_do_not_enter(tmp_
     assert visit(tmp_path / "world.yaml", "dock", "store_l1").length == pytest.approx(math.hypot(3, 2))
 
 
+def test_of_two_namesakes_the_one_on_the_chosen_graph_keeps_the_name(tmp_path):
+    vertices = [[0, 5, 0, "bay"], [0, 0, 0, "bay"], [3, 0, 0, ""]]
+    levels = {"L1": {"vertices": vertices, "lanes": [[1, 2, BOTH_WAYS]]}}
+    imported(tmp_path, {"coordinate_system": "cartesian_meters", "levels": levels})
+    regions = read_world(tmp_path / "world.yaml").regions
+    assert (regions["bay"].point, regions["bay_2"].point) == ((0, 0), (0, 5))
+
+
 def test_cartesian_metres_keep_their_y_and_one_level_needs_no_floors(tmp_path):
     vertices = [[0, 0, 0, "a"], [3, 4, 0, "a"], [5, 5, 0, None, {}]]
     result = imported(tmp_path, {"coordinate_system": "cartesian_meters", "levels": {1: {"vertices": vertices}}})

@@ -210,6 +210,7 @@ class _Conversion:
             if vertex.name.strip()
         ]
         on_lanes = {name: _on_lanes(level) for name, level in self._levels.items()}
+        named.sort(key=lambda each: each[1] not in on_lanes[each[0]])  # of two namesakes, this graph's keeps the name
         uses = Counter(_plain_name(vertex.name).lower() for _, _, vertex in named)
         levels_with = Counter(name for name, _ in {(_plain_name(v.name).lower(), level) for level, _, v in named})
         taken = {name for name, count in uses.items() if count == 1}  # these keep their names
