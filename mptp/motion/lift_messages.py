@@ -1,6 +1,7 @@
 """Names the lift, or the lack of one, that keeps a robot from another floor, for the message that says so."""
 
 import numpy as np
+import shapely
 
 from mptp.base.compiled import Array
 from mptp.motion.cut_off import rules_in_the_way
@@ -29,8 +30,7 @@ def lifts_in_the_way(roadmap: Roadmap, start: int, goal: Array) -> str:
 
     is_reached = np.isfinite(shortest_paths_from(roadmap.graph.with_doors_open, start).costs)
     is_out = is_reached & can_drive_on(roadmap) if roadmap.arcs else is_reached
-    names = list(building.floors)
-    reached = {here} | {names[number] for number in np.unique(building.floor_numbers(roadmap.points[is_out]))}
+    reached = {here} | _floors_of(building, roadmap.points[is_out])
     if there in reached:
         return ""
     beyond = _joined_to(building, there, reached)
@@ -42,6 +42,35 @@ def lifts_in_the_way(roadmap: Roadmap, start: int, goal: Array) -> str:
             causes.append(_why_unused(roadmap, start, is_reached, name, boarding, leaving))
     causes = [cause for cause in causes if cause]
     return "; and ".join(causes[:_MOST_NAMED])
+
+
+def where_the_way_ends(roadmap: Roadmap, start: int, goal: Array) -> str:
+    """A sentence on the lift that the robot cannot get into, or after which it gets no further towards another floor.
+
+    It is for when no other cause is known. Most often the map was made with the cabin's door shut.
+    """
+    world = roadmap.world
+    building = world.building
+    if building is None or building.floor_at(goal) == building.floor_at(roadmap.points[start]):
+        return ""
+    there = building.floor_at(goal)
+    is_reached = np.isfinite(shortest_paths_from(roadmap.graph.with_doors_open, start).costs)
+    reached = _floors_of(building, roadmap.points[is_reached])
+    beyond = _joined_to(building, there, reached)
+    for name, lift in building.lifts.items():
+        for floor, stop in lift.stops.items():
+            cabin = f"the lift {name!r} at {world.spot(stop)}"
+            is_entered = is_reached[nodes_at(roadmap.points, stop)].any()
+            if is_entered and floor == there:
+                return f"The robot gets as far as {cabin}; is its door open on the map?"
+            if there not in reached and floor in reached and not is_entered and not beyond.isdisjoint(lift.stops):
+                return f"The robot cannot get into {cabin}; is its door open on the map?"
+    return ""
+
+
+def _floors_of(building: Building, points: Array) -> set[str]:
+    names = list(building.floors)
+    return {names[number] for number in np.unique(building.floor_numbers(points))}
 
 
 def _joined_to(building: Building, floor: str, barred: set[str]) -> set[str]:
@@ -85,6 +114,7 @@ def _without_room(roadmap: Roadmap, lift: str, stop: Point) -> str:
     spot = np.array([stop])
     if world.forbidden and fits(world.without_keepouts(), roadmap.surroundings.walls, spot, world.robot.reach)[0]:
         return f"{world.forbidden.name_at(stop)} leaves no room in {cabin}"
-    if roadmap.repaired_from and len(nodes_at(roadmap.repaired_from.base.points, stop)):
+    blocked = world.origin.blocked if world.origin else []
+    if any(shapely.Polygon(each).distance(shapely.Point(stop)) <= world.robot.reach for each in blocked):
         return f"{cabin} is blocked"
     return f"{cabin} is too small: {width_of(world.robot)}"

@@ -47,12 +47,15 @@ def region_site(world: World, name: str, points: Array, spots: Array, is_reachab
 
 
 def door_sites(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
-    """The door's two entries of `Roadmap.approaches`. Its sides are 1, to which its normal points, and -1."""
+    """The door's two entries of `Roadmap.approaches`. Its sides are 1, to which its normal points, and -1.
+
+    Raises an InputError if the door is misplaced. In a replan it is not, whatever now blocks it.
+    """
     world = roadmap.world
     door = world.doors[name]
     middle, half, normal = samples.door_axes(door)
     across_door = middle + np.outer((-1, 0, 1), normal) * world.robot.reach
-    if world.floor.encloses(across_door).all():
+    if world.floor.encloses(across_door).all() and not world.origin:
         raise world.error(("doors", name), f"the door {name!r} lies in an obstacle or off the map")
 
     fronts = nodes_in_front(roadmap, middle, half, normal)
@@ -62,7 +65,7 @@ def door_sites(roadmap: Roadmap, name: str) -> dict[tuple[str, str], Site]:
         sides.append(1 if is_along_normal else -1)
     if sides[0] == sides[1]:  # a room may wrap round its door, so that its point lies behind it
         sides = [_side_by_driving(roadmap, room, fronts, sides[0]) for room in door.between]
-    if sides[0] == sides[1]:
+    if sides[0] == sides[1] and not world.origin:
         rooms = " and ".join(map(repr, door.between))
         raise world.error(("doors", name), f"the rooms {rooms} lie on the same side of their door {name!r}")
     return {(room, name): Site(fronts[side], middle) for room, side in zip(door.between, sides, strict=True)}

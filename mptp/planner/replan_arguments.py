@@ -80,8 +80,9 @@ def checked_pose(given: Any) -> tuple[float, float, float]:
 
 def pose_on_floor(given: Any, building: Building, floor: str) -> tuple[Pose, str]:
     """The pose and its floor, which is this one unless a name follows the three numbers."""
-    if isinstance(given, list | tuple) and len(given) == 4 and isinstance(given[-1], str):
-        *given, floor = given
+    if isinstance(given, list | tuple) and len(given) == 4 and (isinstance(given[-1], str) or _is_whole(given[-1])):
+        floor = str(given[-1])
+        given = given[:-1]
     elif _numbers(given).shape != (3,):
         raise InputError(f"pose: expected x, y and heading, and then perhaps a floor's name, found {given!r:.80}")
     pose = checked_pose(given)
@@ -101,9 +102,10 @@ def polygons_by_floor(given: Any, building: Building, robots_floors: set[str]) -
         return polygons, [min(robots_floors)] * len(polygons)
     polygons = []
     floors: list[str] = []
-    for floor, own in given.items():
+    for key, own in given.items():
+        floor = str(key)  # a world may number its floors
         if floor not in building.floors:
-            raise InputError(f"blocked: {unknown('floor', str(floor), building.floors)}")
+            raise InputError(f"blocked: {unknown('floor', floor, building.floors)}")
         polygons += checked_polygons(own, f"blocked[{floor!r}]", sum(map(len, polygons)))
         floors += [floor] * (len(polygons) - len(floors))
     return polygons, floors

@@ -122,7 +122,8 @@ def _step_in_plane(building: Building, step: Step) -> Step:
 
 
 def _check_floors(world: World, steps: Iterable[Step]) -> None:
-    for floor in dict.fromkeys(step.floor for step in steps):
+    for step in steps:
+        floor = step.floor
         if world.building is None:
             if floor is not UNSET:
                 raise world.error((), f"the plan drives on the floor {floor!r}, but this world has no `floors`")
@@ -131,3 +132,8 @@ def _check_floors(world: World, steps: Iterable[Step]) -> None:
         elif floor not in world.building.floors:
             cause = unknown("floor", floor, world.building.floors)
             raise world.error(("floors",), f"the plan is for another building: {cause}")
+        else:
+            try:
+                world.building.to_plane(floor, step.pose)
+            except InputError as error:
+                raise world.error(("floors", floor), f"the plan is for another building: its point {error}") from None

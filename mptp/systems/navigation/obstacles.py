@@ -10,7 +10,7 @@ from mptp.base.compiled import Array
 from mptp.motion.cut_off import rules_in_the_way
 from mptp.motion.gaps import gap_in_the_way
 from mptp.motion.keepout_messages import keepout_over, keepouts_before
-from mptp.motion.lift_messages import lifts_in_the_way
+from mptp.motion.lift_messages import lifts_in_the_way, where_the_way_ends
 from mptp.motion.roadmap import Roadmap
 from mptp.motion.sites import Site
 from mptp.motion.targets import Target
@@ -156,7 +156,12 @@ def _off_the_map(robot: MotionService, target: Target) -> str:
         if target.name not in robot.roadmap.regions:
             return f"{name} cannot be reached: it has no room for this robot, which is {world.robot.width:.2f} m wide."
     by_size = _too_tight(robot.roadmap, robot.start.node, name, Site(target.nodes, target.point))
-    return by_size or out_of_reach(world, name, bool(world.doors))
+    if by_size:
+        return by_size
+    sentence = out_of_reach(world, name, bool(world.doors))
+    if world.origin and world.origin.blocked:  # which is likelier than a fault of the map
+        return sentence
+    return f"{sentence} {where_the_way_ends(robot.roadmap, robot.start.node, target.point)}".rstrip()
 
 
 def _not_allowed(robot: MotionService, target: Target) -> str:

@@ -284,7 +284,8 @@ def test_a_replan_may_name_the_floors_of_its_pose_and_its_obstacles(planned):
     ("arguments", "words"),
     [
         ({"pose": (1, 1, 0, "f7")}, "pose: .*floor 'f7'"),
-        ({"pose": (1, 1, 0, 1)}, "perhaps a floor's name"),
+        ({"pose": (1, 1, 0, 0.5)}, "perhaps a floor's name"),
+        ({"pose": (1, 1, 0, 1)}, "pose: unknown floor '1'"),
         ({"pose": (500, 1, 0)}, "off the map of the floor 'f0'"),
         ({"pose": (1, 1, 0, "f1")}, r"\(1, 1\) on f1 lies in a wall"),
         ({"blocked": {"f7": []}}, "blocked: .*floor 'f7'"),
