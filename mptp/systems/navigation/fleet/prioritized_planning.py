@@ -218,7 +218,20 @@ class _PrioritySearch:
             is_hopeless = failures == patience or attempt.promotions.count(_promotion(conflict)) == _REPEATS
             if is_hopeless or (failures and self._budget.is_past(ORDERING_SHARE)):
                 return attempt._replace(failure=conflict)
+            if conflict.is_parked and _promotion(conflict) in attempt.promotions:
+                conflict = self._with_next_parked(attempt, conflict)
             attempt = attempt.promoting(conflict)
+
+    def _with_next_parked(self, attempt: _Attempt, conflict: Conflict) -> Conflict:
+        """The conflict with the nearest other robot that has parked, which may block the way round the first."""
+        timed = attempt.timings[-1].timed
+        last_drives = [drives[-1] for drives in self._order.drives_of if drives and drives[-1] in timed]
+        untried = [each for each in last_drives if (conflict.drive, each) not in attempt.promotions]
+        others = [each for each in untried if each != conflict.drive]
+        if not others:
+            return conflict
+        nearest = min(others, key=lambda each: math.dist(timed[each].drive.motion.poses[-1, :2], conflict.spot))
+        return conflict._replace(other=self._order.legs[nearest].robot, others_drive=nearest)
 
     def _advanced(self, attempt: _Attempt, count: int) -> _Attempt:
         """The attempt with this many drives timed, or with those up to the first that fails."""

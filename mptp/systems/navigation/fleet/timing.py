@@ -150,7 +150,8 @@ class Timer:
         paths = timing.paths | resumed
         robot = order.robot_of(drive)
         seconds = robot.answers(timing.paths[drive], True)[STANDSTILL]
-        is_as_long = len(resumed) <= len(later) and robot.answers(resumed[drive], True)[STANDSTILL] == seconds
+        is_the_same_way = len(resumed) == 1 and resumed[drive].way is timing.paths[drive].way
+        is_as_long = is_the_same_way and robot.answers(resumed[drive], True)[STANDSTILL] == seconds
         if is_as_long:
             return timing._replace(paths=paths)
         return timing._replace(paths=paths, schedule=self._schedule(paths, timing.timed))
