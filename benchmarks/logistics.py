@@ -56,7 +56,10 @@ SIZES = {
     "12x100": Size(12, 100, 120, 0.35, 0.35, 1),
 }
 PLAN_ONLY = {"1x13": "one robot, 26 stops, tight windows, 5 s", "30x0": "30 robots, one goal each, in aisles, 60 s"}
+LARGEST = "30x200"
+ALL_SIZES = (*SIZES, *PLAN_ONLY, LARGEST)
 AMCLS = ("tuned", "shipped")
+_LARGEST_SECONDS = 240
 _TIGHT = 0.1  # the slack of tight windows
 
 
@@ -172,12 +175,23 @@ def _plan_only_row(size: str, seeds: Sequence[int]) -> list[str]:
     return row
 
 
+def _largest(seed: int) -> str:
+    """A sentence on the largest task that is allowed."""
+    shift = new_shift("drawn", "loads", 30, 200, seed)
+    outcome = planned(write_shift(folder(), shift), _LARGEST_SECONDS)
+    task = f"30 robots with 200 orders (`drawn`, `loads`, seed {seed}, {_LARGEST_SECONDS} s) have no target, and get"
+    if outcome.makespan is None:
+        return f"{task} no plan."
+    excess = outcome.makespan / reference_makespan(routing_model(shift, outcome.drives)) - 1
+    return f"{task} a plan {excess:.0%} above the reference. They crowd the hall's 18 aisles."
+
+
 def _listed(names: Sequence[object]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
 def targets(
-    sizes: Sequence[str] = (*SIZES, *PLAN_ONLY),
+    sizes: Sequence[str] = ALL_SIZES,
     maps: Sequence[str] = MAPS,
     seeds: Sequence[int] = (0, 1, 2),
     kinds: Sequence[str] = tuple(KINDS),
@@ -192,10 +206,11 @@ def targets(
         runs = _sampled_runs(size, kind, maps, seeds) if sample else _all_runs(maps, seeds)
         rows.append(_row(size, kind, runs))
     plan_only = [_plan_only_row(size, seeds) for size in sizes if size in PLAN_ONLY]
+    largest = _largest(seeds[0]) if LARGEST in sizes else ""
     flags = {"sizes": sizes, "maps": maps, "seeds": seeds, "kinds": kinds}
     command = " ".join(f"--{flag} {' '.join(map(str, values))}" for flag, values in flags.items())
     command += " --sample" * sample
-    left_out = [name for name in (*SIZES, *PLAN_ONLY, *MAPS, *KINDS) if name not in (*sizes, *maps, *kinds)]
+    left_out = [name for name in (*ALL_SIZES, *MAPS, *KINDS) if name not in (*sizes, *maps, *kinds)]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     text = f"""This is what was run, with sizes as robots × orders:
 `python -m benchmarks.logistics {command}`."""
@@ -221,6 +236,8 @@ It has queues, but no collisions or changeovers. It is no lower bound. Targets a
 {table(("robots, orders, limit", "kind", "target", "met", "tuned AMCL", "shipped AMCL"), rows)}"""
     if plan_only:
         text += "\n\n" + table(("plans found on `drawn`", "tuned AMCL", "shipped AMCL"), plan_only)
+    if largest:
+        text += "\n\n" + largest
     return text
 
 
@@ -229,11 +246,11 @@ def main() -> None:
     from benchmarks.__main__ import write_section  # which imports this module
 
     parser = argparse.ArgumentParser(description=main.__doc__, argument_default=argparse.SUPPRESS)
-    parser.add_argument("--sizes", nargs="+", choices=[*SIZES, *PLAN_ONLY], help="robots x orders")
+    parser.add_argument("--sizes", nargs="+", choices=ALL_SIZES, help="robots x orders")
     parser.add_argument("--maps", nargs="+", choices=MAPS)
     parser.add_argument("--seeds", nargs="+", type=int)
     parser.add_argument("--kinds", nargs="+", choices=KINDS)
-    parser.add_argument("--sample", action="store_true", help="a few runs for each row, in under an hour")
+    parser.add_argument("--sample", action="store_true", help="a few runs for each row, in about an hour")
     write_section("Logistics", targets(**vars(parser.parse_args())))
 
 

@@ -5,7 +5,7 @@ Places, stations, vehicles, orders and chargers are numbers from 0. Times are in
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -105,6 +105,14 @@ class Model:
     changeover: float = 0.0
     """The seconds in which one vehicle leaves a station and the next drives up. If that takes any, a vehicle does all
     its work there before the next is served."""
+
+    def with_deadlines_sooner(self, seconds: float) -> "Model":
+        """The same problem, in which every stop is due that much sooner."""
+
+        def sooner(variant: Variant) -> Variant:
+            return replace(variant, stops=tuple(replace(stop, latest=stop.latest - seconds) for stop in variant.stops))
+
+        return replace(self, orders=[Order(tuple(map(sooner, order.variants))) for order in self.orders])
 
 
 @dataclass(frozen=True)

@@ -36,12 +36,16 @@ class _Caution(NamedTuple):
     """The factor on all drives."""
     changeover: float
     """The metres that are driven while one robot leaves a station and the next takes it."""
+    giving_way: float = 0.0
+    """The metres that a robot may lose to each other robot. Routes try to meet every deadline that much sooner."""
 
 
 _NO_CAUTION = _Caution(1.0, 0.0)
 _USUAL = _Caution(1.0, 2.0)
-_WHERE_TIME_MAY_RUN_SHORT = (_Caution(1.25, 4.0), _Caution(1.1, 3.0), _USUAL)  # ever more daring
-_SLOWER = 1.5  # the factor on changeovers, each time that robots have held one another up for too long
+_WHERE_TIME_MAY_RUN_SHORT = (_Caution(1.25, 4.0, 1.5), _Caution(1.1, 3.0, 0.5), _USUAL)  # ever more daring
+_SLOWER = (
+    1.5  # the factor on changeovers and on giving way, each time that robots have held one another up for too long
+)
 _ROUTING_SHARE = 0.15  # of the time limit, for one routing at most
 _MOST_NAMED = 10  # late orders in a message
 
@@ -84,7 +88,7 @@ class Dispatcher:
         self._offered: Routing | None = None  # the last routes that were on time, from which better ones are sought
         self._last_stretch = math.inf  # of those routes
         self._late_stretch = 0.0  # of the last routes that turned out late
-        self._changeover_pace = tables.slowest_pace  # seconds a metre
+        self._pace = tables.slowest_pace  # the seconds that each metre of caution stands for
         self.misfit = ""
         """Why the task is no routing problem after all; empty if nothing says so."""
 
@@ -102,14 +106,14 @@ class Dispatcher:
         for each, caution in attempts:
             self._budget.check()
             found = self._routed(each, caution, None if is_urgent else self._offered)
-            if found and not found[1].late and not found[1].unserved and np.isfinite(found[1].makespan):
+            if found and self._is_in_time(found[1], caution):
                 self._offered = found[1]
                 self._last_stretch = caution.stretch
                 yield found
 
     def allow_for_delays(self) -> None:
         """The last routes turned out late. Later ones expect slower changeovers, and dare less if they can."""
-        self._changeover_pace *= _SLOWER
+        self._pace *= _SLOWER
         self._late_stretch = self._last_stretch
 
     def _cautions(self, is_urgent: bool) -> Sequence[_Caution]:
@@ -152,6 +156,15 @@ class Dispatcher:
         delays = _listed([f"{orders[order]} by {seconds:.1f} s" for order, seconds in late])
         return f"On the best routes that were found, these orders are late: {delays}."
 
+    def _spare_seconds(self, caution: _Caution) -> float:
+        return caution.giving_way * self._pace * (len(self._tables.estimated.robots) - 1)
+
+    def _is_in_time(self, routing: Routing, caution: _Caution) -> bool:
+        """Whether the routes serve every order by its true deadline, though perhaps with less to spare than wished."""
+        if routing.unserved or not np.isfinite(routing.makespan):
+            return False
+        return max(routing.late.values(), default=0.0) <= self._spare_seconds(caution)
+
     @cached_property
     def _can_run_short(self) -> bool:
         """Whether a longer drive could break a plan."""
@@ -175,7 +188,8 @@ class Dispatcher:
             self.misfit = str(error)
             return None
         seed = int(self._random.integers(2**31))
-        model = replace(dispatching.model, changeover=caution.changeover * self._changeover_pace)
+        model = replace(dispatching.model, changeover=caution.changeover * self._pace)
+        model = model.with_deadlines_sooner(self._spare_seconds(caution))
         routing = solve(model, seed, budget=self._budget.part(_ROUTING_SHARE), start=start)
         if caution is _USUAL:
             self._likely = routing

@@ -10,6 +10,8 @@ from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
+from mptp.motion.costs import metres_of
+from mptp.motion.measures import Measure
 from mptp.motion.navigator import Drive
 from mptp.motion.targets import Belief, Target
 from mptp.pddl import logic
@@ -26,6 +28,8 @@ from mptp.systems.navigation.fleet.tables import Leg
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.systems.navigation.requests import upper_limit
 from mptp.world.scene import CLEAR
+
+_WORTH_HASTE = 0.02  # the share of a robot's driving time that more haste must save
 
 
 class Slot(NamedTuple):
@@ -234,16 +238,24 @@ class Order:
         return self._fits()
 
     def hurry_more(self) -> bool:
-        """Hurry all robots by one more level, so that they have time to give way. False if that changes no path."""
+        """Hurry all robots further, so that they have time to give way. False if that saves none of them much."""
         before = self.haste
-        paths = self.routes_alone()
+        usual = self._slowed_lengths()
         for level in range(min(before.values(), default=0) + 1, len(HASTES)):
             self.haste = {drive: max(haste, level) for drive, haste in before.items()}
-            hurried = self.routes_alone()
-            if self._fits() and any(hurried[drive].way != paths[drive].way for drive in paths):
+            pairs = zip(self._slowed_lengths(), usual, strict=True)
+            if self._fits() and any(hurried < (1 - _WORTH_HASTE) * metres for hurried, metres in pairs):
                 return True
         self.haste = before
         return False
+
+    def _slowed_lengths(self) -> list[float]:
+        """By robot, that of all its paths."""
+        paths = self.routes_alone()
+        return [
+            sum(metres_of(paths[drive].motion, Measure.SLOWED) for drive in drives if drive in paths)
+            for drives in self.drives_of
+        ]
 
     def _may_be_idle(self, drive: int, paths: Mapping[int, Drive]) -> bool:
         """All may be but an approach to a door that the next drive passes, unless the robot stood there already."""

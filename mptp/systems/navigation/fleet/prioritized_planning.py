@@ -71,12 +71,12 @@ def first_draft(order: Order, margins: tuple[float, ...], budget: Budget) -> Dra
         if timetable is not None:
             return Draft(timetable, search)
         fatal_conflict = search.failure or fatal_conflict
-        if search.failure and search.failure.is_late:  # shorter delays may yet keep the deadlines
-            timetable = search.careful_pass()
-            if timetable is not None:
-                return Draft(timetable)
         if budget.is_past(ORDERING_SHARE):
             break
+    if search.failure and search.failure.is_late:  # shorter delays may yet keep the deadlines
+        timetable = search.careful_pass()
+        if timetable is not None:
+            return Draft(timetable)
     return fatal_conflict
 
 
