@@ -57,6 +57,8 @@ class TimedTask:
 
     def with_slower_calls(self, factor: float) -> "TimedTask":
         """The task with the same events, in which an action that calls needs `factor` times as long."""
+        if factor == 1:
+            return self
         duratives = []
         for durative in self.duratives:
             limits = []

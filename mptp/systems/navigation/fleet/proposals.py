@@ -52,8 +52,7 @@ class Proposals:
     ) -> None:
         self.unslowed = timed
         """The task without the time reserve."""
-        if reserve:
-            timed = timed.with_slower_calls(1 + reserve)
+        timed = timed.with_slower_calls(1 + reserve)
         self._dispatcher = dispatcher
         self._job = job
         self._budget = budget
