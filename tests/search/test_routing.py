@@ -155,6 +155,13 @@ def test_late_orders_and_those_that_fit_nowhere_are_named():
     assert routing.finishes == (6, math.inf)
 
 
+def test_sooner_deadlines_put_the_urgent_stop_first():
+    model = Model([Vehicle(5, LINE)], [order(Stop(4)), order(Stop(8, latest=6))])
+    assert solve(model).makespan == 1 + 4
+    routing = solve(model.with_deadlines_sooner(4))
+    assert (routing.makespan, routing.late) == (3 + 4, {1: 1})
+
+
 def test_what_is_on_board_at_the_start_is_dropped_to_make_room():
     orders = [order(Stop(1, load=(0, 1)), Stop(2, load=(0, -1))), order(Stop(5, load=(0, -1)))]
     routing = solve(Model([Vehicle(0, LINE, capacity=(9, 1), load=(0, 1))], orders))

@@ -1,9 +1,8 @@
 """One robot's drive among the others: it keeps to its own path and waits, or leaves it where that is quicker.
 
-Safe-interval path planning (motion/sipp.py) runs on ever wider graphs round the path that the robot would take alone.
-That search knows no beliefs, so metres off the path and near walls are fined, and the belief is computed afterwards.
-In a world with lanes, those graphs hold nothing but the lanes. The widest holds all of the path's floors, so a
-robot may take another lift if its own is busy.
+Safe-interval path planning (motion/sipp.py) runs on ever wider graphs round the path that the robot would take alone
+(local_graphs.py). That search knows no beliefs, so metres off the path are fined (fines.py), and the belief is computed
+afterwards.
 """
 
 import math
@@ -11,16 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mptp.base.compiled import Array, Floats1D, Floats2D, kernel
-from mptp.belief.track import LENGTH, build_track, follow
-from mptp.execution.lifts import DOORWAY
+from mptp.base.compiled import Array
+from mptp.belief.track import build_track, follow
 from mptp.execution.separation import touching
 from mptp.motion.costs import motion_along
-from mptp.motion.graph import DOOR, HEAD, TAIL, Graph, directed_graph, step_counts
+from mptp.motion.graph import step_counts
 from mptp.motion.navigator import Drive, Way
-from mptp.motion.neighbours import nearest_pairs
 from mptp.motion.rides import are_rides
-from mptp.motion.roadmap import Roadmap, roadmap_through
 from mptp.motion.sipp import (
     FOREVER,
     SAFETY_RADIUS,
@@ -34,25 +30,16 @@ from mptp.motion.sipp import (
     traffic_of,
 )
 from mptp.motion.targets import Belief, Target
-from mptp.systems.navigation.fleet.cabins import is_near_a_stop
+from mptp.systems.navigation.fleet.fines import fines_on
+from mptp.systems.navigation.fleet.local_graphs import graph_round, slowed_edges
 from mptp.systems.navigation.fleet.tables import possible_ends
 from mptp.systems.navigation.motion_service import MotionService
 from mptp.world.building import Building
-from mptp.world.field import Field, away_from, nearest_capsule
-from mptp.world.scene import CLEAR, fits, ranks
+from mptp.world.scene import CLEAR, ranks
 
 # How far the robot may stray, in metres, and the delay in seconds that is not worth straying farther for.
 _WIDTHS = ((0.0, 0.5), (3.0, 8.0), (10.0, 25.0), (math.inf, math.inf))
-_LATTICE = 0.35  # metres between the points that are added beside the path
-_BESIDE = 4  # such points to each side
-_NEIGHBOURS = 21  # to which each point is linked
-_STRAYING = 0.5  # the fine on a metre off the path, where nothing says how well the robot would be localised
-_STRAYING_WITHOUT_BELIEF = 0.01
 _MISSING = 2.0  # the fine on each metre between the end and the one that the robot would choose alone
-_SPOTS = 4  # on an edge, at which its room is measured
-_LESS_SURE = 2.0  # the factor on the variance, since the turns of a detour make the robot less sure than on its path
-_LEAST_VARIANCE = 1e-12
-_SAME_POINT = 1e-9  # metres
 _POSITION = slice(X, Y + 1)
 
 
@@ -71,19 +58,6 @@ class TimedDrive(NamedTuple):
     def arrival(self) -> float:
         """When it is there."""
         return float(self.waypoints[-1, TIME])
-
-
-class _LocalGraph(NamedTuple):
-    """A small roadmap round a path, whose first nodes are the path's own points."""
-
-    points: Array
-    pairs: Array
-    ends: Array
-    """The nodes at which the drive may end. The first is the path's own last point."""
-    roadmap_nodes: list[int]
-    """The same on the robot's roadmap."""
-    origins: Array | None = None
-    """For a robot with a footprint, the node that each was split from."""
 
 
 def unhindered(drive: Drive, safety_radii: Array, trip: Trip) -> TimedDrive:
@@ -124,15 +98,11 @@ def giving_way(
     best_time = math.inf  # the arrival, with all fines
     for width, bearable_delay in _WIDTHS:
         robot.budget.check()
-        if robot.world.lanes:
-            local, graph = _lanes_round(robot, alone, belief, target, width)
-        else:
-            local = _graph_round(robot, alone, target, width)
-            local, graph = _drivable(robot, local, belief)
+        local, graph = graph_round(robot, alone.drive, belief, target, width)
         # Off its path the robot is taken to be as sure as at the nearest waypoint.
         nearest = np.argmin([np.hypot(*(local.points - point).T) for point in alone.waypoints[:, _POSITION]], axis=0)
         discs = np.column_stack([local.points, alone.waypoints[nearest, SAFETY_RADIUS]])
-        fines = trip.pace * _fines(robot, graph, local, alone.drive.motion.covariances[nearest])
+        fines = trip.pace * fines_on(robot, graph, local, alone.drive.motion.covariances[nearest])
         misses = np.hypot(*(local.points[local.ends] - alone.waypoints[-1, _POSITION]).T)
         course = Course(graph, slowed_edges(robot, graph, local.points), fines, turning, belief.heading, target.facing)
         try:
@@ -182,138 +152,6 @@ def _at(waypoints: Array, times: Array) -> Array:
     """Rows of x, y and safety radius at these times."""
     columns = [np.interp(times, waypoints[:, TIME], waypoints[:, column]) for column in (X, Y, SAFETY_RADIUS)]
     return np.column_stack(columns)
-
-
-def _other_ends(robot: MotionService, target: Target) -> Array:
-    """The nodes at which a drive may end in order to give way. None is in a cabin or its door."""
-    ends = possible_ends(robot, target)
-    return ends[~is_near_a_stop(robot.world.building, robot.roadmap.points[ends], DOORWAY)]
-
-
-def _graph_round(robot: MotionService, alone: TimedDrive, target: Target, width: float) -> _LocalGraph:
-    """The path itself, the roadmap within this width of it, and a lattice of points just beside it."""
-    path = alone.waypoints[:, _POSITION]
-    path = path[np.r_[True, np.hypot(*np.diff(path, axis=0).T) > 0]]
-    last = len(path) - 1
-    chain = np.column_stack([np.arange(last), np.arange(1, last + 1)])
-    if width == 0:
-        return _LocalGraph(path, chain, np.array([last]), [alone.drive.way.end])
-
-    roadmap = robot.roadmap
-    ends = _other_ends(robot, target)
-    is_near = np.min([np.hypot(*(roadmap.points - point).T) for point in path], axis=0) <= width
-    building = robot.world.building
-    if building:
-        is_near &= np.isin(building.floor_numbers(roadmap.points), building.floor_numbers(path))
-    is_near[ends] = True
-    renumbered = last + np.cumsum(is_near)
-    links = roadmap.links[:, [TAIL, HEAD]]
-    near_links = renumbered[links[is_near[links].all(axis=1)]]
-
-    offsets = np.indices((2 * _BESIDE + 1,) * 2).reshape(2, -1).T - _BESIDE
-    cells = np.unique((np.round(path / _LATTICE)[:, None] + offsets).reshape(-1, 2), axis=0)
-    beside = cells * _LATTICE
-    beside = beside[fits(robot.world, roadmap.surroundings.scene, beside, robot.world.robot.reach)]
-
-    points = np.concatenate([path, roadmap.points[is_near], beside])
-    pairs = np.concatenate([chain, near_links, nearest_pairs(points, _NEIGHBOURS)])
-    return _LocalGraph(points, pairs, np.r_[last, renumbered[ends]], [alone.drive.way.end, *ends.tolist()])
-
-
-def _lanes_round(
-    robot: MotionService, alone: TimedDrive, belief: Belief, target: Target, width: float
-) -> tuple[_LocalGraph, Graph]:
-    """The path itself and, unless the width is 0, the lanes within this width of it, in their own directions."""
-    local = _graph_round(robot, alone, target, 0.0)
-    if width > 0:
-        roadmap = robot.roadmap
-        ends = _other_ends(robot, target)
-        is_near = np.min([np.hypot(*(roadmap.points - point).T) for point in local.points], axis=0) <= width
-        is_near[ends] = True
-        is_open = np.isin(roadmap.graph.doors, (CLEAR, belief.door))
-        edges = roadmap.graph.edges[is_open][:, [TAIL, HEAD]]
-        edges = edges[is_near[edges].all(axis=1)]
-
-        # The path's nodes come first, in its order. One that it passes twice is there only once.
-        on_path = list(dict.fromkeys(_nodes_along(roadmap, belief.node, local.points)))
-        nodes = np.r_[on_path, np.setdiff1d(np.flatnonzero(is_near), on_path)]
-        renumbered = np.zeros(len(is_near), int)
-        renumbered[nodes] = np.arange(len(nodes))
-        ends = np.r_[alone.drive.way.end, ends[ends != alone.drive.way.end]]
-        local = _LocalGraph(roadmap.points[nodes], renumbered[edges], renumbered[ends], ends.tolist())
-    edges = np.column_stack([local.pairs, np.full(len(local.pairs), CLEAR)])
-    return local, directed_graph(local.points, edges, robot.world.robot.step, robot.world.building)
-
-
-def _nodes_along(roadmap: Roadmap, start: int, path: Array) -> list[int]:
-    """The nodes that a path passes from its start. Where lanes cross, two nodes can share a point."""
-    graph = roadmap.graph
-    nodes = [start]
-    for point in path[1:]:
-        heads = graph.heads[graph.starts[nodes[-1]] : graph.starts[nodes[-1] + 1]]
-        nodes += heads[np.hypot(*(roadmap.points[heads] - point).T) < _SAME_POINT][:1].tolist()
-    return nodes
-
-
-def _drivable(robot: MotionService, local: _LocalGraph, belief: Belief) -> tuple[_LocalGraph, Graph]:
-    """The links that no wall and no shut door blocks. The safe-interval search knows no doors, so none is marked."""
-    stops = {0: belief.node} | dict(zip(local.ends.tolist(), local.roadmap_nodes, strict=True))
-    roadmap = roadmap_through(robot.roadmap, local.points, local.pairs, stops)
-    if roadmap.arcs:
-        local = local._replace(points=roadmap.points, origins=roadmap.arcs.origins)
-    if not robot.world.doors:
-        return local, roadmap.graph
-    edges = roadmap.graph.edges[np.isin(roadmap.graph.doors, (CLEAR, belief.door))]
-    edges[:, DOOR] = CLEAR
-    return local, directed_graph(local.points, edges, robot.world.robot.step, robot.world.building)
-
-
-def slowed_edges(robot: MotionService, graph: Graph, points: Array) -> Array:
-    """Each edge's slowed length. The search keeps one speed along an edge, so one of several steps takes its lowest."""
-    measures = robot.travel.measure(points[graph.tails], points[graph.heads])
-    return np.where(graph.steps <= 1, measures.slowed, measures.lengths * measures.slowdowns)
-
-
-def _fines(robot: MotionService, graph: Graph, local: _LocalGraph, covariances: Array) -> Array:
-    """In metres, by edge: nothing along the path, and elsewhere the more the nearer a wall is."""
-    tails = graph.tails
-    heads = graph.heads
-    if local.origins is not None:
-        tails = local.origins[tails]
-        heads = local.origins[heads]
-    is_off_the_path = (np.maximum(tails, heads) > local.ends[0]) | (heads != tails + 1)
-
-    collision_chances = np.zeros(len(tails))
-    field = robot.roadmap.surroundings.wall_field
-    spreads = np.ascontiguousarray(covariances[:, :2, :2].reshape(-1, 4))
-    _collision_chances(field, local.points, graph, spreads, robot.world.robot.width / 2, collision_chances)
-
-    weights = robot.cost.path_weights
-    straying = _STRAYING if robot.cost.reads_belief else _STRAYING_WITHOUT_BELIEF
-    per_metre = straying + weights.risk / weights.control * collision_chances
-    return is_off_the_path * graph.shapes[:, LENGTH] * per_metre
-
-
-@kernel
-def _collision_chances(
-    field: Field, points: Floats2D, graph: Graph, covariances: Floats2D, radius: float, chances: Floats1D
-) -> None:
-    """For each edge, a bound on the chance of being in a wall, as the mean over some spots on it.
-
-    `covariances` has a row (xx, xy, yx, yy) for each point.
-    """
-    for tail in range(len(points)):
-        xx, xy, _, yy = covariances[tail]
-        for edge in range(graph.starts[tail], graph.starts[tail + 1]):
-            head = graph.heads[edge]
-            for spot in range(_SPOTS):
-                share = spot / (_SPOTS - 1)
-                x = points[tail, 0] + share * (points[head, 0] - points[tail, 0])
-                y = points[tail, 1] + share * (points[head, 1] - points[tail, 1])
-                room, normal_x, normal_y = away_from(field.capsules, nearest_capsule(field, x, y), x, y)
-                towards_wall = xx * normal_x**2 + 2 * xy * normal_x * normal_y + yy * normal_y**2
-                variance = _LESS_SURE * towards_wall + _LEAST_VARIANCE
-                chances[edge] += math.exp(-((room - radius) ** 2) / (2 * variance)) / 2 / _SPOTS
 
 
 def with_beliefs(robot: MotionService, corners: Array, node: int, belief: Belief, target: Target) -> TimedDrive:

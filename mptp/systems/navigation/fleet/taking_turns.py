@@ -21,7 +21,8 @@ from mptp.execution.separation import safety_radii
 from mptp.motion.lacam import Exits, Move, Pebble, distances_to_goal, joint_moves
 from mptp.motion.points import distances_to
 from mptp.systems.navigation.fleet.coarse_graph import coarse_graph
-from mptp.systems.navigation.fleet.giving_way import TimedDrive, slowed_edges, with_beliefs
+from mptp.systems.navigation.fleet.giving_way import TimedDrive, with_beliefs
+from mptp.systems.navigation.fleet.local_graphs import slowed_edges
 from mptp.systems.navigation.fleet.order import Order, Schedule, Slot
 from mptp.systems.navigation.fleet.prioritized_planning import MARGINS
 from mptp.systems.navigation.fleet.queues import queue_promotions, with_promotions

@@ -8,6 +8,7 @@ import pytest
 
 import mptp
 from benchmarks.problems import write
+from benchmarks.warehouses import new_shift, write_shift
 from mptp.execution.dependency_graph import as_planned, dependency_graph
 from mptp.systems.navigation.fleet.proposals import Proposals
 from mptp.world.reader import read_world
@@ -99,3 +100,12 @@ def test_in_a_one_lane_passage_the_robot_with_farther_to_go_has_the_right_of_way
     goal = f"(at r{starts.index('west')} far) (at r{starts.index('east')} near)"
     plan = solved(tmp_path, floor, places, starts, goal, speed=1.0)
     assert plan.cost == pytest.approx(24, abs=0.5)  # the straight drive to `far`; to wait would add 8 s
+
+
+@pytest.mark.end_to_end
+def test_eight_robots_keep_their_windows_in_one_lane_aisles(tmp_path, counted_clock):
+    shift = new_shift("drawn", "windows", robots=8, orders=24, seed=0)
+    files = write_shift(tmp_path, shift)
+    plan = mptp.solve(*files, risk=False, time_limit=30)
+    mptp.validate(*files[:2], plan, files[2])
+    assert plan.cost < max(order.due for order in shift.orders) / 1.4  # a greedy schedule's, which ignores collisions
