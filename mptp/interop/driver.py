@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import shapely
@@ -17,6 +18,7 @@ from mptp.interop.rides import carried
 from mptp.interop.uncertainty import Uncertainty
 from mptp.output.rides import Ride, rides_of, stretches_on
 from mptp.output.wording import centimetres, position_error
+from mptp.world.schema import Point
 
 log = logging.getLogger(__name__)
 
@@ -97,6 +99,12 @@ class Driver:
     def before_lift(self) -> float:
         """The place at which to wait for the cabin of the next ride, clear of its door."""
         return self._stage.approach(DOORWAY)
+
+    def is_driving_near(self, stops: Mapping[str, Point]) -> bool:
+        """Whether it is on its way through the cabin or the door of a lift with these stops, by floor."""
+        if self.goal is None or self.floor not in stops:
+            return False
+        return math.dist(self._stage.point_at(self.passed), stops[str(self.floor)]) < DOORWAY
 
     def is_within(self, index: float, place: float) -> bool:
         """Whether a trajectory's point comes no later than a place, and before the next ride."""

@@ -27,7 +27,7 @@ from mptp.planner.origin import job_for_rest, origin_after
 from mptp.world.model import World
 from mptp.world.plane import in_plane, origin_in_plane
 from mptp.world.reader import read_world
-from mptp.world.schema import SpeedMask, WorldFile
+from mptp.world.schema import Point, SpeedMask, WorldFile
 
 _JOBS_PARAMETERS = {"?r": "robot", "?j": "job", "?p": "place", "?from": "origin", "?to": "place"}
 
@@ -50,12 +50,15 @@ class Errand:
         assert site is not None
         self.namespaces = _namespaces(as_written, site)  # in ROS, by robot
         self.robots = list(self.namespaces)  # their names in the task; a lone robot's is empty
-        self.start_floors: dict[str, str] = {}  # by robot; these three are empty unless the world has floors
+        self.start_floors: dict[str, str] = {}  # by robot; these four are empty unless the world has floors
         self.ride_seconds: dict[str, float] = {}  # by lift
+        self.lift_stops: dict[str, dict[str, Point]] = {}  # by lift and floor
         self.floor_files: dict[str, dict[str, str]] = {}
         if site.building:
             self.start_floors = {name: site.building.floor_at(site.of(name).robot.start) for name in self.robots}
             self.ride_seconds = {name: lift.seconds for name, lift in site.building.lifts.items()}
+            for name, lift in site.building.lifts.items():
+                self.lift_stops[name] = dict(map(site.building.to_floor, lift.stops.values()))
             self.floor_files = _floor_files(world)
         if site.bodies or site.manipulation:
             raise InputError(f"{world}: this drives robots between regions; the world has bodies or cubes")

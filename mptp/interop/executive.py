@@ -83,9 +83,9 @@ class Executive:
         self._handlers = dict(handlers)
         self._lifts = None
         if errand and errand.start_floors:
-            self._lifts = Lifts(
-                errand.ride_seconds, self._handlers.pop(RIDE, None), self._handlers.pop(CALL_LIFT, None)
-            )
+            ride = self._handlers.pop(RIDE, None)
+            call_lift = self._handlers.pop(CALL_LIFT, None)
+            self._lifts = Lifts(errand.ride_seconds, errand.lift_stops, ride, call_lift)
         self._max_replans = replans
         self._controls = controls or Controls()
         self._errand = errand

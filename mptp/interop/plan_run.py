@@ -3,7 +3,7 @@
 An action starts once all that it waits for is done. A robot is sent only as far as the pieces of its path are free, and
 frees a piece for the others when it is seen to have passed it. A ride is a pause in a drive: the robot stands in the
 cabin until the handler has returned, and is then given the next floor. If the user has a handler that calls the lift,
-the robot waits for that outside.
+the robot waits for that outside, and each lift is called in the plan's order.
 """
 
 import logging
@@ -12,7 +12,6 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from functools import partial
-from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from mptp.execution.dependency_graph import Graph, Kind, Node, Timing
 from mptp.interop.deadlines import Deadlines
 from mptp.interop.driver import Driver
 from mptp.interop.rides import Lifts, ride_piece
-from mptp.output.rides import Ride
+from mptp.output.rides import Ride, rides_of
 from mptp.output.typed_names import MaybeLegend, described, typed
 
 log = logging.getLogger(__name__)
@@ -67,6 +66,7 @@ class PlanRun:
         self._began = began
         self._deadlines = deadlines
         self._lifts = lifts
+        self._rides = {ride_piece(k, ride): ride for k, action in enumerate(actions) for ride in rides_of(action)}
         self._riding: dict[int, _Riding] = {}
         self._calling: dict[int, Future[None]] = {}  # by action: the handler that is bringing a cabin
         self._begun_rides = set[Node]()  # the pieces of those whose lift has been called or entered
@@ -99,6 +99,8 @@ class PlanRun:
         for number, driver in list(self._driving.items()):
             if number not in self._riding and number not in self._calling:
                 self._drive(number, driver)
+        for number, driver in self._driving.items():  # only now, when each robot that can drive is doing so
+            self._call_lift_if_due(number, driver)
 
     def end_actions(self) -> None:
         """Count as done each action whose work is over, and whose end waits for nothing."""
@@ -155,15 +157,15 @@ class PlanRun:
 
     def _drive(self, number: int, driver: Driver) -> None:
         pieces = self._pieces[number]
-        blocked = next((piece for piece in pieces if self._awaited(piece)), None)
+        blocked = self._first_blocked(number)
         limit = driver.path.length
         if blocked:
             limit = driver.path.metres_to(blocked.first)
         if blocked and limit >= driver.path.length:
             limit = max(limit - 1e-6, 0.0)  # a last piece of no length still has to wait
-        limit = self._limit_before_lift(number, driver, limit)
-        if number in self._calling:
-            return
+        ride = driver.next_ride
+        if ride and self._is_next_for_lift(number, ride):
+            limit = min(limit, driver.before_lift())
         reached = driver.reached
         driver.advance(limit)
         if driver.has_arrived:
@@ -174,7 +176,6 @@ class PlanRun:
             self._done.add(pieces.pop(0))
         if driver.reached > reached:
             self._break_standoffs()
-        ride = driver.next_ride
         if ride is None or self._needs_call(number, ride):
             return
         if driver.is_in_cabin and (blocked is None or blocked.first > ride.number):
@@ -183,22 +184,26 @@ class PlanRun:
     def _needs_call(self, number: int, ride: Ride) -> bool:
         return bool(self._lifts and self._lifts.call_handler) and ride_piece(number, ride) not in self._begun_rides
 
-    def _limit_before_lift(self, number: int, driver: Driver, limit: float) -> float:
-        """Keep the robot outside until its lift has been called. That is done once it stands there and has its turn."""
+    def _is_next_for_lift(self, number: int, ride: Ride) -> bool:
+        """Whether the lift is yet to be called for this ride, and has made all that the plan puts before it."""
+        earlier = (piece for piece, each in self._rides.items() if each.lift == ride.lift and each.start < ride.start)
+        return self._needs_call(number, ride) and self._done.issuperset(earlier)
+
+    def _call_lift_if_due(self, number: int, driver: Driver) -> None:
+        """That is once the robot stands before it and may go on, and no other is still driving out."""
         ride = driver.next_ride
-        if ride is None or not self._needs_call(number, ride):
-            return limit
+        if ride is None or not self._is_next_for_lift(number, ride):
+            return
         assert self._lifts
-        outside = driver.before_lift()
-        free = takewhile(lambda piece: not self._awaited(piece), self._pieces[number])
-        has_turn = limit > outside or ride_piece(number, ride) in free
+        blocked = self._first_blocked(number)
+        may_go_on = blocked is None or not driver.is_within(blocked.first, driver.reached)
+        is_in_use = any(each.is_driving_near(self._lifts.stops[ride.lift]) for each in self._driving.values())
         call = self._lifts.calling(ride, self._robot_of(number))
-        if call and has_turn and driver.goal is None and driver.reached >= outside:
+        if call and may_go_on and not is_in_use and driver.goal is None and driver.reached >= driver.before_lift():
             work = f"the call of {ride.lift} to {ride.from_floor}"
             self._announce(number, work)
             self._begun_rides.add(ride_piece(number, ride))
             self._calling[number] = self._started(call, work)
-        return min(limit, outside)
 
     def _end_calls(self) -> None:
         for number, call in list(self._calling.items()):
@@ -251,6 +256,9 @@ class PlanRun:
             if driver.has_arrived:
                 del self._driving[number]
                 self._work(number)
+
+    def _first_blocked(self, number: int) -> Node | None:
+        return next((piece for piece in self._pieces[number] if self._awaited(piece)), None)
 
     def _awaited(self, piece: Node) -> list[Node]:
         """The other robots' pieces for which this one still waits."""

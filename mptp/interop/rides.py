@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from mptp.base.records import PlannedAction, Step
 from mptp.execution.dependency_graph import Kind, Node
 from mptp.output.rides import Ride
+from mptp.world.schema import Point
 
 # The lifts' handlers, among those of the actions. No action's name has a space, so an action may be called `call-lift`.
 RIDE = "ride"
@@ -18,6 +19,7 @@ class Lifts(NamedTuple):
     """A building's lifts, and the user's handlers for them."""
 
     seconds: Mapping[str, float]  # by lift
+    stops: Mapping[str, Mapping[str, Point]]  # by lift and floor, in that floor's coordinates
     ride_handler: Callable[..., Any] | None
     call_handler: Callable[..., Any] | None
 

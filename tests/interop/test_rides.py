@@ -211,8 +211,8 @@ def test_a_domain_s_own_ride_calls_one_handler_once_before_the_map_changes(tmp_p
 
 
 @pytest.mark.end_to_end
-@pytest.mark.parametrize(("late", "calls_lift"), [("a", False), ("b", False), ("a", True), ("b", True)])
-def test_a_fleet_takes_one_lift_in_turn_however_late_a_robot_is(tmp_path, late, calls_lift):
+@pytest.mark.parametrize("late", ["a", "b"])
+def test_a_fleet_takes_one_lift_in_turn_however_late_a_robot_is(tmp_path, late):
     starts = {"a": (1, 1, 0), "b": (5, 4, 0)}
     world = two_floors(attachments=BRIDGE, robots={name: {"start": list(pose)} for name, pose in starts.items()})
     del world["robot"]["start"]
@@ -228,16 +228,38 @@ def test_a_fleet_takes_one_lift_in_turn_however_late_a_robot_is(tmp_path, late, 
         if floor.time % 8 < 0.1:
             bases[late].frozen_until = floor.time + 6
 
-    def in_cabin():
-        return [name for name, base in bases.items() if base.is_in_cabin]
-
     clock = Floor(watch)
     bases = {name: Nav2InBuilding(clock, pose, "ground", STOPS) for name, pose in starts.items()}
     functions = {"ride": lambda lift, from_floor, to_floor, robot: bases[robot].ride(lift, from_floor, to_floor)}
-    callers = []
-    if calls_lift:
-        functions["call_lift"] = lambda lift, floor, robot: callers.append((robot, in_cabin()))
     assert carried_out(write(tmp_path, PATROL, problem, world), bases, functions) == 0
-    assert sorted(callers) == [("a", []), ("b", [])] * calls_lift
     assert [base.rides for base in bases.values()] == [[("east", "ground", "first")]] * 2
     assert math.dist(bases["a"].pose[:2], (-3, 14)) < 0.25 and math.dist(bases["b"].pose[:2], (-1, 11)) < 0.25
+
+
+@pytest.mark.end_to_end
+def test_a_fleet_calls_an_empty_lift_in_the_order_of_its_rides_though_robots_start_at_its_doors(tmp_path):
+    starts = {"a": ((1, 1, 0), "ground"), "b": ((8, 1.6, 0), "ground"), "c": ((3, 13, 1), "first")}
+    robots = {name: {"start": list(pose), "floor": floor} for name, (pose, floor) in starts.items()}
+    world = two_floors(attachments=BRIDGE, robots=robots) | {"robot": {}}
+    world["regions"] |= {
+        "r3": {"floor": "first", "point": [-1, 11]},
+        "door": {"floor": "ground", "point": [8, 1.6]},
+        "landing": {"floor": "first", "point": [3, 13]},
+    }
+    problem = """(define (problem p) (:domain patrol) (:objects a b c - robot r0 r2 r3 door landing - place)
+      (:init (robot_at a r0) (robot_at b door) (robot_at c landing)
+             (= (battery a) 90) (= (battery b) 90) (= (battery c) 90))
+      (:goal (and (robot_at a r2) (robot_at b r3) (robot_at c r0))))"""
+    clock, users = Floor(), []
+    bases = {name: Nav2InBuilding(clock, pose, floor, STOPS) for name, (pose, floor) in starts.items()}
+
+    def call_lift(lift, floor, robot):
+        assert not any(base.is_in_cabin for name, base in bases.items() if name != robot)
+        users.append(robot)
+
+    def ride(lift, from_floor, to_floor, robot):
+        bases[robot].ride(lift, from_floor, to_floor)
+        users.append(robot)
+
+    assert carried_out(write(tmp_path, PATROL, problem, world), bases, {"call_lift": call_lift, "ride": ride}) == 0
+    assert users[::2] == users[1::2] and sorted(users[::2]) == ["a", "b", "c"]
