@@ -131,6 +131,7 @@ class Origin(Struct):
     open_doors: dict[str, str] | UnsetType = UNSET  # in a fleet, in place of `open_door`: by robot
     broken_down: list[str] | UnsetType = UNSET  # the robots that stay where they are, and get no work
     blocked_floors: list[str] | UnsetType = UNSET  # in a world with floors: that of each polygon in `blocked`
+    broken_off: list[PlannedAction] | UnsetType = UNSET  # the parts of drives that were given up, each with that time
 
     def door_of(self, robot: str) -> str | None:
         """The door that is open for this robot's next motion."""

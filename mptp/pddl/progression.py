@@ -31,13 +31,20 @@ class _Event(NamedTuple):
 
 
 def problem_after(
-    domain: Domain, problem: Problem, bridge: Bridge, done: Sequence[PlannedAction], now: float
+    domain: Domain,
+    problem: Problem,
+    bridge: Bridge,
+    done: Sequence[PlannedAction],
+    now: float,
+    broken_off: Sequence[PlannedAction] = (),
 ) -> Problem:
     """The problem that starts at the time `now`, after the actions `done`.
 
     Its clock and its metric start from 0 again. The actions' conditions are taken to have held.
+    Each action in `broken_off` has the duration and the answers of the part that was carried out, and as its start the
+    time at which it was given up. It changes no fact, but uses up what that part did, such as a battery's charge.
     """
-    state = _state_after(domain, problem, bridge, done, now)
+    state = _state_after(domain, problem, bridge, done, broken_off, now)
     values = {fluent: value for fluent, value in state.values.items() if fluent != syntax.DURATION}
     metric = problem.metric
     if metric is not None:
@@ -48,19 +55,32 @@ def problem_after(
     return replace(problem, facts=state.facts, values=values, timed=timed, metric=metric)
 
 
-def _state_after(domain: Domain, problem: Problem, bridge: Bridge, done: Sequence[PlannedAction], now: float) -> State:
+def _state_after(
+    domain: Domain,
+    problem: Problem,
+    bridge: Bridge,
+    done: Sequence[PlannedAction],
+    broken_off: Sequence[PlannedAction],
+    now: float,
+) -> State:
     state = State(domain, problem, dict(problem.facts), dict(problem.values))
     by_name = {schema.name: schema for schema in domain.schemas}
     schemas = [by_name[action.name] for action in done]
+    events = _events(schemas, problem, done, now)
+    events += [_Event(action.start, len(done) + index, is_end=True) for index, action in enumerate(broken_off)]
     running: dict[int, State] = {}  # by action: the state in which it started
     clock = 0.0
-    for time, index, is_end in _events(schemas, problem, done, now):
+    for time, index, is_end in sorted(events):
         for other in running:
             state = state.after_continuous_effects(schemas[other], done[other], time - clock)
         clock = time
         if index == _TIMED_LITERALS:
             due = [effect for due_time, effect in problem.timed if due_time == time]
             state = state.after(state.changes(due, {}, start=state))
+            continue
+        if index >= len(done):
+            action = broken_off[index - len(done)]
+            state = state.after_part_of(by_name[action.name], action, bridge)
             continue
         schema = schemas[index]
         state = state.with_values_of(done[index], bridge)
@@ -78,13 +98,13 @@ def _state_after(domain: Domain, problem: Problem, bridge: Bridge, done: Sequenc
 
 
 def _events(schemas: list[Schema], problem: Problem, done: Sequence[PlannedAction], now: float) -> list[_Event]:
-    """All that has happened, in the order of time. `schemas` has the schema of each action that was done."""
+    """The starts, the ends and the timed literals that have happened. `schemas` are those of the actions `done`."""
     events = {_Event(time, _TIMED_LITERALS, is_end=False) for time, _ in problem.timed if time <= now}
     for index, action in enumerate(done):
         events.add(_Event(action.start, index, is_end=False))
         if schemas[index].duration is not None:
             events.add(_Event(action.start + action.duration, index, is_end=True))
-    return sorted(events)
+    return list(events)
 
 
 class State:
@@ -114,6 +134,19 @@ class State:
             return self
         binding = syntax.binding_of(schema.parameters, action.args)
         return self.after(self.changes(effects, binding, start=self), factor=seconds)
+
+    def after_part_of(self, schema: Schema, action: PlannedAction, bridge: Bridge) -> State:
+        """The state after those of the action's effects that grow with its duration or with its answers."""
+        measures = {syntax.DURATION.name, *bridge.answers}
+        growing = []
+        for effect in schema.effects:
+            change = effect.change
+            is_added = isinstance(change, Update) and change.operator in ("increase", "decrease")
+            if is_added and effect.time != "over all" and measures & syntax.fluents_read(effect):
+                growing.append(effect)
+        state = self.with_values_of(action, bridge).after_continuous_effects(schema, action, action.duration)
+        binding = syntax.binding_of(schema.parameters, action.args)
+        return state.after(state.changes(growing, binding, start=state))
 
     def changes(self, effects: list[Effect], binding: Binding, start: State) -> list[_Change]:
         """The changes whose conditions hold. Those that are `at start` read the state `start`."""

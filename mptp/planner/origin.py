@@ -97,6 +97,7 @@ def origin_after(
     poses = by_robot("pose", pose, names, legend)
     covariances = by_robot("covariance", covariance, names, legend)
     doors = {}
+    broken_off = list(earlier.broken_off or [])
     for name in names:
         drives = _drives_of(name, done, world)
         if drives:
@@ -114,10 +115,15 @@ def origin_after(
             belief.covariance = checked_covariance(covariances[name])
         origin.robots[name] = belief
         is_still_adrift = name in earlier.adrift and not drives
-        if is_still_adrift or belief.floor != planned.floor or math.dist(belief.pose[:2], planned.pose[:2]) > ARRIVAL:
+        has_moved = belief.floor != planned.floor or math.dist(belief.pose[:2], planned.pose[:2]) > ARRIVAL
+        if is_still_adrift or has_moved:
             origin.adrift.append(name)
+        drives_left = _drives_of(name, plan.actions, world)[len(drives) :] if plan else []
+        if has_moved and drives_left:
+            broken_off.append(_part_up_to(belief, drives_left[0], time))
         if door:
             doors[name] = door
+    origin.broken_off = broken_off or UNSET
     if world.building:
         floors = {belief.floor or "" for belief in origin.robots.values()}
         origin.blocked, origin.blocked_floors = polygons_by_floor(blocked, world.building, floors)
@@ -125,6 +131,23 @@ def origin_after(
     if world.is_fleet:
         return structs.replace(origin, open_doors=doors or UNSET)
     return structs.replace(origin, open_door=doors.get(names[0]))
+
+
+def _part_up_to(belief: Step, drive: PlannedAction, time: float) -> PlannedAction:
+    """What a robot has done of a drive that it gives up at this time: the part up to the point nearest to it."""
+    steps = drive.trajectory
+    on_its_floor = [index for index, step in enumerate(steps) if step.floor == belief.floor]
+    nearest = min(on_its_floor, key=lambda index: math.dist(steps[index].pose[:2], belief.pose[:2]), default=0)
+    metres = structs.replace(drive, trajectory=steps[: nearest + 1]).length
+    share = metres / drive.length if metres else 0.0
+    return structs.replace(
+        drive,
+        start=time,
+        duration=share * drive.duration,
+        cost=share * drive.cost,
+        trajectory=[],
+        values={name: share * value for name, value in drive.values.items()},
+    )
 
 
 def _is_up_to_date(plan: PlanRecord, job: Job) -> bool:

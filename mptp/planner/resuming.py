@@ -21,18 +21,20 @@ _WORKING = "motion working"  # true of every object but the robots that have bro
 def resumed(job: Job) -> Job:
     """The job with the origin's actions applied to its problem, and its clock moved on."""
     assert job.origin is not None
-    check_actions(job, job.origin.done)
+    origin = job.origin
+    broken_off = origin.broken_off or []
+    check_actions(job, [*origin.done, *broken_off])
     position = position_of(job)
     try:
-        problem = problem_after(job.domain, job.problem, bridge_for(job), job.origin.done, job.origin.time)
+        problem = problem_after(job.domain, job.problem, bridge_for(job), origin.done, origin.time, broken_off)
     except ArithmeticError:
         raise InputError("this plan is of another task: the effects of its actions are undefined in this one") from None
     job = replace(job, problem=problem)
-    if job.origin and job.origin.broken_down:
-        job = _without_work_for(job, job.origin.broken_down)
-    if position and job.origin and job.origin.adrift:
+    if origin.broken_down:
+        job = _without_work_for(job, origin.broken_down)
+    if position and origin.adrift:
         if len(job.robots) > 1:
-            return _with_robots_adrift(job, position, job.origin.adrift)
+            return _with_robots_adrift(job, position, origin.adrift)
         return _with_robots_adrift(job, position, position.robots())
     return job
 

@@ -72,6 +72,18 @@ def test_a_planner_solves_and_replans_jobs_of_any_kind():
     assert planner.replan(other, done=2).length == pytest.approx(4, abs=0.2)
 
 
+def test_the_part_of_a_drive_that_was_broken_off_has_used_its_share_of_the_battery():
+    Path("jobs.yaml").write_text("jobs: [{visit: Ward 3}]\nbattery: {metres: 17}")
+    planner = mptp.Planner("jobs.yaml", "world.yaml", risk=False)
+    rest = planner.replan(planner.solve(), done=0, pose=(4, 4, 0))
+    rest.save("rest.json")
+    last = planner.replan(mptp.Plan.load("rest.json"), done=0, pose=(7, 4, 0))
+    assert last.length == pytest.approx(2 + 8, abs=0.2)
+    mptp.validate("jobs.yaml", last, world="world.yaml")
+    with pytest.raises((mptp.NoPlanError, mptp.LimitError)):
+        planner.replan(rest, done=0, pose=(7, 7.4, 0))  # 3 m and 3 m are driven, and 3.9 m and 8 m are left
+
+
 def test_exports_reports_and_comparisons_have_the_names_as_typed(plan, capsys):
     plan.export("route.json", "nav2")
     entries = json.loads(Path("route.json").read_text())["actions"]
