@@ -38,7 +38,7 @@ def long_tours() -> str:
             first, ordered = [each.best_cost for each in short.statistics.rounds if each.best_cost][:2]
             costs = (f"{cost:.1f}" for cost in (first, ordered, short.cost, long.cost))
             cells.append((f"{area} m²", seed, *costs, f"{short.cost / long.cost - 1:+.1%}"))
-    header = "a landmark for each", "seed", "order by length", "annealed", "whole route, taut", "in 200 s", "gap"
+    header = "a landmark for each", "seed", "order by length", "reordered", "whole route, taut", "in 200 s", "gap"
     return f"""Willow Garage, 50 random stops, random landmarks on its walls, `mptp` with an uncertainty weight of 5, and 20 s. The
 target for the gap is 10%. The third to fifth columns are steps of one run, so they show what the order is to blame for
 and what the paths.

@@ -2,8 +2,8 @@
 
 It finds the stops (`tour_problem.py`), orders them on estimates (`reordering.py`), and carries the order out leg by
 leg, repairing it as the true costs come in (`tour_refinement.py`). Where a leg's cost depends on the legs before it,
-the order is annealed instead of repaired (`annealing.py`). Every plan is valid, but none is proved to be the best, and
-a task may have a plan that no tour finds.
+whole orders are compared instead (`tour_pricing.py`). Every plan is valid, but none is proved to be the best, and a
+task may have a plan that no tour finds.
 """
 
 import math
@@ -14,10 +14,10 @@ from mptp.base.clock import ORDERING_SHARE
 from mptp.base.errors import CutShortError, InputError
 from mptp.base.reasons import Reason
 from mptp.base.settings import Settings
-from mptp.search.annealing import Annealing
 from mptp.search.incumbent import Incumbent, Watcher
 from mptp.search.reordering import nearest_neighbour, with_restarts
 from mptp.search.space import Space
+from mptp.search.tour_pricing import Pricer, best_proposal
 from mptp.search.tour_problem import TourProblem, find_tour_problem
 from mptp.search.tour_refinement import Refiner
 
@@ -50,7 +50,7 @@ def plan_tour(space: Space, settings: Settings, incumbent: Incumbent, watch: Wat
     if incumbent.is_exact:
         _order_and_repair(space, problem, incumbent, watch, random, settings.theta)
     else:
-        _order_and_anneal(space, problem, incumbent, watch, random)
+        _order_and_compare(space, problem, incumbent, watch, random)
 
     may_have_plan = incumbent.lower_bound < math.inf
     if was_asked_for and incumbent.best is None and may_have_plan:
@@ -76,7 +76,7 @@ def _order_and_repair(
             return
 
 
-def _order_and_anneal(
+def _order_and_compare(
     space: Space, problem: TourProblem, incumbent: Incumbent, watch: Watcher, random: np.random.Generator
 ) -> None:
     """For legs whose costs depend on those before them, so that only whole tours can be compared."""
@@ -91,8 +91,8 @@ def _order_and_anneal(
     # The costs that were learnt hold only for that one order. Of them, keep just which legs are impossible.
     problem.costs[:] = np.where(np.isfinite(problem.costs), estimates, math.inf)
     calls = {space.oracle.destination[action.index]: action.call for action in space.task.actions if action.call}
-    annealing = Annealing(problem, space.oracle, calls)
-    order = annealing.improved(order, random, is_late=lambda: space.budget.is_past(ORDERING_SHARE))
+    pricer = Pricer(problem, space.oracle, calls)
+    order = best_proposal(problem, pricer, order, random, is_late=lambda: space.budget.is_past(ORDERING_SHARE))
     refiner.refine(order, _NEVER_REORDER)
     watch(True)
 
