@@ -5,7 +5,10 @@ prices them. One is kept if it is cheaper, or dearer by less than a random allow
 
 The attachment's calls take most of the time, so one is made only while a forecast says that the order may be kept. The
 forecast and the solver share a table of *hopes*. These sink from what legs have cost so far to their estimates, so
-likely legs are tried first and long shots last. The task's conditions are left to `tour_refinement.py`.
+likely legs are tried first and long shots last.
+
+Attached states with one signature share their prices, and a walk is drawn to where that errs. So an order counts as the
+best only at its true cost. The task's conditions are left to `tour_refinement.py`.
 """
 
 import math
@@ -29,14 +32,14 @@ _UNKNOWN = object()
 
 
 class Pricer:
-    """Prices orders of one problem's stops. Attached states with one signature are taken to be the same."""
+    """Prices orders of one problem's stops, and remembers what their legs have cost."""
 
     def __init__(self, problem: TourProblem, oracle: Oracle, calls: dict[int, Call]) -> None:
         """`calls` has a call for each place to which one leads."""
         self._problem = problem
         self._oracle = oracle
         self._calls = calls
-        self._priced_legs: dict[tuple[Hashable, int], tuple[float, Hashable]] = {}  # the results of `_price_leg`
+        self._priced_legs: dict[tuple[Hashable, int], tuple[float, Hashable]] = {}  # by signature and place
         self._state_with: dict[Hashable, Hashable] = {_AT_START: oracle.initial_state}  # by signature
         self._least_costs = np.full_like(problem.costs, math.inf)  # that each leg has had
         self._likely_arrival: dict[tuple[int, int], Hashable] = {}  # the signature after a leg when it cost least
@@ -60,13 +63,19 @@ class Pricer:
                 return math.inf
             if unpriced is None:
                 return forecast
-            signature, origin, stop = unpriced
-            leg = signature, self._problem.places[stop]
-            self._priced_legs[leg] = self._price_leg(*leg)
-            cost, on_arrival = self._priced_legs[leg]
-            if cost < self._least_costs[origin, stop]:
-                self._least_costs[origin, stop] = cost
-                self._likely_arrival[origin, stop] = on_arrival
+            self._price_leg(*unpriced)
+
+    def true_cost(self, order: list[int]) -> float:
+        """The tour's cost from the very states that it meets. Their legs' prices replace those of similar states."""
+        total = self._problem.costs.item(order[-2], order[-1])
+        signature: Hashable = _AT_START
+        for origin, stop in pairwise(order[:-1]):
+            cost, signature, state = self._price_leg(signature, origin, stop)
+            if cost == math.inf:
+                return cost
+            self._state_with[signature] = state
+            total += cost
+        return total
 
     def _forecast(self, order: list[int], hopes: Array) -> tuple[float, tuple[Hashable, int, int] | None]:
         """The tour's cost with hopes for the legs that have no price. Also the first of those, after its signature."""
@@ -83,17 +92,24 @@ class Pricer:
             total += cost
         return total, unpriced
 
-    def _price_leg(self, signature: Hashable, place: int) -> tuple[float, Hashable]:
-        """The cost of going to the place from a state with this signature, and the signature on arrival."""
-        if place not in self._calls:
-            return 0.0, signature
-        endings = self._oracle.answers(self._calls[place], self._state_with[signature])
-        if not endings:
-            return math.inf, signature
-        answers, outcome = endings[0]
-        on_arrival = self._oracle.signature(outcome.state)
-        self._state_with.setdefault(on_arrival, outcome.state)
-        return answers[0], on_arrival
+    def _price_leg(self, signature: Hashable, origin: int, stop: int) -> tuple[float, Hashable, Hashable]:
+        """Ask for a leg's cost from a state with this signature. Also returns the signature and state on arrival."""
+        place = self._problem.places[stop]
+        state = self._state_with[signature]
+        cost = 0.0
+        on_arrival = signature
+        if place in self._calls:
+            cost = math.inf
+            for answers, outcome in self._oracle.answers(self._calls[place], state)[:1]:
+                cost = answers[0]
+                state = outcome.state
+                on_arrival = self._oracle.signature(state)
+        self._state_with.setdefault(on_arrival, state)
+        self._priced_legs[signature, place] = cost, on_arrival
+        if cost < self._least_costs[origin, stop]:
+            self._least_costs[origin, stop] = cost
+            self._likely_arrival[origin, stop] = on_arrival
+        return cost, on_arrival, state
 
 
 def best_proposal(
@@ -101,7 +117,7 @@ def best_proposal(
 ) -> list[int]:
     """The best order that is met on a walk from this one. The walk ends early once `is_late` says so."""
     count = len(order)
-    cost = pricer.cost(order, problem.costs, math.inf)
+    cost = pricer.true_cost(order)
     has_choice = count > 3  # the start, the end and two stops to swap
     if not has_choice or cost == math.inf:
         return order
@@ -119,11 +135,13 @@ def best_proposal(
             proposal = neighbours.draw(order)
             if proposal == order:
                 continue
-            proposal_cost = pricer.cost(proposal, hopes, cost + allowance)
+            price = pricer.cost(proposal, hopes, cost + allowance)
+            if price < best_cost:
+                price = pricer.true_cost(proposal)
             # A leg that the task forbids may have a price all the same, learnt from another leg.
-            if proposal_cost < math.inf and _estimate(problem, proposal) < math.inf:
+            if price < math.inf and _estimate(problem, proposal) < math.inf:
                 order = proposal
-                cost = proposal_cost
+                cost = price
             if cost < best_cost:
                 best_order = order
                 best_cost = cost

@@ -56,7 +56,7 @@ class Drift:
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize(("orderings", "most_drift"), [([], math.inf), ([(1, 4), (2, 6)], 3)])
-def test_the_walk_finds_the_best_order_and_asks_nothing_twice(seed, orderings, most_drift):
+def test_the_walk_finds_the_best_order(seed, orderings, most_drift):
     drift = Drift(seed, orderings, most_drift)
     drift.problem.costs[[0, 4, 6], [3, 2, 5]] = math.inf
     orders = [[0, *middle, END] for middle in itertools.permutations(range(1, END))]
@@ -64,7 +64,6 @@ def test_the_walk_finds_the_best_order_and_asks_nothing_twice(seed, orderings, m
     found = drift.improved()
     assert found in allowed
     assert drift.true_cost(found) == pytest.approx(min(map(drift.true_cost, allowed)))
-    assert len(drift.asked) == len(set(drift.asked))
 
 
 def test_the_same_seed_gives_the_same_walk():
@@ -96,3 +95,12 @@ def test_moves_follow_the_table_that_they_were_last_given():
         tours = [neighbours.draw(FIRST_ORDER) for _ in range(300)]
         assert wanted in tours
         assert all(tour[0] == 0 and tour[-1] == END and sorted(tour) == FIRST_ORDER for tour in tours)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_signature_that_hides_the_drift_never_makes_a_tour_dearer(seed):
+    drift = Drift(seed)
+    best = drift.improved()
+    drift.signature = lambda state: state[0]
+    found = best_proposal(drift.problem, drift.pricer(), best, np.random.default_rng(0), lambda: False)
+    assert drift.true_cost(found) == pytest.approx(drift.true_cost(best))
