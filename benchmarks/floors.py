@@ -94,8 +94,8 @@ def targets() -> str:
 all floors. Times are CPU time for `mptp.solve` with the default cost and its risk, on one floor as the least of {_REPEATS}.
 Five floors should take at most six times as long as one. A world with one floor should be as fast as at {BEFORE_FLOORS}, which knew no floors.
 
-One robot misses that target. A good plan is found early, and most of the time goes to the search that would prove it the
-best, which stops at its memory limit.
+For one robot, each visit to a floor is [searched once](model.md#motion-searches) for all orders of the floors. That is
+enough for a proof here, since a landmark is in sight of the lift. With dark lifts the search takes longer.
 
 {table(header, rows)}
 

@@ -15,6 +15,7 @@ Asking for motions
 Searches
     label_search    is A* in belief space; `route_graph`, `labels` and `thinning` are its parts
     walk_search     runs it on all cores, and reads the walk off
+    visit_search    bounds all routes through a building, searching each of their `visits` to a floor once
     greedy          is the motion search of the MPTP paper
     sipp            finds the earliest arrival among other moving robots
     edge_cache      holds what the robot would see along each edge

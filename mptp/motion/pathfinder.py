@@ -88,7 +88,7 @@ class Pathfinder:
 
     def search(self, routes: RouteGraph, start: Belief, ratio: float, effort: Effort, limit: float = math.inf) -> Walk:
         """The cheapest walk through the route graph that the label search finds below the cost `limit`."""
-        return search_walk(self.edge_cache, routes, self.weights, start, ratio, limit, effort)
+        return search_walk(self.edge_cache, routes, self.weights, [start], ratio, limit, effort)
 
     def front(self, start: Belief, target: Target, ratio: float, effort: Effort, whole: bool) -> list[Path]:
         """Paths on the Pareto front of cost and final trace, for one motion. Empty if none keeps the trace bound.

@@ -12,6 +12,7 @@ A route graph that is small, or has a cycle, is one group.
 """
 
 import math
+from collections.abc import Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -50,19 +51,26 @@ class Walk(NamedTuple):
 
 
 def search_walk(
-    cache: EdgeCache, routes: RouteGraph, weights: Weights, start: Belief, ratio: float, limit: float, effort: Effort
+    cache: EdgeCache,
+    routes: RouteGraph,
+    weights: Weights,
+    starts: Sequence[Belief],
+    ratio: float,
+    limit: float,
+    effort: Effort,
 ) -> Walk:
     """The cheapest walk through the route graph that survives thinning at `ratio` and costs less than `limit`.
 
-    Raises a LimitError if the effort or the memory runs out first.
+    It may set off with any of the `starts`, which are all on one node. Raises a LimitError if the effort or the memory
+    runs out first.
     """
-    if limit < _TIGHT_LIMIT * routes.to_go[0, start.node]:
+    if limit < _TIGHT_LIMIT * routes.to_go[0, starts[0].node]:
         spent_before = effort.spent
-        walk = _Search(cache, routes, weights, Thinning(float(ratio), float(limit)), limit).run(start, effort)
+        walk = _Search(cache, routes, weights, Thinning(float(ratio), float(limit)), limit).run(starts, effort)
         if walk is not None:
             return walk
         effort.spent = spent_before  # a failed try at saving labels must not cost a proof
-    walk = _Search(cache, routes, weights, Thinning(float(ratio), math.inf), limit).run(start, effort)
+    walk = _Search(cache, routes, weights, Thinning(float(ratio), math.inf), limit).run(starts, effort)
     assert walk is not None
     return walk
 
@@ -91,11 +99,13 @@ class _Search:
                 self._groups.append(Group(problem, len(self._groups), limit, blocks))
             self._layers.append(self._groups[first:])
 
-    def run(self, start: Belief, effort: Effort) -> Walk | None:
+    def run(self, starts: Sequence[Belief], effort: Effort) -> Walk | None:
         """None if it thins by allowances and a trace bound is missed, which a label that it dropped might have kept."""
+        first_node = starts[0].node
         if self._limit < math.inf:
-            self._least_band = (self._limit - self._routes.to_go[0, start.node]) / _MOST_BANDS
-        self._deliver(batch_of(0.0, first_label(start)))
+            self._least_band = (self._limit - self._routes.to_go[0, first_node]) / _MOST_BANDS
+        for start in starts:
+            self._deliver(batch_of(0.0, first_label(start)))
         last_group = self._group_of(FINISHED)
         while not last_group.has_finished:
             shares = self._next_round()
@@ -104,7 +114,7 @@ class _Search:
             self._advance(shares, effort)
             if self._thins_by_allowance and any(group.best.misses[0] for group in shares):
                 return None
-        exits, paths = _split_into_motions(start.node, self._moves())
+        exits, paths = _split_into_motions(first_node, self._moves())
         return Walk(float(last_group.best.cost[0]), exits, paths, self._least_traces())
 
     def _group_of(self, stage: int) -> Group:

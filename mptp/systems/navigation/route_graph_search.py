@@ -8,6 +8,9 @@ lost. So it runs in passes from rough to fine, until the slack is what the belie
 the time limit allows are used up. A plan is called optimal after a pass over all orders at the needed slack.
 
 Where much of the cost is belief and no proof is in sight, the passes end when one gains little.
+
+A route with several rides is first searched one visit to a floor at a time (motion/visit_search.py). That bounds all
+orders for about the labels of one. Only if the plan stays above that bound does the label search take them all at once.
 """
 
 import contextlib
@@ -21,8 +24,11 @@ from mptp.base.settings import Settings
 from mptp.motion.label_search import Effort
 from mptp.motion.navigator import ROUGH
 from mptp.motion.pathfinder import bound_margin
+from mptp.motion.rides import are_rides
 from mptp.motion.route_graph import FINISHED, Exit, RouteGraph, Stage
 from mptp.motion.targets import Target
+from mptp.motion.visit_search import VisitSearch
+from mptp.motion.walk_search import Walk
 from mptp.pddl.task import Action
 from mptp.planner.solution import PROMISE
 from mptp.planner.task_search import TaskSearch
@@ -30,6 +36,7 @@ from mptp.search.space import Space
 from mptp.search.task_automaton import TaskAutomaton
 from mptp.systems.navigation.attachment import Navigation
 from mptp.systems.navigation.itinerary import Itinerary
+from mptp.systems.navigation.smoothing import smooth
 from mptp.world.scene import CLEAR
 
 # The promise of `optimal` was measured to hold up to this belief tolerance, and this share of belief in the cost.
@@ -90,6 +97,7 @@ class RouteGraphSearch:
         self._last_labels = 0.0
         self._labels_spent = 0.0
         self._stage_count = 0
+        self._labels_at_slack_1 = 0.0  # of a pass over all orders, as forecast from a search by visits
         self.has_tried_all_orders = False
         """Whether any pass over all orders has come to its end."""
         self.is_impossible = False
@@ -105,9 +113,15 @@ class RouteGraphSearch:
         if self._space.oracle.can_fall:
             return Reason.FALLING_METRIC
         try:
+            if self._is_cut_by_rides():
+                least_cost = self._search_by_visits()
+                if least_cost is not None:
+                    return self._verdict(least_cost)
             self._mend_hazards()
+            if self._is_hopeless():
+                return Reason.TOO_MANY_ROUTES
             automaton = self._automaton()
-            graph = self._route_graph(automaton)
+            graph = self._route_graph(self._stages(automaton))
             self._raise_lower_bound(graph)
             while slack := self._next_slack(accepts_less=False):
                 relaxed_cost = self._pass_over_orders(automaton, graph, slack)
@@ -149,6 +163,72 @@ class RouteGraphSearch:
                 between = self._navigation.bounds_with_belief()
                 return Space(self._search.task, self._navigation, self._search.budget, between).bound_at_root()
         return -math.inf
+
+    def _is_cut_by_rides(self) -> bool:
+        """Whether the belief counts, and the best plan so far visits a floor between two rides."""
+        building = self._robot.roadmap.world.building
+        lines = [np.array(way.corners) for way in self._itinerary.ways]
+        ride_count = sum(are_rides(building, line[:-1], line[1:]).sum() for line in lines)
+        return ride_count >= 2 and self._is_priced_alike and self._robot.cost.reads_belief
+
+    def _search_by_visits(self) -> float | None:
+        """The least cost of all routes at the needed slack, if the plan meets it. If not, the passes start afresh."""
+        labels_before = self._labels_spent
+        try:
+            automaton = self._automaton()
+            stages = self._stages(automaton)
+            graph = self._route_graph(stages)
+            limit = self._in_search_units(self._cost_limit())
+            visits = VisitSearch(self._navigator.finder, stages, graph, self._robot.start, limit, self._search.budget)
+            self._raise_lower_bound(graph)
+            while slack := self._next_slack(accepts_less=False):
+                if slack > self.needed_slack:
+                    slack = min(slack, _MENDING_SLACK)  # since this pass stands in for `_mend_hazards`
+                least_cost = self._pass_over_visits(automaton, visits, slack)
+                self._labels_at_slack_1 = visits.labels_unshared() * slack**_GROWTH
+                if slack <= self.needed_slack * _NEAR_ENOUGH and self._can_meet(least_cost):
+                    self.has_tried_all_orders = True
+                    return least_cost
+        except CutShortError as stop:
+            if stop.reason in (Reason.LABEL_LIMIT, Reason.MEMORY_LIMIT):
+                self._labels_at_slack_1 = math.inf
+            elif stop.reason is not Reason.TOO_MANY_ROUTES:
+                raise
+        self._last_slack = math.inf
+        self._labels_spent = labels_before  # a failed try at saving labels must not cost a proof
+        return None
+
+    def _is_hopeless(self) -> bool:
+        """Whether the visits have shown that all orders at once can give neither a proof nor a quick rough pass."""
+        for_a_proof = self._labels_at_slack_1 / self.needed_slack**_GROWTH
+        for_a_rough_pass = self._labels_at_slack_1 / _ROUGHEST_SLACK**_GROWTH
+        return for_a_proof > self._labels_allowed() and for_a_rough_pass > _LABELS_IN_DARK * self._search.budget.seconds
+
+    def _pass_over_visits(self, automaton: TaskAutomaton, visits: VisitSearch, slack: float) -> float:
+        """Search the visits, and then for a plan along the cheapest chain of them. Returns that chain's cost."""
+        before = self._itinerary.price
+        limit = self._in_search_units(self._cost_limit())
+        effort = Effort(self._search.budget, self._labels_allowed())
+        least_cost = visits.least_cost(1 - slack, limit, effort)
+        walk = self._navigator.finder.search(visits.narrowed(), self._robot.start, 1 - slack, effort, limit)
+        self._offer_walk(automaton, walk, slack)
+        self._count_pass(slack, effort, before)
+        return least_cost * self._scale
+
+    def _can_meet(self, least_cost: float) -> bool:
+        """Whether the plan meets this bound, if need be with the shortcuts that it would get in the end."""
+        if self._meets(least_cost):
+            return True
+        on_the_roadmap = self._incumbent.best
+        smooth(self._itinerary, self._search.task, self._navigation, self.needed_slack)
+        if self._meets(least_cost):
+            return True
+        self._incumbent.best = on_the_roadmap  # or no later walk on the roadmap could replace it
+        return False
+
+    def _meets(self, least_cost: float) -> bool:
+        """Whether the plan costs at most this, give or take the part of the promise that thinning does not use."""
+        return self._incumbent.best_cost <= least_cost * (1 + PROMISE / 5) + _NEGLIGIBLE
 
     def _mend_hazards(self) -> None:
         """Rough single motions leave much hazard that a quick pass removes. That gives a good plan early."""
@@ -266,7 +346,7 @@ class RouteGraphSearch:
         least_answers = self._navigation.least_answers
         return TaskAutomaton(self._space, self._cost_limit(), doorless, least_answers, slope, most_stages)
 
-    def _route_graph(self, automaton: TaskAutomaton) -> RouteGraph:
+    def _stages(self, automaton: TaskAutomaton) -> list[Stage]:
         targets = self._place_targets()
         numbers = {stage: number for number, stage in enumerate(automaton.stages)}
         next_stage = {stop: numbers[stage] for stop, stage in automaton.stage_of.items()}
@@ -277,6 +357,9 @@ class RouteGraphSearch:
                 _, place = stop
                 exits.append(Exit(targets[place], next_stage.get(stop, FINISHED), toll / self._scale))
             stages.append(Stage(targets[stage.place].door, exits))
+        return stages
+
+    def _route_graph(self, stages: list[Stage]) -> RouteGraph:
         graph = self._navigator.finder.route_graph(stages)
         # The first stage comes before any motion, so the robot may not drive in it.
         is_elsewhere = np.arange(graph.to_go.shape[1]) != self._robot.start.node
@@ -309,15 +392,19 @@ class RouteGraphSearch:
             raise
         self.has_tried_all_orders = True
         self._stage_count = len(automaton.stages)
-        if walk.exits:
-            exits = [each for stage in automaton.stages for each in stage.exits]
-            actions = list(automaton.actions([exits[number] for number in walk.exits]))
-            # The first path is that of the first stage, and has no length.
-            self._itinerary.offer_plan(actions, [self._navigator.way(path) for path in walk.paths[1:]])
-            self._offer_with_later_bounds(actions, slack)
-            self._search.watch(True)
+        self._offer_walk(automaton, walk, slack)
         self._count_pass(slack, effort, before)
         return walk.cost * self._scale
+
+    def _offer_walk(self, automaton: TaskAutomaton, walk: Walk, slack: float) -> None:
+        if not walk.exits:
+            return
+        exits = [each for stage in automaton.stages for each in stage.exits]
+        actions = list(automaton.actions([exits[number] for number in walk.exits]))
+        # The first path is that of the first stage, and has no length.
+        self._itinerary.offer_plan(actions, [self._navigator.way(path) for path in walk.paths[1:]])
+        self._offer_with_later_bounds(actions, slack)
+        self._search.watch(True)
 
     def _offer_with_later_bounds(self, actions: list[Action], slack: float) -> None:
         """The route graph knows no test of the trace in an action that makes no call. One order's search does."""
@@ -341,7 +428,7 @@ class RouteGraphSearch:
         """What a pass over all orders at the needed slack has shown."""
         if self._incumbent.best is None:
             return Reason.NO_ROUTE_FOUND
-        if self._incumbent.best_cost > relaxed_cost * (1 + PROMISE / 5) + _NEGLIGIBLE:
+        if not self._meets(relaxed_cost):
             return Reason.BROKEN_CONDITION
         if not self._robot.cost.reads_belief:  # then nothing was thinned out
             self._incumbent.lower_bound = self._incumbent.best_cost

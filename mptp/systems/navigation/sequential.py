@@ -17,7 +17,7 @@ from mptp.systems.navigation.attachment import Navigation
 from mptp.systems.navigation.itinerary import Itinerary, carried_out
 from mptp.systems.navigation.mending import mended
 from mptp.systems.navigation.route_search import RouteSearch
-from mptp.systems.navigation.smoothing import pull_taut
+from mptp.systems.navigation.smoothing import smooth
 from mptp.systems.navigation.touches import drop_unused_doors
 
 
@@ -47,7 +47,7 @@ def plan_sequence(job: Job, cost: CostModel, prices: CostModel, budget: Budget) 
             result = route_search.run(former)
         with job.timing("search", "Smoothing the paths"), search.shown():
             drop_unused_doors(itinerary, navigation.robot)
-            _smooth(itinerary, task, navigation, route_search.needed_slack)
+            smooth(itinerary, task, navigation, route_search.needed_slack)
             if former:
                 itinerary.offer_plan(former.actions, former.ways)
 
@@ -57,16 +57,6 @@ def plan_sequence(job: Job, cost: CostModel, prices: CostModel, budget: Budget) 
         actions = _repriced(job, task, itinerary, Navigation(job, task, prices, budget))
     samples = len(navigation.robot.roadmap.points)
     return result.having(search.solution(actions, cost_function=prices.name, samples=samples))
-
-
-def _smooth(itinerary: Itinerary, task: Task, navigation: Navigation, slack: float) -> None:
-    robot = navigation.robot
-    path_matters = robot.cost.reads_belief or navigation.bounds_length or not robot.cost.ignores_length
-    if not (robot.takes_shortcuts and path_matters):
-        return
-    # In these cases one drive's shortcut may break a rule that the label search does not know.
-    one_by_one = bool(task.answers_kept or robot.cost.function or robot.job.settings.observations == "sampled")
-    pull_taut(itinerary, robot.navigator, slack, one_by_one, robot.budget.extended())
 
 
 def _repriced(job: Job, task: Task, itinerary: Itinerary, navigation: Navigation) -> list[PlannedAction]:

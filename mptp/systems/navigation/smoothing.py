@@ -13,6 +13,9 @@ from mptp.motion.label_search import Effort
 from mptp.motion.navigator import Navigator, Way
 from mptp.motion.shortcuts import shortened
 from mptp.motion.targets import Target
+from mptp.pddl.task import Task
+from mptp.systems.navigation.attachment import Navigation
+from mptp.systems.navigation.itinerary import Itinerary
 
 _ATTEMPTS = 8
 _ATTEMPTS_IN_A_REPLAN = 2  # the later ones gain too little to keep a robot waiting
@@ -37,6 +40,17 @@ class Improvable(Protocol):
 
     def offer(self, ways: Sequence[Way]) -> bool:
         """Take these ways if they are valid and better, and say whether they were."""
+
+
+def smooth(itinerary: Itinerary, task: Task, navigation: Navigation, slack: float) -> None:
+    """Pull one robot's itinerary taut, if it takes shortcuts and they can gain anything."""
+    robot = navigation.robot
+    path_matters = robot.cost.reads_belief or navigation.bounds_length or not robot.cost.ignores_length
+    if not (robot.takes_shortcuts and path_matters):
+        return
+    # In these cases one drive's shortcut may break a rule that the label search does not know.
+    one_by_one = bool(task.answers_kept or robot.cost.function or robot.job.settings.observations == "sampled")
+    pull_taut(itinerary, robot.navigator, slack, one_by_one, robot.budget.extended())
 
 
 def pull_taut(
