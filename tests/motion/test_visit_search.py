@@ -65,6 +65,7 @@ def all_at_once(files, monkeypatch):
     return plan
 
 
+@pytest.mark.end_to_end
 def test_a_proof_by_visits_takes_a_fraction_of_the_labels(tmp_path, seen, monkeypatch):
     files = visits(tmp_path, tower(7))
     assert mptp.solve(*files, risk=False).status == "optimal"
