@@ -185,7 +185,8 @@ class RouteGraphSearch:
                 if slack > self.needed_slack:
                     slack = min(slack, _MENDING_SLACK)  # since this pass stands in for `_mend_hazards`
                 least_cost = self._pass_over_visits(automaton, visits, slack)
-                self._labels_at_slack_1 = visits.labels_unshared() * slack**_GROWTH
+                forecast = visits.labels_unshared() * slack**_GROWTH
+                self._labels_at_slack_1 = max(self._labels_at_slack_1, forecast)  # a fine pass forecasts too few
                 if slack <= self.needed_slack * _NEAR_ENOUGH and self._can_meet(least_cost):
                     self.has_tried_all_orders = True
                     return least_cost
