@@ -1,10 +1,10 @@
 """The routes through a building, cut at their rides.
 
 A *visit* is the part of a route between two rides: from a lift's stop, to some targets on that floor, to a stop. A
-*leg* is a visit with the ride after it, as made from one stage of the route graph (route_graph.py). Rides take the same
-time between any two floors, so the orders of the floors tie, and many legs make the same visit.
+*hop* is a visit with the ride after it, as made from one stage of the route graph (route_graph.py). Rides take the same
+time between any two floors, so the orders of the floors tie, and many hops make the same visit.
 
-The legs are listed by Dijkstra's algorithm over the stages and stops. A leg is left out only if lengths alone show that
+The hops are listed by Dijkstra's algorithm over the stages and stops. A hop is left out only if lengths alone show that
 no route through it can beat a given cost. visit_search.py searches the visits.
 """
 
@@ -55,13 +55,13 @@ class Arrival(NamedTuple):
     """The node of the stop."""
 
 
-class Leg(NamedTuple):
+class Hop(NamedTuple):
     """A visit and the ride after it, if any."""
 
     visit: Visit
     """Where the robot drives."""
     arrival: Arrival
-    """Where the leg leads."""
+    """Where the hop leads."""
     tolls: float
     """The least that its exits and its ride cost."""
     by_length: float
@@ -79,7 +79,7 @@ class _Part(NamedTuple):
 
 
 class _Ways(NamedTuple):
-    """What is known of all the ways to make one part. The fields are those of a Leg."""
+    """What is known of all the ways to make one part. The fields are those of a Hop."""
 
     tolls: float
     by_length: float
@@ -87,10 +87,10 @@ class _Ways(NamedTuple):
 
 
 class Visits:
-    """The legs of all routes that may cost less than `limit`.
+    """The hops of all routes that may cost less than `limit`.
 
     `to_go` is that of the route graph of the `stages`. In the first stage the robot stays on the node `start`.
-    Raises CutShortError if the legs are too many, or if the time is spent.
+    Raises CutShortError if the hops are too many, or if the time is spent.
     """
 
     def __init__(
@@ -121,12 +121,12 @@ class Visits:
 
         self.first = [(each.toll, Arrival(each.stage, NO_STOP)) for each in stages[0].exits]
         """How a route may begin, each with its toll."""
-        self.legs: dict[Arrival, list[Leg]] = {}
-        """The legs that may follow each arrival."""
+        self.hops: dict[Arrival, list[Hop]] = {}
+        """The hops that may follow each arrival."""
         self._explore(limit)
 
     def stages_of(self, visit: Visit) -> list[Stage]:
-        """The stages of one visit by itself. They allow each order of its targets that some leg has."""
+        """The stages of one visit by itself. They allow each order of its targets that some hop has."""
         states: list[tuple[Done, int]] = [((), visit.door)]
         stages = []
         for done, door in states:  # which grow meanwhile
@@ -157,15 +157,15 @@ class Visits:
         heapq.heapify(queue)
         while queue:
             cost, _, arrival = heapq.heappop(queue)
-            if arrival.stage == FINISHED or arrival in self.legs:
+            if arrival.stage == FINISHED or arrival in self.hops:
                 continue
             self._budget.check()
-            self.legs[arrival] = list(self._legs_from(arrival, limit - cost))
-            for leg in self.legs[arrival]:
-                heapq.heappush(queue, (cost + leg.by_length, next(serial_numbers), leg.arrival))
+            self.hops[arrival] = list(self._hops_from(arrival, limit - cost))
+            for hop in self.hops[arrival]:
+                heapq.heappush(queue, (cost + hop.by_length, next(serial_numbers), hop.arrival))
 
-    def _legs_from(self, arrival: Arrival, limit: float) -> Iterator[Leg]:
-        """The legs through which the rest of a route may cost less than `limit`."""
+    def _hops_from(self, arrival: Arrival, limit: float) -> Iterator[Hop]:
+        """The hops through which the rest of a route may cost less than `limit`."""
         entry = self._stops.get(arrival.entry, self._start)
         floor = self._floors[entry.nodes[0]]
         ends = [node for node in self._stops if self._floors[node] == floor]
@@ -175,14 +175,14 @@ class Visits:
             for part, (tolls, by_length, stages) in parts.items():
                 visit = Visit(arrival.entry, first_door, part.done, NO_STOP)
                 if part.stage == FINISHED:
-                    yield Leg(visit, Arrival(FINISHED, NO_STOP), tolls, by_length, stages)
+                    yield Hop(visit, Arrival(FINISHED, NO_STOP), tolls, by_length, stages)
                     continue
                 for end in ends:
                     to_end = by_length + self._length(part, self._stops[end])
                     for stop, ride in self._rides[end].items():
                         if to_end + ride + self._to_go[part.stage, stop] < limit:
                             after = Arrival(part.stage, stop)
-                            yield Leg(visit._replace(end=end), after, tolls + ride, to_end + ride, stages)
+                            yield Hop(visit._replace(end=end), after, tolls + ride, to_end + ride, stages)
             parts = self._extended(parts, floor, limit)
 
     def _extended(self, parts: dict[_Part, _Ways], floor: int, limit: float) -> dict[_Part, _Ways]:
