@@ -136,7 +136,10 @@ class State:
         return self.after(self.changes(effects, binding, start=self), factor=seconds)
 
     def after_part_of(self, schema: Schema, action: PlannedAction, bridge: Bridge) -> State:
-        """The state after those of the action's effects that grow with its duration or with its answers."""
+        """The state after those of the action's effects that grow with its duration or with its answers.
+
+        The answers themselves stay those of the last whole action, since a share of a trace is no trace.
+        """
         measures = {syntax.DURATION.name, *bridge.answers}
         growing = []
         for effect in schema.effects:
@@ -146,7 +149,9 @@ class State:
                 growing.append(effect)
         state = self.with_values_of(action, bridge).after_continuous_effects(schema, action, action.duration)
         binding = syntax.binding_of(schema.parameters, action.args)
-        return state.after(state.changes(growing, binding, start=state))
+        state = state.after(state.changes(growing, binding, start=state))
+        answers = map(Fluent, bridge.answers)
+        return state.with_values({each: self.values.get(each, 0.0) for each in answers})
 
     def changes(self, effects: list[Effect], binding: Binding, start: State) -> list[_Change]:
         """The changes whose conditions hold. Those that are `at start` read the state `start`."""

@@ -1,5 +1,6 @@
 """The problem that is left, against unified-planning's simulator and against states worked out on paper."""
 
+from msgspec import structs
 from unified_planning.io import PDDLReader
 from unified_planning.shortcuts import SequentialSimulator
 
@@ -59,3 +60,16 @@ def test_time_passes_for_flows_and_timed_literals(tmp_path):
     rest = left(files := write(tmp_path, domain, problem), mptp.solve(*files).actions, 4)
     assert {fact.name for fact in rest.facts} == {"open", "warm", "full"} and rest.values[Fluent("level")] == 9
     assert [time for time, _ in rest.timed] == [6]
+
+
+def test_a_part_of_a_drive_uses_its_share_of_the_charge_and_leaves_the_last_trace(tmp_path):
+    domain = """(define (domain d) (:predicates (there)) (:functions (charge) (metres) (trace))
+      (:action drive :parameters () :effect (and (there) (decrease (charge) (metres)))))"""
+    problem = "(define (problem p) (:domain d) (:init (= (charge) 9) (= (metres) 0) (= (trace) 0)) (:goal (there)))"
+    files = write(tmp_path, domain, problem)
+    [drive] = mptp.solve(*files).actions
+    whole = structs.replace(drive, start=0, values={"metres": 4, "trace": 0.5})
+    part = structs.replace(drive, start=1, values={"metres": 1, "trace": 0.1})
+    job = read_job(*files, None, {})
+    rest = problem_after(job.domain, job.problem, Bridge(answers=("metres", "trace")), [whole], 1, [part])
+    assert (rest.values[Fluent("charge")], rest.values[Fluent("trace")]) == (4, 0.5)
