@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -36,6 +37,13 @@ _SAME_SPOT = 2.0  # metres; runs that are stopped within a square of this side, 
 _MISPLACED = 1.0  # metres by which a simulated estimate may lie in a wall
 
 
+class _Followed(NamedTuple):
+    """A plan that a run follows, as its file would have it, and how many actions the run had done before it."""
+
+    plan: PlanRecord
+    done_before: int
+
+
 class Replanner:
     """The function that the reactive controller calls for a new plan. `plan` and `world` are as their files have them.
 
@@ -46,6 +54,7 @@ class Replanner:
         self._plan = plan
         self._world = world
         self._new_plans: dict[Hashable, list[PlannedAction] | None] = {}
+        self._followed: dict[int, _Followed] = {}  # by the `id` of each action in a new plan
 
     def __call__(self, situation: Situation) -> list[PlannedAction] | None:
         """The actions that finish the task from this situation, or None if no plan is found."""
@@ -84,9 +93,8 @@ class Replanner:
         if origin:
             blocked += origin.blocked
         cluttered = self._world.cluttered(blocked).without_keepouts()  # the new plan leads out of a keepout
-        done = on_floors(self._world, _end_to_end(situation.done))
         if self._world.bodies:
-            return self._plan_among_bodies(situation, done, cluttered)
+            return self._plan_among_bodies(situation, _end_to_end(situation.done), cluttered)
 
         spots = nearby(situation.estimate[:2], _MISPLACED)
         free_spots = spots[fits(cluttered, build_scene(cluttered), spots, self._world.robot.reach)]
@@ -94,8 +102,13 @@ class Replanner:
             return None
         x, y = free_spots[0].tolist()
         pose, obstacles = _as_given_by_users(self._world, (x, y, situation.estimate[2]), blocked)
-        job = job_after(self._setup, self._plan, done, pose, square(situation.covariance), obstacles)
-        return in_plane(self._world, pipeline.plan(job).actions)
+        # The plan that is given up knows which drive is broken off, and what those before it have used up.
+        former, done_before = self._followed.get(id(situation.interrupted), _Followed(self._plan, 0))
+        done = on_floors(self._world, _end_to_end(situation.done[done_before:]))
+        plan = pipeline.plan(job_after(self._setup, former, done, pose, square(situation.covariance), obstacles))
+        actions = in_plane(self._world, plan.actions)
+        self._followed |= dict.fromkeys(map(id, actions), _Followed(plan, len(situation.done)))
+        return actions
 
     def _plan_among_bodies(self, situation: Situation, done: list[PlannedAction], world: World) -> list[PlannedAction]:
         job = pipeline.prepared(job_after(self._setup, self._plan, done))

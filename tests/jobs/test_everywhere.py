@@ -8,9 +8,12 @@ import pytest
 import yaml
 
 import mptp
+from mptp.analysis.replanning import Replanner
 from mptp.cli import run_command
+from mptp.execution.reactive import Situation
 from mptp.interop.driving import Errand
 from mptp.interop.executive import Executive
+from mptp.world.reader import read_world
 from tests.interop.simulated_nav2 import Floor, Nav2
 
 pytestmark = pytest.mark.end_to_end
@@ -82,6 +85,16 @@ def test_the_part_of_a_drive_that_was_broken_off_has_used_its_share_of_the_batte
     mptp.validate("jobs.yaml", last, world="world.yaml")
     with pytest.raises((mptp.NoPlanError, mptp.LimitError)):
         planner.replan(rest, done=0, pose=(7, 7.4, 0))  # 3 m and 3 m are driven, and 3.9 m and 8 m are left
+
+
+def test_a_simulated_run_that_is_stopped_twice_has_used_the_battery_both_times():
+    Path("jobs.yaml").write_text("jobs: [{visit: Ward 3}]\nbattery: {metres: 16.5}")
+    plan = mptp.solve("jobs.yaml", world="world.yaml", risk=False, cost="petlon")
+    replan = Replanner(plan, read_world("world.yaml"))
+    spread = (0.01, 0.0, 0.0, 0.01, 0.0, 0.01)
+    *done, way_home = replan(Situation([], plan.actions[0], frozenset(), (4, 4, 0), spread))
+    assert replan(Situation(done, way_home, frozenset(), (7, 4, 0), spread))
+    assert replan(Situation(done, way_home, frozenset(), (9, 7.4, 0), spread)) is None  # 8 m driven, and 8.7 m left
 
 
 def test_exports_reports_and_comparisons_have_the_names_as_typed(plan, capsys):
