@@ -36,6 +36,26 @@ def summing(log: logging.Logger) -> Iterator[None]:
 
 
 @contextmanager
+def without_repeats(log: logging.Logger) -> Iterator[None]:
+    """Drop each of this thread's warnings that has been given word for word since the block began."""
+    given = set[str]()
+    thread = threading.get_ident()
+
+    def passes(record: logging.LogRecord) -> bool:
+        if record.thread != thread:
+            return True
+        is_new = record.getMessage() not in given
+        given.add(record.getMessage())
+        return is_new
+
+    log.addFilter(passes)
+    try:
+        yield
+    finally:
+        log.removeFilter(passes)
+
+
+@contextmanager
 def silence(log: logging.Logger = _PACKAGE) -> Iterator[None]:
     """Drop the warnings of this log and those below it until the block ends, for work on which they would mislead."""
     level = log.level

@@ -13,9 +13,10 @@ import numpy as np
 from msgspec import structs
 
 from mptp.base.compiled import Array
-from mptp.base.warning import summing
+from mptp.base.warning import silence, summing
 from mptp.belief.steps import build_surroundings
 from mptp.belief.track import LENGTH
+from mptp.motion import lane_network
 from mptp.motion.graph import in_steps, shortest_paths, trail
 from mptp.motion.rides import are_rides
 from mptp.motion.roadmap import Roadmap, build_roadmap
@@ -103,4 +104,5 @@ def _roadmap_without_keepouts(world: World) -> Roadmap:
     start = world.robot.start
     way = way_out(world, build_surroundings(world), start)
     led_out = replace(world, robot=structs.replace(world.robot, start=pose_after(way, start)))
-    return build_roadmap(with_open_regions(led_out.without_keepouts()), world.planner.density, world.planner.seed)
+    with silence(lane_network.log):  # the true roadmap has named the lanes that are dropped
+        return build_roadmap(with_open_regions(led_out.without_keepouts()), world.planner.density, world.planner.seed)

@@ -8,8 +8,10 @@ from mptp.base import clock
 from mptp.base.clock import Budget
 from mptp.base.errors import LimitError, NoPlanError, NoWayError
 from mptp.base.support import Search
+from mptp.base.warning import without_repeats
 from mptp.execution.fleet import tracker_for
 from mptp.execution.runs import Controller
+from mptp.motion import lane_network
 from mptp.motion.costs import CostModel
 from mptp.motion.edge_cache import edge_cache_of
 from mptp.motion.keepout_messages import warn_of_filled_regions, warn_of_start_in_keepout
@@ -34,13 +36,14 @@ from mptp.systems.navigation.tuning import tuning_for, with_tuning
 def plan(job: Job, choice: Choice, budget: Budget) -> SearchResult[Solution]:
     """The best plan, with its risk."""
     assert job.world is not None
-    for robot in job.robots:
-        with budget.in_force():
-            roadmap = roadmap_for(job, robot)  # which finds the world's mistakes before anything is said about it
-        warn_of_other_start(job, robot)
-        warn_of_start_in_keepout(job.world, roadmap, robot)
-    if job.world.forbidden:
-        warn_of_filled_regions(roadmap_for(job))
+    with without_repeats(lane_network.log):  # each kind of robot has a roadmap of its own
+        for robot in job.robots:
+            with budget.in_force():
+                roadmap = roadmap_for(job, robot)  # which finds the world's mistakes before anything is said about it
+            warn_of_other_start(job, robot)
+            warn_of_start_in_keepout(job.world, roadmap, robot)
+        if job.world.forbidden:
+            warn_of_filled_regions(roadmap_for(job))
     warn_of_blindness(job.world)
     prices = cost_for(job)
 
