@@ -76,14 +76,14 @@ class Cabins:
                     yield np.array([[stretch[first, TIME], *stop, radius], [stretch[last, TIME], *stop, radius]])
 
     def _doorways_of(self, stops: Array, doorway: float) -> Array:
-        """For each stop of a lift, the radius to keep clear. It spares the drive's ends and the other lifts."""
-        first, last = self._own[[0, -1], X:]
-        spared = [first]
-        if distances_to(stops, last[:2]).min() > last[2]:  # or else the drive is to the cabin itself
-            spared.append(last)
+        """For each stop of a lift, the radius to keep clear.
+
+        It spares the other lifts, and the drive's ends unless they are in this cabin.
+        """
+        spared = [end for end in self._own[[0, -1], X:] if distances_to(stops, end[:2]).min() > end[2]]
         spared += [np.r_[stop, self._radius_at(stop)] for other in self._lifts if other is not stops for stop in other]
-        discs = np.array(spared)
-        room = np.array([(distances_to(discs[:, :2], stop) - discs[:, 2]).min() for stop in stops])
+        discs = np.reshape(spared, (-1, 3))
+        room = np.array([(distances_to(discs[:, :2], stop) - discs[:, 2]).min(initial=math.inf) for stop in stops])
         return np.clip(room - _ROUNDING, 0.0, doorway)
 
     def _radius_at(self, point: Array) -> float:

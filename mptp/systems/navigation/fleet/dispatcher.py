@@ -43,9 +43,7 @@ class _Caution(NamedTuple):
 _NO_CAUTION = _Caution(1.0, 0.0)
 _USUAL = _Caution(1.0, 2.0)
 _WHERE_TIME_MAY_RUN_SHORT = (_Caution(1.25, 4.0, 1.5), _Caution(1.1, 3.0, 0.5), _USUAL)  # ever more daring
-_SLOWER = (
-    1.5  # the factor on changeovers and on giving way, each time that robots have held one another up for too long
-)
+_SLOWER = 1.5  # the factor on changeovers and on giving way, each time that routes turn out late
 _ROUTING_SHARE = 0.15  # of the time limit, for one routing at most
 _MOST_NAMED = 10  # late orders in a message
 

@@ -3,12 +3,16 @@
 import itertools
 import math
 
+import numpy as np
 import pytest
+import yaml
 
 import mptp
 from benchmarks.problems import write
 from mptp.base.errors import NoPlanError
 from mptp.systems.navigation.fleet import fitting, timing
+from mptp.systems.navigation.fleet.cabins import Cabins
+from mptp.world.reader import read_world
 from tests.support import box
 
 DOMAIN = """(define (domain floors) (:requirements :typing :durative-actions :timed-initial-literals)
@@ -139,6 +143,30 @@ def test_a_replan_lets_the_robot_in_the_cabin_go_first(tmp_path, counted_clock):
     rest = planner.replan(solved(files), 0, pose={"r0": (8, 3, 0, "low"), "r1": (9, 3, 0, "high")})
     assert [robot for robot, one, other in steps_of(rest) if one.floor != other.floor and one.time < 5] == ["r1"]
     assert_takes_turns(rest, 2)
+
+
+def test_a_robot_that_starts_in_the_cabin_is_out_of_it_while_another_rides(tmp_path):
+    building = read_world(task(tmp_path, UP_AND_DOWN[:2])[2]).building
+    low, high = building.lifts["east"].stops.values()
+    leaving = np.array([[0, *high, 0.4], [10, high[0] - 5, high[1], 0.4]])
+    rider = np.array([[0, low[0] - 5, low[1], 0.4], [10, *low, 0.4], [10 + RIDE, *high, 0.4]])
+    discs = Cabins(building, leaving, doorway=1.5).discs(rider)
+    assert max(radius for disc in discs for _, *spot, radius in disc if tuple(spot) == tuple(high)) == 1.5
+
+
+@pytest.mark.parametrize("has_two_kinds", [True, False])
+def test_a_replan_with_no_plan_names_a_blocked_lane_once(tmp_path, caplog, has_two_kinds):
+    files = task(tmp_path, UP_AND_DOWN[:2], storey={"lanes": LANES})
+    world = yaml.safe_load(files[2].read_text())
+    if has_two_kinds:
+        world["robots"]["r1"]["speed"] = 0.4
+    else:  # the message then looks for a way with no keepouts
+        world["floors"]["high"] = {"map": HALL, "zones": {"rack": {"polygon": box(8, 5, 9, 5.5), "keepout": True}}}
+    files[2].write_text(yaml.safe_dump(world))
+    planner = mptp.Planner(files[0], files[2], risk=False, cost="petlon")
+    with pytest.raises(NoPlanError):
+        planner.replan(solved(files), 0, blocked={"low": [box(2.5, 4.5, 3, 5.5)], "high": [box(6, -1, 6.5, 7)]})
+    assert caplog.text.count("k is dropped both ways") == 1
 
 
 def test_a_robot_takes_the_other_lift_if_the_nearer_is_busy(tmp_path, counted_clock):
