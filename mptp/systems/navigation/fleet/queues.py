@@ -98,6 +98,8 @@ class Queues:
         predecessors = order.predecessors()
         queues = queues_of(order, paths)
         self._visits = {visit.arrival: queue for queue in queues for visit in queue}  # to each drive's spot
+        # Two robots that swap spots cannot both leave first. The one that is served first must still come first.
+        self._arrivals_in_turn: list[Promotion] = []
         fixed = set[Promotion]()
         to_the_last = set[Promotion]()
         for turn, first, second in _turns(queues):
@@ -105,6 +107,8 @@ class Queues:
                 to_the_last.add(turn)
             elif first.arrival == NO_DRIVE or first.arrival in predecessors[second.leaving]:
                 fixed.add(turn)
+                if first.arrival != NO_DRIVE:
+                    self._arrivals_in_turn.append((first.arrival, second.arrival))
         turns = queue_promotions(order, paths)
         self._fixed_turns = [each for each in turns if each in fixed]
         self._last_turns = [each for each in turns if each in to_the_last]
@@ -113,7 +117,7 @@ class Queues:
         """These promotions, after the turns that they overrule and before those that overrule them."""
         # A turn that is asked for again had to yield in a cycle, and now another must.
         asked_again = [each for each in promotions if each in self._fixed_turns]
-        return [*self._last_turns, *promotions, *self._fixed_turns, *asked_again]
+        return [*self._last_turns, *promotions, *self._fixed_turns, *asked_again, *self._arrivals_in_turn]
 
     def making_room(self, drive: int, ready: Collection[int], timed: Collection[int]) -> int:
         """The drive to time now: the one that clears this drive's spot, or that one's spot, and so on."""
