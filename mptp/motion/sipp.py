@@ -64,7 +64,7 @@ _START = 0  # the first label, and also its node
 _NOT_COVERED = -1.0  # in place of a time
 
 # The searches that are run in turn: the heuristic's weight, and how many departures it may try. A million take 0.5 s.
-_EFFORTS = ((1.0, 200_000), (3.0, 1_800_000))
+_EFFORTS = ((1.0, 200_000), (3.0, 800_000))
 _MOST_LABELS = 300_000
 _MOST_LABELS_PER_NODE = 2000  # on average, so that a small graph gets small arrays
 _SAME_PENALTY = 0.5  # seconds by which a later arrival's penalty must be lower for it to get a label of its own

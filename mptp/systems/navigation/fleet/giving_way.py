@@ -108,9 +108,9 @@ def giving_way(
         try:
             found = earliest_arrival(course, discs, local.ends, _MISSING * trip.pace * misses, trip, traffic)
         except OutOfWorkError:
-            if best is None:
+            if best is None and width == math.inf:
                 raise
-            break
+            continue  # most likely this graph has no way at all, and a wider one has
         if found:
             corners, end, time = found
             if time < best_time:

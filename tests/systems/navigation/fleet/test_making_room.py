@@ -10,6 +10,8 @@ import mptp
 from benchmarks.problems import write
 from benchmarks.warehouses import new_shift, write_shift
 from mptp.execution.dependency_graph import as_planned, dependency_graph
+from mptp.systems.navigation.fleet import fitting, planning
+from mptp.systems.navigation.fleet.prioritized_planning import Draft
 from mptp.systems.navigation.fleet.proposals import Proposals
 from mptp.world.reader import read_world
 from tests.support import box
@@ -109,3 +111,12 @@ def test_eight_robots_keep_their_windows_in_one_lane_aisles(tmp_path, counted_cl
     plan = mptp.solve(*files, risk=False, time_limit=30)
     mptp.validate(*files[:2], plan, files[2])
     assert plan.cost < max(order.due for order in shift.orders) / 1.4  # a greedy schedule's, which ignores collisions
+
+
+@pytest.mark.end_to_end
+def test_robots_that_swap_the_station_for_a_charger_are_timed_at_the_first_try(tmp_path, counted_clock, monkeypatch):
+    monkeypatch.setattr(planning, "_ROUNDS", 1)
+    monkeypatch.setattr(Draft, "refined", lambda draft: draft.timetable)
+    monkeypatch.setattr(fitting.Fitting, "_resolved", None)
+    files = write_shift(tmp_path, new_shift("drawn", "all", robots=12, orders=100, seed=0))
+    mptp.validate(*files[:2], mptp.solve(*files, risk=False, time_limit=600), files[2])
