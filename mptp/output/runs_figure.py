@@ -163,6 +163,7 @@ class _MovingParts:
 
 def _frames(canvas: Any, parts: list[_MovingParts]) -> list[Image.Image]:
     """The map is drawn only once, and each frame adds the moving parts to a copy of it."""
+    canvas.figure.draw_without_rendering()  # as saving does; after one pass of the layout the title may be cut off
     canvas.draw()
     background = canvas.copy_from_bbox(canvas.figure.bbox)
     longest = max(len(path) for path in parts[0].paths)

@@ -234,3 +234,11 @@ def test_exports_and_pictures_tell_the_robots_apart(swapped, tmp_path):
 def test_what_cannot_be_is_refused_by_name(changes, options, message, tmp_path):
     with pytest.raises(mptp.InputError, match=message):
         mptp.solve(*swap(tmp_path, **changes), **options)
+
+
+@pytest.mark.end_to_end
+def test_the_warehouse_s_animation_shows_its_whole_title(tmp_path):
+    files = example("warehouse", "warehouse")
+    mptp.simulate(mptp.solve(*files, risk=False), files[2], 2).plot(tmp_path / "runs.gif")
+    top_row = np.asarray(Image.open(tmp_path / "runs.gif").convert("L"))[0]
+    assert top_row.min() > 240
