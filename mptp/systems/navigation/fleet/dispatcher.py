@@ -104,8 +104,11 @@ class Dispatcher:
         for each, caution in attempts:
             self._budget.check()
             found = self._routed(each, caution, None if is_urgent else self._offered)
-            if found and self._is_in_time(found[1], caution):
-                self._offered = found[1]
+            if found is None:
+                continue
+            _, routing = found
+            if self._is_in_time(routing, caution):
+                self._offered = routing
                 self._last_stretch = caution.stretch
                 yield found
 

@@ -119,8 +119,8 @@ class _PrioritySearch:
         self._budget = budget
         doorway = DOORWAY if margin > MARGINS[-1] else 0.0  # where room is short, robots wait where they can
         self._timer = Timer(order, margin, doorway)
-        self._queues = Queues(order)
         self._in_task = order.predecessors()
+        self._queues = Queues(order, self._in_task)
         self._attempt = _Attempt((), (self._timer.beginning(),))  # of the quick pass
 
     @property

@@ -71,7 +71,7 @@ def stays_in_cabin(robot: MotionService, path: Drive) -> bool:
     return lift is not None and lift == _lift_held(robot, positions[-1])
 
 
-def queue_promotions(order: Order, paths: Mapping[int, Drive]) -> list[Promotion]:
+def queue_promotions(order: Order, paths: Mapping[int, Drive], queues: list[list[Visit]]) -> list[Promotion]:
     """Each drive that leaves a spot, before the one that brings the next robot there.
 
     A drive both leaves one spot and comes to another, so these may form a cycle. The most needed come last, and win.
@@ -80,7 +80,7 @@ def queue_promotions(order: Order, paths: Mapping[int, Drive]) -> list[Promotion
     if schedule is None:
         return []
     waits = {}  # for how long the second robot would find the spot taken
-    for turn, _, second in _turns(queues_of(order, paths)):
+    for turn, _, second in _turns(queues):
         leaving, _ = turn
         waits[turn] = schedule.times[leaving] - schedule.times[order.ends[second.arrival]]
     return sorted(waits, key=waits.__getitem__)
@@ -93,9 +93,9 @@ class Queues:
     may change the turns, so a robot that is found on a spot just leaves before the next drive to there is timed.
     """
 
-    def __init__(self, order: Order) -> None:
+    def __init__(self, order: Order, predecessors: Mapping[int, set[int]]) -> None:
+        """`predecessors` are the order's own."""
         paths = order.routes_alone()
-        predecessors = order.predecessors()
         queues = queues_of(order, paths)
         self._visits = {visit.arrival: queue for queue in queues for visit in queue}  # to each drive's spot
         # Two robots that swap spots cannot both leave first. The one that is served first must still come first.
@@ -109,7 +109,7 @@ class Queues:
                 fixed.add(turn)
                 if first.arrival != NO_DRIVE:
                     self._arrivals_in_turn.append((first.arrival, second.arrival))
-        turns = queue_promotions(order, paths)
+        turns = queue_promotions(order, paths, queues)
         self._fixed_turns = [each for each in turns if each in fixed]
         self._last_turns = [each for each in turns if each in to_the_last]
 

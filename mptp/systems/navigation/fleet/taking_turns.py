@@ -25,7 +25,7 @@ from mptp.systems.navigation.fleet.giving_way import TimedDrive, with_beliefs
 from mptp.systems.navigation.fleet.local_graphs import slowed_edges
 from mptp.systems.navigation.fleet.order import Order, Schedule, Slot
 from mptp.systems.navigation.fleet.prioritized_planning import MARGINS
-from mptp.systems.navigation.fleet.queues import queue_promotions, with_promotions
+from mptp.systems.navigation.fleet.queues import queue_promotions, queues_of, with_promotions
 from mptp.systems.navigation.fleet.timetable import Timetable, timetable_of
 from mptp.world.scene import CLEAR
 
@@ -89,7 +89,8 @@ class _Phases:
         order = self._order
         predecessors = order.predecessors()
         awaited = set[int]().union(*predecessors.values())
-        turns = with_promotions(order.predecessors(), queue_promotions(order, self._paths))
+        queues = queues_of(order, self._paths)
+        turns = with_promotions(order.predecessors(), queue_promotions(order, self._paths, queues))
         schedule = self._schedule()
         while schedule and len(self._timed) < len(order.legs):
             left = [drive for drive in order.legs if drive not in self._timed]
